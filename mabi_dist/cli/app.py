@@ -1,0 +1,63 @@
+"""The `mabi` command: its sub-commands, its log and its exit statuses."""
+
+import logging
+import os
+import pkgutil
+import sys
+from importlib import import_module
+from typing import Annotated
+
+import typer
+
+from mabi_dist import __version__
+from mabi_dist.cli import commands
+from mabi_dist.errors import InputError, MabiError
+
+app = typer.Typer(
+    name="mabi", no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False
+)
+for _module in pkgutil.iter_modules(commands.__path__):
+    import_module(f"{commands.__name__}.{_module.name}").register(app)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"mabi-dist {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Simulate, tune and run multi-armed bandits with interference."""
+
+
+class _Log(logging.Handler):
+    """Looks up standard error on every line, because the progress bar redirects it."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        prefix = f"{record.levelname.lower()}: " if record.levelno >= logging.WARNING else ""
+        print(prefix + record.getMessage(), file=sys.stderr)
+
+
+def main() -> None:
+    log = logging.getLogger("mabi_dist")
+    log.addHandler(_Log())
+    log.setLevel(logging.INFO)
+    log.propagate = False
+    try:
+        try:
+            app(prog_name="mabi")
+        finally:
+            sys.stdout.flush()
+    except BrokenPipeError:
+        # Python flushes once more on exit, which would fail again.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(1)
+    except (MabiError, OSError) as error:
+        log.error("%s", error)
+        sys.exit(2 if isinstance(error, InputError) else 1)

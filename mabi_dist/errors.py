@@ -1,0 +1,33 @@
+"""The errors whose message is meant for the user."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class MabiError(Exception):
+    """A failure with a known cause. The command prints it and exits with 1."""
+
+
+class InputError(MabiError):
+    """Bad input, found before anything is written. The command prints it and exits with 2."""
+
+
+class ParameterError(InputError):
+    """A bad value under `key`. The spec reader adds the file and the line."""
+
+    def __init__(self, key: str, cause: str) -> None:
+        super().__init__(key, cause)
+        self.key = key
+        self.cause = cause
+
+    def __str__(self) -> str:
+        return f"{self.key}: {self.cause}"
+
+
+def suggest(word: object, choices: Iterable[str]) -> str:
+    """The sentence that follows "unknown …": the nearest choice, or else the choices."""
+    names = list(choices)
+    folded = {name.casefold(): name for name in names}
+    if close := get_close_matches(str(word)[:100].casefold(), folded, n=1):
+        return f"Did you mean {folded[close[0]]!r}?"
+    return f"Choose from: {', '.join(names[:30])}{', …' if len(names) > 30 else ''}."
