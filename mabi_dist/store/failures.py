@@ -1,0 +1,23 @@
+"""Blocks that could not be computed, kept until they are."""
+
+import json
+from pathlib import Path
+from typing import NamedTuple
+
+from mabi_dist.store import files
+from mabi_dist.store.blocks import Block
+
+
+class Failure(NamedTuple):
+    block: Block
+    message: str
+    traceback: str
+    command: str  # reproduces the failure
+
+    def encode(self) -> bytes:
+        return json.dumps({**self._asdict(), "block": self.block.to_json()}, indent=1).encode()
+
+    @classmethod
+    def load(cls, file: Path) -> "Failure":
+        fields = json.loads(files.read_verified(file))
+        return cls(**{**fields, "block": Block.from_json(fields["block"])})

@@ -1,0 +1,48 @@
+"""Labels that tell apart entries which share a name but differ in a parameter."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+Row = Mapping[str, Any]
+
+_OF_POLICY = ("design", "estimator", "learner", "ell", "r", "eta", "beta", "mix", "decay")
+_NOT_OF_SCENARIO = {*_OF_POLICY, "m", "policy", "policy_label", "policy_id", "scenario_id"}
+
+
+def _suffixes(rows: Sequence[Row], parameters: Sequence[str], identity: str) -> list[str]:
+    """Names the first parameters that separate the rows, and their ids if none does."""
+    wanted = len({row[identity] for row in rows})
+    shown: list[list[str]] = [[] for _ in rows]
+    for name in (*parameters, identity):
+        if (groups := len(set(map(tuple, shown)))) >= wanted:
+            break
+        values = [row.get(name) for row in rows]
+        texts = [f"{value:.6g}" if isinstance(value, float) else str(value) for value in values]
+        longer = [
+            parts if value is None else [*parts, f"{name}={text}"]
+            for parts, value, text in zip(shown, values, texts, strict=True)
+        ]
+        if len(set(map(tuple, longer))) > groups:
+            shown = longer
+    return [f" [{', '.join(parts)}]" if parts else "" for parts in shown]
+
+
+def distinct_labels(rows: Sequence[Row]) -> list[tuple[str, str]]:
+    """Each row's scenario label and policy label. The rows hold entries' columns only."""
+    scenarios = [row["scenario_label"] for row in rows]
+    policies = [row["policy_label"] for row in rows]
+    own = [name for row in rows for name in row if name not in _NOT_OF_SCENARIO]
+    within_scenario = [(row["scenario_id"], row["policy_label"]) for row in rows]
+    for labels, keys, parameters, identity in (
+        (scenarios, list(scenarios), list(dict.fromkeys(own)), "scenario_id"),
+        (policies, within_scenario, _OF_POLICY, "policy_id"),
+    ):
+        namesakes: dict[object, list[int]] = defaultdict(list)
+        for index, key in enumerate(keys):
+            namesakes[key].append(index)
+        for indices in namesakes.values():
+            suffixes = _suffixes([rows[index] for index in indices], parameters, identity)
+            for index, suffix in zip(indices, suffixes, strict=True):
+                labels[index] += suffix
+    return list(zip(scenarios, policies, strict=True))

@@ -1,0 +1,80 @@
+"""How far a store's sweeps have come."""
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+
+import polars as pl
+
+from mabi_dist.store import files
+from mabi_dist.store.blocks import Block, Coverage
+from mabi_dist.store.labels import distinct_labels
+from mabi_dist.store.reader import StoreReader
+
+_NAMES = dict.fromkeys(["scenario", "policy", "scenario_id", "policy_id"], pl.String)
+_COUNTS = dict.fromkeys(["done", "missing", "failed"], pl.Int64)
+_FAILURE = dict.fromkeys(["instances", "seeds", "message", "traceback", "command"], pl.String)
+_SWEEP = dict.fromkeys(
+    ["name", "time", "spec_path", "spec_text", "versions", "platform"], pl.String
+)
+
+
+@dataclass(frozen=True)
+class Status:
+    """Counts of runs. Each run counts once, under however many names it goes.
+
+    A run that is wanted and not stored is `failed` if an attempt was given up, else `missing`.
+    """
+
+    done: int
+    missing: int
+    failed: int
+    entries: pl.DataFrame  # the three counts for each scenario and policy
+    failures: pl.DataFrame  # each with its message, traceback, and a command that reproduces it
+    sweeps: pl.DataFrame  # each spec that was run, when, and with which versions
+    damaged: tuple[Path, ...]  # files whose contents are left out of the counts
+
+
+def _span(numbers: range) -> str:
+    return f"{numbers[0]}-{numbers[-1]}" if len(numbers) > 1 else str(numbers.start)
+
+
+def _count(blocks: list[Block]) -> int:
+    return sum(block.runs for block in blocks)
+
+
+def sweep_frame(reader: StoreReader) -> pl.DataFrame:
+    sweeps = reader.catalog.sweeps.values()
+    rows = [{**sweep, "versions": json.dumps(sweep["versions"])} for sweep in sweeps]
+    return pl.DataFrame(rows, schema=_SWEEP).sort("time", "name", "spec_text")
+
+
+def read_status(store: files.Location) -> Status:
+    damaged: list[Path] = []
+    reader = StoreReader(store, damaged.append)
+    for file in damaged:
+        files.warn(file)
+    given_up = Coverage(failure.block for failure in reader.failures)
+    labels = distinct_labels([entry.columns for entry in reader.entries])
+    rows, names = [], {}
+    for entry, label in zip(reader.entries, labels, strict=True):
+        names[entry.pair] = label
+        lacking = reader.stored.lacks(entry.block)
+        missing = _count(given_up.lacks_of(lacking))
+        bands = reader.stored.bands(entry.pair)
+        done = sum(len(instances) * len(seeds) for instances, spans in bands for seeds in spans)
+        rows.append((*label, *entry.pair, done, missing, _count(lacking) - missing))
+    failures = [
+        (*names.get(b.pair, b.pair), *b.pair, _span(b.instances), _span(b.seeds), *texts)
+        for b, *texts in reader.failures
+    ]
+    missing = _count(given_up.lacks_of(reader.unfinished.blocks()))
+    return Status(
+        done=reader.stored.runs,
+        missing=missing,
+        failed=reader.unfinished.runs - missing,
+        entries=pl.DataFrame(rows, schema=_NAMES | _COUNTS, orient="row"),
+        failures=pl.DataFrame(failures, schema=_NAMES | _FAILURE, orient="row"),
+        sweeps=sweep_frame(reader),
+        damaged=tuple(damaged),
+    )

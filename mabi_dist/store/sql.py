@@ -1,0 +1,63 @@
+"""SQL over a store's tables, which are computed only as far as a query reads them."""
+
+import re
+from collections.abc import Callable, Collection, Iterator
+
+import polars as pl
+from polars.io.plugins import register_io_source
+
+from mabi_dist.errors import InputError, suggest
+from mabi_dist.store.reader import StoreReader
+from mabi_dist.store.studies import trials
+
+_COMMENTS = r"(?>[\s(\ufeff]+|--[^\n]*|/\*.*?\*/)*+"
+_READS = re.compile(_COMMENTS + r"(select|with|from|values|show|describe)\b", re.I | re.S)
+_LONGEST = 100_000
+
+
+def _lazy(
+    schema: pl.Schema, batches: Callable[[Collection[str]], Iterator[pl.DataFrame]]
+) -> pl.LazyFrame:
+    def source(
+        columns: list[str] | None, predicate: pl.Expr | None, rows: int | None, _size: int | None
+    ) -> Iterator[pl.DataFrame]:
+        for batch in batches(columns or schema.names()):
+            if rows is not None:
+                batch = batch.head(rows)
+                rows -= batch.height
+            yield batch if predicate is None else batch.filter(predicate)
+            if rows == 0:
+                return
+
+    return register_io_source(source, schema=schema, is_pure=True)
+
+
+def _explain(error: BaseException, tables: dict[str, pl.LazyFrame]) -> str:
+    message = str(error).split("\n\n")[0].strip()
+    if table := re.search(r"relation '(.*)' was not found", message):
+        return f"unknown table {table[1]!r}. {suggest(table[1], tables)}"
+    if column := re.search(r'unable to find column "(.*?)"; valid columns: \[(.*)\]', message):
+        valid = re.findall(r'"(.*?)"', column[2])
+        return f"unknown column {column[1]!r}. {suggest(column[1], valid)}"
+    return message
+
+
+def execute(reader: StoreReader, sql: str) -> pl.DataFrame:
+    if len(sql) > _LONGEST:
+        raise InputError(f"SQL: a query may have up to {_LONGEST:,} characters.")
+    if not _READS.match(sql):
+        raise InputError(
+            "SQL: only a SELECT can be run, on the tables runs, quantiles, summary and trials."
+        )
+    made = reader.tables
+    tables = {
+        "runs": _lazy(made.runs_schema, made.runs),
+        "quantiles": _lazy(made.quantiles_schema, made.quantiles),
+        "summary": _lazy(made.summary_schema, lambda names: iter([made.summary().select(names)])),
+        "trials": trials(reader.path).lazy(),
+    }
+    context = pl.SQLContext(tables, allow_file_reads=False, allow_file_writes=False)
+    try:
+        return context.execute(sql).collect()
+    except (pl.exceptions.PolarsError, pl.exceptions.PanicException, UnicodeError) as error:
+        raise InputError(f"SQL: {_explain(error, tables)}") from None
