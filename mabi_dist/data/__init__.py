@@ -1,0 +1,27 @@
+"""Users' files in, clean arrays out."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from mabi_dist.data.history import History, read_history
+    from mabi_dist.data.sources import HistorySource, UnitsSource
+    from mabi_dist.data.units import Units, read_units
+
+__all__ = ["History", "HistorySource", "Units", "UnitsSource", "read_history", "read_units"]
+
+# Imported on first use: a spec without data files needs no Polars.
+_HOMES = {
+    "History": "history",
+    "read_history": "history",
+    "HistorySource": "sources",
+    "UnitsSource": "sources",
+    "Units": "units",
+    "read_units": "units",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)

@@ -1,0 +1,111 @@
+"""Numbers as people write them: 1234.5, 1,234.5, 1.234,5, 1 234,5 and $12."""
+
+import numpy as np
+import polars as pl
+
+from mabi_dist.data import limits
+from mabi_dist.data.table import Table, quote
+
+_ABSENT = ["", "-", "na", "n/a", "#n/a", "nan", "null", "none", r"\n"]
+_NAMES = {".": "point", ",": "comma"}
+
+
+def _grammar(decimal: str, thousands: str) -> str:
+    # Groups of two before the last are Indian lakhs and crores.
+    grouped = rf"[1-9][0-9]{{0,2}}([{thousands}\s'’][0-9]{{2,3}})*[{thousands}\s'’][0-9]{{3}}"
+    return rf"^[+-]?(({grouped}|[0-9]+)([{decimal}][0-9]*)?|[{decimal}][0-9]+)([eE][+-]?[0-9]+)?$"
+
+
+_GRAMMARS = {".": _grammar(".", ","), ",": _grammar(",", ".")}
+
+
+def parse_numbers(
+    table: Table, roles: list[str], decimal: str | None, *, degrees: bool = False
+) -> list[np.ndarray]:
+    """The columns as floats, NaN where a cell is empty. They share one decimal mark.
+
+    `degrees` are below 1,000, so that a mark in them can only be the decimal one.
+    """
+    columns = {role: table.rows[role] for role in roles}
+    # Through text, a 32-bit 0.1 becomes the same float as the 0.1 of a CSV file.
+    numbers = {
+        role: (column if column.dtype == pl.Float64 else column.cast(pl.String)).cast(
+            pl.Float64, strict=False
+        )
+        for role, column in columns.items()
+    }
+    texts = {role: column for role, column in columns.items() if column.dtype == pl.String}
+    all_cast = all(numbers[role].null_count() == texts[role].null_count() for role in texts)
+    point_is_decimal = decimal == "." or (decimal is None and table.separator in (",", None))
+    if texts and not (all_cast and point_is_decimal):
+        numbers |= _parse_spelled(table, texts, decimal, degrees)
+
+    for role, column in columns.items():
+        unread = numbers[role].is_null() & column.is_not_null()
+        if role not in texts and unread.any():
+            _refuse_unread(table, role, unread, None)
+        if (huge := numbers[role].fill_nan(None).abs() > limits.MAGNITUDE).any():
+            what = f"where {quote(table.columns[role])} is infinite or past {limits.MAGNITUDE:g}"
+            table.refuse(huge, what, "Correct the value.")
+    # Adding zero turns -0.0 into 0.0, which would hash differently.
+    return [numbers[role].to_numpy() + 0.0 for role in roles]
+
+
+def _parse_spelled(
+    table: Table, texts: dict[str, pl.Series], decimal: str | None, degrees: bool
+) -> dict[str, pl.Series]:
+    texts = {role: _bare(text) for role, text in texts.items()}
+    mark = decimal or _infer_decimal(table, texts, degrees)
+    numbers = {}
+    for role, text in texts.items():
+        if (unread := ~text.str.contains(_GRAMMARS[mark])).any():
+            _refuse_unread(table, role, unread, mark)
+        digits = text.str.replace_all(rf"[^0-9eE+\-{mark}]", "").str.replace(",", ".", literal=True)
+        numbers[role] = digits.cast(pl.Float64)
+    return numbers
+
+
+def _bare(text: pl.Series) -> pl.Series:
+    """Without padding and currency sign, with a plain minus, and null where nothing is given."""
+    text = (
+        text.str.replace_all("[−–]", "-")
+        .str.replace(r"\s*[\p{Sc}°]\s*", "")
+        .str.strip_chars()
+        .str.strip_prefix("'")
+        .str.replace(r"^\((.+)\)$", "-${1}")
+    )
+    return text.set(text.str.to_lowercase().is_in(_ABSENT).fill_null(False), None)
+
+
+def _infer_decimal(table: Table, texts: dict[str, pl.Series], degrees: bool) -> str:
+    """The mark that some value, such as 0,5 or 1,234.5, proves. Asks if only 1,234 is there."""
+    cells = pl.concat(text.rename("cell") for text in texts.values())
+    as_point, as_comma = (cells.str.contains(_GRAMMARS[mark]) for mark in ".,")
+    points, commas = (as_point & ~as_comma).sum(), (as_comma & ~as_point).sum()
+    if points or commas:
+        return "." if points >= commas else ","
+    has_comma = (as_point & cells.str.contains(",", literal=True)).any()
+    if degrees:
+        return "," if has_comma else "."
+    # Whoever writes decimal commas does not separate cells with commas; and a column printed
+    # with three decimals throughout has no whole numbers in it.
+    has_whole = (as_point & ~cells.str.contains("[.,]")).any()
+    doubt_points = table.separator == ";" or (table.separator not in (",", None) and has_whole)
+    for role, text in texts.items():
+        doubtful = text.str.contains("[.,]" if doubt_points else ",")
+        if (doubtful := doubtful & text.str.contains(_GRAMMARS["."])).any():
+            table.refuse(
+                doubtful,
+                f"where the mark in {quote(table.columns[role])} may set off thousands or decimals",
+                "Say which mark is the decimal one: `decimal: point` or `decimal: comma`.",
+            )
+    return "."
+
+
+def _refuse_unread(table: Table, role: str, unread: pl.Series, mark: str | None) -> None:
+    way_out = "Correct the value, or name another column."
+    if mark and table.rows[role].filter(unread).head(1).str.contains("[0-9][.,][0-9]").item():
+        way_out = (
+            f"The file was read with `decimal: {_NAMES[mark]}`; every number must follow that."
+        )
+    table.refuse(unread, f"where {quote(table.columns[role])} is not a number", way_out)

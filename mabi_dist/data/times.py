@@ -1,0 +1,160 @@
+"""Dates and times as people write them, read as the clock time that the file gives."""
+
+import re
+from datetime import date
+
+import numpy as np
+import polars as pl
+
+from mabi_dist.data.sources import HistorySource
+from mabi_dist.data.table import Table, quote
+from mabi_dist.errors import InputError
+
+DAY = 86_400
+EPOCH = date(1970, 1, 1)
+
+_MONTHS = [
+    *("january", "february", "march", "april", "may", "june", "july"),
+    *("august", "september", "october", "november", "december"),
+]
+_ZONE = r"z|utc|gmt|[a-z]{1,3}t|msk|[a-z]+/[a-z_/]+"
+_STAMP = (
+    r"^(?<date>.+?)"
+    r"(?:(?:t|[ ,_]+(?:at )?)(?<hour>[0-9]{1,2}):(?<minute>[0-9]{2})"
+    r"(?::(?<second>[0-9]{2})(?:[.,][0-9]+)?)? ?(?:(?<half>[ap])\.? ?m\.?)?"
+    rf"(?<zone> ?(?:{_ZONE})? ?(?:[+-][0-9]{{1,2}}(?::?[0-9]{{2}})?)?"
+    r"(?: ?[\[(].*[\])]| [a-z]{3,4})?))?$"
+)
+_WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
+_ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+_MOST_DATES = 200_000  # five centuries; past that the column holds something else
+_EXCEL_EPOCH_DAYS = 25_569
+
+
+def parse_times(table: Table, source: HistorySource) -> np.ndarray:
+    """Each row's clock time, in whole seconds from 1970."""
+    column = table.rows["time"]
+    if column.dtype == pl.Date:
+        seconds = column.cast(pl.Int64) * DAY
+    elif column.dtype == pl.Datetime:
+        seconds = column.dt.replace_time_zone(None).dt.epoch("s")
+    else:
+        column = column.cast(pl.String)
+        distinct = column.unique().drop_nulls()
+        text = distinct.str.replace_all(r"\s+", " ").str.strip_chars()
+        if source.time_format:
+            parsed = _parse_formatted(table, text, source.time_format)
+        else:
+            parsed = _parse_spelled(table, text, source.date_order)
+        seconds = column.replace_strict(distinct, parsed, default=None, return_dtype=pl.Int64)
+
+    first, last = ((day - EPOCH).days * DAY for day in (date(1000, 1, 1), date(9000, 1, 1)))
+    if (unread := ~seconds.is_between(first, last).fill_null(False)).any():
+        example = table.rows["time"].filter(unread).cast(pl.String).cast(pl.Float64, strict=False)
+        if source.time_format:
+            way_out = f"It does not fit `time_format: {source.time_format}`."
+        elif example[0] is not None:
+            way_out = (
+                "For numbered periods leave out `every`; for seconds since 1970 set "
+                "`time_format: unix`; for a spreadsheet's day numbers, `time_format: excel`."
+            )
+        else:
+            way_out = 'Correct it, or give its pattern, as in `time_format: "%d.%m.%Y %H.%M"`.'
+        table.refuse(unread, f"where {quote(source.time)} is not a date", way_out)
+    return seconds.to_numpy()
+
+
+def _parse_formatted(table: Table, text: pl.Series, time_format: str) -> pl.Series:
+    number = text.str.replace(",", ".", literal=True).cast(pl.Float64, strict=False)
+    if time_format == "unix":
+        return number.floor().cast(pl.Int64, strict=False)
+    if time_format == "excel":
+        return ((number - _EXCEL_EPOCH_DAYS) * DAY).round().cast(pl.Int64, strict=False)
+    if re.search("%[:#]*z", time_format):
+        # Polars would move such times to UTC.
+        time_format = re.sub(" ?%[:#]*z", "", time_format)
+        text = text.str.replace(r" ?(Z|[+-][0-9]{2}(:?[0-9]{2})?)$", "")
+    try:
+        return text.str.to_datetime(time_format, strict=False).dt.epoch("s")
+    except pl.exceptions.PolarsError as error:
+        cause = str(error).splitlines()[0]
+        raise InputError(f"{table.name}: `time_format` cannot be used: {cause}") from None
+
+
+def _parse_spelled(table: Table, text: pl.Series, order: str | None) -> pl.Series:
+    text = text.str.to_lowercase().str.replace(
+        r"^([0-9]{8})t?([0-9]{2})([0-9]{2})([0-9]{2})", "${1} ${2}:${3}:${4}"
+    )
+    parts = text.str.extract_groups(_STAMP).struct.unnest()
+    zones = parts["zone"].str.strip_chars().str.replace(r"^(z|utc|gmt|\+00:?(00)?)$", "utc")
+    if len(names := sorted(set(zones.unique().drop_nulls()) - {""})) > 1:
+        table.notes.append(
+            f"{table.name}: the times are in {len(names)} zones, such as {quote(names[0].upper())} "
+            f"and {quote(names[1].upper())}. Each counts at the clock time that it shows."
+        )
+    dates = parts["date"].unique().drop_nulls().sort().head(_MOST_DATES).to_list()
+    days = pl.Series(_choose_reading(table, dates, order), dtype=pl.Int64)
+
+    hour, minute, second = (
+        pl.col(part).cast(pl.Int64).fill_null(0) for part in ("hour", "minute", "second")
+    )
+    half = pl.col("half")
+    valid = (hour <= pl.when(half.is_null()).then(23).otherwise(12)) & (minute < 60) & (second < 60)
+    hour = pl.when(half.is_null()).then(hour).otherwise(hour % 12 + 12 * (half == "p"))
+    day = pl.col("date").replace_strict(
+        pl.Series(dates, dtype=pl.String), days, default=None, return_dtype=pl.Int64
+    )
+    return parts.select(pl.when(valid).then(day * DAY + hour * 3600 + minute * 60 + second))[:, 0]
+
+
+def _choose_reading(table: Table, dates: list[str], order: str | None) -> list[int | None]:
+    """The days under the one order of day, month and year that fits the most dates."""
+    readings = {o: [_day(text, o) for text in dates] for o in ([order] if order else _ORDERS)}
+    fewest = min(days.count(None) for days in readings.values())
+    fitting = {o: days for o, days in readings.items() if days.count(None) == fewest}
+    chosen, *others = fitting.values()
+    if fewest == 0 and (rival := next((days for days in others if days != chosen), None)):
+        example = next(text for text, a, b in zip(dates, chosen, rival, strict=True) if a != b)
+        options = " or ".join(f"`date_order: {o}` ({_ORDERS[o]})" for o in fitting)
+        table.refuse(
+            table.rows["time"].str.contains(example, literal=True),
+            f"with the date {quote(example)}, whose order no date in the file settles",
+            f"Set {options}.",
+        )
+    return chosen
+
+
+def _day(text: str, order: str) -> int | None:
+    """Days from 1970. `order` decides only what the spelling leaves open."""
+    text = _WEEKDAY.sub("", text)
+    if match := re.fullmatch(r"([0-9]{4})([0-9]{2})([0-9]{2})", text):
+        text = "-".join(match.groups())
+    fields = re.split(r"[-/., ]+", re.sub(r"(?<=[0-9])(st|nd|rd|th)\b", "", text).rstrip("."))
+    try:
+        if match := re.fullmatch(r"([0-9]{4})-?w([0-9]{2})", text):
+            return (date.fromisocalendar(int(match[1]), int(match[2]), 1) - EPOCH).days
+        if len(fields) == 2 and len(fields[0]) == 4 and fields[0].isdigit():
+            fields = [*fields, "1"]
+        elif len(fields) == 2 and len(fields[1]) == 4:
+            fields, order = ["1", *fields], "dmy"
+        first, middle, _ = fields
+        if first.isalpha():
+            order = "mdy"
+        elif len(first) == 4:
+            order = "ymd"
+        elif middle.isalpha() and (order == "mdy" or len(fields[2]) == 4):
+            order = "dmy"
+        year, month, day = (fields[order.index(letter)] for letter in "ymd")
+        if len(year) not in (2, 4) or len(day) > 2:
+            return None
+        century = 0 if len(year) == 4 else 2000 if int(year) < 69 else 1900
+        return (date(century + int(year), _month(month), int(day)) - EPOCH).days
+    except (ValueError, OverflowError):
+        return None
+
+
+def _month(text: str) -> int:
+    for number, name in enumerate(_MONTHS, 1):
+        if len(text) >= 3 and name.startswith(text):
+            return number
+    return int(text)
