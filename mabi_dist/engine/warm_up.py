@@ -1,0 +1,47 @@
+"""Compiles the kernels in one process while the others wait, or loads them from the cache."""
+
+import logging
+import os
+import platform
+import sys
+from functools import cache
+
+import numpy as np
+
+from mabi_dist.engine.linear import find_terms
+from mabi_dist.engine.runs import Runs
+from mabi_dist.model.cells import lay_out
+from mabi_dist.model.fields import Noise, Table
+from mabi_dist.model.interference import FivePoint
+from mabi_dist.model.jit import cache_folder
+from mabi_dist.model.layout import Lattice
+from mabi_dist.model.policy import Policy
+from mabi_dist.model.streams import stream_key
+
+log = logging.getLogger(__name__)
+
+
+@cache
+def warm_up() -> None:
+    """numba's cache has no lock of its own, so it is only ever written under this one."""
+    machine = platform.node(), sys.version, os.environ.get("NUMBA_CPU_NAME", "")
+    done = cache_folder() / f"compiled-{stream_key(*machine):016x}"
+    if done.exists():
+        return
+    from filelock import FileLock
+
+    cache_folder().mkdir(parents=True, exist_ok=True)
+    with FileLock(cache_folder() / "lock"):
+        if not done.exists():
+            log.info("Compiling the engine. This happens once.")
+            _call_every_kernel()
+            done.touch()
+
+
+def _call_every_kernel() -> None:
+    policy, key = Policy(design="rrp", ell=3.0, r=1.0, eta=1.0, beta=0.0), stream_key()
+    geometry = lay_out(Lattice(16), policy.clustering, 1.0)
+    onto = [find_terms(geometry, FivePoint(), True).cells]
+    for field in (Noise(np.zeros(1), 1.0, key), Table(np.zeros((1, 16)))):
+        field.sums(geometry.groups, range(1), onto)
+    Runs(geometry, policy, key, range(1), k=2, horizon=1, bounds=(0, 1)).assign(0)

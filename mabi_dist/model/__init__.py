@@ -1,0 +1,1 @@
+"""The paper's nouns: geometry, designs, exposure, interference, families, estimators, learners."""

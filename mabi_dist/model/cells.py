@@ -1,0 +1,89 @@
+"""Cells: the units whose balls meet the same regions, and so share their exposure and its Q."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from mabi_dist.model.arrays import Floats, Indices, Integers, Sparse, indices
+from mabi_dist.model.designs import Design, Partition
+from mabi_dist.model.exposure import Polynomials, exposure_polynomials
+from mabi_dist.model.interference import one_per_row
+from mabi_dist.model.layout import Groups, Layout
+from mabi_dist.model.neighbours import ball, neighbour_weights
+from mabi_dist.model.streams import output, stream_key
+
+
+class Cells(NamedTuple):
+    """In the order of their polynomials, and then of their balls' sizes."""
+
+    size: Floats  # [cells]: units
+    ball_start: Indices  # [cells + 1], into ball_region
+    ball_region: Indices
+    polynomials: Polynomials
+    polynomial_start: Indices  # [polynomials + 1], into the cells
+
+
+@dataclass(frozen=True)
+class Geometry:
+    """A design laid over a layout."""
+
+    layout: Layout
+    groups: Groups
+    partition: Partition  # its `region` is per group
+    cells: Cells
+    cell: Integers  # [groups]
+    region_of_unit: Indices  # [N]
+
+    @cached_property
+    def cell_of_unit(self) -> Indices:
+        return self.groups.per_unit(self.cell)
+
+    @cached_property
+    def units_in_cells(self) -> Sparse:
+        """[cells, N]"""
+        return one_per_row(self.cell_of_unit, len(self.cells.size)).T
+
+
+def lay_out(layout: Layout, design: Design, reach: float = 0.0) -> Geometry:
+    """`reach` is how far the interference goes, where the groups are to respect it."""
+    groups = layout.groups(lambda x: design.slab(layout, x), design.r or 1.0, reach)
+    partition = design.partition(layout, groups.first)
+    region_of = groups.per_unit(partition.region)
+    if design.r is None or partition.regions == 1:
+        balls = one_per_row(partition.region, partition.regions)
+    else:
+        balls = neighbour_weights(
+            layout, groups.first, ball(design.r), region_of, partition.regions
+        )
+
+    distinct, ball_of = _distinct_rows(balls)
+    balls = balls[distinct]
+    polynomials, polynomial = exposure_polynomials(partition, balls)
+    # Runs of balls of one size keep the inner loop's branches predictable.
+    order = np.lexsort((distinct, np.diff(balls.indptr), polynomial))
+    balls, cell = balls[order], np.argsort(order)[ball_of]
+    cells = Cells(
+        np.bincount(cell, groups.sizes()),
+        indices(balls.indptr),
+        indices(balls.indices),
+        polynomials,
+        indices(np.append(0, np.cumsum(np.bincount(polynomial)))),
+    )
+    return Geometry(layout, groups, partition, cells, cell, region_of)
+
+
+def _distinct_rows(matrix: Sparse) -> tuple[Integers, Integers]:
+    """The first row with each set of columns, and which of those each row matches.
+
+    Sets are compared by a 128-bit sum of random labels.
+    """
+    columns = np.arange(matrix.shape[1], dtype=np.uint64)
+    labels = (output(stream_key("sets", half), columns) for half in (0, 1))
+    low, high = (np.add.reduceat(label[matrix.indices], matrix.indptr[:-1]) for label in labels)
+    order = np.lexsort((low, high))
+    new = np.append(True, (np.diff(low[order]) | np.diff(high[order])) != 0)
+    match = np.empty_like(order)
+    match[order] = np.cumsum(new) - 1
+    return order[new], match

@@ -1,0 +1,69 @@
+"""What a family is. Its dataclass fields are its keys in a spec."""
+
+import hashlib
+import json
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+
+from mabi_dist.model.instance import Instance
+from mabi_dist.model.layout import Lattice, Layout, lattice_side
+from mabi_dist.model.parameters import identity, require
+
+MOST_UNITS = 10**8
+MOST_ROUNDS = 10**8
+MOST_ARMS = 256
+
+
+def check_size(name: str, value: float) -> None:
+    least, most = {"N": (1, MOST_UNITS), "T": (1, MOST_ROUNDS), "k": (2, MOST_ARMS)}[name]
+    require(value >= least, name, f"must be at least {least}, not {value:g}")
+    require(value <= most, name, f"{value:,.12g} is past the limit of {most:,}")
+
+
+def check_bounds(bounds: Any, key: str = "bounds") -> None:
+    ordered = np.shape(bounds) == (2,) and 1e-100 < float(bounds[1]) - float(bounds[0]) < 1e100
+    require(ordered, key, f"bounds must be [low, high] with low < high, not {np.ravel(bounds)[:9]}")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Family(ABC):
+    kind: ClassVar[str]
+    N: int
+    T: int
+    k: int = 2
+
+    @classmethod
+    def size(cls, name: str, given: Callable[[str], Any]) -> int:
+        """N, T or k, from the spec's keys. Expressions need these before the family exists."""
+        check_size(name, given(name))
+        return lattice_side(given("N")) ** 2 if name == "N" else given(name)
+
+    @cached_property
+    def layout(self) -> Layout:
+        """The same for all instances."""
+        return Lattice(self.N)
+
+    @property
+    def distinct_instances(self) -> int | None:
+        """How many different instances there are, unless each is drawn at random."""
+        return None
+
+    @cached_property
+    def digest(self) -> str:
+        return hashlib.sha256(json.dumps(identity(self), sort_keys=True).encode()).hexdigest()
+
+    @abstractmethod
+    def instance(self, number: int, key: np.uint64) -> Instance:
+        """`key` is the instance's own random stream."""
+
+    @abstractmethod
+    def psi(self, r: float, instances: Iterable[Instance]) -> float:
+        """The most that a unit's y changes when arms change outside B(u, r) only."""
+
+    def _require_two_arms(self) -> None:
+        require(self.k == 2, "k", f"{self.kind} has 2 arms, not {self.k}; `spatial` takes any k")

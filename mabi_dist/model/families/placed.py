@@ -1,0 +1,37 @@
+"""Families that take any layout: a lattice, uniform points, or the user's units."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, Literal
+
+from mabi_dist.model.families.family import Family, check_size
+from mabi_dist.model.layout import Lattice, Layout, Points, scattered
+from mabi_dist.model.parameters import require
+
+
+@dataclass(frozen=True, kw_only=True)
+class Placed(Family):
+    arrangement: Literal["lattice", "uniform"] = field(
+        default="lattice", metadata={"key": "layout"}
+    )
+    layout_seed: int = 0
+    units: Points | None = None
+
+    @classmethod
+    def size(cls, name: str, given: Callable[[str], Any]) -> int:
+        if name == "N" and given("units") is not None:
+            require(given("layout") == "lattice", "layout", "give `layout` or `units`, not both")
+            return int(given("units").N)
+        if name == "N" and given("layout") == "uniform":
+            check_size("N", given("N"))
+            return round(given("N"))
+        return super().size(name, given)
+
+    @cached_property
+    def layout(self) -> Layout:
+        if self.units is not None:
+            return self.units
+        if self.arrangement == "uniform":
+            return scattered(self.N, self.layout_seed)
+        return Lattice(self.N)

@@ -1,0 +1,59 @@
+"""A user's own family or learner. It travels as source, so that workers need no copy of it."""
+
+import hashlib
+import inspect
+import linecache
+import sys
+import traceback
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from types import ModuleType
+from typing import Any
+
+from mabi_dist.errors import MabiError
+
+
+@dataclass(frozen=True)
+class Plugin:
+    name: str
+    source: str
+    arguments: dict[str, Any] = field(hash=False)
+    imported_source: str | None = None
+    """Of the module that defines `name`, where `source` only imports it. It is part of the id."""
+    filename: str = field(default="<plug-in>", compare=False)
+    package: str = field(default="", compare=False)
+
+    def module(self) -> ModuleType:
+        """Runs the source, once in a process."""
+        name = f"mabi_plugin_{hashlib.sha256(self.source.encode()).hexdigest()[:16]}"
+        if name not in sys.modules:
+            module = ModuleType(name)
+            module.__file__, module.__package__ = self.filename, self.package
+            lines = self.source.splitlines(keepends=True)
+            linecache.cache[self.filename] = (len(self.source), None, lines, self.filename)
+            sys.modules[name] = module
+            try:
+                exec(compile(self.source, self.filename, "exec"), module.__dict__)
+            except BaseException:
+                del sys.modules[name]
+                raise
+        return sys.modules[name]
+
+    def __call__(self, **offered: Any) -> Any:
+        """Calls it with the spec's arguments, and with those of the offered ones that it names."""
+        target = getattr(self.module(), self.name)
+        named = inspect.signature(target).parameters
+        return target(**{key: offered[key] for key in offered if key in named}, **self.arguments)
+
+    @contextmanager
+    def blamed(self) -> Iterator[None]:
+        """Turns whatever its code raises into an error that names the line."""
+        try:
+            yield
+        except (Exception, SystemExit) as error:
+            frames = traceback.extract_tb(error.__traceback__)
+            lines = [frame.lineno for frame in frames if frame.filename == self.filename]
+            place = f"{self.filename}, line {lines[-1]}" if lines else self.filename
+            cause = f"{type(error).__name__}: {error}"
+            raise MabiError(f"the plug-in {self.name} ({place}) raised {cause}") from error
