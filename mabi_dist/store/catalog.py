@@ -27,11 +27,11 @@ COLUMNS: dict[str, Any] = {
     **dict.fromkeys(["ell", "r", "eta", "beta"], pl.Float64),
     **dict.fromkeys(["scenario_label", "policy_label", "scenario_id", "policy_id"], pl.String),
 }
-_RANGES = ["instance_start", "instance_stop", "seed_start", "seed_stop"]
 _SCHEMA = {
     **COLUMNS,
-    **dict.fromkeys([*_RANGES, "registered"], pl.Int64),
-    **dict.fromkeys(["sweep_id", "parameters", "definition"], pl.String),
+    **dict.fromkeys(["instance_start", "instance_stop", "seed_start", "seed_stop"], pl.Int64),
+    **dict.fromkeys(["parameters", "definition", "sweep_id"], pl.String),
+    "registered": pl.Int64,
 }
 _METADATA_KEY = "mabi.sweeps"
 
@@ -59,6 +59,17 @@ class Record(NamedTuple):
     sweep_id: str
     registered: int  # nanoseconds since 1970; one registration's records share it
     position: int
+
+    def row(self) -> tuple:
+        """What is stored of it, but for the time."""
+        columns = self.entry.columns
+        return (
+            *map(columns.get, COLUMNS),
+            *self.entry.block.to_json()[2:],
+            json.dumps({name: value for name, value in columns.items() if name not in COLUMNS}),
+            json.dumps(self.entry.definition),
+            self.sweep_id,
+        )
 
 
 @cache
@@ -116,7 +127,7 @@ class Catalog:
         if sweep_id not in self.sweeps:
             new.sweeps[sweep_id] = sweep
         elif all(
-            [record[:2] for record in self.pairs.get(pair, [])] == [r[:2] for r in records]
+            list(map(Record.row, self.pairs.get(pair, []))) == list(map(Record.row, records))
             for pair, records in new.pairs.items()
         ):
             return None
@@ -133,17 +144,7 @@ class Catalog:
         return {level for sweep in self.sweeps.values() for level in sweep["quantiles"]}
 
     def encode(self) -> bytes:
-        rows = [
-            (
-                *map(entry.columns.get, COLUMNS),
-                *entry.block.to_json()[2:],
-                registered,
-                sweep_id,
-                json.dumps({k: v for k, v in entry.columns.items() if k not in COLUMNS}),
-                json.dumps(entry.definition),
-            )
-            for entry, sweep_id, registered, _ in self.records()
-        ]
+        rows = [(*record.row(), record.registered) for record in self.records()]
         buffer = io.BytesIO()
         pl.DataFrame(rows, schema=_SCHEMA, orient="row").write_parquet(
             buffer, metadata={_METADATA_KEY: json.dumps(self.sweeps, sort_keys=True)}

@@ -214,8 +214,8 @@ class Runs:
             for part in cut(Tile.of(block._replace(seeds=block.seeds[start : start + FILE_RUNS])))
         ]
         for batch in batches(tiles):
-            columns = (self.gather(tiles[batch], name) for name in ("reward", "regret"))
-            for tile, reward, regret in zip(tiles[batch], *columns, strict=True):
+            rewards, regrets = (self.gather(tiles[batch], name) for name in ("reward", "regret"))
+            for tile, reward, regret in zip(tiles[batch], rewards, regrets, strict=True):
                 pair, instances, (seeds,) = tile
                 yield Results(Block(*pair, instances, seeds), reward, regret)
 

@@ -120,10 +120,13 @@ def _quantile(ordered: np.ndarray, level: float) -> PerInstance:
     outer_high, hi = _upper_side(ordered, level)
     outer_low, lo = _upper_side(ordered[:, ::-1], 1 - level)
     bias = (outer_high if level >= 0.5 else outer_low) - value
+    if 0.25 <= level <= 0.75:
+        # Near the middle the bias comes from skewness, which makes the interval lopsided.
+        bias -= (hi + lo - 2 * value) / (2 * Z**2)
     below = np.maximum(value + np.minimum(bias, 0) - lo, 0)
     above = np.maximum(hi - value - np.maximum(bias, 0), 0)
     between = ordered[:, max(0, n - 1 - upper_rank(n, 1 - level)) : upper_rank(n, level) + 1]
-    tied = (between[:, 1:] == between[:, :-1]).mean(axis=1) > 0.5
+    tied = 2 * (between[:, 1:] == between[:, :-1]).sum(axis=1) >= between.shape[1]
     return PerInstance(value, bias, below * tied, above * tied, below * ~tied, above * ~tied)
 
 
@@ -176,9 +179,8 @@ class Average:
     def add(self, measured: np.ndarray) -> None:
         """Takes in [statistics, fields of PerInstance, instances]."""
         value, bias, slack_below, slack_above, _, _ = measured.swapaxes(0, 1)
-        low = value + np.minimum(bias, 0) - slack_below
-        high = value + np.maximum(bias, 0) + slack_above
-        series = np.array([value, low, high])
+        ends = np.array([value, value + bias])
+        series = np.array([value, *(ends - slack_below), *(ends + slack_above)])
         if not self.instances:
             self._origin = series[..., 0].copy()  # moments about a typical value keep their digits
         series -= self._origin[..., None]
@@ -195,9 +197,10 @@ class Average:
         if n > 1:
             variance = np.maximum(second - first**2, 0)
             down, up = _widths(n, variance, third - 3 * first * variance - first**3)
-            below, above = np.fmax(below, down[1]), np.fmax(above, up[2])
-        value, low, high = self._origin + first
-        return np.array([value, np.minimum(low - below, value), np.maximum(high + above, value)]).T
+            below, above = np.fmax(below, down[1:3]), np.fmax(above, up[3:])
+        means = self._origin + first
+        lo, hi = (means[1:3] - below).min(axis=0), (means[3:] + above).max(axis=0)
+        return np.array([means[0], lo, hi]).T
 
 
 def _average(measured: PerInstance) -> Estimate:

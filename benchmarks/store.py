@@ -1,0 +1,106 @@
+"""The store's size, speed and memory: `python -m benchmarks.store` prints docs/store.md's table."""
+
+import multiprocessing
+import resource
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from mabi_dist.store import Entry, StoreWriter, api, read_regrets, summarize
+
+SEEDS = 200
+
+
+def entries(scenarios: int, instances: int) -> list[Entry]:
+    def entry(scenario: int, policy: int) -> Entry:
+        columns = {
+            kind + suffix: f"{number:016x}"
+            for kind, number in (("scenario", scenario), ("policy", policy))
+            for suffix in ("", "_label", "_id")
+        }
+        return Entry(columns, {}, range(instances), range(SEEDS))
+
+    return [entry(scenario, policy) for scenario in range(scenarios) for policy in range(2)]
+
+
+def fill(store: Path, wanted: list[Entry]) -> None:
+    """Adds one instance at a time, as workers deliver them. The values do not compress."""
+    rng = np.random.default_rng(0)
+    with StoreWriter(store) as writer:
+        writer.register(wanted, name="benchmark", spec_text="", spec_path=None, quantiles=())
+        for block in writer.missing(wanted):
+            for instance in block.instances:
+                part = block._replace(instances=range(instance, instance + 1))
+                writer.add(part, *rng.random((2, 1, SEEDS)))
+
+
+def sweep(store: Path, wanted: list[Entry]) -> None:
+    fill(store, wanted)
+    summarize(store, wanted, ())
+
+
+def trials(store: Path, count: int) -> None:
+    """What tuning does: register one entry, store it, and read it back."""
+    rng = np.random.default_rng(0)
+    with StoreWriter(store) as writer:
+        for entry in entries(count // 2, 100):
+            writer.register([entry], name="study", spec_text="", spec_path=None, quantiles=())
+            writer.add(entry.block, *rng.random((2, 100, SEEDS)))
+            writer.flush()
+            read_regrets(store, entry.block)
+
+
+def plain_quantiles(store: Path) -> None:
+    """The yardstick: one quantile for each instance, by Polars alone, with no interval."""
+    runs = pl.scan_parquet(store / "runs").group_by("scenario_id", "policy_id", "instance")
+    runs.agg(pl.col("regret").quantile(0.95, "linear")).collect()
+
+
+def _timed(job: Callable[..., object], *arguments: object) -> tuple[float, float]:
+    start = time.perf_counter()
+    job(*arguments)
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return time.perf_counter() - start, peak / (1e6 if sys.platform == "darwin" else 1e3)
+
+
+def measure(job: Callable[..., object], *arguments: object) -> tuple[float, float]:
+    """Seconds after imports, and peak megabytes, in a new process."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(_timed, job, *arguments).result()
+
+
+def main() -> None:
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        large, larger = folder / "large", folder / "larger"
+        jobs = {
+            "store 10 million runs": (fill, large, entries(10, 2_500)),
+            "their `summary`": (api.query, large),
+            "yardstick: their q95 per instance in plain Polars": (plain_quantiles, large),
+            "store 40 million runs": (fill, larger, entries(10, 10_000)),
+            "the `summary` of those": (api.query, larger),
+            "store and summarise 4,000 runs": (sweep, folder / "small", entries(1, 10)),
+            "the same for 10,000 scenarios × 400 runs": (sweep, folder / "wide", entries(10**4, 1)),
+            "200 trials: register, store, read back": (trials, folder / "study", 200),
+        }
+        print("| job | seconds | peak MB |\n| --- | --- | --- |")
+        measured = {}
+        for label, job in jobs.items():
+            seconds, megabytes = measured[label] = measure(*job)
+            print(f"| {label} | {seconds:.2f} | {megabytes:.0f} |", flush=True)
+        size = sum(file.stat().st_size for file in large.rglob("*") if file.is_file())
+        write, summary, yardstick = (seconds for seconds, _ in list(measured.values())[:3])
+        print(
+            f"\nA run takes {size / 1e7:.1f} bytes, and {(write + summary) / 10:.2f} µs to store "
+            f"and summarise. The summary takes {summary / yardstick:.2f} × the yardstick's time."
+        )
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,83 @@
+import numpy as np
+import polars as pl
+import pytest
+
+from mabi_dist import InputError, MabiError, merge, query
+from mabi_dist.store import StoreWriter, runs
+
+ALL_RUNS = "SELECT * FROM runs"
+
+
+@pytest.fixture
+def halves(made, tmp_path):
+    """Two stores that overlap, and one that holds their union."""
+    made.fill(tmp_path / "a", [made.entry(seeds=30)])
+    made.fill(tmp_path / "b", [made.entry(seeds=range(20, 50)), made.entry(policy="q")])
+    made.fill(tmp_path / "whole", [made.entry(seeds=50), made.entry(policy="q")])
+    return tmp_path / "a", tmp_path / "b", query(tmp_path / "whole", ALL_RUNS)
+
+
+def test_a_merge_holds_each_run_once(halves, store):
+    a, b, whole = halves
+    assert merge([b, a], into=store) == whole.height
+    assert merge([a, b], into=store) == 0
+    assert merge([a, b], into=a) == whole.height - 90
+    for merged in (store, a):
+        assert query(merged, ALL_RUNS).equals(whole)
+        assert pl.read_parquet(merged / "runs").height == whole.height
+
+
+def test_an_interrupted_merge_is_finished_by_the_next(halves, store, monkeypatch):
+    a, b, whole = halves
+    monkeypatch.setattr(runs, "FILE_RUNS", 50)
+    encode, written = runs.encode, []
+
+    def interrupted(results):
+        if written:
+            raise KeyboardInterrupt
+        written.append(results)
+        return encode(results)
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(runs, "encode", interrupted)
+        merge([a, b], into=store)
+    assert 0 < merge([a, b], into=store) < whole.height
+    assert query(store, ALL_RUNS).equals(whole)
+
+
+def test_a_conflict_in_one_bit_is_an_error_and_nothing_is_copied(made, halves, tmp_path, store):
+    a, _, _ = halves
+    block = made.entry().block
+    reward, regret = made.values(block)
+    regret[1, 7] = np.nextafter(regret[1, 7], 9)
+    with StoreWriter(tmp_path / "odd") as writer:
+        made.register(writer, [made.entry()])
+        writer.add(block, reward, regret)
+    for sources, into in (([a, tmp_path / "odd"], store), ([tmp_path / "odd"], a)):
+        with pytest.raises(InputError, match=r"conflict.*instance 1, seed 7"):
+            merge(sources, into=into)
+    assert not store.exists()
+    assert query(a)["runs"].item() == 90
+
+
+def test_a_damaged_source_is_named(halves, store):
+    a, b, _ = halves
+    file = next((b / "runs").iterdir())
+    file.write_bytes(b"")
+    with pytest.raises(MabiError, match=file.name):
+        merge([a, b], into=store)
+    assert not store.exists()
+
+
+def test_studies_come_along_and_none_is_overwritten(halves, store):
+    a, b, _ = halves
+    for source in (a, b):
+        (source / "studies" / "same").mkdir(parents=True)
+        pl.DataFrame({"machine": [source.name]}).write_parquet(
+            source / "studies/same/trials.parquet"
+        )
+        (source / "best.yaml").write_text(source.name)
+    for _ in range(2):
+        merge([a, b], into=store)
+    assert query(store, "SELECT machine FROM trials")["machine"].to_list() == ["a", "b"]
+    assert (store / "best.yaml").read_text() == "a"

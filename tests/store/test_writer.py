@@ -1,0 +1,251 @@
+import errno
+import os
+import signal
+import subprocess
+import sys
+import threading
+
+import numpy as np
+import polars as pl
+import pytest
+
+from mabi_dist import InputError, MabiError, compact, query, status
+from mabi_dist.store import Block, StoreWriter, missing, read_regrets, runs, writer
+
+ALL_RUNS = "SELECT * FROM runs"
+
+
+def run_files(store):
+    return sorted((store / "runs").iterdir())
+
+
+def test_only_new_runs_are_missing(made, store):
+    assert missing(store, [made.entry()]) == [made.entry().block]
+    assert not store.exists()
+    made.fill(store, [made.entry()])
+    assert made.fill(store, [made.entry()]) == []
+    more = made.entry(instances=4, seeds=50)
+    expected = [Block("s", "p", range(3), range(40, 50)), Block("s", "p", range(3, 4), range(50))]
+    assert missing(store, [more]) == made.fill(store, [more]) == expected
+    np.testing.assert_array_equal(read_regrets(store, more.block), made.values(more.block)[1])
+
+
+def test_a_repeated_sweep_writes_nothing(made, store):
+    made.fill(store, [made.entry(), made.entry(policy="q", gap=0.1)])
+    before = sorted(store.rglob("*"))
+    made.fill(store, [made.entry(), made.entry(policy="q", gap=0.1)])
+    assert sorted(store.rglob("*")) == before
+
+
+def test_a_billion_runs_and_many_scenarios_stay_rectangles(made, store):
+    entries = [made.entry(f"s{i}", instances=1000, seeds=10**6) for i in range(10_000)]
+    with StoreWriter(store) as open_store:
+        made.register(open_store, entries)
+        assert open_store.missing(entries + entries) == [entry.block for entry in entries]
+    assert status(store).missing == 10**13
+
+
+def test_overlapping_blocks_are_recorded_once(made, store):
+    with StoreWriter(store) as open_store:
+        for first in (0, 0, 5):
+            block = Block("s", "p", range(first, 10), range(first, 20 + first))
+            open_store.add(block, *made.values(block))
+            open_store.flush()
+    plain = pl.read_parquet(store / "runs")
+    assert plain.height == plain.n_unique(["instance", "seed"]) == 10 * 20 + 5 * 5
+
+
+def test_reading_runs_that_are_not_there_fails(made, store):
+    made.fill(store, [made.entry()])
+    with pytest.raises(MabiError, match="lacks 3 runs"):
+        read_regrets(store, made.entry(seeds=41).block)
+
+
+def test_the_buffer_is_flushed_by_age_and_by_size(made, store, monkeypatch):
+    monkeypatch.setattr(runs, "FILE_RUNS", 200)
+    blocks = [made.entry(policy=name).block for name in "abcd"]
+    with StoreWriter(store) as open_store:
+        open_store.add(blocks[0], *made.values(blocks[0]))
+        open_store.flush_if_due()
+        assert not run_files(store)
+        open_store.add(blocks[1], *made.values(blocks[1]))
+        assert len(run_files(store)) == 1
+        monkeypatch.setattr(writer, "FLUSH_SECONDS", 0)
+        open_store.add(blocks[2], *made.values(blocks[2]))
+        open_store.flush_if_due()
+        assert len(run_files(store)) == 2
+
+
+def test_a_run_takes_at_most_24_bytes(made, store):
+    entry = made.entry(instances=500, seeds=200, ids=("a" * 16, "b" * 16))
+    with StoreWriter(store) as open_store:
+        made.register(open_store, [entry])
+        open_store.add(entry.block, *np.random.default_rng(0).normal(size=(2, 500, 200)))
+    assert sum(file.stat().st_size for file in store.rglob("*.*")) <= 24 * entry.block.runs
+
+
+def test_a_second_writer_is_refused(store):
+    with StoreWriter(store), pytest.raises(MabiError, match="Another command is writing"):
+        StoreWriter(store)
+    with StoreWriter(store):
+        pass
+
+
+def test_only_a_store_or_an_empty_folder_is_written_to(tmp_path):
+    (tmp_path / "thesis.tex").touch()
+    for path in (tmp_path, tmp_path / "thesis.tex", tmp_path / "thesis.tex" / "below"):
+        with pytest.raises(InputError, match=r"not a (store|folder)"):
+            StoreWriter(path)
+    assert [file.name for file in tmp_path.iterdir()] == ["thesis.tex"]
+    with pytest.raises(InputError, match="no store at"):
+        query(tmp_path / "absent")
+
+
+def test_a_newer_format_is_refused(made, store):
+    made.fill(store, [made.entry()])
+    (store / "mabi-store.v1").rename(store / "mabi-store.v2")
+    for opens in (StoreWriter, query, status):
+        with pytest.raises(InputError, match=r"format 2.*Upgrade"):
+            opens(store)
+
+
+def truncate(data):
+    return data[: len(data) // 2]
+
+
+def flip(data):
+    return data[:40] + bytes([data[40] ^ 1]) + data[41:]
+
+
+@pytest.mark.parametrize("harm", [truncate, flip, lambda data: b""])
+@pytest.mark.parametrize("folder", ["runs", "catalog", "failures"])
+def test_damage_fails_a_query_and_is_mended_by_a_run(made, store, caplog, folder, harm):
+    entries = [made.entry(), made.entry(policy="q")]
+    made.fill(store, entries)
+    with StoreWriter(store) as open_store:
+        open_store.record_failure(made.entry(policy="r").block, "why", "trace" * 20, "mabi")
+    sound = query(store, ALL_RUNS)
+    file = min((store / folder).iterdir())
+    damaged = harm(file.read_bytes())
+    file.unlink()
+    file.write_bytes(damaged)
+    os.utime(file, (0, 0))
+    with pytest.raises(MabiError, match=f"{file.name} is damaged"):
+        query(store)
+    assert status(store).damaged == (file,)
+    caplog.clear()
+    assert len(made.fill(store, entries)) == (folder == "runs")
+    assert f"{file.name} is damaged" in caplog.text
+    assert query(store, ALL_RUNS).equals(sound)
+
+
+def test_runs_whose_names_were_lost_still_show(made, store, caplog):
+    made.fill(store, [made.entry("old", ids=("id", "p"))])
+    next((store / "catalog").iterdir()).write_bytes(b"")
+    made.fill(store, [made.entry("new")])
+    assert query(store)["scenario"].to_list() == ["new", "id"]
+    assert "go by their ids" in caplog.text
+
+
+def test_a_full_disk_loses_nothing_that_was_flushed(made, store, monkeypatch):
+    entries = [made.entry(), made.entry(policy="q")]
+    made.fill(store, entries[:1])
+
+    def full(_descriptor):
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    with pytest.raises(MabiError, match="disk is full"), StoreWriter(store) as open_store:
+        monkeypatch.setattr(os, "fsync", full)
+        open_store.add(entries[1].block, *made.values(entries[1].block))
+    monkeypatch.undo()
+    assert not list((store / "tmp").iterdir())
+    assert made.fill(store, entries) == [entries[1].block]
+
+
+def test_small_files_are_compacted_as_they_come(made, store):
+    entries = [made.entry(policy=f"trial {number}") for number in range(40)]
+    with StoreWriter(store) as open_store:
+        for entry in entries:
+            made.register(open_store, [entry])
+            open_store.add(entry.block, *made.values(entry.block))
+            open_store.flush()
+            assert len(list(store.rglob("*.parquet"))) <= 2 * writer.MOST_SMALL_FILES
+    before, files = query(store, ALL_RUNS), len(run_files(store))
+    assert before["policy"].unique(maintain_order=True).to_list() == [e.pair[1] for e in entries]
+    assert compact(store) == files - 1 > 0
+    assert query(store, ALL_RUNS).equals(before)
+
+
+KILLED = """
+import os, pathlib, signal, sys
+from mabi_dist import compact
+method, calls = sys.argv[2], [int(sys.argv[3])]
+real = getattr(pathlib.Path, method)
+def dying(*arguments, **options):
+    calls[0] -= 1
+    if calls[0] < 0:
+        os.kill(os.getpid(), signal.SIGKILL)
+    return real(*arguments, **options)
+setattr(pathlib.Path, method, dying)
+compact(sys.argv[1])
+"""
+
+
+@pytest.mark.parametrize(("method", "calls"), [("replace", 0), ("unlink", 0), ("unlink", 2)])
+def test_a_kill_during_compaction_doubles_and_loses_nothing(made, store, method, calls):
+    entries = [made.entry(policy=name) for name in "abcd"]
+    made.fill(store, entries)
+    sound = query(store, ALL_RUNS)
+    killed = subprocess.run([sys.executable, "-c", KILLED, store, method, str(calls)])
+    assert killed.returncode == -signal.SIGKILL
+    assert query(store, ALL_RUNS).equals(sound)
+    assert made.fill(store, entries) == []
+    assert pl.read_parquet(store / "runs").height == sound.height
+    assert not list((store / "tmp").iterdir())
+
+
+def test_readers_see_every_flushed_run_once_during_compaction(made, store, monkeypatch):
+    monkeypatch.setattr(writer, "MOST_SMALL_FILES", 3)
+    made.fill(store, [made.entry(policy="first")])
+    flushed = [1]
+
+    def write():
+        with StoreWriter(store) as open_store:
+            for number in range(80):
+                entry = made.entry(policy=str(number))
+                made.register(open_store, [entry])
+                open_store.add(entry.block, *made.values(entry.block))
+                open_store.flush()
+                flushed[0] += 1
+
+    thread = threading.Thread(target=write)
+    thread.start()
+    while thread.is_alive():
+        least, summary = flushed[0], query(store)
+        assert summary.height >= least
+        assert summary["runs"].unique().to_list() == [120]
+        assert summary["N"].null_count() == 0
+    thread.join()
+    assert query(store).height == 81
+
+
+def test_a_failure_shows_until_its_block_is_done(made, store):
+    entry = made.entry()
+    done, failed = (entry.block._replace(instances=range(i, i + 1)) for i in (0, 1))
+    with StoreWriter(store) as open_store:
+        made.register(open_store, [entry])
+        open_store.add(done, *made.values(done))
+        open_store.flush()
+        open_store.record_failure(failed, "first", "trace", "mabi run")
+        open_store.record_failure(failed, "second", "trace", "mabi run")
+        found = status(store)
+    assert (found.done, found.missing, found.failed) == (40, 40, 40)
+    assert found.entries.select("done", "missing", "failed").rows() == [(40, 40, 40)]
+    assert found.failures.select("instances", "seeds", "message").rows() == [
+        ("1", "0-39", "second")
+    ]
+    assert found.sweeps["spec_text"].to_list() == ["name: test"]
+    made.fill(store, [entry])
+    found = status(store)
+    assert (found.done, found.missing, found.failed, found.failures.height) == (120, 0, 0, 0)
+    assert not list((store / "failures").iterdir())
