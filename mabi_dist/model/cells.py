@@ -65,7 +65,7 @@ def lay_out(layout: Layout, design: Design, reach: float = 0.0) -> Geometry:
     order = np.lexsort((distinct, np.diff(balls.indptr), polynomial))
     balls, cell = balls[order], np.argsort(order)[ball_of]
     cells = Cells(
-        np.bincount(cell, groups.sizes()),
+        np.bincount(cell, groups.sizes()).astype(np.float64),
         indices(balls.indptr),
         indices(balls.indices),
         polynomials,

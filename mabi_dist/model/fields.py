@@ -88,15 +88,15 @@ def table(values: Floats, horizon: int) -> Field:
     """The field of a 2-D array that broadcasts to [T, N]."""
     if values.shape[1] == 1:
         return Flat(np.broadcast_to(values[:, 0], horizon))
-    return Table(np.require(values, np.float64, "CW"))
+    return Table(np.require(values, np.float64, ["C", "W"]))
 
 
 @dataclass(frozen=True)
 class Noise(_Varied):
     """level[t] + amplitude · U(0, 1), drawn as it is summed and never stored.
 
-    Output `8(u⌈T/16⌉ + ⌊t/16⌋) + t % 8` of the stream holds unit u's draw for round t: in its low 32
-    bits when t % 16 < 8, else in its high ones. The bits b stand for (b + ½)/2³².
+    Output `8(u⌈T/16⌉ + ⌊t/16⌋) + t % 8` of the stream holds unit u's draw for round t: in its low
+    32 bits when t % 16 < 8, else in its high ones. The bits b stand for (b + ½)/2³².
     """
 
     level: Floats  # [T]

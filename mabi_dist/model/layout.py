@@ -130,7 +130,7 @@ class Lattice(Layout):
 
     @property
     def _axis(self) -> Floats:
-        return np.arange(self.side) + 0.5
+        return np.arange(0.5, self.side, dtype=np.float64)
 
     def positions(self, units: Any) -> Floats:
         return np.column_stack(np.divmod(units, self.side)) + 0.5
@@ -176,7 +176,7 @@ class Points(Layout):
 
     def __init__(self, xy: Floats, extent: float | None = None) -> None:
         self._xy = np.array(xy, dtype=np.float64, order="C") + 0.0  # −0 hashes as 0
-        self.N, self.key = len(xy), f"points {hashlib.sha256(self._xy).hexdigest()}"
+        self.N, self.key = len(xy), f"points {hashlib.sha256(self._xy.data).hexdigest()}"
         self.low, self.high = self._xy.min(axis=0), self._xy.max(axis=0)
         self.extent = extent or float((self.high - self.low).max()) or 1.0
 

@@ -37,7 +37,8 @@ def neighbour_weights(
     from scipy import sparse
 
     centres = layout.positions(units)
-    sums, parts, done = np.zeros(regions), [], 0
+    sums, done = np.zeros(regions), 0
+    parts: list[Sparse] = []
     while done < len(units):
         room = regions + min(1 << 22, 4 * len(units) << len(parts))
         start = np.zeros(len(units) - done + 1, np.uint32)

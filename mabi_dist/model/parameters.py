@@ -37,7 +37,7 @@ def identity(value: Any) -> Any:
     if isinstance(value, Layout):
         return value.key
     if isinstance(value, np.ndarray):
-        digest = hashlib.sha256(np.ascontiguousarray(value, np.float64) + 0.0).hexdigest()
+        digest = hashlib.sha256((np.ascontiguousarray(value, np.float64) + 0.0).data).hexdigest()
         return f"{value.shape} {digest}"
     if is_dataclass(value):
         named = {spec_key(f): getattr(value, f.name) for f in fields(value) if f.compare}

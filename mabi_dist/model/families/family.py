@@ -10,6 +10,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from mabi_dist.errors import ParameterError
 from mabi_dist.model.instance import Instance
 from mabi_dist.model.layout import Lattice, Layout, lattice_side
 from mabi_dist.model.parameters import identity, require
@@ -19,7 +20,9 @@ MOST_ROUNDS = 10**8
 MOST_ARMS = 256
 
 
-def check_size(name: str, value: float) -> None:
+def check_size(name: str, value: float | None) -> None:
+    if value is None:
+        raise ParameterError(name, f"the key {name!r} is missing")
     least, most = {"N": (1, MOST_UNITS), "T": (1, MOST_ROUNDS), "k": (2, MOST_ARMS)}[name]
     require(value >= least, name, f"must be at least {least}, not {value:g}")
     require(value <= most, name, f"{value:,.12g} is past the limit of {most:,}")

@@ -1,0 +1,50 @@
+"""The paper's guarantees as formulas. Every hidden constant is set to 1."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+
+class Terms(NamedTuple):
+    """With probability 1 − δ, regret is at most a constant times A + B + C."""
+
+    A: float  # the minimax expected regret
+    B: float  # the tail, which shrinks as the clusters multiply
+    C: float  # the bias from β and from interference beyond r
+
+
+def optimal_regret(k: int, horizon: Any) -> Any:
+    """Reg_OPT = √(kT ln k)"""
+    return np.sqrt(k * horizon * math.log(k))
+
+
+def theorem_terms(
+    *,
+    N: int,
+    T: int,
+    k: int,
+    ell: float,
+    r: float,
+    eta: float,
+    beta: float,
+    delta: float,
+    psi: float,
+) -> Terms:
+    """`ell` and `r` are in unit spacings, L/√N, and `psi` is ψ(r). β = 0 gives no bound."""
+    a = math.log(k) / eta + eta * k * T
+    if beta == 0:
+        return Terms(a, math.inf, math.inf if psi else r * T / ell)
+    b = (1 / beta + eta * k * T) * ell**2 / N * math.log(1 / delta)
+    c = beta * k * T + r * T / ell + eta * T * k / beta * psi**2 + T / (beta * ell**2) * psi
+    return Terms(a, b, c)
+
+
+def switchback_var(k: int, horizon: Any, log_inverse_delta: Any) -> Any:
+    """VaR_SB = Reg_OPT + ln(1/δ). It takes ln(1/δ) because the paper's δ = e^−T underflows."""
+    return optimal_regret(k, horizon) + log_inverse_delta
+
+
+def clustered_var(k: int, horizon: Any, log_inverse_delta: Any, units: Any, c: float = 0.5) -> Any:
+    """VaR_CR = Reg_OPT + N^−c ln(1/δ)"""
+    return optimal_regret(k, horizon) + log_inverse_delta / units**c

@@ -1,0 +1,73 @@
+"""The files that a spec names, each read once however many scenarios share it."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from mabi_dist import data
+from mabi_dist.model.families.arrays import Tables
+from mabi_dist.model.layout import Points
+from mabi_dist.spec.npz import read_tables
+from mabi_dist.spec.section import Section
+
+if TYPE_CHECKING:
+    from pydantic import BaseModel
+
+Value = TypeVar("Value")
+Model = TypeVar("Model", bound="BaseModel")
+
+
+class Files:
+    def __init__(self) -> None:
+        self._read: dict[Any, Any] = {}
+
+    def once(self, key: Any, read: Callable[[], Value]) -> Value:
+        if key not in self._read:
+            self._read[key] = read()
+        return self._read[key]
+
+    def tables(self, scenario: Section) -> Tables:
+        path = scenario.path("file")
+        with scenario.checking("file"):
+            return self.once(("tables", path), lambda: read_tables(path))
+
+    def units(self, scenario: Section) -> "data.Units":
+        source = _source(scenario, "units", data.UnitsSource)
+        with scenario.checking("units"):
+            return self.once(source, lambda: data.read_units(source))
+
+    def points(self, scenario: Section) -> Points:
+        units = self.units(scenario)
+        return self.once(id(units), lambda: Points(units.xy))
+
+    def history(self, scenario: Section) -> "data.History":
+        units, source = self.units(scenario), _source(scenario, "history", data.HistorySource)
+        with scenario.checking("history"):
+            return self.once((source, id(units)), lambda: data.read_history(source, units))
+
+
+def _source(scenario: Section, key: str, model: type[Model]) -> Model:
+    from pydantic import ValidationError
+
+    section = scenario.nested(key, scenario.get(key))
+    section.allow(model.model_fields)
+    try:
+        return model.model_validate(section.values | {"file": section.path("file")})
+    except ValidationError as errors:
+        error = errors.errors()[0]
+        name = str(error["loc"][0]) if error["loc"] else None
+        if error["type"] == "missing":
+            raise section.error(None, f"the key {name!r} is missing") from None
+        cause = error["msg"].removeprefix("Value error, ").replace("Input should", "must")
+        raise section.error(name, cause) from None
+
+
+def with_absolute_paths(values: dict[str, Any], folder: Path) -> dict[str, Any]:
+    """A scenario's mapping that means the same from any folder."""
+    fixed = dict(values)
+    for key in ("units", "history"):
+        if isinstance(values.get(key), dict):
+            fixed[key] = with_absolute_paths(values[key], folder)
+    if "file" in values:
+        fixed["file"] = str(folder / Path(str(values["file"])).expanduser())
+    return fixed

@@ -1,0 +1,88 @@
+"""A job: one scenario under one policy, with the runs that are wanted of it."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from mabi_dist import engine
+from mabi_dist.model.designs import DESIGNS
+from mabi_dist.model.policy import Policy
+from mabi_dist.model.scenario import Scenario
+from mabi_dist.spec.axes import Point, label
+from mabi_dist.spec.policies import resolve_policy
+from mabi_dist.spec.scenarios import Columns, Setting
+from mabi_dist.spec.section import Section
+
+
+@dataclass(frozen=True)
+class Job:
+    scenario: Scenario
+    policy: Policy
+    policy_id: str
+    instances: range
+    seeds: range
+    columns: Columns
+    """What the tables show of it. A column always has one type."""
+    definition: dict[str, Any]
+    """JSON from which `rebuild_job` makes it again."""
+    delta: float
+    setting: Setting = field(repr=False)
+
+    def with_policy(self, mapping: dict[str, Any]) -> "Job":
+        """The same runs under another policy, written as in a spec and without axes."""
+        spec = self.setting.section
+        section = Section(mapping, spec.file, spec.folder, f"policy {mapping.get('name', '')}")
+        job = make_job(self.setting, Point(section, {}), self.seeds)
+        return replace(job, instances=self.instances)
+
+
+def make_job(setting: Setting, point: Point, seeds: range, suffix: str = "") -> Job:
+    """`suffix` tells apart the labels of two entries that share a name."""
+    scenario, resolved = setting.scenario, resolve_policy(point.section, setting)
+    family, policy = scenario.family, resolved.policy
+    unused = {"ell", "r"} - set(DESIGNS[policy.design])
+    axes = {key: value for key, value in point.axes.items() if key not in unused}
+    columns: Columns = {
+        "scenario": scenario.name,
+        "family": setting.family_name,
+        "N": family.N,
+        "T": family.T,
+        "k": family.k,
+        "policy": resolved.name,
+        "design": policy.design,
+        "estimator": policy.estimator,
+        "learner": resolved.learner_name,
+        "ell": policy.ell,
+        "r": policy.r,
+        "eta": policy.eta,
+        "beta": policy.beta,
+        "mix": policy.mix,
+        "decay": policy.decay,
+        "m": resolved.m,
+        "scenario_label": setting.label,
+        "policy_label": label(resolved.name, axes) + suffix,
+        "master_seed": scenario.master_seed,
+        "engine": engine.VERSION,
+        "scenario_id": scenario.id,
+        "policy_id": resolved.id,
+    }
+    columns |= {
+        key: v for key, v in (setting.columns | resolved.columns).items() if key not in columns
+    }
+    definition = {
+        "scenario": setting.mapping,
+        "policy": resolved.mapping,
+        "master_seed": scenario.master_seed,
+        "axes": {"scenario": setting.axes, "policy": axes},
+    }
+    instances = range(setting.instances)
+    return Job(
+        scenario,
+        policy,
+        resolved.id,
+        instances,
+        seeds,
+        columns,
+        definition,
+        resolved.delta,
+        setting,
+    )

@@ -1,0 +1,123 @@
+"""Finds the code that `file.py:name` or `module:name` means, and reads its arguments."""
+
+import importlib.util
+import inspect
+import sys
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from mabi_dist.errors import MabiError, suggest
+from mabi_dist.model.plugins import Plugin
+from mabi_dist.spec.document import read_text
+from mabi_dist.spec.expressions import ExpressionError, NotAnExpression, evaluate
+from mabi_dist.spec.files import Files
+from mabi_dist.spec.section import REQUIRED, Section
+
+
+def is_plugin(reference: Any) -> bool:
+    return isinstance(reference, str) and (":" in reference or reference.endswith(".py"))
+
+
+@dataclass(frozen=True)
+class Found:
+    plugin: Plugin
+    """Without arguments."""
+    reference: str
+    """That means the same from any folder."""
+    defaults: dict[str, Any]
+    """Of the parameters that it names."""
+
+    @property
+    def short(self) -> str:
+        return Path(self.reference).name
+
+    @property
+    def lists(self) -> list[str]:
+        return [key for key, value in self.defaults.items() if isinstance(value, list | tuple)]
+
+    def own_keys(self, offered: Collection[str]) -> list[str]:
+        return [key for key in self.defaults if key not in offered]
+
+    def called_with(self, section: Section, offered: Collection[str]) -> Plugin:
+        arguments = {}
+        for key in self.own_keys(offered):
+            default = self.defaults[key]
+            if key in section.values or default is REQUIRED:
+                value = _argument(
+                    section, key, section.get(key, None if default is None else default)
+                )
+                # Writing a default out changes no id.
+                if type(value) not in (int, float, str, bool) or value != default:
+                    arguments[key] = value
+        return replace(self.plugin, arguments=arguments)
+
+
+def _argument(section: Section, key: str, value: Any) -> Any:
+    """Text that reads as an expression is a number."""
+    if isinstance(value, list):
+        return [_argument(section, key, item) for item in value]
+    if isinstance(value, dict):
+        return {name: _argument(section, key, item) for name, item in value.items()}
+    try:
+        number = evaluate(value, section.variables)
+    except NotAnExpression:
+        return value
+    except ExpressionError as error:
+        raise section.error(key, str(error)) from None
+    if isinstance(value, str):
+        return int(number) if number.is_integer() and abs(number) < 2**53 else number
+    return value
+
+
+def find_plugin(section: Section, key: str, reference: str, files: Files) -> Found:
+    with section.checking(key):
+        return files.once(("plug-in", reference), lambda: _find(section, key, reference))
+
+
+def _find(section: Section, key: str, reference: str) -> Found:
+    place, _, name = reference.rpartition(":")
+    if not place or not name.isidentifier():
+        raise section.error(key, f"a plug-in is file.py:name or module:name, not {reference!r}")
+    file = place if place.endswith(".py") else place.replace(".", "/") + ".py"
+    path, package = section.folder / Path(file).expanduser(), ""
+    if place.endswith(".py") or ("." not in place and path.is_file()):
+        reference = f"{path}:{name}"
+    else:
+        try:
+            module = importlib.util.find_spec(place)
+        except Exception as error:
+            raise section.error(key, f"cannot import {place!r}: {error}") from None
+        if module is None or not (module.origin or "").endswith(".py"):
+            raise section.error(key, f"no Python source was found for the module {place!r}")
+        path, package = Path(str(module.origin)), module.parent or ""
+
+    plugin = Plugin(name, _source(path), {}, filename=str(path), package=package)
+    try:
+        with plugin.blamed():
+            members = vars(plugin.module())
+    except MabiError as error:
+        raise section.error(key, str(error)) from None
+    if not callable(target := members.get(name)):
+        names = [each for each, value in members.items() if callable(value) and each[0] != "_"]
+        raise section.error(
+            key, f"{path} has no function or class {name!r}. {suggest(name, names)}"
+        )
+    home = getattr(sys.modules.get(target.__module__), "__file__", None) or ""
+    if home != str(path) and home.endswith(".py"):
+        plugin = replace(plugin, imported_source=_source(Path(home)))
+    try:
+        parameters = inspect.signature(target).parameters.values()
+    except ValueError as error:
+        raise section.error(key, f"{name} must be written in Python: {error}") from None
+    defaults = {
+        each.name: REQUIRED if each.default is each.empty else each.default
+        for each in parameters
+        if each.kind in (each.POSITIONAL_OR_KEYWORD, each.KEYWORD_ONLY)
+    }
+    return Found(plugin, reference, defaults)
+
+
+def _source(path: Path) -> str:
+    return read_text(path).replace("\r\n", "\n")

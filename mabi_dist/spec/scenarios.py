@@ -1,0 +1,210 @@
+"""An entry of `scenarios` becomes families. A family's dataclass fields say what its keys are."""
+
+import hashlib
+from collections.abc import Callable, Iterator
+from dataclasses import MISSING, Field, dataclass, fields, replace
+from functools import cache
+from pathlib import Path
+from types import NoneType, UnionType
+from typing import Any, Literal, get_args, get_origin
+
+from mabi_dist import engine
+from mabi_dist.model.families import FAMILIES, custom
+from mabi_dist.model.families.arrays import Tables
+from mabi_dist.model.families.family import check_size
+from mabi_dist.model.interference import KINDS, Interference
+from mabi_dist.model.layout import Points
+from mabi_dist.model.parameters import Span, spec_key
+from mabi_dist.model.scenario import Scenario
+from mabi_dist.spec.axes import Point, label, points, written
+from mabi_dist.spec.files import Files, with_absolute_paths
+from mabi_dist.spec.plugins import find_plugin, is_plugin
+from mabi_dist.spec.section import Section
+
+MOST_INSTANCES = 10**9
+_SIZES = ("N", "T", "k")
+_PENDING = object()
+Columns = dict[str, str | int | float | None]
+
+
+@dataclass(frozen=True)
+class Setting:
+    """A scenario as its spec gives it."""
+
+    scenario: Scenario
+    instances: int
+    family_name: str
+    label: str
+    axes: dict[str, Any]
+    mapping: dict[str, Any]
+    """Its entry at this point of the axes, with absolute paths."""
+    columns: Columns
+    """The family's own parameters."""
+    section: Section
+    files: Files
+
+    @property
+    def unit_ids(self) -> list[str] | None:
+        """The ids in its units file, if it has one."""
+        return self.files.units(self.section).ids if self.mapping.get("units") else None
+
+
+@cache
+def _keys(kind: type) -> dict[str, Field[Any]]:
+    return {spec_key(field): field for field in fields(kind) if field.name != "plugin"}
+
+
+def list_keys(entry: Section, files: Files) -> set[str]:
+    """The keys of this entry whose one value is a list."""
+    named, keys = entry.get("family"), set[str]()
+    for name in named if isinstance(named, list) else [named]:
+        if is_plugin(name):
+            keys |= {"bounds", *find_plugin(entry, "family", name, files).lists}
+        elif isinstance(name, str) and name in FAMILIES:
+            own = _keys(FAMILIES[name]).items()
+            keys |= {key for key, field in own if get_origin(_required(field.type)) is tuple}
+    return keys
+
+
+def read_settings(entry: Section, seeds: list[int], files: Files) -> Iterator[Setting]:
+    """One for each point of the entry's axes and each master seed."""
+    for point in points(entry, list_keys(entry, files)):
+        for seed in seeds:
+            axes = point.axes | ({"master_seed": seed} if len(seeds) > 1 else {})
+            yield _read_setting(Point(point.section, axes), seed, files)
+
+
+def _read_setting(point: Point, master_seed: int, files: Files) -> Setting:
+    section, family_name = point.section, point.section.text("family")
+    found = find_plugin(section, "family", family_name, files) if is_plugin(family_name) else None
+    kind = custom.Custom if found else FAMILIES[section.choice("family", FAMILIES)]
+    keys = _keys(kind)
+    own = found.own_keys(custom.OFFERED) if found else []
+    section.allow(["name", "family", "instances", *keys, *own])
+
+    values: dict[str, Any] = {}
+
+    def given(key: str) -> Any:
+        if key not in values:
+            values[key] = _PENDING
+            values[key] = _read(section, key, keys[key], files)
+        if values[key] is _PENDING:
+            raise section.error(key, "depends on itself")
+        return values[key]
+
+    def size(name: str) -> int:
+        with section.checking():
+            count = kind.size(name, given)
+            check_size(name, count)
+        return count
+
+    section = replace(section, variables=size)
+    sizes = {name: size(name) for name in _SIZES}
+    arguments: dict[str, Any] = {field.name: given(key) for key, field in keys.items()} | sizes
+    for name in _SIZES:
+        if name in section.values and not _rounds_to(given(name), sizes[name], values):
+            raise section.error(
+                name, f"is {given(name):g}, but the other keys make it {sizes[name]}"
+            )
+    if found:
+        arguments["plugin"] = found.called_with(section, custom.OFFERED)
+    with section.checking():
+        family = kind(**arguments)
+
+    instances = section.count("instances", MOST_INSTANCES, 1)
+    mapping = with_absolute_paths(section.values, section.folder)
+    columns = _columns(family, section)
+    if found:
+        mapping["family"], family_name = found.reference, found.short
+        columns |= plugin_columns("family", found.defaults | arguments["plugin"].arguments)
+    name = mapping["name"] = section.text("name", family_name)
+    digest = hashlib.sha256(f"{engine.VERSION} {master_seed} {family.digest}".encode()).hexdigest()
+    scenario = Scenario(name, digest[:16], family, master_seed)
+    shown = label(name, point.axes)
+    return Setting(
+        scenario, instances, family_name, shown, point.axes, mapping, columns, section, files
+    )
+
+
+def _rounds_to(asked: float, count: int, values: dict[str, Any]) -> bool:
+    """Only a size that the spec itself sets may differ from what was asked, by rounding."""
+    from_file = values.get("units") is not None or "file" in values
+    return asked == count or (isinstance(asked, float) and not from_file)
+
+
+def _required(annotation: Any) -> Any:
+    """`X` of `X | None`."""
+    if isinstance(annotation, UnionType):
+        return next(option for option in get_args(annotation) if option is not NoneType)
+    return annotation
+
+
+def _read(section: Section, key: str, field: Field[Any], files: Files) -> Any:
+    if key not in section.values and field.default is not MISSING:
+        return field.default
+    if key not in section.values and key in _SIZES:
+        return None
+    kind = float if key == "N" else _required(field.type)
+    readers: dict[Any, Callable[[], Any]] = {
+        int: lambda: section.whole(key),
+        float: lambda: section.number(key),
+        tuple[float, ...]: lambda: tuple(section.as_number(key, v) for v in section.items(key)),
+        tuple[Span, ...]: lambda: tuple(_span(section, key, v) for v in section.items(key)),
+        Interference: lambda: _interference(section, field.default, files),
+        Tables: lambda: files.tables(section),
+        Points: lambda: files.points(section),
+    }
+    if key == "history":
+        return files.history(section).values
+    return section.choice(key, get_args(kind)) if get_origin(kind) is Literal else readers[kind]()
+
+
+def _span(section: Section, key: str, value: Any) -> Span:
+    ends = value if isinstance(value, list) else [value, value]
+    if isinstance(value, dict):
+        inner = section.nested(key, value)
+        inner.allow(["low", "high"])
+        ends = [inner.get("low"), inner.get("high")]
+    numbers = [section.as_number(key, end) for end in ends]
+    if len(numbers) != 2 or numbers[0] > numbers[1]:
+        raise section.error(key, f"a range is {{low: a, high: b}} with a ≤ b, not {written(value)}")
+    return Span(*numbers)
+
+
+def _interference(scenario: Section, default: Any, files: Files) -> Interference:
+    value = scenario.get("interference")
+    if not isinstance(value, dict):
+        value = {"kind": scenario.choice("interference", KINDS)}
+    section = scenario.nested("interference", value)
+    kind = KINDS[section.choice("kind", KINDS, default.kind)]
+    section.allow(["kind", *_keys(kind)])
+    with section.checking():
+        return kind(
+            **{key: _read(section, key, field, files) for key, field in _keys(kind).items()}
+        )
+
+
+def _columns(parameters: Any, section: Section) -> Columns:
+    columns: Columns = {}
+    for key, field in _keys(parameters.__class__).items():
+        value = getattr(parameters, field.name)
+        if isinstance(value, Interference):
+            columns |= {key: value.kind} | _columns(value, section)
+        elif isinstance(value, tuple):
+            columns[key] = written([_shown(item) for item in value])
+        elif isinstance(value, Tables):
+            columns[key] = Path(section.text(key)).name
+        elif isinstance(value, int | float | str) and key not in _SIZES:
+            columns[key] = value
+    return columns
+
+
+def _shown(item: float | Span) -> Any:
+    if isinstance(item, Span):
+        return item.low if item.low == item.high else {"low": item.low, "high": item.high}
+    return item
+
+
+def plugin_columns(prefix: str, arguments: dict[str, Any]) -> Columns:
+    numbers = {key: value for key, value in arguments.items() if isinstance(value, int | float)}
+    return {f"{prefix}_{key}": float(value) for key, value in numbers.items()}
