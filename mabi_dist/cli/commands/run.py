@@ -1,0 +1,110 @@
+"""`mabi run`: compute what a store lacks, and print the summary."""
+
+import shutil
+import sys
+from pathlib import Path
+from traceback import format_exception
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from mabi_dist.cli.options import AddressOption, ExecutorOption, TaskTimeoutOption, WorkersOption
+from mabi_dist.cli.progress import ProgressDisplay, duration
+from mabi_dist.cli.tables import print_frame, print_summary, printable
+from mabi_dist.errors import InputError, MabiError
+
+if TYPE_CHECKING:
+    from mabi_dist.sweep.forecast import Forecast
+
+
+def register(app: typer.Typer) -> None:
+    @app.command()
+    def run(
+        spec: Annotated[Path, typer.Argument(help="The sweep's YAML file.")],
+        store: Annotated[
+            Path | None,
+            typer.Option(metavar="DIR", help="The folder for the results. It is made if need be."),
+        ] = None,
+        executor: ExecutorOption = None,
+        workers: WorkersOption = None,
+        address: AddressOption = None,
+        task_timeout: TaskTimeoutOption = None,
+        dry_run: Annotated[
+            bool, typer.Option("--dry-run", help="Estimate time, memory and disk; write nothing.")
+        ] = False,
+        task: Annotated[
+            str | None,
+            typer.Option(
+                metavar="ID",
+                help="Repeat one task in this process and store nothing. A failure names its ID.",
+            ),
+        ] = None,
+    ) -> None:
+        """Compute the runs that the store lacks, and print the summary.
+
+        Stop it at any time: the same command goes on from there, with the same numbers.
+
+        Example: mabi run sweeps/quick.yaml --store results
+        """
+        from mabi_dist.sweep import api
+
+        if task is not None and dry_run:
+            raise InputError("Give --task or --dry-run, not both.")
+        if task is not None:
+            _repeat(spec, task)
+        elif dry_run:
+            found = api.dry_run(spec, store, executor=executor, workers=workers, address=address)
+            _print_forecast(found, store)
+        elif store is None:
+            raise InputError("Name a folder for the results, with --store DIR.")
+        else:
+            try:
+                with ProgressDisplay() as progress:
+                    summary = api.run(
+                        spec,
+                        store,
+                        executor=executor,
+                        workers=workers,
+                        address=address,
+                        task_timeout=task_timeout,
+                        progress=progress,
+                    )
+            except api.IncompleteSweepError as error:
+                print_summary(error.summary)
+                raise MabiError(_printable_lines(str(error))) from None
+            except KeyboardInterrupt:
+                print("Interrupted. The same command goes on from here.", file=sys.stderr)
+                raise
+            print_summary(summary)
+
+
+def _printable_lines(text: str) -> str:
+    return "\n".join(map(printable, text.split("\n")))
+
+
+def _repeat(spec: Path, task: str) -> None:
+    from mabi_dist.sweep.reproduce import run_task
+
+    try:
+        print_frame(run_task(spec, task))
+    except MabiError as error:
+        if error.__cause__ and not isinstance(error, InputError):
+            print(_printable_lines("".join(format_exception(error.__cause__))), file=sys.stderr)
+        raise
+
+
+def _print_forecast(found: "Forecast", store: Path | None) -> None:
+    from rich.filesize import decimal
+
+    disk = decimal(found.disk_bytes)
+    if store is not None:
+        folder = next(path for path in (store, *store.absolute().parents) if path.exists())
+        disk += f", of {decimal(shutil.disk_usage(folder).free)} free"
+    stored = found.runs - found.missing
+    print(f"runs    {found.runs:,}: {found.missing:,} to compute, {stored:,} already stored")
+    if found.missing:
+        workers = f"{found.workers:,} worker{'s' * (found.workers > 1)}"
+        work = duration(found.core_seconds)
+        print(f"time    about {duration(found.seconds)} with {workers} ({work} on one core)")
+        print(f"memory  about {decimal(found.worker_memory_bytes)} a worker")
+        print(f"disk    about {disk}")

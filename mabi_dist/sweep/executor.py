@@ -1,0 +1,151 @@
+"""The driver's handle on the executor, which is a process of its own.
+
+The caller's process therefore never imports Ray, keeps its environment and signal handlers, and
+survives whatever happens to the planner.
+"""
+
+import math
+import os
+import select
+import signal
+import socket
+import subprocess
+import sys
+import time
+from contextlib import suppress
+from numbers import Integral, Real
+from typing import Self
+
+from mabi_dist.errors import InputError, MabiError, suggest
+from mabi_dist.sweep import addresses, channel, processes
+from mabi_dist.sweep.messages import SILENCE_SECONDS, Settings, Submission, Update
+from mabi_dist.sweep.worker import ONE_THREAD
+
+_MODULES = {"local": "mabi_dist.sweep.local_executor", "ray": "mabi_dist.sweep.ray_executor"}
+MOST_WORKERS = 100_000
+_START_SECONDS = 120.0
+
+
+class ExecutorLostError(Exception):
+    """The executor's process died or hangs, and the planner's state is gone with it."""
+
+
+def check_settings(
+    executor: str | None, workers: int | None, address: str | None, task_timeout: float | None
+) -> Settings:
+    executor = executor if executor is not None else "local" if address is None else "ray"
+    if not isinstance(executor, str) or executor not in _MODULES:
+        raise InputError(f"Unknown executor {executor!r}. {suggest(executor, _MODULES)}")
+    if workers is not None:
+        is_whole = isinstance(workers, Integral) and not isinstance(workers, bool)
+        if not is_whole or not 1 <= workers <= MOST_WORKERS:
+            raise InputError(
+                f"workers must be a whole number from 1 to {MOST_WORKERS:,}, not {workers!r}."
+            )
+        workers = int(workers)
+    if task_timeout is not None:
+        if not isinstance(task_timeout, Real) or not 0 < task_timeout < math.inf:
+            raise InputError(f"The task timeout must be above 0 seconds, not {task_timeout!r}.")
+        task_timeout = float(task_timeout)
+    if address is not None:
+        if executor != "ray":
+            raise InputError("An address names a Ray cluster, so it needs the executor 'ray'.")
+        addresses.parse(address)
+    return Settings(executor, workers, address, task_timeout)
+
+
+class Executor:
+    """Enter it early: a local worker then starts while the caller still reads its spec."""
+
+    def __init__(
+        self,
+        executor: str | None = None,
+        *,
+        workers: int | None = None,
+        address: str | None = None,
+        task_timeout: float | None = None,
+        silence: float = SILENCE_SECONDS,
+    ) -> None:
+        settings = check_settings(executor, workers, address, task_timeout)
+        self.settings = settings._replace(silence=silence)
+        self._process: subprocess.Popen | None = None
+        self._end: socket.socket
+        self._poll: select.poll
+        self._waited = self._patience = 0.0
+
+    def __enter__(self) -> Self:
+        self._check_address()
+        if self.settings.executor == "local":  # Ray is too costly to start for nothing
+            self._start()
+        return self
+
+    def __exit__(self, *_exception: object) -> None:
+        self.stop()
+
+    def send(self, submission: Submission) -> None:
+        """A failure to deliver shows in `receive`, after the executor's last words."""
+        if self._process is None:
+            self._check_address()
+            self._start()
+        try:
+            self._end.sendall(channel.encode(submission))
+        except OSError:
+            self._patience = 0.0
+
+    def receive(self, seconds: float) -> Update | None:
+        """The next update, or None if there is none within `seconds`."""
+        start = time.monotonic()
+        try:
+            if not self._poll.poll(seconds * 1000):
+                # Counting no more than was asked for leaves out time in which we were stopped.
+                self._waited += min(time.monotonic() - start, seconds)
+                if self._waited > self._patience:
+                    raise ExecutorLostError("it does not answer")
+                return None
+            message = channel.receive(self._end)
+        except (EOFError, OSError):
+            raise ExecutorLostError("its process ended") from None
+        if isinstance(message, MabiError):
+            raise message
+        self._waited, self._patience = 0.0, 2 * self.settings.silence
+        return message
+
+    def stop(self) -> None:
+        """Ends the executor and its workers. The next `send` starts a new one."""
+        if (process := self._process) is None:
+            return
+        self._process = None
+        try:
+            assert process.stdin is not None
+            process.stdin.close()
+            process.send_signal(signal.SIGCONT)
+            with suppress(subprocess.TimeoutExpired):
+                process.wait(5)
+        finally:
+            with suppress(ProcessLookupError, PermissionError):
+                os.killpg(process.pid, signal.SIGKILL)
+            process.wait()
+            self._end.close()
+
+    def _check_address(self) -> None:
+        if self.settings.address is not None:
+            addresses.check_reachable(self.settings.address)
+
+    def _start(self) -> None:
+        self._end, theirs = socket.socketpair()
+        module = _MODULES[self.settings.executor]
+        path = os.pathsep.join(str(folder) or "." for folder in sys.path)
+        with theirs:
+            self._process = subprocess.Popen(
+                processes.command(module, "main", os.getpid(), theirs.fileno()),
+                stdin=subprocess.PIPE,
+                stdout=2,  # standard output is for results, whatever a plug-in prints
+                pass_fds=[theirs.fileno()],
+                env={**os.environ, **ONE_THREAD, "PYTHONPATH": path, "PYTHONUNBUFFERED": "1"},
+                process_group=0,  # Ctrl-C goes to the driver alone
+            )
+        self._waited, self._patience = 0.0, _START_SECONDS
+        self._end.settimeout(_START_SECONDS)
+        self._end.sendall(channel.encode(self.settings))
+        self._poll = select.poll()
+        self._poll.register(self._end, select.POLLIN)

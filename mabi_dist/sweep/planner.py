@@ -1,0 +1,264 @@
+"""Leases, retries and failures, as a state machine: no clock, no I/O and no Ray.
+
+Work is done at least once, and each run leaves the planner exactly once: as `Computed` or as
+`SetAside`.
+"""
+
+from collections import deque
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from mabi_dist.sweep.backlog import SUSPECT_STRIKES, Account, Backlog
+from mabi_dist.sweep.messages import (
+    HEARTBEAT_SECONDS,
+    RETURN_SECONDS,
+    SILENCE_SECONDS,
+    Computed,
+    Fault,
+    Load,
+    Order,
+    Report,
+    SetAside,
+    Task,
+)
+
+LEASE_SECONDS = 1.0
+ATTEMPTS = 3
+_LEAST_LEASE_SECONDS = 0.02
+# An order is dropped after this many failures in a row, or after a few that wasted this long.
+MOST_FAILURES = 50
+_FEW_FAILURES, _MOST_WASTED_SECONDS = 3, 20.0
+_RESTART_SECONDS = 2.0
+
+
+@dataclass
+class _Lease:
+    tasks: list[Task]
+    expected_seconds: float
+    holders: int = 0
+    is_copied: bool = False
+    is_settled: bool = False
+
+
+@dataclass
+class _Worker:
+    heard: float
+    is_ready: bool = False
+    lease: _Lease | None = None
+    since: float = 0.0
+    geometry: str | None = None  # of the last instance that it finished
+    account: Account | None = None
+    stack: str = ""
+
+
+@dataclass
+class _Streak:
+    """What went wrong with an order since its last success."""
+
+    failures: int = 0
+    seconds: float = 0.0
+    verdict: Fault | None = None
+
+
+class Planner:
+    def __init__(self, *, silence: float = SILENCE_SECONDS, task_timeout: float | None = None):
+        self.backlog = Backlog()
+        self.events: list[Computed | SetAside] = []  # the caller takes them away
+        self._silence = silence
+        self._task_timeout = task_timeout
+        self._workers: dict[int, _Worker] = {}
+        self._streaks: dict[int, _Streak] = {}
+        self._late: deque[_Lease] = deque()
+        self._ready = self._busy = 0
+        self._leased_seconds = 0.0
+        self._last_review: float | None = None
+
+    @property
+    def has_work(self) -> bool:
+        return bool(self.backlog.shares or self._late)
+
+    def load(self) -> Load:
+        backlog = self.backlog
+        left = backlog.seconds + max(self._leased_seconds, 0.0) / 2
+        shares = self._busy + backlog.shares
+        return Load(self._ready, shares, left, backlog.seconds_spent, backlog.memory)
+
+    def submit(self, orders: Iterable[Order]) -> None:
+        self.backlog.add(orders)
+
+    def join(self, name: int, now: float) -> None:
+        self._workers[name] = _Worker(now)
+
+    def knows(self, name: int) -> bool:
+        """False for a worker that was given up: nothing that it says counts any more."""
+        return name in self._workers
+
+    def is_busy(self, name: int) -> bool:
+        return name in self._workers and self._workers[name].lease is not None
+
+    def hear(self, name: int, now: float, stack: str = "") -> None:
+        if worker := self._workers.get(name):
+            worker.heard, worker.stack = now, stack or worker.stack
+
+    def lease(self, name: int, now: float) -> list[Task]:
+        """The next tasks for a worker that holds none. Empty when there is nothing to do now."""
+        worker = self._workers[name]
+        self._ready += not worker.is_ready
+        worker.is_ready, worker.heard, worker.stack = True, now, ""
+        lease = self._new_lease(worker) or self._late_lease()
+        if lease is None:
+            return []
+        lease.holders += 1
+        self._busy += 1
+        worker.lease, worker.since = lease, now
+        worker.account = self.backlog.accounts[lease.tasks[-1].order]
+        worker.account.holders += 1
+        return lease.tasks
+
+    def report(self, name: int, report: Report) -> None:
+        worker = self._workers[name]
+        lease = self._release(worker)
+        if lease is None or lease.is_settled:
+            return
+        self._settle(lease)
+        rests = list(lease.tasks)
+        for index, (seconds, values) in enumerate(zip(report.seconds, report.values, strict=True)):
+            task = lease.tasks[index]
+            rests[index] = task._replace(instances=task.instances[len(values) :])
+            if values:
+                done = task._replace(instances=task.instances[: len(values)])
+                self._accept(worker, Computed(done, b"".join(values)), seconds)
+        rests = [task for task in rests if task.runs]
+        if report.fault is None:
+            self._put_back(rests)
+            return
+        first, *others = rests
+        self._put_back([first._replace(instances=first.instances[1:]), *others])
+        failed = first._replace(instances=first.instances[:1], strikes=first.strikes + 1)
+        self._strike(failed, report.fault, report.seconds[-1])
+
+    def lose(self, name: int, cause: str, now: float) -> bool:
+        """Gives up a worker that died or hangs. Returns whether it had ever been ready."""
+        return self._lose(name, cause, now, is_timeout=False)
+
+    def review(self, now: float) -> tuple[list[int], list[int]]:
+        """Call often. Returns the workers that are silent, and those given up for being slow."""
+        pause = 0.0 if self._last_review is None else now - self._last_review
+        self._last_review = now
+        silent, overdue = [], []
+        for name, worker in self._workers.items():
+            if pause > self._silence / 2:  # the planner itself stood still, as in a laptop's sleep
+                worker.heard, worker.since = now, min(worker.since + pause, now)
+            if self._is_overdue(worker, now):
+                overdue.append(name)
+            elif now - worker.heard > self._silence:
+                silent.append(name)
+            elif worker.lease and self._is_late(worker, worker.lease, now):
+                worker.lease.is_copied = True
+                self._late.append(worker.lease)
+        for name in overdue:
+            cause = f"it ran past the task timeout of {self._task_timeout:g} s"
+            self._lose(name, cause, now, is_timeout=True)
+        return silent, overdue
+
+    def _new_lease(self, worker: _Worker) -> _Lease | None:
+        # Leases shrink toward the end, so that all workers finish together.
+        share = self.backlog.seconds / (2 * self._ready)
+        seconds = min(max(share, _LEAST_LEASE_SECONDS), LEASE_SECONDS)
+        if not (tasks := self.backlog.take(seconds, worker.geometry)):
+            return None
+        accounts = [self.backlog.accounts[task.order] for task in tasks]
+        expected = sum(account.seconds(task) for account, task in zip(accounts, tasks, strict=True))
+        self._leased_seconds += expected
+        return _Lease(tasks, expected)
+
+    def _late_lease(self) -> _Lease | None:
+        """A second copy of a straggler's lease. The first report to arrive counts."""
+        while self._late:
+            if not (lease := self._late.popleft()).is_settled:
+                return lease
+        return None
+
+    def _is_late(self, worker: _Worker, lease: _Lease, now: float) -> bool:
+        if lease.is_copied or lease.is_settled or self.backlog.shares:
+            return False
+        account = self.backlog.accounts[lease.tasks[0].order]
+        usual = 3 * (lease.expected_seconds + account.order.price.setup) + RETURN_SECONDS
+        is_slow = account.pace is not None and now - worker.since > usual
+        return is_slow or now - worker.heard > 2 * HEARTBEAT_SECONDS
+
+    def _is_overdue(self, worker: _Worker, now: float) -> bool:
+        if worker.lease is None or self._task_timeout is None:
+            return False
+        head_start = 0.0 if _is_one_instance(worker.lease.tasks) else RETURN_SECONDS
+        return now - worker.since > head_start + self._task_timeout
+
+    def _release(self, worker: _Worker) -> _Lease | None:
+        lease = worker.lease
+        if lease and worker.account:
+            lease.holders -= 1
+            worker.account.holders -= 1
+            self._busy -= 1
+        worker.lease = worker.account = None
+        return lease
+
+    def _settle(self, lease: _Lease) -> None:
+        lease.is_settled = True
+        self._leased_seconds -= lease.expected_seconds
+
+    def _accept(self, worker: _Worker, computed: Computed, seconds: float) -> None:
+        task = computed.task
+        geometry = self.backlog.accounts[task.order].order.geometry
+        self.backlog.measure(task, seconds, with_setup=geometry != worker.geometry)
+        worker.geometry = geometry
+        self._streaks.pop(task.order, None)
+        self._emit(computed)
+
+    def _lose(self, name: int, cause: str, now: float, *, is_timeout: bool) -> bool:
+        if (worker := self._workers.pop(name, None)) is None:
+            return False
+        self._ready -= worker.is_ready
+        lease = self._release(worker)
+        if lease and not lease.is_settled and not lease.holders:
+            self._settle(lease)
+            fault = Fault(f"Its worker was lost: {cause}.", worker.stack)
+            # A timeout is no accident, and is too slow to repeat: find the instance, then stop.
+            least = SUSPECT_STRIKES + _is_one_instance(lease.tasks) if is_timeout else 0
+            wasted = (now - worker.since + _RESTART_SECONDS) / len(lease.tasks)
+            for task in reversed(lease.tasks):
+                self._strike(task._replace(strikes=max(task.strikes + 1, least)), fault, wasted)
+        return worker.is_ready
+
+    def _strike(self, task: Task, fault: Fault, wasted_seconds: float) -> None:
+        streak = self._streaks.setdefault(task.order, _Streak())
+        streak.seconds += wasted_seconds
+        if task.strikes < ATTEMPTS:
+            self._put_back([task])
+            return
+        account = self.backlog.accounts[task.order]
+        self._emit(SetAside(task, fault))
+        streak.failures += 1
+        is_costly = streak.failures >= _FEW_FAILURES and streak.seconds >= _MOST_WASTED_SECONDS
+        if is_costly or streak.failures >= MOST_FAILURES:
+            message = f"Not tried, after {streak.failures} failures in a row. The last: "
+            streak.verdict = Fault(message + fault.message, fault.traceback)
+            for rest in self.backlog.take_all(account):
+                self._emit(SetAside(rest, streak.verdict))
+
+    def _put_back(self, tasks: list[Task]) -> None:
+        for task in reversed(tasks):
+            streak = self._streaks.get(task.order)
+            if task.runs and streak and streak.verdict:
+                self._emit(SetAside(task, streak.verdict))
+            else:
+                self.backlog.put_back(task)
+
+    def _emit(self, event: Computed | SetAside) -> None:
+        self.events.append(event)
+        self.backlog.settle(event.task)
+        if event.task.order not in self.backlog.accounts:
+            self._streaks.pop(event.task.order, None)
+
+
+def _is_one_instance(tasks: list[Task]) -> bool:
+    return len(tasks) == 1 and len(tasks[0].instances) == 1

@@ -1,0 +1,63 @@
+"""Starting this program's own processes, and making sure that none outlives the driver."""
+
+import os
+import select
+import shutil
+import signal
+import sys
+import threading
+from collections.abc import Iterable
+from contextlib import suppress
+from typing import NoReturn
+
+
+def command(module: str, function: str, *arguments: object) -> list[str]:
+    """Unlike `multiprocessing`, this never imports the user's script a second time."""
+    code = f"import sys; from {module} import {function}; {function}(*map(int, sys.argv[1:]))"
+    return [sys.executable, "-P", "-c", code, *map(str, arguments)]
+
+
+def describe_exit(status: int) -> str:
+    if status >= 0:
+        return f"it exited with status {status}"
+    hint = ", perhaps for lack of memory" if status == -signal.SIGKILL else ""
+    return f"it got signal {-status} ({signal.strsignal(-status)}){hint}"
+
+
+def is_computing(pid: int) -> bool:
+    import psutil
+
+    try:
+        return psutil.Process(pid).cpu_percent(interval=0.5) > 0
+    except psutil.Error:
+        return False
+
+
+def end_with_driver(driver: int, folders: Iterable[str]) -> None:
+    """Calls `end_all` once the driver closes this process's standard input, or dies."""
+
+    def watch() -> None:
+        # A process forked from the driver would keep the pipe open.
+        while os.getppid() == driver and not select.select([0], [], [], 0.5)[0]:
+            pass
+        end_all(folders)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
+def end_all(folders: Iterable[str]) -> NoReturn:
+    """Ends this process and everything that it started. Nothing here holds unsaved state."""
+    try:
+        import psutil
+
+        while children := psutil.Process().children(recursive=True):
+            for child in children:
+                with suppress(psutil.Error):
+                    child.kill()
+            with suppress(ChildProcessError):
+                while True:
+                    os.wait()
+        for folder in folders:
+            shutil.rmtree(folder, ignore_errors=True)
+    finally:
+        os._exit(0)

@@ -1,0 +1,123 @@
+"""The planner with a clock, and with calls that wait. Under Ray, this class is the actor."""
+
+import asyncio
+import time
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+from mabi_dist.sweep.messages import (
+    Assignment,
+    Order,
+    Report,
+    Settings,
+    Update,
+)
+from mabi_dist.sweep.planner import Planner
+
+_REVIEW_SECONDS = 0.25
+# Workers wait while the driver is this far behind: memory stays bounded, and a kill cheap.
+_MOST_UNCOLLECTED_RUNS = 1 << 21
+_MOST_UNCOLLECTED_SECONDS = 2.0
+
+
+class Collection(NamedTuple):
+    update: Update
+    silent: list[int]
+    overdue: list[int]
+
+
+class PlannerService:
+    def __init__(self, settings: Settings) -> None:
+        self._planner = Planner(silence=settings.silence, task_timeout=settings.task_timeout)
+        self._patience = settings.heartbeat
+        self._parcels: dict[int, Any] = {}
+        self._notes: dict[tuple[int, str], None] = {}  # many workers may say the same
+        self._work = asyncio.Event()
+        self._news = asyncio.Event()
+        self._collected = self._reviewed = time.monotonic()
+        self._uncollected_runs = 0
+
+    async def submit(self, orders: list[Order], parcels: dict[int, Any]) -> None:
+        self._parcels.update(parcels)
+        self._planner.submit(orders)
+        self._news.set()
+        self._announce()
+
+    async def join(self, name: int) -> None:
+        self._planner.join(name, time.monotonic())
+
+    async def hear(self, name: int, stack: str = "") -> None:
+        self._planner.hear(name, time.monotonic(), stack)
+
+    async def lose(self, name: int, cause: str) -> bool:
+        was_ready = self._planner.lose(name, cause, time.monotonic())
+        self._announce()
+        return was_ready
+
+    async def dismiss(self, names: list[int], count: int) -> list[int]:
+        """Gives up the first `count` of these workers that hold no lease, and returns them."""
+        idle = [name for name in names if not self._planner.is_busy(name)][:count]
+        for name in idle:
+            await self.lose(name, "it was not needed")
+        return idle
+
+    async def note(self, level: int, message: str) -> None:
+        self._notes[level, message] = None
+
+    async def parcel(self, key: int) -> Any:
+        return self._parcels[key]
+
+    async def pull(self, name: int, report: Report | None) -> list[Assignment] | None:
+        """Takes a worker's report, and waits a while for its next lease. None dismisses it."""
+        planner = self._planner
+        if report and planner.knows(name):
+            planner.report(name, report)
+            self._uncollected_runs += sum(len(part) for v in report.values for part in v) // 16
+            self._announce()
+        deadline = time.monotonic() + self._patience
+        while planner.knows(name):
+            now = time.monotonic()
+            planner.hear(name, now)
+            if not self._is_congested(now) and (tasks := planner.lease(name, now)):
+                orders = [planner.backlog.accounts[task.order].order for task in tasks]
+                return [
+                    Assignment(task, order.scenario, order.policy)
+                    for task, order in zip(tasks, orders, strict=True)
+                ]
+            if now >= deadline:
+                return []
+            self._work.clear()
+            await _wait(self._work, deadline - now)
+        return None
+
+    async def collect(self) -> Collection:
+        """What happened since the last call. It waits for news, but only briefly."""
+        planner = self._planner
+        await _wait(self._news, _REVIEW_SECONDS)
+        self._news.clear()
+        self._collected = now = time.monotonic()
+        silent: list[int] = []
+        overdue: list[int] = []
+        if now - self._reviewed >= _REVIEW_SECONDS:
+            self._reviewed = now
+            silent, overdue = planner.review(now)
+        events, planner.events, self._uncollected_runs = planner.events, [], 0
+        notes, self._notes = list(self._notes), {}
+        self._announce()
+        return Collection(Update(events, planner.load(), notes), silent, overdue)
+
+    def _is_congested(self, now: float) -> bool:
+        is_stale = now - self._collected > _MOST_UNCOLLECTED_SECONDS
+        return is_stale or self._uncollected_runs > _MOST_UNCOLLECTED_RUNS
+
+    def _announce(self) -> None:
+        if self._planner.events:
+            self._news.set()
+        if self._planner.has_work:
+            self._work.set()
+
+
+async def _wait(event: asyncio.Event, seconds: float) -> None:
+    with suppress(TimeoutError):
+        async with asyncio.timeout(seconds):
+            await event.wait()
