@@ -29,7 +29,7 @@ def read_history(source: HistorySource, units: Units) -> History:
     rounds = assign_rounds(table, source, len(units.ids))
     (value,) = parse_numbers(table, ["value"], source.decimal)
 
-    cell = rounds.index * len(units.ids) + table.rows["unit"].to_numpy()
+    cell = rounds.of_row * len(units.ids) + table.rows["unit"].to_numpy()
     time = rounds.time
     if (empty := np.isnan(value)).any():
         if source.missing == "error" or empty.all():

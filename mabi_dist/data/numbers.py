@@ -27,6 +27,8 @@ def parse_numbers(
     `degrees` are below 1,000, so that a mark in them can only be the decimal one.
     """
     columns = {role: table.rows[role] for role in roles}
+    stored = {r: table.rows[f"{r} number"] for r in roles if f"{r} number" in table.rows}
+    columns |= {role: columns[role].set(stored[role].is_not_null(), None) for role in stored}
     # Through text, a 32-bit 0.1 becomes the same float as the 0.1 of a CSV file.
     numbers = {
         role: (column if column.dtype == pl.Float64 else column.cast(pl.String)).cast(
@@ -36,9 +38,10 @@ def parse_numbers(
     }
     texts = {role: column for role, column in columns.items() if column.dtype == pl.String}
     all_cast = all(numbers[role].null_count() == texts[role].null_count() for role in texts)
-    point_is_decimal = decimal == "." or (decimal is None and table.separator in (",", None))
+    point_is_decimal = decimal == "." or (decimal is None and table.separator == ",")
     if texts and not (all_cast and point_is_decimal):
         numbers |= _parse_spelled(table, texts, decimal, degrees)
+    numbers |= {role: stored[role].fill_null(numbers[role]) for role in stored}
 
     for role, column in columns.items():
         unread = numbers[role].is_null() & column.is_not_null()
@@ -72,7 +75,7 @@ def _bare(text: pl.Series) -> pl.Series:
         .str.replace(r"\s*[\p{Sc}°]\s*", "")
         .str.strip_chars()
         .str.strip_prefix("'")
-        .str.replace(r"^\((.+)\)$", "-${1}")
+        .str.replace(r"^\((.+)\)$|^(.*[0-9])-$", "-${1}${2}")  # accountants' negatives
     )
     return text.set(text.str.to_lowercase().is_in(_ABSENT).fill_null(False), None)
 
@@ -90,7 +93,7 @@ def _infer_decimal(table: Table, texts: dict[str, pl.Series], degrees: bool) -> 
     # Whoever writes decimal commas does not separate cells with commas; and a column printed
     # with three decimals throughout has no whole numbers in it.
     has_whole = (as_point & ~cells.str.contains("[.,]")).any()
-    doubt_points = table.separator == ";" or (table.separator not in (",", None) and has_whole)
+    doubt_points = table.separator == ";" or (table.separator != "," and has_whole)
     for role, text in texts.items():
         doubtful = text.str.contains("[.,]" if doubt_points else ",")
         if (doubtful := doubtful & text.str.contains(_GRAMMARS["."])).any():
@@ -104,7 +107,7 @@ def _infer_decimal(table: Table, texts: dict[str, pl.Series], degrees: bool) -> 
 
 def _refuse_unread(table: Table, role: str, unread: pl.Series, mark: str | None) -> None:
     way_out = "Correct the value, or name another column."
-    if mark and table.rows[role].filter(unread).head(1).str.contains("[0-9][.,][0-9]").item():
+    if mark and _bare(table.rows[role].filter(unread).head(1)).str.contains("^[-0-9.,]+$").item():
         way_out = (
             f"The file was read with `decimal: {_NAMES[mark]}`; every number must follow that."
         )

@@ -16,7 +16,7 @@ _A_MONDAY = 4 * DAY  # 1970-01-05
 
 
 class Rounds(NamedTuple):
-    index: np.ndarray  # [rows] the round of each row
+    of_row: np.ndarray  # [rows]
     time: np.ndarray  # [rows] orders the rows within a round
     starts: list[str]  # [rounds]
 

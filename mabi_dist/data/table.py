@@ -23,7 +23,7 @@ def count(number: int, noun: str) -> str:
 class Table:
     name: str
     columns: dict[str, str]  # the header under each role, such as {"id": "stop"}
-    rows: pl.DataFrame  # a column per role, and `line`
+    rows: pl.DataFrame  # `line`, a column per role, and "ROLE number" for a sheet's number cells
     separator: str | None = None  # None unless the file is text
     guessed_encoding: bool = False
     notes: list[str] = field(default_factory=list)

@@ -41,7 +41,7 @@ def parse_times(table: Table, source: HistorySource) -> np.ndarray:
     else:
         column = column.cast(pl.String)
         distinct = column.unique().drop_nulls()
-        text = distinct.str.replace_all(r"\s+", " ").str.strip_chars()
+        text = _tidy(distinct)
         if source.time_format:
             parsed = _parse_formatted(table, text, source.time_format)
         else:
@@ -62,6 +62,10 @@ def parse_times(table: Table, source: HistorySource) -> np.ndarray:
             way_out = 'Correct it, or give its pattern, as in `time_format: "%d.%m.%Y %H.%M"`.'
         table.refuse(unread, f"where {quote(source.time)} is not a date", way_out)
     return seconds.to_numpy()
+
+
+def _tidy(column: pl.Series) -> pl.Series:
+    return column.cast(pl.String).str.replace_all(r"\s+", " ").str.strip_chars()
 
 
 def _parse_formatted(table: Table, text: pl.Series, time_format: str) -> pl.Series:
@@ -109,7 +113,10 @@ def _parse_spelled(table: Table, text: pl.Series, order: str | None) -> pl.Serie
 
 def _choose_reading(table: Table, dates: list[str], order: str | None) -> list[int | None]:
     """The days under the one order of day, month and year that fits the most dates."""
-    readings = {o: [_day(text, o) for text in dates] for o in ([order] if order else _ORDERS)}
+    orders = [order] if order else list(_ORDERS)
+    if not order and all(re.search("[a-z]", text) for text in dates):
+        orders.remove("ymd")  # 01-Oct-20 is a spreadsheet's first of October
+    readings = {o: [_day(text, o) for text in dates] for o in orders}
     fewest = min(days.count(None) for days in readings.values())
     fitting = {o: days for o, days in readings.items() if days.count(None) == fewest}
     chosen, *others = fitting.values()
@@ -117,7 +124,7 @@ def _choose_reading(table: Table, dates: list[str], order: str | None) -> list[i
         example = next(text for text, a, b in zip(dates, chosen, rival, strict=True) if a != b)
         options = " or ".join(f"`date_order: {o}` ({_ORDERS[o]})" for o in fitting)
         table.refuse(
-            table.rows["time"].str.contains(example, literal=True),
+            _tidy(table.rows["time"]).str.to_lowercase().str.starts_with(example),
             f"with the date {quote(example)}, whose order no date in the file settles",
             f"Set {options}.",
         )

@@ -24,30 +24,29 @@ def read_workbook(
         book = fastexcel.read_excel(raw)
         sheet, cells, header_row = _find_sheet(name, book, source.sheet, columns)
         positions = locate(name, cells.row(header_row), columns)
-        numbers = book.load_sheet(sheet, header_row=None, skip_rows=0, dtypes="float").to_polars()
+        numbers, flags = _load(book, sheet, "float"), _load(book, sheet, "boolean")
     except (zipfile.BadZipFile, fastexcel.FastExcelError) as error:
         cause = str(error).splitlines()[0]
         raise InputError(f"{name}: not a readable xlsx workbook ({cause}).") from None
 
-    def column(role: str) -> pl.Series:
-        text = cells.to_series(positions[role])
-        if role not in numeric:
-            return text
-        # As text, a number cell is cut to nine decimals. The exponent that is added here
-        # keeps its point from being taken for a thousands mark.
-        number = numbers.to_series(positions[role]).cast(pl.String)
-        exact = number.str.replace(r"^(-?\d+\.\d+)$", "${1}e0")
-        return exact.zip_with(text.cast(pl.Float64, strict=False).is_not_null(), text).fill_null(
-            text
-        )
-
+    wanted = {role: cells.to_series(i) for role, i in positions.items()}
+    for role in numeric:
+        # As text, a number cell is cut to nine decimals; as a float, the text "1.234" passes
+        # for a number. Only number cells and truth values can be read as truth values.
+        i = positions[role]
+        is_number = flags.to_series(i).is_not_null() & ~wanted[role].is_in(["true", "false"])
+        wanted[f"{role} number"] = numbers.to_series(i).set(~is_number.fill_null(False), None)
     filled = cells.select(pl.any_horizontal(pl.all().str.contains(r"\S").fill_null(False)))
     rows = (
-        pl.DataFrame({role: column(role) for role in columns})
+        pl.DataFrame(wanted)
         .with_row_index("line", 1)
         .filter(filled.to_series() & (pl.col("line") > header_row + 1))
     )
     return Table(f"{name}, sheet {quote(sheet)}", columns, rows)
+
+
+def _load(book: fastexcel.ExcelReader, sheet: str, dtype: fastexcel.DType) -> pl.DataFrame:
+    return book.load_sheet(sheet, header_row=None, skip_rows=0, dtypes=dtype).to_polars()
 
 
 def _find_sheet(
@@ -64,7 +63,7 @@ def _find_sheet(
     found = []
     seen: list[Row] = []
     for sheet in sheets:
-        cells = book.load_sheet(sheet, header_row=None, skip_rows=0, dtypes="string").to_polars()
+        cells = _load(book, sheet, "string")
         head = cells.head(SEARCHED_ROWS).rows()
         seen += head
         found += [(sheet, cells, i) for i, row in enumerate(head) if is_header(row, columns)][:1]

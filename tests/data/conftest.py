@@ -1,0 +1,38 @@
+import pytest
+
+from mabi_dist.data import HistorySource, UnitsSource, read_history, read_units
+
+
+@pytest.fixture
+def write(tmp_path):
+    def write(name, content):
+        path = tmp_path / name
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return path
+
+    return write
+
+
+@pytest.fixture
+def units_of(write):
+    """Reads a file's contents, by default with the columns id, x and y."""
+
+    def read(content, **options):
+        columns = {} if "lat" in options else {"x": "x", "y": "y"}
+        file = write("units.csv", content)
+        return read_units(UnitsSource(**{"file": file, "id": "id", **columns, **options}))
+
+    return read
+
+
+@pytest.fixture
+def history_of(write, units_of):
+    """Reads a file's contents, by default daily and with the columns id, time and value."""
+
+    def read(content, ids=("a",), **options):
+        units = units_of("id,x,y\n" + "".join(f"{name},{i},0\n" for i, name in enumerate(ids)))
+        columns = {"id": "id", "time": "time", "value": "value", "every": "1d"}
+        file = write("history.csv", content)
+        return read_history(HistorySource(**{"file": file, **columns, **options}), units)
+
+    return read

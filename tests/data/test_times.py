@@ -1,0 +1,107 @@
+import pytest
+
+from mabi_dist import InputError
+
+
+@pytest.fixture
+def starts(history_of):
+    def read(*times, **options):
+        content = "id,time,value\n" + "".join(f'a,"{time}",1\n' for time in times)
+        return history_of(content, missing="zero", **options).starts
+
+    return read
+
+
+@pytest.mark.parametrize(
+    "time",
+    [
+        "2020-10-13 17:05",
+        "2020-10-13T17:05:59.999Z",
+        "2020-10-13 17:05:00 UTC",
+        "2020-10-13T17:05:00+01:00",
+        "2020-10-13 17:05:00 -0800 PST",
+        "2020-10-13 17:05:00.000 Europe/Rome",
+        "2020/10/13 17:05",
+        "20201013T170500Z",
+        "13/10/2020 17:05",
+        "13.10.2020, 17:05",
+        "10/13/2020 5:05 PM",
+        "10/13/20 5:05:00\u202fp.m.",
+        "13 Oct 2020 17:05",
+        "13-OCT-2020 17:05",
+        "October 13th, 2020 at 5:05pm",
+        "Tue, 13 Oct 2020 17:05:00 GMT",
+        "Tue Oct 13 2020 17:05:00 GMT+0200 (Central European Summer Time)",
+    ],
+)
+def test_usual_spellings_give_the_clock_time(starts, time):
+    assert starts(time, every="1min") == ["2020-10-13 17:05"]
+
+
+@pytest.mark.parametrize("time", ["20201001", "2020-10", "Oct 2020", "10/2020", "01-Oct-20"])
+def test_short_dates(starts, time):
+    assert starts(time) == ["2020-10-01"]
+
+
+def test_twelve_o_clock(starts):
+    hours = starts("2020-01-01 12:30 AM", "2020-01-01 12:30 PM", every="1h")
+    assert (hours[0], hours[-1]) == ("2020-01-01 00:00", "2020-01-01 12:00")
+
+
+def test_day_or_month_first_is_asked_unless_a_date_settles_it(starts):
+    with pytest.raises(InputError, match=r"'01/02/2024'.*line 2.*`date_order: dmy`.*mdy"):
+        starts("01/02/2024")
+    assert starts("01/02/2024", date_order="dmy") == ["2024-02-01"]
+    assert starts("01/02/2024", date_order="mdy") == ["2024-01-02"]
+    assert starts("01/02/2024", "13/02/2024")[0] == "2024-02-01"
+    assert starts("01/02/2024", "01/13/2024")[0] == "2024-01-02"
+
+
+@pytest.mark.parametrize(
+    "time", ["2021-02-29", "2020-01-01 25:00", "2020-01-01 13:00 pm", "soon", "", "02/14/2020"]
+)
+def test_what_is_no_date_is_refused(starts, time):
+    with pytest.raises(InputError, match="1 row where 'time' is not a date, on line 4"):
+        starts("13/01/2020", "14/01/2020", time)
+
+
+@pytest.mark.parametrize(
+    ("time", "time_format"),
+    [
+        ("1602608400", "unix"),
+        ("44117.708333333", "excel"),
+        ("13|10|2020 17h00 +0900", "%d|%m|%Y %Hh%M %z"),
+    ],
+)
+def test_other_spellings_need_their_format(starts, time, time_format):
+    with pytest.raises(InputError, match="time_format"):
+        starts(time)
+    assert starts(time, every="1h", time_format=time_format) == ["2020-10-13 17:00"]
+
+
+@pytest.mark.parametrize(
+    ("every", "times", "expected"),
+    [
+        ("1w", ["2020-10-04 23:59", "2020-10-05"], ["2020-09-28", "2020-10-05"]),
+        ("2 weeks", ["2020-10-04", "2020-10-12"], ["2020-09-28", "2020-10-12"]),
+        ("6h", ["2020-10-04 11:00", "2020-10-04 12:00"], ["2020-10-04 06:00", "2020-10-04 12:00"]),
+        ("daily", ["1969-12-31 23:00", "1970-01-01"], ["1969-12-31", "1970-01-01"]),
+        ("1mo", ["2020-12-31", "2021-02-01"], ["2020-12-01", "2021-01-01", "2021-02-01"]),
+        ("3mo", ["2020-01-31", "2020-06-30"], ["2020-01-01", "2020-04-01"]),
+        (None, ["3", "5"], ["3", "4", "5"]),
+    ],
+)
+def test_rounds_follow_the_calendar(starts, every, times, expected):
+    assert starts(*times, every=every) == expected
+
+
+@pytest.mark.parametrize("time", ["2020-10-01", "20201001"])
+def test_dates_need_a_length_of_round(starts, time):
+    with pytest.raises(InputError, match="every: 1d"):
+        starts(time, every=None)
+
+
+def test_a_stray_date_is_refused_before_its_rounds_are_made(starts):
+    with pytest.raises(InputError, match=r"from '1020-01-01' to '2020-01-01'.*`start`"):
+        starts("2020-01-01", "1020-01-01", every="1min")
+    assert starts("2020-01-01", "1020-01-01", start="2000-01-01") == ["2020-01-01"]
