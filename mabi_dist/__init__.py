@@ -15,7 +15,7 @@ _HOMES = {
     "status": "mabi_dist.store.api",
     "merge": "mabi_dist.store.api",
     "compact": "mabi_dist.store.api",
-    "check": "mabi_dist.spec.check",
+    "check": "mabi_dist.checking",
     "bound": "mabi_dist.spec.bound",
     "tune": "mabi_dist.tuning.api",
     "report": "mabi_dist.reporting.api",

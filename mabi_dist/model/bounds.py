@@ -40,6 +40,11 @@ def theorem_terms(
     return Terms(a, b, c)
 
 
+def corollary_bound(k: int, horizon: int, clusters: float, delta: float) -> float:
+    """(1 + √(ln(1/δ) / m)) · Reg_OPT, with m = N/ℓ²: the form of all three corollaries."""
+    return float((1 + math.sqrt(-math.log(delta) / clusters)) * optimal_regret(k, horizon))
+
+
 def switchback_var(k: int, horizon: Any, log_inverse_delta: Any) -> Any:
     """VaR_SB = Reg_OPT + ln(1/δ). It takes ln(1/δ) because the paper's δ = e^−T underflows."""
     return optimal_regret(k, horizon) + log_inverse_delta
@@ -47,4 +52,4 @@ def switchback_var(k: int, horizon: Any, log_inverse_delta: Any) -> Any:
 
 def clustered_var(k: int, horizon: Any, log_inverse_delta: Any, units: Any, c: float = 0.5) -> Any:
     """VaR_CR = Reg_OPT + N^−c ln(1/δ)"""
-    return optimal_regret(k, horizon) + log_inverse_delta / units**c
+    return optimal_regret(k, horizon) + log_inverse_delta * units ** -float(c)

@@ -6,6 +6,7 @@ the clusters, and join one of theirs afresh each round.
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -44,11 +45,16 @@ class Design:
     ell: float | None = None
     r: float | None = None
 
+    def cluster_sizes(self, layout: Layout) -> tuple[Integers, Integers]:
+        """Numbers of units that clusters hold before any strip moves, and how many hold each."""
+        if self.ell is not None:
+            return _square_sizes(layout, self.ell)
+        size = 1 if self.kind == "unit" else layout.N
+        return np.array([size]), np.array([layout.N // size])
+
     def cluster_count(self, layout: Layout) -> int:
         """The paper's m."""
-        if self.ell is not None:
-            return layout.occupied_squares(self.ell)
-        return layout.N if self.kind == "unit" else 1
+        return int(self.cluster_sizes(layout)[1].sum())
 
     def slab(self, layout: Layout, x: Floats, axis: int = 0) -> Integers:
         """Numbers the stretches of an axis: 2i is square i, and 2i + 1 the band that follows it."""
@@ -67,7 +73,7 @@ class Design:
         xy = layout.positions(units)
         x = self.slab(layout, xy[:, 0], 0)
         y = self.slab(layout, xy[:, 1], 1) if self.ell else np.zeros_like(x)
-        height = int(self.slab(layout, layout.high[1:], 1)[0]) // 2 + 2
+        height = (int(self.slab(layout, layout.high[1:], 1)[0]) + 1) // 2 + 2
 
         occupied, region = np.unique(x * 2 * height + y, return_inverse=True)
         x, y = np.divmod(occupied, 2 * height)
@@ -81,6 +87,11 @@ class Design:
             indices(number[region]),
             np.concatenate([interiors, np.column_stack([x, y])[mobile]]),
         )
+
+
+@lru_cache(maxsize=1024)
+def _square_sizes(layout: Layout, ell: float) -> tuple[Integers, Integers]:
+    return layout.square_sizes(ell)
 
 
 class Draws(NamedTuple):

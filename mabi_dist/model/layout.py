@@ -100,11 +100,16 @@ class Layout(ABC):
         """
 
     @abstractmethod
-    def occupied_squares(self, ell: float) -> int: ...
+    def square_sizes(self, ell: float) -> tuple[Integers, Integers]:
+        """Numbers of units that occupied squares hold, and how many squares hold each."""
 
     @abstractmethod
     def least_distance(self) -> float:
         """The least positive distance between two units, or 1 when there is none."""
+
+    @abstractmethod
+    def typical_distance(self) -> float:
+        """The median distance from a position to the nearest other one."""
 
     @abstractmethod
     def typical_neighbours(self, radius: float) -> float:
@@ -161,10 +166,15 @@ class Lattice(Layout):
             side,
         )
 
-    def occupied_squares(self, ell: float) -> int:
-        return (1 + int(np.count_nonzero(np.diff(np.floor(self._axis / ell))))) ** 2
+    def square_sizes(self, ell: float) -> tuple[Integers, Integers]:
+        _, widths = np.unique(np.floor(self._axis / ell), return_counts=True)
+        width, count = np.unique(widths, return_counts=True)
+        return np.outer(width, width).ravel(), np.outer(count, count).ravel()
 
     def least_distance(self) -> float:
+        return 1.0
+
+    def typical_distance(self) -> float:
         return 1.0
 
     def typical_neighbours(self, radius: float) -> float:
@@ -197,8 +207,9 @@ class Points(Layout):
         ones = np.ones(self.N, np.uint32)
         return Groups(np.arange(self.N, dtype=np.uint32), ones, ones, 0)
 
-    def occupied_squares(self, ell: float) -> int:
-        return len(np.unique(np.floor(self._xy / ell).view(np.complex128)))
+    def square_sizes(self, ell: float) -> tuple[Integers, Integers]:
+        _, sizes = np.unique(np.floor(self._xy / ell).view(np.complex128), return_counts=True)
+        return np.unique(sizes, return_counts=True)
 
     @cached_property
     def nearest_distances(self) -> Floats:
@@ -212,6 +223,9 @@ class Points(Layout):
 
     def least_distance(self) -> float:
         return float(self.nearest_distances.min())
+
+    def typical_distance(self) -> float:
+        return float(np.median(self.nearest_distances))
 
     def typical_neighbours(self, radius: float) -> float:
         return 1 + (self.N - 1) * float(np.mean(self._sampled_distances < radius))

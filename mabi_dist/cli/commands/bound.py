@@ -1,0 +1,87 @@
+"""`mabi bound`: the paper's guarantees as numbers."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from mabi_dist.cli.tables import Format, print_frame
+from mabi_dist.errors import InputError
+
+
+class Table(StrEnum):
+    theorem = "theorem"
+    corollaries = "corollaries"
+    value_at_risk = "value-at-risk"
+
+
+_TITLES = {
+    Table.theorem: "Theorem: with probability 1 − δ, regret is of the order of A + B + C at most",
+    Table.corollaries: "Corollaries: their parameters, terms and bounds",
+    Table.value_at_risk: "Value at risk: the regret that is passed with probability δ",
+}
+_Text = str | None
+
+
+def register(app: typer.Typer) -> None:
+    @app.command()
+    def bound(
+        spec: Annotated[
+            Path | None, typer.Argument(help="A sweep, in place of --N and --T.")
+        ] = None,
+        units: Annotated[
+            _Text, typer.Option("--N", "-N", help="Units, such as 900 or T^2.")
+        ] = None,
+        horizons: Annotated[
+            list[str] | None, typer.Option("--T", "-T", help="Rounds. Repeat it for a curve.")
+        ] = None,
+        k: Annotated[int | None, typer.Option("--k", "-k", help="Arms; 2 by default.")] = None,
+        ell: Annotated[_Text, typer.Option(help="The side of the RRP's squares.")] = None,
+        r: Annotated[_Text, typer.Option("--r", help="The radius of the exposure ball.")] = None,
+        eta: Annotated[_Text, typer.Option(help="The learning rate; auto by default.")] = None,
+        beta: Annotated[_Text, typer.Option(help="Implicit exploration; auto by default.")] = None,
+        psi: Annotated[_Text, typer.Option(help="ψ(r); 0 by default.")] = None,
+        delta: Annotated[float | None, typer.Option(help="The risk δ; 0.05 by default.")] = None,
+        kappa: Annotated[float, typer.Option(help="For the neighborhood corollary.")] = 1.5,
+        c: Annotated[float, typer.Option("--c", help="For the power-law corollary.")] = 2.0,
+        tail_exponent: Annotated[float, typer.Option(help="The c of VaR_CR's N^−c.")] = 0.5,
+        table: Annotated[Table | None, typer.Option(help="Print only this one.")] = None,
+        format: Annotated[Format, typer.Option(help="csv and json need --table.")] = Format.table,
+    ) -> None:
+        """Print the paper's bounds, with every hidden constant set to 1.
+
+        Example: mabi bound --N 10000 --T 100 --ell 10 --r 1.5
+        """
+        from mabi_dist.spec import bound as theory
+
+        if table is None and format != Format.table:
+            raise InputError(f"--format {format} holds one table: add --table {'|'.join(Table)}.")
+        found = theory.bound(
+            spec,
+            N=units,
+            T=horizons or None,
+            k=k,
+            ell=ell,
+            r=r,
+            eta=eta,
+            beta=beta,
+            psi=psi,
+            delta=delta,
+            kappa=kappa,
+            c=c,
+            tail_exponent=tail_exponent,
+        )
+        if table == Table.theorem and found.theorem.is_empty():
+            raise InputError("The theorem needs --ell and --r, or a spec.")
+        for each in [table] if table else Table:
+            frame = getattr(found, each.name)
+            if format != Format.table:
+                print_frame(frame, format)
+            elif not frame.is_empty():
+                print(_TITLES[each])
+                print_frame(frame)
+                print()
+        if format == Format.table:
+            print("Hidden constants are set to 1, and rewards run from 0 to 1: compare these")
+            print("figures with each other. They are orders of growth, not guarantees.")

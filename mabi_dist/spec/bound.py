@@ -1,0 +1,207 @@
+"""`bound`: the paper's guarantees, for a spec's policies or for bare numbers."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import polars as pl
+
+from mabi_dist.errors import InputError, ParameterError
+from mabi_dist.model import bounds
+from mabi_dist.model.designs import Design
+from mabi_dist.model.families.family import check_size
+from mabi_dist.model.layout import Lattice, Layout
+from mabi_dist.model.parameters import require
+from mabi_dist.model.policy import (
+    Policy,
+    auto_beta,
+    auto_eta,
+    check_design,
+    neighborhood,
+    no_interference,
+    power_law,
+)
+from mabi_dist.spec.jobs import Job
+from mabi_dist.spec.loader import SpecSource, load_spec
+from mabi_dist.spec.section import Section
+
+Number = float | str
+Row = dict[str, Any]
+_DELTAS = (0.1, 0.05, 0.01, 1e-3, 1e-6)
+_INSTANCES = 100
+"""ψ is the greatest over at most this many of a scenario's instances."""
+
+
+class Bound(NamedTuple):
+    """Three tables. Every hidden constant is set to 1, and regret is on the scale of y."""
+
+    theorem: pl.DataFrame
+    corollaries: pl.DataFrame
+    value_at_risk: pl.DataFrame
+
+
+class _Problem(NamedTuple):
+    layout: Layout
+    T: int
+    k: int
+
+
+def bound(
+    spec: SpecSource | None = None,
+    *,
+    N: Number | None = None,
+    T: Number | Sequence[Number] | None = None,
+    k: int | None = None,
+    ell: Number | None = None,
+    r: Number | None = None,
+    eta: Number | None = None,
+    beta: Number | None = None,
+    psi: Number | None = None,
+    delta: float | None = None,
+    kappa: float = 1.5,
+    c: float = 2.0,
+    tail_exponent: float = 0.5,
+) -> Bound:
+    """The theorem's terms A, B and C, the corollaries' parameters, and the values at risk.
+
+    Give a spec, or a lattice's `N` and `T` (one or several) with, for the theorem, the RRP's `ell`
+    and `r` and the `psi` = ψ(r) that it leaves. `kappa` and `c` are those of the corollaries, and
+    `tail_exponent` is the c of VaR_CR = Reg_OPT + N^−c ln(1/δ).
+    """
+    given = {"N": N, "T": T, "k": k, "ell": ell, "r": r, "eta": eta, "beta": beta, "psi": psi}
+    given = {key: value for key, value in given.items() if value is not None}
+    require(delta is None or 0 < delta < 1, "delta", f"must be above 0 and below 1, not {delta}")
+    for key, value in (("kappa", kappa), ("c", c), ("tail_exponent", tail_exponent)):
+        require(0 < value <= 1e9, key, f"must be above 0 and at most 1e9, not {value}")
+    if (spec is None) == (not given):
+        raise InputError("Give either a spec, or N and T.")
+
+    if spec is None:
+        horizons = T if isinstance(T, Sequence) and not isinstance(T, str) else [T]
+        found = [_from_numbers(given | {"T": each}, delta or 0.05) for each in horizons]
+    else:
+        found = [_from_job(job, delta or job.delta) for job in load_spec(spec).jobs]
+    problems = list(dict.fromkeys(problem for problem, _ in found))
+    tables = (
+        [row for _, row in found if row],
+        [row for each in problems for row in _corollaries(each, delta or 0.05, kappa, c)],
+        [row for each in problems for row in _values_at_risk(each, delta, tail_exponent)],
+    )
+    return Bound(*(pl.DataFrame(rows, infer_schema_length=None) for rows in tables))
+
+
+def _from_numbers(values: Row, delta: float) -> tuple[_Problem, Row]:
+    section = Section({key: v for key, v in values.items() if v is not None}, "bound", Path())
+    sizes = {"T": section.whole("T"), "k": section.whole("k", 2)}
+    section = replace(section, variables=lambda name: sizes.get(name, math.nan))
+    asked = section.number("N")
+    for name, size in (("N", asked), *sizes.items()):
+        check_size(name, size)
+    problem = _Problem(Lattice(asked), sizes["T"], sizes["k"])
+    sizes["N"] = problem.layout.N
+    if not values.keys() & {"ell", "r", "eta", "beta", "psi"}:
+        return problem, {}
+    design, psi = (
+        Design("rrp", section.number("ell"), section.number("r")),
+        section.number("psi", 0),
+    )
+    check_design(design, problem.layout)
+    require(0 <= psi <= 1, "psi", f"must be between 0 and 1, not {psi:g}")
+    rates = [key for key in ("eta", "beta") if values.get(key, "auto") != "auto"]
+    chosen: Row = {key: section.number(key) for key in rates}
+    policy = replace(_with_auto_rates(problem, design, delta), **chosen)
+    return problem, _terms(problem, policy, delta, psi)
+
+
+def _from_job(job: Job, delta: float) -> tuple[_Problem, Row]:
+    scenario, family = job.scenario, job.scenario.family
+    instances = map(scenario.instance, job.instances[:_INSTANCES])
+    psi = 0.0 if job.policy.r is None else family.psi(job.policy.r, instances)
+    problem = _Problem(family.layout, family.T, family.k)
+    names = {"scenario": job.setting.label, "policy": job.columns["policy_label"]}
+    return problem, names | _terms(problem, job.policy, delta, psi)
+
+
+def _with_auto_rates(problem: _Problem, design: Design, delta: float) -> Policy:
+    layout, horizon, k = problem
+    eta, beta = (
+        auto_eta("exp3", k, horizon),
+        auto_beta(k, design.cluster_count(layout), horizon, delta),
+    )
+    return Policy(design=design.kind, ell=design.ell, r=design.r, eta=eta, beta=beta)
+
+
+def _terms(problem: _Problem, policy: Policy, delta: float, psi: float) -> Row:
+    layout, horizon, k = problem
+    # As in the paper, single units are an RRP with r → 0. So is one cluster.
+    side = policy.ell or (layout.spacing if policy.design == "unit" else layout.extent)
+    lengths = {
+        "ell": side / layout.spacing,
+        "r": (policy.r or 0) / layout.spacing * bool(policy.ell),
+    }
+    rates = {"eta": policy.eta, "beta": policy.beta, "delta": delta, "psi": psi}
+    terms = bounds.theorem_terms(N=layout.N, T=horizon, k=k, **lengths, **rates)
+    algorithm_1 = (policy.estimator, policy.learner, policy.mix, policy.decay) == (
+        "gain",
+        "exp3",
+        0,
+        "none",
+    )
+    return {
+        "N": layout.N,
+        "T": horizon,
+        "k": k,
+        "design": policy.design,
+        "m": policy.clustering.cluster_count(layout),
+        "ell": policy.ell,
+        "r": policy.r,
+        **rates,
+        **terms._asdict(),
+        "A+B+C": sum(terms),
+        "Reg_OPT": float(bounds.optimal_regret(k, horizon)),
+        "applies": algorithm_1 and policy.design != "grid" and policy.eta < 1 and policy.beta > 0,
+    }
+
+
+def _corollaries(problem: _Problem, delta: float, kappa: float, c: float) -> list[Row]:
+    layout, horizon, k = problem
+    designs = {
+        "no-interference": no_interference(layout, horizon),
+        f"neighborhood (kappa={kappa:g})": neighborhood(layout, horizon, kappa),
+        f"power-law (c={c:g})": power_law(layout, horizon, c),
+    }
+    rows = []
+    for name, design in designs.items():
+        decays = name.startswith("power-law") and design.r is not None
+        psi = max(1.0, (design.r or 0) / layout.spacing) ** -c if decays else 0.0
+        row = {"preset": name} | _terms(
+            problem, _with_auto_rates(problem, design, delta), delta, psi
+        )
+        try:
+            check_design(design, layout)
+        except ParameterError:
+            row["applies"] = False
+        clusters = (layout.extent / design.ell) ** 2 if design.ell else layout.N
+        rows.append(row | {"corollary": bounds.corollary_bound(k, horizon, clusters, delta)})
+    return rows
+
+
+def _values_at_risk(problem: _Problem, delta: float | None, exponent: float) -> list[Row]:
+    layout, horizon, k = problem
+    fixed = sorted({*_DELTAS, delta or _DELTAS[0]}, reverse=True)
+    levels = {f"{each:g}": -math.log(each) for each in fixed}
+    levels |= {"exp(-T^(2/3))": horizon ** (2 / 3), "exp(-T)": float(horizon)}
+    return [
+        {
+            "N": layout.N,
+            "T": horizon,
+            "k": k,
+            "delta": name,
+            "Reg_OPT": float(bounds.optimal_regret(k, horizon)),
+            "VaR_SB": float(bounds.switchback_var(k, horizon, level)),
+            "VaR_CR": float(bounds.clustered_var(k, horizon, level, layout.N, exponent)),
+        }
+        for name, level in levels.items()
+    ]

@@ -1,0 +1,45 @@
+"""Jobs and layouts for the tests of the model and the engine."""
+
+import numpy as np
+
+from mabi_dist.engine import Engine
+from mabi_dist.spec import load_spec
+
+_rng = np.random.default_rng(0)
+POINTS = {
+    "clumps": _rng.normal(0, 0.8, (45, 2)) + np.repeat([[0, 0], [9, 1], [4, 14]], 15, axis=0),
+    "negative": _rng.uniform(-7, 3, (50, 2)),
+    "coincident": _rng.integers(-3, 4, (50, 2)) * 1.0,
+    "row": np.column_stack([np.arange(24) * 0.5, np.zeros(24)]),
+    "tenths": _rng.integers(0, 80, (50, 2)) * 0.1,
+}
+
+INTERFERENCE = {
+    "none": {},
+    "five-point": {},
+    "neighborhood": {"kappa": 2.1},
+    "power-law": {"c": 1.5, "length": 0.8},
+    "cliff-ord": {"rho": 0.7, "kappa": 1.5},
+}
+
+
+def job(scenario, policy=None, **top):
+    policies = [policy or {"design": "switchback"}]
+    (only,) = load_spec({"seeds": 1, "scenarios": [scenario], "policies": policies} | top).jobs
+    return only
+
+
+def outcomes(job, instances, seeds):
+    """(reward, regret), each [instances, seeds]"""
+    engine = Engine()
+    runs = [
+        engine.run(job.scenario, job.policy, number, range(seeds)) for number in range(instances)
+    ]
+    return np.transpose(runs, (1, 0, 2))
+
+
+def arrays_file(path, xy, k, horizon=6):
+    rng = np.random.default_rng(1)
+    base, scale = rng.uniform(-1, 1, (2, horizon, len(xy)))
+    np.savez(path, xy=xy, effect=rng.random((horizon, k)), base=base, scale=scale, bounds=[-4, 4])
+    return {"family": "arrays", "file": str(path)}
