@@ -1,0 +1,106 @@
+"""`mabi tune`: search for a policy's numbers, and print what the winner is worth."""
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from mabi_dist.cli.options import AddressOption, ExecutorOption, TaskTimeoutOption, WorkersOption
+from mabi_dist.cli.tables import print_frame, printable
+
+if TYPE_CHECKING:
+    from mabi_dist.tuning.study import Tuning
+
+
+def register(app: typer.Typer) -> None:
+    @app.command()
+    def tune(
+        spec: Annotated[Path, typer.Argument(help="A sweep's YAML file with a `tune` block.")],
+        store: Annotated[
+            Path,
+            typer.Option(metavar="DIR", help="The folder for the runs, the study and best.yaml."),
+        ],
+        executor: ExecutorOption = None,
+        workers: WorkersOption = None,
+        address: AddressOption = None,
+        task_timeout: TaskTimeoutOption = None,
+    ) -> None:
+        """Search for the ell, r, eta and beta with the lowest tail regret.
+
+        The winner is measured again on held-out runs, beside three baselines, and under stress.
+
+        Stop it at any time: the same command goes on from there.
+
+        Example: mabi tune sweeps/tune.yaml --store tuned
+        """
+        from mabi_dist.tuning import api
+
+        try:
+            tuning = api.tune(
+                spec,
+                store,
+                executor=executor,
+                workers=workers,
+                address=address,
+                task_timeout=task_timeout,
+            )
+        except KeyboardInterrupt:
+            print("Interrupted. The same command goes on from here.", file=sys.stderr)
+            raise
+        _print_tuning(tuning)
+
+
+def _print_table(rows: list[dict[str, Any]], headings: dict[str, str]) -> None:
+    """A figure stands with its interval."""
+    import polars as pl
+
+    from mabi_dist.tuning.assessment import estimate_in
+
+    def cell(row: dict[str, Any], key: str) -> str | None:
+        is_figure = isinstance(row[key], float)
+        return " ".join(estimate_in(row, key).texts()) if is_figure else row[key]
+
+    cells = [[cell(row, key) for key in headings] for row in rows]
+    print_frame(pl.DataFrame(cells, dict.fromkeys(headings.values(), pl.String), orient="row"))
+
+
+def _held_out_runs(result: dict[str, Any]) -> str:
+    scenarios = result["scenarios"]
+    runs = sum(each["instances"] * each["seeds"] for each in scenarios)
+    fresh = {each["fresh_instances"] for each in scenarios}
+    text = "new instances and seeds" if all(fresh) else "new seeds on the search's instances"
+    text = "new seeds, and new instances where there are any" if len(fresh) > 1 else text
+    text = f"{runs:,} runs a policy, with {text}"
+    if len(scenarios) > 1:
+        text += f"; the {result['aggregate']} of {len(scenarios):,} scenarios"
+    return text
+
+
+def _print_tuning(tuning: "Tuning") -> None:
+    from mabi_dist.tuning.space import describe
+
+    result = tuning.result
+    winner, counts, objective = result["winner"], result["trials"], result["objective"]
+    lost = "".join(f", {counts[state]} {state}" for state in ("pruned", "failed") if counts[state])
+    print(f"Winner: trial {winner['trial']} ({sum(counts.values())} trials{lost})")
+    for name, key in (("tuned", "winner"), ("untuned", "untuned"), ("switchback", "switchback")):
+        # Where a number differs between the scenarios, show what it is made from.
+        shown = {
+            parameter: result[key]["policy"].get(parameter, "auto") if value is None else value
+            for parameter, value in result[key]["parameters"].items()
+            if value or (parameter in ("eta", "beta") or parameter in result[key]["policy"])
+        }
+        print(printable(f"  {name:<10}  {describe(shown)}"))
+    for parameter, end in result["at_edge"].items():
+        print(f"  {parameter} ended at the {end} end of its range.")
+
+    print(f"\nHeld-out regret: {_held_out_runs(result)}")
+    gain = {"gain": "winner's gain", "verdict": "winner is"}
+    figures = {"value": objective} | ({} if objective == "mean" else {"mean": "mean"})
+    _print_table(result["held_out"], {"policy": "policy"} | figures | gain)
+    if result["stress"]:
+        print(f"\nStress check: {objective} regret")
+        _print_table(result["stress"], {key: key for key in ("stress", "tuned", "untuned")} | gain)
+    print("\nLower regret is better. Intervals are 95%, and paired for the gains.")
+    print(printable(f"The winner is in {tuning.best_path}, and the study in {tuning.folder}."))

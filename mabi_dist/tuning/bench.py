@@ -1,0 +1,144 @@
+"""Runs jobs on the sweep's warm workers, keeps them in the store, and hands back their regrets."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mabi_dist.errors import MabiError
+from mabi_dist.spec import Job, Spec
+from mabi_dist.store import Block, StoreWriter, files
+from mabi_dist.store.blocks import Pair, overlap
+from mabi_dist.store.runs import Runs, Tile
+from mabi_dist.store.statistics import quantile_level
+from mabi_dist.sweep import machine
+from mabi_dist.sweep.executor import Executor
+from mabi_dist.sweep.jobs import entry
+from mabi_dist.sweep.sweeper import Progress, Sweeper, Ticket
+from mabi_dist.tuning.plan import Plan
+
+
+class FailedRuns(MabiError):
+    """Some runs of a measurement kept failing."""
+
+
+@dataclass(eq=False)
+class Sheet:
+    """A job's regrets, which are NaN until they arrive."""
+
+    block: Block
+    regrets: np.ndarray
+
+    def fill(self, block: Block, regrets: np.ndarray) -> None:
+        instances = overlap(block.instances, self.block.instances)
+        shared = Block(*block.pair, instances, overlap(block.seeds, self.block.seeds))
+        if shared.runs:
+            self.regrets[shared.within(self.block)] = regrets[shared.within(block)]
+
+
+@dataclass(frozen=True)
+class Measurement:
+    ticket: Ticket
+    sheets: list[Sheet]
+
+    @property
+    def done(self) -> bool:
+        return not self.ticket.open_pairs
+
+
+class _CopyingWriter(StoreWriter):
+    """Copies runs as they arrive: reading them back would cost a pass over the store a trial."""
+
+    def __init__(self, path: files.Location) -> None:
+        super().__init__(path)
+        self.sheets: dict[Pair, list[Sheet]] = defaultdict(list)
+
+    def add(self, block: Block, reward: np.ndarray, regret: np.ndarray) -> None:
+        super().add(block, reward, regret)
+        for sheet in self.sheets.get(block.pair, ()):
+            sheet.fill(block, regret)
+
+
+class Bench:
+    def __init__(self, plan: Plan, writer: _CopyingWriter, executor: Executor) -> None:
+        self._spec: Spec = plan.spec
+        self._study, self._writer = plan.study, writer
+        self._quantiles = sorted(
+            {*plan.spec.quantiles, quantile_level(plan.objective.statistic) or 0.95}
+        )
+        self._in_spec = {entry(job).pair: job for job in [*plan.spec.jobs, *plan.own]}
+        self._most_workers = executor.settings.workers
+        self.workers = self._most_workers or machine.cores()
+        self.sweeper = Sweeper(writer, executor, progress=self._count_workers)
+
+    @property
+    def root(self) -> Path:
+        return self._writer.path
+
+    def tagged(self, jobs: Sequence[Job], phase: str, trial: int | None = None) -> list[Job]:
+        """With the columns that tell a study's runs apart. The spec's policies keep their names."""
+        tags: dict[str, Any] = {"study": self._study, "phase": phase, "trial": trial}
+        tagged = []
+        for job in jobs:
+            known = self._in_spec.get(entry(job).pair, job)
+            names = {key: known.columns[key] for key in ("policy", "policy_label")}
+            own = {key: known.definition[key] for key in ("policy", "axes")}
+            tagged.append(
+                replace(job, columns=job.columns | names | tags, definition=job.definition | own)
+            )
+        return tagged
+
+    def register(self, jobs: Sequence[Job]) -> None:
+        spec = self._spec
+        self._writer.register(
+            map(entry, jobs),
+            name=spec.name,
+            spec_text=spec.text,
+            spec_path=spec.path,
+            quantiles=self._quantiles,
+        )
+
+    def start(self, jobs: Sequence[Job], part: Measurement | None = None) -> Measurement:
+        """Begins registered jobs. `part` is a finished measurement of some of their runs."""
+        blocks = [entry(job).block for job in jobs]
+        sheets = [Sheet(b, np.full((len(b.instances), len(b.seeds)), np.nan)) for b in blocks]
+        for index, sheet in enumerate(sheets):
+            self._writer.sheets[sheet.block.pair].append(sheet)
+            if part:
+                sheet.fill(part.sheets[index].block, part.sheets[index].regrets)
+        return Measurement(self.sweeper.submit(jobs), sheets)
+
+    def finish(self, measurement: Measurement) -> list[np.ndarray]:
+        """Waits for the jobs' regrets. Their runs are durable when it returns."""
+        while not measurement.done:
+            self.sweeper.wait()
+        for sheet in measurement.sheets:
+            self._writer.sheets[sheet.block.pair].remove(sheet)
+        self._writer.flush()
+        if measurement.ticket.failed:
+            raise FailedRuns(measurement.ticket.describe_failures())
+        if stored := [sheet for sheet in measurement.sheets if np.isnan(sheet.regrets).any()]:
+            tiles = [Tile.of(sheet.block) for sheet in stored]
+            for sheet, regrets in zip(stored, Runs(self.root).gather(tiles, "regret"), strict=True):
+                sheet.regrets = regrets
+        return [sheet.regrets for sheet in measurement.sheets]
+
+    def measure(self, groups: Sequence[Sequence[Job]]) -> list[list[np.ndarray]]:
+        """Each group's regrets. They are registered together, so one policy can have two names."""
+        self.register([job for jobs in groups for job in jobs])
+        return [self.finish(started) for started in [self.start(jobs) for jobs in groups]]
+
+    def _count_workers(self, progress: Progress) -> None:
+        self.workers = self._most_workers or max(self.workers, progress.workers)
+
+
+@contextmanager
+def open_bench(plan: Plan, store: files.Location, executor: Executor) -> Iterator[Bench]:
+    with _CopyingWriter(store) as writer:
+        bench = Bench(plan, writer, executor)
+        with bench.sweeper:
+            yield bench

@@ -1,0 +1,91 @@
+"""The number that tuning lowers: a statistic of regret, over one scenario or several.
+
+Lists of regrets hold one [instances, seeds] array for each scenario. Scenarios share the policies'
+random numbers, so their errors are correlated; the intervals here hold at any correlation.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+
+from mabi_dist.errors import suggest
+from mabi_dist.spec.section import Section
+from mabi_dist.store import statistics
+from mabi_dist.store.statistics import Estimate, quantile_level, quantile_name
+
+Regrets = Sequence[np.ndarray]
+_RUNS_IN_TAIL = 10
+
+
+@dataclass(frozen=True)
+class Objective:
+    statistic: str
+    aggregate: str = "mean"
+    """Of the scenarios: their "mean" or their "worst"."""
+
+    @property
+    def seeds_needed(self) -> int:
+        """Enough to put ten of an instance's runs beyond the quantile."""
+        if self.statistic == "mean":
+            return 1
+        level = Fraction(str(quantile_level(self.statistic) or 0.95))
+        return math.ceil(_RUNS_IN_TAIL / min(level, 1 - level))
+
+    def value(self, regrets: Regrets) -> float:
+        each = [float(statistics.per_instance(r, self.statistic).mean()) for r in regrets]
+        return max(each) if self.aggregate == "worst" else math.fsum(each) / len(each)
+
+    def estimate(self, regrets: Regrets) -> Estimate:
+        each = self._each(regrets)
+        return _worst(each) if self.aggregate == "worst" else _mean(each)
+
+    def difference(self, a: Regrets, b: Regrets) -> Estimate:
+        """The objective of `a` minus that of `b`, which has the same instances and seeds."""
+        pairs = zip(a, b, strict=True)
+        gaps = np.array([statistics.paired_difference(x, y, self.statistic) for x, y in pairs])
+        if self.aggregate == "mean" or len(gaps) == 1:
+            return _mean(gaps)
+        # max a − max b lies between the gap where b is worst and the gap where a is worst. If
+        # those scenarios differ, the two policies' own intervals can say more.
+        ours, theirs = self._each(a), self._each(b)
+        x, y = _worst(ours), _worst(theirs)
+        lo = np.maximum(gaps[_may_be_worst(theirs), 1].min(), x.lo - y.hi)
+        hi = np.minimum(gaps[_may_be_worst(ours), 2].max(), x.hi - y.lo)
+        return Estimate(x.value - y.value, float(lo), float(hi))
+
+    def _each(self, regrets: Regrets) -> np.ndarray:
+        """[scenarios, fields of Estimate]"""
+        return np.array([statistics.estimate(r, self.statistic) for r in regrets])
+
+
+def _mean(each: np.ndarray) -> Estimate:
+    return Estimate(*each.mean(axis=0).tolist())
+
+
+def _may_be_worst(each: np.ndarray) -> np.ndarray:
+    return ~(each[:, 2] < each[:, 1].max())
+
+
+def _worst(each: np.ndarray) -> Estimate:
+    """The scenario that looks worst may do so by luck, so every candidate sets the lower end."""
+    value, _, hi = each.max(axis=0).tolist()
+    return Estimate(value, float(each[_may_be_worst(each), 1].min()), hi)
+
+
+def read_objective(block: Section) -> Objective:
+    name = block.text("objective", "q95")
+    try:
+        level = float(name)
+    except ValueError:
+        level = math.nan
+    if 0 < level < 1:
+        name = quantile_name(level)
+    # Spellings such as q100, which would mean 0.1, are refused.
+    elif name not in ("mean", "cvar95") and name != quantile_name(quantile_level(name) or 0.5):
+        hint = suggest(name, ["mean", "cvar95", "q95", "q99"])
+        cause = f"unknown objective {name!r}. {hint} Any quantile works, as q975 or as 0.975"
+        raise block.error("objective", cause)
+    return Objective(name, block.choice("aggregate", ["mean", "worst"], "mean"))

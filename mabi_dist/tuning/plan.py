@@ -1,0 +1,114 @@
+"""A spec's `tune` block, read and checked. Nothing here imports Optuna or writes a file."""
+
+import hashlib
+import json
+from dataclasses import asdict, dataclass, replace
+
+from mabi_dist.errors import InputError, suggest
+from mabi_dist.spec import Job, Spec
+from mabi_dist.spec.section import Section
+from mabi_dist.tuning.objective import Objective, read_objective
+from mabi_dist.tuning.space import Space, read_space
+
+FORMAT = 1
+"""Of a study's folder. It is part of the study's id."""
+SAMPLERS = ("tpe", "random", "qmc")
+MOST_TRIALS = 10_000
+MOST_RUNS = 20_000_000
+"""Of one trial, whose regrets are held in memory."""
+
+_KEYS = ("policy", "objective", "aggregate", "trials", "space", "sampler", "seed", "prune")
+_FIRST_LOOK = 4  # it takes one part in so many
+
+
+@dataclass(frozen=True)
+class Plan:
+    spec: Spec
+    space: Space
+    objective: Objective
+    trials: int
+    sampler: str
+    seed: int
+    prune: bool
+    parallel: int | None
+
+    @property
+    def own(self) -> list[Job]:
+        """The untuned policy in each scenario."""
+        return list(self.space.own)
+
+    @property
+    def study(self) -> str:
+        """An id of all that decides what a trial is worth and which comes next."""
+        # The policy's id covers a plug-in's source, wherever its file lies.
+        base = {k: v for k, v in self.space.base.items() if k not in ("name", "learner")}
+        identity = [
+            FORMAT,
+            sorted((j.scenario.id, j.policy_id, len(j.instances), len(j.seeds)) for j in self.own),
+            base,
+            {name: asdict(dimension) for name, dimension in self.space.dimensions.items()},
+            [asdict(self.objective), self.sampler, self.seed, self.prune],
+        ]
+        return hashlib.sha256(json.dumps(identity, sort_keys=True).encode()).hexdigest()[:16]
+
+    @property
+    def warnings(self) -> list[str]:
+        seeds, needed = self.spec.seeds, self.objective.seeds_needed
+        if seeds >= needed:
+            return []
+        return [
+            f"{seeds:,} seeds are too few for {self.objective.statistic}: it needs at least "
+            f"{needed:,}, so that ten runs of each instance lie in the tail. With fewer, the tail "
+            "looks too thin and the search follows noise."
+        ]
+
+    def first_look(self, job: Job) -> Job:
+        """The part of a job's runs on which a hopeless trial is pruned; all, if they are few."""
+        instances, seeds = len(job.instances) // _FIRST_LOOK, len(job.seeds) // _FIRST_LOOK
+        # Instances differ more than seeds do, so a handful of instances are all looked at.
+        if self.prune and instances < 8 and seeds >= max(self.objective.seeds_needed, 64):
+            return replace(job, seeds=job.seeds[:seeds])
+        if self.prune and instances >= 2:
+            return replace(job, instances=job.instances[:instances])
+        return job
+
+
+def check_tuning(spec: Spec) -> Plan:
+    """What `tune` would do with the spec. Raises InputError for anything that it would refuse."""
+    if (block := spec.tune) is None:
+        raise InputError(
+            f"{spec.jobs[0].setting.section.file}: there is no `tune` block. Add one, such as "
+            f"`tune: {{policy: {spec.jobs[0].columns['policy']}, objective: q95, trials: 60}}`"
+        )
+    block.allow([*_KEYS, "parallel"])
+    own, objective = _untuned(block, spec), read_objective(block)
+    if (runs := sum(len(job.instances) * len(job.seeds) for job in own)) > MOST_RUNS:
+        cause = f"a trial would take {runs:,} runs, and the limit is {MOST_RUNS:,}"
+        raise block.error(None, f"{cause}. Use fewer scenarios, instances or seeds")
+    if (seed := block.whole("seed", own[0].scenario.master_seed)) < 0:
+        raise block.error("seed", f"must be at least 0, not {seed}")
+    if not isinstance(prune := block.get("prune", True), bool):
+        raise block.error("prune", f"must be true or false, not {prune!r}")
+    return Plan(
+        spec=spec,
+        objective=objective,
+        trials=block.count("trials", MOST_TRIALS, 60),
+        sampler=block.choice("sampler", SAMPLERS, "tpe"),
+        seed=seed,
+        prune=prune,
+        parallel=block.count("parallel", 256) if "parallel" in block.values else None,
+        space=read_space(block, own),
+    )
+
+
+def _untuned(block: Section, spec: Spec) -> list[Job]:
+    names = list(dict.fromkeys(str(job.columns["policy"]) for job in spec.jobs))
+    name = block.text("policy", names[0]) if len(names) == 1 else block.text("policy")
+    named = [job for job in spec.jobs if job.columns["policy"] == name]
+    jobs = named or [job for job in spec.jobs if job.columns["policy_label"] == name]
+    if not jobs:
+        raise block.error("policy", f"unknown policy {name!r}. {suggest(name, names)}")
+    if len(labels := dict.fromkeys(str(job.columns["policy_label"]) for job in jobs)) > 1:
+        cause = f"{name!r} stands for {len(labels)} policies, and tuning starts from one"
+        raise block.error("policy", f"{cause}. {suggest('', labels)}")
+    return jobs

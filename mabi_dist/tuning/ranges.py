@@ -1,0 +1,91 @@
+"""The values that one parameter may take, and the default ranges."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mabi_dist.model.families.linear import LinearFamily
+from mabi_dist.model.layout import Layout, Points
+from mabi_dist.model.policy import auto_beta, auto_eta
+from mabi_dist.spec import Job
+
+_MOST_ETA = 0.999  # the paper's guarantee ends at 1
+_MOST_BETA = 0.49
+
+
+@dataclass(frozen=True)
+class Range:
+    low: float
+    high: float
+    log: bool = True
+
+    @property
+    def ends(self) -> tuple[float, ...]:
+        return self.low, self.high
+
+    def nearest(self, value: float) -> float:
+        return min(max(value, self.low), self.high)
+
+    def position(self, value: float) -> float:
+        """0 at the low end and 1 at the high one, on the scale of the search."""
+        low, high, at = (math.log(x) if self.log else x for x in (*self.ends, value))
+        return (at - low) / (high - low) if high > low else 0.5
+
+    def including(self, *values: float) -> "Range":
+        reachable = [value for value in values if value > 0 or not self.log]
+        return Range(min([self.low, *reachable]), max([self.high, *reachable]), self.log)
+
+
+@dataclass(frozen=True)
+class Choices:
+    choices: tuple[Any, ...]
+
+    @property
+    def ends(self) -> tuple[Any, ...]:
+        """All names, or the least and the greatest number."""
+        is_text = isinstance(self.choices[0], str)
+        return self.choices if is_text else (min(self.choices), max(self.choices))
+
+    def nearest(self, value: Any) -> Any:
+        if isinstance(value, str):
+            return value if value in self.choices else self.choices[0]
+        return min(self.choices, key=lambda choice: abs(choice - value))
+
+
+Dimension = Range | Choices
+
+
+def _unit_spacing(layout: Layout) -> float:
+    """On a clumped map, neighbours are much nearer than the map's size suggests."""
+    if isinstance(layout, Points):
+        return min(layout.spacing, float(np.median(layout.nearest_distances)))
+    return layout.spacing
+
+
+def _ends(name: str, job: Job) -> tuple[float, float]:
+    family, policy = job.scenario.family, job.policy
+    layout, horizon = family.layout, 1 if policy.decay == "sqrt" else family.T
+    if name == "ell":
+        return 2 * _unit_spacing(layout), max(layout.extent, 4 * layout.spacing)
+    if name == "r":
+        reach = family.interference.farthest if isinstance(family, LinearFamily) else math.inf
+        wide = max(4 * layout.spacing, 1.5 * reach if reach < math.inf else 0)
+        return _unit_spacing(layout) / 2, max(min(wide, layout.extent / 2), layout.spacing)
+    if name == "eta":
+        auto = auto_eta(policy.learner, family.k, horizon)
+        return (auto / 10, auto * 10) if policy.learner == "tsallis-inf" else (auto / 4, _MOST_ETA)
+    if name == "beta":
+        return min(1e-4, auto_beta(family.k, family.N, horizon, job.delta)), _MOST_BETA
+    return 1e-3, 0.5
+
+
+def default_range(name: str, jobs: Sequence[Job]) -> Range:
+    """Spans what suits each scenario, and the policy's own value, but never takes η past 1."""
+    lows, highs = zip(*(_ends(name, job) for job in jobs), strict=True)
+    own = [value for job in jobs if (value := getattr(job.policy, name)) is not None]
+    if name == "eta":
+        own = [value for value in own if value < 1]
+    return Range(min(lows), max(highs)).including(*own)

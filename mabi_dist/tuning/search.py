@@ -1,0 +1,181 @@
+"""One search: it asks Optuna for points, has them run, and prunes the hopeless ones."""
+
+import logging
+import math
+from collections import deque
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from optuna.trial import FrozenTrial, Trial, TrialState
+
+from mabi_dist.spec import Job
+from mabi_dist.sweep.jobs import price
+from mabi_dist.tuning.bench import Bench, FailedRuns, Measurement
+from mabi_dist.tuning.journal import Journal
+from mabi_dist.tuning.plan import Plan
+from mabi_dist.tuning.ranges import Choices, Dimension
+from mabi_dist.tuning.space import Point, Space
+
+log = logging.getLogger(__name__)
+
+FIRST_LOOK = 0
+"""The step at which a trial reports its objective on a part of the runs."""
+_MOST_FAILURES = 3
+_SHARE_SECONDS = 0.02  # less work than this is not worth a worker's while
+
+
+@dataclass
+class _Flight:
+    trial: Trial
+    jobs: list[Job]
+    measurement: Measurement
+
+
+def _suggest(trial: Trial, name: str, dimension: Dimension) -> Any:
+    if isinstance(dimension, Choices):
+        return trial.suggest_categorical(name, dimension.choices)
+    value = trial.suggest_float(name, dimension.low, dimension.high, log=dimension.log)
+    return dimension.nearest(value)
+
+
+def _ids(jobs: Sequence[Job]) -> tuple[str, ...]:
+    return tuple(job.policy_id for job in jobs)
+
+
+def count_runs(jobs: Sequence[Job]) -> int:
+    return sum(len(job.instances) * len(job.seeds) for job in jobs)
+
+
+def point_of(trial: FrozenTrial) -> Point:
+    """What it ran. The first trial is the untuned policy, which is the empty point."""
+    return trial.user_attrs["point"]
+
+
+class Search:
+    """Trials are judged in the order in which they were started, never in that in which they
+    finish. So the outcome depends on how many run at a time, and not on the workers' timing."""
+
+    def __init__(self, plan: Plan, space: Space, journal: Journal, bench: Bench, name: str) -> None:
+        self.space, self.journal = space, journal
+        self._plan, self._bench, self._name = plan, bench, name
+        self._flights: deque[_Flight] = deque()
+        self._cut_off = deque(journal.cut_off())
+        self._failures = 0
+        self._listed = self._list_points()
+        self.wanted = plan.trials if self._listed is None else len(self._listed)
+        self._first_with: dict[tuple[str, ...], int] = {}
+        self._restore()
+
+    @property
+    def done(self) -> bool:
+        return not (self._flights or self._cut_off or len(self.journal.trials) < self.wanted)
+
+    @property
+    def finished(self) -> list[FrozenTrial]:
+        return [trial for trial in self.journal.trials if trial.state.is_finished()]
+
+    @property
+    def best(self) -> FrozenTrial | None:
+        """Of equals the first, so the untuned policy wins a tie."""
+        complete = [trial for trial in self.finished if trial.state == TrialState.COMPLETE]
+        return min(complete, key=lambda trial: trial.values[0], default=None)
+
+    def advance(self) -> None:
+        """Does all that can be done without waiting."""
+        while not self.done:
+            number = self._cut_off[0] if self._cut_off else len(self.journal.trials)
+            if (self._cut_off or number < self.wanted) and len(self._flights) < self._parallel():
+                self._begin(self._cut_off.popleft() if self._cut_off else number)
+            elif self._flights[0].measurement.done:
+                self._judge(self._flights.popleft())
+            else:
+                return
+
+    def _parallel(self) -> int:
+        """As few trials at a time as keep the workers busy: each gains from the ones before it."""
+        if self._plan.parallel or self._bench.workers == 1:
+            return self._plan.parallel or 1
+        shares = 0.0
+        for job in map(self._plan.first_look, self.space.own):
+            cost, instances, seeds = price(job), len(job.instances), len(job.seeds)
+            seconds = instances * (cost.instance + seeds * cost.run)
+            shares += min(instances * math.ceil(seeds / 1024), seconds / _SHARE_SECONDS)
+        # The other search runs beside this one, and a small trial keeps a worker busy too.
+        needed = math.ceil(self._bench.workers / (2 * max(shares, 1)))
+        return max(1, min(needed, self.wanted // 6))
+
+    def _list_points(self) -> list[Point] | None:
+        """A space with fewer points than trials is tried in full, each point once."""
+        if (points := self.space.all_points(self._plan.trials - 1)) is None:
+            return None
+        distinct: dict[tuple[str, ...], Point] = {}
+        for point in [{}, *points]:
+            distinct.setdefault(_ids(self.space.jobs(point, "listed")), point)
+        return list(distinct.values())
+
+    def _jobs(self, number: int, point: Point, pruned: bool = False) -> list[Job]:
+        jobs = self.space.jobs(point, f"{self._name} {number}{' (pruned)' * pruned}")
+        jobs = [self._plan.first_look(job) for job in jobs] if pruned else jobs
+        return self._bench.tagged(jobs, "search", number)
+
+    def _register(self, number: int, jobs: list[Job]) -> None:
+        """A point that comes up twice computes nothing, and its runs keep their first name."""
+        if self._first_with.setdefault(_ids(jobs), number) == number:
+            self._bench.register(jobs)
+
+    def _restore(self) -> None:
+        """Names the finished trials' runs again, and computes any that a damaged file held."""
+        jobs = []
+        for trial in self.finished:
+            if trial.state != TrialState.FAIL:
+                own = self._jobs(trial.number, point_of(trial), trial.state == TrialState.PRUNED)
+                is_first = self._first_with.setdefault(_ids(own), trial.number) == trial.number
+                jobs += own if is_first else []
+        if jobs:
+            self._bench.register(jobs)
+            self._bench.sweeper.submit(jobs)
+
+    def _begin(self, number: int) -> None:
+        listed = self._listed or [{}]
+        given = listed[number] if number < len(listed) else None
+        told = None if given is None else given or self.space.nearest_to_own()
+        trial = self.journal.open_trial(number, told)
+        drawn = self.space.draw(lambda name, dimension: _suggest(trial, name, dimension))
+        point = drawn if given is None else given
+        trial.set_user_attr("point", point)
+        jobs = self._jobs(number, point)
+        first_look = [self._plan.first_look(job) for job in jobs]
+        self._register(number, first_look)
+        self._flights.append(_Flight(trial, jobs, self._bench.start(first_look)))
+
+    def _judge(self, flight: _Flight) -> None:
+        trial, study = flight.trial, self.journal.study
+        try:
+            value = self._plan.objective.value(self._bench.finish(flight.measurement))
+        except FailedRuns as error:
+            self._fail(trial, error)
+            return
+        if FIRST_LOOK not in self._frozen(trial).intermediate_values:
+            trial.report(value, FIRST_LOOK)
+        if count_runs(flight.measurement.ticket.jobs) == count_runs(flight.jobs):
+            study.tell(trial, value)
+        elif trial.number > 0 and trial.should_prune():
+            point = point_of(self._frozen(trial))
+            self._register(trial.number, self._jobs(trial.number, point, pruned=True))
+            study.tell(trial, state=TrialState.PRUNED)
+        else:
+            self._register(trial.number, flight.jobs)
+            rest = self._bench.start(flight.jobs, flight.measurement)
+            self._flights.append(_Flight(trial, flight.jobs, rest))
+
+    def _frozen(self, trial: Trial) -> FrozenTrial:
+        return self.journal.trials[trial.number]
+
+    def _fail(self, trial: Trial, error: FailedRuns) -> None:
+        """A plug-in may fail at a few odd points. A trial that ends the search stays open."""
+        self._failures += 1
+        if trial.number == 0 or self._failures > _MOST_FAILURES:
+            raise error
+        self.journal.study.tell(trial, state=TrialState.FAIL)
+        log.warning("%s %d failed and is left out; see `mabi status`.", self._name, trial.number)

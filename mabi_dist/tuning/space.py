@@ -1,0 +1,233 @@
+"""The search space. Every point of it is a valid policy, so no trial fails on 2r < ell."""
+
+import itertools
+import statistics
+from collections.abc import Callable, Collection, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from mabi_dist.errors import InputError
+from mabi_dist.model.designs import DESIGNS
+from mabi_dist.model.estimators import ESTIMATORS
+from mabi_dist.model.policy import PRESETS
+from mabi_dist.spec import Job
+from mabi_dist.spec.section import Section
+from mabi_dist.tuning.ranges import Choices, Dimension, Range, default_range
+
+Point = dict[str, Any]
+"""A value for each searched parameter that the design has a use for."""
+
+PARAMETERS = ("design", "estimator", "ell", "r", "eta", "beta", "mix")
+_NAMES: dict[str, Collection[str]] = {"design": DESIGNS, "estimator": ESTIMATORS}
+_LENGTHS = ("ell", "r")
+_RATIO = 2 * (1 + 1e-9)  # the least ell / r of rrp: just above 2
+
+
+@dataclass(frozen=True)
+class Space:
+    dimensions: dict[str, Dimension]
+    own: Sequence[Job]
+    """The untuned policy in each scenario."""
+    base: dict[str, Any]
+    """A policy's mapping, which supplies what is not searched."""
+    fixed: dict[str, tuple[float, ...]]
+    """The lengths that are not searched, in each scenario."""
+
+    @property
+    def designs(self) -> tuple[Any, ...]:
+        searched = self.dimensions.get("design")
+        return searched.ends if searched else (self.own[0].policy.design,)
+
+    def policy(self, point: Point, name: str) -> dict[str, Any]:
+        """The point as a spec's policy. The empty point is the untuned one."""
+        mapping = (self.base | point) if point else self.own[0].definition["policy"]
+        unused = set(_LENGTHS) - set(DESIGNS.get(mapping.get("design", ""), _LENGTHS))
+        return {"name": name} | {k: v for k, v in mapping.items() if k not in {"name", *unused}}
+
+    def jobs(self, point: Point, name: str) -> list[Job]:
+        return [job.with_policy(self.policy(point, name)) for job in self.own]
+
+    def draw(self, pick: Callable[[str, Dimension], Any]) -> Point:
+        """Has `pick` choose each value in turn, from what the earlier ones leave possible."""
+        point: Point = {}
+        for name in self._order:
+            if (dimension := self._open(name, point)) is not None:
+                point[name] = pick(name, dimension)
+        return point
+
+    def nearest_to_own(self) -> Point:
+        """What a sampler is told of the untuned policy, which may lie outside the space."""
+
+        def pick(name: str, dimension: Dimension) -> Any:
+            own = [getattr(job.policy, name) or 0.0 for job in self.own]
+            return dimension.nearest(statistics.median_low(own))
+
+        return self.draw(pick)
+
+    def corners(self) -> Iterator[Point]:
+        return self._walk({}, self._order, lambda dimension: dimension.ends)
+
+    def all_points(self, most: int) -> list[Point] | None:
+        """The whole space, if it has no more than `most` points."""
+        dimensions = self.dimensions.values()
+        if any(isinstance(each, Range) and each.low < each.high for each in dimensions):
+            return None
+        walk = self._walk({}, self._order, lambda each: getattr(each, "choices", each.ends))
+        points = list(itertools.islice(walk, most + 1))
+        return points if len(points) <= most else None
+
+    def extremes(self, length: str) -> tuple[float, ...]:
+        return self.dimensions[length].ends if length in self.dimensions else self.fixed[length]
+
+    @property
+    def _order(self) -> list[str]:
+        """A range can shrink to fit an earlier choice, and a list cannot: lists come first."""
+        names = [name for name in PARAMETERS if name in self.dimensions]
+        return sorted(names, key=lambda name: isinstance(self.dimensions[name], Range))
+
+    def _walk(
+        self, point: Point, names: list[str], values: Callable[[Dimension], Sequence[Any]]
+    ) -> Iterator[Point]:
+        if not names:
+            yield point
+        elif (dimension := self._open(names[0], point)) is None:
+            yield from self._walk(point, names[1:], values)
+        else:
+            for value in dict.fromkeys(values(dimension)):
+                yield from self._walk(point | {names[0]: value}, names[1:], values)
+
+    def _open(self, name: str, point: Point) -> Dimension | None:
+        dimension, design = self.dimensions[name], point.get("design", self.designs[0])
+        if name in _LENGTHS and name not in DESIGNS[design]:
+            return None
+        if name not in _LENGTHS or design != "rrp" or isinstance(dimension, Choices):
+            return dimension
+        if name == "r":
+            ell = point["ell"] if "ell" in point else min(self.fixed["ell"])
+            return replace(dimension, high=dimension.nearest(ell / _RATIO))
+        r = point.get("r", max(self.fixed["r"]) if "r" in self.fixed else min(self.extremes("r")))
+        return replace(dimension, low=dimension.nearest(r * _RATIO))
+
+
+def describe(point: Point) -> str:
+    """Such as "rrp, gain, ell = 5.477, r = 1.5"."""
+
+    def part(name: str, value: Any) -> str:
+        if isinstance(value, float):
+            return f"{name} = {value:.{4 if value < 1e4 else 6}g}"
+        return value if name in _NAMES else f"{name} = {value}"
+
+    return ", ".join(part(name, point[name]) for name in PARAMETERS if name in point)
+
+
+def read_space(block: Section, own: Sequence[Job]) -> Space:
+    """The block's `space`, or the default one. Each of its corners is tried as a policy."""
+    policy = own[0].policy
+    if "space" in block.values:
+        section = block.nested("space", block.get("space"))
+        section.allow(PARAMETERS)
+        dimensions = {n: _dimension(section, n, own) for n in PARAMETERS if n in section.values}
+    else:
+        rates = () if policy.learner == "uniform" else ("eta", "beta")
+        dimensions = {name: default_range(name, own) for name in (*DESIGNS[policy.design], *rates)}
+    space = _build(block, dimensions, own)
+    _check_uses(block, space)
+    if len(corners := list(space.corners())) == 1:
+        raise block.error("space", "is empty, or a single point: there is nothing to search")
+    for corner in corners:
+        try:
+            space.jobs(corner, "corner")
+        except InputError as error:
+            cause = str(error).removeprefix(f"{block.file}: policy corner").lstrip(".: ")
+            raise block.error("space", f"{describe(corner)} is impossible: {cause}") from None
+    return space
+
+
+def switchback_space(space: Space) -> Space:
+    """The baseline's: both rates, over the default ranges and all that the user's may take."""
+    mapping, learner = space.own[0].definition["policy"], space.own[0].policy.learner
+    shared = () if learner in ("uniform", "plug-in") else ("learner", "mix", "decay", "delta")
+    base = {"name": "switchback", "design": "switchback", "estimator": "loss"}
+    base |= {key: mapping[key] for key in shared if key in mapping}
+    own = [job.with_policy(base) for job in space.own]
+    dimensions: dict[str, Dimension] = {}
+    for name in ("eta", "beta"):
+        searched = space.dimensions[name].ends if name in space.dimensions else ()
+        given = [getattr(job.policy, name) for job in space.own]
+        dimensions[name] = default_range(name, own).including(*searched, *given)
+    return Space(dimensions, own, base, {})
+
+
+def _dimension(space: Section, name: str, own: Sequence[Job]) -> Dimension:
+    value = space.get(name)
+    if name not in _NAMES and (value == "auto" or isinstance(value, dict)):
+        return _range(space, name, own)
+    items = space.items(name) if isinstance(value, list) else [value]
+    singles = [replace(space, values={name: item}) for item in items]
+    values = [s.choice(name, _NAMES[name]) if name in _NAMES else s.number(name) for s in singles]
+    return Choices(tuple(dict.fromkeys(values)))
+
+
+def _range(space: Section, name: str, own: Sequence[Job]) -> Range:
+    default = default_range(name, own)
+    if space.get(name) == "auto":
+        return default
+    section = space.nested(name, space.get(name))
+    section.allow(["low", "high", "log"])
+    if not section.values:
+        raise section.error(None, "the range is empty. Give low and high, or write `auto`")
+    log = section.get("log", not {"low", "high"} <= section.values.keys())
+    if not isinstance(log, bool):
+        raise section.error("log", f"must be true or false, not {log!r}")
+    # An end may be an expression. The range is then what every scenario allows.
+    sized = [replace(section, variables=job.setting.section.variables) for job in own]
+    low = max(each.number("low", default.low) for each in sized)
+    high = min(each.number("high", default.high) for each in sized)
+    if low > high:
+        raise section.error(None, f"the range is empty: low = {low:g} is above high = {high:g}")
+    if log and low <= 0:
+        raise section.error("low", f"must be above 0 on a log scale, not {low:g}")
+    return Range(low, high, log)
+
+
+def _build(block: Section, dimensions: dict[str, Dimension], own: Sequence[Job]) -> Space:
+    base, policy = dict(own[0].definition["policy"]), own[0].policy
+    space = Space(dimensions, own, base, {})
+    needed = [n for n in _LENGTHS if any(n in DESIGNS[design] for design in space.designs)]
+    fixed = [name for name in needed if name not in dimensions]
+    if "preset" in base and {"design", *_LENGTHS} & dimensions.keys():
+        for key in PRESETS[base.pop("preset")][1]:
+            del base[key]
+        base["design"] = policy.design
+        for name in fixed:
+            if len(values := {getattr(job.policy, name) for job in own}) > 1:
+                cause = f"the preset gives each scenario another {name}, so search {name} too"
+                raise block.error("space", cause)
+            if None not in values:
+                base[name] = values.pop()
+    for name in fixed:
+        if "preset" in base:
+            space.fixed[name] = tuple(getattr(job.policy, name) for job in own)
+        elif name in base:
+            sections = (job.setting.section for job in own)
+            space.fixed[name] = tuple(each.as_number(name, base[name]) for each in sections)
+        else:
+            cause = f"a design needs {name}, and the policy has none: add `{name}: auto`"
+            raise block.error("space", cause)
+    return space
+
+
+def _check_uses(block: Section, space: Space) -> None:
+    """Refuses a parameter that could change nothing, and lengths that leave rrp no room."""
+    for name in space.dimensions:
+        if name in _LENGTHS and not any(name in DESIGNS[design] for design in space.designs):
+            raise block.error("space", f"the design {' or '.join(space.designs)} has no {name}")
+        if name not in ("design", *_LENGTHS) and space.own[0].policy.learner == "uniform":
+            raise block.error("space", f"{name} has no effect on the learner uniform")
+    if "rrp" in space.designs and space.dimensions.keys() & set(_LENGTHS):
+        shrinks = {name: isinstance(space.dimensions.get(name), Range) for name in _LENGTHS}
+        ell = (max if shrinks["ell"] else min)(space.extremes("ell"))
+        r = (min if shrinks["r"] else max)(space.extremes("r"))
+        if r * _RATIO > ell:
+            cause = f"is impossible: rrp needs 2r < ell, but it pairs r = {r:g} with ell = {ell:g}"
+            raise block.error("space", f"{cause} at best")

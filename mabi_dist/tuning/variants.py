@@ -1,0 +1,138 @@
+"""Scenarios that the search never sees: the held-out ones, and those of the stress check.
+
+Each has a master seed of its own. That makes its random numbers new, and gives it a scenario id
+under which no table pools its runs with those of the search.
+"""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from mabi_dist.errors import InputError
+from mabi_dist.model.families.linear import LinearFamily
+from mabi_dist.model.layout import Lattice
+from mabi_dist.model.streams import stream_key
+from mabi_dist.spec import Job
+from mabi_dist.spec.scenarios import read_settings
+from mabi_dist.spec.section import Section
+
+Mapping = dict[str, Any]
+
+_REVERSE_AT = 0.25
+# Most of a unit's neighbours share its cluster, so it takes a strong opposite response to turn
+# the sign of what a small cluster sees. The milder ones are for `arrays`, whose bounds are fixed.
+_DIRECT = (-4.0, -2.0, -1.0, -0.5)
+_STEADY: dict[str, Mapping] = {
+    "paper": {"drift": "positive"},
+    "spatial": {"volatility": 0},
+    "switch": {"at": 1},
+}
+_LEAST_STRESS_RUNS = 1024
+
+
+@dataclass(frozen=True)
+class Stress:
+    name: str
+    description: str
+    jobs: list[Job]
+    """Of the untuned policy."""
+    skipped: list[str]
+    """Why it cannot be run on some of the scenarios."""
+
+
+def _variant(job: Job, mapping: Mapping, stream: str, suffix: str) -> Job:
+    old = job.setting
+    mapping = mapping | {"name": f"{job.scenario.name}, {suffix}"}
+    section = Section(mapping, old.section.file, old.section.folder)
+    master_seed = int(stream_key(stream, job.scenario.master_seed)) >> 16  # exact as a double
+    (new,) = read_settings(section, [master_seed], old.files)
+    new = replace(new, label=f"{old.label}, {suffix}", axes=old.axes)
+    return replace(job, setting=new).with_policy(job.definition["policy"])
+
+
+def held_out(job: Job) -> Job:
+    """As many new seeds, on as many new instances as there are; on the old ones if none is."""
+    used, seeds = len(job.instances), len(job.seeds)
+    fresh = range(used, int(min(2 * used, job.scenario.family.distinct_instances or math.inf)))
+    variant = _variant(job, job.setting.mapping, "held out", "held out")
+    return replace(variant, instances=fresh or job.instances, seeds=range(seeds, 2 * seeds))
+
+
+def _steady(job: Job) -> Mapping:
+    """The scenario with one arm best throughout. Without that there is no wrong arm to learn."""
+    family, mapping = job.scenario.family, job.setting.mapping
+    if isinstance(family, LinearFamily):
+        kept = {k: v for k, v in mapping.items() if k not in ("reverse_at", "bounds")}
+        return kept | _STEADY.get(family.kind, {})
+    place: Mapping = {k: v for k, v in mapping.items() if k in ("layout", "layout_seed", "units")}
+    sizes = {"N": family.N, "T": family.T, "k": family.k}
+    return {"family": "spatial", **sizes, **place, **_STEADY["spatial"], "interference": "none"}
+
+
+def _reversal(job: Job) -> Iterator[Mapping]:
+    if job.scenario.family.kind != "switch":
+        yield _steady(job) | {"reverse_at": _REVERSE_AT}
+
+
+def _switch(job: Job) -> Iterator[Mapping]:
+    family = job.scenario.family
+    if family.k == 2 and isinstance(family.layout, Lattice):
+        spill = {"interference": _interference(job)} if isinstance(family, LinearFamily) else {}
+        yield {"family": "switch", "N": family.N, "T": family.T, **spill}
+
+
+def _opposing(job: Job) -> Iterator[Mapping]:
+    family = job.scenario.family
+    interference = _interference(job)
+    if interference["kind"] == "none":
+        interference = {"kind": "neighborhood", "kappa": 1.5 * family.layout.spacing}
+    for direct in _DIRECT if family.N > 1 else ():
+        yield _steady(job) | {"interference": interference | {"direct": direct}}
+
+
+def _interference(job: Job) -> Mapping:
+    family = job.scenario.family
+    if not isinstance(family, LinearFamily):
+        return {"kind": "none"}
+    given = vars(family.interference).items()
+    return {"kind": family.interference.kind} | {k: v for k, v in given if v is not None}
+
+
+_STRESSES: dict[str, tuple[Callable[[Job], Iterator[Mapping]], str]] = {
+    "reversal": (_reversal, "the best arm changes after a quarter of the rounds"),
+    "switch": (_switch, "the family `switch`: a small, steady gap that changes sign"),
+    "opposing spillovers": (_opposing, "a unit's own response opposes the global effect"),
+}
+
+
+def stresses(own: Sequence[Job]) -> list[Stress]:
+    """Those that apply to at least one of the scenarios."""
+    found = []
+    for name, (mappings, description) in _STRESSES.items():
+        jobs, skipped = {}, []
+        for job in own:
+            try:
+                if stressed := _first_possible(job, list(mappings(job)), name):
+                    jobs[stressed.scenario.id] = stressed
+            except InputError as error:
+                cause = str(error).removeprefix(f"{job.setting.section.file}: ")
+                skipped.append(f"{job.setting.label}: {cause}")
+        if jobs or skipped:
+            found.append(Stress(name, description, list(jobs.values()), skipped))
+    return found
+
+
+def _first_possible(job: Job, mappings: list[Mapping], name: str) -> Job | None:
+    if not mappings:
+        return None
+    try:
+        variant = _variant(job, mappings[0], "stress", f"stress: {name}")
+    except InputError:
+        if len(mappings) == 1:
+            raise
+        return _first_possible(job, mappings[1:], name)
+    used, seeds = len(job.instances), len(job.seeds)
+    instances = min(used, variant.scenario.family.distinct_instances or used)
+    seeds = max(seeds, min(used * seeds, _LEAST_STRESS_RUNS) // instances)
+    return replace(variant, instances=range(instances), seeds=range(seeds))
