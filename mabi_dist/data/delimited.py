@@ -10,7 +10,7 @@ from itertools import islice
 import polars as pl
 
 from mabi_dist.data import limits
-from mabi_dist.data.header import SEARCHED_ROWS, header_error, is_header, locate
+from mabi_dist.data.header import SEARCHED_ROWS, Wanted, header_error, is_header, locate
 from mabi_dist.data.sources import TableSource
 from mabi_dist.data.table import Table
 from mabi_dist.data.text import LEGACY, decode, detect_encoding
@@ -20,7 +20,7 @@ _SEPARATORS = ",;\t|"
 _BATCH = 100_000
 
 
-def read_delimited(raw: bytes, source: TableSource, columns: dict[str, str]) -> Table:
+def read_delimited(raw: bytes, source: TableSource, wanted: Wanted) -> Table:
     name = str(source.file)
     encoding = source.encoding or detect_encoding(raw)
     raw = decode(raw, name, encoding).rstrip("\x1a").encode(errors="replace")
@@ -28,7 +28,8 @@ def read_delimited(raw: bytes, source: TableSource, columns: dict[str, str]) -> 
         raw = raw.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     limits.check_size(name, raw.count(b"\n"), limits.ROWS, "rows")
 
-    separator, header_end, header = _find_header(name, raw, source.separator, columns)
+    separator, header_end, header = _find_header(name, raw, source.separator, wanted.required)
+    columns = wanted.found_in(header)
     positions = locate(name, header, columns)
     width = max(i for i, cell in enumerate(header) if cell.strip()) + 1
     body = io.BytesIO(raw)

@@ -3,13 +3,12 @@
 import gzip
 import io
 import zlib
-from collections.abc import Collection
 
 import polars as pl
 
 from mabi_dist.data import limits
 from mabi_dist.data.delimited import read_delimited
-from mabi_dist.data.header import fold, header_error, is_header, locate
+from mabi_dist.data.header import Wanted, fold, header_error, is_header, locate
 from mabi_dist.data.sources import TableSource
 from mabi_dist.data.table import Table, quote
 from mabi_dist.data.text import LEGACY
@@ -17,22 +16,19 @@ from mabi_dist.data.workbook import read_workbook
 from mabi_dist.errors import InputError
 
 
-def read_table(source: TableSource, columns: dict[str, str], numeric: Collection[str]) -> Table:
-    """The rows of `columns` (role to header), with the role `id` as clean text.
-
-    `numeric` names the roles that will be parsed as numbers.
-    """
+def read_table(source: TableSource, wanted: Wanted) -> Table:
+    """The rows that are not blank, with the role `id` as clean text."""
     raw = _read_bytes(source)
     if raw.startswith(b"PAR1") and b"\0" in raw:
-        table = _read_parquet(raw, str(source.file), columns)
+        table = _read_parquet(raw, str(source.file), wanted)
     elif raw.startswith(b"PK\x03\x04"):
-        table = read_workbook(raw, source, columns, numeric)
+        table = read_workbook(raw, source, wanted)
     elif raw.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(
             f"{source.file}: this is an old or password-protected workbook. Save it as xlsx or CSV."
         )
     else:
-        table = read_delimited(raw, source, columns)
+        table = read_delimited(raw, source, wanted)
     _clean_ids(table)
     _drop_repeated_headers(table)
     if table.rows.is_empty():
@@ -57,10 +53,11 @@ def _read_bytes(source: TableSource) -> bytes:
         raise InputError(f"{name}: cannot read the file: {cause}.") from None
 
 
-def _read_parquet(raw: bytes, name: str, columns: dict[str, str]) -> Table:
+def _read_parquet(raw: bytes, name: str, wanted: Wanted) -> Table:
     try:
         scan = pl.scan_parquet(io.BytesIO(raw))
         header = scan.collect_schema().names()
+        columns = wanted.found_in(header)
         if not is_header(header, columns):
             raise header_error(name, [header], columns)
         limits.check_size(name, scan.select(pl.len()).collect().item(), limits.ROWS, "rows")

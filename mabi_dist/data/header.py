@@ -2,7 +2,8 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
+from typing import NamedTuple
 
 from mabi_dist.data.table import quote
 from mabi_dist.errors import InputError, suggest
@@ -10,6 +11,18 @@ from mabi_dist.errors import InputError, suggest
 SEARCHED_ROWS = 100
 
 Row = Sequence[str | None]
+
+
+class Wanted(NamedTuple):
+    """The columns to read from a file."""
+
+    required: dict[str, str]  # the header under each role, such as {"id": "stop"}
+    numeric: Collection[str]  # the roles that will be parsed as numbers
+    optional: Collection[str] = ()  # roles to read if a column has their name
+
+    def found_in(self, header: Row) -> dict[str, str]:
+        present = {role: role for role in self.optional if is_header(header, {role: role})}
+        return self.required | present
 
 
 def fold(name: str | None) -> str:

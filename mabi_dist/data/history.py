@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 
 from mabi_dist.data.files import read_table
+from mabi_dist.data.header import Wanted
 from mabi_dist.data.ids import index_ids, near_miss
 from mabi_dist.data.numbers import parse_numbers
 from mabi_dist.data.rounds import Rounds, assign_rounds
@@ -24,7 +25,7 @@ class History:
 
 def read_history(source: HistorySource, units: Units) -> History:
     columns = {"id": source.id, "time": source.time, "value": source.value}
-    table = read_table(source, columns, ["value"])
+    table = read_table(source, Wanted(columns, ["value"]))
     _match_units(table, source, units.ids)
     rounds = assign_rounds(table, source, len(units.ids))
     (value,) = parse_numbers(table, ["value"], source.decimal)

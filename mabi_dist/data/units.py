@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from mabi_dist.data.files import read_table
-from mabi_dist.data.header import fold
+from mabi_dist.data.header import Wanted, fold
 from mabi_dist.data.numbers import parse_numbers
 from mabi_dist.data.projection import project, separation
 from mabi_dist.data.sources import UnitsSource
@@ -32,7 +32,8 @@ class Units:
 def read_units(source: UnitsSource) -> Units:
     degrees = source.lat is not None
     roles = ["lat", "lon"] if degrees else ["x", "y"]
-    table = read_table(source, {role: getattr(source, role) for role in ["id", *roles]}, roles)
+    columns = {role: getattr(source, role) for role in ["id", *roles]}
+    table = read_table(source, Wanted(columns, roles))
     _refuse_totals(table)
     position = np.column_stack(parse_numbers(table, roles, source.decimal, degrees=degrees))
     position = _drop_unplaced(table, source, position)

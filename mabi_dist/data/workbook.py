@@ -2,43 +2,41 @@
 
 import io
 import zipfile
-from collections.abc import Collection
 
 import fastexcel
 import polars as pl
 
 from mabi_dist.data import limits
-from mabi_dist.data.header import SEARCHED_ROWS, Row, fold, header_error, is_header, locate
+from mabi_dist.data.header import SEARCHED_ROWS, Row, Wanted, fold, header_error, is_header, locate
 from mabi_dist.data.sources import TableSource
 from mabi_dist.data.table import Table, quote
 from mabi_dist.errors import InputError, suggest
 
 
-def read_workbook(
-    raw: bytes, source: TableSource, columns: dict[str, str], numeric: Collection[str]
-) -> Table:
+def read_workbook(raw: bytes, source: TableSource, wanted: Wanted) -> Table:
     name = str(source.file)
     try:
         unpacked = sum(entry.file_size for entry in zipfile.ZipFile(io.BytesIO(raw)).infolist())
         limits.check_size(name, unpacked, limits.WORKBOOK_BYTES, "bytes in an unpacked workbook")
         book = fastexcel.read_excel(raw)
-        sheet, cells, header_row = _find_sheet(name, book, source.sheet, columns)
+        sheet, cells, header_row = _find_sheet(name, book, source.sheet, wanted.required)
+        columns = wanted.found_in(cells.row(header_row))
         positions = locate(name, cells.row(header_row), columns)
         numbers, flags = _load(book, sheet, "float"), _load(book, sheet, "boolean")
     except (zipfile.BadZipFile, fastexcel.FastExcelError) as error:
         cause = str(error).splitlines()[0]
         raise InputError(f"{name}: not a readable xlsx workbook ({cause}).") from None
 
-    wanted = {role: cells.to_series(i) for role, i in positions.items()}
-    for role in numeric:
+    read = {role: cells.to_series(i) for role, i in positions.items()}
+    for role in wanted.numeric:
         # As text, a number cell is cut to nine decimals; as a float, the text "1.234" passes
         # for a number. Only number cells and truth values can be read as truth values.
         i = positions[role]
-        is_number = flags.to_series(i).is_not_null() & ~wanted[role].is_in(["true", "false"])
-        wanted[f"{role} number"] = numbers.to_series(i).set(~is_number.fill_null(False), None)
+        is_number = flags.to_series(i).is_not_null() & ~read[role].is_in(["true", "false"])
+        read[f"{role} number"] = numbers.to_series(i).set(~is_number.fill_null(False), None)
     filled = cells.select(pl.any_horizontal(pl.all().str.contains(r"\S").fill_null(False)))
     rows = (
-        pl.DataFrame(wanted)
+        pl.DataFrame(read)
         .with_row_index("line", 1)
         .filter(filled.to_series() & (pl.col("line") > header_row + 1))
     )

@@ -1,0 +1,1 @@
+"""A policy in a real experiment, round by round."""

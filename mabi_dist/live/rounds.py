@@ -1,0 +1,99 @@
+"""One round of the engine's own run, taken up from what the state remembers."""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from mabi_dist.engine.runs import Runs
+from mabi_dist.engine.warm_up import warm_up
+from mabi_dist.live.setup import Setup
+from mabi_dist.model.arrays import Arms, Floats
+from mabi_dist.model.cells import lay_out
+from mabi_dist.model.layout import Points
+from mabi_dist.model.scenario import policy_stream
+
+
+class Memory(NamedTuple):
+    """What the policy has learnt, in terms that do not depend on how the engine groups units."""
+
+    scores: Floats  # [k]: G
+    earned: Floats  # [N]: Σ (Y − low), from which `adjusted` forecasts
+    probabilities: Floats  # [k]: P for the next round
+
+    @classmethod
+    def blank(cls, setup: Setup) -> Self:
+        return cls(np.zeros(setup.k), np.zeros(len(setup.ids)), np.full(setup.k, 1 / setup.k))
+
+
+class Assignment(NamedTuple):
+    probabilities: Floats  # [k]: P
+    arms: Arms  # [N]
+    exposed: np.ndarray  # [N]: X, for the unit's own arm
+    exposure_probability: Floats  # [N]: Q, for the unit's own arm
+
+
+class LiveRun(Runs):
+    """The engine's run of one seed."""
+
+    def __init__(self, setup: Setup) -> None:
+        warm_up()
+        super().__init__(
+            lay_out(Points(setup.xy), setup.policy.clustering),
+            setup.policy,
+            policy_stream(setup.master_seed, setup.instance),
+            range(setup.seed, setup.seed + 1),
+            k=setup.k,
+            horizon=setup.horizon,
+            bounds=setup.bounds,
+        )
+        self._low = setup.bounds[0]
+
+    def draw(self, t: int, memory: Memory) -> Assignment:
+        self._recall(memory)
+        arms = self.assign(t)[:, 0]
+        p = self.probabilities[:, 0].copy()
+        return Assignment(p, arms, self._exposed(arms), self._exposure_probability(arms, p))
+
+    def learn(
+        self, t: int, memory: Memory, played: Assignment, rewards: Floats
+    ) -> tuple[Memory, Floats]:
+        """The new memory and the round's estimates.
+
+        The logged arms are put in place and not drawn again: another version may draw others.
+        """
+        self._recall(memory)
+        self.probabilities[:, 0] = played.probabilities
+        has_arm = self._by_region(played.arms) == np.arange(len(played.probabilities))[:, None]
+        self._state.draws.arms[:] = np.where(has_arm, ~np.uint64(0), np.uint64(0))
+        self.observe(t, rewards[:, None])
+        estimates, scores = self.estimates[:, 0].copy(), self.scores[:, 0].copy()
+        self.assign(t + 1)
+        earned = memory.earned + (rewards - self._low)
+        return Memory(scores, earned, self.probabilities[:, 0].copy()), estimates
+
+    def _recall(self, memory: Memory) -> None:
+        self.scores[:, 0] = memory.scores
+        if len(self.history):
+            by_cell = self.geometry.units_in_cells @ memory.earned
+            self.history[:, 0] = np.append(by_cell, by_cell.sum())
+
+    def _by_region(self, arms: Arms) -> Arms:
+        """A region without units is in no ball, so its arm does not matter."""
+        by_region = np.zeros(self.geometry.partition.regions, arms.dtype)
+        by_region[self.geometry.region_of_unit] = arms
+        return by_region
+
+    def _exposed(self, arms: Arms) -> np.ndarray:
+        cells = self.geometry.cells
+        met, starts = self._by_region(arms)[cells.ball_region], cells.ball_start[:-1]
+        agree = np.minimum.reduceat(met, starts) == np.maximum.reduceat(met, starts)
+        return agree[self.geometry.cell_of_unit]
+
+    def _exposure_probability(self, arms: Arms, p: Floats) -> Floats:
+        cells = self.geometry.cells
+        lowest, _, coefficients = cells.polynomials
+        q = p ** lowest[:, None] * np.polynomial.polynomial.polyval(p, coefficients.T)
+        polynomial = (
+            np.searchsorted(cells.polynomial_start, self.geometry.cell_of_unit, "right") - 1
+        )
+        return q[polynomial, arms]

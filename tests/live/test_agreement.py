@@ -1,0 +1,91 @@
+"""A live experiment is the simulated run with its seed."""
+
+import numpy as np
+import pytest
+
+from mabi_dist import Experiment
+from mabi_dist.engine import Engine
+from mabi_dist.engine.runs import Runs
+from mabi_dist.model.cells import lay_out
+from mabi_dist.model.scenario import policy_stream
+from mabi_dist.spec import load_spec
+
+N, T, K, KAPPA, INSTANCE, SEED = 64, 10, 3, 1.5, 2, 70
+POLICIES = [
+    {"design": "rrp", "ell": 3, "r": 1.2, "estimator": "adjusted", "eta": 20},
+    {"design": "rrp", "ell": 4, "r": 1.5, "learner": "tsallis-inf", "mix": 0.1},
+    {"design": "grid", "ell": 2, "r": 1.5, "estimator": "hajek", "eta": 5, "decay": "sqrt"},
+    {"design": "unit", "r": 0.8, "eta": 3},
+    {"design": "switchback", "estimator": "loss", "eta": 0.9},
+    {"design": "grid", "ell": 2, "r": 1, "learner": "uniform"},
+]
+
+
+def spec_of(scenario, policy):
+    interference = {"kind": "neighborhood", "kappa": KAPPA}
+    scenarios = [scenario | {"interference": interference}]
+    return {"master_seed": 5, "seeds": 1, "scenarios": scenarios, "policies": [policy]}
+
+
+def distances(xy):
+    return np.abs(xy[:, None] - xy).max(axis=2)
+
+
+@pytest.mark.parametrize("layout", ["lattice", "scattered"])
+@pytest.mark.parametrize("policy", POLICIES, ids=lambda policy: policy["design"])
+def test_restarted_every_round_it_assigns_as_the_engine_does(tmp_path, policy, layout):
+    rng = np.random.default_rng(0)
+    base, scale, effect = rng.random((T, N)) - 1, rng.random((T, N)), rng.random((T, K))
+    xy = np.argwhere(np.ones((8, 8))) + 0.5 if layout == "lattice" else rng.uniform(-3, 5, (N, 2))
+    np.savez(tmp_path / "a.npz", xy=xy, base=base, scale=scale, effect=effect, bounds=[-1, 1])
+    spec = spec_of({"family": "arrays", "file": str(tmp_path / "a.npz")}, policy)
+    job, seeds = load_spec(spec).jobs[0], range(SEED, SEED + 1)
+    geometry = lay_out(job.scenario.family.layout, job.policy.clustering)
+    stream = policy_stream(5, INSTANCE)
+    unbroken = Runs(geometry, job.policy, stream, seeds, k=K, horizon=T, bounds=(-1, 1))
+    near = distances(xy) < KAPPA
+
+    Experiment.create(spec, tmp_path / "state", instance=INSTANCE, seed=SEED)
+    total = 0
+    for t in range(T):
+        arms = Experiment(tmp_path / "state").assign()["arm"].to_numpy()
+        assert arms.tolist() == unbroken.assign(t)[:, 0].tolist()
+        rewards = base[t] + scale[t] * (near @ effect[t, arms]) / near.sum(axis=1)
+        Experiment(tmp_path / "state").observe(rewards)
+        unbroken.observe(t, rewards[:, None])
+        total += rewards.mean()
+    # Every unit's every arm counts in this sum, which the engine computes by cells.
+    simulated = Engine().run(job.scenario, job.policy, INSTANCE, seeds).reward[0]
+    assert total == pytest.approx(simulated, abs=1e-10)
+
+
+@pytest.mark.parametrize("policy", POLICIES, ids=lambda policy: policy["design"])
+def test_a_lattice_kept_as_points_draws_the_same_arms(tmp_path, policy):
+    spec = spec_of({"family": "spatial", "N": N, "T": T, "k": K}, policy)
+    job = load_spec(spec).jobs[0]
+    arms = Experiment.create(spec, tmp_path / "state").assign()["arm"]
+    geometry = lay_out(job.scenario.family.layout, job.policy.clustering)
+    runs = Runs(geometry, job.policy, policy_stream(5, 0), range(1), k=K, horizon=T, bounds=(0, 1))
+    assert arms.to_list() == runs.assign(0)[:, 0].tolist()
+
+
+def test_the_logged_propensities_give_the_estimates_again(tmp_path):
+    policy = {"design": "rrp", "ell": 4, "r": 1.5, "eta": 2, "beta": 0.01}
+    spec = spec_of({"family": "spatial", "layout": "uniform", "N": N, "T": T, "k": K}, policy)
+    experiment, rng = Experiment.create(spec, tmp_path / "state"), np.random.default_rng(0)
+    for _ in range(3):
+        experiment.assign()
+        experiment.observe(rng.random(N))
+    ball = distances(load_spec(spec).jobs[0].scenario.family.layout.xy) < 1.5
+
+    estimates = []
+    for units in experiment.show(by="unit").partition_by("round"):
+        arm, x, q, y = (
+            units[name].to_numpy() for name in ("arm", "exposed", "exposure_probability", "reward")
+        )
+        assert x.tolist() == (~ball | (arm[:, None] == arm)).all(axis=1).tolist()
+        estimates.append(np.bincount(arm, x * y / (q + 0.01), K) / N)
+    np.testing.assert_allclose(experiment.show(by="round")["estimate"], np.ravel(estimates))
+    weights = np.exp(2 * np.sum(estimates, axis=0))
+    np.testing.assert_allclose(experiment.show()["probability"], weights / weights.sum())
+    np.testing.assert_allclose(experiment.show()["estimate"], np.mean(estimates, axis=0))

@@ -1,0 +1,97 @@
+import sqlite3
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+from threading import Barrier
+
+import pytest
+
+from mabi_dist import Experiment, InputError
+from mabi_dist.live import rounds
+
+
+def execute(path, statement):
+    with closing(sqlite3.connect(path, isolation_level=None)) as connection:
+        connection.execute(statement)
+
+
+def at_once(action):
+    """How many of four simultaneous calls succeed. The others must be refused."""
+    barrier = Barrier(4)
+
+    def attempt(number):
+        barrier.wait()
+        try:
+            action(number)
+        except InputError:
+            return False
+        return True
+
+    with ThreadPoolExecutor(4) as pool:
+        return sum(pool.map(attempt, range(4)))
+
+
+def test_of_simultaneous_commands_one_takes_effect(spec):
+    path = spec.with_name("state")
+    assert at_once(lambda seed: Experiment.create(spec, path, seed=seed)) == 1
+    assert at_once(lambda _: Experiment(path).assign()) == 4
+    assert at_once(lambda reward: Experiment(path).observe([reward] * 4)) == 1
+    assert Experiment(path).round == 1
+
+
+def test_a_process_that_dies_while_writing_leaves_the_state_as_it_was(state):
+    before = state.read_bytes()
+    # The record is larger than SQLite's cache, so part of it reaches the file.
+    code = """
+import os, pathlib, sys, numpy
+from mabi_dist.live.state import Kind, transaction
+with transaction(pathlib.Path(sys.argv[1]), "write") as state:
+    state.put(Kind.OBSERVATION, 0, {}, rewards=numpy.random.default_rng(0).random(500_000))
+    os._exit(9)
+"""
+    assert subprocess.run([sys.executable, "-c", code, state]).returncode == 9
+    assert state.read_bytes() != before
+    assert Experiment(state).round == 0
+    assert state.read_bytes() == before
+
+
+def test_an_engine_that_draws_differently_learns_from_the_logged_arms(state, monkeypatch):
+    twin = state.with_name("twin")
+    twin.write_bytes(state.read_bytes())
+    Experiment(twin).observe([1, 20, 40, 80])
+    assigned, stream = Experiment(state).assign(), rounds.policy_stream
+    monkeypatch.setattr(rounds, "policy_stream", lambda *_: stream(1, 1))
+    experiment = Experiment(state)
+    assert experiment._run.assign(0)[:, 0].tolist() != assigned["arm"].to_list()
+    assert experiment.assign().equals(assigned)
+    experiment.observe([1, 20, 40, 80])
+    assert experiment.show().equals(Experiment(twin).show())
+
+
+def test_no_file_is_overwritten(spec):
+    before = spec.read_bytes()
+    with pytest.raises(InputError, match="never overwritten"):
+        Experiment.create(spec, spec)
+    assert spec.read_bytes() == before
+
+
+@pytest.mark.parametrize(
+    ("harm", "message"),
+    [
+        (lambda path: path.unlink(), "There is no experiment at"),
+        (lambda path: path.write_text("id,reward\n" * 50), "not the state of an experiment"),
+        (lambda path: path.write_bytes(b""), "not the state of an experiment"),
+        (lambda path: path.write_bytes(path.read_bytes()[:5000]), "damaged"),
+        (lambda path: path.write_bytes(path.read_bytes().replace(b"100.0", b"900.0")), "damaged"),
+        (
+            lambda path: execute(path, "UPDATE records SET arrays = substr(arrays, 1, 99)"),
+            "damaged",
+        ),
+        (lambda path: execute(path, "PRAGMA user_version = 2"), "format 2.*Upgrade"),
+    ],
+)
+def test_a_file_that_is_no_sound_state_is_refused(state, harm, message):
+    harm(state)
+    with pytest.raises(InputError, match=message):
+        Experiment(state).assign()
