@@ -1,6 +1,5 @@
 """Tables on standard output. No cell is ever cut short, and users' text stays text."""
 
-import math
 import os
 import re
 import shutil
@@ -101,11 +100,17 @@ def print_frame(frame: "pl.DataFrame", format: str = Format.table) -> None:
         raise InputError(f"This result cannot be written as {format}: {error}") from None
 
 
-def _interval(row: dict[str, Any], statistic: str) -> tuple[str, str]:
+def _policy_cells(rows: list[dict[str, Any]], counts: list[str]) -> list[list[str]]:
+    """One scenario's numbers, all with as many decimals, so that they line up."""
     from mabi_dist.store.statistics import Estimate
 
-    ends = (row[statistic + end] for end in ("", "_lo", "_hi"))
-    return Estimate(*(math.nan if end is None else end for end in ends)).texts()
+    estimates = [[Estimate.from_row(row, name) for name in ("mean", "q95")] for row in rows]
+    decimals = sorted(estimate.decimals for pair in estimates for estimate in pair)[len(rows)]
+    return [
+        [row["label"], *mean.texts(decimals), *q95.texts(decimals)]
+        + [f"{row[name]:,}" for name in counts]
+        for row, (mean, q95) in zip(rows, estimates, strict=True)
+    ]
 
 
 def print_summary(frame: "pl.DataFrame") -> None:
@@ -119,15 +124,15 @@ def print_summary(frame: "pl.DataFrame") -> None:
     rows = frame.to_dicts()
     sizes = {(row["instances"], row["runs"]) for row in rows}
     counts = ["instances", "runs"] if len(sizes) > 1 else []
-    groups: dict[tuple[str, ...], list[list[str]]] = {}
+    groups: dict[tuple[str, ...], list[dict[str, Any]]] = {}
     labels = distinct_labels(frame.select(key_columns(frame)).to_dicts())
     for row, (scenario, policy) in zip(rows, labels, strict=True):
-        cells = [policy, *_interval(row, "mean"), *_interval(row, "q95")]
-        cells += [f"{row[name]:,}" for name in counts]
-        groups.setdefault((scenario, _cell(row["N"]), _cell(row["T"])), []).append(cells)
+        key = scenario, _cell(row["N"]), _cell(row["T"])
+        groups.setdefault(key, []).append(row | {"label": policy})
 
     names = ["policy", "mean", "[95% CI]", "q95", "[95% CI]", *counts]
-    header, *right = _lines([names, *(c for group in groups.values() for c in group)], {1, 3, 5, 6})
+    cells = [row for group in groups.values() for row in _policy_cells(group, counts)]
+    header, *right = _lines([names, *cells], {1, 3, 5, 6})
     corner, *left = _lines([("scenario", "N", "T"), *groups], {1, 2})
     # Where the scenario does not fit beside its policies, it stands above them.
     width = max(map(len, [corner, *left])) + 2 + max(map(len, [header, *right]))

@@ -8,6 +8,7 @@ Row = Mapping[str, Any]
 
 _OF_POLICY = ("design", "estimator", "learner", "ell", "r", "eta", "beta", "mix", "decay")
 _NOT_OF_SCENARIO = {*_OF_POLICY, "m", "policy", "policy_label", "policy_id", "scenario_id"}
+_NOT_OF_SCENARIO |= {"study", "phase", "trial"}
 
 
 def _suffixes(rows: Sequence[Row], parameters: Sequence[str], identity: str) -> list[str]:
@@ -18,6 +19,8 @@ def _suffixes(rows: Sequence[Row], parameters: Sequence[str], identity: str) -> 
         if (groups := len(set(map(tuple, shown)))) >= wanted:
             break
         values = [row.get(name) for row in rows]
+        if len({(row[identity], row.get(name)) for row in rows}) > wanted:
+            continue  # it varies under one id, so it belongs to something else
         texts = [f"{value:.6g}" if isinstance(value, float) else str(value) for value in values]
         longer = [
             parts if value is None else [*parts, f"{name}={text}"]
@@ -32,11 +35,11 @@ def distinct_labels(rows: Sequence[Row]) -> list[tuple[str, str]]:
     """Each row's scenario label and policy label. The rows hold entries' columns only."""
     scenarios = [row["scenario_label"] for row in rows]
     policies = [row["policy_label"] for row in rows]
-    own = [name for row in rows for name in row if name not in _NOT_OF_SCENARIO]
+    own = list({name: None for row in rows for name in row if name not in _NOT_OF_SCENARIO})
     within_scenario = [(row["scenario_id"], row["policy_label"]) for row in rows]
     for labels, keys, parameters, identity in (
-        (scenarios, list(scenarios), list(dict.fromkeys(own)), "scenario_id"),
-        (policies, within_scenario, _OF_POLICY, "policy_id"),
+        (scenarios, list(scenarios), own, "scenario_id"),
+        (policies, within_scenario, [*_OF_POLICY, *own], "policy_id"),
     ):
         namesakes: dict[object, list[int]] = defaultdict(list)
         for index, key in enumerate(keys):

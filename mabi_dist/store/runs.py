@@ -40,6 +40,10 @@ class Tile(NamedTuple):
     def shape(self) -> tuple[int, int]:
         return len(self.instances), sum(map(len, self.seeds))
 
+    @property
+    def runs(self) -> int:
+        return len(self.instances) * self.shape[1]
+
     @classmethod
     def of(cls, block: Block) -> "Tile":
         return cls(block.pair, block.instances, (block.seeds,))
@@ -56,11 +60,10 @@ def batches(tiles: Sequence[Tile]) -> Iterator[slice]:
     """Stretches of `tiles` that are worth one pass over the files."""
     start = runs = 0
     for index, tile in enumerate(tiles):
-        size = tile.shape[0] * tile.shape[1]
-        if runs and runs + size > FILE_RUNS:
+        if runs and runs + tile.runs > FILE_RUNS:
             yield slice(start, index)
             start, runs = index, 0
-        runs += size
+        runs += tile.runs
     if runs:
         yield slice(start, len(tiles))
 

@@ -6,14 +6,15 @@ Arrays of regrets are [instances, seeds]. docs/store.md explains the intervals.
 
 import math
 import re
-from collections.abc import Iterable
-from typing import NamedTuple
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mabi_dist.store.critical import TAIL, Z, scale_margin, student, upper_rank
 
 DEFAULT_QUANTILES = (0.5, 0.95, 0.99)
+ENDS = ("", "_lo", "_hi")  # of the names of an estimate's columns
 
 
 class Estimate(NamedTuple):
@@ -23,15 +24,24 @@ class Estimate(NamedTuple):
     lo: float
     hi: float
 
-    def texts(self) -> tuple[str, str]:
-        """The value and "[lo, hi]", with the digits that the interval's width calls for."""
-        half = (self.hi - self.lo) / 2
-        size = abs(self.value)
+    @property
+    def decimals(self) -> int:
+        """Enough for two digits of the interval's half-width."""
+        half, size = (self.hi - self.lo) / 2, abs(self.value)
         grain = max(half, size / 1e4) if half > 0 else size / 10 or 1
-        digits = max(1 - math.floor(math.log10(grain) + 0.5), 2 if size < 100 else 0)
-        form = f"z.{digits}f" if digits <= 8 else "z.3g"
+        return max(1 - math.floor(math.log10(grain)), 2 if size < 100 else 0)
+
+    def texts(self, decimals: int | None = None) -> tuple[str, str]:
+        """The value, and "[lo, hi]"."""
+        decimals = self.decimals if decimals is None else decimals
+        form = f"z.{decimals}f" if decimals <= 8 else "z.3g"
         value, lo, hi = (format(number, form) for number in self)
-        return value, "[too few runs]" if math.isnan(half) else f"[{lo}, {hi}]"
+        return value, "[too few runs]" if math.isnan(self.hi - self.lo) else f"[{lo}, {hi}]"
+
+    @classmethod
+    def from_row(cls, summary: Mapping[str, Any], statistic: str) -> "Estimate":
+        ends = (summary[statistic + end] for end in ENDS)
+        return cls(*(math.nan if end is None else end for end in ends))
 
 
 class PerInstance(NamedTuple):

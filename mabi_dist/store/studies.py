@@ -1,6 +1,8 @@
 """The folders that tuning keeps in a store, one for each study."""
 
 import hashlib
+import io
+import json
 from pathlib import Path
 
 import polars as pl
@@ -8,6 +10,7 @@ import polars as pl
 from mabi_dist.errors import MabiError
 from mabi_dist.store import files
 
+_METADATA_KEY = "mabi.checksum"
 _NO_TRIALS = {"study": pl.String, "trial": pl.Int64, "state": pl.String, "value": pl.Float64}
 
 
@@ -15,14 +18,28 @@ def study_folders(root: Path) -> list[Path]:
     return sorted(folder for folder in (root / files.STUDIES).glob("*") if folder.is_dir())
 
 
+def _checksum(frame: pl.DataFrame) -> str:
+    return hashlib.sha256(json.dumps([frame.columns, frame.rows()]).encode()).hexdigest()
+
+
+def encode_trials(frame: pl.DataFrame) -> bytes:
+    """A study's trials.parquet. It is rewritten under one name, so its checksum is inside."""
+    frame.write_parquet(buffer := io.BytesIO(), metadata={_METADATA_KEY: _checksum(frame)})
+    return buffer.getvalue()
+
+
 def read_trials(folder: Path) -> pl.DataFrame | None:
     """A study's trials; None if it has not written any yet."""
     file = folder / "trials.parquet"
     try:
-        return pl.read_parquet(file.read_bytes())
+        data = file.read_bytes()
+        frame, footer = pl.read_parquet(data), pl.read_parquet_metadata(io.BytesIO(data))
+        if _METADATA_KEY in footer and footer[_METADATA_KEY] != _checksum(frame):
+            raise ValueError("it does not match its checksum")
+        return frame
     except FileNotFoundError:
         return None
-    except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
+    except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError, ValueError) as error:
         raise MabiError(
             f"{file} is damaged ({error}). Repeat the `mabi tune` that wrote it."
         ) from None

@@ -10,9 +10,7 @@ from mabi_dist.store import files
 from mabi_dist.store.blocks import Coverage
 from mabi_dist.store.catalog import Entry, entry_frame
 from mabi_dist.store.runs import Runs, Tile, batches, cut, numbers
-from mabi_dist.store.statistics import Average, measure, sort_seeds, statistic_names
-
-_ENDS = ("", "_lo", "_hi")
+from mabi_dist.store.statistics import ENDS, Average, measure, sort_seeds, statistic_names
 
 
 class Tables:
@@ -70,7 +68,7 @@ class Tables:
             own = numbers(tiles)
             for name in {"reward", "regret"}.intersection(columns):
                 own[name] = np.concatenate(self._runs.gather(tiles, name), axis=None)
-            rows = self._owners[batch].repeat([tile.shape[0] * tile.shape[1] for tile in tiles])
+            rows = self._owners[batch].repeat([tile.runs for tile in tiles])
             yield self._frame(rows, own, columns)
 
     def _measure(self, tiles: Sequence[Tile]) -> list[np.ndarray]:
@@ -106,7 +104,7 @@ class Tables:
 
     @property
     def _estimate_names(self) -> list[str]:
-        return [name + end for name in self._statistics for end in _ENDS]
+        return [name + end for name in self._statistics for end in ENDS]
 
     @property
     def summary_schema(self) -> pl.Schema:
@@ -120,7 +118,7 @@ class Tables:
             tiles, owners = self._tiles[batch], self._owners[batch].tolist()
             for tile, row, measured in zip(tiles, owners, self._measure(tiles), strict=True):
                 averages[row].add(measured)
-                counts[row] += tile.shape[0] * tile.shape[1]
+                counts[row] += tile.runs
         if not averages:
             return pl.DataFrame(schema=self.summary_schema)
         estimates = np.array([average.estimates().ravel() for average in averages.values()])

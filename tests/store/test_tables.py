@@ -8,6 +8,7 @@ import pytest
 from mabi_dist import InputError, MabiError, query, status
 from mabi_dist.store import StoreWriter, runs, summarize
 from mabi_dist.store.statistics import estimate
+from mabi_dist.store.studies import encode_trials
 
 TABLES = ["runs", "quantiles", "summary"]
 
@@ -177,3 +178,14 @@ def test_trials_are_the_union_of_the_studies(made, store):
     (store / "studies" / "b" / "trials.parquet").write_bytes(b"PAR1")
     with pytest.raises(MabiError, match=r"trials\.parquet is damaged"):
         query(store, "SELECT * FROM trials")
+
+
+def test_a_changed_value_in_the_trials_is_noticed(made, store):
+    made.fill(store, [made.entry()])
+    (file := store / "studies" / "a" / "trials.parquet").parent.mkdir(parents=True)
+    data = encode_trials(pl.DataFrame({"value": [0.123456789]}))
+    file.write_bytes(data)
+    assert query(store, "SELECT value FROM trials").item() == 0.123456789
+    file.write_bytes(data.replace(np.float64(0.123456789).tobytes(), np.float64(0.1).tobytes()))
+    with pytest.raises(MabiError, match="does not match its checksum"):
+        query(store, "SELECT value FROM trials")

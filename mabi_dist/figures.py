@@ -1,0 +1,145 @@
+"""The report's figures and the paper's, each as a Matplotlib figure.
+
+`figure.savefig("name.pdf")` writes a PNG, SVG or PDF. `scenario` is a name from the spec, or a
+label such as "square (T=10)", and may be left out when only one scenario could be meant.
+"""
+
+import math
+import os
+from collections.abc import Sequence
+
+from matplotlib.figure import Figure
+
+from mabi_dist.errors import InputError, MabiError, suggest
+from mabi_dist.reporting import distributions, maps, paper, replays, studies, sweeps
+from mabi_dist.reporting.results import Results
+from mabi_dist.store import files
+
+__all__ = [
+    "against_axis",
+    "cluster_map",
+    "comparison",
+    "excess_regret",
+    "held_out",
+    "parameter_importance",
+    "regret_over_time",
+    "rrp_partition",
+    "search_history",
+    "stress_check",
+    "tail_curves",
+    "value_at_risk",
+]
+
+_Store = str | os.PathLike[str]
+
+
+def comparison(store: _Store, *, scenario: str | None = None) -> Figure:
+    """Each policy's q95 and mean regret, with their 95% intervals."""
+    return distributions.comparison(Results(store).setting(scenario))
+
+
+def against_axis(
+    store: _Store,
+    axis: str,
+    *,
+    scenario: str | None = None,
+    statistics: Sequence[str] = ("q95", "mean"),
+) -> Figure:
+    """Statistics of regret against an axis of the sweep, such as "T", with 95% bands."""
+    results = Results(store)
+    names = [statistics] if isinstance(statistics, str) else statistics
+    for name in names or [""]:
+        results.check_statistic(name)
+    every = sweeps.slices(results.every)
+    along = [one for one in every if one.axis == axis]
+    if not along:
+        axes = dict.fromkeys(one.axis for one in every)
+        raise InputError(
+            f"No sweep in this store varies {axis!r}. {suggest(axis, axes) * any(axes)}"
+        )
+    found = [one for one in along if scenario in (None, one.title)]
+    found = found or [one for one in along if one.results[0].summary["scenario"] == scenario]
+    if len(found) != 1:
+        choices = suggest("", (one.title for one in along))
+        raise InputError(f"This figure shows one scenario, and {len(found)} match. {choices}")
+    return sweeps.against_axis(results, found[0], names)
+
+
+def tail_curves(store: _Store, *, scenario: str | None = None, centred: bool = False) -> Figure:
+    """P(regret > x) on a log scale. If `centred`, each instance's mean is taken off first."""
+    results = Results(store)
+    return distributions.tail_curves(results, results.setting(scenario), centred)
+
+
+def regret_over_time(store: _Store, *, scenario: str | None = None) -> Figure:
+    """Fan charts of the four best policies, from a sample of runs that are played again."""
+    results = Results(store)
+    setting = results.setting(scenario)
+    fans = replays.replay(results, setting)
+    if not fans.curves:
+        raise MabiError(
+            f"{setting.label} cannot be replayed: {next(iter(fans.refusals.values()))}."
+        )
+    return replays.regret_over_time(results, setting, fans)
+
+
+def cluster_map(store: _Store, *, scenario: str | None = None, policy: str | None = None) -> Figure:
+    """The clusters of one policy, by its label, or else of the best four designs."""
+    setting = Results(store).setting(scenario)
+    designs = maps.designs(setting)
+    if policy is not None:
+        designs = {design: [policy] for design, names in designs.items() if policy in names}
+    if not designs:
+        labels = (result.policy for result in setting.results)
+        raise InputError(f"Unknown policy {policy!r}. {suggest(policy, labels)}")
+    return maps.cluster_maps(setting, maps.find_layout(setting), designs)
+
+
+def _study(store: _Store, wanted: str | None, part: str | None = None) -> studies.Study:
+    every = studies.read_studies(files.existing(store))
+    if not every:
+        raise InputError(f"The store {store} holds no study; `mabi tune` makes one.")
+    found = [study for study in every if wanted in (None, study.id)]
+    if len(found) != 1:
+        choices = suggest("", (study.id for study in every))
+        raise InputError(f"This figure shows one study, and {len(found)} match. {choices}")
+    if part and not found[0].result.get(part):
+        raise InputError(f"The study {found[0].id} is unfinished or too small to have {part!r}.")
+    return found[0]
+
+
+def search_history(store: _Store, *, study: str | None = None) -> Figure:
+    """Each trial's objective, and the best so far. `study` is an id, if there are several."""
+    return studies.search_history(_study(store, study))
+
+
+def parameter_importance(store: _Store, *, study: str | None = None) -> Figure:
+    """Each searched parameter's share of importance."""
+    return studies.parameter_importance(_study(store, study, "importance"))
+
+
+def held_out(store: _Store, *, study: str | None = None) -> Figure:
+    """The winner and the baselines, on runs that the search never saw."""
+    return studies.held_out(_study(store, study, "held_out"))
+
+
+def stress_check(store: _Store, *, study: str | None = None) -> Figure:
+    """The winner and the untuned policy under each stress."""
+    return studies.stress_check(_study(store, study, "stress"))
+
+
+def rrp_partition(*, ell: float = paper.ELL, r: float = paper.R) -> Figure:
+    """The paper's Figure 1: the interiors, strips and quads of 3 × 3 squares."""
+    if not 0 < 2 * r < ell < math.inf:
+        raise InputError(f"The partition needs 0 < 2r < ell, but r = {r} and ell = {ell}.")
+    return paper.rrp_partition(ell, r)
+
+
+def value_at_risk() -> Figure:
+    """The paper's Figure 2: the value at risk of regret against T, for two choices of δ."""
+    return paper.value_at_risk()
+
+
+def excess_regret() -> Figure:
+    """The paper's Figure 3: the guaranteed excess over the optimal regret, against δ."""
+    return paper.excess_regret()

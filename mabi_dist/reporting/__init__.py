@@ -1,0 +1,1 @@
+"""Figures, and the one-page report that holds them."""

@@ -1,0 +1,63 @@
+"""The public function that writes a report."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+
+from mabi_dist.errors import InputError, suggest
+from mabi_dist.reporting import page, paper
+from mabi_dist.reporting.gallery import Gallery
+from mabi_dist.reporting.results import Results
+
+_FORMATS = ("png", "svg", "pdf")
+
+
+def _check_folder(folder: Path) -> None:
+    nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+    if not nearest.is_dir():
+        raise InputError(f"Cannot write into {folder}: {nearest} is not a folder.")
+
+
+def report(
+    store: str | os.PathLike[str],
+    out: str | os.PathLike[str],
+    *,
+    scenarios: Sequence[str] = (),
+    figures: str | os.PathLike[str] | None = None,
+    figure_formats: Sequence[str] = ("png",),
+    replay: bool = True,
+) -> Path:
+    """Writes one self-contained HTML page about a store, and returns its path.
+
+    `scenarios` keeps only those with these names or labels. `figures` is a folder that also gets
+    each figure, and the paper's, as png, svg or pdf. Without `replay`, nothing is simulated and
+    regret over time is left out.
+    """
+    target, folder = Path(out), None if figures is None else Path(figures)
+    names, formats = ([x] if isinstance(x, str) else x for x in (scenarios, figure_formats))
+    if target.is_dir() or target.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"The report needs the name of a file that ends in .html, not {target}.")
+    for suffix in formats:
+        if suffix not in _FORMATS:
+            raise InputError(f"Unknown figure format {suffix!r}. {suggest(suffix, _FORMATS)}")
+    folders = [target.parent] if folder is None else [target.parent, folder]
+    for place in folders:
+        _check_folder(place)
+    results = Results(store)
+    labels = {setting.label for name in names for setting in results.matching(name)}
+    settings = [setting for setting in results.settings if setting.label in labels or not names]
+
+    for place in folders:
+        place.mkdir(parents=True, exist_ok=True)
+    gallery = Gallery(folder, formats)
+    if folder is not None:
+        for name, figure in paper.figures(results):
+            gallery.save(name, figure)
+    html = page.render(results, settings, gallery, replay)
+    draft = target.with_name(f".mabi-report-{os.getpid()}")
+    try:
+        draft.write_text(html, encoding="utf-8", errors="replace")
+        draft.replace(target)
+    finally:
+        draft.unlink(missing_ok=True)
+    return target

@@ -1,0 +1,104 @@
+"""Maps of clusters."""
+
+import math
+from collections import defaultdict
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+
+from mabi_dist.model.designs import Design
+from mabi_dist.model.layout import Lattice, Layout
+from mabi_dist.reporting import style
+from mabi_dist.reporting.replays import MOST_POLICIES, NoReplay, rebuild
+from mabi_dist.reporting.results import Setting
+
+# Four tones, so that no two neighbouring squares share one; then strips, and quads.
+TONES = ("#9ecae9", "#dbe9f6", "#c3c9d4", "#6aa5d1", "#6cc4a9", style.RED)
+STRIP, QUAD = 4, 5
+_MOST_SQUARES, _MOST_POINTS, _MOST_PIXELS = 6, 5000, 400
+
+
+def tones(design: Design, layout: Layout, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """The index into TONES of the units at these coordinates, which broadcast."""
+    if design.ell is None:
+        across, up = (
+            2 * (z // layout.spacing).astype(int) * (design.kind == "unit") for z in (x, y)
+        )
+    else:
+        across, up = design.slab(layout, x, 0), design.slab(layout, y, 1)
+    bands = across % 2 + up % 2
+    return np.where(bands, STRIP - 1 + bands, across // 2 % 2 + 2 * (up // 2 % 2))
+
+
+def _draw(axes: Axes, design: Design, layout: Layout, length: str) -> set[int]:
+    """Returns the tones that it used."""
+    colours: style.Look = {"cmap": ListedColormap(TONES), "vmin": -0.5, "vmax": len(TONES) - 0.5}
+    axes.grid(False)
+    if isinstance(layout, Lattice):
+        reach = _MOST_SQUARES * (design.ell or (3 if design.kind == "unit" else layout.side))
+        side = min(layout.side, max(_MOST_SQUARES, math.ceil(reach)))
+        centres = np.arange(0, side, math.ceil(side / _MOST_PIXELS)) + 0.5
+        shown = tones(design, layout, centres[None, :], centres[:, None])
+        box = (0, side, 0, side)
+        axes.imshow(shown, origin="lower", extent=box, interpolation="none", **colours)
+        corner = f"\na corner of {layout.side:,} × {layout.side:,}" * (side < layout.side)
+        axes.set(xlabel=f"x ({length}){corner}", ylabel="y")
+        axes.locator_params(nbins=4, integer=True)
+    else:
+        sample = np.random.default_rng(0).permutation(layout.N)[:_MOST_POINTS]
+        x, y = layout.positions(sample).T
+        shown = tones(design, layout, x, y)
+        size = float(np.clip(6000 / len(x), 2, 25))
+        edge: style.Look = {"edgecolors": style.GREY, "linewidths": 0.2}
+        axes.scatter(x, y, size, shown, rasterized=True, **edge, **colours)
+        part = f"\n{len(x):,} of the units" * (len(x) < layout.N)
+        axes.set(aspect="equal", xlabel=f"x ({length}){part}", ylabel="y")
+        axes.locator_params(nbins=3)
+    return set(np.unique(shown).tolist())
+
+
+def _length_unit(setting: Setting) -> str:
+    scenario = setting.results[0].entry.definition["scenario"]
+    if "lat" in scenario.get("units", ()):
+        return "km"
+    return "as in the file" if {"units", "file"} & set(scenario) else "unit spacings"
+
+
+def find_layout(setting: Setting) -> Layout:
+    """From any policy that can be rebuilt: one with a learner of the user's own cannot."""
+    for result in setting.results[:-1]:
+        try:
+            return rebuild(result).scenario.family.layout
+        except NoReplay:
+            continue
+    return rebuild(setting.results[-1]).scenario.family.layout
+
+
+def designs(setting: Setting) -> dict[Design, list[str]]:
+    """The policies' different partitions, the best policy's first."""
+    policies = defaultdict(list)
+    for result in setting.results:
+        kind, ell, r = (result.entry.columns[name] for name in ("design", "ell", "r"))
+        policies[Design(kind, ell, r if kind == "rrp" else None)].append(result.policy)
+    return policies
+
+
+@style.styled
+def cluster_maps(setting: Setting, layout: Layout, shown: dict[Design, list[str]]) -> Figure:
+    shown = dict(list(shown.items())[:MOST_POLICIES])
+    titles = []
+    for design, (policy, *others) in shown.items():
+        lengths = [f"{n}={x:.3g}" for n, x in (("ℓ", design.ell), ("r", design.r)) if x is not None]
+        who = f"{policy} and {len(others)} more" if others else policy
+        titles.append(f"{who}: {', '.join([design.kind, *lengths])}")
+    figure = style.new_figure(f"{setting.label}: clusters")
+    used: set[int] = set()
+    for axes, design in zip(style.panels(figure, titles), shown, strict=True):
+        used |= _draw(axes, design, layout, _length_unit(setting))
+    if used & {STRIP, QUAD}:
+        kinds = {0: "interior", STRIP: "strip", QUAD: "quad"}
+        style.add_legend(figure, [(Patch(color=TONES[t]), kind) for t, kind in kinds.items()])
+    return figure

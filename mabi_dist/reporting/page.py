@@ -1,0 +1,166 @@
+"""What goes on the page, and how much of it."""
+
+import base64
+import hashlib
+import json
+from collections import Counter
+from importlib.resources import files
+from typing import NamedTuple
+
+import jinja2
+from markupsafe import Markup
+from matplotlib.figure import Figure
+
+from mabi_dist import __version__
+from mabi_dist.reporting import distributions, maps, replays, studies, style, sweeps
+from mabi_dist.reporting.gallery import Chart, Gallery
+from mabi_dist.reporting.results import TAIL, Results, Setting
+from mabi_dist.reporting.verdicts import Verdict, judge
+from mabi_dist.store.progress import sweep_frame
+from mabi_dist.store.statistics import Estimate
+
+MOST_DETAILED = 12
+_MOST_SLICES = 8
+
+
+class Section(NamedTuple):
+    title: str
+    charts: list[Chart]
+    notes: list[str]
+
+
+def _axis_section(results: Results, one: sweeps.Slice, gallery: Gallery) -> Section:
+    figures = {name: sweeps.against_axis(results, one, [name]) for name in ("mean", TAIL)}
+    limits = [limit for figure in figures.values() for limit in figure.axes[0].get_ylim()]
+    best = f" for the best {sweeps.MOST_BANDS}" * (len(one.lines) > sweeps.MOST_BANDS)
+    charts = []
+    for name, figure in figures.items():
+        figure.axes[0].set_ylim(min(limits), max(limits))
+        caption = f"The {name} of regret against {one.axis}, with 95% bands{best}."
+        charts.append(gallery.show(f"{one.title} {name} by {one.axis}", figure, caption))
+    return Section(f"{one.title}, by {one.axis}", charts, [])
+
+
+def _detail(results: Results, setting: Setting, gallery: Gallery, replay: bool) -> Section:
+    section = Section(setting.label, [], [])
+
+    def show(name: str, figure: Figure, caption: str) -> None:
+        section.charts.append(gallery.show(f"{setting.label} {name}", figure, caption))
+
+    several = any(result.summary["instances"] > 1 for result in setting.results)
+    caption = "The share of runs whose regret is above x. A steep fall is a thin tail."
+    show("tail", distributions.tail_curves(results, setting, False), caption)
+    if several:
+        caption = "The same about each instance's mean: the risk that the policy's own draws add."
+        show("centred tail", distributions.tail_curves(results, setting, True), caption)
+    if replay:
+        fans = replays.replay(results, setting)
+        for policy, reason in fans.refusals.items():
+            section.notes.append(f"No regret over time for {policy}: {reason}.")
+        if fans.curves:
+            caption = (
+                f"Regret against the best fixed arm so far, from a replay of {fans.seeds} seeds "
+                f"on {_count(fans.instances, 'instance')}."
+            )
+            show("over time", replays.regret_over_time(results, setting, fans), caption)
+    try:
+        figure = maps.cluster_maps(setting, maps.find_layout(setting), maps.designs(setting))
+    except replays.NoReplay as reason:
+        section.notes.append(f"No map of the clusters: {reason}.")
+    else:
+        caption = "Each patch of one shade is a cluster, whose units share an arm."
+        if figure.legends:
+            caption += " Strips and quads join a neighbouring cluster afresh each round."
+        show("clusters", figure, caption)
+    caption = "The policies, from the lowest q95 down."
+    if several:
+        caption += " These intervals include the spread between instances, which pairing removes."
+    show("policies", distributions.comparison(setting), caption)
+    if len(setting.results) > replays.MOST_POLICIES:
+        section.notes.append(
+            f"Of {len(setting.results)} policies, the tail curves name the best "
+            f"{min(len(setting.results), len(style.COLOURS))}; replays and maps show up to "
+            f"{replays.MOST_POLICIES}."
+        )
+    return section
+
+
+def _study_section(study: studies.Study, gallery: Gallery) -> Section:
+    section = Section(f"study {study.id}", [], [])
+    stresses = (f"{row['stress']}: {row['description']}" for row in study.result.get("stress", ()))
+    charts = {
+        "held_out": (studies.held_out, "The switchback was tuned with the same budget."),
+        "stress": (studies.stress_check, f"{'; '.join(stresses).capitalize()}."),
+        "trials": (studies.search_history, "The search's own figures flatter its winner."),
+        "importance": (studies.parameter_importance, "How narrowly the best trials pin each down."),
+    }
+    for key, (draw, caption) in charts.items():
+        if key == "trials" or study.result.get(key):
+            section.charts.append(gallery.show(f"{section.title} {key}", draw(study), caption))
+        elif study.result and key == "importance":
+            section.notes.append("The trials are too few to say which parameters matter.")
+    return section
+
+
+def _count(number: int, noun: str) -> str:
+    plural = noun[:-1] + "ies" if noun.endswith("y") else noun + "s"
+    return f"{number:,} {noun if number == 1 else plural}"
+
+
+def _headline(verdicts: list[Verdict]) -> str:
+    contests = [verdict for verdict in verdicts if verdict.tail]
+    wins = Counter(verdict.leader.policy for verdict in contests if verdict.clear)
+    if not contests:
+        return "One policy has runs, so there is nothing to compare."
+    if not wins:
+        return "The data cannot tell which policy has the lowest tail regret."
+    (policy, won), total = wins.most_common(1)[0], len(contests)
+    if won == total:
+        return f"{policy} has the lowest tail regret{f' in all {total:,} scenarios' * (total > 1)}."
+    rest = [f"another policy has in {wins.total() - won:,}"] * (wins.total() > won)
+    rest += [f"the data cannot tell in {total - wins.total():,}"] * (total > wins.total())
+    most = f"{policy} has the lowest tail regret in {won:,} of {total:,} scenarios"
+    return f"{most}; {', and '.join(rest)}."
+
+
+def _asset(name: str) -> Markup:
+    return Markup((files(__package__) / "templates" / name).read_text(encoding="utf-8"))
+
+
+def render(results: Results, settings: list[Setting], gallery: Gallery, replay: bool) -> str:
+    verdicts = [judge(results, setting) for setting in settings]
+    chosen = {result for setting in settings for result in setting.results}
+    rows = [result for result in results.every if result in chosen]
+    slices = sweeps.slices(rows)
+    shown = max(_MOST_SLICES, len({one.axis for one in slices}))
+    specs = sweep_frame(results.reader).to_dicts()
+    script = _asset("report.js")
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader(__package__),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {"count": _count, "from_json": json.loads, "estimate": Estimate.from_row}
+    return environment.get_template("report.html").render(
+        title=", ".join(dict.fromkeys(spec["name"] for spec in specs)) or "results",
+        headline=_headline(verdicts) if verdicts else "The store holds no runs to compare yet.",
+        verdicts=verdicts,
+        rows=rows,
+        statistics=results.statistics,
+        stored=results.reader.stored.runs,
+        unfinished=results.reader.unfinished.runs,
+        failures=results.reader.failures,
+        studies=[
+            (s, _study_section(s, gallery)) for s in studies.read_studies(results.reader.path)
+        ],
+        axes=[_axis_section(results, one, gallery) for one in slices[:shown]],
+        more_axes=len(slices[shown:]),
+        details=[_detail(results, s, gallery, replay) for s in settings[:MOST_DETAILED]],
+        specs=specs,
+        version=__version__,
+        css=_asset("report.css"),
+        script=script,
+        script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+    )

@@ -1,0 +1,147 @@
+"""A store as the report reads it: scenarios, each with its policies from the lowest q95 up."""
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from mabi_dist.errors import InputError, suggest
+from mabi_dist.store import files
+from mabi_dist.store.blocks import Block, Spans
+from mabi_dist.store.catalog import Entry
+from mabi_dist.store.labels import distinct_labels
+from mabi_dist.store.reader import StoreReader
+from mabi_dist.store.runs import FILE_RUNS, Tile
+from mabi_dist.store.statistics import Estimate, statistic_names
+from mabi_dist.store.tables import Tables
+
+TAIL = "q95"
+_TRIAL = re.compile(r"(switchback )?trial \d+( \(pruned\))?")
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """One policy in one scenario."""
+
+    scenario: str  # labels, which tell namesakes apart
+    policy: str
+    entry: Entry
+    summary: dict[str, Any]
+
+    def __getitem__(self, statistic: str) -> Estimate:
+        return Estimate.from_row(self.summary, statistic)
+
+
+@dataclass
+class Setting:
+    """One scenario."""
+
+    label: str
+    results: list[Result] = field(default_factory=list)
+
+    @property
+    def columns(self) -> dict[str, Any]:
+        return self.results[0].entry.columns
+
+
+def _identity(columns: dict[str, Any]) -> tuple[str, ...]:
+    return tuple(columns[name] for name in ("scenario", "policy", "scenario_id", "policy_id"))
+
+
+def _compared(entries: list[Entry]) -> list[Entry]:
+    """Leaves out a study's trials and stress checks, which its own section shows.
+
+    The policy that was tuned stays, if a sweep has given it rivals.
+    """
+    kept = [
+        entry
+        for entry in entries
+        if entry.columns.get("phase") != "stress"
+        and not (entry.columns.get("phase") and _TRIAL.fullmatch(entry.columns["policy"]))
+    ]
+    policies = Counter(entry.pair[0] for entry in kept)
+    return [e for e in kept if e.columns.get("phase") != "search" or policies[e.pair[0]] > 1]
+
+
+class Results:
+    def __init__(self, store: files.Location) -> None:
+        self.reader = reader = StoreReader(store)
+        self.statistics = statistic_names(reader.catalog.quantiles())
+        named = {_identity(entry.columns): entry for entry in _compared(reader.entries)}
+        summary = Tables(reader.runs, named.values(), reader.catalog.quantiles()).summary()
+        rows = {_identity(row): row for row in summary.iter_rows(named=True)}
+        labels = distinct_labels([named[identity].columns for identity in rows])
+        self.every = [
+            Result(*label, named[identity], row)
+            for (identity, row), label in zip(rows.items(), labels, strict=True)
+        ]
+        settings: dict[tuple[str, str], Setting] = {}
+        self._numbers: dict[str, int] = {}
+        for result in self.every:
+            self._numbers.setdefault(result.policy, len(self._numbers))
+            key = result.summary["scenario"], result.summary["scenario_id"]
+            settings.setdefault(key, Setting(result.scenario)).results.append(result)
+        for setting in settings.values():
+            setting.results.sort(key=lambda result: result[TAIL].value)
+        self.settings = list(settings.values())
+
+    def matching(self, name: str | None) -> list[Setting]:
+        """The scenarios with this label or, failing that, this name. All of them for None."""
+        if not self.settings:
+            raise InputError(f"The store {self.reader.path} holds no runs yet.")
+        found = [setting for setting in self.settings if name in (None, setting.label)]
+        found = found or [s for s in self.settings if s.columns["scenario"] == name]
+        if not found:
+            labels = (setting.label for setting in self.settings)
+            raise InputError(f"Unknown scenario {name!r}. {suggest(name, labels)}")
+        return found
+
+    def setting(self, name: str | None) -> Setting:
+        first, *others = found = self.matching(name)
+        if others:
+            choices = suggest("", (setting.label for setting in found))
+            raise InputError(f"This figure shows one scenario, and {len(found)} match. {choices}")
+        return first
+
+    def check_statistic(self, name: str) -> None:
+        if name not in self.statistics:
+            raise InputError(f"Unknown statistic {name!r}. {suggest(name, self.statistics)}")
+
+    def look_numbers(self, policies: list[str], looks: int) -> list[int]:
+        """A policy keeps its colour from figure to figure, unless two would then share one."""
+        numbers = [self._numbers.get(policy, looks) for policy in policies]
+        distinct = len(set(numbers)) == len(numbers) and max(numbers) < looks
+        return numbers if distinct else list(range(len(policies)))
+
+    def shared_runs(self, *results: Result, most: int) -> list[Tile]:
+        """The largest rectangle of runs that all have, cut down to `most`, as the first's tiles."""
+        stored = self.reader.stored
+        first, *others = (result.entry.pair for result in results)
+        blocks = [Block(*first, i, seeds) for i, spans in stored.bands(first) for seeds in spans]
+        for pair in others:
+            blocks = [part for b in blocks for part in stored.holds(Block(*pair, *b[2:]))]
+        seeds_of: dict[range, Spans] = defaultdict(tuple)
+        for block in blocks:
+            seeds_of[block.instances] += (block.seeds,)
+        alike: dict[Spans, list[Tile]] = defaultdict(list)
+        for instances, spans in seeds_of.items():
+            alike[spans].append(Tile(first, instances, spans))
+        tiles = max(alike.values(), key=lambda same: sum(t.runs for t in same), default=[])
+        kept, room = [], max(1, most // tiles[0].shape[1]) if tiles else 0
+        for tile in tiles:
+            if room > 0:
+                kept.append(tile._replace(instances=tile.instances[:room]))
+            room -= len(tile.instances)
+        return kept
+
+    def regrets(self, results: Sequence[Result], tiles: Sequence[Tile]) -> Iterator[np.ndarray]:
+        """Each result's [instances, seeds] on these tiles. Small ones are read together."""
+        step = max(1, FILE_RUNS // sum(tile.runs for tile in tiles))
+        for start in range(0, len(results), step):
+            pairs = [result.entry.pair for result in results[start : start + step]]
+            wanted = [tile._replace(pair=pair) for pair in pairs for tile in tiles]
+            parts = self.reader.runs.gather(wanted, "regret")
+            yield from np.split(np.concatenate(parts), len(pairs))

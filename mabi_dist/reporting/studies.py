@@ -1,0 +1,104 @@
+"""Figures of a tuning study, from the files that it keeps in the store."""
+
+import json
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import polars as pl
+from matplotlib.figure import Figure
+
+from mabi_dist.errors import InputError, MabiError
+from mabi_dist.reporting import style
+from mabi_dist.reporting.distributions import draw_intervals
+from mabi_dist.store.statistics import Estimate
+from mabi_dist.store.studies import read_trials, study_folders
+
+_FORMAT = 1  # of result.json
+
+
+class Study(NamedTuple):
+    id: str
+    trials: pl.DataFrame
+    result: dict[str, Any]  # empty until the search has ended
+
+    @property
+    def objective(self) -> str:
+        return f"{self.trials['objective'][0]} {style.REGRET}"
+
+
+def _read_result(file: Path) -> dict[str, Any]:
+    try:
+        result = json.loads(file.read_bytes())
+        newer = result["format"] > _FORMAT
+    except FileNotFoundError:
+        return {}
+    except (ValueError, KeyError, TypeError):
+        raise MabiError(f"{file} is damaged. Repeat the `mabi tune` that wrote it.") from None
+    if newer:
+        raise InputError(f"{file} is of a newer format than this version reads. Upgrade mabi-dist.")
+    return result
+
+
+def read_studies(root: Path) -> list[Study]:
+    """Those that have finished a trial."""
+    studies = []
+    for folder in study_folders(root):
+        trials, result = read_trials(folder), _read_result(folder / "result.json")
+        if trials is not None and trials.height:
+            # A study that is being given more trials still has the result of the fewer.
+            current = result and sum(result["trials"].values()) == trials.height
+            studies.append(Study(folder.name, trials, result if current else {}))
+    return studies
+
+
+@style.styled
+def search_history(study: Study) -> Figure:
+    figure = style.new_figure("The search")
+    axes = figure.subplots()
+    complete = study.trials.filter(state="complete").sort("trial")
+    pruned = study.trials.filter(state="pruned")
+    numbers, values = complete["trial"].to_numpy(), complete["value"].to_numpy()
+    best = np.minimum.accumulate(values)
+    steps = np.append(numbers, study.trials["trial"].to_numpy().max()), np.append(best, best[-1:])
+    legend = [(axes.plot(numbers, values, "o", color=style.BLUE, markersize=3.5)[0], "trial")]
+    if complete.height:
+        legend.append((axes.step(*steps, where="post", color=style.RED)[0], "best so far"))
+    if pruned.height:
+        (crosses,) = axes.plot(pruned["trial"], pruned["first_look"], "x", color=style.GREY)
+        legend.append((crosses, "pruned, at its first look"))
+    axes.set(xlabel="trial (0 is the untuned policy)", ylabel=study.objective)
+    axes.locator_params("x", integer=True)
+    style.add_legend(figure, legend)
+    return figure
+
+
+@style.styled
+def parameter_importance(study: Study) -> Figure:
+    shares = study.result["importance"]
+    figure = style.new_figure("Which parameters matter", 1.2 + 0.36 * len(shares))
+    axes = figure.subplots()
+    bars = axes.barh(range(len(shares)), list(shares.values()), 0.6, color=style.BLUE)
+    axes.bar_label(bars, fmt="{:.2f}", padding=3)
+    style.label_rows(axes, [style.PARAMETERS.get(name, name) for name in shares])
+    axes.set(xlim=(0, 1.1), xlabel="share of importance (PED-ANOVA)")
+    return figure
+
+
+@style.styled
+def held_out(study: Study) -> Figure:
+    figure = style.new_figure("On runs that the search never saw")
+    rows = study.result["held_out"]
+    fields = {"value": study.result["objective"], "mean": "mean"}
+    series = {name: [Estimate.from_row(row, key) for row in rows] for key, name in fields.items()}
+    draw_intervals(figure, [row["policy"] for row in rows], series, style.REGRET)
+    return figure
+
+
+@style.styled
+def stress_check(study: Study) -> Figure:
+    figure = style.new_figure("Under stress")
+    rows = study.result["stress"]
+    series = {name: [Estimate.from_row(row, name) for row in rows] for name in ("tuned", "untuned")}
+    draw_intervals(figure, [row["stress"] for row in rows], series, study.objective)
+    return figure

@@ -1,0 +1,141 @@
+import math
+from xml.etree import ElementTree
+
+import matplotlib as mpl
+import numpy as np
+import pytest
+from matplotlib.text import Text
+
+from mabi_dist import InputError, MabiError, figures, query
+from mabi_dist.reporting import maps, style
+
+LABEL = "<script>alert(1)</script> (T=10)"
+
+
+def texts(figure):
+    return {text.get_text() for text in figure.findobj(Text)}
+
+
+def test_lines_and_bands_are_the_summary(swept):
+    figure = figures.against_axis(swept, "T", statistics=["q95"])
+    rows = query(swept).filter(design="rrp")
+    (axes,) = figure.axes
+    assert axes.lines[0].get_xydata().tolist() == [list(r) for r in rows["T", "q95"].rows()]
+    band = axes.collections[0].get_paths()[0].vertices[:, 1]
+    assert set(band) == {*rows["q95_lo"], *rows["q95_hi"]}
+    assert {"$x_1$", "_Zürich 東京", "T (rounds)"} <= texts(figure)
+
+
+def test_every_kind_of_axis_is_drawn_with_the_rest_held_fixed(invent):
+    policy = {"name": "p", "design": "grid", "r": 1, "ell": [2, "N^(1/4)", 5]}
+
+    def regrets(job):
+        return np.full((2, 4), job.policy.ell + 100 * (job.columns["drift"] == "positive"))
+
+    store = invent(regrets, [policy], drift=["signed", "positive"])
+    by_ell = figures.against_axis(store, "ell", scenario="s (drift=positive)", statistics="mean")
+    expected = [[ell, 100 + ell] for ell in (2, math.sqrt(10), 5)]
+    np.testing.assert_allclose(by_ell.axes[0].lines[0].get_xydata(), expected)
+    (by_drift,) = figures.against_axis(store, "drift", statistics="mean").axes
+    assert [label.get_text() for label in by_drift.get_xticklabels()] == ["signed", "positive"]
+    assert [line.get_ydata().tolist() for line in by_drift.lines][::2] == [[2, 102], [5, 105]]
+
+
+def test_a_tail_curve_is_the_share_of_runs_above(swept):
+    (axes,) = figures.tail_curves(swept, scenario=LABEL).axes
+    regrets = query(swept, "SELECT regret FROM runs WHERE T = 10 AND design = 'rrp'").to_numpy()
+    x, share = axes.lines[0].get_xydata()[1:-1].T
+    np.testing.assert_allclose(share, (regrets > x).mean(axis=0))
+    assert axes.get_yscale() == "log"
+
+
+def test_the_fan_ends_at_the_stored_median(swept):
+    figure = figures.regret_over_time(swept, scenario=LABEL)
+    medians = query(swept, "SELECT q50 FROM summary WHERE T = 10 ORDER BY q95")["q50"]
+    ends = [axes.lines[0].get_xydata()[-1] for axes in figure.axes]
+    np.testing.assert_allclose(ends, [[10, median] for median in medians])
+
+
+def test_runs_that_a_replay_does_not_reproduce_are_not_drawn(invent):
+    with pytest.raises(MabiError, match="differ from those stored"):
+        figures.regret_over_time(invent(lambda job: np.ones((1, 8))))
+
+
+def test_the_map_shows_the_strips_and_quads_of_the_model(swept):
+    figure = figures.cluster_map(swept, scenario=LABEL, policy="$x_1$")
+    tones = figure.axes[0].images[0].get_array()
+    # With ℓ = 5 and r = 1.5, the one cut's band holds the coordinates 3.5, 4.5 and 5.5.
+    assert np.argwhere(tones == maps.QUAD).tolist() == [
+        [i, j] for i in (3, 4, 5) for j in (3, 4, 5)
+    ]
+    assert (tones == maps.STRIP).sum() == 2 * 3 * 7
+
+
+def test_the_value_at_risk_plots_follow_the_formulas():
+    ends = [line.get_ydata()[-1] for line in figures.value_at_risk().axes[0].lines]
+    excess = [50, math.sqrt(50), 50 ** (2 / 3), 50 ** (1 / 6), 0]
+    np.testing.assert_allclose(ends, math.sqrt(100 * math.log(2)) + np.array(excess))
+    switchback, clustered = figures.excess_regret().axes[0].lines
+    np.testing.assert_allclose(switchback.get_ydata(), -np.log(switchback.get_xdata()), atol=1e-12)
+    np.testing.assert_allclose(clustered.get_ydata() * 50**0.5, switchback.get_ydata(), atol=1e-12)
+
+
+def test_the_partition_tiles_its_squares():
+    patches = figures.rrp_partition(ell=8, r=2).axes[0].patches
+    areas = [patch.get_width() * patch.get_height() for patch in patches]
+    assert sum(areas) == 24**2
+    assert sorted(set(areas)) == [16, 24, 36]
+
+
+def test_a_figure_saves_in_each_format_and_changes_no_setting(swept, tmp_path):
+    before = dict(mpl.rcParams)
+    figure = figures.comparison(swept, scenario=LABEL)
+    for suffix, start in (("png", b"\x89PNG"), ("pdf", b"%PDF"), ("svg", b"<?xml")):
+        style.save(figure, tmp_path / f"figure.{suffix}")
+        assert (tmp_path / f"figure.{suffix}").read_bytes().startswith(start)
+    words = {
+        text.strip() for text in ElementTree.parse(tmp_path / "figure.svg").getroot().itertext()
+    }
+    assert {"$x_1$", "_Zürich 東京", f"{LABEL}: policies"} <= words
+    assert dict(mpl.rcParams) == before
+
+
+@pytest.mark.filterwarnings("error")
+def test_names_survive_where_no_font_has_them(swept, tmp_path, monkeypatch, caplog):
+    monkeypatch.setattr(style, "_font_for", lambda c: None if c in "東京" else "DejaVu Sans")
+    figure = figures.comparison(swept, scenario=LABEL)
+    assert "_Zürich 東京" in style.inline_svg(figure)
+    drawn = []
+    figure.canvas.mpl_connect("draw_event", lambda _: drawn.extend(texts(figure)))
+    style.save(figure, tmp_path / "figure.png")
+    assert "_Zürich <U+6771><U+4EAC>" in drawn
+    assert "No font here" in caplog.text
+
+
+def test_the_figures_of_a_study_show_its_result(tuned):
+    store, tuning = tuned
+    best_so_far = figures.search_history(store).axes[0].lines[1].get_ydata()
+    assert best_so_far[-1] == tuning.trials["value"].min()
+    bars = figures.parameter_importance(store).axes[0].patches
+    assert [bar.get_width() for bar in bars] == list(tuning.result["importance"].values())
+    dots = figures.held_out(store).axes[0].lines[0].get_xdata()
+    assert dots.tolist() == tuning.held_out["value"].to_list()
+    dots = figures.stress_check(store).axes[0].lines[1].get_xdata()
+    assert dots.tolist() == tuning.stress["untuned"].to_list()
+
+
+@pytest.mark.parametrize(
+    ("draw", "cause"),
+    [
+        (figures.tail_curves, "one scenario, and 2 match"),
+        (lambda store: figures.comparison(store, scenario="other"), "Unknown scenario"),
+        (lambda store: figures.against_axis(store, "t"), "Did you mean 'T'"),
+        (lambda store: figures.against_axis(store, "T", statistics=["q96"]), "Unknown statistic"),
+        (lambda store: figures.cluster_map(store, scenario=LABEL, policy="z"), "Unknown policy"),
+        (figures.held_out, "no study"),
+        (lambda store: figures.rrp_partition(ell=2, r=1), "2r < ell"),
+    ],
+)
+def test_bad_arguments_name_the_cause(swept, draw, cause):
+    with pytest.raises(InputError, match=cause):
+        draw(swept)

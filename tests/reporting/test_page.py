@@ -1,0 +1,149 @@
+import html
+import re
+import shutil
+
+import numpy as np
+import pytest
+
+from mabi_dist import InputError, report
+from mabi_dist.reporting import page
+from mabi_dist.store import StoreWriter
+
+BROWSER = next(filter(None, map(shutil.which, ["chromium", "chromium-browser"])), None)
+QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
+QUIET += ["--disable-quic", "--host-resolver-rules=MAP * ~NOTFOUND"]
+
+
+def words(file):
+    text = re.sub(r"<(style|script)>.*?</\1>", "", file.read_text(encoding="utf-8"), flags=re.S)
+    return " ".join(html.unescape(re.sub(r"<[^>]*>", " ", text)).split())
+
+
+def noise(job, instances=3):
+    return np.random.default_rng(0).normal(job.policy.eta, size=(instances, 40))
+
+
+@pytest.mark.skipif(BROWSER is None, reason="there is no chromium on PATH")
+def test_the_page_works_in_a_browser(swept, tmp_path):
+    from playwright.sync_api import sync_playwright
+
+    url = report(swept, tmp_path / "report.html").as_uri()
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=BROWSER, args=QUIET)
+        tab, trouble, requests = browser.new_page(), [], []
+        for event in ("console", "pageerror", "dialog"):
+            tab.on(event, lambda message: trouble.append(message))
+        tab.on("request", lambda request: requests.append(request.url))
+        tab.goto(url)
+        assert tab.inner_text("h1") == "$x_1$ has the lowest tail regret in all 2 scenarios."
+        for name in ("<script>alert(1)</script>", "$x_1$", "_Zürich 東京"):
+            assert name in tab.inner_text("#answer")
+            assert name in tab.locator("#axes svg text").all_text_contents()
+
+        tab.locator("#scenarios summary").last.click()
+        charts = tab.locator("figure svg").all()
+        assert len(charts) == 2 + 2 * 5
+        for chart in charts:
+            assert chart.evaluate("svg => svg.getBBox().height") > 100
+            assert chart.locator("path[clip-path], image").count() >= 2  # a mark for each policy
+
+        def q95():
+            cells = tab.locator("#results td:nth-child(5)").all()
+            return [float(cell.get_attribute("data-value")) for cell in cells]
+
+        unsorted = q95()
+        for falling in (False, True):
+            tab.get_by_role("button", name="q95").click()
+            assert q95() == sorted(unsorted, reverse=falling) != unsorted
+        tab.fill("#filter", "東京 t=15")
+        assert tab.locator("#results tbody tr:visible").count() == 1
+
+        tab.set_viewport_size({"width": 360, "height": 700})
+        assert tab.evaluate("document.documentElement.scrollWidth") == 360
+        browser.close()
+    assert trouble == []
+    assert [request for request in requests if not request.startswith("data:")] == [url]
+
+
+def test_the_command_writes_the_page_and_the_papers_figures(invent, mabi, tmp_path):
+    for name, units in (("square", "T^2"), ("cube", "T^3")):
+        store = invent(noise, name=name, T=[10, 20], N=units)
+    out, folder = tmp_path / "new" / "r.html", tmp_path / "figures"
+    options = ["--figures", folder, "--figure-format", "svg", "--scenario", "cube (T=10)"]
+    done = mabi("report", store, "--out", out, "--no-replay", *options)
+    assert str(out) in done.stdout
+    assert str(folder) in done.stdout
+    assert len(list(folder.glob("paper-[1-5]-*.svg"))) == 5
+    assert (folder / "cube-T-10-tail.svg").exists()
+    assert "square (T=10)" not in words(out)
+    assert not re.search(r"https?:", out.read_text(encoding="utf-8"))
+
+
+def test_a_study_has_its_section_and_its_trials_stay_out_of_the_answer(tuned, tmp_path):
+    store, tuning = tuned
+    text = words(report(store, tmp_path / "report.html"))
+    assert "Tuning $x_1$ for q95" in text
+    for part in ("The search", "Which parameters matter", "Under stress", "s, held out"):
+        assert part in text
+    assert all(warning in text for warning in tuning.warnings)
+    assert "switchback trial" not in text
+
+
+def test_an_unfinished_study_shows_its_search(tuned, tmp_path, monkeypatch):
+    monkeypatch.setattr(page, "MOST_DETAILED", 0)
+    store = shutil.copytree(tuned[0], tmp_path / "store")
+    next(store.glob("studies/*/result.json")).unlink()
+    text = words(report(store, tmp_path / "report.html"))
+    assert "This study is unfinished" in text
+    assert "best so far" in text
+
+
+@pytest.mark.filterwarnings("error")
+def test_one_run_of_one_policy_makes_a_page(invent, tmp_path):
+    store = invent(lambda job: np.ones((1, 1)), ["a"])
+    text = words(report(store, tmp_path / "report.html", replay=False))
+    for part in ("nothing to compare", "it lacks 3,999 runs", "[too few runs]"):
+        assert part in text
+
+
+@pytest.mark.filterwarnings("error")
+def test_many_policies_and_scenarios_are_all_in_the_table(invent, tmp_path, monkeypatch):
+    monkeypatch.setattr(page, "MOST_DETAILED", 1)
+    store = invent(noise, [f"p{number}" for number in range(50)], T=list(range(5, 20)))
+    out = report(store, tmp_path / "report.html", replay=False)
+    assert out.read_text(encoding="utf-8").count("<tr><td") == 50 * 15
+    for part in ("The data cannot tell", "The other 3 scenarios", "others", "Of 50 policies"):
+        assert part in words(out)
+
+
+def test_an_empty_store_makes_a_page(tmp_path):
+    with StoreWriter(tmp_path / "store"):
+        pass
+    assert "holds no runs" in words(report(tmp_path / "store", tmp_path / "report.html"))
+
+
+def test_the_page_says_why_a_replay_is_impossible(invent, tmp_path):
+    file, rng = tmp_path / "mine.npz", np.random.default_rng(0)
+    arrays = {"xy": rng.random((30, 2)), "bounds": [0, 1], "base": 0, "scale": 1}
+    np.savez(file, effect=rng.random((10, 2)), **arrays)
+    store = invent(noise, ["a"], family="arrays", file=str(file), N=30, instances=1)
+    assert "Each patch" in words(report(store, tmp_path / "before.html", replay=False))
+    np.savez(file, effect=rng.random((10, 2)), **arrays)
+    text = words(report(store, tmp_path / "after.html"))
+    assert "No regret over time for a: its data files or the engine have changed" in text
+    assert "No map of the clusters" in text
+
+
+@pytest.mark.parametrize(
+    ("out", "options", "cause"),
+    [
+        ("spec.yaml", {}, "ends in .html"),
+        ("r.html", {"scenarios": ["absent"]}, "Unknown scenario"),
+        ("r.html", {"figure_formats": ["jpg"]}, "Unknown figure format"),
+        ("r.html", {"figures": __file__}, "not a folder"),
+    ],
+)
+def test_bad_options_write_nothing(swept, tmp_path, out, options, cause):
+    with pytest.raises(InputError, match=cause):
+        report(swept, tmp_path / "new" / out, **options)
+    assert not list(tmp_path.iterdir())
