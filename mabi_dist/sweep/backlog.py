@@ -8,7 +8,7 @@ from mabi_dist.sweep.messages import Order, Task
 
 MOST_RUNS = 1 << 18  # in one lease: 4 MB of results
 MOST_TASKS = 256
-SUSPECT_STRIKES = 2  # from here on, a task goes out alone and one instance at a time
+SUSPECT_STRIKES = 2  # from here on, a task goes out one instance at a time
 _PROBE_SECONDS = 0.1  # of an order whose estimate has not been checked yet
 _LANES = 64  # the engine computes this many seeds at once
 
@@ -16,12 +16,13 @@ _LANES = 64  # the engine computes this many seeds at once
 class Account:
     """An unfinished order, and what is known of its speed."""
 
-    def __init__(self, order: Order) -> None:
-        self.order = order
+    def __init__(self, order: Order, submission: int) -> None:
+        self.order, self.submission = order, submission
         self.waiting: deque[Task] = deque()
         self.waiting_price = 0.0
         self.unsettled_runs = sum(task.runs for task in order.tasks)
         self.pace: float | None = None  # measured seconds per estimated second
+        self.quickest_call: float | None = None  # seconds
         self.holders = 0
 
     def price(self, task: Task) -> float:
@@ -30,10 +31,17 @@ class Account:
     def seconds(self, task: Task) -> float:
         return self.price(task) * (self.pace or 1.0)
 
-    def is_worth_joining(self) -> bool:
-        """Whether one more worker would earn back the time that it spends on the geometry."""
-        share = self.waiting_price / (self.holders + 1)
-        return not self.holders or share > 10 * self.order.price.setup
+    def need(self) -> tuple[bool, int, float]:
+        """How much it needs one more worker, for comparison with other orders."""
+        price, share = self.order.price, self.waiting_price / (self.holders + 1)
+        repays_setup = not self.holders or share > 10 * price.setup
+        # Long instances should be over before the end, where only short ones keep everyone busy.
+        head_start = 10 * price.seconds(range(1), self.waiting[0].seeds)
+        return repays_setup, -self.submission, (share + head_start) * (self.pace or 1.0)
+
+    def goes_alone(self, task: Task) -> bool:
+        """Whether the task may be so slow or so deadly that it must hold up nothing else."""
+        return task.strikes >= SUSPECT_STRIKES or (self.order.price.is_guess and not self.pace)
 
     def front(self, seconds: float, runs: int) -> Task:
         """The first part of the first task that fits the limits, or else the least part of it."""
@@ -41,10 +49,13 @@ class Account:
         budget = seconds / self.pace if self.pace else min(seconds, _PROBE_SECONDS)
         count = min(int(budget / price.seconds(range(1), task.seeds)), runs // len(task.seeds))
         if count:
-            count = 1 if task.strikes >= SUSPECT_STRIKES else count
+            count = 1 if self.goes_alone(task) else count
             return task._replace(instances=task.instances[:count])
         # Every cut of the seeds draws the instance once more, which must stay a small share.
-        seeds = min(int(max(budget - price.instance, 8 * price.instance) / price.run), MOST_RUNS)
+        least = 8 * price.instance
+        if price.is_guess and self.pace and self.quickest_call:
+            least = 4 * self.quickest_call / self.pace  # for all we know, that was the drawing
+        seeds = min(int(max(budget - price.instance, least) / price.run), MOST_RUNS)
         if seeds < len(task.seeds):
             step = 16 * _LANES if seeds >= 16 * _LANES else _LANES
             seeds = max(seeds - seeds % step, _LANES)
@@ -63,6 +74,7 @@ class Backlog:
         self.shares = 0  # the most leases that the waiting work can be cut into
         self.seconds_spent = 0.0
         self._price_spent = 0.0
+        self._submissions = 0
         self._queue: OrderedDict[Account, None] = OrderedDict()
         self._by_geometry: dict[str, OrderedDict[Account, None]] = {}
         self._measured_seconds = 0.0
@@ -87,8 +99,9 @@ class Backlog:
         def instance_price(order: Order) -> float:
             return max(order.price.seconds(range(1), task.seeds) for task in order.tasks)
 
+        self._submissions += 1
         for order in sorted(orders, key=instance_price, reverse=True):
-            account = self.accounts[order.number] = Account(order)
+            account = self.accounts[order.number] = Account(order, self._submissions)
             self._memories[order.price.memory] += 1
             # Small gaps go last: they may be what failed before, and would get the order dropped.
             for task in sorted(order.tasks, key=lambda task: task.runs):
@@ -113,12 +126,12 @@ class Backlog:
             task = account.front(seconds if tasks else max(seconds, setup), runs)
             seconds -= setup + account.seconds(task)
             runs -= task.runs
-            is_suspect = task.strikes >= SUSPECT_STRIKES
-            if tasks and (seconds < 0 or runs < 0 or is_suspect):
+            is_alone = account.goes_alone(task)
+            if tasks and (seconds < 0 or runs < 0 or is_alone):
                 break
             self._pop(account, task)
             tasks.append(task)
-            if task != whole or is_suspect or seconds <= 0:
+            if task != whole or is_alone or seconds <= 0:
                 break
             geometry = order.geometry
         return tasks
@@ -135,10 +148,13 @@ class Backlog:
         price = account.price(task) + with_setup * account.order.price.setup
         self.seconds_spent += seconds
         self._price_spent += price
+        call = seconds / len(task.instances)
+        account.quickest_call = min(call, account.quickest_call or call)
         pace = max(seconds / price, 1e-6)
         waiting = account.waiting_price
         self._count(account, -waiting)
-        account.pace = (account.pace + pace) / 2 if account.pace else pace
+        known = account.pace or pace
+        account.pace = known + (pace - known) / (account.holders + 2)  # one voice among its workers
         self._count(account, waiting)
 
     def settle(self, task: Task) -> None:
@@ -155,8 +171,8 @@ class Backlog:
     def _choose(self, geometry: str | None) -> Account:
         if geometry in self._by_geometry:
             return next(iter(self._by_geometry[geometry]))
-        candidates = (account for account in islice(self._queue, 64) if account.is_worth_joining())
-        return next(candidates, next(iter(self._queue)))
+        first = next(iter(self._queue))
+        return max(islice(self._queue, 64), key=Account.need) if first.holders else first
 
     def _count(self, account: Account, price: float) -> None:
         account.waiting_price += price

@@ -1,6 +1,7 @@
 """A spec's job, as the store and the planner see it."""
 
 from mabi_dist.model.cost import estimate_cost
+from mabi_dist.model.families.custom import Custom
 from mabi_dist.spec import Job
 from mabi_dist.store import Entry
 from mabi_dist.store.blocks import Coverage
@@ -18,7 +19,8 @@ def count_runs(entries: list[Entry]) -> int:
 
 def price(job: Job) -> Price:
     setup, instance, run, memory = estimate_cost(job.scenario, job.policy)
-    return Price(setup, instance, run, int(memory))
+    has_plugin = isinstance(job.scenario.family, Custom) or job.policy.plugin is not None
+    return Price(setup, instance, run, int(memory), has_plugin)
 
 
 def geometry_key(job: Job) -> str:

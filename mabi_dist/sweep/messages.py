@@ -30,6 +30,7 @@ class Price(NamedTuple):
     instance: float  # seconds per call of the engine
     run: float  # seconds per seed
     memory: int  # bytes of one worker
+    is_guess: bool = False  # with a plug-in, any of these may be far off
 
     def seconds(self, instances: range, seeds: range) -> float:
         return len(instances) * (self.instance + len(seeds) * self.run)

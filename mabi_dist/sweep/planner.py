@@ -4,6 +4,7 @@ Work is done at least once, and each run leaves the planner exactly once: as `Co
 `SetAside`.
 """
 
+import math
 from collections import deque
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -29,14 +30,17 @@ _LEAST_LEASE_SECONDS = 0.02
 MOST_FAILURES = 50
 _FEW_FAILURES, _MOST_WASTED_SECONDS = 3, 20.0
 _RESTART_SECONDS = 2.0
+_MOST_COPIES = 2
 
 
 @dataclass
 class _Lease:
     tasks: list[Task]
     expected_seconds: float
+    is_probe: bool  # its speed had not been measured when it went out
     holders: int = 0
-    is_copied: bool = False
+    issued: float = math.inf  # when it last went out; infinite while a copy waits to
+    copies: int = 0
     is_settled: bool = False
 
 
@@ -70,7 +74,7 @@ class Planner:
         self._streaks: dict[int, _Streak] = {}
         self._late: deque[_Lease] = deque()
         self._ready = self._busy = 0
-        self._leased_seconds = 0.0
+        self._leased_seconds = self._running_seconds = 0.0
         self._last_review: float | None = None
 
     @property
@@ -81,7 +85,8 @@ class Planner:
         backlog = self.backlog
         left = backlog.seconds + max(self._leased_seconds, 0.0) / 2
         shares = self._busy + backlog.shares
-        return Load(self._ready, shares, left, backlog.seconds_spent, backlog.memory)
+        spent = backlog.seconds_spent + self._running_seconds
+        return Load(self._ready, shares, left, spent, backlog.memory)
 
     def submit(self, orders: Iterable[Order]) -> None:
         self.backlog.add(orders)
@@ -110,7 +115,8 @@ class Planner:
             return []
         lease.holders += 1
         self._busy += 1
-        worker.lease, worker.since = lease, now
+        worker.lease = lease
+        worker.since = lease.issued = now
         worker.account = self.backlog.accounts[lease.tasks[-1].order]
         worker.account.holders += 1
         return lease.tasks
@@ -154,11 +160,13 @@ class Planner:
             elif now - worker.heard > self._silence:
                 silent.append(name)
             elif worker.lease and self._is_late(worker, worker.lease, now):
-                worker.lease.is_copied = True
+                worker.lease.copies += 1
+                worker.lease.issued = math.inf
                 self._late.append(worker.lease)
         for name in overdue:
             cause = f"it ran past the task timeout of {self._task_timeout:g} s"
             self._lose(name, cause, now, is_timeout=True)
+        self._running_seconds = sum(now - w.since for w in self._workers.values() if w.lease)
         return silent, overdue
 
     def _new_lease(self, worker: _Worker) -> _Lease | None:
@@ -170,22 +178,23 @@ class Planner:
         accounts = [self.backlog.accounts[task.order] for task in tasks]
         expected = sum(account.seconds(task) for account, task in zip(accounts, tasks, strict=True))
         self._leased_seconds += expected
-        return _Lease(tasks, expected)
+        return _Lease(tasks, expected, is_probe=not all(account.pace for account in accounts))
 
     def _late_lease(self) -> _Lease | None:
-        """A second copy of a straggler's lease. The first report to arrive counts."""
+        """A copy of a straggler's lease. The first report to arrive counts."""
         while self._late:
             if not (lease := self._late.popleft()).is_settled:
                 return lease
         return None
 
     def _is_late(self, worker: _Worker, lease: _Lease, now: float) -> bool:
-        if lease.is_copied or lease.is_settled or self.backlog.shares:
+        if lease.copies >= _MOST_COPIES or lease.is_settled or self.backlog.shares:
             return False
         account = self.backlog.accounts[lease.tasks[0].order]
-        usual = 3 * (lease.expected_seconds + account.order.price.setup) + RETURN_SECONDS
-        is_slow = account.pace is not None and now - worker.since > usual
-        return is_slow or now - worker.heard > 2 * HEARTBEAT_SECONDS
+        if account.pace is None:  # nothing tells how long it should take
+            return min(now - worker.heard, now - lease.issued) > 2 * HEARTBEAT_SECONDS
+        expected = lease.expected_seconds + lease.is_probe * account.seconds(lease.tasks[0])
+        return now - lease.issued > 2 * (expected + account.order.price.setup) + LEASE_SECONDS
 
     def _is_overdue(self, worker: _Worker, now: float) -> bool:
         if worker.lease is None or self._task_timeout is None:

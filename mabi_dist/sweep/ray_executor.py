@@ -2,6 +2,7 @@
 
 import asyncio
 import os
+import secrets
 import socket
 import tempfile
 from pathlib import Path
@@ -24,7 +25,8 @@ def quiet_environment(home: Path) -> dict[str, str]:
     """Variables under which a new Ray neither listens on the network nor contacts anything."""
     # Ray probes the clouds' metadata addresses unless this file is in its home folder.
     (home / "ray_bootstrap_config.yaml").write_text("{}")
-    return {**_NO_REPORTS, **_LOOPBACK_ONLY, "HOME": str(home)}
+    token = secrets.token_hex(32)
+    return {**_NO_REPORTS, **_LOOPBACK_ONLY, "HOME": str(home), "RAY_AUTH_TOKEN": token}
 
 
 def main(driver_pid: int, descriptor: int) -> None:
