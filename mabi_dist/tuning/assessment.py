@@ -98,7 +98,7 @@ class Assessment:
 
     def stress(self) -> list[Row]:
         objective, rows = self._plan.objective, []
-        for stress in stresses(self._plan.own):
+        for stress in stresses(self._plan.own, self._policies["tuned"]):
             if stress.skipped:
                 self.warnings.append(
                     f"The stress check '{stress.name}' cannot run on {len(stress.skipped)} of the "

@@ -5,16 +5,14 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from mabi_dist.errors import MabiError
 from mabi_dist.spec import Job, Spec
-from mabi_dist.store import Block, StoreWriter, files
+from mabi_dist.store import Block, Entry, StoreWriter, files
 from mabi_dist.store.blocks import Pair, overlap
 from mabi_dist.store.runs import Runs, Tile
-from mabi_dist.store.statistics import quantile_level
 from mabi_dist.sweep import machine
 from mabi_dist.sweep.executor import Executor
 from mabi_dist.sweep.jobs import entry
@@ -62,15 +60,18 @@ class _CopyingWriter(StoreWriter):
         for sheet in self.sheets.get(block.pair, ()):
             sheet.fill(block, regret)
 
+    def named_by_sweeps(self, entries: Sequence[Entry]) -> list[Entry]:
+        """A registration replaces a pair's names, and those that `run` gave it should stay."""
+        pairs = dict.fromkeys(each.pair for each in entries)
+        records = (record for pair in pairs for record in self._catalog.pairs.get(pair, ()))
+        return [record.entry for record in records if "phase" not in record.entry.columns]
+
 
 class Bench:
     def __init__(self, plan: Plan, writer: _CopyingWriter, executor: Executor) -> None:
         self._spec: Spec = plan.spec
         self._study, self._writer = plan.study, writer
-        self._quantiles = sorted(
-            {*plan.spec.quantiles, quantile_level(plan.objective.statistic) or 0.95}
-        )
-        self._in_spec = {entry(job).pair: job for job in [*plan.spec.jobs, *plan.own]}
+        self._quantiles = plan.quantiles
         self._most_workers = executor.settings.workers
         self.workers = self._most_workers or machine.cores()
         self.sweeper = Sweeper(writer, executor, progress=self._count_workers)
@@ -80,22 +81,14 @@ class Bench:
         return self._writer.path
 
     def tagged(self, jobs: Sequence[Job], phase: str, trial: int | None = None) -> list[Job]:
-        """With the columns that tell a study's runs apart. The spec's policies keep their names."""
-        tags: dict[str, Any] = {"study": self._study, "phase": phase, "trial": trial}
-        tagged = []
-        for job in jobs:
-            known = self._in_spec.get(entry(job).pair, job)
-            names = {key: known.columns[key] for key in ("policy", "policy_label")}
-            own = {key: known.definition[key] for key in ("policy", "axes")}
-            tagged.append(
-                replace(job, columns=job.columns | names | tags, definition=job.definition | own)
-            )
-        return tagged
+        """With the columns that tell a study's runs apart."""
+        tags = {"study": self._study, "phase": phase, "trial": trial}
+        return [replace(job, columns=job.columns | tags) for job in jobs]
 
     def register(self, jobs: Sequence[Job]) -> None:
-        spec = self._spec
+        spec, entries = self._spec, [entry(job) for job in jobs]
         self._writer.register(
-            map(entry, jobs),
+            [*self._writer.named_by_sweeps(entries), *entries],
             name=spec.name,
             spec_text=spec.text,
             spec_path=spec.path,

@@ -7,7 +7,7 @@ from typing import Any
 from ruamel.yaml import YAML
 
 from mabi_dist.spec.axes import label
-from mabi_dist.store.statistics import DEFAULT_QUANTILES, quantile_level
+from mabi_dist.store.statistics import DEFAULT_QUANTILES
 from mabi_dist.tuning.plan import Plan
 
 
@@ -19,12 +19,11 @@ def best_yaml(plan: Plan, policy: dict[str, Any]) -> str:
         entry = {"name": name} | job.setting.mapping | {"name": name}
         scenarios[json.dumps(entry)] = entry
     master_seeds = list(dict.fromkeys(job.scenario.master_seed for job in plan.own))
-    levels = {*plan.spec.quantiles, quantile_level(plan.objective.statistic) or 0.95}
     sweep = {
         "name": f"{plan.spec.name}-best",
         "master_seed": master_seeds if len(master_seeds) > 1 else master_seeds[0],
         "seeds": plan.spec.seeds,
-        **({"quantiles": sorted(levels)} if levels - set(DEFAULT_QUANTILES) else {}),
+        **({} if tuple(plan.quantiles) == DEFAULT_QUANTILES else {"quantiles": plan.quantiles}),
         "scenarios": list(scenarios.values()),
         "policies": [policy],
     }

@@ -62,9 +62,9 @@ class Journal:
         """The numbers of the trials that were begun and not finished."""
         return [trial.number for trial in self.trials if trial.state == TrialState.RUNNING]
 
-    def open_trial(self, number: int, point: Point | None) -> Trial:
-        """A trial that was cut off, or else the next one. It suggests `point`, if there is one."""
-        self.study.sampler = PartialFixedSampler(point or {}, self._sampler(number))
+    def open_trial(self, number: int, fixed: Point) -> Trial:
+        """A trial that was cut off, or else the next one. It suggests the `fixed` values."""
+        self.study.sampler = PartialFixedSampler(fixed, self._sampler(number))
         if number == len(self.trials):
             return self.study.ask()
         study_id = self._storage.get_study_id_from_name(self.study.study_name)

@@ -7,6 +7,7 @@ from dataclasses import asdict, dataclass, replace
 from mabi_dist.errors import InputError, suggest
 from mabi_dist.spec import Job, Spec
 from mabi_dist.spec.section import Section
+from mabi_dist.store.statistics import quantile_level
 from mabi_dist.tuning.objective import Objective, read_objective
 from mabi_dist.tuning.space import Space, read_space
 
@@ -36,6 +37,11 @@ class Plan:
     def own(self) -> list[Job]:
         """The untuned policy in each scenario."""
         return list(self.space.own)
+
+    @property
+    def quantiles(self) -> list[float]:
+        """The spec's, and the objective's."""
+        return sorted({*self.spec.quantiles, quantile_level(self.objective.statistic) or 0.95})
 
     @property
     def study(self) -> str:

@@ -62,10 +62,13 @@ class Search:
         self._flights: deque[_Flight] = deque()
         self._cut_off = deque(journal.cut_off())
         self._failures = 0
-        self._listed = self._list_points()
-        self.wanted = plan.trials if self._listed is None else len(self._listed)
         self._first_with: dict[tuple[str, ...], int] = {}
-        self._restore()
+        self.wanted = plan.trials
+        self._given = deque(self._points_to_give())
+        if jobs := self.finished_jobs():
+            # This computes nothing, unless a damaged file held some of their runs.
+            bench.register(jobs)
+            bench.sweeper.submit(jobs)
 
     @property
     def done(self) -> bool:
@@ -80,6 +83,17 @@ class Search:
         """Of equals the first, so the untuned policy wins a tie."""
         complete = [trial for trial in self.finished if trial.state == TrialState.COMPLETE]
         return min(complete, key=lambda trial: trial.values[0], default=None)
+
+    def finished_jobs(self) -> list[Job]:
+        """What the finished trials ran, in their order and named for their fate."""
+        jobs, best = [], self.best
+        for trial in self.finished:
+            if trial.state != TrialState.FAIL:
+                note = "best" if best and trial.number == best.number else ""
+                note = "pruned" if trial.state == TrialState.PRUNED else note
+                own = self._jobs(trial.number, point_of(trial), note)
+                jobs += own if self._is_first(trial.number, own) else []
+        return jobs
 
     def advance(self) -> None:
         """Does all that can be done without waiting."""
@@ -105,45 +119,45 @@ class Search:
         needed = math.ceil(self._bench.workers / (2 * max(shares, 1)))
         return max(1, min(needed, self.wanted // 6))
 
-    def _list_points(self) -> list[Point] | None:
-        """A space with fewer points than trials is tried in full, each point once."""
-        if (points := self.space.all_points(self._plan.trials - 1)) is None:
-            return None
-        distinct: dict[tuple[str, ...], Point] = {}
-        for point in [{}, *points]:
-            distinct.setdefault(_ids(self.space.jobs(point, "listed")), point)
-        return list(distinct.values())
+    def _points_to_give(self) -> list[Point]:
+        """The untuned policy comes first. A space of fewer points than trials is tried in full."""
+        drawn = [point_of(trial) for trial in self.journal.trials if "point" in trial.user_attrs]
+        if (listed := self.space.all_points(self.wanted - 1)) is None:
+            return [] if drawn else [{}]
+        distinct: dict[tuple[str, ...], Point | None] = {}
+        for index, point in enumerate([*drawn, {}, *listed]):
+            ids = _ids(self.space.jobs(point, "listed"))
+            distinct.setdefault(ids, None if index < len(drawn) else point)
+        untried = [point for point in distinct.values() if point is not None]
+        self.wanted = min(self.wanted, len(drawn) + len(untried))
+        return untried
 
-    def _jobs(self, number: int, point: Point, pruned: bool = False) -> list[Job]:
-        jobs = self.space.jobs(point, f"{self._name} {number}{' (pruned)' * pruned}")
-        jobs = [self._plan.first_look(job) for job in jobs] if pruned else jobs
+    def _jobs(self, number: int, point: Point, note: str = "") -> list[Job]:
+        """The untuned policy keeps its name."""
+        name = f"{self._name} {number}{f' ({note})' if note else ''}"
+        jobs = self.space.jobs(point, name) if point else self.space.own
+        jobs = [self._plan.first_look(job) for job in jobs] if note == "pruned" else jobs
         return self._bench.tagged(jobs, "search", number)
 
-    def _register(self, number: int, jobs: list[Job]) -> None:
+    def _is_first(self, number: int, jobs: list[Job]) -> bool:
         """A point that comes up twice computes nothing, and its runs keep their first name."""
-        if self._first_with.setdefault(_ids(jobs), number) == number:
-            self._bench.register(jobs)
+        return self._first_with.setdefault(_ids(jobs), number) == number
 
-    def _restore(self) -> None:
-        """Names the finished trials' runs again, and computes any that a damaged file held."""
-        jobs = []
-        for trial in self.finished:
-            if trial.state != TrialState.FAIL:
-                own = self._jobs(trial.number, point_of(trial), trial.state == TrialState.PRUNED)
-                is_first = self._first_with.setdefault(_ids(own), trial.number) == trial.number
-                jobs += own if is_first else []
-        if jobs:
+    def _register(self, number: int, jobs: list[Job]) -> None:
+        if self._is_first(number, jobs):
             self._bench.register(jobs)
-            self._bench.sweeper.submit(jobs)
 
     def _begin(self, number: int) -> None:
-        listed = self._listed or [{}]
-        given = listed[number] if number < len(listed) else None
-        told = None if given is None else given or self.space.nearest_to_own()
-        trial = self.journal.open_trial(number, told)
-        drawn = self.space.draw(lambda name, dimension: _suggest(trial, name, dimension))
-        point = drawn if given is None else given
-        trial.set_user_attr("point", point)
+        trials = self.journal.trials
+        if number < len(trials) and "point" in trials[number].user_attrs:
+            trial, point = self.journal.open_trial(number, {}), point_of(trials[number])
+        else:
+            given = self._given.popleft() if self._given else None
+            fixed = {} if given is None else given or self.space.nearest_to_own()
+            trial = self.journal.open_trial(number, fixed)
+            drawn = self.space.draw(lambda name, dimension: _suggest(trial, name, dimension))
+            point = drawn if given is None else given
+            trial.set_user_attr("point", point)
         jobs = self._jobs(number, point)
         first_look = [self._plan.first_look(job) for job in jobs]
         self._register(number, first_look)
@@ -162,7 +176,7 @@ class Search:
             study.tell(trial, value)
         elif trial.number > 0 and trial.should_prune():
             point = point_of(self._frozen(trial))
-            self._register(trial.number, self._jobs(trial.number, point, pruned=True))
+            self._register(trial.number, self._jobs(trial.number, point, "pruned"))
             study.tell(trial, state=TrialState.PRUNED)
         else:
             self._register(trial.number, flight.jobs)

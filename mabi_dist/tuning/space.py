@@ -139,7 +139,9 @@ def read_space(block: Section, own: Sequence[Job]) -> Space:
             space.jobs(corner, "corner")
         except InputError as error:
             cause = str(error).removeprefix(f"{block.file}: policy corner").lstrip(".: ")
-            raise block.error("space", f"{describe(corner)} is impossible: {cause}") from None
+            where = "the corner" if "space" in block.values else "the default space's corner"
+            cause = f"{where} ({describe(corner)}) is impossible: {cause}"
+            raise block.error("space", cause) from None
     return space
 
 

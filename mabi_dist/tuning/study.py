@@ -55,6 +55,7 @@ class Study:
                 plan, switchback_space(plan.space), journal, bench, "switchback trial"
             )
             trials = self._search(search, baseline)
+            bench.register([*baseline.finished_jobs(), *search.finished_jobs()])
             result = self._assess(search, baseline, trials)
         winner = result["winner"]["policy"]
         best = best_yaml(plan, winner).encode()

@@ -106,7 +106,7 @@ _STRESSES: dict[str, tuple[Callable[[Job], Iterator[Mapping]], str]] = {
 }
 
 
-def stresses(own: Sequence[Job]) -> list[Stress]:
+def stresses(own: Sequence[Job], winner: Mapping) -> list[Stress]:
     """Those that apply to at least one of the scenarios."""
     found = []
     for name, (mappings, description) in _STRESSES.items():
@@ -114,6 +114,7 @@ def stresses(own: Sequence[Job]) -> list[Stress]:
         for job in own:
             try:
                 if stressed := _first_possible(job, list(mappings(job)), name):
+                    stressed.with_policy(winner)  # which may be past a limit here
                     jobs[stressed.scenario.id] = stressed
             except InputError as error:
                 cause = str(error).removeprefix(f"{job.setting.section.file}: ")

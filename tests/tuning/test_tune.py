@@ -1,0 +1,187 @@
+import json
+import shutil
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import optuna
+import polars as pl
+import pytest
+from optuna.storages import JournalStorage
+from optuna.storages.journal import JournalFileBackend
+from polars.testing import assert_frame_equal
+
+import mabi_dist
+from mabi_dist.spec import load_spec
+
+TRIALS = 20
+
+
+def journal_trials(folder, name="journal.log"):
+    storage = JournalStorage(JournalFileBackend(str(folder / name)))
+    return optuna.load_study(study_name=None, storage=storage).trials
+
+
+@pytest.fixture(scope="module")
+def tuned(small, tmp_path_factory):
+    store = tmp_path_factory.mktemp("tuned")
+    return store, mabi_dist.tune(small(trials=TRIALS), store, workers=1)
+
+
+def test_a_study_reports_what_its_stored_runs_show(tuned):
+    store, tuning = tuned
+    runs, trials = mabi_dist.query(store, "SELECT * FROM runs"), tuning.trials
+
+    def q95(rows):
+        each = rows.group_by("instance").agg(pl.col("regret").quantile(0.95, "linear"))
+        return pytest.approx(each["regret"].mean())
+
+    assert_frame_equal(mabi_dist.query(store, "SELECT * FROM trials"), trials)
+    assert trials["trial"].to_list() == list(range(TRIALS))
+    assert trials.select("state", "ell", "r").row(0) == ("complete", 4, 1.5)
+    assert set(trials["state"]) == {"complete", "pruned"}
+    search = runs.filter(phase="search", design="rrp")
+    for trial in trials.iter_rows(named=True):
+        own, pruned = search.filter(trial=trial["trial"]), trial["state"] == "pruned"
+        assert own.height == trial["runs"] == (2 if pruned else 8) * 64
+        assert own["policy"][0].endswith("(pruned)") == pruned == (trial["value"] is None)
+        assert trial["first_look" if pruned else "value"] == q95(own)
+    winner = trials.sort("value", nulls_last=True).row(0, named=True)
+    assert winner["best"] and winner["eta"] == tuning.policy["eta"] < 1
+
+    held = runs.filter(phase="held-out")
+    for column in ("scenario_id", "instance", "seed"):
+        assert set(held[column]).isdisjoint(search[column])
+    rows = {row["policy"]: row for row in tuning.held_out.to_dicts()}
+    assert list(rows) == ["tuned", "untuned", "uniform", "switchback"]
+    for name, row in rows.items():
+        assert row["value"] == q95(held.filter(policy=name))
+    assert rows["untuned"]["gain"] == pytest.approx(
+        rows["untuned"]["value"] - rows["tuned"]["value"]
+    )
+    assert rows["untuned"]["gain_lo"] > 0 and rows["untuned"]["verdict"] == "better"
+    for row in tuning.stress.to_dicts():
+        stressed = runs.filter(scenario=f"market, stress: {row['stress']}")
+        assert [row[n] for n in ("tuned", "untuned")] == [
+            q95(stressed.filter(policy=n)) for n in ("tuned", "untuned")
+        ]
+        warned = any(f"stress '{row['stress']}'" in warning for warning in tuning.warnings)
+        assert warned == (row["gain_hi"] < 0)
+    assert "worse" in tuning.stress["verdict"]
+
+    assert mabi_dist.status(store).missing == 0
+    assert len(journal_trials(tuning.folder, "switchback.log")) == TRIALS
+    assert json.loads((tuning.folder / "result.json").read_text()) == tuning.result
+    assert next(iter(tuning.result["importance"])) == "eta"
+
+
+def test_a_killed_search_ends_where_an_unbroken_one_does(tuned, small, tmp_path):
+    spec, store = tmp_path / "spec.yaml", tmp_path / "store"
+    spec.write_text(json.dumps(small(trials=TRIALS)))
+    journal = store / "studies" / tuned[1].folder.name / "journal.log"
+    command = [Path(sys.executable).with_name("mabi"), "tune", spec, "--store", store]
+    with subprocess.Popen([*command, "--workers", "1"]) as process:
+        while not (journal.exists() and journal.read_text().count('"point"') > 11):
+            assert process.poll() is None
+            time.sleep(0.01)
+        process.kill()
+    # The worst that a kill can leave: a trial with half of its values, half a line, and the lock.
+    text = journal.read_text()
+    journal.write_text(text[: text.rindex('"param_name":"eta"')])
+    journal.with_name("journal.log.lock").unlink(missing_ok=True)
+    journal.with_name("journal.log.lock").symlink_to(journal)
+
+    resumed = mabi_dist.tune(spec, store, workers=1)
+    assert_frame_equal(resumed.trials, tuned[1].trials, check_exact=True)
+    assert resumed.result == tuned[1].result | {"name": "spec"}
+    assert all(trial.state.is_finished() for trial in journal_trials(resumed.folder))
+    assert mabi_dist.status(store).missing == 0
+
+
+def test_a_store_takes_more_trials_and_other_studies_and_mends_itself(tuned, small, tmp_path):
+    store = shutil.copytree(tuned[0], tmp_path / "store")
+    max((store / "runs").iterdir(), key=lambda file: file.stat().st_size).write_bytes(b"damaged")
+    longer = mabi_dist.tune(small(trials=TRIALS + 2), store, workers=1)
+    assert_frame_equal(longer.trials.head(TRIALS).drop("best"), tuned[1].trials.drop("best"))
+    assert longer.trials["eta"].n_unique() == TRIALS + 2
+    assert mabi_dist.status(store).missing == 0
+
+    mabi_dist.tune(small(trials=2, objective=0.8), store, workers=1)
+    counts = "SELECT objective, count(*) FROM trials GROUP BY study, objective ORDER BY objective"
+    assert mabi_dist.query(store, counts).rows() == [("q80", 2), ("q95", TRIALS + 2)]
+    assert "q80" in mabi_dist.query(store).columns
+
+
+def test_ray_finds_what_one_local_worker_finds(small, tmp_path):
+    spec = small(trials=7, parallel=3, sampler="qmc")
+    on_ray = mabi_dist.tune(spec, tmp_path / "ray", executor="ray", workers=2)
+    local = mabi_dist.tune(spec, tmp_path / "local", workers=1)
+    assert_frame_equal(on_ray.trials, local.trials, check_exact=True)
+    assert on_ray.result == local.result
+
+
+def test_the_command_tunes_a_users_files_and_its_best_runs_anywhere(mabi, small, town, tmp_path):
+    for key in ("units", "history"):
+        town[key]["file"] = Path(town[key]["file"]).name
+    space = {"r": [50, 150], "design": ["rrp", "switchback"], "eta": 20}
+    policy = {"design": "rrp", "ell": 1000, "r": 150}
+    spec = small(town | {"name": "066 [b]", "T": [10, 12]}, policy, space=space, aggregate="worst")
+    (tmp_path / "spec.yaml").write_text(json.dumps(spec))
+    done = mabi("tune", "spec.yaml", "--store", "store", cwd=tmp_path)
+    assert "(4 trials)" in done.stdout  # the untuned policy, and each distinct point once
+    assert "new instances where there are any; the worst of 2 scenarios" in done.stdout
+    assert "64 seeds are too few for q95" in done.stderr
+
+    (file,) = tmp_path.glob("store/studies/*/result.json")
+    result = json.loads(file.read_text())
+    assert f"{result['held_out'][0]['value']:.2f}"[:-1] in done.stdout
+    best = load_spec(tmp_path / "store" / "best.yaml").jobs
+    assert [job.scenario.id for job in best] == [each["search_id"] for each in result["scenarios"]]
+    for job in best:
+        assert job.columns["policy"] == "tuned"
+        assert all(job.columns[k] == v for k, v in result["winner"]["parameters"].items() if v)
+
+
+def test_a_lucky_winner_is_within_noise(small, tmp_path):
+    # Nothing can be learned on `lower-bound`, so all policies have the same mean.
+    hopeless = {"family": "lower-bound", "drift": None, "N": 16}
+    lucky = mabi_dist.tune(small(hopeless, trials=6, objective="mean"), tmp_path / "lucky")
+    assert lucky.result["winner"]["trial"] > 0
+    assert any("within noise" in warning for warning in lucky.warnings)
+
+
+def test_a_ball_too_small_is_said_and_an_earlier_sweeps_names_stay(small, tmp_path):
+    spec = small(space={"r": [0.5, 0.9], "eta": 0.9})
+    spec["policies"].append(spec["policies"][0] | {"name": "fast", "r": 0.5, "eta": 0.9})
+    spec["tune"]["policy"] = "CR"
+    before = mabi_dist.run(spec, tmp_path, workers=1)
+    narrow = mabi_dist.tune(spec, tmp_path, workers=1)
+    assert narrow.result["uncovered"] == {"tuned": pytest.approx(4 / 5), "untuned": 0}
+    assert any("no longer covers the interference" in warning for warning in narrow.warnings)
+    after = mabi_dist.query(tmp_path).filter(pl.col("phase").is_null())
+    assert after["policy", "q95"].rows() == before["policy", "q95"].rows()
+
+
+def test_a_trial_that_fails_is_left_out_and_the_untuned_policy_wins_a_tie(small, tmp_path):
+    (tmp_path / "fussy.py").write_text(
+        "class Fussy:\n"
+        "    def __init__(self, eta): assert eta != 2\n"
+        "    def probabilities(self, t): return [0.5, 0.5]\n"
+        "    def update(self, t, feedback): pass\n"
+    )
+    policy = {"design": "switchback", "learner": f"{tmp_path / 'fussy.py'}:Fussy"}
+    spec = small({"instances": 1, "T": 4}, policy, seeds=4, space={"eta": [2, 3]}, trials=3)
+    tuning = mabi_dist.tune(spec, tmp_path / "store", workers=1)
+    assert tuning.trials["state"].to_list() == ["complete", "failed", "complete"]
+    assert any("No trial beat the untuned policy" in warning for warning in tuning.warnings)
+
+
+def test_bad_input_exits_2_and_writes_nothing(mabi, tmp_path):
+    (tmp_path / "spec.yaml").write_text(
+        "seeds: 8\nscenarios: [{family: switch, N: 16, T: 4}]\n"
+        "policies: [{name: CR, design: switchback}]\ntune: {policy: CX}"
+    )
+    done = mabi("tune", "spec.yaml", "--store", "store", status=2, cwd=tmp_path)
+    assert "spec.yaml, line 4: tune.policy: unknown policy 'CX'" in done.stderr
+    assert not (tmp_path / "store").exists()

@@ -1,0 +1,83 @@
+import numpy as np
+import pytest
+
+from mabi_dist.engine import Engine
+from mabi_dist.spec import rebuild_job
+from mabi_dist.tuning.variants import held_out, stresses
+
+IN_METRES = {"design": "rrp", "ell": 1000, "r": 150}
+BARE = {"drift": None}
+
+
+def stresses_of(plan, winner=None):
+    found = stresses(plan.own, winner or plan.own[0].definition["policy"])
+    return {stress.name: stress for stress in found}
+
+
+def test_held_out_runs_share_no_instance_seed_or_id_with_the_search(plan):
+    (job,) = plan().own
+    fresh = held_out(job)
+    assert (fresh.instances, fresh.seeds) == (range(8, 16), range(64, 128))
+    assert fresh.scenario.family == job.scenario.family
+    assert fresh.scenario.id != job.scenario.id
+    assert rebuild_job(fresh.definition).scenario.id == fresh.scenario.id
+
+
+@pytest.mark.parametrize(
+    ("rounds", "used", "fresh"), [(12, 1, range(1)), (10, 2, range(2, 3)), (4, 3, range(3, 6))]
+)
+def test_a_history_holds_out_the_windows_that_are_left(plan, town, rounds, used, fresh):
+    (job,) = plan(town | {"T": rounds, "instances": used}, IN_METRES).own
+    assert held_out(job).instances == fresh
+
+
+@pytest.mark.parametrize(
+    ("scenario", "names"),
+    [
+        ({}, ["reversal", "switch", "opposing spillovers"]),
+        (BARE | {"family": "switch"}, ["switch", "opposing spillovers"]),
+        (BARE | {"family": "lower-bound"}, ["reversal", "switch", "opposing spillovers"]),
+        (BARE | {"family": "spatial", "k": 3}, ["reversal", "opposing spillovers"]),
+        (BARE | {"family": "bernoulli", "means": [0.2, 0.8], "N": 1}, ["reversal", "switch"]),
+    ],
+)
+def test_each_family_gets_the_stresses_that_fit_it(plan, scenario, names):
+    found = stresses_of(plan(scenario))
+    assert list(found) == names
+    assert all(stress.jobs and not stress.skipped for stress in found.values())
+
+
+def test_a_users_own_map_is_stressed_whatever_bounds_it_declares(plan, town):
+    made = plan(town | {"bounds": [0, 9]}, IN_METRES)
+    found = stresses_of(made)
+    assert list(found) == ["reversal", "opposing spillovers"]
+    for stress in found.values():
+        assert stress.jobs[0].scenario.family.layout == made.own[0].scenario.family.layout
+
+
+def test_arrays_are_stressed_as_far_as_their_bounds_allow(plan, tmp_path):
+    def opposing(margin):
+        xy = np.argwhere(np.ones((6, 6))) + 0.5
+        arrays = {"xy": xy, "effect": [[0, 1]] * 16, "base": 0, "scale": 1}
+        np.savez(tmp_path / "a.npz", bounds=[-margin, 1 + margin], **arrays)
+        scenario = BARE | {"family": "arrays", "file": str(tmp_path / "a.npz"), "N": None}
+        return stresses_of(plan(scenario))["opposing spillovers"]
+
+    assert opposing(1).jobs[0].scenario.family.interference.direct == -1
+    assert "outside the bounds" in opposing(0).skipped[0]
+
+
+@pytest.mark.parametrize(
+    ("name", "overfitted"),
+    [
+        ("reversal", {"ell": 4, "r": 1.5, "eta": 5, "beta": 0.2}),
+        ("switch", {"ell": 4, "r": 1.5, "eta": 5, "beta": 0.2}),
+        ("opposing spillovers", {"ell": 2, "r": 0.5, "eta": 1, "beta": 0.001}),
+    ],
+)
+def test_the_stresses_punish_overfitted_numbers_even_from_signed_drift(plan, name, overfitted):
+    (job,) = stresses_of(plan({"N": 400, "T": 30, "drift": "signed"}))[name].jobs
+    rival = job.with_policy({"design": "rrp"} | overfitted)
+    runs = [Engine().run(job.scenario, each.policy, 0, range(256)).regret for each in (job, rival)]
+    excess = runs[1] - runs[0]
+    assert excess.mean() > 5 * excess.std() / np.sqrt(len(excess))
