@@ -7,7 +7,7 @@ from typing import Any
 from mabi_dist.model.families.linear import LinearFamily
 from mabi_dist.model.layout import Lattice
 from mabi_dist.spec import Job
-from mabi_dist.store.statistics import Estimate
+from mabi_dist.store.statistics import ENDS, Estimate
 from mabi_dist.tuning.bench import Bench
 from mabi_dist.tuning.objective import Objective
 from mabi_dist.tuning.plan import Plan
@@ -23,13 +23,8 @@ _EDGE = 0.03
 
 def columns(name: str, estimate: Estimate) -> Row:
     """As in the store's summary: `name`, `name_lo` and `name_hi`, with None for no interval."""
-    ends = zip(("", "_lo", "_hi"), estimate, strict=True)
+    ends = zip(ENDS, estimate, strict=True)
     return {name + end: None if math.isnan(value) else value for end, value in ends}
-
-
-def estimate_in(row: Row, name: str) -> Estimate:
-    ends = (row[name + end] for end in ("", "_lo", "_hi"))
-    return Estimate(*(math.nan if value is None else value for value in ends))
 
 
 def _verdict(gain: Estimate) -> str:
@@ -87,7 +82,7 @@ class Assessment:
         elif untuned["verdict"] == "within noise":
             self.warnings.append(
                 "The gain over the untuned policy is within noise: "
-                f"{' '.join(estimate_in(untuned, 'gain').texts())}. More instances or seeds "
+                f"{' '.join(Estimate.from_row(untuned, 'gain').texts())}. More instances or seeds "
                 "would tell the two apart."
             )
         self.warnings += [

@@ -63,9 +63,9 @@ class Plan:
         if seeds >= needed:
             return []
         return [
-            f"{seeds:,} seeds are too few for {self.objective.statistic}: it needs at least "
-            f"{needed:,}, so that ten runs of each instance lie in the tail. With fewer, the tail "
-            "looks too thin and the search follows noise."
+            f"Too few seeds: {self.objective.statistic} needs at least {needed:,}, so that ten "
+            f"runs of each instance lie in the tail. With {seeds:,}, the tail looks too thin and "
+            "the search follows noise."
         ]
 
     def first_look(self, job: Job) -> Job:

@@ -1,6 +1,5 @@
 """A whole study: both searches, the assessment of the winner, and the files that keep them."""
 
-import io
 import json
 import logging
 import time
@@ -12,6 +11,7 @@ from typing import Any
 import polars as pl
 
 from mabi_dist.store import files
+from mabi_dist.store.studies import encode_trials
 from mabi_dist.tuning.assessment import Assessment, at_edges
 from mabi_dist.tuning.bench import Bench
 from mabi_dist.tuning.best import best_yaml
@@ -99,8 +99,7 @@ class Study:
         return trials
 
     def _save_trials(self, trials: pl.DataFrame) -> None:
-        trials.write_parquet(data := io.BytesIO())
-        self._write(self._folder / "trials.parquet", data.getvalue())
+        self._write(self._folder / "trials.parquet", encode_trials(trials))
 
     def _show_progress(self, search: Search, baseline: Search) -> None:
         text = f"{len(search.finished)}/{search.wanted} trials"

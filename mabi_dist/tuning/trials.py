@@ -73,10 +73,12 @@ def _distribution(dimension: Dimension) -> BaseDistribution:
 def importance(search: Search) -> dict[str, float]:
     """PED-ANOVA shares: how narrowly the best fifth of the trials pins each parameter down.
 
-    It ranks by the first look, which pruned trials have too. Empty if the trials are too few.
+    It ranks by the first look, which pruned trials have too. Empty if the trials are too few,
+    or if so many tie that there is no best fifth.
     """
     trials = [t for t in search.finished if t.number and FIRST_LOOK in t.intermediate_values]
-    if len(trials) + 1 < _LEAST_FOR_IMPORTANCE:
+    looks = sorted(trial.intermediate_values[FIRST_LOOK] for trial in trials)
+    if len(looks) + 1 < _LEAST_FOR_IMPORTANCE or looks[len(looks) // 5] == looks[len(looks) // 2]:
         return {}
     whole = {name: _distribution(each) for name, each in search.space.dimensions.items()}
     study = optuna.create_study()

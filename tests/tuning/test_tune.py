@@ -131,7 +131,7 @@ def test_the_command_tunes_a_users_files_and_its_best_runs_anywhere(mabi, small,
     done = mabi("tune", "spec.yaml", "--store", "store", cwd=tmp_path)
     assert "(4 trials)" in done.stdout  # the untuned policy, and each distinct point once
     assert "new instances where there are any; the worst of 2 scenarios" in done.stdout
-    assert "64 seeds are too few for q95" in done.stderr
+    assert "Too few seeds: q95 needs at least 200" in done.stderr
 
     (file,) = tmp_path.glob("store/studies/*/result.json")
     result = json.loads(file.read_text())

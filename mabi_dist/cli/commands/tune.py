@@ -55,11 +55,11 @@ def _print_table(rows: list[dict[str, Any]], headings: dict[str, str]) -> None:
     """A figure stands with its interval."""
     import polars as pl
 
-    from mabi_dist.tuning.assessment import estimate_in
+    from mabi_dist.store.statistics import Estimate
 
     def cell(row: dict[str, Any], key: str) -> str | None:
         is_figure = isinstance(row[key], float)
-        return " ".join(estimate_in(row, key).texts()) if is_figure else row[key]
+        return " ".join(Estimate.from_row(row, key).texts()) if is_figure else row[key]
 
     cells = [[cell(row, key) for key in headings] for row in rows]
     print_frame(pl.DataFrame(cells, dict.fromkeys(headings.values(), pl.String), orient="row"))
