@@ -57,7 +57,7 @@ def run_search(plan: Plan, bench: Bench, budget: int) -> Search:
 def repeat_once(drift: str, repeat: int) -> list[tuple[int, int, float]]:
     """The trials, runs and held-out q95 of each search, and last of the untuned policy."""
     base, rows, budget = make_plan(drift, repeat), [], 0
-    test = replace(held_out(base.own[0]), instances=range(HELD_OUT_INSTANCES))
+    test = replace(held_out(base.own)[0], instances=range(HELD_OUT_INSTANCES))
     with (
         tempfile.TemporaryDirectory() as folder,
         Executor(workers=1) as pool,

@@ -52,7 +52,7 @@ class Assessment:
     def held_out(self) -> tuple[list[Row], list[Row]]:
         """A row for each policy, and one for each scenario that says what was held out."""
         plan, names = self._plan, ("tuned", "untuned", "uniform", "switchback")
-        objective, jobs = plan.objective, [held_out(job) for job in plan.own]
+        objective, jobs = plan.objective, held_out(plan.own)
         measured = self._bench.measure([self._under(name, jobs, "held-out") for name in names])
         rows = []
         for name, regrets in zip(names, measured, strict=True):

@@ -4,7 +4,6 @@ Each has a master seed of its own. That makes its random numbers new, and gives 
 under which no table pools its runs with those of the search.
 """
 
-import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -28,6 +27,7 @@ _STEADY: dict[str, Mapping] = {
     "spatial": {"volatility": 0},
     "switch": {"at": 1},
 }
+_LEAST_INSTANCES, _CHEAP_RUNS = 16, 200_000
 _LEAST_STRESS_RUNS = 1024
 
 
@@ -51,12 +51,22 @@ def _variant(job: Job, mapping: Mapping, stream: str, suffix: str) -> Job:
     return replace(job, setting=new).with_policy(job.definition["policy"])
 
 
-def held_out(job: Job) -> Job:
-    """As many new seeds, on as many new instances as there are; on the old ones if none is."""
-    used, seeds = len(job.instances), len(job.seeds)
-    fresh = range(used, int(min(2 * used, job.scenario.family.distinct_instances or math.inf)))
-    variant = _variant(job, job.setting.mapping, "held out", "held out")
-    return replace(variant, instances=fresh or job.instances, seeds=range(seeds, 2 * seeds))
+def _instances_wanted(job: Job, scenarios: int) -> int:
+    """A handful of instances give a very wide interval, so there are more while that is cheap."""
+    affordable = _CHEAP_RUNS // (scenarios * len(job.seeds))
+    return max(len(job.instances), min(_LEAST_INSTANCES, affordable))
+
+
+def held_out(own: Sequence[Job]) -> list[Job]:
+    """As many new seeds, on new instances; on the old ones where a family has no others."""
+    jobs = []
+    for job in own:
+        used, seeds = len(job.instances), len(job.seeds)
+        stop = used + _instances_wanted(job, len(own))
+        fresh = range(used, min(stop, job.scenario.family.distinct_instances or stop))
+        new = _variant(job, job.setting.mapping, "held out", "held out")
+        jobs.append(replace(new, instances=fresh or job.instances, seeds=range(seeds, 2 * seeds)))
+    return jobs
 
 
 def _steady(job: Job) -> Mapping:
@@ -115,7 +125,7 @@ def stresses(own: Sequence[Job], winner: Mapping) -> list[Stress]:
             try:
                 if stressed := _first_possible(job, list(mappings(job)), name):
                     stressed.with_policy(winner)  # which may be past a limit here
-                    jobs[stressed.scenario.id] = stressed
+                    jobs[stressed.scenario.id] = _sized(stressed, _instances_wanted(job, len(own)))
             except InputError as error:
                 cause = str(error).removeprefix(f"{job.setting.section.file}: ")
                 skipped.append(f"{job.setting.label}: {cause}")
@@ -128,12 +138,15 @@ def _first_possible(job: Job, mappings: list[Mapping], name: str) -> Job | None:
     if not mappings:
         return None
     try:
-        variant = _variant(job, mappings[0], "stress", f"stress: {name}")
+        return _variant(job, mappings[0], "stress", f"stress: {name}")
     except InputError:
         if len(mappings) == 1:
             raise
         return _first_possible(job, mappings[1:], name)
-    used, seeds = len(job.instances), len(job.seeds)
-    instances = min(used, variant.scenario.family.distinct_instances or used)
-    seeds = max(seeds, min(used * seeds, _LEAST_STRESS_RUNS) // instances)
-    return replace(variant, instances=range(instances), seeds=range(seeds))
+
+
+def _sized(job: Job, wanted: int) -> Job:
+    """A family with fewer instances than are wanted gets more seeds instead."""
+    instances = min(wanted, job.scenario.family.distinct_instances or wanted)
+    seeds = max(len(job.seeds), min(wanted * len(job.seeds), _LEAST_STRESS_RUNS) // instances)
+    return replace(job, instances=range(instances), seeds=range(seeds))

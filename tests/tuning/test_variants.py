@@ -16,19 +16,19 @@ def stresses_of(plan, winner=None):
 
 def test_held_out_runs_share_no_instance_seed_or_id_with_the_search(plan):
     (job,) = plan().own
-    fresh = held_out(job)
-    assert (fresh.instances, fresh.seeds) == (range(8, 16), range(64, 128))
+    (fresh,) = held_out([job])
+    assert (fresh.instances, fresh.seeds) == (range(8, 24), range(64, 128))
     assert fresh.scenario.family == job.scenario.family
     assert fresh.scenario.id != job.scenario.id
     assert rebuild_job(fresh.definition).scenario.id == fresh.scenario.id
 
 
 @pytest.mark.parametrize(
-    ("rounds", "used", "fresh"), [(12, 1, range(1)), (10, 2, range(2, 3)), (4, 3, range(3, 6))]
+    ("rounds", "used", "fresh"), [(12, 1, range(1)), (10, 2, range(2, 3)), (4, 3, range(3, 9))]
 )
 def test_a_history_holds_out_the_windows_that_are_left(plan, town, rounds, used, fresh):
     (job,) = plan(town | {"T": rounds, "instances": used}, IN_METRES).own
-    assert held_out(job).instances == fresh
+    assert held_out([job])[0].instances == fresh
 
 
 @pytest.mark.parametrize(
