@@ -1,0 +1,194 @@
+"""How many cores one planner and one driver can feed: `python -m benchmarks.planner`."""
+
+import heapq
+import itertools
+import random
+import tempfile
+import time
+from typing import NamedTuple
+
+import numpy as np
+import psutil
+
+from mabi_dist.spec import load_spec
+from mabi_dist.store import Block, StoreWriter
+from mabi_dist.sweep.backlog import SUSPECT_STRIKES
+from mabi_dist.sweep.executor import Executor
+from mabi_dist.sweep.jobs import price
+from mabi_dist.sweep.messages import RETURN_SECONDS, Order, Price, Report, Submission, Task
+from mabi_dist.sweep.parcels import Packer
+from mabi_dist.sweep.planner import LEASE_SECONDS, Planner
+
+
+def order(number, instances, seeds, cost):
+    tasks = [Task(number, range(instances), range(seeds))]
+    return Order(number, tasks, cost, f"geometry {number}", b"", b"")
+
+
+def finish(tasks, seconds):
+    """The report of a worker that finished these tasks."""
+    return Report(list(seconds), [[b""] * len(task.instances) for task in tasks])
+
+
+class Simulation(NamedTuple):
+    busy: float  # the share of all workers' time that went into leases that were recorded
+    computing: float  # the same without stalls and geometry
+    deaths: int
+    runs_wanted: int
+    runs_recorded: int
+
+
+def simulate(workers, seconds, seed=0):
+    """The real planner under an invented clock, on about `seconds` of work for each worker.
+
+    Twenty jobs differ 100-fold in cost, and their estimates are off by up to 3 times. One worker
+    in twenty is 5 times slower, and one lease in a thousand stalls for 10 s. A worker dies every
+    20 minutes on average, half of the time in silence, and its successor takes 5 s to start. A
+    pull takes 5 ms. Pulls, restarts, lost work and spare copies all count as idle time.
+    """
+    rng = random.Random(seed)
+    orders, truth = [], []
+    for number in range(20):
+        truth.append(0.01 * 100 ** (number / 19))  # seconds an instance
+        guess = truth[-1] * 3 ** rng.uniform(-1, 1)
+        cost = Price(setup=0.1, instance=guess / 2, run=guess / 400, memory=1)
+        orders.append(order(number, round(workers * seconds / 20 / truth[-1]), 200, cost))
+    planner = Planner()
+    planner.submit(orders)
+    agenda, names, ticks = [], itertools.count(), itertools.count()
+    alive = set()
+    busy = useful = deaths = recorded = 0
+
+    def schedule(moment, process):
+        heapq.heappush(agenda, (moment, next(ticks), process))
+
+    def worker():
+        nonlocal busy, useful, deaths, recorded
+        name, geometry = next(names), None
+        slowness = 5 if rng.random() < 0.05 else 1
+        death = now + rng.expovariate(1 / 1200)
+        planner.join(name, now)
+        alive.add(name)
+        while now < death:
+            yield 0.005
+            if not (tasks := planner.lease(name, now)):
+                yield 0.1
+                continue
+            report, work, setup = Report([], []), 0.0, 0.0
+            for task in tasks:
+                each = slowness * truth[task.order] * (1 + len(task.seeds) / 200) / 2
+                count = min(len(task.instances), int((RETURN_SECONDS - work) / each) + 1)
+                first = 0.1 * (task.order != geometry)
+                geometry, work, setup = task.order, work + count * each, setup + first
+                report.seconds.append(count * each + first)
+                report.values.append([b""] * count)
+                if work > RETURN_SECONDS:
+                    break
+            yield (held := work + setup + 10 * (rng.random() < 0.001))
+            if now < death:
+                planner.report(name, report)
+                busy += held * bool(planner.events)
+                useful += work * bool(planner.events)
+                recorded += sum(event.task.runs for event in planner.events)
+                planner.events.clear()
+        deaths += 1
+        alive.remove(name)
+        if rng.random() < 0.5:
+            replace(name)
+
+    def replace(name):
+        planner.lose(name, "it died", now)
+        schedule(now + 5, worker())
+
+    def supervisor():
+        while True:
+            for name in alive:
+                planner.hear(name, now)
+            for name in planner.review(now)[0]:
+                replace(name)
+            yield 0.5
+
+    now = 0.0
+    for process in [supervisor(), *(worker() for _ in range(workers))]:
+        schedule(now, process)
+    while planner.backlog.accounts:
+        now, _, process = heapq.heappop(agenda)
+        if (pause := next(process, None)) is not None:
+            schedule(now + pause, process)
+    wanted = sum(task.runs for each in orders for task in each.tasks)
+    total = workers * now
+    return Simulation(busy / total, useful / total, deaths, wanted, recorded)
+
+
+def pull_rates(executor, leases=3000):
+    """Leases per second of processor time, for the planner's side and for the driver.
+
+    A real worker computes one tiny instance a lease, and the driver stores each.
+    """
+    scenario = {"family": "bernoulli", "means": [0.4, 0.6], "T": 1}
+    spec = {"seeds": 200, "scenarios": [scenario], "policies": [{"design": "switchback"}]}
+    (job,), packer = load_spec(spec).jobs, Packer()
+    task = Task(
+        0, range(leases), job.seeds, SUSPECT_STRIKES
+    )  # which goes out an instance at a time
+    work = Order(0, [task], price(job), "", packer.pack(job.scenario), packer.pack(job.policy))
+    with (
+        tempfile.TemporaryDirectory() as store,
+        Executor(executor, workers=1) as pool,
+        StoreWriter(store) as writer,
+    ):
+        pool.send(Submission([work], {}))
+        done, marks = 0, []
+        while done < leases:
+            update = pool.receive(1)
+            for event in update.events if update else []:
+                values = np.frombuffer(event.values).reshape(1, 2, -1)
+                writer.add(Block("s", "p", event.task.instances, job.seeds), *values.swapaxes(0, 1))
+                done += 1
+                if done in (100, leases):
+                    writer.flush()
+                    marks.append(processor_seconds())
+    return (leases - 100) / np.subtract(marks[1], marks[0])
+
+
+def processor_seconds():
+    """Of the planner's side (the executor's process, and Ray's planner actor), and of this one."""
+    me = psutil.Process()
+    planners = [
+        process
+        for process in me.children(recursive=True)
+        if process.ppid() == me.pid or "PlannerService" in "".join(process.cmdline()[:1])
+    ]
+    return [sum(sum(each.cpu_times()[:2]) for each in group) for group in (planners, [me])]
+
+
+def write_rate(runs=5_000_000):
+    """Runs a second that the driver makes durable."""
+    values = np.random.default_rng(0).random((runs // 50_000, 2, 250, 200))
+    with tempfile.TemporaryDirectory() as store:
+        start = time.perf_counter()
+        with StoreWriter(store) as writer:
+            for index, block in enumerate(values):
+                instances = range(250 * index, 250 * (index + 1))
+                writer.add(Block("s", "p", instances, range(200)), *block)
+        return runs / (time.perf_counter() - start)
+
+
+def main():
+    print("| length of the sweep | busy | computing | deaths |\n| --- | --- | --- | --- |")
+    for minutes in (1, 2, 5):
+        outcomes = [simulate(1000, 60 * minutes, seed) for seed in range(3)]
+        busy, computing, deaths, *_ = zip(*outcomes, strict=True)
+        shares = (f"{min(each):.1%} to {max(each):.1%}" for each in (busy, computing))
+        print(f"| {minutes} min | {' | '.join(shares)} | {min(deaths)} to {max(deaths)} |")
+    print("\n| executor | planner, leases a second | driver, leases a second | cores fed |")
+    print("| --- | --- | --- | --- |")
+    for executor in ("local", "ray"):
+        rates = pull_rates(executor)
+        cells = [f"{rate:,.0f}" for rate in (*rates, min(rates) * LEASE_SECONDS)]
+        print(f"| {executor} | {' | '.join(cells)} |")
+    print(f"\nThe driver stores {write_rate() / 1e6:.1f} million runs a second.")
+
+
+if __name__ == "__main__":
+    main()

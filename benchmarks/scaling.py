@@ -1,0 +1,73 @@
+"""Two workers against two one-worker sweeps side by side: `python -m benchmarks.scaling`.
+
+Both ways compute the same runs through the `mabi` command, and are timed from its start to its
+exit. Side by side, each sweep takes half of the instances, under a master seed of its own.
+"""
+
+import argparse
+import json
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+from mabi_dist.engine import Engine
+from mabi_dist.spec import load_spec
+
+
+def spec(instances, master_seed=0):
+    return {
+        "master_seed": master_seed,
+        "seeds": 200,
+        "scenarios": [{"family": "paper", "N": 354**2, "T": 50, "instances": instances}],
+        "policies": [{"design": ["grid", "rrp"], "ell": "N^(1/4)", "r": 1.5}],
+    }
+
+
+def instances_for(seconds):
+    """How many keep one core busy for that long."""
+    engine, jobs, times = Engine(), load_spec(spec(1)).jobs, []
+    for instance in range(20):
+        start = time.perf_counter()
+        for job in jobs:
+            engine.run(job.scenario, job.policy, instance, job.seeds)
+        times.append(time.perf_counter() - start)
+    return max(round(seconds / min(times)), 1)
+
+
+def runs_a_second(specs, executor, workers):
+    """Of these sweeps together, started at once."""
+    with tempfile.TemporaryDirectory() as folder:
+        start, running, rate = time.perf_counter(), {}, 0.0
+        for index, mapping in enumerate(specs):
+            file = Path(folder, f"{index}.yaml")
+            file.write_text(json.dumps(mapping))
+            flags = ["--store", file.with_suffix(""), "--executor", executor, "--workers", workers]
+            command = [sys.executable, "-m", "mabi_dist", "run", file, *map(str, flags)]
+            process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE)
+            running[process] = sum(len(j.instances) * len(j.seeds) for j in load_spec(file).jobs)
+        while running:
+            time.sleep(0.02)
+            for process in [process for process in running if process.poll() is not None]:
+                rate += running.pop(process) / (time.perf_counter() - start)
+                log = process.communicate()[1]
+                if process.returncode:
+                    sys.exit(log.decode())
+    return rate
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seconds", type=float, default=60, help="of each of the four sweeps")
+    half = instances_for(parser.parse_args().seconds)
+    print("| executor | two workers, runs a second | side by side | ratio |")
+    print("| --- | --- | --- | --- |")
+    for executor in ("local", "ray"):
+        together = runs_a_second([spec(2 * half)], executor, 2)
+        apart = runs_a_second([spec(half, 0), spec(half, 1)], executor, 1)
+        print(f"| {executor} | {together:,.0f} | {apart:,.0f} | {together / apart:.0%} |")
+
+
+if __name__ == "__main__":
+    main()

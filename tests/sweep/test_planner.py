@@ -1,0 +1,170 @@
+"""The planner alone, with invented clocks and workers."""
+
+import re
+from collections import Counter
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from benchmarks.planner import finish, order, simulate
+from mabi_dist.engine import LANES
+from mabi_dist.sweep.backlog import MOST_RUNS
+from mabi_dist.sweep.messages import Computed, Fault, Price, Report, SetAside, Task
+from mabi_dist.sweep.planner import ATTEMPTS, LEASE_SECONDS, Planner
+
+CHEAP = Price(setup=0.0, instance=1e-3, run=1e-5, memory=1)
+
+
+def planner_with(*orders, workers=1, **options):
+    planner = Planner(**options)
+    planner.submit(orders)
+    for name in range(workers):
+        planner.join(name, 0.0)
+    return planner
+
+
+def seconds(tasks, price=CHEAP):
+    return [price.seconds(task.instances, task.seeds) for task in tasks]
+
+
+def runs_of(events):
+    tasks = [event.task for event in events]
+    return Counter((t.order, i, seed) for t in tasks for i in t.instances for seed in t.seeds)
+
+
+@settings(max_examples=150, deadline=None, derandomize=True, database=None)
+@given(
+    shapes=st.lists(st.tuples(st.integers(1, 9), st.integers(1, 200)), min_size=1, max_size=4),
+    run=st.sampled_from([1e-6, 1e-4, 1e-2]),
+    is_guess=st.booleans(),
+    steps=st.lists(st.tuples(st.integers(0, 2), st.sampled_from("wwpfdt"), st.integers(0, 5))),
+)
+def test_every_run_leaves_exactly_once_whatever_workers_do(shapes, run, is_guess, steps):
+    price = CHEAP._replace(run=run, is_guess=is_guess)
+    orders = [order(number, *shape, price) for number, shape in enumerate(shapes)]
+    planner, now = planner_with(*orders, workers=3, task_timeout=8), 0.0
+    held = {}
+    for name, action, amount in steps:
+        if not planner.knows(name):
+            held.pop(name, None)
+            planner.join(name, now)
+        if action == "t":
+            now += amount
+            planner.review(now)
+        elif action == "d":
+            planner.lose(name, "it died", now)
+        elif not held.get(name):
+            held[name] = planner.lease(name, now)
+        elif action == "w":
+            tasks = held.pop(name)
+            planner.report(name, finish(tasks, seconds(tasks, price)))
+        else:  # it stops within its first task, with a fault or without
+            count = amount % len(held.pop(name)[0].instances)
+            fault = Fault("no") if action == "f" else None
+            planner.report(name, Report([0.1], [[b""] * count], fault))
+    for name in range(3):
+        planner.lose(name, "it left", now)
+    planner.join(9, now)
+    while tasks := planner.lease(9, now):
+        planner.report(9, finish(tasks, seconds(tasks, price)))
+
+    wanted = runs_of(Computed(task, b"") for each in orders for task in each.tasks)
+    assert runs_of(planner.events) == wanted
+    assert not planner.backlog.accounts
+    assert planner.load().shares == planner.load().memory == 0
+
+
+def test_a_thousand_workers_with_stragglers_and_deaths_stay_busy():
+    outcome = simulate(workers=1000, seconds=120)
+    assert outcome.deaths > 50
+    assert outcome.runs_recorded == outcome.runs_wanted
+    assert outcome.busy >= 0.95
+
+
+@pytest.mark.parametrize("error", [0.1, 1, 30])
+def test_leases_settle_at_their_target_however_wrong_the_estimate(error):
+    price = CHEAP._replace(instance=1e-2)
+    planner = planner_with(order(0, 10**9, 100, price))
+    for _ in range(3):
+        tasks = planner.lease(0, 0.0)
+        took = [error * each for each in seconds(tasks, price)]
+        planner.report(0, finish(tasks, took))
+    assert sum(took) == pytest.approx(LEASE_SECONDS, rel=0.05)
+
+
+def test_many_seeds_are_cut_at_whole_lanes_and_into_bounded_leases():
+    planner = planner_with(order(0, 1, 10**8, CHEAP._replace(run=1e-9, instance=1e-9)))
+    for _ in range(5):
+        (task,) = planner.lease(0, 0.0)
+        assert task.runs <= MOST_RUNS
+        assert task.seeds.stop % LANES == 0
+        planner.report(0, finish([task], [0.01]))
+
+
+def test_a_plug_in_that_is_slow_to_draw_an_instance_is_not_called_for_every_few_seeds():
+    planner = planner_with(order(0, 1, 100_000, CHEAP._replace(run=1e-2, is_guess=True)))
+    calls = 0
+    while tasks := planner.lease(0, 0.0):
+        planner.report(0, finish(tasks, [60.0]))
+        calls += 1
+    assert calls < 15
+
+
+def test_tiny_orders_share_a_lease_and_the_costliest_goes_first():
+    tiny = [order(number, 1, 1, CHEAP) for number in range(500)]
+    planner = planner_with(*tiny, order(500, 1, 1, CHEAP._replace(instance=5.0)))
+    assert [task.order for task in planner.lease(0, 0.0)] == [500]
+    planner.join(1, 0.0)
+    assert len(planner.lease(1, 0.0)) > 50
+
+
+def test_workers_keep_to_the_geometry_that_they_hold():
+    price = CHEAP._replace(setup=1.0, instance=0.1)
+    orders = [order(n, 40, 1, price)._replace(geometry="ab"[n % 2]) for n in range(4)]
+    planner = planner_with(*orders, workers=2)
+    met = {0: "", 1: ""}
+    while leases := {name: tasks for name in met if (tasks := planner.lease(name, 0.0))}:
+        for name, tasks in leases.items():
+            met[name] += "".join(orders[task.order].geometry for task in tasks)
+            planner.report(name, finish(tasks, seconds(tasks, price)))
+    assert re.fullmatch("a{5,}b?", met[0])  # at the very end, it may help the other
+    assert re.fullmatch("b{5,}a?", met[1])
+
+
+def test_only_silence_ends_a_lease_and_a_pause_of_the_planner_is_forgiven():
+    planner = planner_with(order(0, 2, 1, CHEAP._replace(instance=600)), workers=2, silence=15)
+    planner.lease(0, 0.0), planner.lease(1, 0.0)
+    for now in range(600):
+        planner.hear(0, now)
+        assert planner.review(now) == ([1] if now > 15 else [], [])
+    assert planner.review(10_000) == ([], [])
+
+
+def test_a_straggler_s_lease_is_copied_and_the_first_report_counts():
+    planner = planner_with(order(0, 1, 1, CHEAP), workers=2)
+    tasks = planner.lease(0, 0.0)
+    assert planner.lease(1, 0.0) == []
+    planner.review(5.0)
+    assert planner.lease(1, 5.0) == tasks
+    planner.report(1, finish(tasks, [0.1]))
+    planner.report(0, finish(tasks, [9.0]))
+    assert [event.task for event in planner.events] == tasks
+
+
+def test_a_task_is_set_aside_only_after_its_last_attempt():
+    planner = planner_with(order(0, 1, 1, CHEAP))
+    for _ in range(ATTEMPTS):
+        assert not planner.events
+        planner.lease(0, 0.0)
+        planner.report(0, Report([0.0], [[]], Fault("no")))
+    assert planner.events == [SetAside(Task(0, range(1), range(1), ATTEMPTS), Fault("no"))]
+
+
+def test_an_order_that_kills_every_worker_is_soon_dropped():
+    planner = planner_with(order(0, 10**6, 1, CHEAP), workers=0)
+    for name in range(15):
+        planner.join(name, 0.0)
+        planner.lease(name, 0.0)
+        planner.lose(name, "it crashed", 0.0)
+    assert sum(event.task.runs for event in planner.events) == 10**6
