@@ -2,9 +2,11 @@
 
 import hashlib
 import json
+import math
 from dataclasses import asdict, dataclass, replace
 
 from mabi_dist.errors import InputError, suggest
+from mabi_dist.model.cost import estimate_cost
 from mabi_dist.spec import Job, Spec
 from mabi_dist.spec.section import Section
 from mabi_dist.store.statistics import quantile_level
@@ -20,6 +22,8 @@ MOST_RUNS = 20_000_000
 
 _KEYS = ("policy", "objective", "aggregate", "trials", "space", "sampler", "seed", "prune")
 _FIRST_LOOK = 4  # it takes one part in so many
+_DRIVER_SECONDS = 0.05  # to draw, record and judge a trial
+_SEEDS_IN_A_TASK = 1024
 
 
 @dataclass(frozen=True)
@@ -77,6 +81,18 @@ class Plan:
         if self.prune and instances >= 2:
             return replace(job, instances=job.instances[:instances])
         return job
+
+    def trials_at_a_time(self, space: Space, workers: int) -> int:
+        """As few as keep the workers busy, because each trial learns from the finished ones."""
+        if self.parallel:
+            return self.parallel
+        tasks, seconds = 0, 0.0
+        for job in map(self.first_look, space.own):
+            cost, seeds = estimate_cost(job.scenario, job.policy), len(job.seeds)
+            tasks += len(job.instances) * math.ceil(seeds / _SEEDS_IN_A_TASK)
+            seconds += len(job.instances) * (cost.instance_seconds + seeds * cost.run_seconds)
+        can_be_fed = min(workers, seconds / _DRIVER_SECONDS)
+        return max(1, min(math.ceil(can_be_fed / tasks), self.trials // 6))
 
 
 def check_tuning(spec: Spec) -> Plan:

@@ -1,7 +1,6 @@
 """One search: it asks Optuna for points, has them run, and prunes the hopeless ones."""
 
 import logging
-import math
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,7 +9,6 @@ from typing import Any
 from optuna.trial import FrozenTrial, Trial, TrialState
 
 from mabi_dist.spec import Job
-from mabi_dist.sweep.jobs import price
 from mabi_dist.tuning.bench import Bench, FailedRuns, Measurement
 from mabi_dist.tuning.journal import Journal
 from mabi_dist.tuning.plan import Plan
@@ -22,7 +20,6 @@ log = logging.getLogger(__name__)
 FIRST_LOOK = 0
 """The step at which a trial reports its objective on a part of the runs."""
 _MOST_FAILURES = 3
-_SHARE_SECONDS = 0.02  # less work than this is not worth a worker's while
 
 
 @dataclass
@@ -97,27 +94,15 @@ class Search:
 
     def advance(self) -> None:
         """Does all that can be done without waiting."""
+        parallel = self._plan.trials_at_a_time(self.space, self._bench.workers)
         while not self.done:
             number = self._cut_off[0] if self._cut_off else len(self.journal.trials)
-            if (self._cut_off or number < self.wanted) and len(self._flights) < self._parallel():
+            if (self._cut_off or number < self.wanted) and len(self._flights) < parallel:
                 self._begin(self._cut_off.popleft() if self._cut_off else number)
             elif self._flights[0].measurement.done:
                 self._judge(self._flights.popleft())
             else:
                 return
-
-    def _parallel(self) -> int:
-        """As few trials at a time as keep the workers busy: each gains from the ones before it."""
-        if self._plan.parallel or self._bench.workers == 1:
-            return self._plan.parallel or 1
-        shares = 0.0
-        for job in map(self._plan.first_look, self.space.own):
-            cost, instances, seeds = price(job), len(job.instances), len(job.seeds)
-            seconds = instances * (cost.instance + seeds * cost.run)
-            shares += min(instances * math.ceil(seeds / 1024), seconds / _SHARE_SECONDS)
-        # The other search runs beside this one, and a small trial keeps a worker busy too.
-        needed = math.ceil(self._bench.workers / (2 * max(shares, 1)))
-        return max(1, min(needed, self.wanted // 6))
 
     def _points_to_give(self) -> list[Point]:
         """The untuned policy comes first. A space of fewer points than trials is tried in full."""

@@ -149,7 +149,7 @@ def switchback_space(space: Space) -> Space:
     """The baseline's: both rates, over the default ranges and all that the user's may take."""
     mapping, learner = space.own[0].definition["policy"], space.own[0].policy.learner
     shared = () if learner in ("uniform", "plug-in") else ("learner", "mix", "decay", "delta")
-    base = {"name": "switchback", "design": "switchback", "estimator": "loss"}
+    base = {"name": "switchback trial 0", "design": "switchback", "estimator": "loss"}
     base |= {key: mapping[key] for key in shared if key in mapping}
     own = [job.with_policy(base) for job in space.own]
     dimensions: dict[str, Dimension] = {}

@@ -141,6 +141,21 @@ def test_the_first_look_keeps_enough_seeds_for_the_tail(plan, instances, seeds, 
     assert (len(look.instances), len(look.seeds)) == shape
 
 
+@pytest.mark.parametrize(
+    ("scenario", "workers", "expected"),
+    [
+        ({"N": 10**6, "T": 500, "instances": 1}, 1, 1),
+        ({"N": 10**6, "T": 500, "instances": 1}, 4, 4),
+        ({"N": 10**6, "T": 500, "instances": 1}, 64, 10),
+        ({"N": 10**6, "T": 500, "instances": 100}, 16, 1),
+        ({"instances": 1}, 64, 1),
+    ],
+)
+def test_trials_overlap_only_when_that_keeps_workers_busy(plan, scenario, workers, expected):
+    made = plan(scenario, space={"eta": "auto"})
+    assert made.trials_at_a_time(made.space, workers) == expected
+
+
 def test_one_policy_of_an_axis_is_chosen_by_its_label(small):
     spec = small(policy={"design": "grid", "ell": [3, 4], "r": 1})
     chosen = check_tuning(load_spec(spec | {"tune": {"policy": "CR (ell=4)"}}))
