@@ -9,6 +9,7 @@ __version__ = "0.1.0"
 
 # Imported on first use, so that `mabi --help` answers at once.
 _HOMES = {
+    "init": "mabi_dist.starter",
     "run": "mabi_dist.sweep.api",
     "dry_run": "mabi_dist.sweep.api",
     "query": "mabi_dist.store.api",

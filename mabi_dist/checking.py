@@ -1,10 +1,18 @@
 """`check`: everything that `run` and `tune` would refuse, found without running anything."""
 
+import logging
+
 from mabi_dist.spec import SpecSource, load_spec
 from mabi_dist.spec.description import Description, describe
+from mabi_dist.tuning.plan import check_tuning
+
+log = logging.getLogger(__name__)
 
 
 def check(spec: SpecSource) -> Description:
     """Validates a spec and its files, and describes what they hold. Raises `InputError`."""
     loaded = load_spec(spec)
+    if loaded.tune is not None:
+        for warning in check_tuning(loaded).warnings:
+            log.warning("%s", warning)
     return describe(loaded)

@@ -108,29 +108,23 @@ def find_terms(geometry: Geometry, interference: Interference, every_cell: bool)
     new[columns.indptr[:-1][np.diff(columns.indptr) > 0]] = True
     start = np.flatnonzero(new).astype(np.int32)
     region_start = np.searchsorted(start, columns.indptr).astype(np.int32)
-    number = np.arange(len(start), dtype=np.int32)
+    number = np.arange(1, len(start) + 1, dtype=np.int32)
     terms = sparse.csc_array((number, cell[start], region_start), (count, regions)).tocsr()
 
-    if not every_cell and _inside_balls(terms, geometry):
+    if not every_cell and _inside_balls(terms, geometry.balls):
         influence, none = Projection.of(by_region, groups), indices([])
         return Terms(geometry, True, onto_cells, everyone, onto_cells, influence, none, none)
     runs = columns.data, group, np.append(start, np.int32(len(group)))
     scale = Projection.of(
-        sparse.csr_array(runs, (len(start), len(groups.first)))[terms.data], groups
+        sparse.csr_array(runs, (len(start), len(groups.first)))[terms.data - 1], groups
     )
     nothing = Projection.of(by_region[:0], groups)
     places = indices(terms.indptr), indices(terms.indices)
     return Terms(geometry, False, onto_cells, everyone, scale, nothing, *places)
 
 
-def _inside_balls(terms: Sparse, geometry: Geometry) -> bool:
-    cells = geometry.cells
-    if terms.nnz > len(cells.ball_region):
-        return False
-    number = np.arange(len(cells.size)) * geometry.partition.regions
-    touched = np.repeat(number, np.diff(terms.indptr)) + terms.indices
-    in_ball = np.repeat(number, np.diff(cells.ball_start)) + cells.ball_region
-    return bool(np.isin(touched, in_ball, assume_unique=True).all())
+def _inside_balls(terms: Sparse, balls: Sparse) -> bool:
+    return bool(terms.nnz <= balls.nnz and terms.astype(bool).multiply(balls).nnz == terms.nnz)
 
 
 @inlined
@@ -138,17 +132,20 @@ def earn(sums: Sums, t: int, arms: Words, observed: Observed, arm_totals: Floats
     """Fills `observed`, and adds to `arm_totals` what each arm would have earned on all units."""
     t -= sums.first_round
     effect, base, scale = sums.effect[t], sums.base[t], sums.scale[t]
+    everywhere, reach = sums.base_total[t, 0], sums.scale_total[t, 0]
     for arm in range(len(arms)):
-        arm_totals[arm] += sums.base_total[t, 0] + sums.scale_total[t, 0] * effect[arm]
+        arm_totals[arm] += everywhere + reach * effect[arm]
 
     if len(observed.by_arm):
-        total, influence = full(sums.base_total[t, 0], LANES), sums.influence[t]
-        for arm in range(len(arms)):
+        # Start from arm 0 everywhere, and add what each region changes by having another.
+        total, influence = full(everywhere + reach * effect[0], LANES), sums.influence[t]
+        for arm in range(1, len(arms)):
             reached, has_arm = full(0.0, LANES), arms[arm]
             for region in range(len(influence)):
                 reached = where(has_arm[region], reached + influence[region], reached)
+            total = total + reached * (effect[arm] - effect[0])
+        for arm in range(len(arms)):
             value = effect[arm]
-            total = total + reached * value
             for cell in range(len(base)):
                 observed.by_arm[arm, cell] = base[cell] + scale[cell] * value
     else:

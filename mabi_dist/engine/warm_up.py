@@ -11,6 +11,7 @@ import numpy as np
 from mabi_dist.engine.linear import find_terms
 from mabi_dist.engine.runs import Runs
 from mabi_dist.model.cells import lay_out
+from mabi_dist.model.families.lower_bound import LowerBound
 from mabi_dist.model.fields import Noise, Table
 from mabi_dist.model.interference import FivePoint
 from mabi_dist.model.jit import cache_folder
@@ -45,3 +46,4 @@ def _call_every_kernel() -> None:
     for field in (Noise(np.zeros(1), 1.0, key), Table(np.zeros((1, 16)))):
         field.sums(geometry.groups, range(1), onto)
     Runs(geometry, policy, key, range(1), k=2, horizon=1, bounds=(0, 1)).assign(0)
+    LowerBound(N=16, T=1).instance(0, key).rewards(0, np.zeros((16, 1), np.uint8))

@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mabi_dist.model.arrays import Floats, Indices, Integers, Sparse, indices
+from mabi_dist.model.arrays import Floats, Indices, Integers, Sparse, Words, indices
 from mabi_dist.model.designs import Design, Partition
 from mabi_dist.model.exposure import Polynomials, exposure_polynomials
 from mabi_dist.model.interference import one_per_row
+from mabi_dist.model.jit import inlined
 from mabi_dist.model.layout import Groups, Layout
 from mabi_dist.model.neighbours import ball, neighbour_weights
 from mabi_dist.model.streams import output, stream_key
@@ -19,8 +20,9 @@ class Cells(NamedTuple):
     """In the order of their polynomials, and then of their balls' sizes."""
 
     size: Floats  # [cells]: units
-    ball_start: Indices  # [cells + 1], into ball_region
-    ball_region: Indices
+    ball: Indices  # [cells, 4]: the regions that its balls meet, the last repeated to make four
+    rest_start: Indices  # [cells + 1], into `rest`; empty when no ball meets more than four
+    rest: Indices  # the regions after the fourth
     polynomials: Polynomials
     polynomial_start: Indices  # [polynomials + 1], into the cells
 
@@ -33,6 +35,7 @@ class Geometry:
     groups: Groups
     partition: Partition  # its `region` is per group
     cells: Cells
+    balls: Sparse  # [cells, regions]
     cell: Integers  # [groups]
     region_of_unit: Indices  # [N]
 
@@ -66,12 +69,32 @@ def lay_out(layout: Layout, design: Design, reach: float = 0.0) -> Geometry:
     balls, cell = balls[order], np.argsort(order)[ball_of]
     cells = Cells(
         np.bincount(cell, groups.sizes()).astype(np.float64),
-        indices(balls.indptr),
-        indices(balls.indices),
+        *_four_and_the_rest(balls),
         polynomials,
         indices(np.append(0, np.cumsum(np.bincount(polynomial)))),
     )
-    return Geometry(layout, groups, partition, cells, cell, region_of)
+    return Geometry(layout, groups, partition, cells, balls, cell, region_of)
+
+
+def _four_and_the_rest(balls: Sparse) -> tuple[Indices, Indices, Indices]:
+    start, size = balls.indptr[:-1], np.diff(balls.indptr)
+    four = balls.indices[start[:, None] + np.minimum(np.arange(4), size[:, None] - 1)]
+    rest = balls.indices[np.arange(balls.nnz) - np.repeat(start, size) >= 4]
+    rest_start = np.append(0, np.cumsum(np.maximum(size - 4, 0))) if len(rest) else []
+    return indices(four), indices(rest_start), indices(rest)
+
+
+@inlined
+def exposed_lanes(cells: Cells, cell: int, has_arm: Words) -> np.uint64:
+    """X: the lanes in which every region that the cell's balls meet has the arm."""
+    lanes = has_arm[cells.ball[cell, 0]] & has_arm[cells.ball[cell, 1]]
+    lanes &= has_arm[cells.ball[cell, 2]] & has_arm[cells.ball[cell, 3]]
+    if len(cells.rest_start):
+        for entry in range(cells.rest_start[cell], cells.rest_start[cell + 1]):
+            lanes &= has_arm[cells.rest[entry]]
+            if not lanes:
+                break
+    return lanes
 
 
 def _distinct_rows(matrix: Sparse) -> tuple[Integers, Integers]:

@@ -7,7 +7,7 @@ import numpy as np
 from numba.extending import overload
 
 from mabi_dist.model.arrays import Floats, Words
-from mabi_dist.model.cells import Cells
+from mabi_dist.model.cells import Cells, exposed_lanes
 from mabi_dist.model.exposure import exposure_probability
 from mabi_dist.model.jit import inlined
 from mabi_dist.model.vectors import LANES, Vector, below, full, load, store, where
@@ -68,13 +68,7 @@ def _weighted_sum(cells: Cells, has_arm: Words, p: Vector, beta: float, values: 
     for number in range(len(cells.polynomial_start) - 1):
         part = full(0.0, LANES)
         for cell in range(cells.polynomial_start[number], cells.polynomial_start[number + 1]):
-            entry, stop = np.uint64(cells.ball_start[cell]), cells.ball_start[np.uint64(cell + 1)]
-            exposed = has_arm[cells.ball_region[entry]]
-            entry += np.uint64(1)
-            while entry < stop:
-                exposed &= has_arm[cells.ball_region[entry]]
-                entry += np.uint64(1)
-            part = where(exposed, part + _of_cell(values, cell), part)
+            part = where(exposed_lanes(cells, cell, has_arm), part + _of_cell(values, cell), part)
         q = exposure_probability(cells.polynomials, number, p)
         total = total + part / (q + max(beta, _TINY))
     return total

@@ -129,6 +129,8 @@ def _sum_noise(
         origin = load(_STEPS, 0, _HALF) + (
             stream.key + np.uint64((first_tile + tile) * _HALF) * GAMMA
         )
+        early = load(level, (tile, 0), _HALF) + stream.step / 2
+        late = load(level, (tile, _HALF), _HALF) + stream.step / 2
         for group in range(len(groups.first)):
             # Integer sums are exact. The low halves are what the high ones leave of the whole.
             whole = high = full(np.uint64(0), _HALF)
@@ -140,9 +142,9 @@ def _sum_noise(
                     high = high + (bits >> np.uint64(32))
                     state = state + per_unit
             size = np.float64(groups.rows[group]) * groups.columns[group]
-            for at, total in ((0, whole - (high << np.uint64(32))), (_HALF, high)):
-                noise = (to_floats(total) + 0.5 * size) * stream.step
-                store(tiles, (tile, group, at), load(level, (tile, at), _HALF) * size + noise)
+            low = whole - (high << np.uint64(32))
+            store(tiles, (tile, group, 0), early * size + to_floats(low) * stream.step)
+            store(tiles, (tile, group, _HALF), late * size + to_floats(high) * stream.step)
 
 
 @kernel

@@ -26,7 +26,8 @@ class Plugin:
 
     def module(self) -> ModuleType:
         """Runs the source, once in a process."""
-        name = f"mabi_plugin_{hashlib.sha256(self.source.encode()).hexdigest()[:16]}"
+        digest = hashlib.sha256(repr((self.filename, self.source)).encode()).hexdigest()
+        name = f"mabi_plugin_{digest[:16]}"
         if name not in sys.modules:
             module = ModuleType(name)
             module.__file__, module.__package__ = self.filename, self.package

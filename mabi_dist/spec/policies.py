@@ -59,7 +59,7 @@ def resolve_policy(section: Section, setting: Setting) -> Resolved:
     found = find_plugin(section, "learner", learner, setting.files) if is_plugin(learner) else None
     own = found.own_keys(own_learner.OFFERED) if found else []
     section.allow([*_KEYS, "preset", *_PRESET_KEYS, *own])
-    context = f"{section.context}; in the scenario {setting.label}"
+    context = f"{section.context}; in the scenario {setting.label!r}"
     section = replace(section, variables=lambda name: getattr(family, name))
     estimator = section.choice("estimator", ESTIMATORS, "gain")
     decay: Any = section.choice("decay", ["none", "sqrt"], "none")

@@ -98,14 +98,14 @@ def _read_setting(point: Point, master_seed: int, files: Files) -> Setting:
             check_size(name, count)
         return count
 
-    section = replace(section, variables=size)
+    name = section.text("name", found.short if found else family_name)
+    context = f"{section.context}; in the scenario {name!r}" if "name" in section.values else ""
+    section = replace(section, variables=size, context=context or section.context)
     sizes = {name: size(name) for name in _SIZES}
     arguments: dict[str, Any] = {field.name: given(key) for key, field in keys.items()} | sizes
-    for name in _SIZES:
-        if name in section.values and not _rounds_to(given(name), sizes[name], values):
-            raise section.error(
-                name, f"is {given(name):g}, but the other keys make it {sizes[name]}"
-            )
+    for key in _SIZES:
+        if key in section.values and not _rounds_to(given(key), sizes[key], values):
+            raise section.error(key, f"is {given(key):g}, but the other keys make it {sizes[key]}")
     if found:
         arguments["plugin"] = found.called_with(section, custom.OFFERED)
     with section.checking():
@@ -117,7 +117,7 @@ def _read_setting(point: Point, master_seed: int, files: Files) -> Setting:
     if found:
         mapping["family"], family_name = found.reference, found.short
         columns |= plugin_columns("family", found.defaults | arguments["plugin"].arguments)
-    name = mapping["name"] = section.text("name", family_name)
+    mapping["name"] = name
     digest = hashlib.sha256(f"{engine.VERSION} {master_seed} {family.digest}".encode()).hexdigest()
     scenario = Scenario(name, digest[:16], family, master_seed)
     shown = label(name, point.axes)

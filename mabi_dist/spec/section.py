@@ -37,7 +37,9 @@ class Section:
         if isinstance(self.written, Lined):
             place += f", line {self.written.lines.get(key or '', self.written.line)}"
         name = ".".join(filter(None, [self.where, key]))
-        return InputError(f"{place}: {name + ': ' if name else ''}{cause}{self.context}")
+        # A cause that ends in a sentence of its own needs no more context than its line.
+        context = "" if cause.endswith((".", "?")) else self.context
+        return InputError(f"{place}: {name + ': ' if name else ''}{cause}{context}")
 
     @contextmanager
     def checking(self, key: str | None = None) -> Iterator[None]:

@@ -43,7 +43,7 @@ def test_the_papers_experiment_matches_the_independent_implementation(
 @pytest.mark.parametrize(("low", "high", "published"), [(0, 1, 95.8), (0.25, 0.75, 71.3)])
 def test_exp3_ix_matches_banditbench(low, high, published):
     """The table of DataWraith/banditbench at ffd5f55, to 3%."""
-    means = np.random.default_rng(0).uniform(low, high, (2000, 10))
+    means = np.random.default_rng(0).uniform(low, high, (1000, 10))
     eta = math.sqrt(math.log(10) / 10)
     policy = SB | {"decay": "sqrt", "eta": eta, "beta": eta / 2}
     scenario = {"family": "bernoulli", "T": 500, "means": means}

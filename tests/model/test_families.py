@@ -27,13 +27,14 @@ def test_switch_reverses_at_the_given_share():
     assert instance.effect.tolist() == [[0.1, -0.1]] * 3 + [[-0.1, 0.1]] * 7
 
 
-def test_lower_bound_follows_its_definition():
+@pytest.mark.parametrize("treated", [0.8, 0.95, 0.99])
+def test_lower_bound_follows_its_definition(treated):
     made = job({"family": "lower-bound", "N": 169, "T": 8}).scenario
     rewards, _ = naive.reward_function(made, 0)
     xy, rng = made.family.layout.xy, np.random.default_rng(0)
     earns, d = np.minimum(xy, 13 - xy).min(axis=1) > 3, naive.distances(xy)
     for t in range(8):
-        coin, z = rewards(t, np.ones(169))[84], rng.random(169) < 0.95
+        coin, z = rewards(t, np.ones(169))[84], rng.random(169) < treated
         radius = [max(r for r in range(4) if z[row < r].all()) for row in d]
         assert coin in (0, 1)
         assert rewards(t, z) == pytest.approx(earns * (0.5 + (coin - 0.5) * np.array(radius) / 3))

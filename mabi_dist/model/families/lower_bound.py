@@ -5,10 +5,12 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mabi_dist.model.arrays import Arms, Floats
 from mabi_dist.model.families.family import Family
 from mabi_dist.model.instance import Instance, UnitInstance
+from mabi_dist.model.jit import kernel
 from mabi_dist.model.parameters import require
 from mabi_dist.model.streams import uniforms
 
@@ -31,21 +33,31 @@ class LowerBound(Family):
         coins = uniforms(key, self.T) < 0.5
 
         def rewards(t: int, z: Arms) -> Floats:
-            # r* counts the balls B(u, 1), …, B(u, M) that are all treated. Each is the last one
-            # eroded by a unit, which also trims one line from every edge.
-            treated = z.reshape(side, side, -1)[1:-1, 1:-1]
-            radius = np.zeros((side - 2 * margin,) * 2 + (z.shape[1],), np.uint16)
-            for trim in range(margin - 1, -1, -1):
-                radius += treated[trim : len(treated) - trim, trim : len(treated) - trim]
-                if not trim or not treated.any():
-                    break
-                treated = treated[:-2] & treated[1:-1] & treated[2:]
-                treated = treated[:, :-2] & treated[:, 1:-1] & treated[:, 2:]
-            earned = np.zeros((side, side, z.shape[1]))
-            earned[margin:-margin, margin:-margin] = 0.5 + (coins[t] - 0.5) / margin * radius
+            radius = np.multiply(z, margin, dtype=np.uint16, order="C").reshape(side, side, -1)
+            _distance_to_untreated(radius)
+            earned = np.zeros(radius.shape)
+            inner = np.s_[margin:-margin, margin:-margin]
+            earned[inner] = 0.5 + (coins[t] - 0.5) / margin * radius[inner]
             return earned.reshape(z.shape)
 
         return UnitInstance(rewards, (0.0, 1.0))
 
     def psi(self, r: float, instances: Iterable[Instance]) -> float:
         return max(0, self._margin - math.ceil(r)) / (2 * self._margin)
+
+
+@kernel
+def _distance_to_untreated(distance: NDArray[np.uint16]) -> None:
+    """Turns [side, side, assignments] of M (treated) and 0 into r*, except on the outermost lines.
+
+    r* is the sup distance to the nearest untreated unit, up to M. One pass from each of two
+    opposite corners finds it (Rosenfeld and Pfaltz, 1966).
+    """
+    last = len(distance) - 1
+    for start, stop, step in ((1, last, 1), (last - 1, 0, -1)):
+        for i in range(start, stop, step):
+            for j in range(start, stop, step):
+                here, beside, behind = distance[i, j], distance[i, j - step], distance[i - step]
+                for n in range(len(here)):
+                    nearest = min(beside[n], behind[j - 1, n], behind[j, n], behind[j + 1, n])
+                    here[n] = min(here[n], nearest + 1)
