@@ -1,9 +1,19 @@
 """Multi-armed bandits with interference. The names in `__all__` are the whole public API."""
 
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from mabi_dist.errors import InputError, MabiError
+
+if TYPE_CHECKING:
+    from mabi_dist.checking import check
+    from mabi_dist.live.experiment import Experiment
+    from mabi_dist.reporting.api import report
+    from mabi_dist.spec.bound import bound
+    from mabi_dist.starter import init
+    from mabi_dist.store.api import compact, merge, query, status
+    from mabi_dist.sweep.api import dry_run, run
+    from mabi_dist.tuning.api import tune
 
 __version__ = "0.1.0"
 
@@ -23,7 +33,26 @@ _HOMES = {
     "Experiment": "mabi_dist.live.experiment",
 }
 
-__all__ = ["InputError", "MabiError", *_HOMES]
+__all__ = [
+    "Experiment",
+    "InputError",
+    "MabiError",
+    "bound",
+    "check",
+    "compact",
+    "dry_run",
+    "init",
+    "merge",
+    "query",
+    "report",
+    "run",
+    "status",
+    "tune",
+]
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]
 
 
 def __getattr__(name: str) -> Any:
