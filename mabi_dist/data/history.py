@@ -41,12 +41,12 @@ def read_history(source: HistorySource, units: Units) -> History:
         cell, time, value = cell[~empty], time[~empty], value[~empty]
 
     present = np.zeros((len(rounds.starts), len(units.ids)), bool)
-    present.flat[cell] = True
+    present.reshape(-1)[cell] = True
     _check_complete(table, source, present, units.ids, rounds)
 
     values = np.zeros(present.shape)
     if np.count_nonzero(present) == len(cell):
-        values.flat[cell] = value
+        values.reshape(-1)[cell] = value
     else:
         _combine_rows(table, source, cell, time, value, values.reshape(-1))
     if not source.cumulative:

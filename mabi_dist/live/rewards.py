@@ -52,6 +52,8 @@ def _as_table(given: Any, ids: list[str], columns: dict[str, str]) -> Table:
         columns = columns | ({"round": "round"} if "round" in given else {})
         if absent := [name for name in columns.values() if name not in given]:
             raise InputError(f"The rewards have no column {absent[0]!r}, only {given.columns}.")
+        if nested := [name for name in columns.values() if given[name].dtype.is_nested()]:
+            raise InputError(f"The rewards' column {nested[0]!r} must hold one value a row.")
         rows = given.select(**{role: given[name] for role, name in columns.items()})
     else:
         if hasattr(given, "items"):  # a mapping, or a pandas Series

@@ -84,8 +84,8 @@ class LiveRun(Runs):
         return by_region
 
     def _exposed(self, arms: Arms) -> np.ndarray:
-        cells = self.geometry.cells
-        met, starts = self._by_region(arms)[cells.ball_region], cells.ball_start[:-1]
+        balls = self.geometry.balls
+        met, starts = self._by_region(arms)[balls.indices], balls.indptr[:-1]
         agree = np.minimum.reduceat(met, starts) == np.maximum.reduceat(met, starts)
         return agree[self.geometry.cell_of_unit]
 

@@ -43,6 +43,10 @@ def test_short_dates(starts, time):
     assert starts(time) == ["2020-10-01"]
 
 
+def test_a_numbered_week_starts_on_its_monday(starts):
+    assert starts("2025-W11") == ["2025-03-10"]
+
+
 def test_twelve_o_clock(starts):
     hours = starts("2020-01-01 12:30 AM", "2020-01-01 12:30 PM", every="1h")
     assert (hours[0], hours[-1]) == ("2020-01-01 00:00", "2020-01-01 12:00")

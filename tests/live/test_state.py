@@ -1,10 +1,13 @@
+import shutil
 import sqlite3
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
+from pathlib import Path
 from threading import Barrier
 
+import numpy as np
 import pytest
 
 from mabi_dist import Experiment, InputError
@@ -95,3 +98,11 @@ def test_a_file_that_is_no_sound_state_is_refused(state, harm, message):
     harm(state)
     with pytest.raises(InputError, match=message):
         Experiment(state).assign()
+
+
+def test_a_state_written_by_version_0_1_carries_on(tmp_path):
+    """Sixteen units under rrp and adjusted, with round 1 assigned. Never write this file anew."""
+    experiment = Experiment(shutil.copy(Path(__file__).with_name("format-1.mabi"), tmp_path))
+    assert experiment.assign()["arm"].to_list() == [1, 1, 1, 0, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1]
+    assert experiment.observe(np.linspace(1, 0, 16)) == 1
+    assert experiment.show()["probability"].to_list() == pytest.approx([0.618858281, 0.381141719])
