@@ -81,7 +81,7 @@ def designs(setting: Setting) -> dict[Design, list[str]]:
     """The policies' different partitions, the best policy's first."""
     policies = defaultdict(list)
     for result in setting.results:
-        kind, ell, r = (result.entry.columns[name] for name in ("design", "ell", "r"))
+        kind, ell, r = (result.summary[name] for name in ("design", "ell", "r"))
         policies[Design(kind, ell, r if kind == "rrp" else None)].append(result.policy)
     return policies
 
@@ -91,7 +91,11 @@ def cluster_maps(setting: Setting, layout: Layout, shown: dict[Design, list[str]
     shown = dict(list(shown.items())[:MOST_POLICIES])
     titles = []
     for design, (policy, *others) in shown.items():
-        lengths = [f"{n}={x:.3g}" for n, x in (("ℓ", design.ell), ("r", design.r)) if x is not None]
+        lengths = [
+            f"{n}={x:.{3 if x < 100 else 5}g}"
+            for n, x in (("ℓ", design.ell), ("r", design.r))
+            if x is not None
+        ]
         who = f"{policy} and {len(others)} more" if others else policy
         titles.append(f"{who}: {', '.join([design.kind, *lengths])}")
     figure = style.new_figure(f"{setting.label}: clusters")

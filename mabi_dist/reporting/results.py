@@ -19,7 +19,7 @@ from mabi_dist.store.statistics import Estimate, statistic_names
 from mabi_dist.store.tables import Tables
 
 TAIL = "q95"
-_TRIAL = re.compile(r"(switchback )?trial \d+( \(pruned\))?")
+_TRIAL = re.compile(r"(switchback )?trial \d+( \((pruned|best)\))?")
 
 
 @dataclass(frozen=True, eq=False)

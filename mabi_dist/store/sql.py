@@ -13,6 +13,10 @@ from mabi_dist.store.studies import trials
 _COMMENTS = r"(?>[\s(\ufeff]+|--[^\n]*|/\*.*?\*/)*+"
 _READS = re.compile(_COMMENTS + r"(select|with|from|values|show|describe)\b", re.I | re.S)
 _LONGEST = 100_000
+# Polars plans a chain of operators by recursion: a few thousand stall it, and more crash it.
+_MOST_OPERATORS = 1000
+_TEXT = re.compile(r"'[^']*'|\"[^\"]*\"|--[^\n]*")
+_OPERATOR = re.compile(r"[-+*/%|&^<>=:]+|\b(?:and|or|xor|is|union|except|intersect|join)\b", re.I)
 
 
 def _lazy(
@@ -43,8 +47,11 @@ def _explain(error: BaseException, tables: dict[str, pl.LazyFrame]) -> str:
 
 
 def execute(reader: StoreReader, sql: str) -> pl.DataFrame:
-    if len(sql) > _LONGEST:
-        raise InputError(f"SQL: a query may have up to {_LONGEST:,} characters.")
+    if len(sql) > _LONGEST or len(_OPERATOR.findall(_TEXT.sub("", sql))) > _MOST_OPERATORS:
+        raise InputError(
+            f"SQL: a query may have up to {_LONGEST:,} characters and {_MOST_OPERATORS:,} "
+            "operators. A long chain of ORs can be written as IN (…)."
+        )
     if not _READS.match(sql):
         raise InputError(
             "SQL: only a SELECT can be run, on the tables runs, quantiles, summary and trials."

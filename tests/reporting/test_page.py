@@ -7,6 +7,7 @@ import pytest
 
 from mabi_dist import InputError, report
 from mabi_dist.reporting import page
+from mabi_dist.reporting.results import Results
 from mabi_dist.store import StoreWriter
 
 BROWSER = next(filter(None, map(shutil.which, ["chromium", "chromium-browser"])), None)
@@ -86,7 +87,7 @@ def test_a_study_has_its_section_and_its_trials_stay_out_of_the_answer(tuned, tm
     for part in ("The search", "Which parameters matter", "Under stress", "s, held out"):
         assert part in text
     assert all(warning in text for warning in tuning.warnings)
-    assert "switchback trial" not in text
+    assert [setting.label for setting in Results(store).settings] == ["s, held out"]
 
 
 def test_an_unfinished_study_shows_its_search(tuned, tmp_path, monkeypatch):
@@ -147,3 +148,10 @@ def test_bad_options_write_nothing(swept, tmp_path, out, options, cause):
     with pytest.raises(InputError, match=cause):
         report(swept, tmp_path / "new" / out, **options)
     assert not list(tmp_path.iterdir())
+
+
+def test_runs_whose_names_were_lost_make_a_page(invent, tmp_path):
+    store = invent(noise)
+    shutil.rmtree(store / "catalog")
+    text = words(report(store, tmp_path / "report.html"))
+    assert "No map of the clusters: its definition was in a damaged file" in text

@@ -138,6 +138,7 @@ def test_filters_limits_and_joins_work(made, store, monkeypatch):
         ("SELECT * FROM sumary", "Did you mean 'summary'"),
         ("SELECT FROM WHERE", "SQL"),
         ("", "only a SELECT"),
+        pytest.param("SELECT " + "1+" * 20_000 + "1", "1,000 operators", id="long chain"),
         ("DROP TABLE runs", "only a SELECT"),
         ("COPY runs TO 'copy.csv'", "only a SELECT"),
         ("SELECT 1; COPY runs TO 'copy.csv'", "one statement|only one"),
