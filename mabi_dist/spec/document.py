@@ -1,12 +1,15 @@
 """Reads a YAML file into dicts and lists that remember their lines, within fixed limits."""
 
+import logging
 import re
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from mabi_dist.data.text import decode
+from mabi_dist.data.text import LEGACY, decode, detect_encoding
 from mabi_dist.errors import InputError
+
+log = logging.getLogger(__name__)
 
 MOST_BYTES = 8_000_000
 MOST_DEPTH = 12
@@ -33,12 +36,17 @@ def read_text(path: Path) -> str:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
     if len(raw) > MOST_BYTES:
         raise InputError(f"{path}: the file is past the size limit of {MOST_BYTES // 10**6} MB")
-    return decode(raw, str(path))
+    text = decode(raw, str(path))
+    if detect_encoding(raw) == LEGACY:
+        log.warning("%s is not UTF-8, so it was read as Windows-1252.", path)
+    return text
 
 
 def parse(text: str, name: str, pure: bool = False) -> Any:
     from ruamel.yaml import YAML, YAMLError
 
+    # Text copied from a web page has no-break spaces, which YAML does not take for spaces.
+    text = text.replace("\u00a0", " ")
     try:
         return _Builder(YAML(typ="safe", pure=pure).parse(text), name).document()
     except YAMLError as error:

@@ -85,7 +85,7 @@ def resolve_policy(section: Section, setting: Setting) -> Resolved:
         )
         check_feasible(setting.scenario, policy)
 
-    name = section.text("name", section.values.get("preset", design.kind))
+    name = section.text("name", str(section.values.get("preset", design.kind)).lower())
     mapping, columns = section.values | {"name": name}, {}
     if found and policy.plugin:
         mapping["learner"], learner = found.reference, found.short
@@ -95,7 +95,7 @@ def resolve_policy(section: Section, setting: Setting) -> Resolved:
 
 
 def _rate(section: Section, key: str, auto: float) -> float:
-    return auto if section.get(key, "auto") == "auto" else section.number(key)
+    return auto if str(section.get(key, "auto")).lower() == "auto" else section.number(key)
 
 
 def _design(section: Section, family: Family, own: list[str]) -> Design:

@@ -60,8 +60,8 @@ def list_keys(entry: Section, files: Files) -> set[str]:
     for name in named if isinstance(named, list) else [named]:
         if is_plugin(name):
             keys |= {"bounds", *find_plugin(entry, "family", name, files).lists}
-        elif isinstance(name, str) and name in FAMILIES:
-            own = _keys(FAMILIES[name]).items()
+        elif kind := FAMILIES.get(str(name).lower()):
+            own = _keys(kind).items()
             keys |= {key for key, field in own if get_origin(_required(field.type)) is tuple}
     return keys
 
@@ -77,7 +77,8 @@ def read_settings(entry: Section, seeds: list[int], files: Files) -> Iterator[Se
 def _read_setting(point: Point, master_seed: int, files: Files) -> Setting:
     section, family_name = point.section, point.section.text("family")
     found = find_plugin(section, "family", family_name, files) if is_plugin(family_name) else None
-    kind = custom.Custom if found else FAMILIES[section.choice("family", FAMILIES)]
+    family_name = found.short if found else section.choice("family", FAMILIES)
+    kind = custom.Custom if found else FAMILIES[family_name]
     keys = _keys(kind)
     own = found.own_keys(custom.OFFERED) if found else []
     section.allow(["name", "family", "instances", *keys, *own])
@@ -98,7 +99,7 @@ def _read_setting(point: Point, master_seed: int, files: Files) -> Setting:
             check_size(name, count)
         return count
 
-    name = section.text("name", found.short if found else family_name)
+    name = section.text("name", family_name)
     context = f"{section.context}; in the scenario {name!r}" if "name" in section.values else ""
     section = replace(section, variables=size, context=context or section.context)
     sizes = {name: size(name) for name in _SIZES}
@@ -115,7 +116,7 @@ def _read_setting(point: Point, master_seed: int, files: Files) -> Setting:
     mapping = with_absolute_paths(section.values, section.folder)
     columns = _columns(family, section)
     if found:
-        mapping["family"], family_name = found.reference, found.short
+        mapping["family"] = found.reference
         columns |= plugin_columns("family", found.defaults | arguments["plugin"].arguments)
     mapping["name"] = name
     digest = hashlib.sha256(f"{engine.VERSION} {master_seed} {family.digest}".encode()).hexdigest()

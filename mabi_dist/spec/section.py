@@ -116,9 +116,9 @@ class Section:
 
     def choice(self, key: str, choices: Collection[str], default: Any = REQUIRED) -> str:
         value = self.text(key, default)
-        if value not in choices:
+        if value.lower() not in choices:
             raise self.error(key, f"unknown {key} {value!r}. {suggest(value, choices)}")
-        return value
+        return value.lower()
 
     def items(self, key: str, default: Any = REQUIRED) -> list[Any]:
         value = self.get(key, default)

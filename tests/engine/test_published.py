@@ -1,6 +1,7 @@
 """Figures that others measured or derived. Tolerances are four standard errors unless stated."""
 
 import math
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -98,3 +99,10 @@ def test_gain_locks_in_after_a_switch_and_loss_does_not(estimator, horizon, publ
     policy = CR | {"design": "rrp", "estimator": estimator}
     _, regret = outcomes(job({"family": "switch", "N": 900, "T": horizon}, policy), 1, 64)
     close(regret[0], published, 20, 10 ** math.floor(math.log10(abs(published))) / 20)
+
+
+def test_ignoring_opposing_spillovers_learns_the_wrong_arm():
+    jobs = load_spec(Path(__file__).parents[2] / "sweeps" / "wrong-arm.yaml").jobs
+    opposed = [each for each in jobs if each.columns["direct"] == -1]
+    regret = {each.columns["policy"]: outcomes(each, 1, 8)[1] for each in opposed}
+    assert regret["CR"].max() < regret["A/B"].min() <= regret["A/B"].max() < regret["by unit"].min()

@@ -5,7 +5,7 @@ import pytest
 
 from mabi_dist import InputError, check
 from mabi_dist.spec import load_spec, rebuild_job
-from tests.building import POINTS, arrays_file, job
+from tests.building import POINTS, arrays_file, job, outcomes
 
 SWEEPS = Path(__file__).parents[2] / "sweeps"
 PAPER = {"family": "paper", "N": 100, "T": 10}
@@ -27,17 +27,31 @@ def test_the_papers_sweep():
 
 
 @pytest.mark.parametrize("sweep", sorted(SWEEPS.glob("*.yaml")), ids=lambda path: path.stem)
-def test_every_ready_sweep_is_valid(sweep):
+def test_every_ready_sweep_is_valid_and_its_smallest_scenario_runs(sweep):
     assert check(sweep).runs > 0
+    jobs = load_spec(sweep).jobs
+    for each in jobs:
+        if each.scenario is jobs[0].scenario:
+            assert math.isfinite(outcomes(each, 1, 2).sum())
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252"])
-def test_other_encodings_and_line_ends(encoding, tmp_path):
+def test_other_encodings_and_line_ends(encoding, tmp_path, caplog):
     text = (SWEEPS / "paper.yaml").read_text().replace("square", "Zürich")
     (tmp_path / "s.yaml").write_bytes(text.replace("\n", "\r\n").encode(encoding))
     jobs = load_spec(tmp_path / "s.yaml").jobs
     assert ids(jobs) == ids(load_spec(SWEEPS / "paper.yaml").jobs)
     assert jobs[0].scenario.name == "Zürich"
+    assert ("Windows-1252" in caplog.text) == (encoding == "cp1252")
+
+
+def test_letter_case_of_values_and_no_break_spaces(tmp_path):
+    text = (SWEEPS / "paper.yaml").read_text().replace(" ", "\u00a0")
+    for word in ("paper", "grid", "loss", "auto"):
+        text = text.replace(word, word.upper())
+    (tmp_path / "s.yaml").write_text(text)
+    clean = load_spec(SWEEPS / "paper.yaml").jobs
+    assert [j.columns for j in load_spec(tmp_path / "s.yaml").jobs] == [j.columns for j in clean]
 
 
 def test_yaml_as_people_write_it(tmp_path):
