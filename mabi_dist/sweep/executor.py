@@ -23,7 +23,7 @@ from mabi_dist.sweep.worker import ONE_THREAD
 
 _MODULES = {"local": "mabi_dist.sweep.local_executor", "ray": "mabi_dist.sweep.ray_executor"}
 MOST_WORKERS = 100_000
-_START_SECONDS = 120.0
+_START_SECONDS, _JOIN_SECONDS = 120.0, 40.0
 
 
 class ExecutorLostError(Exception):
@@ -72,6 +72,7 @@ class Executor:
         self._end: socket.socket
         self._poll: select.poll
         self._waited = self._patience = 0.0
+        self._has_answered = False
 
     def __enter__(self) -> Self:
         self._check_address()
@@ -88,7 +89,9 @@ class Executor:
             self._check_address()
             self._start()
         try:
-            self._end.sendall(channel.encode(submission))
+            unsent = memoryview(channel.encode(submission))
+            while unsent:  # the socket's timeout would cover all of a `sendall`, however large
+                unsent = unsent[self._end.send(unsent) :]
         except OSError:
             self._patience = 0.0
 
@@ -100,7 +103,7 @@ class Executor:
                 # Counting no more than was asked for leaves out time in which we were stopped.
                 self._waited += min(time.monotonic() - start, seconds)
                 if self._waited > self._patience:
-                    raise ExecutorLostError("it does not answer")
+                    raise self._silence_error()
                 return None
             message = channel.receive(self._end)
         except (EOFError, OSError):
@@ -108,6 +111,7 @@ class Executor:
         if isinstance(message, MabiError):
             raise message
         self._waited, self._patience = 0.0, 2 * self.settings.silence
+        self._has_answered = True
         return message
 
     def stop(self) -> None:
@@ -127,6 +131,14 @@ class Executor:
             process.wait()
             self._end.close()
 
+    def _silence_error(self) -> Exception:
+        if self.settings.address is None or self._has_answered:
+            return ExecutorLostError("it does not answer")
+        return MabiError(
+            f"Cannot join the Ray cluster at {self.settings.address}: no answer within "
+            f"{_JOIN_SECONDS:g} s. Give the address that `ray start --head` printed."
+        )
+
     def _check_address(self) -> None:
         if self.settings.address is not None:
             addresses.check_reachable(self.settings.address)
@@ -144,8 +156,9 @@ class Executor:
                 env={**os.environ, **ONE_THREAD, "PYTHONPATH": path, "PYTHONUNBUFFERED": "1"},
                 process_group=0,  # Ctrl-C goes to the driver alone
             )
-        self._waited, self._patience = 0.0, _START_SECONDS
-        self._end.settimeout(_START_SECONDS)
+        self._waited, self._has_answered = 0.0, False
+        self._patience = _JOIN_SECONDS if self.settings.address else _START_SECONDS
+        self._end.settimeout(self._patience)
         self._end.sendall(channel.encode(self.settings))
         self._poll = select.poll()
         self._poll.register(self._end, select.POLLIN)

@@ -14,6 +14,7 @@ from mabi_dist.sweep.messages import (
     HEARTBEAT_SECONDS,
     RETURN_SECONDS,
     SILENCE_SECONDS,
+    START_SECONDS,
     Computed,
     Fault,
     Load,
@@ -52,6 +53,7 @@ class _Worker:
     since: float = 0.0
     geometry: str | None = None  # of the last instance that it finished
     account: Account | None = None
+    setup_allowance: float = 0.0  # seconds that the task timeout leaves for kernels and geometry
     stack: str = ""
 
 
@@ -119,6 +121,9 @@ class Planner:
         worker.since = lease.issued = now
         worker.account = self.backlog.accounts[lease.tasks[-1].order]
         worker.account.holders += 1
+        order = worker.account.order
+        is_warm = order.geometry == worker.geometry
+        worker.setup_allowance = 0.0 if is_warm else START_SECONDS + 3 * order.price.setup
         return lease.tasks
 
     def report(self, name: int, report: Report) -> None:
@@ -199,8 +204,10 @@ class Planner:
     def _is_overdue(self, worker: _Worker, now: float) -> bool:
         if worker.lease is None or self._task_timeout is None:
             return False
-        head_start = 0.0 if _is_one_instance(worker.lease.tasks) else RETURN_SECONDS
-        return now - worker.since > head_start + self._task_timeout
+        allowed = self._task_timeout + worker.setup_allowance
+        if not _is_one_instance(worker.lease.tasks):
+            allowed += RETURN_SECONDS  # its last instance may have begun this late
+        return now - worker.since > allowed
 
     def _release(self, worker: _Worker) -> _Lease | None:
         lease = worker.lease

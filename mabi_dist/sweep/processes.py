@@ -6,6 +6,7 @@ import shutil
 import signal
 import sys
 import threading
+import time
 from collections.abc import Iterable
 from contextlib import suppress
 from typing import NoReturn
@@ -54,9 +55,10 @@ def end_all(folders: Iterable[str]) -> NoReturn:
             for child in children:
                 with suppress(psutil.Error):
                     child.kill()
+            time.sleep(0.005)
             with suppress(ChildProcessError):
-                while True:
-                    os.wait()
+                while os.waitpid(-1, os.WNOHANG)[0]:
+                    pass
         for folder in folders:
             shutil.rmtree(folder, ignore_errors=True)
     finally:

@@ -77,7 +77,7 @@ class RayPool:
         )
         private: dict[str, Any] = {
             "include_dashboard": False,
-            "num_cpus": settings.workers or machine.cores(),
+            "num_cpus": min(settings.workers or machine.cores(), machine.cores()),
             "_temp_dir": folder,
         }
         ray.init(
@@ -117,9 +117,10 @@ class RayPool:
         return max(cores + max(extra, 0), 1)
 
     async def run_worker(self, name: int, memory: int) -> str | None:
-        options: dict[str, Any] = {"num_cpus": 1}
-        if not self._room:
-            options["memory"] = memory
+        # A private Ray has no other users, and `capacity` has already counted cores and memory.
+        options: dict[str, Any] = (
+            {"num_cpus": 0} if self._room else {"num_cpus": 1, "memory": memory}
+        )
         if self._refused:
             options["label_selector"] = {_NODE_ID: f"!in({','.join(self._refused)})"}
         actor = self._actor.options(**options).remote(self._environment)

@@ -125,18 +125,23 @@ class Supervisor:
             return
         if was_ready:
             self._failed_starts = 0
-            self._pool.warnings.append(f"A worker was lost: {cause}. Its work goes to another.")
+            self._warn_of_loss(cause)
         elif failed_starts == self._failed_starts:  # workers that fail together count once
             self._failed_starts += 1
             if self._failed_starts >= _MOST_FAILED_STARTS and not self._ready_workers:
                 raise MabiError(f"Workers cannot start: {cause}.")
 
+    def _warn_of_loss(self, cause: str) -> None:
+        warning = f"A worker was lost: {cause}. Its work goes to another."
+        if warning not in self._pool.warnings:  # a node's workers go together
+            self._pool.warnings.append(warning)
+
     async def _examine(self, name: int) -> None:
-        if name in self._workers and await self._pool.is_computing(name):
+        if await self._pool.is_computing(name):
             await self._pool.call("hear", name)
-        else:
+        elif name in self._workers:
             cause = f"it did not answer for {self._settings.silence:g} s"
             await self._pool.call("lose", name, cause)
             self._kill(name)
-            self._pool.warnings.append(f"A worker was lost: {cause}. Its work goes to another.")
+            self._warn_of_loss(cause)
         self._examined.discard(name)

@@ -88,8 +88,8 @@ def test_an_instance_that_kills_its_worker_is_singled_out(rig, one_instance, und
 
 def test_the_task_timeout_bounds_an_endless_loop(rig, one_instance, undisturbed):
     rig.misbehave(f"while {one_instance}: time.sleep(0.01)")
-    with pytest.raises(MabiError, match=r"instance 7 .* timeout of 1 s"):
-        mabi_dist.run(rig.spec, rig.store, workers=1, task_timeout=1)
+    with pytest.raises(MabiError, match=r"instance 7 .* timeout of 1.5 s"):
+        mabi_dist.run(rig.spec, rig.store, workers=1, task_timeout=1.5)
     assert rows(rig.store) == without_instance_7(undisturbed)
 
 

@@ -168,3 +168,13 @@ def test_an_order_that_kills_every_worker_is_soon_dropped():
         planner.lease(name, 0.0)
         planner.lose(name, "it crashed", 0.0)
     assert sum(event.task.runs for event in planner.events) == 10**6
+
+
+def test_the_task_timeout_leaves_a_cold_worker_time_for_its_geometry():
+    planner = planner_with(order(0, 2, 1, CHEAP._replace(setup=2, instance=5)), task_timeout=1)
+    tasks = planner.lease(0, 0.0)
+    assert planner.review(4.0) == ([], [])
+    planner.report(0, finish(tasks, [4.0]))
+    planner.lease(0, 4.0)
+    assert planner.review(5.5) == ([], [0])
+    assert [type(event) for event in planner.events] == [Computed, SetAside]
