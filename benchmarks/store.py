@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from mabi_dist.store import Entry, StoreWriter, api, read_regrets, summarize
+from mabi_dist.store import Entry, StoreWriter, api, summarize
 
 SEEDS = 200
 
@@ -43,17 +43,6 @@ def fill(store: Path, wanted: list[Entry]) -> None:
 def sweep(store: Path, wanted: list[Entry]) -> None:
     fill(store, wanted)
     summarize(store, wanted, ())
-
-
-def trials(store: Path, count: int) -> None:
-    """What tuning does: register one entry, store it, and read it back."""
-    rng = np.random.default_rng(0)
-    with StoreWriter(store) as writer:
-        for entry in entries(count // 2, 100):
-            writer.register([entry], name="study", spec_text="", spec_path=None, quantiles=())
-            writer.add(entry.block, *rng.random((2, 100, SEEDS)))
-            writer.flush()
-            read_regrets(store, entry.block)
 
 
 def plain_quantiles(store: Path) -> None:
@@ -87,7 +76,6 @@ def main() -> None:
             "the `summary` of those": (api.query, larger),
             "store and summarise 4,000 runs": (sweep, folder / "small", entries(1, 10)),
             "the same for 10,000 scenarios × 400 runs": (sweep, folder / "wide", entries(10**4, 1)),
-            "200 trials: register, store, read back": (trials, folder / "study", 200),
         }
         print("| job | seconds | peak MB |\n| --- | --- | --- |")
         measured = {}

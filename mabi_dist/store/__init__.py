@@ -7,18 +7,17 @@ from mabi_dist.store.blocks import Block
 
 if TYPE_CHECKING:
     from mabi_dist.store.catalog import Entry
-    from mabi_dist.store.runs import missing, read_regrets
+    from mabi_dist.store.runs import missing
     from mabi_dist.store.tables import summarize
     from mabi_dist.store.writer import StoreWriter
 
-__all__ = ["Block", "Entry", "StoreWriter", "missing", "read_regrets", "summarize"]
+__all__ = ["Block", "Entry", "StoreWriter", "missing", "summarize"]
 
 # Imported on first use: workers need `Block`, and should not pay for Polars.
 _HOMES = {
     "Entry": "catalog",
     "StoreWriter": "writer",
     "missing": "runs",
-    "read_regrets": "runs",
     "summarize": "tables",
 }
 

@@ -12,7 +12,6 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from mabi_dist.errors import MabiError
 from mabi_dist.store import files
 from mabi_dist.store.blocks import Block, Coverage, Pair, Spans, offsets, overlap
 from mabi_dist.store.catalog import Entry
@@ -230,13 +229,3 @@ def missing(path: files.Location, entries: Iterable[Entry]) -> list[Block]:
     wanted = [entry.block for entry in entries]
     runs = Runs(root, files.warn)
     return runs.coverage(block.pair for block in wanted).lacks_of(wanted)
-
-
-def read_regrets(path: files.Location, block: Block) -> np.ndarray:
-    """The regrets of a block that has been flushed, as [instances, seeds]."""
-    runs = Runs(files.existing(path))
-    if gaps := runs.coverage([block.pair]).lacks(block):
-        raise MabiError(
-            f"The store {path} lacks {sum(gap.runs for gap in gaps):,} runs of {block}."
-        )
-    return runs.gather([Tile.of(block)], "regret")[0]

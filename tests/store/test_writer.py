@@ -10,7 +10,7 @@ import polars as pl
 import pytest
 
 from mabi_dist import InputError, MabiError, compact, query, status
-from mabi_dist.store import Block, StoreWriter, missing, read_regrets, runs, writer
+from mabi_dist.store import Block, StoreWriter, missing, runs, writer
 
 ALL_RUNS = "SELECT * FROM runs"
 
@@ -27,7 +27,9 @@ def test_only_new_runs_are_missing(made, store):
     more = made.entry(instances=4, seeds=50)
     expected = [Block("s", "p", range(3), range(40, 50)), Block("s", "p", range(3, 4), range(50))]
     assert missing(store, [more]) == made.fill(store, [more]) == expected
-    np.testing.assert_array_equal(read_regrets(store, more.block), made.values(more.block)[1])
+    np.testing.assert_array_equal(
+        query(store, ALL_RUNS)["regret"], made.values(more.block)[1].ravel()
+    )
 
 
 def test_a_repeated_sweep_writes_nothing(made, store):
@@ -53,12 +55,6 @@ def test_overlapping_blocks_are_recorded_once(made, store):
             open_store.flush()
     plain = pl.read_parquet(store / "runs")
     assert plain.height == plain.n_unique(["instance", "seed"]) == 10 * 20 + 5 * 5
-
-
-def test_reading_runs_that_are_not_there_fails(made, store):
-    made.fill(store, [made.entry()])
-    with pytest.raises(MabiError, match="lacks 3 runs"):
-        read_regrets(store, made.entry(seeds=41).block)
 
 
 def test_the_buffer_is_flushed_by_age_and_by_size(made, store, monkeypatch):
