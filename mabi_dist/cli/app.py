@@ -1,5 +1,7 @@
 """The `mabi` command: its sub-commands, its log and its exit statuses."""
 
+import atexit
+import gc
 import logging
 import os
 import pkgutil
@@ -49,6 +51,8 @@ def main() -> None:
     log.addHandler(_Log())
     log.setLevel(logging.INFO)
     log.propagate = False
+    # Collecting the libraries' objects on the way out would take longer than a small sweep.
+    atexit.register(gc.freeze)
     try:
         try:
             app(prog_name="mabi")

@@ -27,16 +27,16 @@ def warm_up() -> None:
     """numba's cache has no lock of its own, so it is only ever written under this one."""
     machine = platform.node(), sys.version, os.environ.get("NUMBA_CPU_NAME", "")
     done = cache_folder() / f"compiled-{stream_key(*machine):016x}"
-    if done.exists():
-        return
-    from filelock import FileLock
+    if not done.exists():
+        from filelock import FileLock
 
-    cache_folder().mkdir(parents=True, exist_ok=True)
-    with FileLock(cache_folder() / "lock"):
-        if not done.exists():
-            log.info("Compiling the engine. This happens once.")
-            _call_every_kernel()
-            done.touch()
+        cache_folder().mkdir(parents=True, exist_ok=True)
+        with FileLock(cache_folder() / "lock"):
+            if not done.exists():
+                log.info("Compiling the engine. This happens once.")
+                _call_every_kernel()
+                done.touch()
+    _call_every_kernel()
 
 
 def _call_every_kernel() -> None:

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
+from numba.core.caching import FunctionCache
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -54,14 +55,23 @@ def cache_folder() -> Path:
     return cache_root() / digest.hexdigest()[:16]
 
 
+class _Cache(FunctionCache):
+    """Loads machine code without first importing numba's whole compiler, as its own cache does."""
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        return self._load_overload(signature, context)
+
+
 def kernel(function: F) -> F:
     """Compiles a function that Python calls."""
-    # numba reads the setting when the function is decorated. Users' own kernels keep theirs.
+    dispatcher = numba.njit(**_OPTIONS)(function)
+    # numba reads the setting when a cache is made. Users' own kernels keep theirs.
     theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(cache_folder())
     try:
-        return numba.njit(cache=True, **_OPTIONS)(function)
+        dispatcher._cache = _Cache(function)
     finally:
         numba.config.CACHE_DIR = theirs
+    return dispatcher
 
 
 def inlined(function: F) -> F:
