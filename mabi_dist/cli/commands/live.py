@@ -51,8 +51,10 @@ def init(
 
     Example: mabi live init tuning/best.yaml --state trial.mabi --seed 7
     """
-    choice = {"scenario": scenario, "policy": policy, "seed": seed, "instance": instance}
-    _describe(mabi_dist.Experiment.create(spec, state, **choice, bounds=bounds))
+    experiment = mabi_dist.Experiment.create(
+        spec, state, scenario=scenario, policy=policy, seed=seed, instance=instance, bounds=bounds
+    )
+    _describe(experiment)
 
 
 def assign(
