@@ -149,5 +149,6 @@ def print_summary(frame: "pl.DataFrame") -> None:
     note = "\nRegret, lower is better"
     if not counts:
         instances, runs = sizes.pop()
-        note += f"; each row is {runs:,} runs on {instances:,} instance{'s' * (instances > 1)}"
+        note += f"; each row is {runs:,} run{'s' * (runs > 1)}"
+        note += f" on {instances:,} instance{'s' * (instances > 1)}"
     print(note + ".")

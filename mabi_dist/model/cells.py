@@ -80,8 +80,8 @@ def _four_and_the_rest(balls: Sparse) -> tuple[Indices, Indices, Indices]:
     start, size = balls.indptr[:-1], np.diff(balls.indptr)
     four = balls.indices[start[:, None] + np.minimum(np.arange(4), size[:, None] - 1)]
     rest = balls.indices[np.arange(balls.nnz) - np.repeat(start, size) >= 4]
-    rest_start = np.append(0, np.cumsum(np.maximum(size - 4, 0))) if len(rest) else []
-    return indices(four), indices(rest_start), indices(rest)
+    rest_start = np.append(0, np.cumsum(np.maximum(size - 4, 0)))
+    return indices(four), indices(rest_start if len(rest) else []), indices(rest)
 
 
 @inlined

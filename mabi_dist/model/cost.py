@@ -78,7 +78,7 @@ def estimate_cost(scenario: Scenario, policy: Policy) -> Cost:
     n, horizon, k = family.N, family.T, family.k
     setup = 2e-3 + 1e-8 * (n + count.pairs) + 1e-7 * count.weights
     memory = 3e8 + 40 * (n + count.weights + count.factors) + 300 * count.groups
-    memory += 32 * horizon * k + 16 * k * count.regions
+    memory += 32 * horizon * k + 16 * k * count.regions + 2 * family.held_bytes
     step = 2e-8 + k * (5e-9 + 1.5e-10 * (count.cells + count.regions))
     step += 2e-5 if policy.plugin else 0
     if not isinstance(family, LinearFamily):

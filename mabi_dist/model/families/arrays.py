@@ -57,6 +57,10 @@ class Arrays(LinearFamily):
         return self.tables.points
 
     @property
+    def held_bytes(self) -> int:
+        return self.tables.base.nbytes + self.tables.scale.nbytes
+
+    @property
     def distinct_instances(self) -> int:
         return 1
 

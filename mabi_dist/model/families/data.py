@@ -46,6 +46,10 @@ class Data(LinearFamily):
         return self.units
 
     @property
+    def held_bytes(self) -> int:
+        return self.history.nbytes
+
+    @property
     def windows(self) -> int:
         return len(self.history) - self.T + 1
 

@@ -56,6 +56,11 @@ class Family(ABC):
         """How many different instances there are, unless each is drawn at random."""
         return None
 
+    @property
+    def held_bytes(self) -> int:
+        """Of the user's arrays."""
+        return 0
+
     @cached_property
     def digest(self) -> str:
         return hashlib.sha256(json.dumps(identity(self), sort_keys=True).encode()).hexdigest()
