@@ -7,6 +7,7 @@ from mabi_dist.errors import InputError, MabiError
 
 if TYPE_CHECKING:
     from mabi_dist.checking import check
+    from mabi_dist.data.example import example
     from mabi_dist.live.experiment import Experiment
     from mabi_dist.reporting.api import report
     from mabi_dist.spec.bound import bound
@@ -20,6 +21,7 @@ __version__ = "0.1.0"
 # Imported on first use, so that `mabi --help` answers at once.
 _HOMES = {
     "init": "mabi_dist.starter",
+    "example": "mabi_dist.data.example",
     "run": "mabi_dist.sweep.api",
     "dry_run": "mabi_dist.sweep.api",
     "query": "mabi_dist.store.api",
@@ -41,6 +43,7 @@ __all__ = [
     "check",
     "compact",
     "dry_run",
+    "example",
     "init",
     "merge",
     "query",

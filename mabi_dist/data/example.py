@@ -1,5 +1,6 @@
 """The tutorial's made-up town: delivery zones, and eight weeks of their daily sales."""
 
+import os
 from pathlib import Path
 
 import numpy as np
@@ -12,8 +13,9 @@ _FIRST_DAY = np.datetime64("2025-03-03")  # a Monday
 _WEEK = np.array([0.85, 0.85, 0.9, 1.0, 1.3, 1.25, 0.85])
 
 
-def write_example(folder: Path) -> list[Path]:
-    """Writes zones.csv and sales.csv, and replaces neither."""
+def example(folder: str | os.PathLike[str] = ".") -> list[Path]:
+    """Writes the tutorial's zones.csv and sales.csv, and replaces neither."""
+    folder = Path(folder)
     zones_file, sales_file = files = [folder / "zones.csv", folder / "sales.csv"]
     for file in files:
         if file.exists():

@@ -100,6 +100,12 @@ class Runs:
         self._draw(t)
         return self._region_arms()[self.geometry.region_of_unit]
 
+    def impose(self, arms: Arms, probabilities: Floats) -> None:
+        """In the place of `assign`: all seeds have these arms, [N], drawn from this P, [k]."""
+        self.probabilities[:] = probabilities[:, None]
+        has_arm = self.geometry.by_region(arms) == np.arange(len(probabilities))[:, None]
+        self._state.draws.arms[:] = np.where(has_arm, ~np.uint64(0), np.uint64(0))
+
     def observe(self, t: int, rewards: Floats) -> None:
         """Takes the rewards, [N, seeds] in the instance's own units, that followed `assign(t)`."""
         observed = self._state.observed

@@ -62,9 +62,7 @@ class LiveRun(Runs):
         The logged arms are put in place and not drawn again: another version may draw others.
         """
         self._recall(memory)
-        self.probabilities[:, 0] = played.probabilities
-        has_arm = self._by_region(played.arms) == np.arange(len(played.probabilities))[:, None]
-        self._state.draws.arms[:] = np.where(has_arm, ~np.uint64(0), np.uint64(0))
+        self.impose(played.arms, played.probabilities)
         self.observe(t, rewards[:, None])
         estimates, scores = self.estimates[:, 0].copy(), self.scores[:, 0].copy()
         self.assign(t + 1)
@@ -77,23 +75,13 @@ class LiveRun(Runs):
             by_cell = self.geometry.units_in_cells @ memory.earned
             self.history[:, 0] = np.append(by_cell, by_cell.sum())
 
-    def _by_region(self, arms: Arms) -> Arms:
-        """A region without units is in no ball, so its arm does not matter."""
-        by_region = np.zeros(self.geometry.partition.regions, arms.dtype)
-        by_region[self.geometry.region_of_unit] = arms
-        return by_region
-
     def _exposed(self, arms: Arms) -> np.ndarray:
         balls = self.geometry.balls
-        met, starts = self._by_region(arms)[balls.indices], balls.indptr[:-1]
+        met, starts = self.geometry.by_region(arms)[balls.indices], balls.indptr[:-1]
         agree = np.minimum.reduceat(met, starts) == np.maximum.reduceat(met, starts)
         return agree[self.geometry.cell_of_unit]
 
     def _exposure_probability(self, arms: Arms, p: Floats) -> Floats:
-        cells = self.geometry.cells
-        lowest, _, coefficients = cells.polynomials
+        lowest, _, coefficients = self.geometry.cells.polynomials
         q = p ** lowest[:, None] * np.polynomial.polynomial.polyval(p, coefficients.T)
-        polynomial = (
-            np.searchsorted(cells.polynomial_start, self.geometry.cell_of_unit, "right") - 1
-        )
-        return q[polynomial, arms]
+        return q[self.geometry.polynomial_of_unit, arms]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mabi_dist.model.arrays import Floats, Indices, Integers, Sparse, Words, indices
+from mabi_dist.model.arrays import Arms, Floats, Indices, Integers, Sparse, Words, indices
 from mabi_dist.model.designs import Design, Partition
 from mabi_dist.model.exposure import Polynomials, exposure_polynomials
 from mabi_dist.model.interference import one_per_row
@@ -42,6 +42,16 @@ class Geometry:
     @cached_property
     def cell_of_unit(self) -> Indices:
         return self.groups.per_unit(self.cell)
+
+    @property
+    def polynomial_of_unit(self) -> Integers:
+        return np.searchsorted(self.cells.polynomial_start, self.cell_of_unit, "right") - 1
+
+    def by_region(self, arms: Arms) -> Arms:
+        """Each region's arm, given each unit's. A region without units is in no ball."""
+        by_region = np.zeros(self.partition.regions, arms.dtype)
+        by_region[self.region_of_unit] = arms
+        return by_region
 
     @cached_property
     def units_in_cells(self) -> Sparse:

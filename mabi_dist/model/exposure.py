@@ -22,11 +22,6 @@ class Polynomials(NamedTuple):
     length: Indices  # [polynomials]
     coefficients: Floats  # [polynomials, longest]
 
-    def written_out(self, number: int) -> tuple[float, ...]:
-        """c_1, c_2, …: the probability that the ball meets exactly 1, 2, … clusters."""
-        rest = self.coefficients[number, : self.length[number]].tolist()
-        return (0.0,) * (int(self.lowest[number]) - 1) + tuple(rest)
-
 
 def exposure_polynomials(partition: Partition, balls: Sparse) -> tuple[Polynomials, Integers]:
     """The distinct polynomials, and which one each ball (a row of regions) has."""

@@ -2,11 +2,11 @@ import pytest
 
 from mabi_dist import InputError
 from mabi_dist.data import HistorySource, UnitsSource, read_history, read_units
-from mabi_dist.data.example import write_example
+from mabi_dist.data.example import example
 
 
 def test_the_example_reads_back_and_replaces_nothing(tmp_path):
-    zones, sales = write_example(tmp_path / "town")
+    zones, sales = example(tmp_path / "town")
     units = read_units(UnitsSource(file=zones, id="zone", lat="lat", lon="lon"))
     keys = {"id": "zone", "time": "day", "value": "sales", "every": "1d", "missing": "zero"}
     assert read_history(HistorySource(file=sales, **keys), units).values.shape == (56, 400)
@@ -14,5 +14,5 @@ def test_the_example_reads_back_and_replaces_nothing(tmp_path):
 
     zones.unlink()
     with pytest.raises(InputError, match=r"sales\.csv exists"):
-        write_example(tmp_path / "town")
+        example(tmp_path / "town")
     assert not zones.exists()

@@ -17,9 +17,9 @@ from tests import naive
 
 def polynomials(layout, design):
     geometry = lay_out(layout, design)
-    cells = geometry.cells
-    number = np.searchsorted(cells.polynomial_start, geometry.cell_of_unit, side="right") - 1
-    return [cells.polynomials.written_out(n) for n in number]
+    lowest, length, coefficients = geometry.cells.polynomials
+    numbers = geometry.polynomial_of_unit
+    return [(0,) * (int(lowest[n]) - 1) + tuple(coefficients[n, : length[n]]) for n in numbers]
 
 
 @pytest.mark.parametrize(
@@ -100,10 +100,9 @@ def test_gain_and_loss_are_unbiased_when_the_ball_covers_the_interference(estima
     geometry = lay_out(Points(xy), design)
     policy = Policy(design=design.kind, estimator=estimator, eta=1, beta=0)
     runs = Runs(geometry, policy, np.uint64(0), range(1), k=k, horizon=1, bounds=(0, 1))
-    runs.probabilities[:, 0], arms, expected = p, runs._state.draws.arms, np.zeros(k)
+    expected = np.zeros(k)
     for z, chance in zip(*every_assignment(xy, design, p), strict=True):
-        arms[:] = 0
-        arms[z, geometry.region_of_unit] = 1
+        runs.impose(z, p)
         runs.observe(0, (scale * (w @ effect[z]))[:, None])
         expected += chance * runs.estimates[:, 0]
     assert expected == pytest.approx(scale.mean() * effect, abs=1e-12)
