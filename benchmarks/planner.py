@@ -121,7 +121,7 @@ def simulate(workers, seconds, seed=0):
 
 
 def pull_rates(executor, leases=3000):
-    """Leases per second of processor time, for the planner's side and for the driver.
+    """Leases per second of processor time, for the planner's busiest process and the driver.
 
     A real worker computes one tiny instance a lease, and the driver stores each.
     """
@@ -148,18 +148,19 @@ def pull_rates(executor, leases=3000):
                 if done in (100, leases):
                     writer.flush()
                     marks.append(processor_seconds())
-    return (leases - 100) / np.subtract(marks[1], marks[0])
+    driver, *planners = ((leases - 100) / (marks[1][pid] - marks[0][pid]) for pid in marks[0])
+    return min(planners), driver
 
 
 def processor_seconds():
-    """Of the planner's side (the executor's process, and Ray's planner actor), and of this one."""
+    """By process: this one, then the executor's and, under Ray, the planner actor's."""
     me = psutil.Process()
     planners = [
         process
         for process in me.children(recursive=True)
         if process.ppid() == me.pid or "PlannerService" in "".join(process.cmdline()[:1])
     ]
-    return [sum(sum(each.cpu_times()[:2]) for each in group) for group in (planners, [me])]
+    return {process.pid: sum(process.cpu_times()[:2]) for process in (me, *planners)}
 
 
 def write_rate(runs=5_000_000):

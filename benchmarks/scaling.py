@@ -1,7 +1,7 @@
 """Two workers against two one-worker sweeps side by side: `python -m benchmarks.scaling`.
 
-Both ways compute the same runs through the `mabi` command, and are timed from its start to its
-exit. Side by side, each sweep takes half of the instances, under a master seed of its own.
+Both ways compute as many runs, through the `mabi` command. Side by side, each sweep takes half of
+the instances, under a master seed of its own.
 """
 
 import argparse
@@ -36,25 +36,34 @@ def instances_for(seconds):
     return max(round(seconds / min(times)), 1)
 
 
-def runs_a_second(specs, executor, workers):
-    """Of these sweeps together, started at once."""
+def seconds_of(instances, sweeps, executor, workers):
+    """Of each of several sweeps that are started at once."""
     with tempfile.TemporaryDirectory() as folder:
-        start, running, rate = time.perf_counter(), {}, 0.0
-        for index, mapping in enumerate(specs):
-            file = Path(folder, f"{index}.yaml")
-            file.write_text(json.dumps(mapping))
+        start, running, seconds = time.perf_counter(), [], []
+        for master_seed in range(sweeps):
+            file = Path(folder, f"{master_seed}.yaml")
+            file.write_text(json.dumps(spec(instances, master_seed)))
             flags = ["--store", file.with_suffix(""), "--executor", executor, "--workers", workers]
             command = [sys.executable, "-m", "mabi_dist", "run", file, *map(str, flags)]
-            process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE)
-            running[process] = sum(len(j.instances) * len(j.seeds) for j in load_spec(file).jobs)
+            running.append(
+                subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE)
+            )
         while running:
             time.sleep(0.02)
             for process in [process for process in running if process.poll() is not None]:
-                rate += running.pop(process) / (time.perf_counter() - start)
+                running.remove(process)
+                seconds.append(time.perf_counter() - start)
                 log = process.communicate()[1]
                 if process.returncode:
                     sys.exit(log.decode())
-    return rate
+    return seconds
+
+
+def runs_a_second(instances, *how):
+    """Start-up is subtracted, or starting two Rays at once would flatter the single sweep."""
+    runs = (instances - 1) * sum(len(job.seeds) for job in load_spec(spec(1)).jobs)
+    times = zip(seconds_of(instances, *how), seconds_of(1, *how), strict=True)
+    return sum(runs / (whole - start_up) for whole, start_up in times)
 
 
 def main():
@@ -64,8 +73,8 @@ def main():
     print("| executor | two workers, runs a second | side by side | ratio |")
     print("| --- | --- | --- | --- |")
     for executor in ("local", "ray"):
-        together = runs_a_second([spec(2 * half)], executor, 2)
-        apart = runs_a_second([spec(half, 0), spec(half, 1)], executor, 1)
+        together = runs_a_second(2 * half, 1, executor, 2)
+        apart = runs_a_second(half, 2, executor, 1)
         print(f"| {executor} | {together:,.0f} | {apart:,.0f} | {together / apart:.0%} |")
 
 

@@ -44,22 +44,38 @@ def end_with_driver(driver: int, folders: Iterable[str]) -> None:
         end_all(folders)
 
     threading.Thread(target=watch, daemon=True).start()
+    # The kernel sends it when the driver dies while a worker is stopped.
+    signal.signal(signal.SIGHUP, lambda *_: end_all(folders))
 
 
 def end_all(folders: Iterable[str]) -> NoReturn:
     """Ends this process and everything that it started. Nothing here holds unsaved state."""
     try:
-        import psutil
-
-        while children := psutil.Process().children(recursive=True):
-            for child in children:
-                with suppress(psutil.Error):
-                    child.kill()
+        while descendants := _freeze_descendants():
+            _send(descendants, signal.SIGKILL)
             time.sleep(0.005)
             with suppress(ChildProcessError):
                 while os.waitpid(-1, os.WNOHANG)[0]:
                     pass
         for folder in folders:
             shutil.rmtree(folder, ignore_errors=True)
+        os.killpg(os.getpid(), signal.SIGKILL)  # with what another thread has started since
     finally:
         os._exit(0)
+
+
+def _freeze_descendants() -> set[int]:
+    """One that ran on could start a child between the listing and the kill, and orphan it."""
+    import psutil
+
+    frozen: set[int] = set()
+    while new := {child.pid for child in psutil.Process().children(recursive=True)} - frozen:
+        _send(new, signal.SIGSTOP)
+        frozen |= new
+    return frozen
+
+
+def _send(pids: set[int], number: int) -> None:
+    for pid in pids:
+        with suppress(ProcessLookupError):
+            os.kill(pid, number)

@@ -3,6 +3,7 @@
 import asyncio
 import os
 import secrets
+import signal
 import socket
 import tempfile
 from pathlib import Path
@@ -49,6 +50,7 @@ def main(driver_pid: int, descriptor: int) -> None:
         action = f"join the Ray cluster at {settings.address}" if settings.address else "start Ray"
         driver.sendall(channel.encode(MabiError(f"Cannot {action}: {error}")))
     else:
+        signal.signal(signal.SIGTERM, lambda *_: processes.end_all(folders))  # in place of Ray's
         asyncio.run(Supervisor(pool, settings).serve(driver, start_early=False))
     processes.end_all(folders)
 

@@ -42,7 +42,7 @@ def test_a_raising_instance_is_reported_and_its_neighbours_are_kept(
     rig, one_instance, undisturbed, mabi
 ):
     rig.misbehave(f"print('chatter')\nif {one_instance}: raise ValueError('no \\x1b[2Jluck')")
-    done = mabi("run", rig.spec, "--store", rig.store, status=1)
+    done = mabi("run", rig.spec, "--store", rig.store, "--workers", 1, status=1)
     assert "instance 7" in done.stderr
     assert 'steered.py", line' in done.stderr
     assert "ValueError: no \\x1b[2Jluck" in done.stderr

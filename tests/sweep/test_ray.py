@@ -15,7 +15,7 @@ import mabi_dist
 from mabi_dist.engine import VERSION
 from mabi_dist.model.jit import cache_root
 from tests.sweep.nodes import Nodes
-from tests.sweep.rig import INSTANCES, counts, is_alive, rows, until
+from tests.sweep.rig import counts, is_alive, rows, until
 
 pytestmark = pytest.mark.xdist_group("ray")
 
@@ -31,30 +31,25 @@ def actors(pid, name):
 
 
 def test_a_private_ray_gives_the_same_bits_stays_on_loopback_and_ends_with_its_driver(
-    rig, engine_rows, tmp_path
+    rig, undisturbed, tmp_path
 ):
     home = tmp_path / "home"
     home.mkdir()
-    xy = np.random.default_rng(0).random((2000, 2)) * 40
-    np.savez(tmp_path / "mine.npz", xy=xy, effect=np.eye(2), base=0.0, scale=1.0, bounds=[0, 1])
-    rig.write_spec(others=[{"family": "arrays", "file": "mine.npz"}])
-    expected = engine_rows(rig.spec)
     rig.misbehave(f"assert os.environ['HOME'] == {str(home)!r}")
-    rig.close_gate(after=INSTANCES)
+    rig.close_gate(after=0)
 
     environment = os.environ | {"HOME": str(home), "MABI_CACHE_DIR": str(cache_root())}
     driver = rig.start("--executor", "ray", "--workers", 2, env=environment)
-    rig.held_worker(INSTANCES + 1)
+    rig.held_worker(1)
     processes = rig.note_descendants(driver.pid)
     assert actors(driver.pid, "PlannerService")
     sockets = [each for p in processes if is_alive(p) for each in p.net_connections()]
     hosts = {end.ip for each in sockets for end in (each.laddr, each.raddr) if end}
     assert hosts
     assert hosts <= {"127.0.0.1", "::1", "::ffff:127.0.0.1"}
-    (tmp_path / "mine.npz").unlink()  # workers read no file of the user's
     rig.open_gate()
     rig.finish(driver)
-    assert rows(rig.store) == expected
+    assert rows(rig.store) == undisturbed
     assert not list(home.iterdir())
 
 
@@ -66,6 +61,8 @@ def test_a_private_ray_does_not_outlive_a_killed_driver(rig):
     driver.kill()
     rig.finish(driver, -signal.SIGKILL)
     assert not folder.exists()
+    everyone = psutil.process_iter(["cmdline"])  # the raylet was just starting its own children
+    assert not [p for p in everyone if str(folder) in " ".join(p.info["cmdline"] or [])]
 
 
 @pytest.fixture(scope="module")
@@ -76,11 +73,18 @@ def nodes():
 
 
 def test_a_cluster_loses_nothing_when_nodes_workers_and_the_planner_come_and_go(
-    rig, nodes, undisturbed
+    rig, nodes, engine_rows, tmp_path
 ):
+    xy = np.random.default_rng(0).random((2000, 2)) * 40
+    np.savez(tmp_path / "mine.npz", xy=xy, effect=np.eye(2), base=0.0, scale=1.0, bounds=[0, 1])
+    rig.write_spec(others=[{"family": "arrays", "file": "mine.npz"}])
+    expected = engine_rows(rig.spec)
+    (tmp_path / "calls").write_text("")
     rig.close_gate(after=5)
     driver = rig.start("--address", nodes.address, "--workers", 1, env=nodes.environment)
     until(lambda: nodes.pending_cpus() == 1)  # it asks for a node
+    for name in ("mine.npz", "steered.py"):  # no node needs the user's files
+        (tmp_path / name).unlink()
     first = nodes.add()
     rig.held_worker(6).kill()
 
@@ -100,8 +104,8 @@ def test_a_cluster_loses_nothing_when_nodes_workers_and_the_planner_come_and_go(
     rig.finish(driver)
     nodes.kill(second)
     assert "The planner was lost" in rig.log()
-    assert counts(rig.log()) == (len(undisturbed), 0)
-    assert rows(rig.store) == undisturbed
+    assert counts(rig.log()) == (len(expected), 0)
+    assert rows(rig.store) == expected
 
 
 def test_a_stopped_actor_is_replaced_and_a_node_of_another_version_is_refused(
