@@ -15,7 +15,7 @@ from mabi_dist.model.fields import TILE, Projection
 from mabi_dist.model.instance import LinearInstance
 from mabi_dist.model.interference import Interference, one_per_row
 from mabi_dist.model.jit import inlined
-from mabi_dist.model.vectors import LANES, full, load, store, where
+from mabi_dist.model.vectors import LANES, add_where, full, load, store, where
 
 _CACHED_VALUES = 1 << 18
 """The sums of one stretch of rounds should stay in the cache."""
@@ -142,7 +142,7 @@ def earn(sums: Sums, t: int, arms: Words, observed: Observed, arm_totals: Floats
         for arm in range(1, len(arms)):
             reached, has_arm = full(0.0, LANES), arms[arm]
             for region in range(len(influence)):
-                reached = where(has_arm[region], reached + influence[region], reached)
+                reached = add_where(has_arm[region], reached, influence[region])
             total = total + reached * (effect[arm] - effect[0])
         for arm in range(len(arms)):
             value = effect[arm]

@@ -25,6 +25,10 @@ log = logging.getLogger(__name__)
 @cache
 def warm_up() -> None:
     """numba's cache has no lock of its own, so it is only ever written under this one."""
+    # glibc gives freed megabytes back to the system, and every instance would fault them in again,
+    # until it has seen one block this large freed. That cost a quarter of the engine's time.
+    np.empty(30_000_000, np.uint8)
+
     machine = platform.node(), sys.version, os.environ.get("NUMBA_CPU_NAME", "")
     done = cache_folder() / f"compiled-{stream_key(*machine):016x}"
     if not done.exists():

@@ -10,7 +10,7 @@ from mabi_dist.model.arrays import Floats, Words
 from mabi_dist.model.cells import Cells, exposed_lanes
 from mabi_dist.model.exposure import exposure_probability
 from mabi_dist.model.jit import inlined
-from mabi_dist.model.vectors import LANES, Vector, below, full, load, store, where
+from mabi_dist.model.vectors import LANES, Vector, add_where, below, full, load, store, where
 
 
 class Estimator(IntEnum):
@@ -68,7 +68,7 @@ def _weighted_sum(cells: Cells, has_arm: Words, p: Vector, beta: float, values: 
     for number in range(len(cells.polynomial_start) - 1):
         part = full(0.0, LANES)
         for cell in range(cells.polynomial_start[number], cells.polynomial_start[number + 1]):
-            part = where(exposed_lanes(cells, cell, has_arm), part + _of_cell(values, cell), part)
+            part = add_where(exposed_lanes(cells, cell, has_arm), part, _of_cell(values, cell))
         q = exposure_probability(cells.polynomials, number, p)
         total = total + part / (q + max(beta, _TINY))
     return total

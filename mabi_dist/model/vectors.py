@@ -20,6 +20,7 @@ LANES = 64
 Vector: TypeAlias = Any
 _Typed: TypeAlias = tuple[Any, Callable[..., Any]]
 _INT = ir.IntType(32)
+_MASK = ir.VectorType(ir.IntType(1), LANES)
 
 
 class _VectorType(types.Type):
@@ -130,12 +131,57 @@ def where(_: Any, lanes: Any, inside: Any, outside: Any) -> _Typed:
     """`inside` (a vector or a scalar) in the given set of lanes, `outside` in the others."""
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        chosen = builder.bitcast(values[0], ir.VectorType(ir.IntType(1), LANES))
+        chosen = builder.bitcast(values[0], _MASK)
         return builder.select(
             chosen, _widen(context, builder, values[1], inside, outside), values[2]
         )
 
     return outside(types.uint64, inside, outside), build
+
+
+@intrinsic
+def add_where(_: Any, lanes: Any, total: Any, value: Any) -> _Typed:
+    """`where(lanes, total + value, total)`: the engine's hottest operation.
+
+    It is a multiply-add by 1 or 0, which is exact, so both forms give the bits of a plain addition.
+    """
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        word, before = values[:2]
+        kind = ir.FunctionType(before.type, [before.type] * 3)
+        fused = cgutils.get_or_insert_function(builder.module, kind, f"llvm.fmuladd.v{LANES}f64")
+        term = _widen(context, builder, values[2], value, total)
+        if "+avx512f" not in context.codegen().magic_tuple()[2]:
+            return builder.call(fused, [term, _zeros_and_ones(builder, word), before])
+        # Mask registers and additions compete for the same units, and multiply-adds have others.
+        after = builder.call(fused, [term, _repeat(builder, _hidden_one(builder), LANES), before])
+        return builder.select(builder.bitcast(word, _MASK), after, before)
+
+    return total(types.uint64, total, value), build
+
+
+def _hidden_one(builder: Any) -> Any:
+    """1.0, where the optimiser cannot fold it."""
+    if (one := builder.module.globals.get("mabi_one")) is None:
+        one = ir.GlobalVariable(builder.module, ir.DoubleType(), "mabi_one")
+        one.linkage, one.initializer = "weak", ir.DoubleType()(1.0)
+    return builder.load(one)
+
+
+def _zeros_and_ones(builder: Any, word: Any) -> Any:
+    """The word's bits as floats, looked up a byte at a time."""
+    if (table := builder.module.globals.get("mabi_bits")) is None:
+        eight = ir.VectorType(ir.DoubleType(), 8)
+        rows = [eight([float(byte >> bit & 1) for bit in range(8)]) for byte in range(256)]
+        table = cgutils.global_constant(builder, "mabi_bits", ir.Constant.literal_array(rows))
+    constant = word.type
+    octets = (builder.and_(builder.lshr(word, constant(8 * n)), constant(255)) for n in range(8))
+    parts = [builder.load(builder.gep(table, [constant(0), octet])) for octet in octets]
+    while len(parts) > 1:
+        width = 2 * parts[0].type.count
+        joined = ir.VectorType(_INT, width)(list(range(width)))
+        parts = [builder.shuffle_vector(*parts[n : n + 2], joined) for n in range(0, len(parts), 2)]
+    return parts[0]
 
 
 @intrinsic
