@@ -51,7 +51,9 @@ def main() -> None:
     log.addHandler(_Log())
     log.setLevel(logging.INFO)
     log.propagate = False
-    # Collecting the libraries' objects on the way out would take longer than a small sweep.
+    # Collecting again and again among the libraries' objects, as they are imported and on the way
+    # out, would take longer than a small sweep.
+    gc.set_threshold(200_000)
     atexit.register(gc.freeze)
     try:
         try:

@@ -1,5 +1,6 @@
 """A worker process of the local executor."""
 
+import gc
 import os
 import socket
 import threading
@@ -10,6 +11,7 @@ from mabi_dist.sweep.worker import work
 
 
 def main(descriptor: int) -> None:
+    gc.set_threshold(200_000)  # collecting during the imports would only delay the first lease
     os.set_inheritable(descriptor, False)  # a plug-in's child must not hide this worker's death
     end = socket.socket(fileno=descriptor)
     name, settings = channel.receive(end)
