@@ -1,4 +1,4 @@
-"""The table of docs/performance.md: `python -m benchmarks.speed [ROW ...]`, on a quiet Linux machine.
+"""The table of docs/performance.md: `python -m benchmarks.speed [ROW ...]`, on Linux.
 
 Everything is pinned to one core, and each ratio's two sides are timed in turns, best of three.
 """

@@ -50,9 +50,8 @@ def test_the_example_learners_reproduce_the_built_in_ones(own, built_in):
 
 
 def test_a_numba_family_from_a_module(write, tmp_path, monkeypatch):
-    write(
-        "import numba\ndef f(weights=(0, 1)):\n w = np.array(weights)\n return numba.njit(lambda t, z: w[z])"
-    )
+    source = "import numba\ndef f(weights=(0, 1)):\n w = np.array(weights)\n"
+    write(source + " return numba.njit(lambda t, z: w[z])")
     monkeypatch.syspath_prepend(tmp_path)
     made = job({"family": "mine:f", "N": 4, "T": 5, "weights": [0.25, 0.25]})
     assert outcomes(made, 1, 2).ravel().tolist() == [1.25, 1.25, 0, 0]
