@@ -76,10 +76,10 @@ def test_every_run_leaves_exactly_once_whatever_workers_do(shapes, run, is_guess
 
 
 def test_a_thousand_workers_with_stragglers_and_deaths_stay_busy():
-    outcome = simulate(workers=1000, seconds=120)
+    outcome = simulate(workers=1000, seconds=300)
     assert outcome.deaths > 50
     assert outcome.runs_recorded == outcome.runs_wanted
-    assert outcome.busy >= 0.95
+    assert outcome.busy >= outcome.computing >= 0.95
 
 
 @pytest.mark.parametrize("error", [0.1, 1, 30])
