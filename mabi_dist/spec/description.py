@@ -53,15 +53,14 @@ def _some(count: int, noun: str) -> str:
 
 
 def _scenario(setting: Setting) -> list[str]:
-    family, notes = setting.scenario.family, list[str]()
+    family = setting.scenario.family
     sizes = f"N = {family.N:,}, T = {family.T:,}, k = {family.k}"
     lines = [
         f"{setting.label}: {setting.family_name}, {sizes}, {_some(setting.instances, 'instance')}"
     ]
     layout, unit = family.layout, ""
     if setting.mapping.get("units"):
-        units = setting.files.units(setting.section)
-        notes, unit = units.notes, " km" if units.length_unit == "km" else ""
+        unit = " km" if setting.files.units(setting.section).length_unit == "km" else ""
     if not isinstance(layout, Lattice):
         width, height = layout.high - layout.low
         lines.append(
@@ -76,8 +75,7 @@ def _scenario(setting: Setting) -> list[str]:
             f"{history.starts[-1]}; values range from {history.values.min():,.10g} to "
             f"{history.values.max():,.10g}, reward bounds [{low:.6g}, {high:.6g}]"
         )
-        notes = notes + history.notes
-    return lines + [f"  {note}" for note in notes]
+    return lines
 
 
 def _policy(job: Job) -> str:

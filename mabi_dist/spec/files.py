@@ -1,5 +1,6 @@
 """The files that a spec names, each read once however many scenarios share it."""
 
+import logging
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -13,7 +14,10 @@ from mabi_dist.spec.section import Section
 if TYPE_CHECKING:
     from pydantic import BaseModel
 
+log = logging.getLogger(__name__)
+
 Value = TypeVar("Value")
+Read = TypeVar("Read", "data.Units", "data.History")
 Model = TypeVar("Model", bound="BaseModel")
 
 
@@ -34,7 +38,7 @@ class Files:
     def units(self, scenario: Section) -> "data.Units":
         source = _source(scenario, "units", data.UnitsSource)
         with scenario.checking("units"):
-            return self.once(source, lambda: data.read_units(source))
+            return self.once(source, lambda: _noted(data.read_units(source)))
 
     def points(self, scenario: Section) -> Points:
         units = self.units(scenario)
@@ -43,7 +47,14 @@ class Files:
     def history(self, scenario: Section) -> "data.History":
         units, source = self.units(scenario), _source(scenario, "history", data.HistorySource)
         with scenario.checking("history"):
-            return self.once((source, id(units)), lambda: data.read_history(source, units))
+            return self.once((source, id(units)), lambda: _noted(data.read_history(source, units)))
+
+
+def _noted(read: Read) -> Read:
+    """Nothing is dropped, summed or filled in silently."""
+    for note in read.notes:
+        log.warning("%s", note)
+    return read
 
 
 def _source(scenario: Section, key: str, model: type[Model]) -> Model:

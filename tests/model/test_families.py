@@ -3,6 +3,7 @@ import pytest
 
 from mabi_dist import InputError
 from mabi_dist.model.interference import KINDS
+from mabi_dist.spec import load_spec
 from tests import naive
 from tests.building import INTERFERENCE, job
 
@@ -68,6 +69,19 @@ def test_data_draws_a_lift_for_each_instance(town):
     lifts = np.array([fields(drawn, number)[2].effect[0] for number in range(30)])
     assert not lifts[:, 0].any() and len(set(lifts[:, 1])) == 30
     assert -0.1 <= lifts[:, 1].min() < 0 < 0.1 < lifts[:, 1].max() <= 0.2
+
+
+def test_a_reversal_trades_the_best_arm_for_the_worst(town):
+    *_, instance = fields(town | {"lift": [0, 0.5, -0.2, 0.1], "T": 2, "reverse_at": 0.5})
+    assert instance.effect.tolist() == [[0, 0.5, -0.2, 0.1], [0.1, -0.2, 0.5, 0]]
+
+
+def test_what_was_filled_in_is_said_once_whenever_the_spec_is_read(town, caplog):
+    file = town["history"]["file"]
+    file.write_text(file.read_text().replace("b,2024-01-02,11\n", ""))
+    scenario = town | {"history": town["history"] | {"missing": "zero"}, "T": [2, 3]}
+    load_spec({"seeds": 1, "scenarios": [scenario], "policies": [{"design": "switchback"}]})
+    assert caplog.text.count("no row for 1 of 21") == 1
 
 
 def test_data_refuses_bounds_that_a_reward_can_pass(town):

@@ -19,9 +19,11 @@ SLACK = 1e-9
 
 
 def reversed_from(effect: Floats, at: float) -> Floats:
-    """From round `at · T` on, arm a has the effect of arm k − 1 − a."""
+    """From round `at · T` on, the best arm and the worst trade effects, and so on inward."""
+    ranking = np.argsort(effect.sum(axis=0), kind="stable")
+    opposite = ranking[::-1][np.argsort(ranking)]
     early = np.arange(len(effect)) < at * len(effect)
-    return np.where(early[:, None], effect, effect[:, ::-1])
+    return np.where(early[:, None], effect, effect[:, opposite])
 
 
 def piecewise(levels: Floats, horizon: int) -> Floats:
