@@ -31,7 +31,7 @@ def read_delimited(raw: bytes, source: TableSource, wanted: Wanted) -> Table:
     separator, header_end, header = _find_header(name, raw, source.separator, wanted.required)
     columns = wanted.found_in(header)
     positions = locate(name, header, columns)
-    width = max(i for i, cell in enumerate(header) if cell.strip()) + 1
+    width = len(header)
     body = io.BytesIO(raw)
     for _ in range(header_end):
         body.readline()
@@ -42,15 +42,24 @@ def read_delimited(raw: bytes, source: TableSource, wanted: Wanted) -> Table:
     if rows is None:
         rows = _read_irregular(name, raw, separator, positions, width, header_end)
     guessed = source.encoding is None and encoding == LEGACY
-    table = Table(name, columns, rows.drop("overflows"), separator, guessed)
-    # A header that ends in separators has unnamed columns, which may hold anything.
-    if width == len(header) and rows["overflows"].any():
+    table = Table(name, columns, rows.drop("overflows", "cells"), separator, guessed)
+    if (too_long := _too_long(rows, width, header[positions["id"]])).any():
         table.refuse(
-            rows["overflows"],
+            too_long,
             f"with more cells than the header's {width}",
             f"Put double quotes around any cell that holds {separator!r}.",
         )
     return table
+
+
+def _too_long(rows: pl.DataFrame, width: int, id_header: str) -> pl.Series:
+    """Blank cells past the header's end are padding only if every row has them.
+
+    Otherwise they are empty last columns, pushed out by a separator inside a cell.
+    """
+    repeats_header = pl.col("id").eq_missing(id_header)
+    padded = pl.col("cells").filter(~repeats_header).min().fill_null(0).clip(lower_bound=width)
+    return rows.select(pl.col("overflows") | (pl.col("cells") > padded)).to_series()
 
 
 def _records(
@@ -118,19 +127,37 @@ def _read_regular(
         return None
     if rows.height != raw.count(b"\n") + (not raw.endswith(b"\n")):
         return None
+    rows = rows.with_columns(cells=_count_cells(raw, separator))
     return rows.with_row_index("line", lines_above + 1).filter("filled").drop("filled")
+
+
+def _count_cells(raw: bytes, separator: str) -> pl.Series:
+    """For each line. Polars' CSV reader does not tell an empty cell from an absent one."""
+    line = pl.col("line")
+    if b'"' in raw:
+        cell = rf'\x{ord(separator):02x}(?:"(?:[^"]|"")*")?'
+        cells = (pl.lit(separator) + line).str.count_matches(cell)
+    else:
+        cells = line.str.count_matches(separator, literal=True) + 1
+    return pl.scan_lines(raw).select(cells).collect(engine="streaming").to_series()
 
 
 def _read_irregular(
     name: str, raw: bytes, separator: str, positions: dict[str, int], width: int, lines_above: int
 ) -> pl.DataFrame:
     """Python's reader is slower, but takes stray quotes and knows the line of every row."""
-    schema = {"line": pl.UInt32, **dict.fromkeys(positions, pl.String), "overflows": pl.Boolean}
+    schema = {
+        "line": pl.UInt32,
+        **dict.fromkeys(positions, pl.String),
+        "overflows": pl.Boolean,
+        "cells": pl.UInt32,
+    }
     rows = (
         (
             line,
             *(cells[i] if i < len(cells) else None for i in positions.values()),
             any(map(str.strip, cells[width:])),
+            len(cells),
         )
         for line, cells in _records(name, raw, separator, lines_above)
         if any(map(str.strip, cells))

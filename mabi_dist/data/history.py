@@ -1,6 +1,6 @@
 """What each unit earned in each round."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
@@ -51,6 +51,8 @@ def read_history(source: HistorySource, units: Units) -> History:
         _combine_rows(table, source, cell, time, value, values.reshape(-1))
     if not source.cumulative:
         return History(values, rounds.starts, table.notes)
+    if rounds.earlier is not None:
+        _carry_in(table, source, rounds.earlier, values[0], present[0])
     values = _increments(table, source, values, present, units.ids, rounds)
     return History(values, rounds.starts[1:], table.notes)
 
@@ -110,6 +112,8 @@ def _combine_rows(
     same_cell = cell[1:] == cell[:-1]
     repeated = np.zeros(len(cell), bool)
     repeated[order[1:]] = same_cell & (time[1:] == time[:-1])
+    if source.cumulative:  # the same reading twice changes nothing
+        repeated[order[1:]] &= value[1:] != value[:-1]
     if repeated.any():
         outcome = "The highest count is used." if source.cumulative else "They are summed."
         table.note(repeated, "with the id and time of another row", outcome)
@@ -118,6 +122,29 @@ def _combine_rows(
         out[cell[last]] = value[last]
     else:
         np.add.at(out, cell, value)
+
+
+def _carry_in(
+    table: Table,
+    source: HistorySource,
+    earlier: pl.DataFrame,
+    counts: np.ndarray,
+    present: np.ndarray,
+) -> None:
+    """Gives a unit without a count in the first round its last one from before `start`."""
+    earlier = earlier.filter(~present[earlier["unit"].to_numpy()])
+    if earlier.is_empty():
+        return
+    # With the other rows, which may be the ones that settle the decimal mark.
+    together = replace(table, rows=pl.concat([earlier.drop("seconds"), table.rows]))
+    (value,) = parse_numbers(together, ["value"], source.decimal)
+    last = (
+        earlier.select("unit", "seconds", value=value[: earlier.height])
+        .drop_nans("value")
+        .sort("seconds", "value")
+        .unique("unit", keep="last")
+    )
+    counts[last["unit"].to_numpy()] = last["value"].to_numpy()
 
 
 def _increments(

@@ -7,6 +7,8 @@ from mabi_dist.data import limits
 from mabi_dist.data.table import Table, quote
 
 _ABSENT = ["", "-", "na", "n/a", "#n/a", "nan", "null", "none", r"\n"]
+# The letters are listed, because others would change the amount: 5 K$ and M€ 5.
+_SYMBOL = r"(?:(?:R|US|AU?|CA?|NZ|HK|SG?|NT|MX|AR|CL|CO|RD)\$|(?:CN|JP)¥|E£|[\p{Sc}°])"
 _NAMES = {".": "point", ",": "comma"}
 
 
@@ -72,9 +74,9 @@ def _bare(text: pl.Series) -> pl.Series:
     """Without padding and currency sign, with a plain minus, and null where nothing is given."""
     text = (
         text.str.replace_all("[−–]", "-")
-        .str.replace(r"\s*[\p{Sc}°]\s*", "")
         .str.strip_chars()
         .str.strip_prefix("'")
+        .str.replace(rf"^([-+(]?)\s*{_SYMBOL}\s*|\s*{_SYMBOL}\s*([-)]?)$", "${1}${2}")
         .str.replace(r"^\((.+)\)$|^(.*[0-9])-$", "-${1}${2}")  # accountants' negatives
     )
     return text.set(text.str.to_lowercase().is_in(_ABSENT).fill_null(False), None)

@@ -7,25 +7,33 @@ import polars as pl
 
 from mabi_dist.data import limits
 from mabi_dist.data.sources import HistorySource
-from mabi_dist.data.table import Table, quote
+from mabi_dist.data.table import Table, count, quote
 from mabi_dist.data.times import DAY, EPOCH, parse_times
 from mabi_dist.errors import InputError
 
 _SECONDS = {"min": 60, "h": 3600, "d": DAY, "w": 7 * DAY}
 _A_MONDAY = 4 * DAY  # 1970-01-05
+# A year with its quarter, its month or week, or its day.
+_YEAR_CODE = "^(19|20)[0-9]{2}([1-4]|[0-4][0-9]|5[0-3]|[0-3][0-9]{2})$"
 
 
 class Rounds(NamedTuple):
     of_row: np.ndarray  # [rows]
     time: np.ndarray  # [rows] orders the rows within a round
     starts: list[str]  # [rounds]
+    earlier: pl.DataFrame | None = None  # if cumulative, the rows before `start` with `seconds`
 
 
 def assign_rounds(table: Table, source: HistorySource, units: int) -> Rounds:
     """Also drops the table's rows from before `start` and after `end`."""
     if source.every is None:
         return _numbered(table, units)
-    time = _within_dates(table, source, parse_times(table, source))
+    time = parse_times(table, source)
+    earlier = None
+    if source.cumulative and source.start:
+        before = time < (source.start - EPOCH).days * DAY
+        earlier = table.rows.filter(before).with_columns(seconds=time[before])
+    time = _within_dates(table, source, time)
     first, last = int(time.min()), int(time.max())
     step = source.every.lstrip("0123456789")
     length = int(source.every.removesuffix(step))
@@ -46,18 +54,20 @@ def assign_rounds(table: Table, source: HistorySource, units: int) -> Rounds:
     starts = [s.replace("T", " ") if step in ("min", "h") else s[:10] for s in shown]
     if not source.cumulative:
         _note_partial_rounds(table, time, edges, starts)
-    return Rounds(np.searchsorted(edges, time, side="right") - 1, time, starts)
+    return Rounds(np.searchsorted(edges, time, side="right") - 1, time, starts, earlier)
 
 
 def _numbered(table: Table, units: int) -> Rounds:
     text = table.rows["time"].cast(pl.String).str.strip_chars().str.strip_suffix(".0")
     numbers = text.cast(pl.Int32, strict=False)
-    # 20240131 is a date, and counting on from it would invent rounds.
-    if (unread := numbers.is_null() | text.str.contains("^(19|20)[0-9]{6}$")).any():
+    # 20240131, 2024013117 and 202412 are dates, and counting on from them would invent rounds.
+    dated = (numbers >= 10**7) | text.str.contains(_YEAR_CODE).all()
+    if (unread := numbers.is_null() | dated).any():
         table.refuse(
             unread,
             f"where {quote(table.columns['time'])} is not the number of a period",
-            "For dates, give the length of a round, as in `every: 1d`.",
+            "For dates, give the length of a round, as in `every: 1d`; `every: 1mo` reads 202503 "
+            "as a month, and `every: 1w` as a week. Otherwise number the periods from 1.",
         )
     time = numbers.to_numpy().astype(np.int64)
     first, last = int(time.min()), int(time.max())
@@ -75,7 +85,7 @@ def _within_dates(table: Table, source: HistorySource, time: np.ndarray) -> np.n
         table.refuse(outside, "outside `start` and `end`", "No row is left.")
     if not outside.any():
         return time
-    table.note(outside, "outside `start` and `end`", "Dropped.")
+    table.notes.append(f"{table.name}: {count(outside.sum(), 'row')} outside `start` and `end`.")
     table.keep(~outside)
     return time[~outside]
 

@@ -1,6 +1,7 @@
 """Dates and times as people write them, read as the clock time that the file gives."""
 
 import re
+import warnings
 from datetime import date
 
 import numpy as np
@@ -17,14 +18,26 @@ _MONTHS = [
     *("january", "february", "march", "april", "may", "june", "july"),
     *("august", "september", "october", "november", "december"),
 ]
-_ZONE = r"z|utc|gmt|[a-z]{1,3}t|msk|[a-z]+/[a-z_/]+"
+_ZONE = r"z|utc|gmt|[a-z]{1,4}t|msk|[a-z]+(?:/[a-z0-9_+-]+)+"
 _STAMP = (
     r"^(?<date>.+?)"
     r"(?:(?:t|[ ,_]+(?:at )?)(?<hour>[0-9]{1,2}):(?<minute>[0-9]{2})"
-    r"(?::(?<second>[0-9]{2})(?:[.,][0-9]+)?)? ?(?:(?<half>[ap])\.? ?m\.?)?"
+    r"(?::(?<second>[0-9]{2})(?:[.,][0-9]+)?)? ?(?:(?<half>[ap])\.? ?m\b\.?)?"
     rf"(?<zone> ?(?:{_ZONE})? ?(?:[+-][0-9]{{1,2}}(?::?[0-9]{{2}})?)?"
     r"(?: ?[\[(].*[\])]| [a-z]{3,4})?))?$"
 )
+# Only after a whole date is a lone number an hour: in "13 Oct 20" it is the year.
+_WHOLE_DATE = r"[0-9]{1,4}[-/.][0-9]{1,2}[-/.][0-9]{1,4}|[0-9]{8}|[^:]*[a-z][^:]*[ -][0-9]{4}"
+# Fewer offsets pass with a minus, because 2025-03-10-17:05 is no date with a zone.
+_OFFSET = r"\+[0-9]{2}(?::?[0-9]{2})?|-(?:0[0-9]|1[0-2]):?[03]0"
+_SHORTHANDS = {  # each with its spelling in full, which `_STAMP` reads
+    r"^([0-9]{8})t?([0-9]{2})([0-9]{2})([0-9]{2})": "${1} ${2}:${3}:${4}",
+    r"^((?:19|20)[0-9]{6})t?([0-9]{2})([0-9]{2})(z?)$": "${1} ${2}:${3}${4}",
+    r"^((?:19|20)[0-9]{6})([0-9]{2})$": "${1} ${2}:00",
+    r"^([^:]+ [0-9]{1,2})( ?[ap]\.? ?m\b)": "${1}:00${2}",
+    rf"^({_WHOLE_DATE})(?:t|,? )([0-9]{{1,2}})( ?(?:{_ZONE}|{_OFFSET}))?$": "${1} ${2}:00${3}",
+    rf"^({_WHOLE_DATE}) ?({_ZONE}|(?:utc|gmt)?(?:{_OFFSET}))$": "${1} 00:00 ${2}",
+}
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _MOST_DATES = 200_000  # five centuries; past that the column holds something else
@@ -45,7 +58,7 @@ def parse_times(table: Table, source: HistorySource) -> np.ndarray:
         if source.time_format:
             parsed = _parse_formatted(table, text, source.time_format)
         else:
-            parsed = _parse_spelled(table, text, source.date_order)
+            parsed = _parse_spelled(table, _spell_out(text, source.every), source.date_order)
         seconds = column.replace_strict(distinct, parsed, default=None, return_dtype=pl.Int64)
 
     first, last = ((day - EPOCH).days * DAY for day in (date(1000, 1, 1), date(9000, 1, 1)))
@@ -55,8 +68,9 @@ def parse_times(table: Table, source: HistorySource) -> np.ndarray:
             way_out = f"It does not fit `time_format: {source.time_format}`."
         elif example[0] is not None:
             way_out = (
-                "For numbered periods leave out `every`; for seconds since 1970 set "
-                "`time_format: unix`; for a spreadsheet's day numbers, `time_format: excel`."
+                "Months such as 202503 need `every: 1mo`, and weeks such as 202511 `every: 1w`. "
+                "For Unix times set `time_format: unix`; for a spreadsheet's day numbers, "
+                "`time_format: excel`. For periods numbered 1, 2, 3 leave out `every`."
             )
         else:
             way_out = 'Correct it, or give its pattern, as in `time_format: "%d.%m.%Y %H.%M"`.'
@@ -71,24 +85,45 @@ def _tidy(column: pl.Series) -> pl.Series:
 def _parse_formatted(table: Table, text: pl.Series, time_format: str) -> pl.Series:
     number = text.str.replace(",", ".", literal=True).cast(pl.Float64, strict=False)
     if time_format == "unix":
-        return number.floor().cast(pl.Int64, strict=False)
+        # As seconds, 1e11 is in the year 5138; as milliseconds, in 1973.
+        ticks = number.floor().cast(pl.Int64, strict=False)
+        finer = sum(2 * (ticks >= 10**power).sum() > ticks.count() for power in (11, 14, 17))
+        return ticks // int(1000**finer)
     if time_format == "excel":
         return ((number - _EXCEL_EPOCH_DAYS) * DAY).round().cast(pl.Int64, strict=False)
     if re.search("%[:#]*z", time_format):
         # Polars would move such times to UTC.
         time_format = re.sub(" ?%[:#]*z", "", time_format)
         text = text.str.replace(r" ?(Z|[+-][0-9]{2}(:?[0-9]{2})?)$", "")
+    # Polars takes no hour without its minute, and no week without its day.
+    for given, needed, field, first in (("HIkl", "MRT", "%M", "00"), ("GV", "uwaAdej", "%u", "1")):
+        fields = set(re.findall("%[-_0]?(.)", time_format))
+        if fields & set(given) and not fields & set(needed):
+            time_format, text = f"{time_format} {field}", text + f" {first}"
     try:
-        return text.str.to_datetime(time_format, strict=False).dt.epoch("s")
+        with warnings.catch_warnings():
+            # It warns of how %f scales the fraction of a second, which is dropped here.
+            warnings.simplefilter("ignore", pl.exceptions.ChronoFormatWarning)
+            return text.str.to_datetime(time_format, strict=False).dt.epoch("s")
     except pl.exceptions.PolarsError as error:
         cause = str(error).splitlines()[0]
         raise InputError(f"{table.name}: `time_format` cannot be used: {cause}") from None
 
 
+def _spell_out(text: pl.Series, every: str | None) -> pl.Series:
+    """In lower case, with hours and minutes wherever there is a time or a zone."""
+    text = text.str.to_lowercase().str.replace(r"^([0-9]+)\.0$", "${1}")
+    # 202503 may be a month or a week, and only the length of a round says which.
+    if every and every.endswith(("mo", "w")):
+        spelling = "${1}-w${2}" if every.endswith("w") else "${1}-${2}"
+        text = text.str.replace(r"^((?:19|20)[0-9]{2})([0-9]{2})$", spelling)
+    for shorthand, spelling in _SHORTHANDS.items():
+        if text.str.contains(shorthand).any():  # much quicker than replacing nothing
+            text = text.str.replace(shorthand, spelling)
+    return text
+
+
 def _parse_spelled(table: Table, text: pl.Series, order: str | None) -> pl.Series:
-    text = text.str.to_lowercase().str.replace(
-        r"^([0-9]{8})t?([0-9]{2})([0-9]{2})([0-9]{2})", "${1} ${2}:${3}:${4}"
-    )
     parts = text.str.extract_groups(_STAMP).struct.unnest()
     zones = parts["zone"].str.strip_chars().str.replace(r"^(z|utc|gmt|\+00:?(00)?)$", "utc")
     if len(names := sorted(set(zones.unique().drop_nulls()) - {""})) > 1:

@@ -131,22 +131,19 @@ def _one_position_each(
         offset[:, 1] -= 360 * np.round(offset[:, 1] / 360)  # the short way round
     moved = (np.maximum.reduceat(np.abs(offset), first) > _ROUNDING * np.abs(anchor)).any(axis=1)
 
-    def describe(which: np.ndarray, how: str) -> str:
-        example = ids.filter(which)[0]
+    if moved.any():
+        example = ids.filter(moved)[0]
         rows = table.rows.filter(pl.col("id") == example)
         rows = rows.unique(list(table.columns), keep="first", maintain_order=True)
         shown = " and ".join(
             f"({quote(a)}, {quote(b)}) on {'line' if table.separator else 'row'} {line}"
             for line, _, a, b in rows.select("line", *table.columns).head(2).rows()
         )
-        return f"{table.name}: {count(which.sum(), 'id')} {how}, such as {quote(example)}: {shown}."
-
-    if moved.any():
-        problem = describe(moved, "at more than one position")
+        problem = (
+            f"{table.name}: {count(moved.sum(), 'id')} at more than one position, "
+            f"such as {quote(example)}: {shown}."
+        )
         if source.two_positions == "error":
             raise InputError(f"{problem} Correct them, or set `two_positions: mean` under `units`.")
         table.notes.append(f"{problem} Each is put at the mean of its positions.")
-    if (rounded := (sizes > 1) & ~moved).any():
-        problem = describe(rounded, "at positions that differ only by rounding")
-        table.notes.append(f"{problem} They count as one position.")
     return ids.to_list(), anchor + np.add.reduceat(offset, first) / sizes[:, None]

@@ -1,7 +1,10 @@
 """Excel workbooks."""
 
 import io
+import re
 import zipfile
+from collections.abc import Iterator
+from xml.etree import ElementTree
 
 import fastexcel
 import polars as pl
@@ -12,18 +15,25 @@ from mabi_dist.data.sources import TableSource
 from mabi_dist.data.table import Table, quote
 from mabi_dist.errors import InputError, suggest
 
+_ERROR_CELL = re.compile(
+    rb'<(?:\w+:)?c(?=[^>]* t="e")[^>]* r="([A-Z]+)([0-9]+)"[^>]*(?<!/)>'
+    rb"(?:[^<]|<(?!/(?:\w+:)?c>))*?<(?:\w+:)?v>([^<]+)"
+)
+
 
 def read_workbook(raw: bytes, source: TableSource, wanted: Wanted) -> Table:
     name = str(source.file)
     try:
-        unpacked = sum(entry.file_size for entry in zipfile.ZipFile(io.BytesIO(raw)).infolist())
+        archive = zipfile.ZipFile(io.BytesIO(raw))
+        unpacked = sum(entry.file_size for entry in archive.infolist())
         limits.check_size(name, unpacked, limits.WORKBOOK_BYTES, "bytes in an unpacked workbook")
         book = fastexcel.read_excel(raw)
         sheet, cells, header_row = _find_sheet(name, book, source.sheet, wanted.required)
         columns = wanted.found_in(cells.row(header_row))
         positions = locate(name, cells.row(header_row), columns)
         numbers, flags = _load(book, sheet, "float"), _load(book, sheet, "boolean")
-    except (zipfile.BadZipFile, fastexcel.FastExcelError) as error:
+        cells = _with_errors(cells, archive, book, sheet)
+    except (zipfile.BadZipFile, fastexcel.FastExcelError, ElementTree.ParseError) as error:
         cause = str(error).splitlines()[0]
         raise InputError(f"{name}: not a readable xlsx workbook ({cause}).") from None
 
@@ -45,6 +55,45 @@ def read_workbook(raw: bytes, source: TableSource, wanted: Wanted) -> Table:
 
 def _load(book: fastexcel.ExcelReader, sheet: str, dtype: fastexcel.DType) -> pl.DataFrame:
     return book.load_sheet(sheet, header_row=None, skip_rows=0, dtypes=dtype).to_polars()
+
+
+def _with_errors(
+    cells: pl.DataFrame, archive: zipfile.ZipFile, book: fastexcel.ExcelReader, sheet: str
+) -> pl.DataFrame:
+    """With #DIV/0! and its like as the text that a CSV export has. fastexcel leaves them empty."""
+    errors = pl.DataFrame(
+        list(_error_cells(archive, sheet)), ["column", "row", "text"], orient="row"
+    )
+    if errors.is_empty():
+        return cells
+    loaded = book.load_sheet(sheet, header_row=None, skip_rows=0, dtypes="string")
+    for column in loaded.selected_columns:
+        found = errors.filter(pl.col("column") == column.absolute_index, pl.col("row") < len(cells))
+        cells = cells.with_columns(cells[column.name].scatter(found["row"], found["text"]))
+    return cells
+
+
+def _error_cells(archive: zipfile.ZipFile, sheet: str) -> Iterator[tuple[int, int, str]]:
+    """The column and the row, both from 0, and the text of each."""
+    for letters, row, text in _ERROR_CELL.findall(_sheet_with_errors(archive, sheet)):
+        column = sum((letter - 64) * 26**place for place, letter in enumerate(letters[::-1]))
+        yield column - 1, int(row) - 1, text.decode(errors="replace")
+
+
+def _sheet_with_errors(archive: zipfile.ZipFile, sheet: str) -> bytes:
+    """The sheet's XML, or nothing if it has no error cell, as most have none."""
+    parts = {name.lower(): name for name in archive.namelist()}
+    if not {"xl/workbook.xml", "xl/_rels/workbook.xml.rels"} <= parts.keys():
+        return b""
+    book, links = (
+        ElementTree.fromstring(archive.read(parts[part]))
+        for part in ("xl/workbook.xml", "xl/_rels/workbook.xml.rels")
+    )
+    targets = {link.get("Id"): link.get("Target", "") for link in links}
+    entry = next(e for e in book.iterfind(".//{*}sheet") if e.get("name") == sheet)
+    target = next(targets[value] for key, value in entry.items() if key.endswith("}id"))
+    xml = archive.read(parts["xl/" + target.lower().removeprefix("/").removeprefix("xl/")])
+    return xml if b' t="e"' in xml else b""
 
 
 def _find_sheet(

@@ -54,6 +54,11 @@ SAVED = {
     "stray quotes": CLEAN.replace(",a", ',5" pipe').replace(",c", ',6" pipe'),
     "line break in a cell": CLEAN.replace(",b", ',"b,\nb"'),
     "trailing separators": HEADER + "".join(ROWS).replace("\n", ",,\n"),
+    "trailing separator": HEADER + "".join(ROWS).replace("\n", ",\n") + ",,,,,,\n",
+    "trailing separator, joined": "".join(HEADER + row.replace("\n", ",\n") for row in ROWS),
+    "unnamed column": CLEAN.replace("\n", ",\n").replace(",a,", ",a,note"),
+    "quoted separators": CLEAN.replace(",b", ',"b,"",b,"'),
+    "padded blank row": CLEAN + ",,,,\n",
     "short row": CLEAN.replace(",a\n", "\n"),
     "protected id": CLEAN.replace("066", '="066"'),
     "reversed": HEADER + "".join(ROWS[::-1]),
@@ -169,3 +174,32 @@ def test_any_text_is_read_or_refused_by_name(history_of, body):
         assert "history.csv" in str(error)
     else:
         assert history.values.shape == (len(history.starts), 1)
+
+
+@pytest.mark.parametrize("padding", ["", ","])
+@pytest.mark.parametrize("header", ["id,time,value,note", "id,time,value,note,"])
+@pytest.mark.parametrize("note", ["", '"x,y"', '5" pipe', ' "x"'])
+def test_a_separator_in_a_number_cannot_hide_in_an_empty_column(history_of, header, padding, note):
+    end = padding + "," * header.endswith(",") + "\n"
+    content = f"{header}\na,2025-03-03,900,{note}{end}a,2025-03-04,1,234,{end}"
+    with pytest.raises(InputError, match=r"1 row with more cells than the header's ., on line 3"):
+        history_of(content)
+
+
+def test_error_cells_read_as_in_a_csv_export(history_of):
+    def book(error):
+        file = io.BytesIO()
+        with xlsxwriter.Workbook(file) as book:
+            book.add_worksheet("other").write_formula("AB4", "=1/0", None, "#NUM!")
+            sheet = book.add_worksheet("sales")
+            sheet.write_row("Z3", ["id", "time", "value", "share"])
+            sheet.write_row("Z4", ["a", "2025-03-03", 5])
+            sheet.write_formula("AC4", "=1/0", None, "#DIV/0!")
+            sheet.write_row("Z5", ["a", "2025-03-04"])
+            sheet.write_formula("AB5", "=1/0", None, error)
+        return file.getvalue()
+
+    for error in ("#DIV/0!", "#REF!"):
+        with pytest.raises(InputError, match=f"1 row .* not a number, on row 5 .*'{error}'"):
+            history_of(book(error), missing="zero")
+    assert history_of(book("#N/A"), missing="zero").values.tolist() == [[5], [0]]

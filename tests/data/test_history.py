@@ -119,3 +119,20 @@ def test_provinces_are_both_units_and_history(real_data):
     assert "066" in units.ids
     assert history.values.shape == (126, 107)
     assert (history.values < 0).sum() == 229
+
+
+@pytest.mark.parametrize("first_round", ["", "b,2025-03-02,\n"])
+def test_a_total_from_before_the_start_is_carried_forward(history_of, first_round):
+    rows = (
+        "a,2025-03-01,broken\na,2025-03-02,1010\na,2025-03-03,1020\n"
+        "b,2025-02-28,5000\nb,2025-02-27,6000\nb,2025-03-01,\nb,2025-03-03,5010\n"
+        "c,2025-03-01,70\nd,2025-03-03,4\n"
+    )
+    options = {"cumulative": True, "missing": "zero", "start": "2025-03-02"}
+    history = history_of(HEADER + rows + first_round, ids="abcd", **options)
+    assert history.values.tolist() == [[10, 10, 0, 4]]
+
+
+def test_a_reading_given_twice_needs_no_note(history_of):
+    history = history_of(HEADER + "a,2020-01-01,2\na,2020-01-02,5\n" * 2, cumulative=True)
+    assert (history.values.tolist(), history.notes) == ([[3]], [])

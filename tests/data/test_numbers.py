@@ -25,6 +25,8 @@ def numbers(history_of):
         (["1.234", "0.125"], ";", [1.234, 0.125]),
         (["1 234,5", "1\u202f000", "1,5E+3"], ";", [1234.5, 1000, 1500]),
         (["1'234.5", "$12", "-€3", "4 €"], ",", [1234.5, 12, -3, 4]),
+        (["R$ 900,00", "-R$ 1.200,50", "US$3", "(4 HK$)"], ";", [900, -1200.5, 3, -4]),
+        ([" $ (2.50) ", "$-3", "4 €-"], ",", [-2.5, -3, -4]),
         (["−2", "(3.5)", "4-", "+.5"], ",", [-2, -3.5, -4, 0.5]),
     ],
 )
@@ -43,7 +45,9 @@ def test_a_doubtful_mark_is_asked_about(numbers, cell, separator, with_point, wi
     assert numbers(["7", cell], separator, decimal=",") == [7, with_comma]
 
 
-@pytest.mark.parametrize("cell", ["1,5", "12%", "#DIV/0!", "1 2", "1.2.3", "inf", "1e999", "0x1f"])
+@pytest.mark.parametrize(
+    "cell", ["1,5", "12%", "#DIV/0!", "1 2", "1.2.3", "inf", "1e999", "0x1f", "5 K$", "45°30"]
+)
 def test_what_is_no_number_is_refused_even_when_gaps_are_zero(numbers, cell):
     with pytest.raises(InputError, match=r"1 row where 'value' is .* on line 4"):
         numbers(["0.5", "2.5", cell], missing="zero")

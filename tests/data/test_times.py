@@ -1,3 +1,5 @@
+import warnings
+
 import pytest
 
 from mabi_dist import InputError
@@ -73,6 +75,11 @@ def test_what_is_no_date_is_refused(starts, time):
     ("time", "time_format"),
     [
         ("1602608400", "unix"),
+        ("1602608400000", "unix"),
+        ("1602608400000000", "unix"),
+        ("1602608400000000000", "unix"),
+        ("13|10|2020 17", "%d|%m|%Y %H"),
+        ("13|10|2020 05PM", "%d|%m|%Y %I%p"),
         ("44117.708333333", "excel"),
         ("13|10|2020 17h00 +0900", "%d|%m|%Y %Hh%M %z"),
     ],
@@ -109,3 +116,79 @@ def test_a_stray_date_is_refused_before_its_rounds_are_made(starts):
     with pytest.raises(InputError, match=r"from '1020-01-01' to '2020-01-01'.*`start`"):
         starts("2020-01-01", "1020-01-01", every="1min")
     assert starts("2020-01-01", "1020-01-01", start="2000-01-01") == ["2020-01-01"]
+
+
+@pytest.mark.parametrize(
+    "zone",
+    ["America/New_York", "America/Port-au-Prince", "America/Argentina/Salta", "Etc/GMT+5", "AMT"],
+)
+@pytest.mark.parametrize(("time", "hour"), [("12:00", 12), ("13:00", 13), ("1:00 PM", 13)])
+def test_a_zone_changes_no_hour(starts, zone, time, hour):
+    assert starts(f"2025-03-03 {time} {zone}", every="1h") == [f"2025-03-03 {hour}:00"]
+
+
+@pytest.mark.parametrize(
+    "time",
+    [
+        *("2025-03-13 17", "2025-03-13T17", "2025-03-13T17Z", "2025-03-13 17+01:00"),
+        *("13.03.2025 17", "13 Mar 2025 17", "2025-03-13 5 PM", "March 13, 2025 at 5pm"),
+        *("2025031317", "202503131700", "20250313T17"),
+    ],
+)
+def test_an_hour_needs_no_minutes(starts, time):
+    assert starts(time, every="1min") == ["2025-03-13 17:00"]
+
+
+@pytest.mark.parametrize(
+    "time",
+    [
+        *("2020-10-13 UTC", "2020-10-13Z", "2020-10-13+01:00", "2020-10-13-05:00"),
+        *("2020-10-13 America/New_York", "13 Oct 2020 CET", "13 Oct 20", "Oct 13, 20"),
+    ],
+)
+def test_a_date_without_a_time_is_midnight(starts, time):
+    assert starts(time, every="1min") == ["2020-10-13 00:00"]
+
+
+@pytest.mark.parametrize("time", ["2020-10-13-17:05", "2020-10-13 17-05", "2020-10-13 24"])
+def test_a_time_is_not_taken_for_an_offset(starts, time):
+    with pytest.raises(InputError, match="is not a date"):
+        starts(time)
+
+
+def test_six_digits_are_months_or_weeks_as_the_rounds_are(starts):
+    assert starts("202412", "202501", every="1mo") == ["2024-12-01", "2025-01-01"]
+    assert starts("202452", "202501", every="1w") == ["2024-12-23", "2024-12-30"]
+    assert starts("202452", "202501", every="1mo", time_format="%G%V") == ["2024-12-01"]
+    with pytest.raises(InputError, match="`every: 1mo`"):
+        starts("202412", "202501", every="1d")
+
+
+@pytest.mark.parametrize(
+    "times",
+    [
+        ("202412", "202501"),
+        ("202452", "202501"),
+        ("20244", "20251"),
+        ("2024366", "2025001"),
+        ("2025030323", "2025030400"),
+        ("1602608400", "1602612000"),
+    ],
+)
+def test_coded_dates_are_no_numbered_periods(starts, times):
+    with pytest.raises(InputError, match=r"not the number of a period.*`every: 1mo`"):
+        starts(*times, every=None)
+
+
+@pytest.mark.parametrize("times", [["2024", "2025"], ["20244", "20245"]])
+def test_years_and_day_counts_are_numbered_periods(starts, times):
+    assert starts(*times, every=None) == times
+
+
+@pytest.mark.parametrize("fraction", [".123", ".999999", ",5"])
+def test_a_pattern_with_fractions_warns_of_nothing(starts, fraction):
+    pattern = f"%Y-%m-%d %H:%M:%S{fraction[0]}%f"
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        read = starts(f"2020-10-13 17:05:59{fraction}", every="1min", time_format=pattern)
+    assert (read, caught) == (["2020-10-13 17:05"], [])

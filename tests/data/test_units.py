@@ -79,3 +79,8 @@ def test_airports(real_data, caplog):
     assert "too wide" in caplog.text
     jfk, lax = (units.xy[units.ids.index(name)] for name in ("JFK", "LAX"))
     assert np.linalg.norm(jfk - lax) == pytest.approx(3974, rel=0.01)  # km on a great circle
+
+
+def test_positions_that_differ_by_rounding_need_no_note(units_of):
+    units = units_of("id,x,y\na,13.39843823,1\na,13.398438230000002,1\n")
+    assert (units.ids, units.notes) == (["a"], [])
