@@ -157,8 +157,8 @@ def _checked(instance: UnitInstance) -> Callable[[int, Arms], Floats]:
             if not (earned.min() >= least and earned.max() <= greatest):
                 unit, lane = np.argwhere(~((earned >= least) & (earned <= greatest)))[0]
                 raise MabiError(
-                    f"unit {unit}'s reward is {earned[unit, lane]:g}, "
-                    f"which is not within the bounds [{low:g}, {high:g}]"
+                    f"unit {unit}'s reward is {earned[unit, lane]:.9g}, "
+                    f"which is not within the bounds [{low:.9g}, {high:.9g}]"
                 )
         return earned
 

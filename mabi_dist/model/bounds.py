@@ -35,8 +35,9 @@ def theorem_terms(
     a = math.log(k) / eta + eta * k * T
     if beta == 0:
         return Terms(a, math.inf, math.inf if psi else r * T / ell)
-    b = (1 / beta + eta * k * T) * ell**2 / N * math.log(1 / delta)
-    c = beta * k * T + r * T / ell + eta * T * k / beta * psi**2 + T / (beta * ell**2) * psi
+    area = ell * ell  # which overflows to infinity, where ** raises
+    b = (1 / beta + eta * k * T) * area / N * math.log(1 / delta)
+    c = beta * k * T + r * T / ell + eta * T * k / beta * psi**2 + T * psi / beta / area
     return Terms(a, b, c)
 
 

@@ -16,6 +16,8 @@ from mabi_dist.model.scenario import Scenario
 MOST_MEMORY = 16e9
 MOST_PAIRS = 1e10
 """Of units whose distance is looked at, once for each geometry: a few minutes' work."""
+_RUN_SECONDS = 1.2e-6
+"""To set a run up and store it, whatever its length."""
 
 
 class Cost(NamedTuple):
@@ -83,12 +85,14 @@ def estimate_cost(scenario: Scenario, policy: Policy) -> Cost:
     step += 2e-5 if policy.plugin else 0
     if not isinstance(family, LinearFamily):
         step += n * 4e-9 + (1e-5 + n * 2e-8 if isinstance(family, Custom) else 1e-6)
-        return Cost(setup, 2e-4, horizon * step, memory + 1600 * n + 1024 * count.cells)
+        return Cost(
+            setup, 2e-4, _RUN_SECONDS + horizon * step, memory + 1600 * n + 1024 * count.cells
+        )
     if policy.estimator == "adjusted" or (policy.r or math.inf) <= family.interference.farthest:
         step += 2e-10 * (count.terms + 3 * count.cells)
         memory += 16 * count.terms + 512 * (2 * count.cells + count.regions)
     instance = 2e-4 + horizon * (3e-10 * n + 1e-9 * count.weights)
-    return Cost(setup, instance, horizon * step, memory)
+    return Cost(setup, instance, _RUN_SECONDS + horizon * step, memory)
 
 
 def check_feasible(scenario: Scenario, policy: Policy) -> None:

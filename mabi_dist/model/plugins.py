@@ -6,7 +6,7 @@ import linecache
 import sys
 import traceback
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stdout
 from dataclasses import dataclass, field
 from types import ModuleType
 from typing import Any
@@ -35,7 +35,8 @@ class Plugin:
             linecache.cache[self.filename] = (len(self.source), None, lines, self.filename)
             sys.modules[name] = module
             try:
-                exec(compile(self.source, self.filename, "exec"), module.__dict__)
+                with redirect_stdout(sys.stderr):  # standard output is for results
+                    exec(compile(self.source, self.filename, "exec"), module.__dict__)
             except BaseException:
                 del sys.modules[name]
                 raise

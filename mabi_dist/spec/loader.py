@@ -73,8 +73,9 @@ def _quantiles(root: Section) -> tuple[float, ...]:
     """The three that every table has, and the spec's own."""
     asked = [root.as_number("quantiles", q) for q in _one_or_many(root, "quantiles", 0.5)]
     for q in asked:
-        if not 0 < q < 1:
-            raise root.error("quantiles", f"must be above 0 and below 1, not {q:g}")
+        if not min(q, 1 - q) >= 0.5 / MOST_SEEDS:
+            cause = f"must be above 0 and below 1, by at least {1 / MOST_SEEDS:g}, not {q}"
+            raise root.error("quantiles", cause)
     if len(asked) > 100:
         raise root.error("quantiles", f"{len(asked)} are past the limit of 100")
     return tuple(sorted({0.5, 0.95, 0.99, *asked}))

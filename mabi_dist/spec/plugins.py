@@ -16,6 +16,12 @@ from mabi_dist.spec.files import Files
 from mabi_dist.spec.section import REQUIRED, Section
 
 
+_ONE_FILE = (
+    ". Only the plug-in's own file is part of the id and reaches the workers: move that code into "
+    "it, or add the folder to PYTHONPATH and use a new store whenever that code changes."
+)
+
+
 def is_plugin(reference: Any) -> bool:
     return isinstance(reference, str) and (":" in reference or reference.endswith(".py"))
 
@@ -40,10 +46,16 @@ class Found:
     def own_keys(self, offered: Collection[str]) -> list[str]:
         return [key for key in self.defaults if key not in offered]
 
-    def called_with(self, section: Section, offered: Collection[str]) -> Plugin:
+    def called_with(
+        self, section: Section, offered: Collection[str], taken: Collection[str]
+    ) -> Plugin:
+        """`taken` are the keys that mean something in this entry already."""
         arguments = {}
         for key in self.own_keys(offered):
             default = self.defaults[key]
+            if key in taken and (key in section.values or default is REQUIRED):
+                cause = f"is a key of the spec's own, and a parameter of {self.plugin.name} too."
+                raise section.error(key, f"{cause} Rename the parameter.")
             if key in section.values or default is REQUIRED:
                 value = _argument(
                     section, key, section.get(key, None if default is None else default)
@@ -98,7 +110,9 @@ def _find(section: Section, key: str, reference: str) -> Found:
         with plugin.blamed():
             members = vars(plugin.module())
     except MabiError as error:
-        raise section.error(key, str(error)) from None
+        lacking = getattr(error.__cause__, "name", None)
+        hint = _ONE_FILE if path.with_name(f"{lacking}.py").exists() else ""
+        raise section.error(key, f"{error}{hint}") from None
     if not callable(target := members.get(name)):
         names = [each for each, value in members.items() if callable(value) and each[0] != "_"]
         raise section.error(

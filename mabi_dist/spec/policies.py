@@ -59,8 +59,10 @@ def resolve_policy(section: Section, setting: Setting) -> Resolved:
     found = find_plugin(section, "learner", learner, setting.files) if is_plugin(learner) else None
     own = found.own_keys(own_learner.OFFERED) if found else []
     section.allow([*_KEYS, "preset", *_PRESET_KEYS, *own])
+    taken = [*_KEYS, "preset", *(_PRESET_KEYS if "preset" in section.values else ())]
     context = f"{section.context}; in the scenario {setting.label!r}"
     section = replace(section, variables=lambda name: getattr(family, name))
+    plugin = found.called_with(section, own_learner.OFFERED, taken) if found else None
     estimator = section.choice("estimator", ESTIMATORS, "gain")
     decay: Any = section.choice("decay", ["none", "sqrt"], "none")
     learner = "plug-in" if found else section.choice("learner", LEARNERS, "exp3")
@@ -81,7 +83,7 @@ def resolve_policy(section: Section, setting: Setting) -> Resolved:
             beta=_rate(section, "beta", auto_beta(family.k, m, horizon, delta)),
             mix=section.number("mix", 0.0),
             decay=decay,
-            plugin=found.called_with(section, own_learner.OFFERED) if found else None,
+            plugin=plugin,
         )
         check_feasible(setting.scenario, policy)
 

@@ -81,7 +81,8 @@ def _read_setting(point: Point, master_seed: int, files: Files) -> Setting:
     kind = custom.Custom if found else FAMILIES[family_name]
     keys = _keys(kind)
     own = found.own_keys(custom.OFFERED) if found else []
-    section.allow(["name", "family", "instances", *keys, *own])
+    taken = ["name", "family", "instances", *keys]
+    section.allow([*taken, *own])
 
     values: dict[str, Any] = {}
 
@@ -103,12 +104,13 @@ def _read_setting(point: Point, master_seed: int, files: Files) -> Setting:
     context = f"{section.context}; in the scenario {name!r}" if "name" in section.values else ""
     section = replace(section, variables=size, context=context or section.context)
     sizes = {name: size(name) for name in _SIZES}
-    arguments: dict[str, Any] = {field.name: given(key) for key, field in keys.items()} | sizes
+    arguments: dict[str, Any] = {}
+    if found:
+        arguments["plugin"] = found.called_with(section, custom.OFFERED, taken)
+    arguments |= {field.name: given(key) for key, field in keys.items()} | sizes
     for key in _SIZES:
         if key in section.values and not _rounds_to(given(key), sizes[key], values):
             raise section.error(key, f"is {given(key):g}, but the other keys make it {sizes[key]}")
-    if found:
-        arguments["plugin"] = found.called_with(section, custom.OFFERED)
     with section.checking():
         family = kind(**arguments)
 

@@ -18,6 +18,10 @@ def test_the_theorems_terms():
     assert row["Reg_OPT"] == pytest.approx(math.sqrt(400 * math.log(4))) and row["applies"]
 
 
+def test_a_huge_ell_gives_no_bound():
+    assert bound(N=100, T=10, ell=1e200, r=1).theorem["B"][0] == math.inf
+
+
 def test_the_corollaries():
     rows = bound(N="T^2", T=100, kappa=2, c=2, delta=math.exp(-1)).corollaries
     assert rows["ell"].to_list() == [None, 20, pytest.approx(100**0.6)]

@@ -91,12 +91,15 @@ def test_source_and_arguments_are_part_of_the_id(write):
         ("import no_such_module", {}, r"line 2\) raised ModuleNotFoundError"),
         ("def f(rate=1): pass", {"rat": 2}, "Did you mean 'rate'"),
         ("def f(rate): pass", {}, "the key 'rate' is missing"),
+        ("def f(layout): pass", {"layout": "uniform"}, "layout: is a key.*Rename"),
+        ("import beside", {}, "No module named 'beside'. Only the plug-in's own file"),
         ("", {"family": "gone.py:f"}, "gone.py: cannot be read"),
         ("", {"family": "gone:f"}, "no Python source"),
         ("", {"family": "mine.py"}, "file.py:name or module:name"),
     ],
 )
-def test_a_bad_plug_in_is_refused(write, source, keys, message):
+def test_a_bad_plug_in_is_refused(write, source, keys, message, tmp_path):
+    (tmp_path / "beside.py").touch()
     with pytest.raises(InputError, match=message):
         job({"family": write(source), "N": 4, "T": 2} | keys)
 
@@ -108,7 +111,8 @@ def test_a_bad_plug_in_is_refused(write, source, keys, message):
         ("z + 0.5", r"unit 0's reward is 1.5, which is not within the bounds \[0, 1\]"),
         ("1 / 0", r"the plug-in f \(.*mine.py, line 2\) raised ZeroDivisionError"),
         ("0.5", "the plug-in f must return one reward for each of the 4 units"),
-        ("rng.random(4)", "the plug-in f draws from rng inside"),
+        ("rng.random(4)", "the plug-in f gives two answers"),
+        ("np.random.rand(4)", "the plug-in f gives two answers"),
     ],
 )
 def test_a_bad_reward_names_the_scenario_instance_and_round(write, third_round, message):
@@ -116,6 +120,30 @@ def test_a_bad_reward_names_the_scenario_instance_and_round(write, third_round, 
     made = job({"name": "mine", "family": family, "N": 4, "T": 5})
     with pytest.raises(MabiError, match=f"scenario 'mine', instance 7, round 3: {message}"):
         Engine().run(made.scenario, made.policy, 7, range(2))
+
+
+@pytest.mark.parametrize(
+    "source",
+    [
+        "def f():\n d = np.random.rand(4)\n return lambda t, z: d * z",
+        "def f():\n seen = [np.zeros(4)]\n return lambda t, z: seen.append(z) or seen[-2]",
+    ],
+    ids=["unseeded", "remembers"],
+)
+def test_an_instance_that_is_not_fixed_in_advance_is_stopped(write, source):
+    with pytest.raises(MabiError, match="gives two answers"):
+        outcomes(job({"family": write(source), "N": 4, "T": 9}), 1, 3)
+
+
+@pytest.mark.parametrize("key", ["mix", "beta", "decay"])
+def test_a_learners_parameter_cannot_double_as_a_key_of_the_policy(write, key):
+    with pytest.raises(InputError, match=f"{key}: is a key.*Rename the parameter"):
+        job(PAPER, RRP | {"learner": write(f"def f({key}=0.1): pass"), key: 0.9})
+
+
+def test_what_a_plug_in_prints_stays_out_of_the_results(write, capsys):
+    job({"family": write("print('loading')\ndef f(): pass"), "N": 4, "T": 2})
+    assert capsys.readouterr() == ("", "loading\n")
 
 
 @pytest.mark.parametrize("answer", ["[0.5, 0.6]", "[np.nan, 1]", "[-1, 2]", "[1]", "1 / 0"])

@@ -64,6 +64,7 @@ CASES = [
     ("seeds: 5", "seeds: [5, 9]", "seeds: cannot be an axis"),
     ("seeds: 5", "seeds: T", "seeds: cannot depend on T"),
     ("seeds: 5", "seeds: 5\nquantiles: [95]", "line 2: quantiles: must be above 0 and below 1"),
+    ("seeds: 5", "seeds: 5\nquantiles: [1e-30]", "by at least 1e-08, not 1e-30"),
     ("seeds: 5", "seeds: 5\nmaster_seed: -1", "master_seed: must be at least 0"),
     ("T: 10", "T: 10.5", "T: must be a whole number"),
     ("T: 10, ", "", "the key 'T' is missing"),
@@ -134,6 +135,13 @@ def test_a_bad_arrays_file(change, message, tmp_path):
     (tmp_path / "a.npz").write_bytes((tmp_path / "a.npz").read_bytes()[:200])
     with pytest.raises(InputError, match=r"a\.npz: is damaged"):
         check(spec)
+
+
+def test_float32_rewards_may_touch_their_bounds(tmp_path):
+    effect = np.float32([[0.1, 0.3]])
+    np.savez(tmp_path / "a.npz", xy=np.eye(2), effect=effect, bounds=[0.1, 0.3], base=0, scale=1)
+    scenario = {"family": "arrays", "file": tmp_path / "a.npz"}
+    assert check({"seeds": 3, "scenarios": [scenario], "policies": [{"design": "switchback"}]}).runs
 
 
 def test_the_command_exits_with_2_and_writes_nothing(mabi, tmp_path):

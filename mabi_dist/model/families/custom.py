@@ -1,13 +1,15 @@
 """A family that the user wrote: any reward function of the whole assignment."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from mabi_dist.errors import MabiError
-from mabi_dist.model.arrays import Arms, Floats
+from mabi_dist.model.arrays import Arms, Floats, Integers
 from mabi_dist.model.families.family import check_bounds
+from mabi_dist.model.families.linear import SLACK
 from mabi_dist.model.families.placed import Placed
 from mabi_dist.model.instance import Instance, UnitInstance
 from mabi_dist.model.plugins import Plugin
@@ -26,32 +28,43 @@ class Custom(Placed):
         check_bounds(self.bounds)
 
     def instance(self, number: int, key: np.uint64) -> UnitInstance:
+        # A second copy is asked fewer questions. Its answers differ if the code is not a function
+        # of (rng, t, z), and then no two policies or workers would meet the same instance.
+        reward, copy = self._draw(key), self._draw(key)
+
+        def rewards(t: int, z: Arms) -> Floats:
+            assignments = z.T.astype(np.int64, order="C")
+            again = self._ask(copy, t, assignments[-1].copy())
+            earned = np.array([self._ask(reward, t, assignment) for assignment in assignments])
+            slack = SLACK * (self.bounds[1] - self.bounds[0])
+            if not np.allclose(earned[-1], again, rtol=0, atol=slack, equal_nan=True):
+                raise MabiError(
+                    f"the plug-in {self.plugin.name} gives two answers for one round and "
+                    "assignment. An instance is fixed in advance: draw only from the argument "
+                    "`rng`, never from np.random; do so before returning the reward function; "
+                    "and keep no state between its calls"
+                )
+            return earned.T
+
+        return UnitInstance(rewards, (self.bounds[0], self.bounds[1]))
+
+    def _draw(self, key: np.uint64) -> Callable[..., Any]:
         rng = np.random.default_rng(int(key))
         with self.plugin.blamed():
             reward = self.plugin(xy=self.layout.xy, N=self.N, T=self.T, k=self.k, rng=rng)
         if not callable(reward):
             raise MabiError(f"the plug-in {self.plugin.name} must return a function reward(t, z)")
-        drawn = rng.bit_generator.state
+        return reward
 
-        def rewards(t: int, z: Arms) -> Floats:
-            earned = np.empty(z.shape[::-1])
-            for row, assignment in zip(earned, z.T.astype(np.int64, order="C"), strict=True):
-                with self.plugin.blamed():
-                    values = np.asarray(reward(t, assignment), dtype=np.float64)
-                if values.shape != row.shape:
-                    raise MabiError(
-                        f"the plug-in {self.plugin.name} must return one reward for each of the "
-                        f"{self.N} units, not the shape {values.shape}"
-                    )
-                row[:] = values
-            if rng.bit_generator.state != drawn:
-                raise MabiError(
-                    f"the plug-in {self.plugin.name} draws from rng inside its reward function. An "
-                    "instance is fixed in advance: draw before returning the function"
-                )
-            return earned.T
-
-        return UnitInstance(rewards, (self.bounds[0], self.bounds[1]))
+    def _ask(self, reward: Callable[..., Any], t: int, assignment: Integers) -> Floats:
+        with self.plugin.blamed():
+            values = np.array(reward(t, assignment), dtype=np.float64)
+        if values.shape != (self.N,):
+            raise MabiError(
+                f"the plug-in {self.plugin.name} must return one reward for each of the "
+                f"{self.N} units, not the shape {values.shape}"
+            )
+        return values
 
     def psi(self, r: float, instances: Iterable[Instance]) -> float:
         """Nothing is known of it, so this is the bound that always holds."""

@@ -14,8 +14,8 @@ from mabi_dist.model.instance import Instance, LinearInstance
 from mabi_dist.model.interference import Interference, NoInterference
 from mabi_dist.model.parameters import require
 
-SLACK = 1e-9
-"""The share of high − low by which rounding may take a reward past its bounds."""
+SLACK = 1e-6
+"""The share of high − low by which rounding may take a reward past its bounds, also in float32."""
 
 
 def reversed_from(effect: Floats, at: float) -> Floats:
@@ -78,6 +78,6 @@ def check_within(bounds: Any, low: Floats, high: Floats, key: str, first_round: 
         t, unit = np.unravel_index(np.argmin(fits), fits.shape)
         raise ParameterError(
             key,
-            f"in round {first_round + t} of instance 0, unit {unit} can earn from {low[t, unit]:g} "
-            f"to {high[t, unit]:g}, outside the bounds [{bounds[0]:g}, {bounds[1]:g}]",
+            f"in round {first_round + t} of instance 0, unit {unit} can earn from {low[t, unit]:.9g} "
+            f"to {high[t, unit]:.9g}, outside the bounds [{bounds[0]:.9g}, {bounds[1]:.9g}]",
         )
