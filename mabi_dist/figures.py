@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 from mabi_dist.errors import InputError, MabiError, suggest
 from mabi_dist.reporting import distributions, maps, paper, replays, studies, sweeps
 from mabi_dist.reporting.results import Results
+from mabi_dist.reporting.study_files import Study, read_studies
 from mabi_dist.store import files
 
 __all__ = [
@@ -95,10 +96,10 @@ def cluster_map(store: _Store, *, scenario: str | None = None, policy: str | Non
     return maps.cluster_maps(setting, maps.find_layout(setting), designs)
 
 
-def _study(store: _Store, wanted: str | None, part: str | None = None) -> studies.Study:
-    every = studies.read_studies(files.existing(store))
+def _study(store: _Store, wanted: str | None, part: str | None = None) -> Study:
+    every = [study for study in read_studies(files.existing(store)) if study.trials.height]
     if not every:
-        raise InputError(f"The store {store} holds no study; `mabi tune` makes one.")
+        raise InputError(f"The store {store} holds no study with a trial; `mabi tune` makes one.")
     found = [study for study in every if wanted in (None, study.id)]
     if len(found) != 1:
         choices = suggest("", (study.id for study in every))

@@ -29,9 +29,9 @@ def report(
 ) -> Path:
     """Writes one self-contained HTML page about a store, and returns its path.
 
-    `scenarios` keeps only those with these names or labels. `figures` is a folder that also gets
-    each figure, and the paper's, as png, svg or pdf. Without `replay`, nothing is simulated and
-    regret over time is left out.
+    `scenarios` keeps only those with these names or labels, and their held-out runs. `figures` is
+    a folder that also gets each figure, and the paper's, as png, svg or pdf. Without `replay`,
+    nothing is simulated and regret over time is left out.
     """
     target, folder = Path(out), None if figures is None else Path(figures)
     names, formats = ([x] if isinstance(x, str) else x for x in (scenarios, figure_formats))
@@ -44,7 +44,7 @@ def report(
     for place in folders:
         _check_folder(place)
     results = Results(store)
-    labels = {setting.label for name in names for setting in results.matching(name)}
+    labels = {setting.label for name in names for setting in results.with_held_out(name)}
     settings = [setting for setting in results.settings if setting.label in labels or not names]
 
     for place in folders:

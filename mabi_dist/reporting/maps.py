@@ -96,8 +96,8 @@ def cluster_maps(setting: Setting, layout: Layout, shown: dict[Design, list[str]
             for n, x in (("ℓ", design.ell), ("r", design.r))
             if x is not None
         ]
-        who = f"{policy} and {len(others)} more" if others else policy
-        titles.append(f"{who}: {', '.join([design.kind, *lengths])}")
+        who = " ".join(policy.split()) + f" and {len(others)} more" * bool(others)
+        titles.append(f"{who}\n{', '.join([design.kind, *lengths])}")
     figure = style.new_figure(f"{setting.label}: clusters")
     used: set[int] = set()
     for axes, design in zip(style.panels(figure, titles), shown, strict=True):

@@ -15,7 +15,9 @@ from mabi_dist import __version__
 from mabi_dist.reporting import distributions, maps, replays, studies, style, sweeps
 from mabi_dist.reporting.gallery import Chart, Gallery
 from mabi_dist.reporting.results import TAIL, Results, Setting
+from mabi_dist.reporting.study_files import Study
 from mabi_dist.reporting.verdicts import Verdict, judge
+from mabi_dist.store.blocks import Coverage
 from mabi_dist.store.progress import sweep_frame
 from mabi_dist.store.statistics import Estimate
 
@@ -85,7 +87,7 @@ def _detail(results: Results, setting: Setting, gallery: Gallery, replay: bool) 
     return section
 
 
-def _study_section(study: studies.Study, gallery: Gallery) -> Section:
+def _study_section(study: Study, gallery: Gallery) -> Section:
     section = Section(f"study {study.id}", [], [])
     stresses = (f"{row['stress']}: {row['description']}" for row in study.result.get("stress", ()))
     charts = {
@@ -95,7 +97,7 @@ def _study_section(study: studies.Study, gallery: Gallery) -> Section:
         "importance": (studies.parameter_importance, "How narrowly the best trials pin each down."),
     }
     for key, (draw, caption) in charts.items():
-        if key == "trials" or study.result.get(key):
+        if study.trials.height if key == "trials" else study.result.get(key):
             section.charts.append(gallery.show(f"{section.title} {key}", draw(study), caption))
         elif study.result and key == "importance":
             section.notes.append("The trials are too few to say which parameters matter.")
@@ -107,7 +109,12 @@ def _count(number: int, noun: str) -> str:
     return f"{number:,} {noun if number == 1 else plural}"
 
 
-def _headline(verdicts: list[Verdict]) -> str:
+def _headline(verdicts: list[Verdict], unfinished: list[Study]) -> str:
+    if not verdicts and unfinished:
+        trials = _count(sum(study.trials.height for study in unfinished), "trial")
+        return f"The search is unfinished, after {trials}."
+    if not verdicts:
+        return "The store holds no runs to compare yet."
     contests = [verdict for verdict in verdicts if verdict.tail]
     wins = Counter(verdict.leader.policy for verdict in contests if verdict.clear)
     if not contests:
@@ -115,12 +122,23 @@ def _headline(verdicts: list[Verdict]) -> str:
     if not wins:
         return "The data cannot tell which policy has the lowest tail regret."
     (policy, won), total = wins.most_common(1)[0], len(contests)
+    repeated = len({verdict.setting.subject for verdict in contests}) < total
+    cases = f"{total:,} {'comparisons' if repeated else 'scenarios'}"
     if won == total:
-        return f"{policy} has the lowest tail regret{f' in all {total:,} scenarios' * (total > 1)}."
+        return f"{policy} has the lowest tail regret{f' in all {cases}' * (total > 1)}."
     rest = [f"another policy has in {wins.total() - won:,}"] * (wins.total() > won)
     rest += [f"the data cannot tell in {total - wins.total():,}"] * (total > wins.total())
-    most = f"{policy} has the lowest tail regret in {won:,} of {total:,} scenarios"
+    most = f"{policy} has the lowest tail regret in {won:,} of {cases}"
     return f"{most}; {', and '.join(rest)}."
+
+
+def _lacking(results: Results, unfinished: list[Study]) -> int:
+    """The runs that are wanted and not stored, but for a search's, which has its own warning."""
+    reader, searching = results.reader, {study.id for study in unfinished}
+    wanted = (
+        entry.block for entry in reader.entries if entry.columns.get("study") not in searching
+    )
+    return Coverage(reader.stored.lacks_of(wanted)).runs
 
 
 def _asset(name: str) -> Markup:
@@ -129,6 +147,9 @@ def _asset(name: str) -> Markup:
 
 def render(results: Results, settings: list[Setting], gallery: Gallery, replay: bool) -> str:
     verdicts = [judge(results, setting) for setting in settings]
+    held_out = {setting.subject for setting in settings if setting.parent}
+    counted = [v for v in verdicts if v.setting.parent or v.setting.subject not in held_out]
+    searching = [study for study in results.studies if not study.result]
     chosen = {result for setting in settings for result in setting.results}
     rows = [result for result in results.every if result in chosen]
     slices = sweeps.slices(rows)
@@ -145,16 +166,17 @@ def render(results: Results, settings: list[Setting], gallery: Gallery, replay: 
     environment.filters |= {"count": _count, "from_json": json.loads, "estimate": Estimate.from_row}
     return environment.get_template("report.html").render(
         title=", ".join(dict.fromkeys(spec["name"] for spec in specs)) or "results",
-        headline=_headline(verdicts) if verdicts else "The store holds no runs to compare yet.",
+        headline=_headline(counted, searching),
+        scenarios=len({setting.subject for setting in settings}),
+        held_out=held_out,
+        searching=searching,
         verdicts=verdicts,
         rows=rows,
         statistics=results.statistics,
         stored=results.reader.stored.runs,
-        unfinished=results.reader.unfinished.runs,
+        unfinished=_lacking(results, searching),
         failures=results.reader.failures,
-        studies=[
-            (s, _study_section(s, gallery)) for s in studies.read_studies(results.reader.path)
-        ],
+        studies=[(study, _study_section(study, gallery)) for study in results.studies],
         axes=[_axis_section(results, one, gallery) for one in slices[:shown]],
         more_axes=len(slices[shown:]),
         details=[_detail(results, s, gallery, replay) for s in settings[:MOST_DETAILED]],

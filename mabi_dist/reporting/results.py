@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from mabi_dist.errors import InputError, suggest
+from mabi_dist.reporting.study_files import Parent, held_out_entries, read_studies
 from mabi_dist.store import files
 from mabi_dist.store.blocks import Block, Spans
 from mabi_dist.store.catalog import Entry
@@ -40,11 +41,17 @@ class Setting:
     """One scenario."""
 
     label: str
+    parent: Parent | None = None  # of a held-out scenario
     results: list[Result] = field(default_factory=list)
 
     @property
     def columns(self) -> dict[str, Any]:
         return self.results[0].entry.columns
+
+    @property
+    def subject(self) -> str:
+        """The id of the user's scenario that it speaks of."""
+        return self.parent.id if self.parent else self.columns["scenario_id"]
 
 
 def _identity(columns: dict[str, Any]) -> tuple[str, ...]:
@@ -52,28 +59,43 @@ def _identity(columns: dict[str, Any]) -> tuple[str, ...]:
 
 
 def _compared(entries: list[Entry]) -> list[Entry]:
-    """Leaves out a study's trials and stress checks, which its own section shows.
+    """The sweeps' entries, without a study's trials, held-out runs and stress checks.
 
     The policy that was tuned stays, if a sweep has given it rivals.
     """
     kept = [
         entry
         for entry in entries
-        if entry.columns.get("phase") != "stress"
+        if entry.columns.get("phase") not in ("held-out", "stress")
         and not (entry.columns.get("phase") and _TRIAL.fullmatch(entry.columns["policy"]))
     ]
     policies = Counter(entry.pair[0] for entry in kept)
     return [e for e in kept if e.columns.get("phase") != "search" or policies[e.pair[0]] > 1]
 
 
+def _labels(entries: list[Entry]) -> list[tuple[str, str]]:
+    """Every study has a `tuned` of its own, which needs no telling apart from another's."""
+    groups = defaultdict(list)
+    for index, entry in enumerate(entries):
+        groups[entry.columns.get("phase") == "held-out" and entry.columns["study"]].append(index)
+    labels: dict[int, tuple[str, str]] = {}
+    for group in groups.values():
+        labels.update(zip(group, distinct_labels([entries[i].columns for i in group]), strict=True))
+    return [labels[index] for index in range(len(entries))]
+
+
 class Results:
     def __init__(self, store: files.Location) -> None:
         self.reader = reader = StoreReader(store)
         self.statistics = statistic_names(reader.catalog.quantiles())
-        named = {_identity(entry.columns): entry for entry in _compared(reader.entries)}
+        self.studies = read_studies(reader.path)
+        held_out = list(held_out_entries(self.studies, reader.entries))
+        parents = {_identity(entry.columns): parent for entry, parent in held_out}
+        entries = [*_compared(reader.entries), *(entry for entry, _ in held_out)]
+        named = {_identity(entry.columns): entry for entry in entries}
         summary = Tables(reader.runs, named.values(), reader.catalog.quantiles()).summary()
         rows = {_identity(row): row for row in summary.iter_rows(named=True)}
-        labels = distinct_labels([named[identity].columns for identity in rows])
+        labels = _labels([named[identity] for identity in rows])
         self.every = [
             Result(*label, named[identity], row)
             for (identity, row), label in zip(rows.items(), labels, strict=True)
@@ -83,21 +105,36 @@ class Results:
         for result in self.every:
             self._numbers.setdefault(result.policy, len(self._numbers))
             key = result.summary["scenario"], result.summary["scenario_id"]
-            settings.setdefault(key, Setting(result.scenario)).results.append(result)
+            parent = parents.get(_identity(result.summary))
+            settings.setdefault(key, Setting(result.scenario, parent)).results.append(result)
         for setting in settings.values():
             setting.results.sort(key=lambda result: result[TAIL].value)
-        self.settings = list(settings.values())
+        # A held-out scenario stands just before the one that it answers for.
+        subjects = dict.fromkeys(setting.subject for setting in settings.values())
+        place = {subject: number for number, subject in enumerate(subjects)}
+        self.settings = sorted(settings.values(), key=lambda s: (place[s.subject], not s.parent))
 
     def matching(self, name: str | None) -> list[Setting]:
         """The scenarios with this label or, failing that, this name. All of them for None."""
         if not self.settings:
-            raise InputError(f"The store {self.reader.path} holds no runs yet.")
+            raise InputError(f"The store {self.reader.path} holds no runs to compare yet.")
         found = [setting for setting in self.settings if name in (None, setting.label)]
         found = found or [s for s in self.settings if s.columns["scenario"] == name]
+        found = found or self._held_out_of(name)
         if not found:
             labels = (setting.label for setting in self.settings)
             raise InputError(f"Unknown scenario {name!r}. {suggest(name, labels)}")
         return found
+
+    def _held_out_of(self, name: str | None) -> list[Setting]:
+        return [s for s in self.settings if s.parent and name in (s.parent.name, s.parent.label)]
+
+    def with_held_out(self, name: str) -> list[Setting]:
+        """The matching scenarios, and those that answer for them."""
+        found = self.matching(name)
+        ids = {setting.columns["scenario_id"] for setting in found}
+        answering = [s for s in self.settings if s.parent and s.parent.id in ids]
+        return found + answering + self._held_out_of(name)
 
     def setting(self, name: str | None) -> Setting:
         first, *others = found = self.matching(name)

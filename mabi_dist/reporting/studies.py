@@ -1,55 +1,16 @@
 """Figures of a tuning study, from the files that it keeps in the store."""
 
-import json
-from pathlib import Path
-from typing import Any, NamedTuple
-
 import numpy as np
-import polars as pl
 from matplotlib.figure import Figure
 
-from mabi_dist.errors import InputError, MabiError
 from mabi_dist.reporting import style
 from mabi_dist.reporting.distributions import draw_intervals
+from mabi_dist.reporting.study_files import Study
 from mabi_dist.store.statistics import Estimate
-from mabi_dist.store.studies import read_trials, study_folders
-
-_FORMAT = 1  # of result.json
 
 
-class Study(NamedTuple):
-    id: str
-    trials: pl.DataFrame
-    result: dict[str, Any]  # empty until the search has ended
-
-    @property
-    def objective(self) -> str:
-        return f"{self.trials['objective'][0]} {style.REGRET}"
-
-
-def _read_result(file: Path) -> dict[str, Any]:
-    try:
-        result = json.loads(file.read_bytes())
-        newer = result["format"] > _FORMAT
-    except FileNotFoundError:
-        return {}
-    except (ValueError, KeyError, TypeError):
-        raise MabiError(f"{file} is damaged. Repeat the `mabi tune` that wrote it.") from None
-    if newer:
-        raise InputError(f"{file} is of a newer format than this version reads. Upgrade mabi-dist.")
-    return result
-
-
-def read_studies(root: Path) -> list[Study]:
-    """Those that have finished a trial."""
-    studies = []
-    for folder in study_folders(root):
-        trials, result = read_trials(folder), _read_result(folder / "result.json")
-        if trials is not None and trials.height:
-            # A study that is being given more trials still has the result of the fewer.
-            current = result and sum(result["trials"].values()) == trials.height
-            studies.append(Study(folder.name, trials, result if current else {}))
-    return studies
+def _objective(study: Study) -> str:
+    return f"{study.trials['objective'][0]} {style.REGRET}"
 
 
 @style.styled
@@ -67,7 +28,7 @@ def search_history(study: Study) -> Figure:
     if pruned.height:
         (crosses,) = axes.plot(pruned["trial"], pruned["first_look"], "x", color=style.GREY)
         legend.append((crosses, "pruned, at its first look"))
-    axes.set(xlabel="trial (0 is the untuned policy)", ylabel=study.objective)
+    axes.set(xlabel="trial (0 is the untuned policy)", ylabel=_objective(study))
     axes.locator_params("x", integer=True)
     style.add_legend(figure, legend)
     return figure
@@ -100,5 +61,5 @@ def stress_check(study: Study) -> Figure:
     figure = style.new_figure("Under stress")
     rows = study.result["stress"]
     series = {name: [Estimate.from_row(row, name) for row in rows] for name in ("tuned", "untuned")}
-    draw_intervals(figure, [row["stress"] for row in rows], series, study.objective)
+    draw_intervals(figure, [row["stress"] for row in rows], series, _objective(study))
     return figure

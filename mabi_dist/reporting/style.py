@@ -126,10 +126,13 @@ def panels(figure: Figure, titles: Sequence[str], **sharing: Any) -> list[Axes]:
     """A panel for each title, two to a row."""
     columns = min(2, len(titles))
     rows = -(-len(titles) // columns)
-    figure.set_figheight(0.7 + 2.3 * rows + 0.4 * (columns == 1))
+    titles = ["\n".join(fit(part, 52 // columns) for part in t.split("\n", 1)) for t in titles]
+    # The layout cannot shrink a panel of fixed aspect for its labels, so they get room here.
+    breaks = max(title.count("\n") for title in titles)
+    figure.set_figheight(0.7 + (2.3 + 0.2 * breaks) * rows + 0.4 * (columns == 1))
     grid = list(figure.subplots(rows, columns, squeeze=False, **sharing).flat)
     for axes, title in zip(grid, titles, strict=False):
-        axes.set_title(fit(title, 52 // columns, 3), fontsize=9)
+        axes.set_title(title, fontsize=9)
         axes.tick_params(labelbottom=True)
     for axes in grid[len(titles) :]:
         axes.remove()

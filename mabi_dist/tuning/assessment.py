@@ -45,15 +45,15 @@ class Assessment:
         self._plan, self._bench, self._policies = plan, bench, policies
         self.warnings: list[str] = []
 
-    def _under(self, name: str, jobs: Sequence[Job], phase: str) -> list[Job]:
-        changed = [job.with_policy(self._policies.get(name) or _uniform(job)) for job in jobs]
-        return self._bench.tagged(changed, phase)
-
     def held_out(self) -> tuple[list[Row], list[Row]]:
         """A row for each policy, and one for each scenario that says what was held out."""
         plan, names = self._plan, ("tuned", "untuned", "uniform", "switchback")
         objective, jobs = plan.objective, held_out(plan.own)
-        measured = self._bench.measure([self._under(name, jobs, "held-out") for name in names])
+        groups = {
+            name: [job.with_policy(self._policies.get(name) or _uniform(job)) for job in jobs]
+            for name in names
+        }
+        measured = self._bench.measure([self._bench.tagged(groups[n], "held-out") for n in names])
         rows = []
         for name, regrets in zip(names, measured, strict=True):
             gain = objective.difference(regrets, measured[0])
@@ -67,11 +67,12 @@ class Assessment:
                 "scenario": searched.setting.label,
                 "search_id": searched.scenario.id,
                 "held_out_id": job.scenario.id,
+                "policy_ids": {name: groups[name][index].policy_id for name in names},
                 "instances": len(job.instances),
                 "seeds": len(job.seeds),
                 "fresh_instances": job.instances != searched.instances,
             }
-            for searched, job in zip(plan.own, jobs, strict=True)
+            for index, (searched, job) in enumerate(zip(plan.own, jobs, strict=True))
         ]
         return rows, scenarios
 
@@ -101,8 +102,8 @@ class Assessment:
                 )
             if not stress.jobs:
                 continue
-            groups = [self._under(name, stress.jobs, "stress") for name in ("tuned", "untuned")]
-            tuned, untuned = self._bench.measure(groups)
+            groups = [stress.under(self._policies[name]) for name in ("tuned", "untuned")]
+            tuned, untuned = self._bench.measure([self._bench.tagged(g, "stress") for g in groups])
             gain = objective.difference(untuned, tuned)
             ours, theirs = objective.estimate(tuned), objective.estimate(untuned)
             row: Row = {"stress": stress.name, "description": stress.description}
@@ -134,6 +135,32 @@ class Assessment:
             )
         return {"tuned": left, "untuned": before}
 
+    def at_edges(self, point: Point) -> dict[str, str]:
+        """The parameters that ended at the "low" or "high" end of their range."""
+        dimensions = self._plan.space.dimensions
+        positions = {
+            name: dimension.position(point[name])
+            for name, dimension in dimensions.items()
+            if name in point and isinstance(dimension, Range)
+        }
+        near = {name: at for name, at in positions.items() if not _EDGE < at < 1 - _EDGE}
+        edges = {name: "low" if at < 0.5 else "high" for name, at in near.items()}
+        if edges.get("eta") == "high":
+            high = dimensions["eta"].ends[1]
+            keys = dict.fromkeys(dimensions, "auto") | {
+                "eta": f"{{high: {max(1e3, 10 * high):.0f}}}"
+            }
+            way = f"write `eta: {keys['eta']}` in the tune block's `space`"
+            if (block := self._plan.spec.tune) and "space" not in block.values:
+                # A `space` that named only eta would stop the search of the others.
+                whole = ", ".join(f"{name}: {value}" for name, value in keys.items())
+                way = f"add `space: {{{whole}}}` to the tune block"
+            self.warnings.append(
+                f"The search stopped eta at {high:.4g}, and a larger one may do better. To look "
+                f"further, {way}, and read the stress check."
+            )
+        return edges
+
 
 def _may_be_uncovered(job: Job) -> bool:
     family, r = job.scenario.family, job.policy.r
@@ -154,14 +181,3 @@ def _weight_outside(jobs: Sequence[Job]) -> float | None:
         if near * (near if isinstance(layout, Lattice) else layout.N) > _MOST_WEIGHTS:
             return None
     return max((spill.tail(layout, r) for spill, layout, r in cases), default=0.0)
-
-
-def at_edges(plan: Plan, point: Point) -> dict[str, str]:
-    """The parameters that ended at the "low" or "high" end of their range."""
-    positions = {
-        name: dimension.position(point[name])
-        for name, dimension in plan.space.dimensions.items()
-        if name in point and isinstance(dimension, Range)
-    }
-    near = {name: at for name, at in positions.items() if not _EDGE < at < 1 - _EDGE}
-    return {name: "low" if at < 0.5 else "high" for name, at in near.items()}

@@ -64,13 +64,16 @@ class Plan:
     @property
     def warnings(self) -> list[str]:
         seeds, needed = self.spec.seeds, self.objective.seeds_needed
-        if seeds >= needed:
-            return []
-        return [
-            f"Too few seeds: {self.objective.statistic} needs at least {needed:,}, so that ten "
-            f"runs of each instance lie in the tail. With {seeds:,}, the tail looks too thin and "
-            "the search follows noise."
-        ]
+        warnings = []
+        if seeds < needed:
+            warnings.append(
+                f"Too few seeds: {self.objective.statistic} needs at least {needed:,}, so that ten "
+                f"runs of each instance lie in the tail. With {seeds:,}, the tail looks too thin "
+                "and the search follows noise."
+            )
+        if unused := self.space.never_under_rrp():
+            warnings.append(f"rrp needs 2r < ell, so it is never tried with {' or '.join(unused)}.")
+        return warnings
 
     def first_look(self, job: Job) -> Job:
         """The part of a job's runs on which a hopeless trial is pruned; all, if they are few."""

@@ -4,6 +4,7 @@ import logging
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from optuna.trial import FrozenTrial, Trial, TrialState
@@ -29,9 +30,12 @@ class _Flight:
     measurement: Measurement
 
 
-def _suggest(trial: Trial, name: str, dimension: Dimension) -> Any:
+def _suggest(trial: Trial, space: Space, name: str, dimension: Dimension) -> Any:
     if isinstance(dimension, Choices):
-        return trial.suggest_categorical(name, dimension.choices)
+        # Optuna wants the same list in every trial, also where only a part of it is possible.
+        whole = space.dimensions[name]
+        assert isinstance(whole, Choices)
+        return dimension.nearest(trial.suggest_categorical(name, whole.choices))
     value = trial.suggest_float(name, dimension.low, dimension.high, log=dimension.log)
     return dimension.nearest(value)
 
@@ -140,7 +144,7 @@ class Search:
             given = self._given.popleft() if self._given else None
             fixed = {} if given is None else given or self.space.nearest_to_own()
             trial = self.journal.open_trial(number, fixed)
-            drawn = self.space.draw(lambda name, dimension: _suggest(trial, name, dimension))
+            drawn = self.space.draw(partial(_suggest, trial, self.space))
             point = drawn if given is None else given
             trial.set_user_attr("point", point)
         jobs = self._jobs(number, point)

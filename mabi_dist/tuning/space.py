@@ -76,12 +76,26 @@ class Space:
         points = list(itertools.islice(walk, most + 1))
         return points if len(points) <= most else None
 
-    def extremes(self, length: str) -> tuple[float, ...]:
-        return self.dimensions[length].ends if length in self.dimensions else self.fixed[length]
+    @property
+    def roomiest(self) -> tuple[float, float]:
+        """The largest ell and the smallest r that all the scenarios can have."""
+        searched, fixed = self.dimensions, self.fixed
+        ell = max(searched["ell"].ends) if "ell" in searched else min(fixed["ell"])
+        return ell, min(searched["r"].ends) if "r" in searched else max(fixed["r"])
+
+    def never_under_rrp(self) -> list[str]:
+        """The listed lengths, such as "ell = 2", that no value of the other length fits."""
+        return [
+            f"{name} = {value:g}"
+            for name in _LENGTHS
+            if "rrp" in self.designs and isinstance(listed := self.dimensions.get(name), Choices)
+            for value in listed.choices
+            if value not in getattr(self._open(name, {"design": "rrp"}), "choices", ())
+        ]
 
     @property
     def _order(self) -> list[str]:
-        """A range can shrink to fit an earlier choice, and a list cannot: lists come first."""
+        """A range fits an earlier choice more closely than a list can, so lists come first."""
         names = [name for name in PARAMETERS if name in self.dimensions]
         return sorted(names, key=lambda name: isinstance(self.dimensions[name], Range))
 
@@ -100,12 +114,14 @@ class Space:
         dimension, design = self.dimensions[name], point.get("design", self.designs[0])
         if name in _LENGTHS and name not in DESIGNS[design]:
             return None
-        if name not in _LENGTHS or design != "rrp" or isinstance(dimension, Choices):
+        if name not in _LENGTHS or design != "rrp":
             return dimension
+        ell, r = (point.get(n, most) for n, most in zip(_LENGTHS, self.roomiest, strict=True))
+        if isinstance(dimension, Choices):
+            fits = (lambda x: x * _RATIO <= ell) if name == "r" else (lambda x: r * _RATIO <= x)
+            return Choices(tuple(filter(fits, dimension.choices)))
         if name == "r":
-            ell = point["ell"] if "ell" in point else min(self.fixed["ell"])
             return replace(dimension, high=dimension.nearest(ell / _RATIO))
-        r = point.get("r", max(self.fixed["r"]) if "r" in self.fixed else min(self.extremes("r")))
         return replace(dimension, low=dimension.nearest(r * _RATIO))
 
 
@@ -227,9 +243,7 @@ def _check_uses(block: Section, space: Space) -> None:
         if name not in ("design", *_LENGTHS) and space.own[0].policy.learner == "uniform":
             raise block.error("space", f"{name} has no effect on the learner uniform")
     if "rrp" in space.designs and space.dimensions.keys() & set(_LENGTHS):
-        shrinks = {name: isinstance(space.dimensions.get(name), Range) for name in _LENGTHS}
-        ell = (max if shrinks["ell"] else min)(space.extremes("ell"))
-        r = (min if shrinks["r"] else max)(space.extremes("r"))
+        ell, r = space.roomiest
         if r * _RATIO > ell:
             cause = f"is impossible: rrp needs 2r < ell, but it pairs r = {r:g} with ell = {ell:g}"
             raise block.error("space", f"{cause} at best")

@@ -12,7 +12,7 @@ import polars as pl
 
 from mabi_dist.store import files
 from mabi_dist.store.studies import encode_trials
-from mabi_dist.tuning.assessment import Assessment, at_edges
+from mabi_dist.tuning.assessment import Assessment
 from mabi_dist.tuning.bench import Bench
 from mabi_dist.tuning.best import best_yaml
 from mabi_dist.tuning.journal import Journal, quiet_optuna
@@ -24,6 +24,7 @@ from mabi_dist.tuning.trials import TrialTable, importance, resolved
 log = logging.getLogger(__name__)
 
 _PROGRESS_SECONDS = 3.0
+_SAVING_SHARE = 0.02
 
 
 @dataclass(frozen=True)
@@ -82,24 +83,30 @@ class Study:
         due = start + _PROGRESS_SECONDS
         if finished := len(search.finished):
             log.info("The study %s has %d trials, and goes on.", self._plan.study, finished)
+        self._save_trials(table)  # so that a study is seen from its start
+        saved, save_due = finished, start
         try:
             while not (search.done and baseline.done):
                 self._bench.sweeper.wait()
                 search.advance()
                 baseline.advance()
-                if (now := time.monotonic()) >= due:
+                if (now := time.monotonic()) >= save_due and len(search.finished) > saved:
+                    saved, save_due = len(search.finished), self._save_trials(table)
+                if now >= due:
                     # Ever rarer, so that the log of a long search stays short.
                     due = now + min(max(_PROGRESS_SECONDS, (now - start) / 10), 60)
-                    self._save_trials(table.frame())
                     self._show_progress(search, baseline)
             while self._bench.sweeper.wait():  # for runs of earlier trials that had been lost
                 pass
         finally:
-            self._save_trials(trials := table.frame())
-        return trials
+            self._save_trials(table)
+        return table.frame()
 
-    def _save_trials(self, trials: pl.DataFrame) -> None:
-        self._write(self._folder / "trials.parquet", encode_trials(trials))
+    def _save_trials(self, table: TrialTable) -> float:
+        """Returns when to save again: as soon as that takes little from the search."""
+        start = time.monotonic()
+        self._write(self._folder / "trials.parquet", encode_trials(table.frame()))
+        return start + min((time.monotonic() - start) / _SAVING_SHARE, _PROGRESS_SECONDS)
 
     def _show_progress(self, search: Search, baseline: Search) -> None:
         text = f"{len(search.finished)}/{search.wanted} trials"
@@ -124,6 +131,7 @@ class Study:
         assessment = Assessment(plan, self._bench, policies)
         held_out, scenarios = assessment.held_out()
         stress, uncovered = assessment.stress(), assessment.uncovered()
+        at_edge = assessment.at_edges(point_of(best))
         for warning in assessment.warnings:
             log.warning("%s", warning)
         states = Counter(trials["state"])
@@ -145,7 +153,7 @@ class Study:
             "held_out": held_out,
             "stress": stress,
             "uncovered": uncovered,
-            "at_edge": at_edges(plan, point_of(best)),
+            "at_edge": at_edge,
             "importance": importance(search),
             "warnings": [*plan.warnings, *assessment.warnings],
         }

@@ -8,7 +8,10 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from mabi_dist.errors import InputError
+from mabi_dist.model.families.data import Data
 from mabi_dist.model.families.linear import LinearFamily
 from mabi_dist.model.layout import Lattice
 from mabi_dist.model.streams import stream_key
@@ -39,6 +42,18 @@ class Stress:
     """Of the untuned policy."""
     skipped: list[str]
     """Why it cannot be run on some of the scenarios."""
+    widenings: list[float]
+    """For each job, how many times wider its bounds are than those of the user's history."""
+
+    def under(self, policy: Mapping) -> list[Job]:
+        """A policy sees rewards divided by the bounds' width, so eta grows as that does."""
+        jobs = [job.with_policy(policy) for job in self.jobs]
+        return [
+            job.with_policy(policy | {"eta": job.policy.eta * widening})
+            if widening != 1 and job.policy.learner != "uniform"
+            else job
+            for job, widening in zip(jobs, self.widenings, strict=True)
+        ]
 
 
 def _variant(job: Job, mapping: Mapping, stream: str, suffix: str) -> Job:
@@ -73,7 +88,7 @@ def _steady(job: Job) -> Mapping:
     """The scenario with one arm best throughout. Without that there is no wrong arm to learn."""
     family, mapping = job.scenario.family, job.setting.mapping
     if isinstance(family, LinearFamily):
-        kept = {k: v for k, v in mapping.items() if k not in ("reverse_at", "bounds")}
+        kept = {k: v for k, v in mapping.items() if k != "reverse_at"}
         return kept | _STEADY.get(family.kind, {})
     place: Mapping = {k: v for k, v in mapping.items() if k in ("layout", "layout_seed", "units")}
     sizes = {"N": family.N, "T": family.T, "k": family.k}
@@ -98,7 +113,34 @@ def _opposing(job: Job) -> Iterator[Mapping]:
     if interference["kind"] == "none":
         interference = {"kind": "neighborhood", "kappa": 1.5 * family.layout.spacing}
     for direct in _DIRECT if family.N > 1 else ():
-        yield _steady(job) | {"interference": interference | {"direct": direct}}
+        mapping = _steady(job) | {"interference": interference | {"direct": direct}}
+        yield mapping
+        if isinstance(family, Data) and family.bounds is not None:
+            yield mapping | {"bounds": _room_for(job, mapping, family.bounds)}
+
+
+def _room_for(job: Job, mapping: Mapping, bounds: Sequence[float]) -> list[float]:
+    """The bounds, widened to all that the history can earn under `mapping`."""
+    free = {key: value for key, value in mapping.items() if key != "bounds"}
+    family = _variant(job, free, "stress", "unbounded").scenario.family
+    assert isinstance(family, Data)
+    low, high = replace(family, T=len(family.history)).instance(0, np.uint64(0)).bounds
+    return [min(low, bounds[0]), max(high, bounds[1])]
+
+
+def _widening(job: Job, stressed: Job) -> float:
+    """Only a history has units of its own, in which a rate can be held fixed.
+
+    The synthetic families widen both ends several times over. A larger eta would magnify the
+    noise that this offset gives to `gain` and `loss`, and so test another policy.
+    """
+    if not isinstance(job.scenario.family, Data):
+        return 1.0
+    theirs, ours = (
+        sum(np.ptp(each.scenario.instance(n).bounds) for n in job.instances[:_LEAST_INSTANCES])
+        for each in (stressed, job)
+    )
+    return round(float(theirs / ours), 9)
 
 
 def _interference(job: Job) -> Mapping:
@@ -120,29 +162,33 @@ def stresses(own: Sequence[Job], winner: Mapping) -> list[Stress]:
     """Those that apply to at least one of the scenarios."""
     found = []
     for name, (mappings, description) in _STRESSES.items():
-        jobs, skipped = {}, []
+        jobs, widenings, skipped = {}, {}, []
         for job in own:
             try:
-                if stressed := _first_possible(job, list(mappings(job)), name):
+                if stressed := _first_possible(job, mappings(job), name):
                     stressed.with_policy(winner)  # which may be past a limit here
                     jobs[stressed.scenario.id] = _sized(stressed, _instances_wanted(job, len(own)))
+                    widenings[stressed.scenario.id] = _widening(job, stressed)
             except InputError as error:
                 cause = str(error).removeprefix(f"{job.setting.section.file}: ")
                 skipped.append(f"{job.setting.label}: {cause}")
         if jobs or skipped:
-            found.append(Stress(name, description, list(jobs.values()), skipped))
+            found.append(
+                Stress(name, description, [*jobs.values()], skipped, [*widenings.values()])
+            )
     return found
 
 
-def _first_possible(job: Job, mappings: list[Mapping], name: str) -> Job | None:
-    if not mappings:
-        return None
-    try:
-        return _variant(job, mappings[0], "stress", f"stress: {name}")
-    except InputError:
-        if len(mappings) == 1:
-            raise
-        return _first_possible(job, mappings[1:], name)
+def _first_possible(job: Job, mappings: Iterator[Mapping], name: str) -> Job | None:
+    refusal = None
+    for mapping in mappings:
+        try:
+            return _variant(job, mapping, "stress", f"stress: {name}")
+        except InputError as error:
+            refusal = error
+    if refusal:
+        raise refusal
+    return None
 
 
 def _sized(job: Job, wanted: int) -> Job:

@@ -1,3 +1,4 @@
+import itertools
 import math
 from xml.etree import ElementTree
 
@@ -139,3 +140,14 @@ def test_the_figures_of_a_study_show_its_result(tuned):
 def test_bad_arguments_name_the_cause(swept, draw, cause):
     with pytest.raises(InputError, match=cause):
         draw(swept)
+
+
+def test_long_names_leave_the_cluster_maps_apart(invent):
+    name = "a very long policy name that an analyst might give to the new dispatch rule of Q3"
+    designs = [{"design": "grid", "ell": ell, "r": 1.5} for ell in (3, 4, 5)]
+    policies = [design | {"name": f"{design['ell']} {name}"} for design in designs]
+    figure = figures.cluster_map(invent(lambda job: np.ones((1, 1)), policies))
+    figure.draw_without_rendering()
+    boxes = [part.get_tightbbox() for part in (*figure.axes, *figure.texts)]
+    assert not any(one.overlaps(other) for one, other in itertools.combinations(boxes, 2))
+    assert all("grid, ℓ=" in axes.get_title("left") for axes in figure.axes)

@@ -5,10 +5,11 @@ import shutil
 import numpy as np
 import pytest
 
-from mabi_dist import InputError, report
+from mabi_dist import InputError, report, run, tune
 from mabi_dist.reporting import page
 from mabi_dist.reporting.results import Results
 from mabi_dist.store import StoreWriter
+from mabi_dist.store.studies import encode_trials
 
 BROWSER = next(filter(None, map(shutil.which, ["chromium", "chromium-browser"])), None)
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
@@ -25,10 +26,11 @@ def noise(job, instances=3):
 
 
 @pytest.mark.skipif(BROWSER is None, reason="there is no chromium on PATH")
-def test_the_page_works_in_a_browser(swept, tmp_path):
+def test_the_page_works_in_a_browser(swept, tuned, tmp_path):
     from playwright.sync_api import sync_playwright
 
     url = report(swept, tmp_path / "report.html").as_uri()
+    study = report(tuned[0], tmp_path / "study.html", replay=False).as_uri()
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=BROWSER, args=QUIET)
         tab, trouble, requests = browser.new_page(), [], []
@@ -61,9 +63,11 @@ def test_the_page_works_in_a_browser(swept, tmp_path):
 
         tab.set_viewport_size({"width": 360, "height": 700})
         assert tab.evaluate("document.documentElement.scrollWidth") == 360
+        tab.goto(study)
+        assert tab.locator(".gains").evaluate("table => table.getBoundingClientRect().right") <= 360
         browser.close()
     assert trouble == []
-    assert [request for request in requests if not request.startswith("data:")] == [url]
+    assert [request for request in requests if not request.startswith("data:")] == [url, study]
 
 
 def test_the_command_writes_the_page_and_the_papers_figures(invent, mabi, tmp_path):
@@ -97,6 +101,46 @@ def test_an_unfinished_study_shows_its_search(tuned, tmp_path, monkeypatch):
     text = words(report(store, tmp_path / "report.html"))
     assert "This study is unfinished" in text
     assert "best so far" in text
+    assert "The search is unfinished, after 20 trials." in text
+    assert "the same mabi tune command resumes the search" in text
+    best = tuned[1].result["winner"]
+    assert f"mix {best['trial']} {best['search_value']:.4g} rrp" in text
+
+    next(store.glob("studies/*/trials.parquet")).write_bytes(encode_trials(tuned[1].trials.clear()))
+    assert "unfinished, after 0 trials" in words(report(store, tmp_path / "report.html"))
+
+
+def test_held_out_runs_answer_for_their_scenario_and_each_study_for_itself(tmp_path, monkeypatch):
+    monkeypatch.setattr(page, "MOST_DETAILED", 0)
+    monkeypatch.setattr(page, "_study_section", lambda *_: page.Section("", [], []))
+    market = {"name": "m", "family": "paper", "N": 400, "T": 16, "drift": "positive"}
+    policy = {"name": "CR", "design": "rrp", "ell": 8, "r": 1.5}
+    spec = {
+        "seeds": 64,
+        "scenarios": [market | {"instances": 4}],
+        "policies": [policy, policy | {"name": "twin", "beta": 0.01}],
+    }
+    store, out = tmp_path / "store", tmp_path / "report.html"
+
+    def study(*etas):
+        block = {"policy": "CR", "space": {"eta": list(etas)}}
+        return tune(spec | {"tune": block}, store, workers=1)
+
+    run(spec, store, workers=1)
+    first = study(0.01, 0.9)
+    for scenarios in ([], ["m"]):
+        text = words(report(store, out, scenarios=scenarios))
+        assert "1 scenario ·" in text
+        assert "tuned has the lowest tail regret. " in text
+        assert "m the sweep; not counted" in text
+
+    second = study(0.01, 0.8)
+    assert "tuned has the lowest tail regret in all 2 comparisons." in words(report(store, out))
+    results = Results(store)
+    for each in (first, second):
+        setting = results.setting(f"m, held out in study {each.folder.name}")
+        shown = {result.policy: result["q95"].value for result in setting.results}
+        assert shown == pytest.approx(dict(each.held_out["policy", "value"].rows()))
 
 
 @pytest.mark.filterwarnings("error")

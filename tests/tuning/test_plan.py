@@ -31,8 +31,8 @@ TWO_SIZES = [{"N": 81}, {"N": 1296}]  # N^(1/4) is 3 and 6
         ({"space": {"ell": {"low": 2, "high": 4}, "r": {"low": 2, "high": 3}}}, "2r < ell"),
         ({"space": {"r": {"low": 2, "high": 3}}}, "2r < ell"),
         ({"space": {"ell": {"low": 2, "high": 3}}}, "2r < ell"),
-        ({"space": {"ell": [3, 8], "r": [1, 2]}}, "2r < ell"),
-        ({"scenario": TWO_SIZES, "policy": GROWING, "space": {"r": [1, 2]}}, "ell = 3"),
+        ({"space": {"ell": [3, 4], "r": [2, 3]}}, "r = 2 with ell = 4 at best"),
+        ({"scenario": TWO_SIZES, "policy": GROWING, "space": {"r": [1.5, 2]}}, "ell = 3"),
         ({"policy": {"design": "switchback"}, "space": {"ell": "auto"}}, "has no ell"),
         ({"policy": {"design": "switchback"}, "space": {"design": ["unit", "grid"]}}, "needs ell"),
         ({"policy": {"design": "switchback", "learner": "uniform"}}, "nothing to search"),
@@ -63,6 +63,10 @@ def test_a_bad_block_is_refused_with_its_cause(plan, arguments, cause):
         {"space": {"r": {"low": 0.5, "high": 9}}},
         {"space": {"ell": {"low": 1, "high": 9}}},
         {"space": {"ell": {"low": 1, "high": 9}, "r": [0.5, 4]}},
+        {"space": {"ell": [2, 3, 8], "r": [1, 1.4, 3.9]}},
+        {"space": {"ell": {"low": 1, "high": 5}, "r": [0.5, 4]}},
+        {"space": {"ell": [0.5, 9], "r": {"low": 0.5, "high": 9}}},
+        {"scenario": TWO_SIZES, "policy": GROWING, "space": {"r": [0.5, 1, 2]}},
         {"space": {"ell": [2, 9], "r": {"low": 0.5, "high": 9}}},
         {"space": {"ell": "auto", "r": "auto", "design": ["rrp", "grid", "unit", "switchback"]}},
         {"scenario": TWO_SIZES, "policy": GROWING, "space": {"r": "auto"}},
@@ -83,6 +87,13 @@ def test_every_point_is_a_valid_policy_within_the_space(plan, arguments):
         for job in space.jobs(point, "drawn"):
             assert all(getattr(job.policy, name) == value for name, value in point.items())
             assert job.policy.design != "rrp" or 2 * job.policy.r < job.policy.ell
+
+
+def test_lists_of_lengths_give_their_valid_pairs(plan):
+    made = plan(seeds=200, space={"ell": [2, 3, 8], "r": [1, 1.4, 3.9]})
+    pairs = [(point["ell"], point["r"]) for point in made.space.all_points(9)]
+    assert pairs == [(3, 1), (3, 1.4), (8, 1), (8, 1.4), (8, 3.9)]
+    assert made.warnings == ["rrp needs 2r < ell, so it is never tried with ell = 2."]
 
 
 def test_default_ranges_follow_the_map_and_keep_eta_below_one(plan, town):

@@ -8,12 +8,15 @@ from pathlib import Path
 import optuna
 import polars as pl
 import pytest
+import yaml
 from optuna.storages import JournalStorage
 from optuna.storages.journal import JournalFileBackend
 from polars.testing import assert_frame_equal
 
 import mabi_dist
 from mabi_dist.spec import load_spec
+from mabi_dist.tuning.assessment import Assessment
+from mabi_dist.tuning.ranges import Range
 
 TRIALS = 20
 
@@ -86,6 +89,9 @@ def test_a_killed_search_ends_where_an_unbroken_one_does(tuned, small, tmp_path)
             assert process.poll() is None
             time.sleep(0.01)
         process.kill()
+    saved = mabi_dist.query(store, "SELECT * FROM trials").drop("best")
+    assert 0 < saved.height < TRIALS
+    assert_frame_equal(saved, tuned[1].trials.drop("best").head(saved.height))
     # The worst that a kill can leave: a trial with half of its values, half a line, and the lock.
     text = journal.read_text()
     journal.write_text(text[: text.rindex('"param_name":"eta"')])
@@ -141,6 +147,22 @@ def test_the_command_tunes_a_users_files_and_its_best_runs_anywhere(mabi, small,
     for job in best:
         assert job.columns["policy"] == "tuned"
         assert all(job.columns[k] == v for k, v in result["winner"]["parameters"].items() if v)
+
+
+def test_a_sampler_draws_only_valid_pairs(small, tmp_path):
+    space = {"ell": [2, 3, 8], "r": [1, 1.4, 3.9], "eta": {"low": 0.6, "high": 0.6}}
+    drawn = mabi_dist.tune(small(space=space, trials=5, sampler="random"), tmp_path, workers=1)
+    assert drawn.trials.height == 5
+    assert (2 * drawn.trials["r"] < drawn.trials["ell"]).all()
+
+
+def test_an_eta_at_its_cap_is_told_a_space_that_goes_further(plan):
+    assessment = Assessment(plan(), None, {})
+    assert assessment.at_edges({"eta": 0.5}) == {} and not assessment.warnings
+    assert assessment.at_edges({"eta": 0.99}) == {"eta": "high"}
+    block = yaml.safe_load(assessment.warnings[0].split("`")[1])
+    before, after = plan().space.dimensions, plan(**block).space.dimensions
+    assert after == before | {"eta": Range(before["eta"].low, 1000)}
 
 
 def test_a_lucky_winner_is_within_noise(small, tmp_path):

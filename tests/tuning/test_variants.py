@@ -55,6 +55,40 @@ def test_a_users_own_map_is_stressed_whatever_bounds_it_declares(plan, town):
         assert stress.jobs[0].scenario.family.layout == made.own[0].scenario.family.layout
 
 
+def regrets(job):
+    return Engine().run(job.scenario, job.policy, 0, range(64)).regret
+
+
+def test_a_stress_keeps_the_users_bounds_and_rate_where_they_fit(plan, town):
+    for stress in stresses_of(plan(town | {"bounds": [-1, 900]}, IN_METRES)).values():
+        (job,) = stress.under(IN_METRES | {"eta": 7})
+        assert (job.scenario.instance(0).bounds, job.policy.eta) == ((-1, 900), 7)
+
+
+@pytest.mark.parametrize("bounds", [[0, 9], None])
+@pytest.mark.parametrize("name", ["reversal", "opposing spillovers"])
+def test_the_same_policy_under_other_bounds_is_stressed_alike(plan, town, name, bounds):
+    policy = IN_METRES | {"estimator": "adjusted", "eta": 20}
+    tight = plan(town | {"bounds": bounds}, policy)
+    high = tight.own[0].scenario.instance(0).bounds[1]
+    (job,) = stresses_of(tight)[name].under(policy)
+    assert (job.scenario.instance(0).bounds[1] > high) == (name == "opposing spillovers")
+    wide = stresses_of(plan(town | {"bounds": [0, 100 * high]}, policy))[name]
+    (twin,) = wide.under(policy | {"eta": 2000})
+    assert regrets(job) == pytest.approx(regrets(twin))
+
+
+def test_a_synthetic_family_keeps_its_eta(plan):
+    (job,) = stresses_of(plan())["opposing spillovers"].under({"design": "switchback", "eta": 0.3})
+    assert job.policy.eta == 0.3
+
+
+def test_a_reversal_dethrones_a_best_arm_in_the_middle(plan, town):
+    (job,) = stresses_of(plan(town | {"lift": [0, 0.05, -0.02]}, IN_METRES))["reversal"].jobs
+    effect = job.scenario.instance(0).effect
+    assert effect.tolist() == [[0, 0.05, -0.02]] * 3 + [[0, -0.02, 0.05]] * 9
+
+
 def test_arrays_are_stressed_as_far_as_their_bounds_allow(plan, tmp_path):
     def opposing(margin):
         xy = np.argwhere(np.ones((6, 6))) + 0.5
