@@ -15,7 +15,6 @@ from mabi_dist.spec.expressions import ExpressionError, NotAnExpression, evaluat
 from mabi_dist.spec.files import Files
 from mabi_dist.spec.section import REQUIRED, Section
 
-
 _ONE_FILE = (
     ". Only the plug-in's own file is part of the id and reaches the workers: move that code into "
     "it, or add the folder to PYTHONPATH and use a new store whenever that code changes."

@@ -5,7 +5,7 @@ import io
 import json
 import platform
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from functools import cache
@@ -31,7 +31,7 @@ _SCHEMA = {
     **COLUMNS,
     **dict.fromkeys(["instance_start", "instance_stop", "seed_start", "seed_stop"], pl.Int64),
     **dict.fromkeys(["parameters", "definition", "sweep_id"], pl.String),
-    "registered": pl.Int64,
+    **dict.fromkeys(["listed", "position", "registered"], pl.Int64),
 }
 _METADATA_KEY = "mabi.sweeps"
 
@@ -53,15 +53,20 @@ class Entry:
     def block(self) -> Block:
         return Block(*self.pair, self.instances, self.seeds)
 
+    @property
+    def is_of_study(self) -> bool:
+        return "study" in self.columns
+
 
 class Record(NamedTuple):
     entry: Entry
     sweep_id: str
-    registered: int  # nanoseconds since 1970; one registration's records share it
+    listed: int  # nanoseconds since 1970; a spec's records share it
     position: int
+    registered: int  # later than `listed` if a study has named the same runs since
 
     def row(self) -> tuple:
-        """What is stored of it, but for the time."""
+        """What is stored of it, but for its times and its position."""
         columns = self.entry.columns
         return (
             *map(columns.get, COLUMNS),
@@ -95,7 +100,10 @@ def describe_sweep(
 
 
 class Catalog:
-    """For each pair of ids, the entries of the latest registration that held it."""
+    """For each pair of ids, the entries of the latest registration that held it.
+
+    A study adds its names to those that a sweep gave, and replaces only another study's.
+    """
 
     def __init__(self) -> None:
         self.pairs: dict[Pair, list[Record]] = {}
@@ -122,29 +130,53 @@ class Catalog:
         """What registering `entries` has to write, if anything."""
         new = Catalog()
         now = max(time.time_ns(), self._latest + 1)  # a clock that was set back changes no order
+        for pair in dict.fromkeys(entry.pair for entry in entries if entry.is_of_study):
+            for record in self.pairs.get(pair, ()):
+                if not record.entry.is_of_study:
+                    new._append(record._replace(registered=now))
         for position, entry in enumerate(entries):
-            new._append(Record(entry, sweep_id, now, position))
+            new._append(Record(entry, sweep_id, now, position, now))
         if sweep_id not in self.sweeps:
             new.sweeps[sweep_id] = sweep
-        elif all(
+            return new
+        same = all(
             list(map(Record.row, self.pairs.get(pair, []))) == list(map(Record.row, records))
             for pair, records in new.pairs.items()
-        ):
-            return None
-        return new
+        )
+        if same and not any(entry.is_of_study for entry in entries):
+            is_earlier = self._is_earlier()
+            same = not any(is_earlier(record) for pair in new.pairs for record in self.pairs[pair])
+        return None if same else new
+
+    def _is_earlier(self) -> Callable[[Record], bool]:
+        """Tells whether a record's spec file has since been run without it."""
+
+        def file(record: Record) -> str | None:
+            sweep = self.sweeps.get(record.sweep_id, {})
+            return None if record.entry.is_of_study else sweep.get("spec_path")
+
+        last = {file(record): record.listed for record in self.records()}
+        return lambda record: file(record) is not None and record.listed < last[file(record)]
 
     def records(self) -> list[Record]:
         every = (record for records in self.pairs.values() for record in records)
-        return sorted(every, key=lambda record: (record.registered, record.position))
+        return sorted(every, key=lambda record: (record.listed, record.position))
 
     def entries(self) -> list[Entry]:
-        return [record.entry for record in self.records()]
+        """Of an entry that its spec no longer has, what is stored stays and no more is wanted."""
+        is_earlier, none = self._is_earlier(), range(0)
+        return [
+            Entry(each.entry.columns | {"version": "earlier"}, each.entry.definition, none, none)
+            if is_earlier(each)
+            else each.entry
+            for each in self.records()
+        ]
 
     def quantiles(self) -> set[float]:
         return {level for sweep in self.sweeps.values() for level in sweep["quantiles"]}
 
     def encode(self) -> bytes:
-        rows = [(*record.row(), record.registered) for record in self.records()]
+        rows = [(*r.row(), r.listed, r.position, r.registered) for r in self.records()]
         buffer = io.BytesIO()
         pl.DataFrame(rows, schema=_SCHEMA, orient="row").write_parquet(
             buffer, metadata={_METADATA_KEY: json.dumps(self.sweeps, sort_keys=True)}
@@ -156,14 +188,14 @@ class Catalog:
         data = files.read_verified(file)
         catalog = cls()
         catalog.sweeps = json.loads(pl.read_parquet_metadata(io.BytesIO(data))[_METADATA_KEY])
-        for position, row in enumerate(pl.read_parquet(data).iter_rows(named=True)):
+        for row in pl.read_parquet(data).iter_rows(named=True):
             entry = Entry(
                 {name: row[name] for name in COLUMNS} | json.loads(row["parameters"]),
                 json.loads(row["definition"]),
                 range(row["instance_start"], row["instance_stop"]),
                 range(row["seed_start"], row["seed_stop"]),
             )
-            catalog._append(Record(entry, row["sweep_id"], row["registered"], position))
+            catalog._append(Record(entry, *(row[name] for name in Record._fields[1:])))
         return catalog
 
     @classmethod

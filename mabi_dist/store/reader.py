@@ -22,11 +22,13 @@ class StoreReader:
             files.load_folder(root, files.CATALOG, Catalog.load, on_damage).values()
         )
         self.stored: Coverage = self.runs.coverage(self.runs.pairs)
-        failures = files.load_folder(root, files.FAILURES, Failure.load, on_damage).values()
-        self.failures = sorted(
-            (failure for failure in failures if self.stored.lacks(failure.block)),
-            key=lambda failure: failure.block.to_json(),
-        )
+        self._failures = files.load_folder(root, files.FAILURES, Failure.load, on_damage).values()
+
+    @cached_property
+    def failures(self) -> list[Failure]:
+        """Those of runs that are still wanted."""
+        standing = (failure for failure in self._failures if self.unfinished.holds(failure.block))
+        return sorted(standing, key=lambda failure: failure.block.to_json())
 
     @cached_property
     def entries(self) -> list[Entry]:
@@ -47,7 +49,8 @@ class StoreReader:
             }
             for pair in nameless
         ]
-        return self.catalog.entries() + [Entry(c, {}, range(0), range(0)) for c in stand_ins]
+        named = (e for e in self.catalog.entries() if e.block.runs or self.stored.bands(e.pair))
+        return [*named, *(Entry(columns, {}, range(0), range(0)) for columns in stand_ins)]
 
     @cached_property
     def tables(self) -> Tables:

@@ -10,7 +10,7 @@ import numpy as np
 
 from mabi_dist.errors import MabiError
 from mabi_dist.spec import Job, Spec
-from mabi_dist.store import Block, Entry, StoreWriter, files
+from mabi_dist.store import Block, StoreWriter, files
 from mabi_dist.store.blocks import Pair, overlap
 from mabi_dist.store.runs import Runs, Tile
 from mabi_dist.sweep import machine
@@ -60,12 +60,6 @@ class _CopyingWriter(StoreWriter):
         for sheet in self.sheets.get(block.pair, ()):
             sheet.fill(block, regret)
 
-    def named_by_sweeps(self, entries: Sequence[Entry]) -> list[Entry]:
-        """A registration replaces a pair's names, and those that `run` gave it should stay."""
-        pairs = dict.fromkeys(each.pair for each in entries)
-        records = (record for pair in pairs for record in self._catalog.pairs.get(pair, ()))
-        return [record.entry for record in records if "phase" not in record.entry.columns]
-
 
 class Bench:
     def __init__(self, plan: Plan, writer: _CopyingWriter, executor: Executor) -> None:
@@ -88,7 +82,7 @@ class Bench:
     def register(self, jobs: Sequence[Job]) -> None:
         spec, entries = self._spec, [entry(job) for job in jobs]
         self._writer.register(
-            [*self._writer.named_by_sweeps(entries), *entries],
+            entries,
             name=spec.name,
             spec_text=spec.text,
             spec_path=spec.path,

@@ -24,15 +24,20 @@ PLUGIN = """
 import ctypes, os, time
 from pathlib import Path
 
+awaiting_copy = []
+
 def family(N, rng):
     level, here = rng.random(), Path(__file__).parent
+    if awaiting_copy:  # each instance is built twice; only the first counts as a call
+        return awaiting_copy.pop()
     with (here / "calls").open("a") as calls:
         print(os.getpid(), file=calls)
     call = len((here / "calls").read_text().split())
     while call > int((here / "gate").read_text()):
         time.sleep(0.01)
     exec((here / "mischief").read_text())
-    return lambda t, z: level * (z + 1) / 2
+    awaiting_copy.append(lambda t, z: level * (z + 1) / 2)
+    return awaiting_copy[0]
 """
 
 

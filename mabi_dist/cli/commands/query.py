@@ -1,11 +1,26 @@
 """`mabi query`: the summary, or any SELECT."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from mabi_dist.cli.tables import Format, print_frame, print_summary
+
+if TYPE_CHECKING:
+    import polars as pl
+
+
+def _print_without_trials(summary: "pl.DataFrame") -> None:
+    """A study has a hundred rows of its own, which would bury the sweep's."""
+    shown = summary
+    if "phase" in summary.columns:
+        shown = summary.filter(summary["phase"].fill_null("held-out") == "held-out")
+    print_summary(summary if shown.is_empty() else shown)
+    if 0 < shown.height < summary.height:
+        hidden = summary.height - shown.height
+        print(f"Not shown: {hidden:,} row{'s' * (hidden > 1)} of trials and stress checks.")
+        print("They are in --format csv, and in the table `summary`, by `phase`.")
 
 
 def register(app: typer.Typer) -> None:
@@ -28,6 +43,6 @@ def register(app: typer.Typer) -> None:
 
         frame = api.query(store, sql)
         if sql is None and format == Format.table:
-            print_summary(frame)
+            _print_without_trials(frame)
         else:
             print_frame(frame, format)

@@ -78,6 +78,7 @@ def check_within(bounds: Any, low: Floats, high: Floats, key: str, first_round: 
         t, unit = np.unravel_index(np.argmin(fits), fits.shape)
         raise ParameterError(
             key,
-            f"in round {first_round + t} of instance 0, unit {unit} can earn from {low[t, unit]:.9g} "
-            f"to {high[t, unit]:.9g}, outside the bounds [{bounds[0]:.9g}, {bounds[1]:.9g}]",
+            f"in round {first_round + t} of instance 0, unit {unit} can earn from "
+            f"{low[t, unit]:.9g} to {high[t, unit]:.9g}, "
+            f"outside the bounds [{bounds[0]:.9g}, {bounds[1]:.9g}]",
         )
