@@ -1,4 +1,4 @@
-"""The errors whose message is meant for the user."""
+"""The errors whose message is meant for the user, and the phrases that messages share."""
 
 from collections.abc import Iterable
 from difflib import get_close_matches
@@ -22,6 +22,12 @@ class ParameterError(InputError):
 
     def __str__(self) -> str:
         return f"{self.key}: {self.cause}"
+
+
+def count(number: int, noun: str) -> str:
+    """Such as "1 run", "1,000 runs" or "2 studies"."""
+    plural = noun[:-1] + "ies" if noun[-1] == "y" and noun[-2] not in "aeou" else noun + "s"
+    return f"{number:,} {noun if number == 1 else plural}"
 
 
 def suggest(word: object, choices: Iterable[str]) -> str:

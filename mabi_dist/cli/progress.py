@@ -5,6 +5,8 @@ import time
 from collections import deque
 from typing import TYPE_CHECKING, Any, Self
 
+from mabi_dist.errors import count
+
 if TYPE_CHECKING:
     from mabi_dist.sweep.sweeper import Progress
 
@@ -64,7 +66,7 @@ class ProgressDisplay:
             parts.append(f"{rate:,.0f} runs/s" if rate >= 10 else f"{rate:.2g} runs/s")
         if progress.seconds_left is not None:
             parts.append(f"{duration(progress.seconds_left)} left")
-        workers = f"{progress.workers:,} worker{'s' * (progress.workers > 1)}"
+        workers = count(progress.workers, "worker")
         return ", ".join([*parts, workers if progress.workers else "waiting for workers"])
 
     def _draw(self, progress: "Progress", text: str) -> None:

@@ -8,7 +8,7 @@ from collections.abc import Collection, Iterable, Sequence
 from enum import StrEnum
 from typing import TYPE_CHECKING, Any
 
-from mabi_dist.errors import InputError
+from mabi_dist.errors import InputError, count
 
 if TYPE_CHECKING:
     import polars as pl
@@ -149,6 +149,5 @@ def print_summary(frame: "pl.DataFrame") -> None:
     note = "\nRegret, lower is better"
     if not counts:
         instances, runs = sizes.pop()
-        note += f"; each row is {runs:,} run{'s' * (runs > 1)}"
-        note += f" on {instances:,} instance{'s' * (instances > 1)}"
+        note += f"; each row is {count(runs, 'run')} on {count(instances, 'instance')}"
     print(note + ".")

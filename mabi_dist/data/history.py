@@ -11,9 +11,9 @@ from mabi_dist.data.ids import index_ids, near_miss
 from mabi_dist.data.numbers import parse_numbers
 from mabi_dist.data.rounds import Rounds, assign_rounds
 from mabi_dist.data.sources import HistorySource
-from mabi_dist.data.table import Table, count, quote
+from mabi_dist.data.table import Table, quote
 from mabi_dist.data.units import Units
-from mabi_dist.errors import InputError
+from mabi_dist.errors import InputError, count
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,17 +6,13 @@ from typing import NoReturn
 import numpy as np
 import polars as pl
 
-from mabi_dist.errors import InputError
+from mabi_dist.errors import InputError, count
 
 
 def quote(value: object) -> str:
     """A user's value, short and with control characters escaped."""
     text = "" if value is None else str(value)
     return repr(text if len(text) <= 60 else text[:59] + "…")
-
-
-def count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 @dataclass

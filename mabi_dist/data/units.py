@@ -11,8 +11,8 @@ from mabi_dist.data.header import Wanted, fold
 from mabi_dist.data.numbers import parse_numbers
 from mabi_dist.data.projection import project, separation
 from mabi_dist.data.sources import UnitsSource
-from mabi_dist.data.table import Table, count, quote
-from mabi_dist.errors import InputError
+from mabi_dist.data.table import Table, quote
+from mabi_dist.errors import InputError, count
 
 log = logging.getLogger(__name__)
 

@@ -15,8 +15,8 @@ from mabi_dist.data.header import Wanted
 from mabi_dist.data.ids import index_ids, near_miss
 from mabi_dist.data.numbers import parse_numbers
 from mabi_dist.data.sources import TableSource
-from mabi_dist.data.table import Table, count, quote
-from mabi_dist.errors import InputError
+from mabi_dist.data.table import Table, quote
+from mabi_dist.errors import InputError, count
 from mabi_dist.live.setup import Setup
 from mabi_dist.model.arrays import Floats
 from mabi_dist.model.families.linear import SLACK

@@ -12,6 +12,7 @@ from markupsafe import Markup
 from matplotlib.figure import Figure
 
 from mabi_dist import __version__
+from mabi_dist.errors import count
 from mabi_dist.reporting import distributions, maps, replays, studies, style, sweeps
 from mabi_dist.reporting.gallery import Chart, Gallery
 from mabi_dist.reporting.results import TAIL, Results, Setting
@@ -62,7 +63,7 @@ def _detail(results: Results, setting: Setting, gallery: Gallery, replay: bool) 
         if fans.curves:
             caption = (
                 f"Regret against the best fixed arm so far, from a replay of {fans.seeds} seeds "
-                f"on {_count(fans.instances, 'instance')}."
+                f"on {count(fans.instances, 'instance')}."
             )
             show("over time", replays.regret_over_time(results, setting, fans), caption)
     try:
@@ -104,14 +105,9 @@ def _study_section(study: Study, gallery: Gallery) -> Section:
     return section
 
 
-def _count(number: int, noun: str) -> str:
-    plural = noun[:-1] + "ies" if noun.endswith("y") else noun + "s"
-    return f"{number:,} {noun if number == 1 else plural}"
-
-
 def _headline(verdicts: list[Verdict], unfinished: list[Study]) -> str:
     if not verdicts and unfinished:
-        trials = _count(sum(study.trials.height for study in unfinished), "trial")
+        trials = count(sum(study.trials.height for study in unfinished), "trial")
         return f"The search is unfinished, after {trials}."
     if not verdicts:
         return "The store holds no runs to compare yet."
@@ -163,7 +159,7 @@ def render(results: Results, settings: list[Setting], gallery: Gallery, replay: 
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {"count": _count, "from_json": json.loads, "estimate": Estimate.from_row}
+    environment.filters |= {"count": count, "from_json": json.loads, "estimate": Estimate.from_row}
     return environment.get_template("report.html").render(
         title=", ".join(dict.fromkeys(spec["name"] for spec in specs)) or "results",
         headline=_headline(counted, searching),

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mabi_dist.errors import count
 from mabi_dist.model.families.data import Data
 from mabi_dist.model.families.linear import LinearFamily
 from mabi_dist.model.layout import Lattice
@@ -37,7 +38,7 @@ def describe(spec: Spec) -> Description:
         scenarios.setdefault(id(job.setting), []).append(job)
     runs = sum(len(job.instances) * len(job.seeds) for job in spec.jobs)
     lines = [
-        f"{spec.name}: {_some(len(scenarios), 'scenario')}, {_some(runs, 'run')}. It is valid."
+        f"{spec.name}: {count(len(scenarios), 'scenario')}, {count(runs, 'run')}. It is valid."
     ]
     for jobs in list(scenarios.values())[:_SHOWN]:
         lines += ["", *_scenario(jobs[0].setting)]
@@ -48,15 +49,11 @@ def describe(spec: Spec) -> Description:
     return Description(runs, "\n".join(lines))
 
 
-def _some(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
-
-
 def _scenario(setting: Setting) -> list[str]:
     family = setting.scenario.family
     sizes = f"N = {family.N:,}, T = {family.T:,}, k = {family.k}"
     lines = [
-        f"{setting.label}: {setting.family_name}, {sizes}, {_some(setting.instances, 'instance')}"
+        f"{setting.label}: {setting.family_name}, {sizes}, {count(setting.instances, 'instance')}"
     ]
     layout, unit = family.layout, ""
     if setting.mapping.get("units"):
@@ -64,14 +61,14 @@ def _scenario(setting: Setting) -> list[str]:
     if not isinstance(layout, Lattice):
         width, height = layout.high - layout.low
         lines.append(
-            f"  {_some(family.N, 'unit')} over an extent of {width:.6g} × {height:.6g}{unit}; "
+            f"  {count(family.N, 'unit')} over an extent of {width:.6g} × {height:.6g}{unit}; "
             f"typical spacing {layout.typical_distance():.3g}{unit} (median to the nearest unit)"
         )
     if isinstance(family, Data):
         history = setting.files.history(setting.section)
         low, high = setting.scenario.instance(0).bounds
         lines.append(
-            f"  {_some(len(history.starts), 'round')} of history, from {history.starts[0]} to "
+            f"  {count(len(history.starts), 'round')} of history, from {history.starts[0]} to "
             f"{history.starts[-1]}; values range from {history.values.min():,.10g} to "
             f"{history.values.max():,.10g}, reward bounds [{low:.6g}, {high:.6g}]"
         )
@@ -82,14 +79,14 @@ def _policy(job: Job) -> str:
     policy, family = job.policy, job.scenario.family
     sizes, counts = policy.clustering.cluster_sizes(family.layout)
     least, most = int(sizes.min()), int(sizes.max())
-    held = _some(most, "unit") if least == most else f"{least:,} to {most:,} units"
+    held = count(most, "unit") if least == most else f"{least:,} to {most:,} units"
     numbers = {"ell": policy.ell, "r": policy.r}
     if policy.learner != "uniform":
         numbers |= {"eta": policy.eta, "beta": policy.beta}
     parts = [policy.design, policy.estimator, str(job.columns["learner"])]
     parts += [f"{key} = {value:.4g}" for key, value in numbers.items() if value is not None]
     text = f"{job.columns['policy_label']}: {', '.join(parts)}; "
-    text += f"{_some(int(counts.sum()), 'cluster')} of {held}"
+    text += f"{count(int(counts.sum()), 'cluster')} of {held}"
     if isinstance(family, LinearFamily) and policy.r and policy.r < family.interference.farthest:
         text += "; the interference reaches beyond r"
     return text

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from mabi_dist.cli.tables import Format, print_frame, print_summary
+from mabi_dist.errors import count
 
 if TYPE_CHECKING:
     import polars as pl
@@ -19,7 +20,7 @@ def _print_without_trials(summary: "pl.DataFrame") -> None:
     print_summary(summary if shown.is_empty() else shown)
     if 0 < shown.height < summary.height:
         hidden = summary.height - shown.height
-        print(f"Not shown: {hidden:,} row{'s' * (hidden > 1)} of trials and stress checks.")
+        print(f"Not shown: {count(hidden, 'row')} of trials and stress checks.")
         print("They are in --format csv, and in the table `summary`, by `phase`.")
 
 

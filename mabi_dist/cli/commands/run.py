@@ -11,7 +11,7 @@ import typer
 from mabi_dist.cli.options import AddressOption, ExecutorOption, TaskTimeoutOption, WorkersOption
 from mabi_dist.cli.progress import ProgressDisplay, duration
 from mabi_dist.cli.tables import print_frame, print_summary, printable
-from mabi_dist.errors import InputError, MabiError
+from mabi_dist.errors import InputError, MabiError, count
 
 if TYPE_CHECKING:
     from mabi_dist.sweep.forecast import Forecast
@@ -103,7 +103,7 @@ def _print_forecast(found: "Forecast", store: Path | None) -> None:
     stored = found.runs - found.missing
     print(f"runs    {found.runs:,}: {found.missing:,} to compute, {stored:,} already stored")
     if found.missing:
-        workers = f"{found.workers:,} worker{'s' * (found.workers > 1)}"
+        workers = count(found.workers, "worker")
         work = duration(found.core_seconds)
         print(f"time    about {duration(found.seconds)} with {workers} ({work} on one core)")
         print(f"memory  about {decimal(found.worker_memory_bytes)} a worker")
