@@ -1,9 +1,9 @@
 """Multi-armed bandits with interference. The names in `__all__` are the whole public API."""
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from mabi_dist.errors import InputError, MabiError
+from mabi_dist.lazy import lazy_names
 
 if TYPE_CHECKING:
     from mabi_dist.checking import check
@@ -20,19 +20,19 @@ __version__ = "0.1.0"
 
 # Imported on first use, so that `mabi --help` answers at once.
 _HOMES = {
-    "init": "mabi_dist.starter",
-    "example": "mabi_dist.data.example",
-    "run": "mabi_dist.sweep.api",
-    "dry_run": "mabi_dist.sweep.api",
-    "query": "mabi_dist.store.api",
-    "status": "mabi_dist.store.api",
-    "merge": "mabi_dist.store.api",
-    "compact": "mabi_dist.store.api",
-    "check": "mabi_dist.checking",
-    "bound": "mabi_dist.spec.bound",
-    "tune": "mabi_dist.tuning.api",
-    "report": "mabi_dist.reporting.api",
-    "Experiment": "mabi_dist.live.experiment",
+    "init": "starter",
+    "example": "data.example",
+    "run": "sweep.api",
+    "dry_run": "sweep.api",
+    "query": "store.api",
+    "status": "store.api",
+    "merge": "store.api",
+    "compact": "store.api",
+    "check": "checking",
+    "bound": "spec.bound",
+    "tune": "tuning.api",
+    "report": "reporting.api",
+    "Experiment": "live.experiment",
 }
 
 __all__ = [
@@ -58,7 +58,4 @@ def __dir__() -> list[str]:
     return [*__all__, "__version__"]
 
 
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module 'mabi_dist' has no attribute {name!r}")
-    return getattr(import_module(_HOMES[name]), name)
+__getattr__ = lazy_names(__name__, _HOMES)

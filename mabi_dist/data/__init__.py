@@ -1,7 +1,8 @@
 """Users' files in, clean arrays out."""
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from mabi_dist.lazy import lazy_names
 
 if TYPE_CHECKING:
     from mabi_dist.data.history import History, read_history
@@ -21,7 +22,4 @@ _HOMES = {
 }
 
 
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+__getattr__ = lazy_names(__name__, _HOMES)

@@ -36,7 +36,7 @@ def describe(spec: Spec) -> Description:
     scenarios: dict[int, list[Job]] = {}
     for job in spec.jobs:
         scenarios.setdefault(id(job.setting), []).append(job)
-    runs = sum(len(job.instances) * len(job.seeds) for job in spec.jobs)
+    runs = sum(job.runs for job in spec.jobs)
     lines = [
         f"{spec.name}: {count(len(scenarios), 'scenario')}, {count(runs, 'run')}. It is valid."
     ]

@@ -27,6 +27,10 @@ class Job:
     delta: float
     setting: Setting = field(repr=False)
 
+    @property
+    def runs(self) -> int:
+        return len(self.instances) * len(self.seeds)
+
     def with_policy(self, mapping: dict[str, Any]) -> "Job":
         """The same runs under another policy, written as in a spec and without axes."""
         spec = self.setting.section

@@ -1,8 +1,8 @@
 """The folder of Parquet files that holds finished runs, and the statistics taken from it."""
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
+from mabi_dist.lazy import lazy_names
 from mabi_dist.store.blocks import Block
 
 if TYPE_CHECKING:
@@ -22,7 +22,4 @@ _HOMES = {
 }
 
 
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+__getattr__ = lazy_names(__name__, _HOMES)

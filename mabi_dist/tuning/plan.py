@@ -107,7 +107,7 @@ def check_tuning(spec: Spec) -> Plan:
         )
     block.allow([*_KEYS, "parallel"])
     own, objective = _untuned(block, spec), read_objective(block)
-    if (runs := sum(len(job.instances) * len(job.seeds) for job in own)) > MOST_RUNS:
+    if (runs := sum(job.runs for job in own)) > MOST_RUNS:
         cause = f"a trial would take {runs:,} runs, and the limit is {MOST_RUNS:,}"
         raise block.error(None, f"{cause}. Use fewer scenarios, instances or seeds")
     if (seed := block.whole("seed", own[0].scenario.master_seed)) < 0:

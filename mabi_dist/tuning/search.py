@@ -45,7 +45,7 @@ def _ids(jobs: Sequence[Job]) -> tuple[str, ...]:
 
 
 def count_runs(jobs: Sequence[Job]) -> int:
-    return sum(len(job.instances) * len(job.seeds) for job in jobs)
+    return sum(job.runs for job in jobs)
 
 
 def point_of(trial: FrozenTrial) -> Point:
