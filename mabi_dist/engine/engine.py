@@ -21,6 +21,7 @@ from mabi_dist.model.vectors import LANES
 VERSION = 1
 """Goes up whenever the result for some seed changes. It is part of every scenario's id."""
 
+_MOST_GEOMETRIES = 16
 _CACHE_BYTES = 200e6
 _STATE_BYTES = 100e6
 _MOST_BLOCKS = 64
@@ -77,7 +78,8 @@ class Engine:
                     assert isinstance(instance, UnitInstance)
                     progress = _play_by_unit(instance, family.k, runs, stops)
                 columns = slice(part[0].start - seeds.start, part[-1].stop - seeds.start)
-                for row, fixed[row] in enumerate(progress):
+                for row, arm_rewards in enumerate(progress):
+                    fixed[row] = arm_rewards
                     reward[row, columns] = np.concatenate([block.reward for block in runs])
         except MabiError as error:
             place = f"scenario {scenario.name!r}, instance {number}"
@@ -92,7 +94,7 @@ class Engine:
         key = family.layout, design, interference, every_cell
         prepared = self._prepared.pop(key, None)
         if prepared is None:
-            while _bytes_held(list(self._prepared.values())) > _CACHE_BYTES or self._crowded():
+            while self._is_full():
                 del self._prepared[next(iter(self._prepared))]
             if interference is None:
                 prepared = lay_out(family.layout, design)
@@ -104,8 +106,9 @@ class Engine:
         self._prepared[key] = prepared
         return prepared
 
-    def _crowded(self) -> bool:
-        return len(self._prepared) >= 16
+    def _is_full(self) -> bool:
+        held = list(self._prepared.values())
+        return len(held) >= _MOST_GEOMETRIES or _bytes_held(held) > _CACHE_BYTES
 
 
 def _bytes_held(value: Any) -> int:

@@ -40,7 +40,8 @@ def warm_up() -> None:
                 log.info("Compiling the engine. This happens once.")
                 _call_every_kernel()
                 done.touch()
-    _call_every_kernel()
+                return
+    _call_every_kernel()  # loads them now, not during the first task
 
 
 def _call_every_kernel() -> None:
