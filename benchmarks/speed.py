@@ -22,7 +22,7 @@ import numpy as np  # noqa: E402
 
 from benchmarks import yardstick  # noqa: E402
 from mabi_dist.engine import Engine  # noqa: E402
-from mabi_dist.model.cells import lay_out  # noqa: E402
+from mabi_dist.model.geometry.cells import lay_out  # noqa: E402
 from mabi_dist.spec import Job, load_spec  # noqa: E402
 
 Mapping = dict[str, Any]

@@ -10,8 +10,8 @@ from functools import cache
 import numpy as np
 from scipy.optimize import brentq
 
+from mabi_dist.kernels.streams import stream_key
 from mabi_dist.model.fields import Flat, Table
-from mabi_dist.model.streams import stream_key
 
 MASK = 2**64 - 1
 

@@ -10,13 +10,13 @@ from mabi_dist.engine.own_learner import in_round
 from mabi_dist.engine.runs import Runs, lane_blocks
 from mabi_dist.engine.warm_up import warm_up
 from mabi_dist.errors import MabiError
-from mabi_dist.model.arrays import Arms, Floats, Integers
-from mabi_dist.model.cells import Geometry, lay_out
+from mabi_dist.kernels.arrays import Arms, Floats, Integers
+from mabi_dist.kernels.vectors import LANES
 from mabi_dist.model.families.linear import SLACK, LinearFamily
+from mabi_dist.model.geometry.cells import Geometry, lay_out
 from mabi_dist.model.instance import LinearInstance, UnitInstance
 from mabi_dist.model.policy import Policy
 from mabi_dist.model.scenario import Scenario, policy_stream
-from mabi_dist.model.vectors import LANES
 
 VERSION = 1
 """Goes up whenever the result for some seed changes. It is part of every scenario's id."""

@@ -8,14 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mabi_dist.model.arrays import Floats, Indices, Sparse, Words, indices
-from mabi_dist.model.cells import Geometry
+from mabi_dist.kernels.arrays import Floats, Indices, Sparse, Words, indices
+from mabi_dist.kernels.jit import inlined
+from mabi_dist.kernels.vectors import LANES, add_where, full, load, store, where
 from mabi_dist.model.estimators import Observed
 from mabi_dist.model.fields import TILE, Projection
+from mabi_dist.model.geometry.cells import Geometry
 from mabi_dist.model.instance import LinearInstance
 from mabi_dist.model.interference import Interference, one_per_row
-from mabi_dist.model.jit import inlined
-from mabi_dist.model.vectors import LANES, add_where, full, load, store, where
 
 _CACHED_VALUES = 1 << 18
 """The sums of one stretch of rounds should stay in the cache."""

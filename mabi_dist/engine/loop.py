@@ -3,13 +3,13 @@
 from typing import NamedTuple
 
 from mabi_dist.engine.linear import Sums, earn
-from mabi_dist.model.arrays import Floats
-from mabi_dist.model.cells import Cells
+from mabi_dist.kernels.arrays import Floats
+from mabi_dist.kernels.jit import kernel
+from mabi_dist.kernels.vectors import LANES, load, store
 from mabi_dist.model.designs import Clusters, Draws, draw_arms
 from mabi_dist.model.estimators import Estimation, Observed, estimate
-from mabi_dist.model.jit import kernel
+from mabi_dist.model.geometry.cells import Cells
 from mabi_dist.model.learners import Learning, add_estimates, beta_at, weigh_arms
-from mabi_dist.model.vectors import LANES, load, store
 
 # The steps of a round. A plug-in or a live experiment does one of them itself, between two calls.
 WEIGH, ASSIGN, EARN, RECORD, LEARN = 1, 2, 4, 8, 16

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mabi_dist.errors import MabiError
-from mabi_dist.model.arrays import Arms, Floats
+from mabi_dist.kernels.arrays import Arms, Floats
 from mabi_dist.model.policy import Policy
 
 OFFERED = ("k", "T", "eta", "rng")

@@ -5,14 +5,14 @@ import numpy as np
 from mabi_dist.engine.linear import NO_SUMS, Sums, aligned
 from mabi_dist.engine.loop import ASSIGN, EARN, LEARN, RECORD, WEIGH, State, play
 from mabi_dist.engine.own_learner import OwnLearners
-from mabi_dist.model.arrays import Arms, Floats
-from mabi_dist.model.cells import Geometry
+from mabi_dist.kernels.arrays import Arms, Floats
+from mabi_dist.kernels.streams import output, stream_key
+from mabi_dist.kernels.vectors import LANES
 from mabi_dist.model.designs import Draws, unpack_arms
 from mabi_dist.model.estimators import ESTIMATORS, Estimation, Observed
+from mabi_dist.model.geometry.cells import Geometry
 from mabi_dist.model.learners import LEARNERS, Learner, Learning
 from mabi_dist.model.policy import Policy
-from mabi_dist.model.streams import output, stream_key
-from mabi_dist.model.vectors import LANES
 
 _LANE = np.arange(LANES, dtype=np.uint64)
 

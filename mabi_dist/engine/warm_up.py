@@ -10,14 +10,14 @@ import numpy as np
 
 from mabi_dist.engine.linear import find_terms
 from mabi_dist.engine.runs import Runs
-from mabi_dist.model.cells import lay_out
+from mabi_dist.kernels.jit import cache_folder
+from mabi_dist.kernels.streams import stream_key
 from mabi_dist.model.families.lower_bound import LowerBound
 from mabi_dist.model.fields import Noise, Table
+from mabi_dist.model.geometry.cells import lay_out
+from mabi_dist.model.geometry.layout import Lattice
 from mabi_dist.model.interference import FivePoint
-from mabi_dist.model.jit import cache_folder
-from mabi_dist.model.layout import Lattice
 from mabi_dist.model.policy import Policy
-from mabi_dist.model.streams import stream_key
 
 log = logging.getLogger(__name__)
 

@@ -17,8 +17,8 @@ from mabi_dist.data.numbers import parse_numbers
 from mabi_dist.data.sources import TableSource
 from mabi_dist.data.table import Table, quote
 from mabi_dist.errors import InputError, count
+from mabi_dist.kernels.arrays import Floats
 from mabi_dist.live.setup import Setup
-from mabi_dist.model.arrays import Floats
 from mabi_dist.model.families.linear import SLACK
 
 log = logging.getLogger(__name__)

@@ -6,10 +6,10 @@ import numpy as np
 
 from mabi_dist.engine.runs import Runs
 from mabi_dist.engine.warm_up import warm_up
+from mabi_dist.kernels.arrays import Arms, Floats
 from mabi_dist.live.setup import Setup
-from mabi_dist.model.arrays import Arms, Floats
-from mabi_dist.model.cells import lay_out
-from mabi_dist.model.layout import Points
+from mabi_dist.model.geometry.cells import lay_out
+from mabi_dist.model.geometry.layout import Points
 from mabi_dist.model.scenario import policy_stream
 
 

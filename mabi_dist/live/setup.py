@@ -9,8 +9,8 @@ import numpy as np
 
 from mabi_dist import __version__
 from mabi_dist.errors import InputError, suggest
+from mabi_dist.kernels.arrays import Floats
 from mabi_dist.live.state import Kind, State
-from mabi_dist.model.arrays import Floats
 from mabi_dist.model.families.family import check_bounds
 from mabi_dist.model.policy import Policy
 from mabi_dist.spec import Job, SpecSource, load_spec

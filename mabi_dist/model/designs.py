@@ -11,11 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mabi_dist.model.arrays import Arms, Floats, Indices, Integers, Words, indices
-from mabi_dist.model.jit import inlined, kernel
-from mabi_dist.model.layout import Layout
-from mabi_dist.model.streams import output
-from mabi_dist.model.vectors import LANES, below, bits_as_floats, full, load, store
+from mabi_dist.kernels.arrays import Arms, Floats, Indices, Integers, Words, indices
+from mabi_dist.kernels.jit import inlined, kernel
+from mabi_dist.kernels.streams import output
+from mabi_dist.kernels.vectors import LANES, below, bits_as_floats, full, load, store
+from mabi_dist.model.geometry.layout import Layout
 
 DESIGNS = {"switchback": (), "unit": ("r",), "grid": ("ell", "r"), "rrp": ("ell", "r")}
 """The lengths that each design needs."""

@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba.extending import overload
 
-from mabi_dist.model.arrays import Floats, Words
-from mabi_dist.model.cells import Cells, exposed_lanes
+from mabi_dist.kernels.arrays import Floats, Words
+from mabi_dist.kernels.jit import inlined
+from mabi_dist.kernels.vectors import LANES, Vector, add_where, below, full, load, store, where
 from mabi_dist.model.exposure import exposure_probability
-from mabi_dist.model.jit import inlined
-from mabi_dist.model.vectors import LANES, Vector, add_where, below, full, load, store, where
+from mabi_dist.model.geometry.cells import Cells, exposed_lanes
 
 
 class Estimator(IntEnum):

@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mabi_dist.model.arrays import Floats, Rows, Sparse
-from mabi_dist.model.jit import kernel
-from mabi_dist.model.layout import Groups
-from mabi_dist.model.streams import GAMMA, scramble
-from mabi_dist.model.vectors import full, load, store, to_floats
+from mabi_dist.kernels.arrays import Floats, Rows, Sparse
+from mabi_dist.kernels.jit import kernel
+from mabi_dist.kernels.streams import GAMMA, scramble
+from mabi_dist.kernels.vectors import full, load, store, to_floats
+from mabi_dist.model.geometry.layout import Groups
 
 TILE = 16
 """Rounds that are summed together, as one vector."""

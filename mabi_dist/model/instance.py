@@ -6,7 +6,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from mabi_dist.model.arrays import Arms, Floats
+from mabi_dist.kernels.arrays import Arms, Floats
 from mabi_dist.model.fields import Field
 
 

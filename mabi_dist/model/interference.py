@@ -12,9 +12,9 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from mabi_dist.model.arrays import Floats, Indices, Sparse
-from mabi_dist.model.layout import Layout
-from mabi_dist.model.neighbours import Shape, Weighting, ball, neighbour_weights
+from mabi_dist.kernels.arrays import Floats, Indices, Sparse
+from mabi_dist.model.geometry.layout import Layout
+from mabi_dist.model.geometry.neighbours import Shape, Weighting, ball, neighbour_weights
 from mabi_dist.model.parameters import require
 
 _BLOCK = 1 << 21

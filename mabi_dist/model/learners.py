@@ -4,9 +4,9 @@ import math
 from enum import IntEnum
 from typing import NamedTuple
 
-from mabi_dist.model.arrays import Floats
-from mabi_dist.model.jit import inlined
-from mabi_dist.model.vectors import LANES, below, full, load, store, where
+from mabi_dist.kernels.arrays import Floats
+from mabi_dist.kernels.jit import inlined
+from mabi_dist.kernels.vectors import LANES, below, full, load, store, where
 
 
 class Learner(IntEnum):

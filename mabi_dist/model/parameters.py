@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from mabi_dist.errors import ParameterError
-from mabi_dist.model.layout import Layout
+from mabi_dist.model.geometry.layout import Layout
 
 
 def require(holds: Any, key: str, cause: str) -> None:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from mabi_dist.model.designs import Design
-from mabi_dist.model.layout import Layout
+from mabi_dist.model.geometry.layout import Layout
 from mabi_dist.model.parameters import require
 from mabi_dist.model.plugins import Plugin
 

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mabi_dist.kernels.streams import stream_key
 from mabi_dist.model.families.family import Family
 from mabi_dist.model.instance import Instance
-from mabi_dist.model.streams import stream_key
 
 
 @dataclass(frozen=True)

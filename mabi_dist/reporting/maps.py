@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from mabi_dist.model.designs import Design
-from mabi_dist.model.layout import Lattice, Layout
+from mabi_dist.model.geometry.layout import Lattice, Layout
 from mabi_dist.reporting import style
 from mabi_dist.reporting.replays import MOST_POLICIES, NoReplay, rebuild
 from mabi_dist.reporting.results import Setting

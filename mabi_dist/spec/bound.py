@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 import polars as pl
 
 from mabi_dist.errors import InputError, ParameterError
-from mabi_dist.model import bounds
+from mabi_dist.model import guarantees
 from mabi_dist.model.designs import Design
 from mabi_dist.model.families.family import check_size
-from mabi_dist.model.layout import Lattice, Layout
+from mabi_dist.model.geometry.layout import Lattice, Layout
 from mabi_dist.model.parameters import require
 from mabi_dist.model.policy import (
     Policy,
@@ -142,7 +142,7 @@ def _terms(problem: _Problem, policy: Policy, delta: float, psi: float) -> Row:
         "r": (policy.r or 0) / layout.spacing * bool(policy.ell),
     }
     rates = {"eta": policy.eta, "beta": policy.beta, "delta": delta, "psi": psi}
-    terms = bounds.theorem_terms(N=layout.N, T=horizon, k=k, **lengths, **rates)
+    terms = guarantees.theorem_terms(N=layout.N, T=horizon, k=k, **lengths, **rates)
     algorithm_1 = (policy.estimator, policy.learner, policy.mix, policy.decay) == (
         "gain",
         "exp3",
@@ -160,7 +160,7 @@ def _terms(problem: _Problem, policy: Policy, delta: float, psi: float) -> Row:
         **rates,
         **terms._asdict(),
         "A+B+C": sum(terms),
-        "Reg_OPT": float(bounds.optimal_regret(k, horizon)),
+        "Reg_OPT": float(guarantees.optimal_regret(k, horizon)),
         "applies": algorithm_1 and policy.design != "grid" and policy.eta < 1 and policy.beta > 0,
     }
 
@@ -184,7 +184,7 @@ def _corollaries(problem: _Problem, delta: float, kappa: float, c: float) -> lis
         except ParameterError:
             row["applies"] = False
         clusters = (layout.extent / design.ell) ** 2 if design.ell else layout.N
-        rows.append(row | {"corollary": bounds.corollary_bound(k, horizon, clusters, delta)})
+        rows.append(row | {"corollary": guarantees.corollary_bound(k, horizon, clusters, delta)})
     return rows
 
 
@@ -199,9 +199,9 @@ def _values_at_risk(problem: _Problem, delta: float | None, exponent: float) -> 
             "T": horizon,
             "k": k,
             "delta": name,
-            "Reg_OPT": float(bounds.optimal_regret(k, horizon)),
-            "VaR_SB": float(bounds.switchback_var(k, horizon, level)),
-            "VaR_CR": float(bounds.clustered_var(k, horizon, level, layout.N, exponent)),
+            "Reg_OPT": float(guarantees.optimal_regret(k, horizon)),
+            "VaR_SB": float(guarantees.switchback_var(k, horizon, level)),
+            "VaR_CR": float(guarantees.clustered_var(k, horizon, level, layout.N, exponent)),
         }
         for name, level in levels.items()
     ]

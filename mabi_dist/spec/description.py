@@ -8,7 +8,7 @@ import numpy as np
 from mabi_dist.errors import count
 from mabi_dist.model.families.data import Data
 from mabi_dist.model.families.linear import LinearFamily
-from mabi_dist.model.layout import Lattice
+from mabi_dist.model.geometry.layout import Lattice
 from mabi_dist.spec.jobs import Job
 from mabi_dist.spec.loader import Spec
 from mabi_dist.spec.scenarios import Setting

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 from mabi_dist import data
 from mabi_dist.model.families.arrays import Tables
-from mabi_dist.model.layout import Points
+from mabi_dist.model.geometry.layout import Points
 from mabi_dist.spec.npz import read_tables
 from mabi_dist.spec.section import Section
 

@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 
 from mabi_dist.errors import InputError, suggest
-from mabi_dist.model.arrays import Floats
+from mabi_dist.kernels.arrays import Floats
 from mabi_dist.model.families.arrays import Tables
 from mabi_dist.model.families.family import check_bounds
-from mabi_dist.model.layout import Points
+from mabi_dist.model.geometry.layout import Points
 
 MOST_VALUES = 250_000_000
 """In one array."""

@@ -6,8 +6,8 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from mabi_dist.engine import own_learner
+from mabi_dist.engine.cost import check_feasible
 from mabi_dist.errors import ParameterError
-from mabi_dist.model.cost import check_feasible
 from mabi_dist.model.designs import DESIGNS, Design
 from mabi_dist.model.estimators import ESTIMATORS
 from mabi_dist.model.families.family import Family

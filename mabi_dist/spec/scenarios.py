@@ -12,8 +12,8 @@ from mabi_dist import engine
 from mabi_dist.model.families import FAMILIES, custom
 from mabi_dist.model.families.arrays import Tables
 from mabi_dist.model.families.family import check_size
+from mabi_dist.model.geometry.layout import Points
 from mabi_dist.model.interference import KINDS, Interference
-from mabi_dist.model.layout import Points
 from mabi_dist.model.parameters import Span, spec_key
 from mabi_dist.model.scenario import Scenario
 from mabi_dist.spec.axes import Point, label, points, written

@@ -1,6 +1,6 @@
 """A spec's job, as the store and the planner see it."""
 
-from mabi_dist.model.cost import estimate_cost
+from mabi_dist.engine.cost import estimate_cost
 from mabi_dist.model.families.custom import Custom
 from mabi_dist.spec import Job
 from mabi_dist.store import Entry

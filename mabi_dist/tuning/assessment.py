@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from mabi_dist.model.families.linear import LinearFamily
-from mabi_dist.model.layout import Lattice
+from mabi_dist.model.geometry.layout import Lattice
 from mabi_dist.spec import Job
 from mabi_dist.store.statistics import ENDS, Estimate
 from mabi_dist.tuning.bench import Bench

@@ -13,7 +13,7 @@ from optuna.storages.journal import JournalFileBackend
 from optuna.trial import FrozenTrial, Trial, TrialState
 
 from mabi_dist.errors import MabiError
-from mabi_dist.model.streams import stream_key
+from mabi_dist.kernels.streams import stream_key
 from mabi_dist.tuning.plan import Plan
 from mabi_dist.tuning.space import Point
 

@@ -5,8 +5,8 @@ import json
 import math
 from dataclasses import asdict, dataclass, replace
 
+from mabi_dist.engine.cost import estimate_cost
 from mabi_dist.errors import InputError, suggest
-from mabi_dist.model.cost import estimate_cost
 from mabi_dist.spec import Job, Spec
 from mabi_dist.spec.section import Section
 from mabi_dist.store.statistics import quantile_level

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from mabi_dist.model.families.linear import LinearFamily
-from mabi_dist.model.layout import Layout, Points
+from mabi_dist.model.geometry.layout import Layout, Points
 from mabi_dist.model.policy import auto_beta, auto_eta
 from mabi_dist.spec import Job
 

@@ -9,7 +9,7 @@ from scipy.stats import binom
 
 from mabi_dist.engine import Engine
 from mabi_dist.engine.runs import Runs
-from mabi_dist.model.cells import lay_out
+from mabi_dist.model.geometry.cells import lay_out
 from mabi_dist.spec import load_spec
 from tests.building import job, outcomes
 

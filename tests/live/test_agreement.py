@@ -6,7 +6,7 @@ import pytest
 from mabi_dist import Experiment
 from mabi_dist.engine import Engine
 from mabi_dist.engine.runs import Runs
-from mabi_dist.model.cells import lay_out
+from mabi_dist.model.geometry.cells import lay_out
 from mabi_dist.model.scenario import policy_stream
 from mabi_dist.spec import load_spec
 

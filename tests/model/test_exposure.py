@@ -7,10 +7,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from mabi_dist.engine.runs import Runs
-from mabi_dist.model.cells import lay_out
 from mabi_dist.model.designs import Design
+from mabi_dist.model.geometry.cells import lay_out
+from mabi_dist.model.geometry.layout import Lattice, Points
 from mabi_dist.model.interference import Neighborhood
-from mabi_dist.model.layout import Lattice, Points
 from mabi_dist.model.policy import Policy
 from tests import naive
 

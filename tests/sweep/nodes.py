@@ -8,7 +8,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from mabi_dist.model.jit import cache_root
+from mabi_dist.kernels.jit import cache_root
 from mabi_dist.sweep import processes
 from mabi_dist.sweep.ray_executor import quiet_environment
 

@@ -13,7 +13,7 @@ import pytest
 
 import mabi_dist
 from mabi_dist.engine import VERSION
-from mabi_dist.model.jit import cache_root
+from mabi_dist.kernels.jit import cache_root
 from tests.sweep.nodes import Nodes
 from tests.sweep.rig import counts, is_alive, rows, until
 

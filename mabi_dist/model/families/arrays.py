@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from mabi_dist.model.arrays import Floats
+from mabi_dist.kernels.arrays import Floats
 from mabi_dist.model.families.linear import LinearFamily, check_within
 from mabi_dist.model.fields import table
+from mabi_dist.model.geometry.layout import Layout, Points
 from mabi_dist.model.instance import LinearInstance
-from mabi_dist.model.layout import Layout, Points
 from mabi_dist.model.parameters import require
 
 

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from mabi_dist.kernels.streams import uniforms
 from mabi_dist.model.families.linear import LinearFamily
 from mabi_dist.model.fields import constant
 from mabi_dist.model.instance import LinearInstance
 from mabi_dist.model.parameters import require
-from mabi_dist.model.streams import uniforms
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from mabi_dist.errors import MabiError
-from mabi_dist.model.arrays import Arms, Floats, Integers
+from mabi_dist.kernels.arrays import Arms, Floats, Integers
 from mabi_dist.model.families.family import check_bounds
 from mabi_dist.model.families.linear import SLACK
 from mabi_dist.model.families.placed import Placed

@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from mabi_dist.model.arrays import Floats
+from mabi_dist.kernels.arrays import Floats
+from mabi_dist.kernels.streams import uniforms
 from mabi_dist.model.families.family import check_bounds
 from mabi_dist.model.families.linear import LinearFamily, check_within
 from mabi_dist.model.fields import table
+from mabi_dist.model.geometry.layout import Layout, Points
 from mabi_dist.model.instance import LinearInstance
-from mabi_dist.model.layout import Layout, Points
 from mabi_dist.model.parameters import Span, require
-from mabi_dist.model.streams import uniforms
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from mabi_dist.errors import ParameterError
-from mabi_dist.model.arrays import Floats
+from mabi_dist.kernels.arrays import Floats
 from mabi_dist.model.families.family import Family
 from mabi_dist.model.instance import Instance, LinearInstance
 from mabi_dist.model.interference import Interference, NoInterference

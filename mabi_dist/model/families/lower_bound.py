@@ -7,12 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from mabi_dist.model.arrays import Arms, Floats
+from mabi_dist.kernels.arrays import Arms, Floats
+from mabi_dist.kernels.jit import kernel
+from mabi_dist.kernels.streams import uniforms
 from mabi_dist.model.families.family import Family
 from mabi_dist.model.instance import Instance, UnitInstance
-from mabi_dist.model.jit import kernel
 from mabi_dist.model.parameters import require
-from mabi_dist.model.streams import uniforms
 
 
 @dataclass(frozen=True, kw_only=True)

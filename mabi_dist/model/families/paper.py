@@ -5,11 +5,11 @@ from typing import Literal
 
 import numpy as np
 
+from mabi_dist.kernels.streams import stream_key, uniforms
 from mabi_dist.model.families.linear import LinearFamily, piecewise
 from mabi_dist.model.fields import Noise, constant
 from mabi_dist.model.instance import LinearInstance
 from mabi_dist.model.interference import FivePoint, Interference
-from mabi_dist.model.streams import stream_key, uniforms
 
 _PIECES = 8
 

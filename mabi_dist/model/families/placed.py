@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Any, Literal
 
 from mabi_dist.model.families.family import Family, check_size
-from mabi_dist.model.layout import Lattice, Layout, Points, scattered
+from mabi_dist.model.geometry.layout import Lattice, Layout, Points, scattered
 from mabi_dist.model.parameters import require
 
 

@@ -4,13 +4,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from mabi_dist.kernels.streams import stream_key, uniforms
 from mabi_dist.model.families.linear import LinearFamily, piecewise
 from mabi_dist.model.families.placed import Placed
 from mabi_dist.model.fields import Noise, constant
 from mabi_dist.model.instance import LinearInstance
 from mabi_dist.model.interference import FivePoint, Interference
 from mabi_dist.model.parameters import require
-from mabi_dist.model.streams import stream_key, uniforms
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -48,9 +48,9 @@ def cache_folder() -> Path:
     """A folder per state of the source: numba misses a change to a callee in another file."""
     package = Path(__file__).parents[1]
     digest = hashlib.sha256(f"{package} {numba.__version__}".encode())
-    for file in sorted([*package.glob("model/**/*.py"), *package.glob("engine/*.py")]):
+    for file in sorted(package.rglob("*.py")):
         source = file.read_bytes()
-        if b"model.jit import" in source or b"import numba" in source or b"from numba" in source:
+        if b"kernels.jit import" in source or b"import numba" in source or b"from numba" in source:
             digest.update(source)
     return cache_root() / digest.hexdigest()[:16]
 

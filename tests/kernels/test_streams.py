@@ -1,8 +1,8 @@
 import numpy as np
 from scipy import stats
 
+from mabi_dist.kernels.streams import output, stream_key
 from mabi_dist.model.fields import Noise
-from mabi_dist.model.streams import output, stream_key
 from tests import naive
 
 

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mabi_dist.model.arrays import Floats, Indices, Integers, indices
-from mabi_dist.model.jit import kernel
-from mabi_dist.model.streams import stream_key, uniforms
+from mabi_dist.kernels.arrays import Floats, Indices, Integers, indices
+from mabi_dist.kernels.jit import kernel
+from mabi_dist.kernels.streams import stream_key, uniforms
 
 
 class Groups(NamedTuple):

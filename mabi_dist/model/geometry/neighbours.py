@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mabi_dist.model.arrays import Floats, Indices, Rows, Sparse
-from mabi_dist.model.jit import inlined, kernel
-from mabi_dist.model.layout import Bands, Layout
+from mabi_dist.kernels.arrays import Floats, Indices, Rows, Sparse
+from mabi_dist.kernels.jit import inlined, kernel
+from mabi_dist.model.geometry.layout import Bands, Layout
 
 
 class Shape(IntEnum):

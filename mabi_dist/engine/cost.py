@@ -7,8 +7,8 @@ from typing import NamedTuple
 from mabi_dist.model.designs import Design
 from mabi_dist.model.families.custom import Custom
 from mabi_dist.model.families.linear import LinearFamily
+from mabi_dist.model.geometry.layout import Lattice, Layout
 from mabi_dist.model.interference import CliffOrd, Interference
-from mabi_dist.model.layout import Lattice, Layout
 from mabi_dist.model.parameters import require
 from mabi_dist.model.policy import Policy
 from mabi_dist.model.scenario import Scenario
