@@ -12,12 +12,12 @@ import psutil
 
 from mabi_dist.spec import load_spec
 from mabi_dist.store import Block, StoreWriter
-from mabi_dist.sweep.backlog import SUSPECT_STRIKES
-from mabi_dist.sweep.executor import Executor
-from mabi_dist.sweep.jobs import price
+from mabi_dist.sweep.driver.executor import Executor
+from mabi_dist.sweep.driver.jobs import price
 from mabi_dist.sweep.messages import RETURN_SECONDS, Order, Price, Report, Submission, Task
 from mabi_dist.sweep.parcels import Packer
-from mabi_dist.sweep.planner import LEASE_SECONDS, Planner
+from mabi_dist.sweep.planner.backlog import SUSPECT_STRIKES
+from mabi_dist.sweep.planner.planner import LEASE_SECONDS, Planner
 
 
 def order(number, instances, seeds, cost):

@@ -7,14 +7,14 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from mabi_dist.errors import MabiError
-from mabi_dist.sweep.executor import Executor, check_settings
+from mabi_dist.sweep.driver.executor import Executor, check_settings
 
 if TYPE_CHECKING:
     import polars as pl
 
     from mabi_dist.spec import SpecSource
-    from mabi_dist.sweep.forecast import Forecast
-    from mabi_dist.sweep.sweeper import Progress
+    from mabi_dist.sweep.driver.forecast import Forecast
+    from mabi_dist.sweep.driver.sweeper import Progress
 
 log = logging.getLogger(__name__)
 
@@ -49,8 +49,8 @@ def run(
         # The first worker makes its imports while the driver makes these.
         from mabi_dist.spec import load_spec
         from mabi_dist.store import StoreWriter, summarize
-        from mabi_dist.sweep.jobs import count_runs, entry
-        from mabi_dist.sweep.sweeper import Sweeper
+        from mabi_dist.sweep.driver.jobs import count_runs, entry
+        from mabi_dist.sweep.driver.sweeper import Sweeper
 
         sweep = load_spec(spec)
         entries = [entry(job) for job in sweep.jobs]
@@ -91,7 +91,7 @@ def dry_run(
 ) -> "Forecast":
     """Estimates what `run` would need. It computes nothing, starts nothing and writes nothing."""
     from mabi_dist.spec import load_spec
-    from mabi_dist.sweep.forecast import forecast
+    from mabi_dist.sweep.driver.forecast import forecast
 
     settings = check_settings(executor, workers, address, None)
     return forecast(load_spec(spec).jobs, store, settings)

@@ -5,7 +5,7 @@ import os
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-from mabi_dist.sweep.executor import Executor
+from mabi_dist.sweep.driver.executor import Executor
 
 if TYPE_CHECKING:
     from mabi_dist.tuning.study import Tuning

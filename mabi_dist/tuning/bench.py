@@ -14,9 +14,9 @@ from mabi_dist.store import Block, StoreWriter, files
 from mabi_dist.store.blocks import Pair, overlap
 from mabi_dist.store.runs import Runs, Tile
 from mabi_dist.sweep import machine
-from mabi_dist.sweep.executor import Executor
-from mabi_dist.sweep.jobs import entry
-from mabi_dist.sweep.sweeper import Progress, Sweeper, Ticket
+from mabi_dist.sweep.driver.executor import Executor
+from mabi_dist.sweep.driver.jobs import entry
+from mabi_dist.sweep.driver.sweeper import Progress, Sweeper, Ticket
 from mabi_dist.tuning.plan import Plan
 
 

@@ -35,7 +35,7 @@ def invent(tmp_path):
     """Stores `regrets(job)`, an [instances, seeds] array that may fall short of what is wanted."""
     from mabi_dist.spec import load_spec
     from mabi_dist.store import StoreWriter
-    from mabi_dist.sweep.jobs import entry
+    from mabi_dist.sweep.driver.jobs import entry
 
     def store(regrets, policies=("a", "b"), seeds=200, **scenario):
         named = [

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from mabi_dist.kernels.jit import cache_root
 from mabi_dist.sweep import processes
-from mabi_dist.sweep.ray_executor import quiet_environment
+from mabi_dist.sweep.executors.ray_cluster import quiet_environment
 
 
 class Nodes:

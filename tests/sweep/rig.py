@@ -13,9 +13,9 @@ import psutil
 import mabi_dist
 from mabi_dist.spec import load_spec
 from mabi_dist.store import StoreWriter
-from mabi_dist.sweep.executor import Executor
-from mabi_dist.sweep.jobs import entry
-from mabi_dist.sweep.sweeper import Sweeper
+from mabi_dist.sweep.driver.executor import Executor
+from mabi_dist.sweep.driver.jobs import entry
+from mabi_dist.sweep.driver.sweeper import Sweeper
 
 INSTANCES, SEEDS = 24, 8
 

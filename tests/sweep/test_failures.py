@@ -10,8 +10,8 @@ import pytest
 
 import mabi_dist
 from mabi_dist import InputError, MabiError
-from mabi_dist.sweep.planner import ATTEMPTS, MOST_FAILURES
-from mabi_dist.sweep.reproduce import run_task
+from mabi_dist.sweep.driver.reproduce import run_task
+from mabi_dist.sweep.planner.planner import ATTEMPTS, MOST_FAILURES
 from tests.sweep.rig import INSTANCES, SEEDS, Rig, rows
 
 HEALTHY = {"family": "paper", "N": 16, "T": 5, "instances": 3}

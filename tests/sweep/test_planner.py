@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 
 from benchmarks.planner import finish, order, simulate
 from mabi_dist.engine import LANES
-from mabi_dist.sweep.backlog import MOST_RUNS
 from mabi_dist.sweep.messages import Computed, Fault, Price, Report, SetAside, Task
-from mabi_dist.sweep.planner import ATTEMPTS, LEASE_SECONDS, Planner
+from mabi_dist.sweep.planner.backlog import MOST_RUNS
+from mabi_dist.sweep.planner.planner import ATTEMPTS, LEASE_SECONDS, Planner
 
 CHEAP = Price(setup=0.0, instance=1e-3, run=1e-5, memory=1)
 

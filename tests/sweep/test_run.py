@@ -20,10 +20,10 @@ from mabi_dist import InputError, MabiError
 from mabi_dist.spec import load_spec
 from mabi_dist.store import StoreWriter
 from mabi_dist.sweep import machine
-from mabi_dist.sweep.executor import Executor
-from mabi_dist.sweep.jobs import entry
+from mabi_dist.sweep.driver.executor import Executor
+from mabi_dist.sweep.driver.jobs import entry
+from mabi_dist.sweep.driver.sweeper import Sweeper
 from mabi_dist.sweep.parcels import Packer, Unpacker
-from mabi_dist.sweep.sweeper import Sweeper
 from tests.sweep.rig import counts, rows
 
 SPEC = {

@@ -14,7 +14,7 @@ from mabi_dist.cli.tables import print_frame, print_summary, printable
 from mabi_dist.errors import InputError, MabiError, count
 
 if TYPE_CHECKING:
-    from mabi_dist.sweep.forecast import Forecast
+    from mabi_dist.sweep.driver.forecast import Forecast
 
 
 def register(app: typer.Typer) -> None:
@@ -83,7 +83,7 @@ def _printable_lines(text: str) -> str:
 
 
 def _repeat(spec: Path, task: str) -> None:
-    from mabi_dist.sweep.reproduce import run_task
+    from mabi_dist.sweep.driver.reproduce import run_task
 
     try:
         print_frame(run_task(spec, task))

@@ -15,12 +15,12 @@ from mabi_dist.spec import Job
 from mabi_dist.store import Block, StoreWriter
 from mabi_dist.store.blocks import Coverage, Pair, overlap
 from mabi_dist.store.failures import Failure
-from mabi_dist.sweep.executor import Executor, ExecutorLostError
-from mabi_dist.sweep.jobs import entry, geometry_key, price
+from mabi_dist.sweep.driver.executor import Executor, ExecutorLostError
+from mabi_dist.sweep.driver.jobs import entry, geometry_key, price
+from mabi_dist.sweep.driver.reproduce import command, describe
+from mabi_dist.sweep.driver.signals import Interrupts
 from mabi_dist.sweep.messages import Computed, Load, Order, SetAside, Submission, Task, Update
 from mabi_dist.sweep.parcels import Packer
-from mabi_dist.sweep.reproduce import command, describe
-from mabi_dist.sweep.signals import Interrupts
 
 log = logging.getLogger(__name__)
 

@@ -12,7 +12,7 @@ from mabi_dist.sweep.messages import (
     Settings,
     Update,
 )
-from mabi_dist.sweep.planner import Planner
+from mabi_dist.sweep.planner.planner import Planner
 
 _REVIEW_SECONDS = 0.25
 # Workers wait while the driver is this far behind: memory stays bounded, and a kill cheap.

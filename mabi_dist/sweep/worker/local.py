@@ -7,7 +7,7 @@ import threading
 from typing import Any
 
 from mabi_dist.sweep import channel
-from mabi_dist.sweep.worker import work
+from mabi_dist.sweep.worker.worker import work
 
 
 def main(descriptor: int) -> None:

@@ -8,7 +8,7 @@ from mabi_dist.spec import Job
 from mabi_dist.store import missing
 from mabi_dist.store.blocks import Coverage
 from mabi_dist.sweep import machine
-from mabi_dist.sweep.jobs import count_runs, entry, geometry_key, price
+from mabi_dist.sweep.driver.jobs import count_runs, entry, geometry_key, price
 from mabi_dist.sweep.messages import START_SECONDS, Settings
 
 _BYTES_PER_RUN = 17  # two doubles, which do not compress, and their keys, which do

@@ -9,7 +9,6 @@ from collections import deque
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from mabi_dist.sweep.backlog import SUSPECT_STRIKES, Account, Backlog
 from mabi_dist.sweep.messages import (
     HEARTBEAT_SECONDS,
     RETURN_SECONDS,
@@ -23,6 +22,7 @@ from mabi_dist.sweep.messages import (
     SetAside,
     Task,
 )
+from mabi_dist.sweep.planner.backlog import SUSPECT_STRIKES, Account, Backlog
 
 LEASE_SECONDS = 1.0
 ATTEMPTS = 3

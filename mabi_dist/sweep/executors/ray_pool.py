@@ -13,10 +13,10 @@ from ray.exceptions import RayActorError, RayError
 from mabi_dist import __version__
 from mabi_dist.errors import MabiError
 from mabi_dist.sweep import machine, processes
+from mabi_dist.sweep.executors.supervisor import PlannerLostError
 from mabi_dist.sweep.messages import Load, Settings
-from mabi_dist.sweep.service import PlannerService
-from mabi_dist.sweep.supervisor import PlannerLostError
-from mabi_dist.sweep.worker import ONE_THREAD, work
+from mabi_dist.sweep.planner.service import PlannerService
+from mabi_dist.sweep.worker.worker import ONE_THREAD, work
 
 _NODE_ID = "ray.io/node-id"
 _NODE_SECONDS = 60.0  # the least work per core that justifies a machine which does not exist yet
@@ -48,7 +48,7 @@ def _worker_actor() -> Any:
 
         def version(self) -> str:
             try:
-                from mabi_dist.sweep.ray_pool import describe_version
+                from mabi_dist.sweep.executors.ray_pool import describe_version
 
                 return describe_version()
             except ImportError as error:

@@ -7,9 +7,9 @@ from contextlib import suppress
 from typing import Any
 
 from mabi_dist.sweep import channel, machine, processes
+from mabi_dist.sweep.executors.supervisor import Supervisor
 from mabi_dist.sweep.messages import Load, Settings
-from mabi_dist.sweep.service import PlannerService
-from mabi_dist.sweep.supervisor import Supervisor
+from mabi_dist.sweep.planner.service import PlannerService
 
 
 def main(driver_pid: int, descriptor: int) -> None:
@@ -40,7 +40,7 @@ class _LocalPool:
     async def run_worker(self, name: int, memory: int) -> str:
         ours, theirs = socket.socketpair()
         with theirs:
-            command = processes.command("mabi_dist.sweep.local_worker", "main", theirs.fileno())
+            command = processes.command("mabi_dist.sweep.worker.local", "main", theirs.fileno())
             process = subprocess.Popen(
                 command, stdin=subprocess.DEVNULL, pass_fds=[theirs.fileno()]
             )

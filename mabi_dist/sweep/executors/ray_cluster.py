@@ -10,8 +10,8 @@ from pathlib import Path
 
 from mabi_dist.errors import MabiError
 from mabi_dist.sweep import addresses, channel, processes
+from mabi_dist.sweep.executors.supervisor import Supervisor
 from mabi_dist.sweep.messages import Settings
-from mabi_dist.sweep.supervisor import Supervisor
 
 # Ray reads all of these when it is imported.
 _NO_REPORTS = {
@@ -43,7 +43,7 @@ def main(driver_pid: int, descriptor: int) -> None:
             is_loopback = addresses.is_loopback(settings.address)
             os.environ.update(_NO_REPORTS | (_LOOPBACK_ONLY if is_loopback else {}))
             worker_environment = {}
-        from mabi_dist.sweep.ray_pool import RayPool
+        from mabi_dist.sweep.executors.ray_pool import RayPool
 
         pool = RayPool(settings, folders[0] if folders else None, worker_environment)
     except Exception as error:

@@ -19,9 +19,12 @@ from typing import Self
 from mabi_dist.errors import InputError, MabiError, suggest
 from mabi_dist.sweep import addresses, channel, processes
 from mabi_dist.sweep.messages import SILENCE_SECONDS, Settings, Submission, Update
-from mabi_dist.sweep.worker import ONE_THREAD
+from mabi_dist.sweep.worker.worker import ONE_THREAD
 
-_MODULES = {"local": "mabi_dist.sweep.local_executor", "ray": "mabi_dist.sweep.ray_executor"}
+_MODULES = {
+    "local": "mabi_dist.sweep.executors.local",
+    "ray": "mabi_dist.sweep.executors.ray_cluster",
+}
 MOST_WORKERS = 100_000
 _START_SECONDS, _JOIN_SECONDS = 120.0, 40.0
 
