@@ -12,7 +12,7 @@ import numpy as np
 from optuna.trial import TrialState
 
 from mabi_dist.spec import load_spec
-from mabi_dist.store.statistics import estimate
+from mabi_dist.stats.quantiles import estimate
 from mabi_dist.sweep.driver.executor import Executor
 from mabi_dist.tuning.bench import Bench, open_bench
 from mabi_dist.tuning.journal import Journal, quiet_optuna

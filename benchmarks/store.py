@@ -12,7 +12,8 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from mabi_dist.store import Entry, StoreWriter, api, summarize
+from mabi_dist.api import query as api
+from mabi_dist.store import Entry, StoreWriter, summarize
 
 SEEDS = 200
 

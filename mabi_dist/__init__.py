@@ -6,32 +6,32 @@ from mabi_dist.errors import InputError, MabiError
 from mabi_dist.lazy import lazy_names
 
 if TYPE_CHECKING:
-    from mabi_dist.checking import check
-    from mabi_dist.data.example import example
+    from mabi_dist.api.bound import bound
+    from mabi_dist.api.check import check
+    from mabi_dist.api.example import example
+    from mabi_dist.api.init import init
+    from mabi_dist.api.query import compact, merge, query, status
+    from mabi_dist.api.report import report
+    from mabi_dist.api.run import dry_run, run
+    from mabi_dist.api.tune import tune
     from mabi_dist.live.experiment import Experiment
-    from mabi_dist.reporting.api import report
-    from mabi_dist.spec.bound import bound
-    from mabi_dist.starter import init
-    from mabi_dist.store.api import compact, merge, query, status
-    from mabi_dist.sweep.api import dry_run, run
-    from mabi_dist.tuning.api import tune
 
 __version__ = "0.1.0"
 
 # Imported on first use, so that `mabi --help` answers at once.
 _HOMES = {
-    "init": "starter",
-    "example": "data.example",
-    "run": "sweep.api",
-    "dry_run": "sweep.api",
-    "query": "store.api",
-    "status": "store.api",
-    "merge": "store.api",
-    "compact": "store.api",
-    "check": "checking",
-    "bound": "spec.bound",
-    "tune": "tuning.api",
-    "report": "reporting.api",
+    "init": "api.init",
+    "example": "api.example",
+    "run": "api.run",
+    "dry_run": "api.run",
+    "query": "api.query",
+    "status": "api.query",
+    "merge": "api.query",
+    "compact": "api.query",
+    "check": "api.check",
+    "bound": "api.bound",
+    "tune": "api.tune",
+    "report": "api.report",
     "Experiment": "live.experiment",
 }
 

@@ -102,7 +102,7 @@ def print_frame(frame: "pl.DataFrame", format: str = Format.table) -> None:
 
 def _policy_cells(rows: list[dict[str, Any]], counts: list[str]) -> list[list[str]]:
     """One scenario's numbers, all with as many decimals, so that they line up."""
-    from mabi_dist.store.statistics import Estimate
+    from mabi_dist.stats.quantiles import Estimate
 
     estimates = [[Estimate.from_row(row, name) for name in ("mean", "q95")] for row in rows]
     decimals = sorted(estimate.decimals for pair in estimates for estimate in pair)[len(rows)]

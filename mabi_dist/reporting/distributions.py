@@ -6,7 +6,7 @@ from matplotlib.ticker import LogLocator
 
 from mabi_dist.reporting import style
 from mabi_dist.reporting.results import TAIL, Results, Setting
-from mabi_dist.store.statistics import Estimate
+from mabi_dist.stats.quantiles import Estimate
 
 MOST_ROWS = 60
 _MOST_RUNS = 1 << 20  # behind one curve

@@ -18,9 +18,9 @@ from mabi_dist.reporting.gallery import Chart, Gallery
 from mabi_dist.reporting.results import TAIL, Results, Setting
 from mabi_dist.reporting.study_files import Study
 from mabi_dist.reporting.verdicts import Verdict, judge
+from mabi_dist.stats.quantiles import Estimate
 from mabi_dist.store.blocks import Coverage
 from mabi_dist.store.progress import sweep_frame
-from mabi_dist.store.statistics import Estimate
 
 MOST_DETAILED = 12
 _MOST_SLICES = 8

@@ -10,13 +10,13 @@ import numpy as np
 
 from mabi_dist.errors import InputError, suggest
 from mabi_dist.reporting.study_files import Parent, held_out_entries, read_studies
+from mabi_dist.stats.quantiles import Estimate, statistic_names
 from mabi_dist.store import files
 from mabi_dist.store.blocks import Block, Spans
 from mabi_dist.store.catalog import Entry
 from mabi_dist.store.labels import distinct_labels
 from mabi_dist.store.reader import StoreReader
 from mabi_dist.store.runs import FILE_RUNS, Tile
-from mabi_dist.store.statistics import Estimate, statistic_names
 from mabi_dist.store.tables import Tables
 
 TAIL = "q95"

@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 from mabi_dist.reporting import style
 from mabi_dist.reporting.distributions import draw_intervals
 from mabi_dist.reporting.study_files import Study
-from mabi_dist.store.statistics import Estimate
+from mabi_dist.stats.quantiles import Estimate
 
 
 def _objective(study: Study) -> str:

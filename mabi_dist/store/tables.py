@@ -6,11 +6,11 @@ from collections.abc import Collection, Iterable, Iterator, Sequence
 import numpy as np
 import polars as pl
 
+from mabi_dist.stats.quantiles import ENDS, Average, measure, sort_seeds, statistic_names
 from mabi_dist.store import files
 from mabi_dist.store.blocks import Coverage
 from mabi_dist.store.catalog import Entry, entry_frame
 from mabi_dist.store.runs import Runs, Tile, batches, cut, numbers
-from mabi_dist.store.statistics import ENDS, Average, measure, sort_seeds, statistic_names
 
 
 class Tables:

@@ -13,8 +13,8 @@ import numpy as np
 
 from mabi_dist.errors import suggest
 from mabi_dist.spec.section import Section
-from mabi_dist.store import statistics
-from mabi_dist.store.statistics import Estimate, quantile_level, quantile_name
+from mabi_dist.stats import quantiles
+from mabi_dist.stats.quantiles import Estimate, quantile_level, quantile_name
 
 Regrets = Sequence[np.ndarray]
 _RUNS_IN_TAIL = 10
@@ -35,7 +35,7 @@ class Objective:
         return math.ceil(_RUNS_IN_TAIL / min(level, 1 - level))
 
     def value(self, regrets: Regrets) -> float:
-        each = [float(statistics.per_instance(r, self.statistic).mean()) for r in regrets]
+        each = [float(quantiles.per_instance(r, self.statistic).mean()) for r in regrets]
         return max(each) if self.aggregate == "worst" else math.fsum(each) / len(each)
 
     def estimate(self, regrets: Regrets) -> Estimate:
@@ -45,7 +45,7 @@ class Objective:
     def difference(self, a: Regrets, b: Regrets) -> Estimate:
         """The objective of `a` minus that of `b`, which has the same instances and seeds."""
         pairs = zip(a, b, strict=True)
-        gaps = np.array([statistics.paired_difference(x, y, self.statistic) for x, y in pairs])
+        gaps = np.array([quantiles.paired_difference(x, y, self.statistic) for x, y in pairs])
         if self.aggregate == "mean" or len(gaps) == 1:
             return _mean(gaps)
         # max a − max b lies between the gap where b is worst and the gap where a is worst. If
@@ -58,7 +58,7 @@ class Objective:
 
     def _each(self, regrets: Regrets) -> np.ndarray:
         """[scenarios, fields of Estimate]"""
-        return np.array([statistics.estimate(r, self.statistic) for r in regrets])
+        return np.array([quantiles.estimate(r, self.statistic) for r in regrets])
 
 
 def _mean(each: np.ndarray) -> Estimate:

@@ -9,7 +9,7 @@ from mabi_dist.engine.cost import estimate_cost
 from mabi_dist.errors import InputError, suggest
 from mabi_dist.spec import Job, Spec
 from mabi_dist.spec.section import Section
-from mabi_dist.store.statistics import quantile_level
+from mabi_dist.stats.quantiles import quantile_level
 from mabi_dist.tuning.objective import Objective, read_objective
 from mabi_dist.tuning.space import Space, read_space
 

@@ -9,8 +9,8 @@ import pytest
 
 from mabi_dist import InputError, query
 from mabi_dist.cli.tables import print_frame, print_summary
+from mabi_dist.stats.quantiles import estimate
 from mabi_dist.store import StoreWriter
-from mabi_dist.store.statistics import estimate
 
 
 @pytest.mark.parametrize("terminal", [False, True])

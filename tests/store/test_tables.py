@@ -6,8 +6,8 @@ import polars as pl
 import pytest
 
 from mabi_dist import InputError, MabiError, query, status
+from mabi_dist.stats.quantiles import estimate
 from mabi_dist.store import StoreWriter, runs, summarize
-from mabi_dist.store.statistics import estimate
 from mabi_dist.store.studies import encode_trials
 
 TABLES = ["runs", "quantiles", "summary"]

@@ -53,7 +53,7 @@ def register(app: typer.Typer) -> None:
 
         Example: mabi bound --N 10000 --T 100 --ell 10 --r 1.5
         """
-        from mabi_dist.spec import bound as theory
+        from mabi_dist.api import bound as theory
 
         if table is None and format != Format.table:
             raise InputError(f"--format {format} holds one table: add --table {'|'.join(Table)}.")

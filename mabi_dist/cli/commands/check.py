@@ -15,6 +15,6 @@ def register(app: typer.Typer) -> None:
 
         Example: mabi check sweeps/paper.yaml
         """
-        from mabi_dist import checking
+        from mabi_dist.api import check as checking
 
         print(*map(printable, str(checking.check(spec)).split("\n")), sep="\n")

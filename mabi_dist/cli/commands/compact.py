@@ -13,7 +13,7 @@ def register(app: typer.Typer) -> None:
 
         `mabi run` does this by itself whenever there are many.
         """
-        from mabi_dist.store import api
+        from mabi_dist.api import query as api
 
         fewer = api.compact(store)
         print(f"The store has {fewer:,} fewer files." if fewer else "Nothing to compact.")

@@ -14,7 +14,7 @@ def register(app: typer.Typer) -> None:
         folder: Annotated[Path, typer.Argument(help="Where to put the files.")] = Path(),
     ) -> None:
         """Write zones.csv and sales.csv: a made-up town to try the `data` family on."""
-        from mabi_dist.data import example as town
+        from mabi_dist.api import example as town
 
         for file in town.example(folder):
             print(printable(str(file)))

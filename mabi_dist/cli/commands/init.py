@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from mabi_dist import starter
+from mabi_dist.api import init as starter
 
 
 def register(app: typer.Typer) -> None:

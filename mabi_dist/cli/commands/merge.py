@@ -18,6 +18,6 @@ def register(app: typer.Typer) -> None:
 
         Two different values for one run are an error, and then nothing is copied.
         """
-        from mabi_dist.store import api
+        from mabi_dist.api import query as api
 
         print(printable(f"Added {api.merge(stores, into=into):,} runs to {into}."))

@@ -40,7 +40,7 @@ def register(app: typer.Typer) -> None:
 
         Example: mabi query results "SELECT scenario, policy, T, q99 FROM summary"
         """
-        from mabi_dist.store import api
+        from mabi_dist.api import query as api
 
         frame = api.query(store, sql)
         if sql is None and format == Format.table:

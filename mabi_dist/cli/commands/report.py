@@ -30,7 +30,7 @@ def register(app: typer.Typer) -> None:
         ] = True,
     ) -> None:
         """Write one self-contained HTML page: which policy wins, and the charts behind that."""
-        from mabi_dist.reporting import api
+        from mabi_dist.api import report as api
 
         page = api.report(
             store,

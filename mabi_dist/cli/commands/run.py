@@ -46,7 +46,7 @@ def register(app: typer.Typer) -> None:
 
         Example: mabi run sweeps/quick.yaml --store results
         """
-        from mabi_dist.sweep import api
+        from mabi_dist.api import run as api
 
         if task is not None and dry_run:
             raise InputError("Give --task or --dry-run, not both.")

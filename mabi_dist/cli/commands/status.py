@@ -19,7 +19,7 @@ def register(app: typer.Typer) -> None:
         ] = Format.table,
     ) -> None:
         """Show how many runs are done, missing and failed. Works during a run."""
-        from mabi_dist.store import api
+        from mabi_dist.api import query as api
 
         found = api.status(store)
         if format != Format.table:

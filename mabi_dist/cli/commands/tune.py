@@ -34,7 +34,7 @@ def register(app: typer.Typer) -> None:
 
         Example: mabi tune sweeps/tune.yaml --store tuned
         """
-        from mabi_dist.tuning import api
+        from mabi_dist.api import tune as api
 
         try:
             tuning = api.tune(
@@ -55,7 +55,7 @@ def _print_table(rows: list[dict[str, Any]], headings: dict[str, str]) -> None:
     """A figure stands with its interval."""
     import polars as pl
 
-    from mabi_dist.store.statistics import Estimate
+    from mabi_dist.stats.quantiles import Estimate
 
     def cell(row: dict[str, Any], key: str) -> str | None:
         is_figure = isinstance(row[key], float)

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mabi_dist.store.critical import TAIL, Z, scale_margin, student, upper_rank
+from mabi_dist.stats.critical import TAIL, Z, scale_margin, student, upper_rank
 
 DEFAULT_QUANTILES = (0.5, 0.95, 0.99)
 ENDS = ("", "_lo", "_hi")  # of the names of an estimate's columns

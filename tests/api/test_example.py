@@ -1,8 +1,8 @@
 import pytest
 
 from mabi_dist import InputError
+from mabi_dist.api.example import example
 from mabi_dist.data import HistorySource, UnitsSource, read_history, read_units
-from mabi_dist.data.example import example
 
 
 def test_the_example_reads_back_and_replaces_nothing(tmp_path):

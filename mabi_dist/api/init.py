@@ -9,7 +9,7 @@ from mabi_dist.errors import InputError
 
 def _examples() -> Path:
     """A wheel holds them inside the package, a checkout beside it."""
-    package = Path(__file__).parent
+    package = Path(__file__).parents[1]
     return package / "examples" if (package / "examples").is_dir() else package.parent / "sweeps"
 
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from mabi_dist.store import critical
-from mabi_dist.store.statistics import (
+from mabi_dist.stats import critical
+from mabi_dist.stats.quantiles import (
     Estimate,
     estimate,
     paired_difference,

@@ -1,0 +1,1 @@
+"""Statistics of runs and their intervals, for the store, tuning and the report."""
