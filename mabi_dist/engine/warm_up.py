@@ -10,7 +10,7 @@ import numpy as np
 
 from mabi_dist.engine.linear import find_terms
 from mabi_dist.engine.runs import Runs
-from mabi_dist.kernels.jit import cache_folder
+from mabi_dist.kernels.jit import cache_folder, cache_root
 from mabi_dist.kernels.streams import stream_key
 from mabi_dist.model.families.lower_bound import LowerBound
 from mabi_dist.model.fields import Noise, Table
@@ -30,12 +30,12 @@ def warm_up() -> None:
     np.empty(30_000_000, np.uint8)
 
     machine = platform.node(), sys.version, os.environ.get("NUMBA_CPU_NAME", "")
-    done = cache_folder() / f"compiled-{stream_key(*machine):016x}"
+    done = cache_folder(__file__) / f"compiled-{stream_key(*machine):016x}"
     if not done.exists():
         from filelock import FileLock
 
-        cache_folder().mkdir(parents=True, exist_ok=True)
-        with FileLock(cache_folder() / "lock"):
+        done.parent.mkdir(parents=True, exist_ok=True)
+        with FileLock(cache_root() / "lock"):
             if not done.exists():
                 log.info("Compiling the engine. This happens once.")
                 _call_every_kernel()

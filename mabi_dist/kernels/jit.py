@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import re
 import tempfile
 from collections.abc import Callable
 from functools import cache
@@ -9,13 +10,16 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
-from numba.core.caching import FunctionCache
+from numba.core.caching import CompileResultCacheImpl, FunctionCache, UserProvidedCacheLocator
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 # No fastmath: a result must not depend on how LLVM orders a sum. Kernels never allocate, so they
 # do without reference counting, which would cost an atomic operation per array and call.
 _OPTIONS = {"error_model": "numpy", "nogil": True, "_nrt": False}
+_ROOT = Path(__file__).parents[2]
+# ruff refuses relative imports, so each one names the package. Parsing would slow every start.
+_IMPORT = re.compile(r"(?:from|import) (mabi_dist[\w.]*)(?: import (?:\(([^)]*)\)|(.*)))?")
 
 
 def _usable(folder: Path) -> bool:
@@ -44,19 +48,67 @@ def cache_root() -> Path:
 
 
 @cache
-def cache_folder() -> Path:
-    """A folder per state of the source: numba misses a change to a callee in another file."""
-    package = Path(__file__).parents[1]
-    digest = hashlib.sha256(f"{package} {numba.__version__}".encode())
-    for file in sorted(package.rglob("*.py")):
-        source = file.read_bytes()
-        if b"kernels.jit import" in source or b"import numba" in source or b"from numba" in source:
-            digest.update(source)
-    return cache_root() / digest.hexdigest()[:16]
+def _read(file: Path) -> tuple[bytes, list[Path]]:
+    """A file's source, and the files of this package that it imports anywhere."""
+    source, names = file.read_bytes(), []
+    for module, wrapped, plain in _IMPORT.findall(source.decode()):
+        names += [module, *(f"{module}.{name}" for name in re.findall(r"\w+", wrapped + plain))]
+    stems = [os.path.join(_ROOT, *name.split(".")) for name in names]  # noqa: PTH118
+    files = [stem + end for stem in stems for end in (".py", f"{os.sep}__init__.py")]
+    return source, [Path(name) for name in files if os.path.isfile(name)]  # noqa: PTH113
+
+
+def source_digest(file: str | Path) -> str:
+    """Covers a file and all of this package that it imports, however indirectly.
+
+    numba builds callees and constants into a kernel's machine code, and notices no change to those
+    of another file. Following the imports finds every one of them, wherever its file has moved.
+    """
+    found, waiting = {}, [Path(file)]
+    while waiting:
+        if (next_file := waiting.pop()) not in found:
+            found[next_file], imported = _read(next_file)
+            waiting += imported
+    digest = hashlib.sha256(numba.__version__.encode())
+    for each in sorted(found):
+        name = os.path.relpath(each, _ROOT)
+        digest.update(f"{name} {len(found[each])} ".encode() + found[each])
+    return digest.hexdigest()[:16]
+
+
+@cache
+def cache_folder(file: str) -> Path:
+    """Where the kernels of this file are kept. Each state of their source has a folder."""
+    return cache_root() / source_digest(file)
+
+
+class _Locator(UserProvidedCacheLocator):
+    """Finds a kernel by its source alone, so that copies of one version share machine code."""
+
+    def __init__(self, function: Any, file: str) -> None:
+        super().__init__(function, file)
+        self._cache_path = str(cache_folder(file))
+
+    @classmethod
+    def from_function(cls, function: Any, file: str) -> "_Locator":
+        return cls(function, file)
+
+
+class _CacheFiles(CompileResultCacheImpl):
+    def __init__(self, function: Any) -> None:
+        # A user's NUMBA_CACHE_LOCATOR_CLASSES would take the place of our locator.
+        theirs, numba.config.CACHE_LOCATOR_CLASSES = numba.config.CACHE_LOCATOR_CLASSES, ""
+        self._locator_classes = [_Locator]
+        try:
+            super().__init__(function)
+        finally:
+            numba.config.CACHE_LOCATOR_CLASSES = theirs
 
 
 class _Cache(FunctionCache):
     """Loads machine code without first importing numba's whole compiler, as its own cache does."""
+
+    _impl_class = _CacheFiles
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         return self._load_overload(signature, context)
@@ -65,12 +117,7 @@ class _Cache(FunctionCache):
 def kernel(function: F) -> F:
     """Compiles a function that Python calls."""
     dispatcher = numba.njit(**_OPTIONS)(function)
-    # numba reads the setting when a cache is made. Users' own kernels keep theirs.
-    theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(cache_folder())
-    try:
-        dispatcher._cache = _Cache(function)
-    finally:
-        numba.config.CACHE_DIR = theirs
+    dispatcher._cache = _Cache(function)
     return dispatcher
 
 
