@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 import polars as pl
 
-from mabi_dist.data.files import read_table
-from mabi_dist.data.header import Wanted
+from mabi_dist.data.formats.files import read_table
+from mabi_dist.data.formats.header import Wanted
 from mabi_dist.data.ids import index_ids, near_miss
 from mabi_dist.data.numbers import parse_numbers
 from mabi_dist.data.rounds import Rounds, assign_rounds

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from mabi_dist.data.files import read_table
-from mabi_dist.data.header import Wanted, fold
+from mabi_dist.data.formats.files import read_table
+from mabi_dist.data.formats.header import Wanted, fold
 from mabi_dist.data.numbers import parse_numbers
 from mabi_dist.data.projection import project, separation
 from mabi_dist.data.sources import UnitsSource

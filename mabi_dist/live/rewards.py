@@ -10,8 +10,8 @@ import numpy as np
 import polars as pl
 from pydantic import ValidationError
 
-from mabi_dist.data.files import read_table
-from mabi_dist.data.header import Wanted
+from mabi_dist.data.formats.files import read_table
+from mabi_dist.data.formats.header import Wanted
 from mabi_dist.data.ids import index_ids, near_miss
 from mabi_dist.data.numbers import parse_numbers
 from mabi_dist.data.sources import TableSource

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from mabi_dist.data.text import LEGACY, decode, detect_encoding
+from mabi_dist.data.formats.text import LEGACY, decode, detect_encoding
 from mabi_dist.errors import InputError
 
 log = logging.getLogger(__name__)

@@ -10,10 +10,10 @@ from itertools import islice
 import polars as pl
 
 from mabi_dist.data import limits
-from mabi_dist.data.header import SEARCHED_ROWS, Wanted, header_error, is_header, locate
+from mabi_dist.data.formats.header import SEARCHED_ROWS, Wanted, header_error, is_header, locate
+from mabi_dist.data.formats.text import LEGACY, decode, detect_encoding
 from mabi_dist.data.sources import TableSource
 from mabi_dist.data.table import Table
-from mabi_dist.data.text import LEGACY, decode, detect_encoding
 from mabi_dist.errors import InputError
 
 _SEPARATORS = ",;\t|"

@@ -10,7 +10,15 @@ import fastexcel
 import polars as pl
 
 from mabi_dist.data import limits
-from mabi_dist.data.header import SEARCHED_ROWS, Row, Wanted, fold, header_error, is_header, locate
+from mabi_dist.data.formats.header import (
+    SEARCHED_ROWS,
+    Row,
+    Wanted,
+    fold,
+    header_error,
+    is_header,
+    locate,
+)
 from mabi_dist.data.sources import TableSource
 from mabi_dist.data.table import Table, quote
 from mabi_dist.errors import InputError, suggest

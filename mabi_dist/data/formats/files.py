@@ -7,12 +7,12 @@ import zlib
 import polars as pl
 
 from mabi_dist.data import limits
-from mabi_dist.data.delimited import read_delimited
-from mabi_dist.data.header import Wanted, fold, header_error, is_header, locate
+from mabi_dist.data.formats.delimited import read_delimited
+from mabi_dist.data.formats.header import Wanted, fold, header_error, is_header, locate
+from mabi_dist.data.formats.text import LEGACY
+from mabi_dist.data.formats.workbook import read_workbook
 from mabi_dist.data.sources import TableSource
 from mabi_dist.data.table import Table, quote
-from mabi_dist.data.text import LEGACY
-from mabi_dist.data.workbook import read_workbook
 from mabi_dist.errors import InputError
 
 

@@ -4,7 +4,7 @@ import sys
 import pytest
 
 from mabi_dist import InputError
-from mabi_dist.data.text import decode
+from mabi_dist.data.formats.text import decode
 
 TEXT = "name: Café €5\n"
 
@@ -25,5 +25,5 @@ def test_undecodable_text_names_its_line():
 
 
 def test_decoding_needs_no_polars():
-    code = "import sys, mabi_dist.data.text; sys.exit('polars' in sys.modules)"
+    code = "import sys, mabi_dist.data.formats.text; sys.exit('polars' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
