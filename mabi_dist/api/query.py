@@ -9,9 +9,9 @@ import polars as pl
 
 from mabi_dist.errors import InputError
 from mabi_dist.store.merging import merge_stores
-from mabi_dist.store.progress import Status, read_status
 from mabi_dist.store.reader import StoreReader
-from mabi_dist.store.sql import execute
+from mabi_dist.store.tables.sql import execute
+from mabi_dist.store.tables.status import Status, read_status
 from mabi_dist.store.writer import StoreWriter
 
 log = logging.getLogger(__name__)

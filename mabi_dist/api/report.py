@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from mabi_dist.errors import InputError, suggest
-from mabi_dist.reporting import page, paper
+from mabi_dist.reporting import page
+from mabi_dist.reporting.charts import paper
 from mabi_dist.reporting.gallery import Gallery
 from mabi_dist.reporting.results import Results
 

@@ -115,8 +115,8 @@ def _policy_cells(rows: list[dict[str, Any]], counts: list[str]) -> list[list[st
 
 def print_summary(frame: "pl.DataFrame") -> None:
     """Prints each scenario's policies together, with their mean and q95 regret."""
-    from mabi_dist.store.labels import distinct_labels
-    from mabi_dist.store.tables import key_columns
+    from mabi_dist.store.tables.building import key_columns
+    from mabi_dist.store.tables.labels import distinct_labels
 
     if frame.is_empty():
         print("No runs yet.")

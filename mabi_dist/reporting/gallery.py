@@ -9,7 +9,7 @@ from typing import NamedTuple
 from markupsafe import Markup
 from matplotlib.figure import Figure
 
-from mabi_dist.reporting import style
+from mabi_dist.reporting.charts import style
 
 
 class Chart(NamedTuple):

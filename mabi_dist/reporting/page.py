@@ -13,14 +13,14 @@ from matplotlib.figure import Figure
 
 from mabi_dist import __version__
 from mabi_dist.errors import count
-from mabi_dist.reporting import distributions, maps, replays, studies, style, sweeps
+from mabi_dist.reporting.charts import distributions, maps, replays, studies, style, sweeps
 from mabi_dist.reporting.gallery import Chart, Gallery
+from mabi_dist.reporting.rankings import Verdict, judge
 from mabi_dist.reporting.results import TAIL, Results, Setting
 from mabi_dist.reporting.study_files import Study
-from mabi_dist.reporting.verdicts import Verdict, judge
 from mabi_dist.stats.quantiles import Estimate
 from mabi_dist.store.blocks import Coverage
-from mabi_dist.store.progress import sweep_frame
+from mabi_dist.store.tables.status import sweep_frame
 
 MOST_DETAILED = 12
 _MOST_SLICES = 8

@@ -14,10 +14,10 @@ from mabi_dist.stats.quantiles import Estimate, statistic_names
 from mabi_dist.store import files
 from mabi_dist.store.blocks import Block, Spans
 from mabi_dist.store.catalog import Entry
-from mabi_dist.store.labels import distinct_labels
 from mabi_dist.store.reader import StoreReader
 from mabi_dist.store.runs import FILE_RUNS, Tile
-from mabi_dist.store.tables import Tables
+from mabi_dist.store.tables.building import Tables
+from mabi_dist.store.tables.labels import distinct_labels
 
 TAIL = "q95"
 _TRIAL = re.compile(r"(switchback )?trial \d+( \((pruned|best)\))?")

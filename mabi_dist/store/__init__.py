@@ -8,7 +8,7 @@ from mabi_dist.store.blocks import Block
 if TYPE_CHECKING:
     from mabi_dist.store.catalog import Entry
     from mabi_dist.store.runs import missing
-    from mabi_dist.store.tables import summarize
+    from mabi_dist.store.tables.building import summarize
     from mabi_dist.store.writer import StoreWriter
 
 __all__ = ["Block", "Entry", "StoreWriter", "missing", "summarize"]
@@ -18,7 +18,7 @@ _HOMES = {
     "Entry": "catalog",
     "StoreWriter": "writer",
     "missing": "runs",
-    "summarize": "tables",
+    "summarize": "tables.building",
 }
 
 

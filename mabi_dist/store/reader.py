@@ -8,7 +8,7 @@ from mabi_dist.store.blocks import Coverage
 from mabi_dist.store.catalog import Catalog, Entry
 from mabi_dist.store.failures import Failure
 from mabi_dist.store.runs import Runs
-from mabi_dist.store.tables import Tables
+from mabi_dist.store.tables.building import Tables
 
 log = logging.getLogger(__name__)
 

@@ -8,7 +8,7 @@ import pytest
 from matplotlib.text import Text
 
 from mabi_dist import InputError, MabiError, figures, query
-from mabi_dist.reporting import maps, style
+from mabi_dist.reporting.charts import maps, style
 
 LABEL = "<script>alert(1)</script> (T=10)"
 

@@ -2,7 +2,7 @@
 
 from mabi_dist import query, status
 from mabi_dist.store import StoreWriter
-from mabi_dist.store.labels import distinct_labels
+from mabi_dist.store.tables.labels import distinct_labels
 
 
 def run(made, store, entries, file="a.yaml", fails=()):

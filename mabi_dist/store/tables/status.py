@@ -8,8 +8,8 @@ import polars as pl
 
 from mabi_dist.store import files
 from mabi_dist.store.blocks import Block, Coverage
-from mabi_dist.store.labels import distinct_labels
 from mabi_dist.store.reader import StoreReader
+from mabi_dist.store.tables.labels import distinct_labels
 
 _NAMES = dict.fromkeys(["scenario", "policy", "scenario_id", "policy_id"], pl.String)
 _COUNTS = dict.fromkeys(["done", "missing", "failed"], pl.Int64)

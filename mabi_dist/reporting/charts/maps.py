@@ -11,8 +11,8 @@ from matplotlib.patches import Patch
 
 from mabi_dist.model.designs import Design
 from mabi_dist.model.geometry.layout import Lattice, Layout
-from mabi_dist.reporting import style
-from mabi_dist.reporting.replays import MOST_POLICIES, NoReplay, rebuild
+from mabi_dist.reporting.charts import style
+from mabi_dist.reporting.charts.replays import MOST_POLICIES, NoReplay, rebuild
 from mabi_dist.reporting.results import Setting
 
 # Four tones, so that no two neighbouring squares share one; then strips, and quads.

@@ -10,7 +10,7 @@ from matplotlib.ticker import MaxNLocator
 from mabi_dist.engine import Engine
 from mabi_dist.engine.cost import estimate_cost
 from mabi_dist.errors import InputError, MabiError
-from mabi_dist.reporting import style
+from mabi_dist.reporting.charts import style
 from mabi_dist.reporting.results import Result, Results, Setting
 from mabi_dist.spec import Job, rebuild_job
 

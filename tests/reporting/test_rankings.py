@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from mabi_dist.reporting.rankings import judge
 from mabi_dist.reporting.results import Results
-from mabi_dist.reporting.verdicts import judge
 
 LEVELS = 10 * np.arange(20.0)[:, None]  # the instances differ far more than the policies
 

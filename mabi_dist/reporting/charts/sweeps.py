@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FixedLocator, NullLocator
 
-from mabi_dist.reporting import style
+from mabi_dist.reporting.charts import style
 from mabi_dist.reporting.results import TAIL, Result, Results
 
 MOST_BANDS = 4

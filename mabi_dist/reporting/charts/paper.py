@@ -9,8 +9,8 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch, Rectangle
 
 from mabi_dist.model.guarantees import clustered_var, optimal_regret, switchback_var
-from mabi_dist.reporting import style, sweeps
-from mabi_dist.reporting.maps import QUAD, STRIP, TONES
+from mabi_dist.reporting.charts import style, sweeps
+from mabi_dist.reporting.charts.maps import QUAD, STRIP, TONES
 from mabi_dist.reporting.results import TAIL, Results
 
 ELL, R = 8.0, 1.25

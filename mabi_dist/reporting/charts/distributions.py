@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
 
-from mabi_dist.reporting import style
+from mabi_dist.reporting.charts import style
 from mabi_dist.reporting.results import TAIL, Results, Setting
 from mabi_dist.stats.quantiles import Estimate
 

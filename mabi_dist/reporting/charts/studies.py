@@ -3,8 +3,8 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from mabi_dist.reporting import style
-from mabi_dist.reporting.distributions import draw_intervals
+from mabi_dist.reporting.charts import style
+from mabi_dist.reporting.charts.distributions import draw_intervals
 from mabi_dist.reporting.study_files import Study
 from mabi_dist.stats.quantiles import Estimate
 
