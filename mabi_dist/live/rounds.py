@@ -25,7 +25,7 @@ class Memory(NamedTuple):
         return cls(np.zeros(setup.k), np.zeros(len(setup.ids)), np.full(setup.k, 1 / setup.k))
 
 
-class Assignment(NamedTuple):
+class Allocation(NamedTuple):
     probabilities: Floats  # [k]: P
     arms: Arms  # [N]
     exposed: np.ndarray  # [N]: X, for the unit's own arm
@@ -48,14 +48,14 @@ class LiveRun(Runs):
         )
         self._low = setup.bounds[0]
 
-    def draw(self, t: int, memory: Memory) -> Assignment:
+    def draw(self, t: int, memory: Memory) -> Allocation:
         self._recall(memory)
         arms = self.assign(t)[:, 0]
         p = self.probabilities[:, 0].copy()
-        return Assignment(p, arms, self._exposed(arms), self._exposure_probability(arms, p))
+        return Allocation(p, arms, self._exposed(arms), self._exposure_probability(arms, p))
 
     def learn(
-        self, t: int, memory: Memory, played: Assignment, rewards: Floats
+        self, t: int, memory: Memory, played: Allocation, rewards: Floats
     ) -> tuple[Memory, Floats]:
         """The new memory and the round's estimates.
 

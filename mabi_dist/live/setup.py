@@ -10,7 +10,7 @@ import numpy as np
 from mabi_dist import __version__
 from mabi_dist.errors import InputError, suggest
 from mabi_dist.kernels.arrays import Floats
-from mabi_dist.live.state import Kind, State
+from mabi_dist.live.state import Record, Records
 from mabi_dist.model.families.family import check_bounds
 from mabi_dist.model.policy import Policy
 from mabi_dist.spec import Job, SpecSource, load_spec
@@ -34,17 +34,17 @@ class Setup:
     ids: list[str]
     xy: Floats  # [N, 2]
 
-    def save(self, state: State) -> None:
+    def save(self, state: Records) -> None:
         facts = vars(self) | {"policy": asdict(self.policy), "mabi_dist": __version__}
         xy = facts.pop("xy")
-        state.put(Kind.SETUP, 0, facts, xy=xy)
+        state.put(Record.SETUP, 0, facts, xy=xy)
 
     @classmethod
-    def load(cls, state: State) -> Self:
-        facts = state.facts(Kind.SETUP)
+    def load(cls, state: Records) -> Self:
+        facts = state.facts(Record.SETUP)
         del facts["mabi_dist"]
         facts |= {"policy": Policy(**facts["policy"]), "bounds": tuple(facts["bounds"])}
-        return cls(**facts, xy=state.arrays(Kind.SETUP)["xy"])
+        return cls(**facts, xy=state.arrays(Record.SETUP)["xy"])
 
 
 def read_setup(

@@ -32,7 +32,7 @@ Facts = dict[str, Any]
 Arrays = dict[str, np.ndarray]
 
 
-class Kind(StrEnum):
+class Record(StrEnum):
     SETUP = "setup"  # one, under round 0
     MEMORY = "memory"  # one, under round 0; replaced whenever a round is observed
     ASSIGNMENT = "assignment"
@@ -43,11 +43,11 @@ class _Damaged(Exception):
     pass
 
 
-class State:
+class Records:
     def __init__(self, connection: sqlite3.Connection) -> None:
         self._connection = connection
 
-    def put(self, kind: Kind, t: int, facts: Facts, /, **arrays: Any) -> None:
+    def put(self, kind: Record, t: int, facts: Facts, /, **arrays: Any) -> None:
         text, packed = json.dumps(facts), io.BytesIO()
         np.savez_compressed(packed, **arrays)
         self._connection.execute(
@@ -55,17 +55,17 @@ class State:
             (kind.value, t, text, zlib.crc32(text.encode()), packed.getvalue()),
         )
 
-    def count(self, kind: Kind) -> int:
+    def count(self, kind: Record) -> int:
         query = "SELECT coalesce(max(round) + 1, 0) FROM records WHERE kind = ?"
         return self._connection.execute(query, (kind.value,)).fetchone()[0]
 
-    def facts(self, kind: Kind, t: int = 0) -> Facts:
+    def facts(self, kind: Record, t: int = 0) -> Facts:
         text, checksum = self._select("CAST(facts AS BLOB), checksum", kind, t)
         if zlib.crc32(text) != checksum:
             raise _Damaged(f"the {kind} of round {t} does not match its checksum")
         return json.loads(text)
 
-    def arrays(self, kind: Kind, t: int = 0) -> Arrays:
+    def arrays(self, kind: Record, t: int = 0) -> Arrays:
         (packed,) = self._select("CAST(arrays AS BLOB)", kind, t)
         try:
             with np.load(io.BytesIO(packed), allow_pickle=False) as arrays:
@@ -73,7 +73,7 @@ class State:
         except (zipfile.BadZipFile, zlib.error, ValueError, EOFError, NotImplementedError):
             raise _Damaged(f"the {kind} of round {t} does not match its checksum") from None
 
-    def _select(self, columns: str, kind: Kind, t: int) -> tuple[Any, ...]:
+    def _select(self, columns: str, kind: Record, t: int) -> tuple[Any, ...]:
         query = f"SELECT {columns} FROM records WHERE kind = ? AND round = ?"
         row = self._connection.execute(query, (kind.value, t)).fetchone()
         if row is None or None in row:
@@ -82,7 +82,7 @@ class State:
 
 
 @contextmanager
-def transaction(path: Path, mode: Literal["read", "write", "create"]) -> Iterator[State]:
+def transaction(path: Path, mode: Literal["read", "write", "create"]) -> Iterator[Records]:
     """Commits if the block ends without an error, and else leaves the file as it was."""
     if mode == "create":
         refuse_to_replace(path)
@@ -96,7 +96,7 @@ def transaction(path: Path, mode: Literal["read", "write", "create"]) -> Iterato
             connection.execute("PRAGMA synchronous = EXTRA")
             connection.execute("BEGIN" if mode == "read" else "BEGIN IMMEDIATE")
             (_lay_out if mode == "create" else _check_format)(connection, path)
-            yield State(connection)
+            yield Records(connection)
             connection.execute("COMMIT")
     except _Damaged as error:
         raise InputError(f"{path} is damaged: {error}. Restore it from a copy.") from None

@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 
 from mabi_dist.live.setup import Setup
-from mabi_dist.live.state import Kind, State
+from mabi_dist.live.state import Record, Records
 
 UNIT_COLUMNS = pl.Schema(
     {
@@ -31,10 +31,12 @@ _ROUND_COLUMNS = pl.Schema(
 )
 
 
-def by_unit(state: State, setup: Setup, t: int) -> pl.DataFrame:
-    assigned = state.arrays(Kind.ASSIGNMENT, t)
-    observed = t < state.count(Kind.OBSERVATION)
-    rewards = state.arrays(Kind.OBSERVATION, t)["rewards"] if observed else [None] * len(setup.ids)
+def by_unit(state: Records, setup: Setup, t: int) -> pl.DataFrame:
+    assigned = state.arrays(Record.ASSIGNMENT, t)
+    observed = t < state.count(Record.OBSERVATION)
+    rewards = (
+        state.arrays(Record.OBSERVATION, t)["rewards"] if observed else [None] * len(setup.ids)
+    )
     columns = {
         "round": np.full(len(setup.ids), t),
         "id": setup.ids,
@@ -47,12 +49,12 @@ def by_unit(state: State, setup: Setup, t: int) -> pl.DataFrame:
     return pl.DataFrame(columns, schema=UNIT_COLUMNS)
 
 
-def by_round(state: State, setup: Setup) -> pl.DataFrame:
+def by_round(state: Records, setup: Setup) -> pl.DataFrame:
     rows = []
-    observed, (low, high) = state.count(Kind.OBSERVATION), setup.bounds
-    for t in range(state.count(Kind.ASSIGNMENT)):
-        given = state.facts(Kind.ASSIGNMENT, t)
-        seen = state.facts(Kind.OBSERVATION, t) if t < observed else {}
+    observed, (low, high) = state.count(Record.OBSERVATION), setup.bounds
+    for t in range(state.count(Record.ASSIGNMENT)):
+        given = state.facts(Record.ASSIGNMENT, t)
+        seen = state.facts(Record.OBSERVATION, t) if t < observed else {}
         estimates = seen.get("estimates")
         # Until it has a round to forecast from, `adjusted` answers 0 for every arm.
         if estimates and setup.policy.estimator == "adjusted" and not any(estimates):
@@ -64,12 +66,12 @@ def by_round(state: State, setup: Setup) -> pl.DataFrame:
     return pl.DataFrame(rows, schema=_ROUND_COLUMNS, orient="row")
 
 
-def by_arm(state: State, setup: Setup) -> pl.DataFrame:
+def by_arm(state: Records, setup: Setup) -> pl.DataFrame:
     past = (
         by_round(state, setup)
         .group_by("arm")
         .agg(pl.col("estimate").mean(), unit_rounds=pl.col("units").sum())
     )
-    now = {"arm": np.arange(setup.k), "probability": state.arrays(Kind.MEMORY)["probabilities"]}
+    now = {"arm": np.arange(setup.k), "probability": state.arrays(Record.MEMORY)["probabilities"]}
     arms = pl.DataFrame(now).join(past, on="arm", how="left").sort("arm")
     return arms.with_columns(pl.col("unit_rounds").fill_null(0))

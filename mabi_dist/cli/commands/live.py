@@ -12,7 +12,7 @@ from mabi_dist.cli.tables import Format, print_frame, printable
 log = logging.getLogger(__name__)
 
 _FILE = "Reading the file"
-State = Annotated[Path, typer.Argument(help="The file that `mabi live init` made.")]
+StateArgument = Annotated[Path, typer.Argument(help="The file that `mabi live init` made.")]
 
 
 def register(app: typer.Typer) -> None:
@@ -58,7 +58,8 @@ def init(
 
 
 def assign(
-    state: State, format: Annotated[Format, typer.Option(help="How to print it.")] = Format.csv
+    state: StateArgument,
+    format: Annotated[Format, typer.Option(help="How to print it.")] = Format.csv,
 ) -> None:
     """Print each unit's arm for the current round. Asking again gives the same answer.
 
@@ -68,7 +69,7 @@ def assign(
 
 
 def observe(
-    state: State,
+    state: StateArgument,
     rewards: Annotated[
         Path, typer.Argument(help="CSV, TSV, Parquet or xlsx, a row per unit. - is standard input.")
     ],
@@ -120,7 +121,7 @@ def observe(
 
 
 def show(
-    state: State,
+    state: StateArgument,
     by: Annotated[
         Literal["arm", "round", "unit"],
         typer.Option(help="round and unit print the log, with its propensities."),
