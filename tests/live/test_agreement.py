@@ -89,3 +89,35 @@ def test_the_logged_propensities_give_the_estimates_again(tmp_path):
     weights = np.exp(2 * np.sum(estimates, axis=0))
     np.testing.assert_allclose(experiment.show()["probability"], weights / weights.sum())
     np.testing.assert_allclose(experiment.show()["estimate"], np.mean(estimates, axis=0))
+
+
+@pytest.mark.parametrize("estimator", ["gain", "loss", "hajek", "adjusted"])
+def test_moving_the_rewards_and_their_bounds_together_moves_only_the_estimates(tmp_path, estimator):
+    policy = {"design": "grid", "ell": 2, "r": 1, "estimator": estimator, "eta": 5}
+    spec = spec_of({"family": "spatial", "N": N, "T": T, "k": K}, policy)
+    logs = []
+    for low, span in ((0, 1), (-300, 200)):
+        experiment = Experiment.create(spec, tmp_path / str(low), bounds=(low, low + span))
+        for rewards in np.random.default_rng(0).random((4, N)):
+            experiment.assign()
+            experiment.observe(low + span * rewards)
+        logs.append([experiment.show(by=by) for by in ("round", "arm")])
+    for plain, moved in zip(*logs, strict=True):
+        np.testing.assert_allclose(moved["probability"], plain["probability"])
+        np.testing.assert_allclose(moved["estimate"], -300 + 200 * plain["estimate"].to_numpy())
+
+
+def test_each_unit_is_told_the_probability_of_its_own_arm(tmp_path):
+    policy = {"design": "unit", "r": 0.8, "eta": 2, "beta": 0}
+    spec = spec_of({"family": "spatial", "N": N, "T": T, "k": K}, policy)
+    experiment = Experiment.create(spec, tmp_path / "state", bounds=(0, 1))
+    first = experiment.assign()["arm"].to_numpy()
+    experiment.observe(first / 2)
+    weights = np.exp(2 * np.bincount(first, first / 2) * K / N)
+    second = experiment.assign()
+    assert second["arm"].n_unique() == K
+    expected = (weights / weights.sum())[second["arm"]]
+    np.testing.assert_allclose(second["probability"], expected)
+    logged = experiment.show(by="unit")
+    np.testing.assert_allclose(logged["probability"], [*[1 / K] * N, *expected])
+    np.testing.assert_allclose(logged["exposure_probability"], logged["probability"])

@@ -48,9 +48,9 @@ def test_a_process_that_dies_while_writing_leaves_the_state_as_it_was(state):
     # The record is larger than SQLite's cache, so part of it reaches the file.
     code = """
 import os, pathlib, sys, numpy
-from mabi_dist.live.state import Kind, transaction
+from mabi_dist.live.state import Record, transaction
 with transaction(pathlib.Path(sys.argv[1]), "write") as state:
-    state.put(Kind.OBSERVATION, 0, {}, rewards=numpy.random.default_rng(0).random(500_000))
+    state.put(Record.OBSERVATION, 0, {}, rewards=numpy.random.default_rng(0).random(500_000))
     os._exit(9)
 """
     assert subprocess.run([sys.executable, "-c", code, state]).returncode == 9
