@@ -14,15 +14,8 @@ from mabi_dist.model.designs import Design
 from mabi_dist.model.families.family import check_size
 from mabi_dist.model.geometry.layout import Lattice, Layout
 from mabi_dist.model.parameters import require
-from mabi_dist.model.policy import (
-    Policy,
-    auto_beta,
-    auto_eta,
-    check_design,
-    neighborhood,
-    no_interference,
-    power_law,
-)
+from mabi_dist.model.policy import Policy, auto_beta, auto_eta
+from mabi_dist.model.presets import check_design, neighborhood, no_interference, power_law
 from mabi_dist.spec.jobs import Job
 from mabi_dist.spec.loader import SpecSource, load_spec
 from mabi_dist.spec.section import Section

@@ -1,6 +1,6 @@
 """(instance, policy, seeds) in, rewards and regrets out."""
 
-from mabi_dist.engine.engine import VERSION, Engine, Outcome
-from mabi_dist.kernels.vectors import LANES
+from mabi_dist.engine.engine import VERSION, Engine
+from mabi_dist.kernels.lanes import LANES
 
-__all__ = ["LANES", "VERSION", "Engine", "Outcome"]
+__all__ = ["LANES", "VERSION", "Engine"]

@@ -1,10 +1,11 @@
 """The engine: takes an instance and a policy through all rounds, for a range of seeds."""
 
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
+from mabi_dist.columns import run_columns
 from mabi_dist.engine.linear import Terms, find_terms
 from mabi_dist.engine.own_learner import in_round
 from mabi_dist.engine.runs import Runs, lane_blocks
@@ -27,11 +28,6 @@ _STATE_BYTES = 100e6
 _MOST_BLOCKS = 64
 
 
-class Outcome(NamedTuple):
-    reward: Floats  # [seeds]
-    regret: Floats  # [seeds]
-
-
 class Engine:
     """Keeps the geometries that it used last. Not for use by several threads."""
 
@@ -39,9 +35,11 @@ class Engine:
         warm_up()
         self._prepared: dict[Any, Geometry | Terms] = {}
 
-    def run(self, scenario: Scenario, policy: Policy, instance: int, seeds: range) -> Outcome:
+    def run(self, scenario: Scenario, policy: Policy, instance: int, seeds: range) -> Floats:
+        """[columns, seeds], in the order of `run_columns`."""
         reward, fixed = self._simulate(scenario, policy, instance, seeds, [scenario.family.T])
-        return Outcome(reward[0], fixed[0].max() - reward[0])
+        found = {"reward": reward[0], "regret": fixed[0].max() - reward[0]}
+        return np.array([found[column.name] for column in run_columns()])
 
     def trace(
         self, scenario: Scenario, policy: Policy, instance: int, seeds: range, points: int = 100

@@ -9,10 +9,10 @@ from mabi_dist.kernels.arrays import Arms, Floats
 from mabi_dist.kernels.streams import output, stream_key
 from mabi_dist.kernels.vectors import LANES
 from mabi_dist.model.designs import Draws, unpack_arms
-from mabi_dist.model.estimators import ESTIMATORS, Estimation, Observed
+from mabi_dist.model.estimators import Estimation, Observed
 from mabi_dist.model.geometry.cells import Geometry
-from mabi_dist.model.learners import LEARNERS, Learner, Learning
-from mabi_dist.model.policy import Policy
+from mabi_dist.model.learners import Learning
+from mabi_dist.model.policy import ESTIMATORS, LEARNERS, Learner, Policy
 
 _LANE = np.arange(LANES, dtype=np.uint64)
 

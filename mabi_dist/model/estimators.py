@@ -1,6 +1,5 @@
 """The estimators: from a round's cell sums to Ŷ(a), with w = X / (Q + β)."""
 
-from enum import IntEnum
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,16 +10,7 @@ from mabi_dist.kernels.jit import inlined
 from mabi_dist.kernels.vectors import LANES, Vector, add_where, below, full, load, store, where
 from mabi_dist.model.exposure import exposure_probability
 from mabi_dist.model.geometry.cells import Cells, exposed_lanes
-
-
-class Estimator(IntEnum):
-    GAIN = 0
-    LOSS = 1
-    HAJEK = 2
-    ADJUSTED = 3
-
-
-ESTIMATORS = {estimator.name.lower(): estimator for estimator in Estimator}
+from mabi_dist.model.policy import Estimator
 
 _TINY = 1e-300
 """Stands in for Q + β when that underflows. No unit is exposed then, and 0/0 is avoided."""

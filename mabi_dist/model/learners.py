@@ -1,21 +1,12 @@
 """The learners: from the summed estimates G to the next round's arm probabilities P."""
 
 import math
-from enum import IntEnum
 from typing import NamedTuple
 
 from mabi_dist.kernels.arrays import Floats
 from mabi_dist.kernels.jit import inlined
 from mabi_dist.kernels.vectors import LANES, below, full, load, store, where
-
-
-class Learner(IntEnum):
-    EXP3 = 0
-    TSALLIS_INF = 1
-    UNIFORM = 2
-
-
-LEARNERS = {learner.name.lower().replace("_", "-"): learner for learner in Learner}
+from mabi_dist.model.policy import Learner
 
 
 class Learning(NamedTuple):

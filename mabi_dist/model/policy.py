@@ -1,55 +1,100 @@
-"""A policy: a design, an estimator and a learner, with the paper's rates and presets."""
+"""A policy: a design, an estimator and a learner. Each of its keys is declared here, once.
 
+The spec, the id, tuning, live state and the tables all follow `POLICY_KEYS`. Nothing here imports
+numba, so that reading a store stays quick.
+"""
+
+import hashlib
+import json
 import math
-from dataclasses import dataclass
-from typing import Literal
+from dataclasses import dataclass, fields
+from enum import IntEnum
+from typing import TYPE_CHECKING, Any
 
-from mabi_dist.model.designs import Design
-from mabi_dist.model.geometry.layout import Layout
-from mabi_dist.model.parameters import require
+from mabi_dist.model.keys import PolicyKey, key
 from mabi_dist.model.plugins import Plugin
 
-MOST_SQUARES = 1e9
-"""Along an axis, counted from the origin: squares are numbered in 64 bits."""
+if TYPE_CHECKING:
+    from mabi_dist.model.designs import Design
+
+
+class Estimator(IntEnum):
+    GAIN = 0
+    LOSS = 1
+    HAJEK = 2
+    ADJUSTED = 3
+
+
+class Learner(IntEnum):
+    EXP3 = 0
+    TSALLIS_INF = 1
+    UNIFORM = 2
+
+
+class Decay(IntEnum):
+    NONE = 0
+    SQRT = 1
+
+
+def _by_name(kinds: type[IntEnum]) -> dict[str, int]:
+    """The numbers by which kernels know the choices of a key."""
+    return {kind.name.lower().replace("_", "-"): int(kind) for kind in kinds}
+
+
+ESTIMATORS, LEARNERS, DECAYS = map(_by_name, (Estimator, Learner, Decay))
+DESIGN_KEYS = ("design", "ell", "r")
+"""The design checks these, since what it allows depends on the units."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Policy:
-    design: str
-    ell: float | None = None
-    r: float | None = None
-    estimator: str = "gain"
-    learner: str = "exp3"
-    eta: float
-    beta: float
-    mix: float = 0.0
-    decay: Literal["none", "sqrt"] = "none"
+    design: str = key(str, "what is randomized", original=True)
+    estimator: str = key(
+        str, "how the arms are scored", "gain", choices=tuple(ESTIMATORS), original=True
+    )
+    learner: str = key(
+        str, "how scores become shares", "exp3", choices=tuple(LEARNERS), original=True
+    )
+    ell: float | None = key(float, "cluster size", None, original=True)
+    r: float | None = key(float, "exposure radius", None, original=True)
+    eta: float = key(float, "learning rate", least=0, open_ends=(0,), original=True)
+    beta: float = key(
+        float, "implicit exploration", least=0, most=0.5, open_ends=(0.5,), original=True
+    )
+    mix: float = key(float, "share that is split evenly", 0.0, least=0, most=1, original=True)
+    decay: str = key(str, "how the rate changes", "none", choices=tuple(DECAYS), original=True)
     plugin: Plugin | None = None
-    """The learner, when it is the user's own."""
+    """The learner, when it is the user's own. `learner` is then "plug-in"."""
 
     def __post_init__(self) -> None:
-        require(self.eta > 0, "eta", f"must be above 0, not {self.eta:g}")
-        cause = f"must be at least 0 and below 1/2, not {self.beta:g}"
-        require(0 <= self.beta < 0.5, "beta", cause)
-        require(0 <= self.mix <= 1, "mix", f"must be between 0 and 1, not {self.mix:g}")
+        for name, declared in POLICY_KEYS.items():
+            if not (name == "learner" and self.plugin):
+                declared.check(name, getattr(self, name))
 
     @property
-    def clustering(self) -> Design:
+    def keys(self) -> dict[str, Any]:
+        """Each key's value."""
+        return {name: getattr(self, name) for name in POLICY_KEYS}
+
+    @property
+    def id(self) -> str:
+        from mabi_dist.model.parameters import identity
+
+        added = (name for name, declared in POLICY_KEYS.items() if not declared.original)
+        unused = {name for name in added if getattr(self, name) == POLICY_KEYS[name].default}
+        defining = {name: value for name, value in identity(self).items() if name not in unused}
+        return hashlib.sha256(json.dumps(defining, sort_keys=True).encode()).hexdigest()[:16]
+
+    @property
+    def clustering(self) -> "Design":
+        from mabi_dist.model.designs import Design
+
         return Design(self.design, self.ell, self.r)
 
 
-def check_design(design: Design, layout: Layout) -> None:
-    ell, r = design.ell, design.r
-    require(r is None or r > 0, "r", f"must be above 0, not {r}")
-    if ell is None or r is None:
-        return
-    require(ell > 0, "ell", f"must be above 0, not {ell:g}")
-    least = float(max(-layout.low.min(), layout.high.max())) / MOST_SQUARES
-    require(
-        ell >= least, "ell", f"{ell:g} is too small for these coordinates; use {least:g} or more"
-    )
-    cause = f"rrp needs 2r < ell, but r = {r:g} and ell = {ell:g}"
-    require(design.kind != "rrp" or 2 * r < ell, "r", cause)
+POLICY_KEYS: dict[str, PolicyKey] = {
+    field.name: field.metadata["declared"] for field in fields(Policy) if field.metadata
+}
 
 
 def auto_eta(learner: str, k: int, horizon: int) -> float:
@@ -60,26 +105,7 @@ def auto_beta(k: int, m: int, horizon: int, delta: float) -> float:
     return min(math.sqrt(-math.log(delta) / (k * m * horizon)), 0.499)
 
 
-def no_interference(layout: Layout, horizon: int) -> Design:
-    return Design("unit", None, layout.least_distance())
-
-
-def neighborhood(layout: Layout, horizon: int, kappa: float) -> Design:
-    require(kappa > 0, "kappa", f"must be above 0, not {kappa:g}")
-    return Design("rrp", kappa * math.sqrt(horizon), kappa)
-
-
-def power_law(layout: Layout, horizon: int, c: float) -> Design:
-    require(c > 0, "c", f"must be above 0, not {c:g}")
-    n, steep = layout.N, 1 - 1 / (2 * c + 1)
-    m = min((n / horizon) ** ((2 + c) / (3 + c)), n**steep * horizon ** (1 - 2 * steep))
-    ell = layout.extent / math.sqrt(m)
-    return Design("rrp", ell, ell / math.sqrt(horizon))
-
-
-PRESETS = {
-    "no-interference": (no_interference, ()),
-    "neighborhood": (neighborhood, ("kappa",)),
-    "power-law": (power_law, ("c",)),
-}
-"""The paper's three corollaries, with the keys that each needs."""
+def auto_rates(policy: Policy, k: int, m: int, horizon: int, delta: float) -> dict[str, float]:
+    """What `auto` means for this policy's `eta` and `beta`, whatever they are now."""
+    horizon = 1 if policy.decay == "sqrt" else horizon
+    return {"eta": auto_eta(policy.learner, k, horizon), "beta": auto_beta(k, m, horizon, delta)}

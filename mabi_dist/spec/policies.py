@@ -1,7 +1,5 @@
 """An entry of `policies` becomes a policy for each scenario: its numbers depend on N, T and k."""
 
-import hashlib
-import json
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -9,29 +7,16 @@ from mabi_dist.engine import own_learner
 from mabi_dist.engine.cost import check_feasible
 from mabi_dist.errors import ParameterError
 from mabi_dist.model.designs import DESIGNS, Design
-from mabi_dist.model.estimators import ESTIMATORS
 from mabi_dist.model.families.family import Family
-from mabi_dist.model.learners import LEARNERS
-from mabi_dist.model.parameters import identity
-from mabi_dist.model.policy import PRESETS, Policy, auto_beta, auto_eta, check_design
+from mabi_dist.model.policy import DESIGN_KEYS, POLICY_KEYS, Policy, auto_rates
+from mabi_dist.model.presets import PRESETS, check_design
 from mabi_dist.spec.files import Files
 from mabi_dist.spec.plugins import find_plugin, is_plugin
 from mabi_dist.spec.scenarios import Columns, Setting, plugin_columns
 from mabi_dist.spec.section import Section
 
-_KEYS = (
-    "name",
-    "design",
-    "ell",
-    "r",
-    "estimator",
-    "learner",
-    "eta",
-    "beta",
-    "delta",
-    "mix",
-    "decay",
-)
+_ORIGINAL_KEYS = ["name", "delta", *(key for key in POLICY_KEYS if POLICY_KEYS[key].original)]
+_RATES = ("eta", "beta")
 _PRESET_KEYS = [key for _, keys in PRESETS.values() for key in keys]
 
 
@@ -58,33 +43,27 @@ def resolve_policy(section: Section, setting: Setting) -> Resolved:
     family, learner = setting.scenario.family, section.text("learner", "exp3")
     found = find_plugin(section, "learner", learner, setting.files) if is_plugin(learner) else None
     own = found.own_keys(own_learner.OFFERED) if found else []
-    section.allow([*_KEYS, "preset", *_PRESET_KEYS, *own])
-    taken = [*_KEYS, "preset", *(_PRESET_KEYS if "preset" in section.values else ())]
+    section.allow(["name", *POLICY_KEYS, "delta", "preset", *_PRESET_KEYS, *own])
+    taken = [*_ORIGINAL_KEYS, "preset", *(_PRESET_KEYS if "preset" in section.values else ())]
     context = f"{section.context}; in the scenario {setting.label!r}"
     section = replace(section, variables=lambda name: getattr(family, name))
     plugin = found.called_with(section, own_learner.OFFERED, taken) if found else None
-    estimator = section.choice("estimator", ESTIMATORS, "gain")
-    decay: Any = section.choice("decay", ["none", "sqrt"], "none")
-    learner = "plug-in" if found else section.choice("learner", LEARNERS, "exp3")
+    # A plug-in's own parameter goes to it alone, even if a key of that name was added since.
+    values: dict[str, Any] = {"learner": "plug-in"} if found else {}
+    for key in POLICY_KEYS:
+        if key not in (*DESIGN_KEYS, *_RATES, *values):
+            values[key] = POLICY_KEYS[key].default if key in own else _read(section, key)
+    learner = values["learner"]
 
     with replace(section, context=context).checking():
         design = _design(section, family, own)
         m, delta = design.cluster_count(family.layout), section.number("delta", 0.05)
         if not 0 < delta < 1:
             raise section.error("delta", f"must be above 0 and below 1, not {delta:g}")
-        horizon = 1 if decay == "sqrt" else family.T
-        policy = Policy(
-            design=design.kind,
-            ell=design.ell,
-            r=design.r,
-            estimator=estimator,
-            learner=learner,
-            eta=_rate(section, "eta", auto_eta(learner, family.k, horizon)),
-            beta=_rate(section, "beta", auto_beta(family.k, m, horizon, delta)),
-            mix=section.number("mix", 0.0),
-            decay=decay,
-            plugin=plugin,
-        )
+        values |= {"design": design.kind, "ell": design.ell, "r": design.r, "plugin": plugin}
+        automatic = auto_rates(Policy(**values, eta=1.0, beta=0.0), family.k, m, family.T, delta)
+        values |= {key: _rate(section, key, automatic[key]) for key in _RATES}
+        policy = Policy(**values)
         check_feasible(setting.scenario, policy)
 
     name = section.text("name", str(section.values.get("preset", design.kind)).lower())
@@ -92,8 +71,18 @@ def resolve_policy(section: Section, setting: Setting) -> Resolved:
     if found and policy.plugin:
         mapping["learner"], learner = found.reference, found.short
         columns = plugin_columns("learner", found.defaults | policy.plugin.arguments)
-    digest = hashlib.sha256(json.dumps(identity(policy), sort_keys=True).encode()).hexdigest()
-    return Resolved(name, digest[:16], policy, m, delta, learner, mapping, columns)
+    return Resolved(name, policy.id, policy, m, delta, learner, mapping, columns)
+
+
+def _read(section: Section, key: str) -> Any:
+    declared = POLICY_KEYS[key]
+    if declared.choices:
+        return section.choice(key, declared.choices, declared.default)
+    if declared.type is bool:
+        if not isinstance(value := section.get(key, declared.default), bool):
+            raise section.error(key, f"must be true or false, not {value!r}")
+        return value
+    return (section.whole if declared.type is int else section.number)(key, declared.default)
 
 
 def _rate(section: Section, key: str, auto: float) -> float:

@@ -8,8 +8,8 @@ from typing import Any
 
 from mabi_dist.errors import InputError
 from mabi_dist.model.designs import DESIGNS
-from mabi_dist.model.estimators import ESTIMATORS
-from mabi_dist.model.policy import PRESETS
+from mabi_dist.model.policy import ESTIMATORS
+from mabi_dist.model.presets import PRESETS
 from mabi_dist.spec import Job
 from mabi_dist.spec.section import Section
 from mabi_dist.tuning.ranges import Choices, Dimension, Range, default_range

@@ -58,7 +58,7 @@ def test_one_engine_keeps_its_geometries_apart():
             made = job(
                 {"family": "paper", "N": 100, "T": 5, "interference": interference}, RRP | change
             )
-            reward = shared.run(made.scenario, made.policy, 0, range(9)).reward
+            reward = shared.run(made.scenario, made.policy, 0, range(9))[0]
             assert np.array_equal(reward, outcomes(made, 1, 9)[0][0])
 
 

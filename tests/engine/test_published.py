@@ -52,7 +52,7 @@ def test_exp3_ix_matches_banditbench(low, high, published):
         load_spec({"seeds": 1, "scenarios": [scenario], "policies": [policy]}).jobs,
         Engine(),
     )
-    rewards = [engine.run(j.scenario, j.policy, n, range(2)).reward for n, j in enumerate(jobs)]
+    rewards = [engine.run(j.scenario, j.policy, n, range(2))[0] for n, j in enumerate(jobs)]
     assert 500 * means.max(axis=1).mean() - np.mean(rewards) == pytest.approx(published, rel=0.03)
 
 

@@ -7,9 +7,8 @@ import pytest
 
 from mabi_dist.engine import Engine
 from mabi_dist.model.designs import DESIGNS
-from mabi_dist.model.estimators import ESTIMATORS
 from mabi_dist.model.interference import KINDS
-from mabi_dist.model.learners import LEARNERS
+from mabi_dist.model.policy import ESTIMATORS, LEARNERS
 from tests import naive
 from tests.building import INTERFERENCE, POINTS, arrays_file, job
 

@@ -55,7 +55,7 @@ def test_restarted_every_round_it_assigns_as_the_engine_does(tmp_path, policy, l
         unbroken.observe(t, rewards[:, None])
         total += rewards.mean()
     # Every unit's every arm counts in this sum, which the engine computes by cells.
-    simulated = Engine().run(job.scenario, job.policy, INSTANCE, seeds).reward[0]
+    simulated = Engine().run(job.scenario, job.policy, INSTANCE, seeds)[0][0]
     assert total == pytest.approx(simulated, abs=1e-10)
 
 

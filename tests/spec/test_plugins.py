@@ -61,7 +61,7 @@ def test_a_random_learner_does_not_depend_on_the_batch(write):
     source = "class f:\n def __init__(s, rng): s.rng = rng\n def update(s, t, feedback): pass\n"
     learner = write(source + " def probabilities(s, t): return s.rng.dirichlet([1, 1])")
     made = job(PAPER, RRP | {"learner": learner})
-    alone = Engine().run(made.scenario, made.policy, 0, range(3, 4)).reward
+    alone = Engine().run(made.scenario, made.policy, 0, range(3, 4))[0]
     assert alone[0] == outcomes(made, 1, 5)[0][0, 3]
 
 

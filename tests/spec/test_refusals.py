@@ -50,7 +50,7 @@ CASES = [
     ("ell: 5", f"ell: {'1+' * 200}1", "at most 200 characters"),
     ("ell: 5", "ell: !!python/name:os.getpid ''", "is not allowed"),
     ("r: 1.5", "r: 0", "r: must be above 0"),
-    ("r: 1.5", "r: 1, beta: 0.5", "beta: must be at least 0 and below 1/2"),
+    ("r: 1.5", "r: 1, beta: 0.5", "beta: must be at least 0 and below 0.5"),
     ("r: 1.5", "r: 1, eta: .nan", "eta: must be a finite number"),
     ("r: 1.5", "r: 1, eta: NaN", "eta: must be a finite number"),
     ("r: 1.5", "r: 1, eta: 1e999", "eta: must be a finite number"),

@@ -56,7 +56,7 @@ def test_a_users_own_map_is_stressed_whatever_bounds_it_declares(plan, town):
 
 
 def regrets(job):
-    return Engine().run(job.scenario, job.policy, 0, range(64)).regret
+    return Engine().run(job.scenario, job.policy, 0, range(64))[1]
 
 
 def test_a_stress_keeps_the_users_bounds_and_rate_where_they_fit(plan, town):
@@ -112,6 +112,6 @@ def test_arrays_are_stressed_as_far_as_their_bounds_allow(plan, tmp_path):
 def test_the_stresses_punish_overfitted_numbers_even_from_signed_drift(plan, name, overfitted):
     (job,) = stresses_of(plan({"N": 400, "T": 30, "drift": "signed"}))[name].jobs
     rival = job.with_policy({"design": "rrp"} | overfitted)
-    runs = [Engine().run(job.scenario, each.policy, 0, range(256)).regret for each in (job, rival)]
+    runs = [Engine().run(job.scenario, each.policy, 0, range(256))[1] for each in (job, rival)]
     excess = runs[1] - runs[0]
     assert excess.mean() > 5 * excess.std() / np.sqrt(len(excess))

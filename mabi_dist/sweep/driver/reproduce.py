@@ -57,7 +57,7 @@ def run_task(spec: SpecSource, task: str) -> pl.DataFrame:
     for job in load_spec(spec).jobs:
         if (job.scenario.id, job.policy_id) == (match[1], match[2]):
             outcome = Engine().run(job.scenario, job.policy, instance, seeds)
-            return pl.DataFrame({"seed": seeds, "reward": outcome.reward, "regret": outcome.regret})
+            return pl.DataFrame({"seed": seeds, "reward": outcome[0], "regret": outcome[1]})
     raise InputError(
         f"The spec has no scenario {match[1]} with the policy {match[2]}. An id changes with the "
         "parameters, the data files and the plug-in's source."

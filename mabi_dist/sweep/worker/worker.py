@@ -116,6 +116,6 @@ class _Worker:
         scenario, policy = self._unpack(assignment.scenario), self._unpack(assignment.policy)
         for instance in task.instances:
             outcome = self._engine.run(scenario, policy, instance, task.seeds)
-            values.append(outcome.reward.tobytes() + outcome.regret.tobytes())
+            values.append(outcome.tobytes())
             if time.monotonic() > deadline:
                 return
