@@ -13,9 +13,10 @@ from optuna.trial import TrialState
 
 from mabi_dist.spec import load_spec
 from mabi_dist.stats.quantiles import estimate
+from mabi_dist.store.studies import OWN
 from mabi_dist.sweep.driver.executor import Executor
 from mabi_dist.tuning.bench import Bench, open_bench
-from mabi_dist.tuning.journal import Journal, quiet_optuna
+from mabi_dist.tuning.journal import quiet_optuna
 from mabi_dist.tuning.plan import Plan, check_tuning
 from mabi_dist.tuning.search import Search, count_runs, point_of
 from mabi_dist.tuning.variants import held_out
@@ -44,8 +45,7 @@ def spent(plan: Plan, search: Search) -> int:
 
 def run_search(plan: Plan, bench: Bench, budget: int) -> Search:
     """Without a budget it takes the plan's trials. With one, it stops once that is spent."""
-    journal = Journal(bench.root / "studies" / plan.study / "journal.log", plan.study, plan)
-    search = Search(plan, plan.space, journal, bench, "trial")
+    search = Search(plan, plan.space, bench, OWN)
     search.wanted = 1 if budget else plan.trials
     while not search.done:
         bench.sweeper.wait()

@@ -13,8 +13,8 @@ from matplotlib.figure import Figure
 from mabi_dist.errors import InputError, MabiError, suggest
 from mabi_dist.reporting.charts import distributions, maps, paper, replays, studies, sweeps
 from mabi_dist.reporting.results import Results
-from mabi_dist.reporting.study_files import Study, read_studies
 from mabi_dist.store import files
+from mabi_dist.store.studies import Study, read_studies
 
 __all__ = [
     "against_axis",

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from mabi_dist.sweep.driver.executor import Executor
 
 if TYPE_CHECKING:
-    from mabi_dist.tuning.study import Tuning
+    from mabi_dist.tuning.outcome import Tuning
 
 log = logging.getLogger(__name__)
 
@@ -38,7 +38,7 @@ def tune(
             log.warning("%s", warning)
 
         from mabi_dist.tuning.bench import open_bench
-        from mabi_dist.tuning.study import Study
+        from mabi_dist.tuning.study import Tuner
 
         with open_bench(plan, store, pool) as bench:
-            return Study(plan, bench).run()
+            return Tuner(plan, bench).run()

@@ -17,9 +17,9 @@ from mabi_dist.reporting.charts import distributions, maps, replays, studies, st
 from mabi_dist.reporting.gallery import Chart, Gallery
 from mabi_dist.reporting.rankings import Verdict, judge
 from mabi_dist.reporting.results import TAIL, Results, Setting
-from mabi_dist.reporting.study_files import Study
 from mabi_dist.stats.quantiles import Estimate
 from mabi_dist.store.blocks import Coverage
+from mabi_dist.store.studies import Study
 from mabi_dist.store.tables.status import sweep_frame
 
 MOST_DETAILED = 12

@@ -1,6 +1,5 @@
 """A store as the report reads it: scenarios, each with its policies from the lowest q95 up."""
 
-import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
@@ -9,18 +8,18 @@ from typing import Any
 import numpy as np
 
 from mabi_dist.errors import InputError, suggest
-from mabi_dist.reporting.study_files import Parent, held_out_entries, read_studies
+from mabi_dist.reporting.study_files import Parent, held_out_entries
 from mabi_dist.stats.quantiles import Estimate, statistic_names
 from mabi_dist.store import files
 from mabi_dist.store.blocks import Block, Spans
 from mabi_dist.store.catalog import Entry
 from mabi_dist.store.reader import StoreReader
 from mabi_dist.store.runs import FILE_RUNS, Tile
+from mabi_dist.store.studies import is_trial, read_studies
 from mabi_dist.store.tables.building import Tables
 from mabi_dist.store.tables.labels import distinct_labels
 
 TAIL = "q95"
-_TRIAL = re.compile(r"(switchback )?trial \d+( \((pruned|best)\))?")
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,8 +65,7 @@ def _compared(entries: list[Entry]) -> list[Entry]:
     kept = [
         entry
         for entry in entries
-        if entry.columns.get("phase") not in ("held-out", "stress")
-        and not (entry.columns.get("phase") and _TRIAL.fullmatch(entry.columns["policy"]))
+        if entry.columns.get("phase") not in ("held-out", "stress") and not is_trial(entry.columns)
     ]
     policies = Counter(entry.pair[0] for entry in kept)
     return [e for e in kept if e.columns.get("phase") != "search" or policies[e.pair[0]] > 1]

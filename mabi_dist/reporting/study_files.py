@@ -1,29 +1,14 @@
-"""What a store's studies have written: their trials, and which runs make up their results."""
+"""Which of a store's runs make up its studies' results."""
 
-import json
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import polars as pl
-
-from mabi_dist.errors import InputError, MabiError
 from mabi_dist.store.catalog import Entry
-from mabi_dist.store.studies import read_trials, study_folders
+from mabi_dist.store.studies import HELD_OUT, Study
 
-_FORMAT = 1  # of result.json
-_HELD_OUT = ", held out"
-
-
-class Study(NamedTuple):
-    id: str
-    trials: pl.DataFrame
-    result: dict[str, Any]  # empty until the search has ended
-
-    def best_trials(self, most: int) -> list[dict[str, Any]]:
-        return self.trials.filter(state="complete").sort("value", "trial").head(most).to_dicts()
+_HELD_OUT = f", {HELD_OUT}"
 
 
 class Parent(NamedTuple):
@@ -32,30 +17,6 @@ class Parent(NamedTuple):
     id: str
     name: str
     label: str
-
-
-def _read_result(file: Path) -> dict[str, Any]:
-    try:
-        result = json.loads(file.read_bytes())
-        newer = result["format"] > _FORMAT
-    except FileNotFoundError:
-        return {}
-    except (ValueError, KeyError, TypeError):
-        raise MabiError(f"{file} is damaged. Repeat the `mabi tune` that wrote it.") from None
-    if newer:
-        raise InputError(f"{file} is of a newer format than this version reads. Upgrade mabi-dist.")
-    return result
-
-
-def read_studies(root: Path) -> list[Study]:
-    studies = []
-    for folder in study_folders(root):
-        trials, result = read_trials(folder), _read_result(folder / "result.json")
-        if trials is not None:
-            # A study that is being given more trials still has the result of the fewer.
-            current = result and sum(result["trials"].values()) == trials.height
-            studies.append(Study(folder.name, trials, result if current else {}))
-    return studies
 
 
 def _renamed(entry: Entry, study: str, scenario: str, label: str, policy: str) -> Entry:

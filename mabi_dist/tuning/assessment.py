@@ -12,7 +12,7 @@ from mabi_dist.tuning.bench import Bench
 from mabi_dist.tuning.objective import Objective
 from mabi_dist.tuning.plan import Plan
 from mabi_dist.tuning.ranges import Range
-from mabi_dist.tuning.space import Point
+from mabi_dist.tuning.space import Candidate
 from mabi_dist.tuning.variants import held_out, stresses
 
 Row = dict[str, Any]
@@ -27,7 +27,7 @@ def columns(name: str, estimate: Estimate) -> Row:
     return {name + end: None if math.isnan(value) else value for end, value in ends}
 
 
-def _verdict(gain: Estimate) -> str:
+def judgement(gain: Estimate) -> str:
     return "better" if gain.lo > 0 else "worse" if gain.hi < 0 else "within noise"
 
 
@@ -60,7 +60,7 @@ class Assessment:
             row = {"policy": name} | columns("value", objective.estimate(regrets))
             row |= columns("mean", Objective("mean", objective.aggregate).estimate(regrets))
             row |= columns("gain", Estimate(*[math.nan] * 3) if name == "tuned" else gain)
-            rows.append(row | {"verdict": None if name == "tuned" else _verdict(gain)})
+            rows.append(row | {"verdict": None if name == "tuned" else judgement(gain)})
         self._judge_gains(rows)
         scenarios = [
             {
@@ -108,7 +108,7 @@ class Assessment:
             ours, theirs = objective.estimate(tuned), objective.estimate(untuned)
             row: Row = {"stress": stress.name, "description": stress.description}
             row |= columns("tuned", ours) | columns("untuned", theirs) | columns("gain", gain)
-            rows.append(row | {"verdict": _verdict(gain)})
+            rows.append(row | {"verdict": judgement(gain)})
             if gain.hi < 0:
                 self.warnings.append(
                     f"Under the stress '{stress.name}' ({stress.description}), the winner is "
@@ -135,7 +135,7 @@ class Assessment:
             )
         return {"tuned": left, "untuned": before}
 
-    def at_edges(self, point: Point) -> dict[str, str]:
+    def at_edges(self, point: Candidate) -> dict[str, str]:
         """The parameters that ended at the "low" or "high" end of their range."""
         dimensions = self._plan.space.dimensions
         positions = {

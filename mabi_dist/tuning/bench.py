@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -21,7 +22,7 @@ from mabi_dist.tuning.plan import Plan
 
 
 class FailedRuns(MabiError):
-    """Some runs of a measurement kept failing."""
+    """Some runs of a ticket kept failing."""
 
 
 @dataclass(eq=False)
@@ -36,16 +37,6 @@ class Sheet:
         shared = Block(*block.pair, instances, overlap(block.seeds, self.block.seeds))
         if shared.runs:
             self.regrets[shared.within(self.block)] = regrets[shared.within(block)]
-
-
-@dataclass(frozen=True)
-class Measurement:
-    ticket: Ticket
-    sheets: list[Sheet]
-
-    @property
-    def done(self) -> bool:
-        return not self.ticket.open_pairs
 
 
 class _CopyingWriter(StoreWriter):
@@ -66,6 +57,7 @@ class Bench:
         self._spec: Spec = plan.spec
         self._study, self._writer = plan.study, writer
         self._quantiles = plan.quantiles
+        self._sheets: WeakKeyDictionary[Ticket, list[Sheet]] = WeakKeyDictionary()
         self._most_workers = executor.settings.workers
         self.workers = self._most_workers or machine.cores()
         self.sweeper = Sweeper(writer, executor, progress=self._count_workers)
@@ -89,30 +81,34 @@ class Bench:
             quantiles=self._quantiles,
         )
 
-    def start(self, jobs: Sequence[Job], part: Measurement | None = None) -> Measurement:
-        """Begins registered jobs. `part` is a finished measurement of some of their runs."""
+    def start(self, jobs: Sequence[Job], part: Ticket | None = None) -> Ticket:
+        """Begins registered jobs. `part` is a finished ticket for some of their runs."""
         blocks = [entry(job).block for job in jobs]
         sheets = [Sheet(b, np.full((len(b.instances), len(b.seeds)), np.nan)) for b in blocks]
         for index, sheet in enumerate(sheets):
             self._writer.sheets[sheet.block.pair].append(sheet)
             if part:
-                sheet.fill(part.sheets[index].block, part.sheets[index].regrets)
-        return Measurement(self.sweeper.submit(jobs), sheets)
+                known = self._sheets[part][index]
+                sheet.fill(known.block, known.regrets)
+        ticket = self.sweeper.submit(jobs)
+        self._sheets[ticket] = sheets
+        return ticket
 
-    def finish(self, measurement: Measurement) -> list[np.ndarray]:
+    def finish(self, ticket: Ticket) -> list[np.ndarray]:
         """Waits for the jobs' regrets. Their runs are durable when it returns."""
-        while not measurement.done:
+        sheets = self._sheets[ticket]
+        while ticket.open_pairs:
             self.sweeper.wait()
-        for sheet in measurement.sheets:
+        for sheet in sheets:
             self._writer.sheets[sheet.block.pair].remove(sheet)
         self._writer.flush()
-        if measurement.ticket.failed:
-            raise FailedRuns(measurement.ticket.describe_failures())
-        if stored := [sheet for sheet in measurement.sheets if np.isnan(sheet.regrets).any()]:
+        if ticket.failed:
+            raise FailedRuns(ticket.describe_failures())
+        if stored := [sheet for sheet in sheets if np.isnan(sheet.regrets).any()]:
             tiles = [Tile.of(sheet.block) for sheet in stored]
             for sheet, regrets in zip(stored, Runs(self.root).gather(tiles, "regret"), strict=True):
                 sheet.regrets = regrets
-        return [sheet.regrets for sheet in measurement.sheets]
+        return [sheet.regrets for sheet in sheets]
 
     def measure(self, groups: Sequence[Sequence[Job]]) -> list[list[np.ndarray]]:
         """Each group's regrets. They are registered together, so one policy can have two names."""

@@ -3,7 +3,6 @@
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path
 
 import optuna
 from optuna.exceptions import ExperimentalWarning
@@ -14,8 +13,9 @@ from optuna.trial import FrozenTrial, Trial, TrialState
 
 from mabi_dist.errors import MabiError
 from mabi_dist.kernels.streams import stream_key
+from mabi_dist.store.studies import StudyFolder
 from mabi_dist.tuning.plan import Plan
-from mabi_dist.tuning.space import Point
+from mabi_dist.tuning.space import Candidate
 
 _UNPRUNED_TRIALS = 4
 
@@ -35,10 +35,8 @@ def quiet_optuna() -> Iterator[None]:
 class Journal:
     """Only the holder of the store's lock may open one."""
 
-    def __init__(self, file: Path, name: str, plan: Plan) -> None:
-        self._plan = plan
-        file.parent.mkdir(parents=True, exist_ok=True)
-        _mend(file)
+    def __init__(self, folder: StudyFolder, search: str, plan: Plan) -> None:
+        self._plan, file = plan, folder.open_journal(search)
         try:
             self._storage = JournalStorage(JournalFileBackend(str(file)))
         except (ValueError, KeyError, TypeError, AssertionError) as error:
@@ -48,7 +46,7 @@ class Journal:
             ) from None
         self.study = optuna.create_study(
             storage=self._storage,
-            study_name=name,
+            study_name=f"{folder.id}-{search}" if search else folder.id,
             direction="minimize",
             pruner=optuna.pruners.MedianPruner(n_startup_trials=_UNPRUNED_TRIALS),
             load_if_exists=True,
@@ -62,7 +60,7 @@ class Journal:
         """The numbers of the trials that were begun and not finished."""
         return [trial.number for trial in self.trials if trial.state == TrialState.RUNNING]
 
-    def open_trial(self, number: int, fixed: Point) -> Trial:
+    def open_trial(self, number: int, fixed: Candidate) -> Trial:
         """A trial that was cut off, or else the next one. It suggests the `fixed` values."""
         self.study.sampler = PartialFixedSampler(fixed, self._sampler(number))
         if number == len(self.trials):
@@ -81,12 +79,3 @@ class Journal:
             return RandomSampler(seed)
         scrambling = int(stream_key("sampler", plan.seed)) >> 32
         return QMCSampler(scramble=True, seed=scrambling, independent_sampler=RandomSampler(seed))
-
-
-def _mend(file: Path) -> None:
-    """Removes what a kill can leave: Optuna's lock, and half a line."""
-    for lock in file.parent.glob(f"{file.name}.lock*"):
-        lock.unlink()
-    if file.exists():
-        with file.open("rb+") as journal:
-            journal.truncate(journal.read().rfind(b"\n") + 1)

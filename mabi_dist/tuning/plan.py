@@ -10,11 +10,10 @@ from mabi_dist.errors import InputError, suggest
 from mabi_dist.spec import Job, Spec
 from mabi_dist.spec.section import Section
 from mabi_dist.stats.quantiles import quantile_level
+from mabi_dist.store.studies import FORMAT
 from mabi_dist.tuning.objective import Objective, read_objective
 from mabi_dist.tuning.space import Space, read_space
 
-FORMAT = 1
-"""Of a study's folder. It is part of the study's id."""
 SAMPLERS = ("tpe", "random", "qmc")
 MOST_TRIALS = 10_000
 MOST_RUNS = 20_000_000

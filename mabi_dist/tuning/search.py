@@ -10,11 +10,13 @@ from typing import Any
 from optuna.trial import FrozenTrial, Trial, TrialState
 
 from mabi_dist.spec import Job
-from mabi_dist.tuning.bench import Bench, FailedRuns, Measurement
+from mabi_dist.store.studies import StudyFolder, trial_name
+from mabi_dist.sweep.driver.sweeper import Ticket
+from mabi_dist.tuning.bench import Bench, FailedRuns
 from mabi_dist.tuning.journal import Journal
 from mabi_dist.tuning.plan import Plan
 from mabi_dist.tuning.ranges import Choices, Dimension
-from mabi_dist.tuning.space import Point, Space
+from mabi_dist.tuning.space import Candidate, Space
 
 log = logging.getLogger(__name__)
 
@@ -27,7 +29,7 @@ _MOST_FAILURES = 3
 class _Flight:
     trial: Trial
     jobs: list[Job]
-    measurement: Measurement
+    ticket: Ticket
 
 
 def _suggest(trial: Trial, space: Space, name: str, dimension: Dimension) -> Any:
@@ -48,7 +50,7 @@ def count_runs(jobs: Sequence[Job]) -> int:
     return sum(job.runs for job in jobs)
 
 
-def point_of(trial: FrozenTrial) -> Point:
+def point_of(trial: FrozenTrial) -> Candidate:
     """What it ran. The first trial is the untuned policy, which is the empty point."""
     return trial.user_attrs["point"]
 
@@ -57,11 +59,11 @@ class Search:
     """Trials are judged in the order in which they were started, never in that in which they
     finish. So the outcome depends on how many run at a time, and not on the workers' timing."""
 
-    def __init__(self, plan: Plan, space: Space, journal: Journal, bench: Bench, name: str) -> None:
-        self.space, self.journal = space, journal
+    def __init__(self, plan: Plan, space: Space, bench: Bench, name: str) -> None:
+        self.space, self.journal = space, Journal(StudyFolder(bench.root, plan.study), name, plan)
         self._plan, self._bench, self._name = plan, bench, name
         self._flights: deque[_Flight] = deque()
-        self._cut_off = deque(journal.cut_off())
+        self._cut_off = deque(self.journal.cut_off())
         self._failures = 0
         self._first_with: dict[tuple[str, ...], int] = {}
         self.wanted = plan.trials
@@ -103,17 +105,17 @@ class Search:
             number = self._cut_off[0] if self._cut_off else len(self.journal.trials)
             if (self._cut_off or number < self.wanted) and len(self._flights) < parallel:
                 self._begin(self._cut_off.popleft() if self._cut_off else number)
-            elif self._flights[0].measurement.done:
+            elif not self._flights[0].ticket.open_pairs:
                 self._judge(self._flights.popleft())
             else:
                 return
 
-    def _points_to_give(self) -> list[Point]:
+    def _points_to_give(self) -> list[Candidate]:
         """The untuned policy comes first. A space of fewer points than trials is tried in full."""
         drawn = [point_of(trial) for trial in self.journal.trials if "point" in trial.user_attrs]
         if (listed := self.space.all_points(self.wanted - 1)) is None:
             return [] if drawn else [{}]
-        distinct: dict[tuple[str, ...], Point | None] = {}
+        distinct: dict[tuple[str, ...], Candidate | None] = {}
         for index, point in enumerate([*drawn, {}, *listed]):
             ids = _ids(self.space.jobs(point, "listed"))
             distinct.setdefault(ids, None if index < len(drawn) else point)
@@ -121,9 +123,9 @@ class Search:
         self.wanted = min(self.wanted, len(drawn) + len(untried))
         return untried
 
-    def _jobs(self, number: int, point: Point, note: str = "") -> list[Job]:
+    def _jobs(self, number: int, point: Candidate, note: str = "") -> list[Job]:
         """The untuned policy keeps its name."""
-        name = f"{self._name} {number}{f' ({note})' if note else ''}"
+        name = trial_name(self._name, number, note)
         jobs = self.space.jobs(point, name) if point else self.space.own
         jobs = [self._plan.first_look(job) for job in jobs] if note == "pruned" else jobs
         return self._bench.tagged(jobs, "search", number)
@@ -155,13 +157,13 @@ class Search:
     def _judge(self, flight: _Flight) -> None:
         trial, study = flight.trial, self.journal.study
         try:
-            value = self._plan.objective.value(self._bench.finish(flight.measurement))
+            value = self._plan.objective.value(self._bench.finish(flight.ticket))
         except FailedRuns as error:
             self._fail(trial, error)
             return
         if FIRST_LOOK not in self._frozen(trial).intermediate_values:
             trial.report(value, FIRST_LOOK)
-        if count_runs(flight.measurement.ticket.jobs) == count_runs(flight.jobs):
+        if count_runs(flight.ticket.jobs) == count_runs(flight.jobs):
             study.tell(trial, value)
         elif trial.number > 0 and trial.should_prune():
             point = point_of(self._frozen(trial))
@@ -169,7 +171,7 @@ class Search:
             study.tell(trial, state=TrialState.PRUNED)
         else:
             self._register(trial.number, flight.jobs)
-            rest = self._bench.start(flight.jobs, flight.measurement)
+            rest = self._bench.start(flight.jobs, flight.ticket)
             self._flights.append(_Flight(trial, flight.jobs, rest))
 
     def _frozen(self, trial: Trial) -> FrozenTrial:
@@ -181,4 +183,5 @@ class Search:
         if trial.number == 0 or self._failures > _MOST_FAILURES:
             raise error
         self.journal.study.tell(trial, state=TrialState.FAIL)
-        log.warning("%s %d failed and is left out; see `mabi status`.", self._name, trial.number)
+        name = trial_name(self._name, trial.number)
+        log.warning("%s failed and is left out; see `mabi status`.", name)

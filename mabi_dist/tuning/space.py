@@ -12,9 +12,10 @@ from mabi_dist.model.policy import ESTIMATORS
 from mabi_dist.model.presets import PRESETS
 from mabi_dist.spec import Job
 from mabi_dist.spec.section import Section
+from mabi_dist.store.studies import SWITCHBACK, trial_name
 from mabi_dist.tuning.ranges import Choices, Dimension, Range, default_range
 
-Point = dict[str, Any]
+Candidate = dict[str, Any]
 """A value for each searched parameter that the design has a use for."""
 
 PARAMETERS = ("design", "estimator", "ell", "r", "eta", "beta", "mix")
@@ -38,24 +39,24 @@ class Space:
         searched = self.dimensions.get("design")
         return searched.ends if searched else (self.own[0].policy.design,)
 
-    def policy(self, point: Point, name: str) -> dict[str, Any]:
+    def policy(self, point: Candidate, name: str) -> dict[str, Any]:
         """The point as a spec's policy. The empty point is the untuned one."""
         mapping = (self.base | point) if point else self.own[0].definition["policy"]
         unused = set(_LENGTHS) - set(DESIGNS.get(mapping.get("design", ""), _LENGTHS))
         return {"name": name} | {k: v for k, v in mapping.items() if k not in {"name", *unused}}
 
-    def jobs(self, point: Point, name: str) -> list[Job]:
+    def jobs(self, point: Candidate, name: str) -> list[Job]:
         return [job.with_policy(self.policy(point, name)) for job in self.own]
 
-    def draw(self, pick: Callable[[str, Dimension], Any]) -> Point:
+    def draw(self, pick: Callable[[str, Dimension], Any]) -> Candidate:
         """Has `pick` choose each value in turn, from what the earlier ones leave possible."""
-        point: Point = {}
+        point: Candidate = {}
         for name in self._order:
             if (dimension := self._open(name, point)) is not None:
                 point[name] = pick(name, dimension)
         return point
 
-    def nearest_to_own(self) -> Point:
+    def nearest_to_own(self) -> Candidate:
         """What a sampler is told of the untuned policy, which may lie outside the space."""
 
         def pick(name: str, dimension: Dimension) -> Any:
@@ -64,10 +65,10 @@ class Space:
 
         return self.draw(pick)
 
-    def corners(self) -> Iterator[Point]:
+    def corners(self) -> Iterator[Candidate]:
         return self._walk({}, self._order, lambda dimension: dimension.ends)
 
-    def all_points(self, most: int) -> list[Point] | None:
+    def all_points(self, most: int) -> list[Candidate] | None:
         """The whole space, if it has no more than `most` points."""
         dimensions = self.dimensions.values()
         if any(isinstance(each, Range) and each.low < each.high for each in dimensions):
@@ -100,8 +101,8 @@ class Space:
         return sorted(names, key=lambda name: isinstance(self.dimensions[name], Range))
 
     def _walk(
-        self, point: Point, names: list[str], values: Callable[[Dimension], Sequence[Any]]
-    ) -> Iterator[Point]:
+        self, point: Candidate, names: list[str], values: Callable[[Dimension], Sequence[Any]]
+    ) -> Iterator[Candidate]:
         if not names:
             yield point
         elif (dimension := self._open(names[0], point)) is None:
@@ -110,7 +111,7 @@ class Space:
             for value in dict.fromkeys(values(dimension)):
                 yield from self._walk(point | {names[0]: value}, names[1:], values)
 
-    def _open(self, name: str, point: Point) -> Dimension | None:
+    def _open(self, name: str, point: Candidate) -> Dimension | None:
         dimension, design = self.dimensions[name], point.get("design", self.designs[0])
         if name in _LENGTHS and name not in DESIGNS[design]:
             return None
@@ -125,7 +126,7 @@ class Space:
         return replace(dimension, low=dimension.nearest(r * _RATIO))
 
 
-def describe(point: Point) -> str:
+def describe(point: Candidate) -> str:
     """Such as "rrp, gain, ell = 5.477, r = 1.5"."""
 
     def part(name: str, value: Any) -> str:
@@ -165,7 +166,7 @@ def switchback_space(space: Space) -> Space:
     """The baseline's: both rates, over the default ranges and all that the user's may take."""
     mapping, learner = space.own[0].definition["policy"], space.own[0].policy.learner
     shared = () if learner in ("uniform", "plug-in") else ("learner", "mix", "decay", "delta")
-    base = {"name": "switchback trial 0", "design": "switchback", "estimator": "loss"}
+    base = {"name": trial_name(SWITCHBACK, 0), "design": "switchback", "estimator": "loss"}
     base |= {key: mapping[key] for key in shared if key in mapping}
     own = [job.with_policy(base) for job in space.own]
     dimensions: dict[str, Dimension] = {}

@@ -1,22 +1,20 @@
 """A whole study: both searches, the assessment of the winner, and the files that keep them."""
 
-import json
 import logging
 import time
 from collections import Counter
-from dataclasses import asdict, dataclass, field
-from pathlib import Path
+from dataclasses import asdict
 from typing import Any
 
 import polars as pl
 
-from mabi_dist.store import files
-from mabi_dist.store.studies import encode_trials
+from mabi_dist.store.studies import BEST, FORMAT, OWN, SWITCHBACK, StudyFolder
 from mabi_dist.tuning.assessment import Assessment
 from mabi_dist.tuning.bench import Bench
 from mabi_dist.tuning.best import best_yaml
-from mabi_dist.tuning.journal import Journal, quiet_optuna
-from mabi_dist.tuning.plan import FORMAT, Plan
+from mabi_dist.tuning.journal import quiet_optuna
+from mabi_dist.tuning.outcome import Tuning
+from mabi_dist.tuning.plan import Plan
 from mabi_dist.tuning.search import Search, point_of
 from mabi_dist.tuning.space import switchback_space
 from mabi_dist.tuning.trials import TrialTable, importance, resolved
@@ -27,55 +25,31 @@ _PROGRESS_SECONDS = 3.0
 _SAVING_SHARE = 0.02
 
 
-@dataclass(frozen=True)
-class Tuning:
-    """What `tune` found. docs/tuning.md describes the tables' columns."""
-
-    policy: dict[str, Any]  # the winner, as an entry of a spec's `policies`
-    held_out: pl.DataFrame  # the winner and the baselines, on runs that the search never saw
-    stress: pl.DataFrame  # the winner and the untuned policy, under each stress
-    trials: pl.DataFrame
-    warnings: list[str]
-    best_path: Path  # best.yaml
-    folder: Path  # the study's own, in the store
-    result: dict[str, Any] = field(repr=False)  # the contents of its result.json
-
-
-class Study:
+class Tuner:
     def __init__(self, plan: Plan, bench: Bench) -> None:
         self._plan, self._bench = plan, bench
-        self._folder = bench.root / files.STUDIES / plan.study
+        self._folder = StudyFolder(bench.root, plan.study)
 
     def run(self) -> Tuning:
         plan, bench = self._plan, self._bench
         with quiet_optuna():
-            journal = Journal(self._folder / "journal.log", plan.study, plan)
-            search = Search(plan, plan.space, journal, bench, "trial")
-            journal = Journal(self._folder / "switchback.log", f"{plan.study}-switchback", plan)
-            baseline = Search(
-                plan, switchback_space(plan.space), journal, bench, "switchback trial"
-            )
+            search = Search(plan, plan.space, bench, OWN)
+            baseline = Search(plan, switchback_space(plan.space), bench, SWITCHBACK)
             trials = self._search(search, baseline)
             bench.register([*baseline.finished_jobs(), *search.finished_jobs()])
             result = self._assess(search, baseline, trials)
         winner = result["winner"]["policy"]
-        best = best_yaml(plan, winner).encode()
-        self._write(self._folder / "result.json", json.dumps(result, indent=1).encode() + b"\n")
-        self._write(self._folder / "best.yaml", best)
-        self._write(bench.root / "best.yaml", best)
+        self._folder.write_result(result, best_yaml(plan, winner))
         return Tuning(
             policy=winner,
             held_out=pl.DataFrame(result["held_out"]),
             stress=pl.DataFrame(result["stress"]),
             trials=trials,
             warnings=result["warnings"],
-            best_path=bench.root / "best.yaml",
-            folder=self._folder,
+            best_path=bench.root / BEST,
+            folder=self._folder.path,
             result=result,
         )
-
-    def _write(self, file: Path, data: bytes) -> None:
-        files.write_atomically(self._bench.root, file, data)
 
     def _search(self, search: Search, baseline: Search) -> pl.DataFrame:
         """The two run side by side, so the workers have one's trial while the other's is drawn."""
@@ -105,7 +79,7 @@ class Study:
     def _save_trials(self, table: TrialTable) -> float:
         """Returns when to save again: as soon as that takes little from the search."""
         start = time.monotonic()
-        self._write(self._folder / "trials.parquet", encode_trials(table.frame()))
+        self._folder.write_trials(table.frame())
         return start + min((time.monotonic() - start) / _SAVING_SHARE, _PROGRESS_SECONDS)
 
     def _show_progress(self, search: Search, baseline: Search) -> None:

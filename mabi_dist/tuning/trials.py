@@ -12,7 +12,7 @@ from optuna.trial import TrialState
 from mabi_dist.tuning.plan import Plan
 from mabi_dist.tuning.ranges import Choices, Dimension
 from mabi_dist.tuning.search import FIRST_LOOK, Search, count_runs, point_of
-from mabi_dist.tuning.space import PARAMETERS, Point, Space
+from mabi_dist.tuning.space import PARAMETERS, Candidate, Space
 
 _SCHEMA: dict[str, Any] = {
     "study": pl.String,
@@ -29,7 +29,7 @@ _STATES = {TrialState.COMPLETE: "complete", TrialState.PRUNED: "pruned", TrialSt
 _LEAST_FOR_IMPORTANCE = 20
 
 
-def resolved(space: Space, point: Point) -> Point:
+def resolved(space: Space, point: Candidate) -> Candidate:
     """All parameters, as numbers. One that differs between the scenarios is None."""
     policies = [job.policy for job in space.jobs(point, "resolved")]
     values = {name: {getattr(policy, name) for policy in policies} for name in PARAMETERS}
@@ -39,7 +39,7 @@ def resolved(space: Space, point: Point) -> Point:
 class TrialTable:
     def __init__(self, plan: Plan, search: Search) -> None:
         self._plan, self._search = plan, search
-        self._parameters: dict[int, Point] = {}
+        self._parameters: dict[int, Candidate] = {}
 
     def frame(self) -> pl.DataFrame:
         """The finished trials. Only those that had all the runs have a `value`."""

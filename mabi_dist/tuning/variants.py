@@ -18,14 +18,16 @@ from mabi_dist.model.geometry.layout import Lattice
 from mabi_dist.spec import Job
 from mabi_dist.spec.scenarios import read_settings
 from mabi_dist.spec.section import Section
+from mabi_dist.store.studies import HELD_OUT
 
-Mapping = dict[str, Any]
+Written = dict[str, Any]
+"""A scenario or a policy as a spec has it."""
 
 _REVERSE_AT = 0.25
 # Most of a unit's neighbours share its cluster, so it takes a strong opposite response to turn
 # the sign of what a small cluster sees. The milder ones are for `arrays`, whose bounds are fixed.
 _DIRECT = (-4.0, -2.0, -1.0, -0.5)
-_STEADY: dict[str, Mapping] = {
+_STEADY: dict[str, Written] = {
     "paper": {"drift": "positive"},
     "spatial": {"volatility": 0},
     "switch": {"at": 1},
@@ -45,7 +47,7 @@ class Stress:
     widenings: list[float]
     """For each job, how many times wider its bounds are than those of the user's history."""
 
-    def under(self, policy: Mapping) -> list[Job]:
+    def under(self, policy: Written) -> list[Job]:
         """A policy sees rewards divided by the bounds' width, so eta grows as that does."""
         jobs = [job.with_policy(policy) for job in self.jobs]
         return [
@@ -56,7 +58,7 @@ class Stress:
         ]
 
 
-def _variant(job: Job, mapping: Mapping, stream: str, suffix: str) -> Job:
+def _variant(job: Job, mapping: Written, stream: str, suffix: str) -> Job:
     old = job.setting
     mapping = mapping | {"name": f"{job.scenario.name}, {suffix}"}
     section = Section(mapping, old.section.file, old.section.folder)
@@ -79,35 +81,35 @@ def held_out(own: Sequence[Job]) -> list[Job]:
         used, seeds = len(job.instances), len(job.seeds)
         stop = used + _instances_wanted(job, len(own))
         fresh = range(used, min(stop, job.scenario.family.distinct_instances or stop))
-        new = _variant(job, job.setting.mapping, "held out", "held out")
+        new = _variant(job, job.setting.mapping, "held out", HELD_OUT)
         jobs.append(replace(new, instances=fresh or job.instances, seeds=range(seeds, 2 * seeds)))
     return jobs
 
 
-def _steady(job: Job) -> Mapping:
+def _steady(job: Job) -> Written:
     """The scenario with one arm best throughout. Without that there is no wrong arm to learn."""
     family, mapping = job.scenario.family, job.setting.mapping
     if isinstance(family, LinearFamily):
         kept = {k: v for k, v in mapping.items() if k != "reverse_at"}
         return kept | _STEADY.get(family.kind, {})
-    place: Mapping = {k: v for k, v in mapping.items() if k in ("layout", "layout_seed", "units")}
+    place: Written = {k: v for k, v in mapping.items() if k in ("layout", "layout_seed", "units")}
     sizes = {"N": family.N, "T": family.T, "k": family.k}
     return {"family": "spatial", **sizes, **place, **_STEADY["spatial"], "interference": "none"}
 
 
-def _reversal(job: Job) -> Iterator[Mapping]:
+def _reversal(job: Job) -> Iterator[Written]:
     if job.scenario.family.kind != "switch":
         yield _steady(job) | {"reverse_at": _REVERSE_AT}
 
 
-def _switch(job: Job) -> Iterator[Mapping]:
+def _switch(job: Job) -> Iterator[Written]:
     family = job.scenario.family
     if family.k == 2 and isinstance(family.layout, Lattice):
         spill = {"interference": _interference(job)} if isinstance(family, LinearFamily) else {}
         yield {"family": "switch", "N": family.N, "T": family.T, **spill}
 
 
-def _opposing(job: Job) -> Iterator[Mapping]:
+def _opposing(job: Job) -> Iterator[Written]:
     family = job.scenario.family
     interference = _interference(job)
     if interference["kind"] == "none":
@@ -119,7 +121,7 @@ def _opposing(job: Job) -> Iterator[Mapping]:
             yield mapping | {"bounds": _room_for(job, mapping, family.bounds)}
 
 
-def _room_for(job: Job, mapping: Mapping, bounds: Sequence[float]) -> list[float]:
+def _room_for(job: Job, mapping: Written, bounds: Sequence[float]) -> list[float]:
     """The bounds, widened to all that the history can earn under `mapping`."""
     free = {key: value for key, value in mapping.items() if key != "bounds"}
     family = _variant(job, free, "stress", "unbounded").scenario.family
@@ -143,7 +145,7 @@ def _widening(job: Job, stressed: Job) -> float:
     return round(float(theirs / ours), 9)
 
 
-def _interference(job: Job) -> Mapping:
+def _interference(job: Job) -> Written:
     family = job.scenario.family
     if not isinstance(family, LinearFamily):
         return {"kind": "none"}
@@ -151,14 +153,14 @@ def _interference(job: Job) -> Mapping:
     return {"kind": family.interference.kind} | {k: v for k, v in given if v is not None}
 
 
-_STRESSES: dict[str, tuple[Callable[[Job], Iterator[Mapping]], str]] = {
+_STRESSES: dict[str, tuple[Callable[[Job], Iterator[Written]], str]] = {
     "reversal": (_reversal, "the best arm changes after a quarter of the rounds"),
     "switch": (_switch, "the family `switch`: a small, steady gap that changes sign"),
     "opposing spillovers": (_opposing, "a unit's own response opposes the global effect"),
 }
 
 
-def stresses(own: Sequence[Job], winner: Mapping) -> list[Stress]:
+def stresses(own: Sequence[Job], winner: Written) -> list[Stress]:
     """Those that apply to at least one of the scenarios."""
     found = []
     for name, (mappings, description) in _STRESSES.items():
@@ -179,7 +181,7 @@ def stresses(own: Sequence[Job], winner: Mapping) -> list[Stress]:
     return found
 
 
-def _first_possible(job: Job, mappings: Iterator[Mapping], name: str) -> Job | None:
+def _first_possible(job: Job, mappings: Iterator[Written], name: str) -> Job | None:
     refusal = None
     for mapping in mappings:
         try:

@@ -1,4 +1,5 @@
 import json
+import math
 import shutil
 import subprocess
 import sys
@@ -15,7 +16,8 @@ from polars.testing import assert_frame_equal
 
 import mabi_dist
 from mabi_dist.spec import load_spec
-from mabi_dist.tuning.assessment import Assessment
+from mabi_dist.stats.quantiles import Estimate
+from mabi_dist.tuning.assessment import Assessment, judgement
 from mabi_dist.tuning.ranges import Range
 
 TRIALS = 20
@@ -77,6 +79,36 @@ def test_a_study_reports_what_its_stored_runs_show(tuned):
     assert len(journal_trials(tuning.folder, "switchback.log")) == TRIALS
     assert json.loads((tuning.folder / "result.json").read_text()) == tuning.result
     assert next(iter(tuning.result["importance"])) == "eta"
+
+
+def test_the_ab_baseline_splits_evenly_on_the_users_design(tuned):
+    held = mabi_dist.query(tuned[0]).filter(phase="held-out", policy="uniform")
+    assert held.select("learner", "design", "ell", "r").rows() == [("uniform", "rrp", 4, 1.5)]
+
+
+def test_the_switchback_baseline_is_the_best_of_a_search_of_its_own(tuned):
+    store, tuning = tuned
+    summary = mabi_dist.query(store).filter(design="switchback")
+    tried = summary.filter(phase="search", runs=8 * 64).sort("q95")
+    assert tried["trial"][0] > 0 and tried["q95"][0] < tried.filter(trial=0)["q95"].item()
+    numbers = ("estimator", "learner", "eta", "beta")
+    assert summary.filter(phase="held-out").select(numbers).rows() == [tried.select(numbers).row(0)]
+    assert tuning.result["switchback"]["parameters"]["eta"] == tried["eta"][0]
+
+
+@pytest.mark.parametrize(
+    ("gain", "expected"),
+    [
+        ((1, 0.1, 2), "better"),
+        ((1, -0.1, 2), "within noise"),
+        ((1, 0, 2), "within noise"),
+        ((-1, -2, 0.1), "within noise"),
+        ((-1, -2, -0.1), "worse"),
+        ((1, math.nan, math.nan), "within noise"),
+    ],
+)
+def test_a_gain_is_judged_by_its_whole_interval(gain, expected):
+    assert judgement(Estimate(*gain)) == expected
 
 
 def test_a_killed_search_ends_where_an_unbroken_one_does(tuned, small, tmp_path):
@@ -171,6 +203,7 @@ def test_a_lucky_winner_is_within_noise(small, tmp_path):
     lucky = mabi_dist.tune(small(hopeless, trials=6, objective="mean"), tmp_path / "lucky")
     assert lucky.result["winner"]["trial"] > 0
     assert any("within noise" in warning for warning in lucky.warnings)
+    assert lucky.held_out["verdict"].drop_nulls().unique().to_list() == ["within noise"]
 
 
 def test_a_ball_too_small_is_said_and_an_earlier_sweeps_names_stay(small, tmp_path):

@@ -10,7 +10,7 @@ from mabi_dist.cli.options import AddressOption, ExecutorOption, TaskTimeoutOpti
 from mabi_dist.cli.tables import print_frame, printable
 
 if TYPE_CHECKING:
-    from mabi_dist.tuning.study import Tuning
+    from mabi_dist.tuning.outcome import Tuning
 
 
 def register(app: typer.Typer) -> None:

@@ -5,8 +5,8 @@ from matplotlib.figure import Figure
 
 from mabi_dist.reporting.charts import style
 from mabi_dist.reporting.charts.distributions import draw_intervals
-from mabi_dist.reporting.study_files import Study
 from mabi_dist.stats.quantiles import Estimate
+from mabi_dist.store.studies import Study
 
 
 def _objective(study: Study) -> str:
