@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 
-class Terms(NamedTuple):
+class TheoremTerms(NamedTuple):
     """With probability 1 − δ, regret is at most a constant times A + B + C."""
 
     A: float  # the minimax expected regret
@@ -30,15 +30,15 @@ def theorem_terms(
     beta: float,
     delta: float,
     psi: float,
-) -> Terms:
+) -> TheoremTerms:
     """`ell` and `r` are in unit spacings, L/√N, and `psi` is ψ(r). β = 0 gives no bound."""
     a = math.log(k) / eta + eta * k * T
     if beta == 0:
-        return Terms(a, math.inf, math.inf if psi else r * T / ell)
+        return TheoremTerms(a, math.inf, math.inf if psi else r * T / ell)
     area = ell * ell  # which overflows to infinity, where ** raises
     b = (1 / beta + eta * k * T) * area / N * math.log(1 / delta)
     c = beta * k * T + r * T / ell + eta * T * k / beta * psi**2 + T * psi / beta / area
-    return Terms(a, b, c)
+    return TheoremTerms(a, b, c)
 
 
 def corollary_bound(k: int, horizon: int, clusters: float, delta: float) -> float:
