@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from mabi_dist.api import query as api
+from mabi_dist import query
 from mabi_dist.store import Entry, StoreWriter, summarize
 
 SEEDS = 200
@@ -71,10 +71,10 @@ def main() -> None:
         large, larger = folder / "large", folder / "larger"
         jobs = {
             "store 10 million runs": (fill, large, entries(10, 2_500)),
-            "their `summary`": (api.query, large),
+            "their `summary`": (query, large),
             "yardstick: their q95 per instance in plain Polars": (plain_quantiles, large),
             "store 40 million runs": (fill, larger, entries(10, 10_000)),
-            "the `summary` of those": (api.query, larger),
+            "the `summary` of those": (query, larger),
             "store and summarise 4,000 runs": (sweep, folder / "small", entries(1, 10)),
             "the same for 10,000 scenarios × 400 runs": (sweep, folder / "wide", entries(10**4, 1)),
         }

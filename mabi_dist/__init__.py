@@ -6,39 +6,62 @@ from mabi_dist.errors import InputError, MabiError
 from mabi_dist.lazy import lazy_names
 
 if TYPE_CHECKING:
-    from mabi_dist.api.bound import bound
+    from mabi_dist.api.bound import Bound, bound
     from mabi_dist.api.check import check
+    from mabi_dist.api.compact import compact
+    from mabi_dist.api.dry_run import dry_run
     from mabi_dist.api.example import example
     from mabi_dist.api.init import init
-    from mabi_dist.api.query import compact, merge, query, status
+    from mabi_dist.api.merge import merge
+    from mabi_dist.api.query import query
     from mabi_dist.api.report import report
-    from mabi_dist.api.run import dry_run, run
+    from mabi_dist.api.run import IncompleteSweepError, run
+    from mabi_dist.api.status import status
     from mabi_dist.api.tune import tune
     from mabi_dist.live.experiment import Experiment
+    from mabi_dist.spec.description import Description
+    from mabi_dist.store.tables.status import Status
+    from mabi_dist.sweep.driver.forecast import Forecast
+    from mabi_dist.sweep.driver.sweeper import Progress
+    from mabi_dist.tuning.outcome import Tuning
 
 __version__ = "0.1.0"
 
 # Imported on first use, so that `mabi --help` answers at once.
 _HOMES = {
-    "init": "api.init",
-    "example": "api.example",
-    "run": "api.run",
-    "dry_run": "api.run",
-    "query": "api.query",
-    "status": "api.query",
-    "merge": "api.query",
-    "compact": "api.query",
-    "check": "api.check",
-    "bound": "api.bound",
-    "tune": "api.tune",
-    "report": "api.report",
+    "Bound": "api.bound",
+    "Description": "spec.description",
     "Experiment": "live.experiment",
+    "Forecast": "sweep.driver.forecast",
+    "IncompleteSweepError": "api.run",
+    "Progress": "sweep.driver.sweeper",
+    "Status": "store.tables.status",
+    "Tuning": "tuning.outcome",
+    "bound": "api.bound",
+    "check": "api.check",
+    "compact": "api.compact",
+    "dry_run": "api.dry_run",
+    "example": "api.example",
+    "init": "api.init",
+    "merge": "api.merge",
+    "query": "api.query",
+    "report": "api.report",
+    "run": "api.run",
+    "status": "api.status",
+    "tune": "api.tune",
 }
 
 __all__ = [
+    "Bound",
+    "Description",
     "Experiment",
+    "Forecast",
+    "IncompleteSweepError",
     "InputError",
     "MabiError",
+    "Progress",
+    "Status",
+    "Tuning",
     "bound",
     "check",
     "compact",

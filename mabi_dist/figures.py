@@ -1,7 +1,6 @@
 """The report's figures and the paper's, each as a Matplotlib figure.
 
-`figure.savefig("name.pdf")` writes a PNG, SVG or PDF. `scenario` is a name from the spec, or a
-label such as "square (T=10)", and may be left out when only one scenario could be meant.
+`figure.savefig("name.pdf")` writes a PNG, SVG or PDF.
 """
 
 import math
@@ -35,7 +34,17 @@ _Store = str | os.PathLike[str]
 
 
 def comparison(store: _Store, *, scenario: str | None = None) -> Figure:
-    """Each policy's q95 and mean regret, with their 95% intervals."""
+    """Each policy's q95 and mean regret, with their 95% intervals.
+
+    Args:
+        store: The folder that `run` or `tune` filled.
+        scenario: A name from the spec, or a label. It is needed if the store has several.
+
+    Example:
+        >>> from mabi_dist import figures
+        >>> figure = figures.comparison("results", scenario="square (T=30)")
+        >>> figure.savefig("comparison.svg")
+    """
     return distributions.comparison(Results(store).setting(scenario))
 
 
@@ -46,7 +55,19 @@ def against_axis(
     scenario: str | None = None,
     statistics: Sequence[str] = ("q95", "mean"),
 ) -> Figure:
-    """Statistics of regret against an axis of the sweep, such as "T", with 95% bands."""
+    """Statistics of regret against an axis of the sweep, with 95% bands.
+
+    Args:
+        store: The folder that `run` or `tune` filled.
+        axis: The key that the sweep varies, such as "T".
+        scenario: A name from the spec, or a label. It is needed if several vary `axis`.
+        statistics: The columns of the summary to draw, each in its own panel.
+
+    Example:
+        >>> from mabi_dist import figures
+        >>> figure = figures.against_axis("results", "T", statistics=["q99"])
+        >>> figure.savefig("regret.svg")
+    """
     results = Results(store)
     names = [statistics] if isinstance(statistics, str) else statistics
     for name in names or [""]:
@@ -67,13 +88,34 @@ def against_axis(
 
 
 def tail_curves(store: _Store, *, scenario: str | None = None, centred: bool = False) -> Figure:
-    """P(regret > x) on a log scale. If `centred`, each instance's mean is taken off first."""
+    """P(regret > x) for each policy, on a log scale.
+
+    Args:
+        store: The folder that `run` or `tune` filled.
+        scenario: A name from the spec, or a label. It is needed if the store has several.
+        centred: Take each instance's mean off first, which leaves the policy's own randomness.
+
+    Example:
+        >>> from mabi_dist import figures
+        >>> figure = figures.tail_curves("results", scenario="square (T=30)")
+        >>> figure.savefig("tail.svg")
+    """
     results = Results(store)
     return distributions.tail_curves(results, results.setting(scenario), centred)
 
 
 def regret_over_time(store: _Store, *, scenario: str | None = None) -> Figure:
-    """Fan charts of the four best policies, from a sample of runs that are played again."""
+    """Fan charts of the four best policies, from a sample of runs that are played again.
+
+    Args:
+        store: The folder that `run` or `tune` filled.
+        scenario: A name from the spec, or a label. It is needed if the store has several.
+
+    Example:
+        >>> from mabi_dist import figures
+        >>> figure = figures.regret_over_time("results", scenario="square (T=30)")
+        >>> figure.savefig("fans.svg")
+    """
     results = Results(store)
     setting = results.setting(scenario)
     fans = replays.replay(results, setting)
@@ -85,7 +127,18 @@ def regret_over_time(store: _Store, *, scenario: str | None = None) -> Figure:
 
 
 def cluster_map(store: _Store, *, scenario: str | None = None, policy: str | None = None) -> Figure:
-    """The clusters of one policy, by its label, or else of the best four designs."""
+    """A map of a design's clusters.
+
+    Args:
+        store: The folder that `run` or `tune` filled.
+        scenario: A name from the spec, or a label. It is needed if the store has several.
+        policy: A policy's label. Without it, the best four designs are drawn.
+
+    Example:
+        >>> from mabi_dist import figures
+        >>> figure = figures.cluster_map("results", scenario="square (T=30)", policy="CR")
+        >>> figure.savefig("clusters.svg")
+    """
     setting = Results(store).setting(scenario)
     designs = maps.designs(setting)
     if policy is not None:
@@ -110,37 +163,99 @@ def _study(store: _Store, wanted: str | None, part: str | None = None) -> Study:
 
 
 def search_history(store: _Store, *, study: str | None = None) -> Figure:
-    """Each trial's objective, and the best so far. `study` is an id, if there are several."""
+    """Each trial's objective, and the best so far.
+
+    Args:
+        store: The folder that `tune` filled.
+        study: The study's id, if the store has several.
+
+    Example:
+        >>> from mabi_dist import figures
+        >>> figure = figures.search_history("tuned")
+        >>> figure.savefig("search.svg")
+    """
     return studies.search_history(_study(store, study))
 
 
 def parameter_importance(store: _Store, *, study: str | None = None) -> Figure:
-    """Each searched parameter's share of importance."""
+    """Each searched parameter's share of importance.
+
+    Args:
+        store: The folder that `tune` filled.
+        study: The study's id, if the store has several.
+
+    Example:
+        >>> from mabi_dist import figures
+        >>> figure = figures.parameter_importance("tuned")
+        >>> figure.savefig("importance.svg")
+    """
     return studies.parameter_importance(_study(store, study, "importance"))
 
 
 def held_out(store: _Store, *, study: str | None = None) -> Figure:
-    """The winner and the baselines, on runs that the search never saw."""
+    """The winner and the baselines, on runs that the search never saw.
+
+    Args:
+        store: The folder that `tune` filled.
+        study: The study's id, if the store has several.
+
+    Example:
+        >>> from mabi_dist import figures
+        >>> figure = figures.held_out("tuned")
+        >>> figure.savefig("held-out.svg")
+    """
     return studies.held_out(_study(store, study, "held_out"))
 
 
 def stress_check(store: _Store, *, study: str | None = None) -> Figure:
-    """The winner and the untuned policy under each stress."""
+    """The winner and the untuned policy under each stress.
+
+    Args:
+        store: The folder that `tune` filled.
+        study: The study's id, if the store has several.
+
+    Example:
+        >>> from mabi_dist import figures
+        >>> figure = figures.stress_check("tuned")
+        >>> figure.savefig("stress.svg")
+    """
     return studies.stress_check(_study(store, study, "stress"))
 
 
 def rrp_partition(*, ell: float = paper.ELL, r: float = paper.R) -> Figure:
-    """The paper's Figure 1: the interiors, strips and quads of 3 × 3 squares."""
+    """The paper's Figure 1: the interiors, strips and quads of 3 × 3 squares.
+
+    Args:
+        ell: The side of a square.
+        r: The radius of the exposure ball, below ell / 2.
+
+    Example:
+        >>> from mabi_dist import figures
+        >>> figure = figures.rrp_partition(ell=8, r=1)
+        >>> figure.savefig("partition.svg")
+    """
     if not 0 < 2 * r < ell < math.inf:
         raise InputError(f"The partition needs 0 < 2r < ell, but r = {r} and ell = {ell}.")
     return paper.rrp_partition(ell, r)
 
 
 def value_at_risk() -> Figure:
-    """The paper's Figure 2: the value at risk of regret against T, for two choices of δ."""
+    """The paper's Figure 2: the value at risk of regret against T, for two choices of δ.
+
+    Example:
+        >>> from mabi_dist import figures
+        >>> figure = figures.value_at_risk()
+        >>> figure.savefig("value-at-risk.svg")
+    """
     return paper.value_at_risk()
 
 
 def excess_regret() -> Figure:
-    """The paper's Figure 3: the guaranteed excess over the optimal regret, against δ."""
+    """The paper's Figure 3: the guaranteed excess over the optimal regret, against δ.
+
+    Example:
+        >>> from mabi_dist import figures
+        >>> figure = figures.excess_regret()
+        >>> figure.savefig("excess.svg")
+    """
     return paper.excess_regret()

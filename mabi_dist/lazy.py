@@ -1,4 +1,4 @@
-"""Lets a package offer names whose modules are imported on first use."""
+"""Imports that wait until they are needed, so that commands start quickly."""
 
 from collections.abc import Callable
 from importlib import import_module
@@ -14,3 +14,13 @@ def lazy_names(package: str, homes: dict[str, str]) -> Callable[[str], Any]:
         return getattr(import_module(f"{package}.{homes[name]}"), name)
 
     return find
+
+
+class LazyModule:
+    """Stands for a module in annotations, where `typing.get_type_hints` has to find it."""
+
+    def __init__(self, name: str) -> None:
+        self._name = name
+
+    def __getattr__(self, attribute: str) -> Any:
+        return getattr(import_module(self._name), attribute)

@@ -16,8 +16,7 @@ from mabi_dist.model.geometry.layout import Lattice, Layout
 from mabi_dist.model.parameters import require
 from mabi_dist.model.policy import Policy, auto_beta, auto_eta
 from mabi_dist.model.presets import check_design, neighborhood, no_interference, power_law
-from mabi_dist.spec.jobs import Job
-from mabi_dist.spec.loader import SpecSource, load_spec
+from mabi_dist.spec import Job, SpecSource, load_spec
 from mabi_dist.spec.section import Section
 
 Number = float | str
@@ -59,9 +58,26 @@ def bound(
 ) -> Bound:
     """The theorem's terms A, B and C, the corollaries' parameters, and the values at risk.
 
-    Give a spec, or a lattice's `N` and `T` (one or several) with, for the theorem, the RRP's `ell`
-    and `r` and the `psi` = ψ(r) that it leaves. `kappa` and `c` are those of the corollaries, and
-    `tail_exponent` is the c of VaR_CR = Reg_OPT + N^−c ln(1/δ).
+    Give either a spec, or a lattice's `N` and `T`. Numbers may be expressions, such as "T^2".
+
+    Args:
+        spec: A sweep whose every policy is put into the theorem: a path, or a dict.
+        N: The number of units.
+        T: The number of rounds, or several for a curve.
+        k: The number of arms; 2 by default.
+        ell: The side of the RRP's squares. The theorem needs it, and `r`.
+        r: The radius of the exposure ball.
+        eta: The learning rate; "auto" by default.
+        beta: The implicit exploration; "auto" by default.
+        psi: ψ(r), the interference from beyond r; 0 by default.
+        delta: The risk δ with which a bound may fail; 0.05 by default.
+        kappa: The reach of the interference, for the neighborhood corollary.
+        c: The exponent of the interference, for the power-law corollary.
+        tail_exponent: The c of VaR_CR = Reg_OPT + N^−c ln(1/δ).
+
+    Example:
+        >>> mabi_dist.bound(N=10_000, T=100, ell=10, r=1.5).theorem.select("m", "applies").row(0)
+        (100, True)
     """
     given = {"N": N, "T": T, "k": k, "ell": ell, "r": r, "eta": eta, "beta": beta, "psi": psi}
     given = {key: value for key, value in given.items() if value is not None}

@@ -10,7 +10,16 @@ log = logging.getLogger(__name__)
 
 
 def check(spec: SpecSource) -> Description:
-    """Validates a spec and its files, and describes what they hold. Raises `InputError`."""
+    """Validates a spec and its files, and describes what they hold. Raises `InputError`.
+
+    Args:
+        spec: The path of a sweep's YAML file, or the same as a dict.
+
+    Example:
+        >>> print(mabi_dist.check("sweeps/quick.yaml"))
+        quick: 3 scenarios, 36,000 runs. It is valid.
+        ...
+    """
     loaded = load_spec(spec)
     if loaded.tune is not None:
         for warning in check_tuning(loaded).warnings:

@@ -14,7 +14,15 @@ _WEEK = np.array([0.85, 0.85, 0.9, 1.0, 1.3, 1.25, 0.85])
 
 
 def example(folder: str | os.PathLike[str] = ".") -> list[Path]:
-    """Writes the tutorial's zones.csv and sales.csv, and replaces neither."""
+    """Writes the tutorial's zones.csv and sales.csv, and returns their paths.
+
+    Args:
+        folder: Where to put them. It is made if need be, and no file in it is replaced.
+
+    Example:
+        >>> [file.name for file in mabi_dist.example("town")]
+        ['zones.csv', 'sales.csv']
+    """
     folder = Path(folder)
     zones_file, sales_file = files = [folder / "zones.csv", folder / "sales.csv"]
     for file in files:

@@ -14,7 +14,16 @@ def _examples() -> Path:
 
 
 def init(path: str | os.PathLike[str] | None = None, *, examples: bool = False) -> Path:
-    """Writes a commented starter spec, or a folder of every example sweep. Overwrites nothing."""
+    """Writes a commented starter spec, and returns its path. It overwrites nothing.
+
+    Args:
+        path: Where to write. The default is sweep.yaml, or sweeps with `examples`.
+        examples: Write a folder of every example sweep instead.
+
+    Example:
+        >>> print(mabi_dist.init("first.yaml"))
+        first.yaml
+    """
     target = Path(path if path is not None else "sweeps" if examples else "sweep.yaml")
     if target.is_dir() and not examples:
         target /= "sweep.yaml"

@@ -30,9 +30,18 @@ def report(
 ) -> Path:
     """Writes one self-contained HTML page about a store, and returns its path.
 
-    `scenarios` keeps only those with these names or labels, and their held-out runs. `figures` is
-    a folder that also gets each figure, and the paper's, as png, svg or pdf. Without `replay`,
-    nothing is simulated and regret over time is left out.
+    Args:
+        store: The folder that `run` or `tune` filled.
+        out: The page to write. Its name ends in .html.
+        scenarios: Keep only the scenarios with these names or labels, and their held-out runs.
+        figures: A folder that also gets each figure as a file, and the paper's.
+        figure_formats: Any of "png", "svg" and "pdf", for the files in `figures`.
+        replay: Play a sample of runs again, to show regret over time. Without it, nothing is
+            simulated.
+
+    Example:
+        >>> print(mabi_dist.report("results", "t30.html", scenarios=["square (T=30)"]))
+        t30.html
     """
     target, folder = Path(out), None if figures is None else Path(figures)
     names, formats = ([x] if isinstance(x, str) else x for x in (scenarios, figure_formats))

@@ -1,4 +1,4 @@
-"""The public functions of a sweep."""
+"""`run`: compute what a store lacks. The heavy imports wait until the first worker has started."""
 
 import logging
 import os
@@ -6,15 +6,16 @@ import time
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
+import mabi_dist
 from mabi_dist.errors import MabiError
-from mabi_dist.sweep.driver.executor import Executor, check_settings
+from mabi_dist.lazy import LazyModule
+from mabi_dist.spec import SpecSource
+from mabi_dist.sweep.driver.executor import Executor
 
 if TYPE_CHECKING:
     import polars as pl
-
-    from mabi_dist.spec import SpecSource
-    from mabi_dist.sweep.driver.forecast import Forecast
-    from mabi_dist.sweep.driver.sweeper import Progress
+else:
+    pl = LazyModule("polars")
 
 log = logging.getLogger(__name__)
 
@@ -26,23 +27,35 @@ class IncompleteSweepError(MabiError):
 
 
 def run(
-    spec: "SpecSource",
+    spec: SpecSource,
     store: str | os.PathLike[str],
     *,
     executor: str | None = None,
     workers: int | None = None,
     address: str | None = None,
     task_timeout: float | None = None,
-    progress: "Callable[[Progress], None] | None" = None,
+    progress: "Callable[[mabi_dist.Progress], None] | None" = None,
 ) -> "pl.DataFrame":
-    """Computes the runs of `spec` that the folder `store` lacks, and returns their summary.
-
-    `executor` is "local" or "ray"; it is "local" unless `address` names a Ray cluster. `workers`
-    is an upper limit, by default every core. `task_timeout` bounds the seconds that one instance
-    may take. `progress` is called often, with a tuple of done, total, workers and seconds_left.
+    """Computes the runs of a sweep that the store lacks, and returns their summary.
 
     Bad input raises InputError before anything is written. If tasks keep failing, the others
-    finish, and it raises MabiError.
+    finish, and it raises IncompleteSweepError.
+
+    Args:
+        spec: The path of a sweep's YAML file, or the same as a dict.
+        store: The folder for the results. It is made if need be.
+        executor: "local" for processes on this machine, or "ray". It is "local" unless `address`
+            is given.
+        workers: The most workers to use. The default is every core.
+        address: A running Ray cluster, as "HOST:PORT" or "auto".
+        task_timeout: The seconds after which one instance is set aside, as when a plug-in loops
+            for ever.
+        progress: A function that is called often, with a `Progress`.
+
+    Example:
+        >>> summary = mabi_dist.run("sweeps/quick.yaml", "results")
+        >>> summary.filter(T=30).sort("q95")["policy"].last()  # the heaviest tail
+        'SB'
     """
     start = time.monotonic()
     with Executor(executor, workers=workers, address=address, task_timeout=task_timeout) as pool:
@@ -79,19 +92,3 @@ def run(
         error.summary = summary
         raise error
     return summary
-
-
-def dry_run(
-    spec: "SpecSource",
-    store: str | os.PathLike[str] | None = None,
-    *,
-    executor: str | None = None,
-    workers: int | None = None,
-    address: str | None = None,
-) -> "Forecast":
-    """Estimates what `run` would need. It computes nothing, starts nothing and writes nothing."""
-    from mabi_dist.spec import load_spec
-    from mabi_dist.sweep.driver.forecast import forecast
-
-    settings = check_settings(executor, workers, address, None)
-    return forecast(load_spec(spec).jobs, store, settings)

@@ -2,31 +2,46 @@
 
 import logging
 import os
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
 
+import mabi_dist
+from mabi_dist.spec import SpecSource
 from mabi_dist.sweep.driver.executor import Executor
-
-if TYPE_CHECKING:
-    from mabi_dist.tuning.outcome import Tuning
 
 log = logging.getLogger(__name__)
 
 
 def tune(
-    spec: str | os.PathLike[str] | Mapping[str, Any],
+    spec: SpecSource,
     store: str | os.PathLike[str],
     *,
     executor: str | None = None,
     workers: int | None = None,
     address: str | None = None,
     task_timeout: float | None = None,
-) -> "Tuning":
+) -> "mabi_dist.Tuning":
     """Searches as the spec's `tune` block asks, and measures the winner on held-out runs.
 
-    The runs and the study are kept in the folder `store`, with the winner in its best.yaml. A
-    study that is already there goes on to the number of trials asked for. The options are those
-    of `run`. Bad input raises InputError before anything is written.
+    A study that is already in the store goes on to the number of trials asked for. Bad input
+    raises InputError before anything is written.
+
+    Args:
+        spec: The path of a YAML file with a `tune` block, or the same as a dict.
+        store: The folder for the runs and the study. The winner is written to its best.yaml.
+        executor: "local" or "ray", as for `run`.
+        workers: The most workers to use. The default is every core.
+        address: A running Ray cluster, as for `run`.
+        task_timeout: The seconds after which one instance is set aside.
+
+    Example:
+        >>> spec = {
+        ...     "seeds": 20,
+        ...     "scenarios": [{"family": "paper", "N": 36, "T": 8, "instances": 2}],
+        ...     "policies": [{"design": "rrp", "ell": 4, "r": 1}],
+        ...     "tune": {"objective": "mean", "trials": 3},
+        ... }
+        >>> tuning = mabi_dist.tune(spec, "search")
+        >>> tuning.trials.height, tuning.policy["design"]
+        (3, 'rrp')
     """
     with Executor(executor, workers=workers, address=address, task_timeout=task_timeout) as pool:
         # The first worker makes its imports while the driver makes these.

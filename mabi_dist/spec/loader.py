@@ -2,16 +2,15 @@
 
 import json
 import logging
-import os
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any
 
 from mabi_dist.errors import InputError
 from mabi_dist.model.families.data import Data
-from mabi_dist.spec import policies, scenarios
+from mabi_dist.spec import SpecSource, policies, scenarios
 from mabi_dist.spec.axes import MOST_JOBS, Point, count_points, points, too_many
 from mabi_dist.spec.document import from_python, parse, read_text
 from mabi_dist.spec.files import Files
@@ -23,8 +22,6 @@ from mabi_dist.spec.section import Section
 log = logging.getLogger(__name__)
 
 MOST_SEEDS = 10**8
-SpecSource: TypeAlias = str | os.PathLike[str] | Mapping[str, Any]
-"""The path of a YAML file, or the same as a mapping."""
 
 
 @dataclass(frozen=True)

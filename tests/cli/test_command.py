@@ -29,9 +29,12 @@ def test_every_command_and_option_has_help():
     assert len(pending) > 12
 
 
-def test_every_public_name_exists_and_is_documented():
-    assert all(getattr(mabi_dist, name).__doc__ for name in mabi_dist.__all__)
-    assert set(mabi_dist.__all__) <= set(dir(mabi_dist))
+def test_a_sweep_can_start_its_worker_before_the_heavy_imports():
+    script = (
+        "import sys; from mabi_dist import run, tune\n"
+        "print({'numba', 'polars', 'optuna', 'pydantic', 'scipy'} & set(sys.modules))"
+    )
+    assert subprocess.check_output([sys.executable, "-c", script], text=True) == "set()\n"
 
 
 def test_a_closed_pipe_ends_the_command_quietly():

@@ -6,20 +6,23 @@ from typing import Annotated
 
 import typer
 
+import mabi_dist
 from mabi_dist.cli.tables import Format, print_frame
 from mabi_dist.errors import InputError
 
 
-class Table(StrEnum):
+class BoundTable(StrEnum):
     theorem = "theorem"
     corollaries = "corollaries"
     value_at_risk = "value-at-risk"
 
 
 _TITLES = {
-    Table.theorem: "Theorem: with probability 1 − δ, regret is of the order of A + B + C at most",
-    Table.corollaries: "Corollaries: their parameters, terms and bounds",
-    Table.value_at_risk: "Value at risk: the regret that is passed with probability δ",
+    BoundTable.theorem: (
+        "Theorem: with probability 1 − δ, regret is of the order of A + B + C at most"
+    ),
+    BoundTable.corollaries: "Corollaries: their parameters, terms and bounds",
+    BoundTable.value_at_risk: "Value at risk: the regret that is passed with probability δ",
 }
 _Text = str | None
 
@@ -46,18 +49,17 @@ def register(app: typer.Typer) -> None:
         kappa: Annotated[float, typer.Option(help="For the neighborhood corollary.")] = 1.5,
         c: Annotated[float, typer.Option("--c", help="For the power-law corollary.")] = 2.0,
         tail_exponent: Annotated[float, typer.Option(help="The c of VaR_CR's N^−c.")] = 0.5,
-        table: Annotated[Table | None, typer.Option(help="Print only this one.")] = None,
+        table: Annotated[BoundTable | None, typer.Option(help="Print only this one.")] = None,
         format: Annotated[Format, typer.Option(help="csv and json need --table.")] = Format.table,
     ) -> None:
         """Print the paper's bounds, with every hidden constant set to 1.
 
         Example: mabi bound --N 10000 --T 100 --ell 10 --r 1.5
         """
-        from mabi_dist.api import bound as theory
-
         if table is None and format != Format.table:
-            raise InputError(f"--format {format} holds one table: add --table {'|'.join(Table)}.")
-        found = theory.bound(
+            choices = "|".join(BoundTable)
+            raise InputError(f"--format {format} holds one table: add --table {choices}.")
+        found = mabi_dist.bound(
             spec,
             N=units,
             T=horizons or None,
@@ -72,9 +74,9 @@ def register(app: typer.Typer) -> None:
             c=c,
             tail_exponent=tail_exponent,
         )
-        if table == Table.theorem and found.theorem.is_empty():
+        if table == BoundTable.theorem and found.theorem.is_empty():
             raise InputError("The theorem needs --ell and --r, or a spec.")
-        for each in [table] if table else Table:
+        for each in [table] if table else BoundTable:
             frame = getattr(found, each.name)
             if format != Format.table:
                 print_frame(frame, format)

@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+import mabi_dist
 from mabi_dist.cli.tables import printable
 
 
@@ -15,6 +16,4 @@ def register(app: typer.Typer) -> None:
 
         Example: mabi check sweeps/paper.yaml
         """
-        from mabi_dist.api import check as checking
-
-        print(*map(printable, str(checking.check(spec)).split("\n")), sep="\n")
+        print(*map(printable, str(mabi_dist.check(spec)).split("\n")), sep="\n")

@@ -5,6 +5,8 @@ from typing import Annotated
 
 import typer
 
+import mabi_dist
+
 
 def register(app: typer.Typer) -> None:
     @app.command()
@@ -13,7 +15,5 @@ def register(app: typer.Typer) -> None:
 
         `mabi run` does this by itself whenever there are many.
         """
-        from mabi_dist.api import query as api
-
-        fewer = api.compact(store)
+        fewer = mabi_dist.compact(store)
         print(f"The store has {fewer:,} fewer files." if fewer else "Nothing to compact.")

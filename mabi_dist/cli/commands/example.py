@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+import mabi_dist
 from mabi_dist.cli.tables import printable
 
 
@@ -14,7 +15,5 @@ def register(app: typer.Typer) -> None:
         folder: Annotated[Path, typer.Argument(help="Where to put the files.")] = Path(),
     ) -> None:
         """Write zones.csv and sales.csv: a made-up town to try the `data` family on."""
-        from mabi_dist.api import example as town
-
-        for file in town.example(folder):
+        for file in mabi_dist.example(folder):
             print(printable(str(file)))

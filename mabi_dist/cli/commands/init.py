@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from mabi_dist.api import init as starter
+import mabi_dist
 
 
 def register(app: typer.Typer) -> None:
@@ -24,6 +24,6 @@ def register(app: typer.Typer) -> None:
 
         Example: mabi init && mabi run sweep.yaml --store results
         """
-        written = starter.init(path, examples=examples)
+        written = mabi_dist.init(path, examples=examples)
         spec = shlex.quote(str(written / "quick.yaml" if examples else written))
         print(f"Wrote {written}. Try: mabi run {spec} --store results")

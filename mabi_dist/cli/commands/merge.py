@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+import mabi_dist
 from mabi_dist.cli.tables import printable
 
 
@@ -18,6 +19,4 @@ def register(app: typer.Typer) -> None:
 
         Two different values for one run are an error, and then nothing is copied.
         """
-        from mabi_dist.api import query as api
-
-        print(printable(f"Added {api.merge(stores, into=into):,} runs to {into}."))
+        print(printable(f"Added {mabi_dist.merge(stores, into=into):,} runs to {into}."))

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+import mabi_dist
 from mabi_dist.cli.tables import Format, print_frame, print_summary
 from mabi_dist.errors import count
 
@@ -40,9 +41,7 @@ def register(app: typer.Typer) -> None:
 
         Example: mabi query results "SELECT scenario, policy, T, q99 FROM summary"
         """
-        from mabi_dist.api import query as api
-
-        frame = api.query(store, sql)
+        frame = mabi_dist.query(store, sql)
         if sql is None and format == Format.table:
             _print_without_trials(frame)
         else:

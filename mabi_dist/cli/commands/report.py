@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+import mabi_dist
 from mabi_dist.cli.tables import printable
 
 
@@ -30,9 +31,7 @@ def register(app: typer.Typer) -> None:
         ] = True,
     ) -> None:
         """Write one self-contained HTML page: which policy wins, and the charts behind that."""
-        from mabi_dist.api import report as api
-
-        page = api.report(
+        page = mabi_dist.report(
             store,
             out,
             scenarios=scenario or (),

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+import mabi_dist
 from mabi_dist.cli.options import AddressOption, ExecutorOption, TaskTimeoutOption, WorkersOption
 from mabi_dist.cli.progress import ProgressDisplay, duration
 from mabi_dist.cli.tables import print_frame, print_summary, printable
@@ -46,21 +47,21 @@ def register(app: typer.Typer) -> None:
 
         Example: mabi run sweeps/quick.yaml --store results
         """
-        from mabi_dist.api import run as api
-
         if task is not None and dry_run:
             raise InputError("Give --task or --dry-run, not both.")
         if task is not None:
             _repeat(spec, task)
         elif dry_run:
-            found = api.dry_run(spec, store, executor=executor, workers=workers, address=address)
+            found = mabi_dist.dry_run(
+                spec, store, executor=executor, workers=workers, address=address
+            )
             _print_forecast(found, store)
         elif store is None:
             raise InputError("Name a folder for the results, with --store DIR.")
         else:
             try:
                 with ProgressDisplay() as progress:
-                    summary = api.run(
+                    summary = mabi_dist.run(
                         spec,
                         store,
                         executor=executor,
@@ -69,7 +70,7 @@ def register(app: typer.Typer) -> None:
                         task_timeout=task_timeout,
                         progress=progress,
                     )
-            except api.IncompleteSweepError as error:
+            except mabi_dist.IncompleteSweepError as error:
                 print_summary(error.summary)
                 raise MabiError(_printable_lines(str(error))) from None
             except KeyboardInterrupt:

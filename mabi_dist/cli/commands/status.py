@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+import mabi_dist
 from mabi_dist.cli.tables import Format, print_frame, printable
 
 _MOST_FAILURES = 10
@@ -19,9 +20,7 @@ def register(app: typer.Typer) -> None:
         ] = Format.table,
     ) -> None:
         """Show how many runs are done, missing and failed. Works during a run."""
-        from mabi_dist.api import query as api
-
-        found = api.status(store)
+        found = mabi_dist.status(store)
         if format != Format.table:
             print_frame(found.entries, format)
             return

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+import mabi_dist
 from mabi_dist.cli.options import AddressOption, ExecutorOption, TaskTimeoutOption, WorkersOption
 from mabi_dist.cli.tables import print_frame, printable
 
@@ -34,10 +35,8 @@ def register(app: typer.Typer) -> None:
 
         Example: mabi tune sweeps/tune.yaml --store tuned
         """
-        from mabi_dist.api import tune as api
-
         try:
-            tuning = api.tune(
+            tuning = mabi_dist.tune(
                 spec,
                 store,
                 executor=executor,
