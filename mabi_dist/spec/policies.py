@@ -52,7 +52,7 @@ def resolve_policy(section: Section, setting: Setting) -> Resolved:
     values: dict[str, Any] = {"learner": "plug-in"} if found else {}
     for key in POLICY_KEYS:
         if key not in (*DESIGN_KEYS, *_RATES, *values):
-            values[key] = POLICY_KEYS[key].default if key in own else _read(section, key)
+            values[key] = POLICY_KEYS[key].default if key in own else read_key(section, key)
     learner = values["learner"]
 
     with replace(section, context=context).checking():
@@ -74,7 +74,7 @@ def resolve_policy(section: Section, setting: Setting) -> Resolved:
     return Resolved(name, policy.id, policy, m, delta, learner, mapping, columns)
 
 
-def _read(section: Section, key: str) -> Any:
+def read_key(section: Section, key: str) -> Any:
     declared = POLICY_KEYS[key]
     if declared.choices:
         return section.choice(key, declared.choices, declared.default)

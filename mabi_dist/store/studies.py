@@ -20,10 +20,20 @@ HELD_OUT = "held out"
 """What a held-out scenario adds to the name of the one that was searched."""
 OWN, SWITCHBACK = "", "switchback"
 """A study's searches: that of the user's policy, and that of a baseline."""
+TRIAL_COLUMNS: dict[str, Any] = {
+    "study": pl.String,
+    "trial": pl.Int64,
+    "state": pl.String,
+    "objective": pl.String,
+    **dict.fromkeys(["value", "first_look"], pl.Float64),
+    "runs": pl.Int64,
+    "best": pl.Boolean,
+}
+"""Every table of trials has these, and then its policies' parameters."""
 
 _TRIALS, _RESULT = "trials.parquet", "result.json"
 _METADATA_KEY = "mabi.checksum"
-_NO_TRIALS = {"study": pl.String, "trial": pl.Int64, "state": pl.String, "value": pl.Float64}
+_NO_TRIALS = {name: TRIAL_COLUMNS[name] for name in ("study", "trial", "state", "value")}
 
 
 def trial_name(search: str, number: int, note: str = "") -> str:
@@ -47,6 +57,11 @@ class Study(NamedTuple):
     id: str
     trials: pl.DataFrame
     result: dict[str, Any]  # empty until the search has ended
+
+    @property
+    def parameters(self) -> list[str]:
+        """The columns of `trials` that describe a trial's policy."""
+        return [name for name in self.trials.columns if name not in TRIAL_COLUMNS]
 
     def best_trials(self, most: int) -> list[dict[str, Any]]:
         return self.trials.filter(state="complete").sort("value", "trial").head(most).to_dicts()

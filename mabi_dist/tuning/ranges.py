@@ -2,14 +2,14 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from mabi_dist.model.families.linear import LinearFamily
 from mabi_dist.model.geometry.layout import Layout, Points
-from mabi_dist.model.policy import auto_beta, auto_eta
+from mabi_dist.model.policy import POLICY_KEYS, auto_beta, auto_eta
 from mabi_dist.spec import Job
 
 _MOST_ETA = 0.999  # the paper's guarantee ends at 1
@@ -36,7 +36,14 @@ class Range:
 
     def including(self, *values: float) -> "Range":
         reachable = [value for value in values if value > 0 or not self.log]
-        return Range(min([self.low, *reachable]), max([self.high, *reachable]), self.log)
+        return replace(self, low=min([self.low, *reachable]), high=max([self.high, *reachable]))
+
+
+class WholeRange(Range):
+    """The whole numbers from `low` to `high`."""
+
+    def nearest(self, value: float) -> int:
+        return round(super().nearest(value))
 
 
 @dataclass(frozen=True)
@@ -79,7 +86,13 @@ def _ends(name: str, job: Job) -> tuple[float, float]:
         return (auto / 10, auto * 10) if policy.learner == "tsallis-inf" else (auto / 4, _MOST_ETA)
     if name == "beta":
         return min(1e-4, auto_beta(family.k, family.N, horizon, job.delta)), _MOST_BETA
-    return 1e-3, 0.5
+    if name == "mix":
+        return 1e-3, 0.5
+    # Any other key may take all that its declaration allows, which may have no end.
+    key = POLICY_KEYS[name]
+    step = 1 if key.type is int else 1e-3 * min(key.most - key.least, 1)
+    low = key.least + step if key.least in key.open_ends else key.least
+    return low, key.most - step if key.most in key.open_ends else key.most
 
 
 def default_range(name: str, jobs: Sequence[Job]) -> Range:
@@ -88,4 +101,5 @@ def default_range(name: str, jobs: Sequence[Job]) -> Range:
     own = [value for job in jobs if (value := getattr(job.policy, name)) is not None]
     if name == "eta":
         own = [value for value in own if value < 1]
-    return Range(min(lows), max(highs)).including(*own)
+    kind = WholeRange if POLICY_KEYS[name].type is int else Range
+    return kind(min(lows), max(highs), log=min(lows) > 0).including(*own)

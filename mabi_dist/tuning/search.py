@@ -15,7 +15,7 @@ from mabi_dist.sweep.driver.sweeper import Ticket
 from mabi_dist.tuning.bench import Bench, FailedRuns
 from mabi_dist.tuning.journal import Journal
 from mabi_dist.tuning.plan import Plan
-from mabi_dist.tuning.ranges import Choices, Dimension
+from mabi_dist.tuning.ranges import Choices, Dimension, WholeRange
 from mabi_dist.tuning.space import Candidate, Space
 
 log = logging.getLogger(__name__)
@@ -38,8 +38,8 @@ def _suggest(trial: Trial, space: Space, name: str, dimension: Dimension) -> Any
         whole = space.dimensions[name]
         assert isinstance(whole, Choices)
         return dimension.nearest(trial.suggest_categorical(name, whole.choices))
-    value = trial.suggest_float(name, dimension.low, dimension.high, log=dimension.log)
-    return dimension.nearest(value)
+    suggest: Any = trial.suggest_int if isinstance(dimension, WholeRange) else trial.suggest_float
+    return dimension.nearest(suggest(name, dimension.low, dimension.high, log=dimension.log))
 
 
 def _ids(jobs: Sequence[Job]) -> tuple[str, ...]:

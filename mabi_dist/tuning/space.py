@@ -1,26 +1,27 @@
 """The search space. Every point of it is a valid policy, so no trial fails on 2r < ell."""
 
 import itertools
+import math
 import statistics
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 from mabi_dist.errors import InputError
 from mabi_dist.model.designs import DESIGNS
-from mabi_dist.model.policy import ESTIMATORS
+from mabi_dist.model.policy import DESIGN_KEYS, POLICY_KEYS
 from mabi_dist.model.presets import PRESETS
 from mabi_dist.spec import Job
+from mabi_dist.spec.policies import read_key
 from mabi_dist.spec.section import Section
 from mabi_dist.store.studies import SWITCHBACK, trial_name
-from mabi_dist.tuning.ranges import Choices, Dimension, Range, default_range
+from mabi_dist.tuning.ranges import Choices, Dimension, Range, WholeRange, default_range
 
 Candidate = dict[str, Any]
 """A value for each searched parameter that the design has a use for."""
 
-PARAMETERS = ("design", "estimator", "ell", "r", "eta", "beta", "mix")
-_NAMES: dict[str, Collection[str]] = {"design": DESIGNS, "estimator": ESTIMATORS}
 _LENGTHS = ("ell", "r")
+_OF_LEARNING = ("estimator", "eta", "beta", "mix", "decay")
 _RATIO = 2 * (1 + 1e-9)  # the least ell / r of rrp: just above 2
 
 
@@ -97,7 +98,7 @@ class Space:
     @property
     def _order(self) -> list[str]:
         """A range fits an earlier choice more closely than a list can, so lists come first."""
-        names = [name for name in PARAMETERS if name in self.dimensions]
+        names = [name for name in POLICY_KEYS if name in self.dimensions]
         return sorted(names, key=lambda name: isinstance(self.dimensions[name], Range))
 
     def _walk(
@@ -132,9 +133,9 @@ def describe(point: Candidate) -> str:
     def part(name: str, value: Any) -> str:
         if isinstance(value, float):
             return f"{name} = {value:.{4 if value < 1e4 else 6}g}"
-        return value if name in _NAMES else f"{name} = {value}"
+        return value if name in ("design", "estimator", "learner") else f"{name} = {value}"
 
-    return ", ".join(part(name, point[name]) for name in PARAMETERS if name in point)
+    return ", ".join(part(name, point[name]) for name in POLICY_KEYS if name in point)
 
 
 def read_space(block: Section, own: Sequence[Job]) -> Space:
@@ -142,8 +143,8 @@ def read_space(block: Section, own: Sequence[Job]) -> Space:
     policy = own[0].policy
     if "space" in block.values:
         section = block.nested("space", block.get("space"))
-        section.allow(PARAMETERS)
-        dimensions = {n: _dimension(section, n, own) for n in PARAMETERS if n in section.values}
+        section.allow(POLICY_KEYS)
+        dimensions = {n: _dimension(section, n, own) for n in POLICY_KEYS if n in section.values}
     else:
         rates = () if policy.learner == "uniform" else ("eta", "beta")
         dimensions = {name: default_range(name, own) for name in (*DESIGNS[policy.design], *rates)}
@@ -178,35 +179,41 @@ def switchback_space(space: Space) -> Space:
 
 
 def _dimension(space: Section, name: str, own: Sequence[Job]) -> Dimension:
-    value = space.get(name)
-    if name not in _NAMES and (value == "auto" or isinstance(value, dict)):
+    value, key = space.get(name), POLICY_KEYS[name]
+    names = tuple(DESIGNS) if name == "design" else key.choices
+    if key.type in (int, float) and (value == "auto" or isinstance(value, dict)):
         return _range(space, name, own)
+    if value == "auto" and name != "design":
+        return Choices(names or (False, True))
     items = space.items(name) if isinstance(value, list) else [value]
     singles = [replace(space, values={name: item}) for item in items]
-    values = [s.choice(name, _NAMES[name]) if name in _NAMES else s.number(name) for s in singles]
+    values = [s.choice(name, names) if name == "design" else read_key(s, name) for s in singles]
     return Choices(tuple(dict.fromkeys(values)))
 
 
 def _range(space: Section, name: str, own: Sequence[Job]) -> Range:
     default = default_range(name, own)
-    if space.get(name) == "auto":
-        return default
-    section = space.nested(name, space.get(name))
+    given = space.get(name)
+    section = space.nested(name, {} if given == "auto" else given)
     section.allow(["low", "high", "log"])
-    if not section.values:
+    if given == {}:
         raise section.error(None, "the range is empty. Give low and high, or write `auto`")
-    log = section.get("log", not {"low", "high"} <= section.values.keys())
+    log = section.get("log", default.log and not {"low", "high"} <= section.values.keys())
     if not isinstance(log, bool):
         raise section.error("log", f"must be true or false, not {log!r}")
     # An end may be an expression. The range is then what every scenario allows.
     sized = [replace(section, variables=job.setting.section.variables) for job in own]
-    low = max(each.number("low", default.low) for each in sized)
-    high = min(each.number("high", default.high) for each in sized)
+    low = max(each.number("low") if "low" in each.values else default.low for each in sized)
+    high = min(each.number("high") if "high" in each.values else default.high for each in sized)
+    if not math.isfinite(high - low):
+        raise section.error(None, f"{name} has no default range. Give both low and high")
+    if isinstance(default, WholeRange):
+        low, high = math.ceil(low), math.floor(high)
     if low > high:
         raise section.error(None, f"the range is empty: low = {low:g} is above high = {high:g}")
     if log and low <= 0:
         raise section.error("low", f"must be above 0 on a log scale, not {low:g}")
-    return Range(low, high, log)
+    return replace(default, low=low, high=high, log=log)
 
 
 def _build(block: Section, dimensions: dict[str, Dimension], own: Sequence[Job]) -> Space:
@@ -214,7 +221,7 @@ def _build(block: Section, dimensions: dict[str, Dimension], own: Sequence[Job])
     space = Space(dimensions, own, base, {})
     needed = [n for n in _LENGTHS if any(n in DESIGNS[design] for design in space.designs)]
     fixed = [name for name in needed if name not in dimensions]
-    if "preset" in base and {"design", *_LENGTHS} & dimensions.keys():
+    if "preset" in base and dimensions.keys() & DESIGN_KEYS:
         for key in PRESETS[base.pop("preset")][1]:
             del base[key]
         base["design"] = policy.design
@@ -238,10 +245,11 @@ def _build(block: Section, dimensions: dict[str, Dimension], own: Sequence[Job])
 
 def _check_uses(block: Section, space: Space) -> None:
     """Refuses a parameter that could change nothing, and lengths that leave rrp no room."""
+    is_plain = space.own[0].policy.learner == "uniform" and "learner" not in space.dimensions
     for name in space.dimensions:
         if name in _LENGTHS and not any(name in DESIGNS[design] for design in space.designs):
             raise block.error("space", f"the design {' or '.join(space.designs)} has no {name}")
-        if name not in ("design", *_LENGTHS) and space.own[0].policy.learner == "uniform":
+        if name in _OF_LEARNING and is_plain:
             raise block.error("space", f"{name} has no effect on the learner uniform")
     if "rrp" in space.designs and space.dimensions.keys() & set(_LENGTHS):
         ell, r = space.roomiest

@@ -5,34 +5,37 @@ from typing import Any
 
 import optuna
 import polars as pl
-from optuna.distributions import BaseDistribution, CategoricalDistribution, FloatDistribution
+from optuna.distributions import (
+    BaseDistribution,
+    CategoricalDistribution,
+    FloatDistribution,
+    IntDistribution,
+)
 from optuna.importance import PedAnovaImportanceEvaluator, get_param_importances
 from optuna.trial import TrialState
 
+from mabi_dist.model.policy import POLICY_KEYS
+from mabi_dist.store.studies import TRIAL_COLUMNS
 from mabi_dist.tuning.plan import Plan
-from mabi_dist.tuning.ranges import Choices, Dimension
+from mabi_dist.tuning.ranges import Choices, Dimension, WholeRange
 from mabi_dist.tuning.search import FIRST_LOOK, Search, count_runs, point_of
-from mabi_dist.tuning.space import PARAMETERS, Candidate, Space
+from mabi_dist.tuning.space import Candidate, Space
 
-_SCHEMA: dict[str, Any] = {
-    "study": pl.String,
-    "trial": pl.Int64,
-    "state": pl.String,
-    "objective": pl.String,
-    **dict.fromkeys(["value", "first_look"], pl.Float64),
-    "runs": pl.Int64,
-    "best": pl.Boolean,
-    **dict.fromkeys(PARAMETERS[:2], pl.String),
-    **dict.fromkeys(PARAMETERS[2:], pl.Float64),
-}
+_ALWAYS_SHOWN = ("design", "estimator", "ell", "r", "eta", "beta", "mix")
 _STATES = {TrialState.COMPLETE: "complete", TrialState.PRUNED: "pruned", TrialState.FAIL: "failed"}
 _LEAST_FOR_IMPORTANCE = 20
 
 
+def _shown(space: Space) -> dict[str, type]:
+    """The parameters that a table of trials has, with their types."""
+    names = dict.fromkeys([*_ALWAYS_SHOWN, *space.dimensions])
+    return {name: POLICY_KEYS[name].type for name in names}
+
+
 def resolved(space: Space, point: Candidate) -> Candidate:
-    """All parameters, as numbers. One that differs between the scenarios is None."""
+    """The parameters, as numbers. One that differs between the scenarios is None."""
     policies = [job.policy for job in space.jobs(point, "resolved")]
-    values = {name: {getattr(policy, name) for policy in policies} for name in PARAMETERS}
+    values = {name: {getattr(policy, name) for policy in policies} for name in _shown(space)}
     return {name: each.pop() if len(each) == 1 else None for name, each in values.items()}
 
 
@@ -61,13 +64,14 @@ class TrialTable:
                 "best": best is not None and trial.number == best.number,
             }
             rows.append(shared | row | self._parameters[trial.number])
-        return pl.DataFrame(rows, schema=_SCHEMA)
+        return pl.DataFrame(rows, schema=TRIAL_COLUMNS | _shown(plan.space))
 
 
 def _distribution(dimension: Dimension) -> BaseDistribution:
     if isinstance(dimension, Choices):
         return CategoricalDistribution(dimension.choices)
-    return FloatDistribution(dimension.low, dimension.high, log=dimension.log)
+    kind: Any = IntDistribution if isinstance(dimension, WholeRange) else FloatDistribution
+    return kind(dimension.low, dimension.high, log=dimension.log)
 
 
 def importance(search: Search) -> dict[str, float]:

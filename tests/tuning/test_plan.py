@@ -1,10 +1,12 @@
 import subprocess
 import sys
+from itertools import product
 
 import numpy as np
 import pytest
 
 from mabi_dist import InputError
+from mabi_dist.model.policy import POLICY_KEYS
 from mabi_dist.spec import load_spec
 from mabi_dist.tuning.plan import check_tuning
 from mabi_dist.tuning.ranges import Choices, Range
@@ -102,6 +104,15 @@ def test_default_ranges_follow_the_map_and_keep_eta_below_one(plan, town):
     assert lattice["eta"].high < 1
     clumped = plan(town, {"design": "rrp", "ell": 1000, "r": 150}).space.dimensions
     assert (clumped["ell"], clumped["r"].low) == (Range(200, 5200), 50)
+
+
+def test_any_declared_key_can_be_searched(plan):
+    space = plan(space={"decay": "auto", "learner": ["exp3", "tsallis-inf"]}).space
+    assert space.dimensions["decay"].choices == POLICY_KEYS["decay"].choices
+    tried = {
+        (j.policy.learner, j.policy.decay) for p in space.corners() for j in space.jobs(p, "x")
+    }
+    assert tried == set(product(["exp3", "tsallis-inf"], POLICY_KEYS["decay"].choices))
 
 
 def test_an_expression_gives_the_range_that_every_scenario_allows(plan):
