@@ -26,7 +26,7 @@ TWO_SIZES = [{"N": 81}, {"N": 1296}]  # N^(1/4) is 3 and 6
         ({"space": {"eta": {"low": 0.5, "high": 0.1}}}, "low = 0.5 is above high = 0.1"),
         ({"space": {"eta": {"low": 0, "high": 1}}}, "eta: must be above 0"),
         ({"space": {"beta": {"low": 0, "high": 0.1, "log": True}}}, "log scale"),
-        ({"space": {"beta": {"low": 0.1, "high": 0.5}}}, "below 1/2"),
+        ({"space": {"beta": {"low": 0.1, "high": 0.5}}}, "below 0.5"),
         ({"space": {"beta": {"high": 0.1, "log": "yes"}}}, "true or false"),
         ({"space": {"etta": "auto"}}, "Did you mean 'eta'"),
         ({"space": {"design": ["rrp", "gird"]}}, "Did you mean 'grid'"),
