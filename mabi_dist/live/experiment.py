@@ -17,6 +17,7 @@ from mabi_dist.live.rewards import RewardSource, by_unit, read_rewards, stated_r
 from mabi_dist.live.rounds import Allocation, LiveRun, Memory
 from mabi_dist.live.setup import Setup, read_setup
 from mabi_dist.live.state import Record, Records, refuse_to_replace, transaction
+from mabi_dist.model.policy import POLICY_KEYS, Policy
 from mabi_dist.spec import SpecSource
 
 log = logging.getLogger(__name__)
@@ -230,23 +231,31 @@ class Experiment:
         raise InputError(f"by must be 'arm', 'round' or 'unit', not {by!r}.")
 
     def __str__(self) -> str:
-        setup, policy = self._setup, self._setup.policy
+        setup = self._setup
         with transaction(self._path, "read") as state:
             t = state.count(Record.OBSERVATION)
             step = "observe" if state.count(Record.ASSIGNMENT) > t else "assign"
-        numbers = {key: getattr(policy, key) for key in ("ell", "r", "eta", "beta")}
-        rates = ", ".join(f"{key} {n:.4g}" for key, n in numbers.items() if n is not None)
         return (
             f"Scenario {setup.scenario_name!r}: {len(setup.ids):,} units, {setup.k} arms, "
             f"rewards from {setup.bounds[0]:.6g} to {setup.bounds[1]:.6g}.\n"
-            f"Policy {setup.policy_name!r}: {policy.design}, {policy.estimator}, {policy.learner}, "
-            f"{rates}; seed {setup.seed}.\n"
+            f"Policy {setup.policy_name!r}: {_in_words(setup.policy)}; seed {setup.seed}.\n"
             f"{t:,} of {setup.horizon:,} rounds observed. Next: {step} round {t}."
         )
 
     @cached_property
     def _run(self) -> LiveRun:
         return LiveRun(self._setup)
+
+
+def _in_words(policy: Policy) -> str:
+    """Its three parts, and then each other key that is not at its default."""
+    words = []
+    for name, value in policy.keys.items():
+        if name in ("design", "estimator", "learner"):
+            words.append(value)
+        elif value != POLICY_KEYS[name].default:
+            words.append(f"{name} {value:.4g}" if isinstance(value, float) else f"{name} {value}")
+    return ", ".join(words)
 
 
 def _round_to_observe(state: Records, stated: list[int], earned: np.ndarray) -> int:

@@ -1,7 +1,7 @@
 """All that defines an experiment: taken from a spec once, and from the state ever after."""
 
 import logging
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from numbers import Integral
 from typing import Any, Self
 
@@ -35,7 +35,7 @@ class Setup:
     xy: Floats  # [N, 2]
 
     def save(self, state: Records) -> None:
-        facts = vars(self) | {"policy": asdict(self.policy), "mabi_dist": __version__}
+        facts = vars(self) | {"policy": self.policy.keys, "mabi_dist": __version__}
         xy = facts.pop("xy")
         state.put(Record.SETUP, 0, facts, xy=xy)
 
