@@ -36,6 +36,8 @@ class PolicyKey:
     @property
     def allowed(self) -> str:
         """The range in words, such as "at least 0 and below 0.5"."""
+        if math.isfinite(self.most - self.least) and not self.open_ends:
+            return f"between {self.least:,.12g} and {self.most:,.12g}"
         ends = (self.least, "above", "at least"), (self.most, "below", "at most")
         return " and ".join(
             f"{strictly if end in self.open_ends else weakly} {end:,.12g}"
