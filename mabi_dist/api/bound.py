@@ -10,12 +10,12 @@ import polars as pl
 
 from mabi_dist.errors import InputError, ParameterError
 from mabi_dist.model import guarantees
-from mabi_dist.model.designs import Design
+from mabi_dist.model.designs.design import Design
+from mabi_dist.model.designs.presets import check_design, neighborhood, no_interference, power_law
 from mabi_dist.model.families.family import check_size
 from mabi_dist.model.geometry.layout import Lattice, Layout
 from mabi_dist.model.parameters import require
 from mabi_dist.model.policy import Policy, auto_beta, auto_eta
-from mabi_dist.model.presets import check_design, neighborhood, no_interference, power_law
 from mabi_dist.spec import Job, SpecSource, load_spec
 from mabi_dist.spec.section import Section
 

@@ -4,7 +4,7 @@ import math
 from functools import lru_cache
 from typing import NamedTuple
 
-from mabi_dist.model.designs import Design
+from mabi_dist.model.designs.design import Design
 from mabi_dist.model.families.custom import Custom
 from mabi_dist.model.families.linear import LinearFamily
 from mabi_dist.model.geometry.layout import Lattice, Layout

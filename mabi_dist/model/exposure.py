@@ -9,7 +9,7 @@ import numpy as np
 from mabi_dist.kernels.arrays import Floats, Indices, Integers, Sparse, indices
 from mabi_dist.kernels.jit import inlined
 from mabi_dist.kernels.vectors import LANES, Vector, full
-from mabi_dist.model.designs import Partition
+from mabi_dist.model.designs.design import Partition
 
 _WINDOW = 7
 """Under rrp a ball spans at most 3 slabs of an axis, so it fits a window of this many."""

@@ -15,7 +15,7 @@ from mabi_dist.model.keys import PolicyKey, key
 from mabi_dist.model.plugins import Plugin
 
 if TYPE_CHECKING:
-    from mabi_dist.model.designs import Design
+    from mabi_dist.model.designs.design import Design
 
 
 class Estimator(IntEnum):
@@ -87,7 +87,7 @@ class Policy:
 
     @property
     def clustering(self) -> "Design":
-        from mabi_dist.model.designs import Design
+        from mabi_dist.model.designs.design import Design
 
         return Design(self.design, self.ell, self.r)
 

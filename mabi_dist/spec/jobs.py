@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from mabi_dist import engine
-from mabi_dist.model.designs import DESIGNS
+from mabi_dist.model.designs.design import DESIGNS
 from mabi_dist.model.policy import Policy
 from mabi_dist.model.scenario import Scenario
 from mabi_dist.spec.axes import Point, label

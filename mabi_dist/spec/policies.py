@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 from mabi_dist.engine import own_learner
 from mabi_dist.engine.cost import check_feasible
 from mabi_dist.errors import ParameterError
-from mabi_dist.model.designs import DESIGNS, Design
+from mabi_dist.model.designs.design import DESIGNS, Design
+from mabi_dist.model.designs.presets import PRESETS, check_design
 from mabi_dist.model.families.family import Family
 from mabi_dist.model.policy import DESIGN_KEYS, POLICY_KEYS, Policy, auto_rates
-from mabi_dist.model.presets import PRESETS, check_design
 from mabi_dist.spec.files import Files
 from mabi_dist.spec.plugins import find_plugin, is_plugin
 from mabi_dist.spec.scenarios import Columns, Setting, plugin_columns

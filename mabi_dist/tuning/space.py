@@ -8,9 +8,9 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from mabi_dist.errors import InputError
-from mabi_dist.model.designs import DESIGNS
+from mabi_dist.model.designs.design import DESIGNS
+from mabi_dist.model.designs.presets import PRESETS
 from mabi_dist.model.policy import DESIGN_KEYS, POLICY_KEYS
-from mabi_dist.model.presets import PRESETS
 from mabi_dist.spec import Job
 from mabi_dist.spec.policies import read_key
 from mabi_dist.spec.section import Section

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from mabi_dist.engine.runs import Runs
-from mabi_dist.model.designs import Design
+from mabi_dist.model.designs.design import Design
 from mabi_dist.model.geometry.cells import lay_out
 from mabi_dist.model.geometry.layout import Lattice, Points
 from mabi_dist.model.interference import Neighborhood

@@ -9,7 +9,7 @@ from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from mabi_dist.model.designs import Design
+from mabi_dist.model.designs.design import Design
 from mabi_dist.model.geometry.layout import Lattice, Layout
 from mabi_dist.reporting.charts import style
 from mabi_dist.reporting.charts.replays import MOST_POLICIES, NoReplay, rebuild

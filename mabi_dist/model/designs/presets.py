@@ -2,7 +2,7 @@
 
 import math
 
-from mabi_dist.model.designs import Design
+from mabi_dist.model.designs.design import Design
 from mabi_dist.model.geometry.layout import Layout
 from mabi_dist.model.parameters import require
 
