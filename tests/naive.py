@@ -11,7 +11,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from mabi_dist.kernels.streams import stream_key
-from mabi_dist.model.fields import Flat, Table
+from mabi_dist.model.fields import Flat, Tabulated
 
 MASK = 2**64 - 1
 
@@ -50,7 +50,7 @@ def matrix(xy, interference):
 def dense(field, horizon, n):
     if isinstance(field, Flat):
         return np.broadcast_to(field.level[:, None], (horizon, n))
-    if isinstance(field, Table):
+    if isinstance(field, Tabulated):
         return np.broadcast_to(field.values, (horizon, n))
     noise = np.empty((horizon, n))
     for t, u in np.ndindex(horizon, n):

@@ -10,10 +10,13 @@ import polars as pl
 
 from mabi_dist.errors import InputError, ParameterError
 from mabi_dist.model import guarantees
+from mabi_dist.model.designs import check_design
 from mabi_dist.model.designs.design import Design
-from mabi_dist.model.designs.presets import check_design, neighborhood, no_interference, power_law
+from mabi_dist.model.designs.presets import neighborhood, no_interference, power_law
+from mabi_dist.model.designs.rrp import RobustPartition
 from mabi_dist.model.families.family import check_size
-from mabi_dist.model.geometry.layout import Lattice, Layout
+from mabi_dist.model.geometry.lattice import Lattice
+from mabi_dist.model.geometry.layout import Layout
 from mabi_dist.model.parameters import require
 from mabi_dist.model.policy import Policy, auto_beta, auto_eta
 from mabi_dist.spec import Job, SpecSource, load_spec
@@ -113,7 +116,7 @@ def _from_numbers(values: Row, delta: float) -> tuple[_Problem, Row]:
     if not values.keys() & {"ell", "r", "eta", "beta", "psi"}:
         return problem, {}
     design, psi = (
-        Design("rrp", section.number("ell"), section.number("r")),
+        RobustPartition(section.number("ell"), section.number("r")),
         section.number("psi", 0),
     )
     check_design(design, problem.layout)
@@ -126,8 +129,9 @@ def _from_numbers(values: Row, delta: float) -> tuple[_Problem, Row]:
 
 def _from_job(job: Job, delta: float) -> tuple[_Problem, Row]:
     scenario, family = job.scenario, job.scenario.family
+    design = job.policy.clustering
     instances = map(scenario.instance, job.instances[:_INSTANCES])
-    psi = 0.0 if job.policy.r is None else family.psi(job.policy.r, instances)
+    psi = 0.0 if design.one_cluster else family.psi(design.radius, instances)
     problem = _Problem(family.layout, family.T, family.k)
     names = {"scenario": job.setting.label, "policy": job.columns["policy_label"]}
     return problem, names | _terms(problem, job.policy, delta, psi)
@@ -144,12 +148,8 @@ def _with_auto_rates(problem: _Problem, design: Design, delta: float) -> Policy:
 
 def _terms(problem: _Problem, policy: Policy, delta: float, psi: float) -> Row:
     layout, horizon, k = problem
-    # As in the paper, single units are an RRP with r → 0. So is one cluster.
-    side = policy.ell or (layout.spacing if policy.design == "unit" else layout.extent)
-    lengths = {
-        "ell": side / layout.spacing,
-        "r": (policy.r or 0) / layout.spacing * bool(policy.ell),
-    }
+    design = policy.clustering
+    lengths = dict(zip(("ell", "r"), design.theorem_lengths(layout), strict=True))
     rates = {"eta": policy.eta, "beta": policy.beta, "delta": delta, "psi": psi}
     terms = guarantees.theorem_terms(N=layout.N, T=horizon, k=k, **lengths, **rates)
     algorithm_1 = (policy.estimator, policy.learner, policy.mix, policy.decay) == (
@@ -163,14 +163,14 @@ def _terms(problem: _Problem, policy: Policy, delta: float, psi: float) -> Row:
         "T": horizon,
         "k": k,
         "design": policy.design,
-        "m": policy.clustering.cluster_count(layout),
+        "m": design.cluster_count(layout),
         "ell": policy.ell,
         "r": policy.r,
         **rates,
         **terms._asdict(),
         "A+B+C": sum(terms),
         "Reg_OPT": float(guarantees.optimal_regret(k, horizon)),
-        "applies": algorithm_1 and policy.design != "grid" and policy.eta < 1 and policy.beta > 0,
+        "applies": algorithm_1 and design.in_theorem and policy.eta < 1 and policy.beta > 0,
     }
 
 

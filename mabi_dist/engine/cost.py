@@ -7,7 +7,7 @@ from typing import NamedTuple
 from mabi_dist.model.designs.design import Design
 from mabi_dist.model.families.custom import Custom
 from mabi_dist.model.families.linear import LinearFamily
-from mabi_dist.model.geometry.layout import Lattice, Layout
+from mabi_dist.model.geometry.layout import Layout
 from mabi_dist.model.interference import CliffOrd, Interference
 from mabi_dist.model.parameters import require
 from mabi_dist.model.policy import Policy
@@ -40,31 +40,25 @@ class _Counts(NamedTuple):
 @lru_cache(maxsize=1024)
 def _counts(layout: Layout, design: Design, interference: Interference | None) -> _Counts:
     n = layout.N
-    if design.r is None:
-        return _Counts(1, 1 if isinstance(layout, Lattice) else n, 1, n, 1, 0, 0)
     reach = interference.farthest if interference else 0.0
-    slabs = 2 if design.kind == "rrp" else 1
-    regions = min(n, design.cluster_count(layout) * slabs**2)
-    cells = min(n, 4 * regions) if design.r > layout.spacing / 2 else regions
-    groups = n
-    if isinstance(layout, Lattice):
-        groups = min(
-            n, int(regions * (2 * min(reach, n) + (1 if design.r <= reach + 1 else 3)) ** 2)
-        )
+    groups, r = design.group_count(layout, reach), design.radius
+    if design.one_cluster:
+        return _Counts(1, groups, 1, n, 1, 0, 0)
+    regions = min(n, design.cluster_count(layout) * design.regions_per_cluster)
+    cells = min(n, 4 * regions) if r > layout.spacing / 2 else regions
 
     def neighbours(radius: float) -> float:
         return layout.typical_neighbours(radius * (1 + 1e-9)) if radius else 1
 
     def touched(radius: float) -> float:
-        across = 1 + 2 * slabs * min(radius / design.ell, n) if design.ell else n
-        return min(regions, neighbours(radius), across**2)
+        return min(regions, neighbours(radius), design.regions_within(layout, radius))
 
-    pairs, factors = groups * (neighbours(design.r) + neighbours(reach)), 0.0
+    pairs, factors = groups * (neighbours(r) + neighbours(reach)), 0.0
     if isinstance(interference, CliffOrd):
         near = neighbours(interference.kappa)
         factors = min(n * n, n * near * math.log2(n + 1))
-        pairs = groups * neighbours(design.r) + factors * (regions + math.sqrt(factors / n)) / 10
-    weights = groups * (touched(design.r) + touched(reach))
+        pairs = groups * neighbours(r) + factors * (regions + math.sqrt(factors / n)) / 10
+    weights = groups * (touched(r) + touched(reach))
     return _Counts(regions, groups, cells, weights, cells * touched(reach), pairs, factors)
 
 
@@ -88,7 +82,7 @@ def estimate_cost(scenario: Scenario, policy: Policy) -> Cost:
         return Cost(
             setup, 2e-4, _RUN_SECONDS + horizon * step, memory + 1600 * n + 1024 * count.cells
         )
-    if policy.estimator == "adjusted" or (policy.r or math.inf) <= family.interference.farthest:
+    if policy.estimator == "adjusted" or policy.clustering.radius <= family.interference.farthest:
         step += 2e-10 * (count.terms + 3 * count.cells)
         memory += 16 * count.terms + 512 * (2 * count.cells + count.regions)
     instance = 2e-4 + horizon * (3e-10 * n + 1e-9 * count.weights)

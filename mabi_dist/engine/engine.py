@@ -97,10 +97,8 @@ class Engine:
             if interference is None:
                 prepared = lay_out(family.layout, design)
             else:
-                reach = 0.0 if design.kind == "switchback" else interference.farthest
-                prepared = find_terms(
-                    lay_out(family.layout, design, reach), interference, every_cell
-                )
+                geometry = lay_out(family.layout, design, interference.farthest)
+                prepared = find_terms(geometry, interference, every_cell)
         self._prepared[key] = prepared
         return prepared
 

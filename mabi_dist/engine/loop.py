@@ -6,7 +6,7 @@ from mabi_dist.engine.linear import Sums, earn
 from mabi_dist.kernels.arrays import Floats
 from mabi_dist.kernels.jit import kernel
 from mabi_dist.kernels.vectors import LANES, load, store
-from mabi_dist.model.designs.design import Clusters, Draws, draw_arms
+from mabi_dist.model.designs.draws import Clusters, Draws, draw_arms
 from mabi_dist.model.estimators import Estimation, Observed, estimate
 from mabi_dist.model.geometry.cells import Cells
 from mabi_dist.model.learners import Learning, add_estimates, beta_at, weigh_arms

@@ -8,7 +8,7 @@ from mabi_dist.engine.own_learner import OwnLearners
 from mabi_dist.kernels.arrays import Arms, Floats
 from mabi_dist.kernels.streams import output, stream_key
 from mabi_dist.kernels.vectors import LANES
-from mabi_dist.model.designs.design import Draws, unpack_arms
+from mabi_dist.model.designs.draws import Draws, unpack_arms
 from mabi_dist.model.estimators import Estimation, Observed
 from mabi_dist.model.geometry.cells import Geometry
 from mabi_dist.model.learners import Learning

@@ -13,9 +13,9 @@ from mabi_dist.engine.runs import Runs
 from mabi_dist.kernels.jit import cache_folder, cache_root
 from mabi_dist.kernels.streams import stream_key
 from mabi_dist.model.families.lower_bound import LowerBound
-from mabi_dist.model.fields import Noise, Table
+from mabi_dist.model.fields import Noise, Tabulated
 from mabi_dist.model.geometry.cells import lay_out
-from mabi_dist.model.geometry.layout import Lattice
+from mabi_dist.model.geometry.lattice import Lattice
 from mabi_dist.model.interference import FivePoint
 from mabi_dist.model.policy import Policy
 
@@ -48,7 +48,7 @@ def _call_every_kernel() -> None:
     policy, key = Policy(design="rrp", ell=3.0, r=1.0, eta=1.0, beta=0.0), stream_key()
     geometry = lay_out(Lattice(16), policy.clustering, 1.0)
     onto = [find_terms(geometry, FivePoint(), True).cells]
-    for field in (Noise(np.zeros(1), 1.0, key), Table(np.zeros((1, 16)))):
+    for field in (Noise(np.zeros(1), 1.0, key), Tabulated(np.zeros((1, 16)))):
         field.sums(geometry.groups, range(1), onto)
     Runs(geometry, policy, key, range(1), k=2, horizon=1, bounds=(0, 1)).assign(0)
     LowerBound(N=16, T=1).instance(0, key).rewards(0, np.zeros((16, 1), np.uint8))

@@ -9,7 +9,7 @@ from mabi_dist.engine.warm_up import warm_up
 from mabi_dist.kernels.arrays import Arms, Floats
 from mabi_dist.live.setup import Setup
 from mabi_dist.model.geometry.cells import lay_out
-from mabi_dist.model.geometry.layout import Points
+from mabi_dist.model.geometry.points import Points
 from mabi_dist.model.scenario import policy_stream
 
 

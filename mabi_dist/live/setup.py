@@ -3,7 +3,7 @@
 import logging
 from dataclasses import dataclass
 from numbers import Integral
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from mabi_dist.errors import InputError, suggest
 from mabi_dist.kernels.arrays import Floats
 from mabi_dist.live.state import Record, Records
 from mabi_dist.model.families.family import check_bounds
+from mabi_dist.model.geometry.plane import Plane
 from mabi_dist.model.policy import Policy
 from mabi_dist.spec import Job, SpecSource, load_spec
 
@@ -96,7 +97,7 @@ def read_setup(
         instance=int(instance),
         seed=int(seed),
         ids=ids,
-        xy=np.asarray(family.layout.xy, np.float64),
+        xy=np.asarray(cast(Plane, family.layout).xy, np.float64),
     )
 
 

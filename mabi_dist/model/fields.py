@@ -74,7 +74,7 @@ class _Varied(Field):
 
 
 @dataclass(frozen=True)
-class Table(_Varied):
+class Tabulated(_Varied):
     values: Floats  # [T, N], or [1, N] when every round is the same
 
     def _fill(self, groups: Groups, first_tile: int, tiles: Floats) -> None:
@@ -88,7 +88,7 @@ def table(values: Floats, horizon: int) -> Field:
     """The field of a 2-D array that broadcasts to [T, N]."""
     if values.shape[1] == 1:
         return Flat(np.broadcast_to(values[:, 0], horizon))
-    return Table(np.require(values, np.float64, ["C", "W"]))
+    return Tabulated(np.require(values, np.float64, ["C", "W"]))
 
 
 @dataclass(frozen=True)

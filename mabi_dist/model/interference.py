@@ -14,7 +14,7 @@ import numpy as np
 
 from mabi_dist.kernels.arrays import Floats, Indices, Sparse
 from mabi_dist.model.geometry.layout import Layout
-from mabi_dist.model.geometry.neighbours import Shape, Weighting, ball, neighbour_weights
+from mabi_dist.model.geometry.neighbours import Shape, Weighting, ball
 from mabi_dist.model.parameters import require
 
 _BLOCK = 1 << 21
@@ -63,11 +63,10 @@ class Interference(ABC):
         """max over u of Σ |W[u, v]| over the v outside B(u, r)."""
         if r > self.farthest:
             return 0.0
-        worst, xy = 0.0, layout.xy
+        worst, everyone = 0.0, np.arange(layout.N, dtype=np.uint32)
         for units, rows in self._rows(layout):
-            entries = rows.tocoo()
-            outside = np.abs(xy[units[entries.row]] - xy[entries.col]).max(axis=1) >= r
-            worst = max(worst, np.bincount(entries.row, np.abs(entries.data) * outside).max())
+            weights, inside = abs(rows), layout.weights(units, ball(r), everyone, layout.N)
+            worst = max(worst, (weights - weights.multiply(inside)).sum(axis=1).max())
         return float(worst)
 
     def opposing(self, layout: Layout) -> Floats:
@@ -113,7 +112,7 @@ class _ByDistance(Interference):
         return self.weighting.radius
 
     def _spill(self, layout: Layout, units: Indices, region_of: Indices, regions: int) -> Sparse:
-        return _scaled_to_one(neighbour_weights(layout, units, self.weighting, region_of, regions))
+        return _scaled_to_one(layout.weights(units, self.weighting, region_of, regions))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -195,7 +194,7 @@ def _factorised(rho: float, kappa: float, layout: Layout) -> Any:
     from scipy.sparse.linalg import splu
 
     everyone = np.arange(layout.N, dtype=np.uint32)
-    near = neighbour_weights(layout, everyone, ball(kappa), everyone, layout.N)
+    near = layout.weights(everyone, ball(kappa), everyone, layout.N)
     near.setdiag(np.diff(near.indptr) == 1)
     system = sparse.eye_array(layout.N) - rho * _scaled_to_one(near)
     return splu(system.tocsc(), permc_spec="MMD_AT_PLUS_A")

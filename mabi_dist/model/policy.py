@@ -87,9 +87,9 @@ class Policy:
 
     @property
     def clustering(self) -> "Design":
-        from mabi_dist.model.designs.design import Design
+        from mabi_dist.model.designs import make_design
 
-        return Design(self.design, self.ell, self.r)
+        return make_design(self.design, self.ell, self.r)
 
 
 POLICY_KEYS: dict[str, PolicyKey] = {

@@ -8,7 +8,7 @@ import numpy as np
 from mabi_dist.errors import count
 from mabi_dist.model.families.data import Data
 from mabi_dist.model.families.linear import LinearFamily
-from mabi_dist.model.geometry.layout import Lattice
+from mabi_dist.model.geometry.points import Points
 from mabi_dist.spec.jobs import Job
 from mabi_dist.spec.loader import Spec
 from mabi_dist.spec.scenarios import Setting
@@ -58,7 +58,7 @@ def _scenario(setting: Setting) -> list[str]:
     layout, unit = family.layout, ""
     if setting.mapping.get("units"):
         unit = " km" if setting.files.units(setting.section).length_unit == "km" else ""
-    if not isinstance(layout, Lattice):
+    if isinstance(layout, Points):
         width, height = layout.high - layout.low
         lines.append(
             f"  {count(family.N, 'unit')} over an extent of {width:.6g} × {height:.6g}{unit}; "

@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from mabi_dist import data
-from mabi_dist.model.families.arrays import Tables
-from mabi_dist.model.geometry.layout import Points
+from mabi_dist.model.families.arrays import ArrayFile
+from mabi_dist.model.geometry.points import Points
 from mabi_dist.spec.npz import read_tables
 from mabi_dist.spec.section import Section
 
@@ -30,7 +30,7 @@ class Files:
             self._read[key] = read()
         return self._read[key]
 
-    def tables(self, scenario: Section) -> Tables:
+    def tables(self, scenario: Section) -> ArrayFile:
         path = scenario.path("file")
         with scenario.checking("file"):
             return self.once(("tables", path), lambda: read_tables(path))

@@ -4,7 +4,6 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from mabi_dist import engine
-from mabi_dist.model.designs.design import DESIGNS
 from mabi_dist.model.policy import Policy
 from mabi_dist.model.scenario import Scenario
 from mabi_dist.spec.axes import Point, label
@@ -43,7 +42,7 @@ def make_job(setting: Setting, point: Point, seeds: range, suffix: str = "") -> 
     """`suffix` tells apart the labels of two entries that share a name."""
     scenario, resolved = setting.scenario, resolve_policy(point.section, setting)
     family, policy = scenario.family, resolved.policy
-    unused = {"ell", "r"} - set(DESIGNS[policy.design])
+    unused = {"ell", "r"} - set(policy.clustering.uses(family.layout))
     axes = {key: value for key, value in point.axes.items() if key not in unused}
     columns: Columns = {
         "scenario": scenario.name,

@@ -143,7 +143,7 @@ def _warn_of_blind_policies(jobs: list[Job]) -> None:
     blind = {
         (job.columns["policy"], job.policy.estimator): None
         for job in jobs
-        if job.policy.design == "switchback" and job.policy.estimator in ("hajek", "adjusted")
+        if job.policy.clustering.one_cluster and job.policy.estimator in ("hajek", "adjusted")
     }
     for name, estimator in blind:
         log.warning(

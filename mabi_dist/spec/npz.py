@@ -8,16 +8,16 @@ import numpy as np
 
 from mabi_dist.errors import InputError, suggest
 from mabi_dist.kernels.arrays import Floats
-from mabi_dist.model.families.arrays import Tables
+from mabi_dist.model.families.arrays import ArrayFile
 from mabi_dist.model.families.family import check_bounds
-from mabi_dist.model.geometry.layout import Points
+from mabi_dist.model.geometry.points import Points
 
 MOST_VALUES = 250_000_000
 """In one array."""
 _KEYS = ("xy", "effect", "bounds", "base", "scale")
 
 
-def read_tables(path: Path) -> Tables:
+def read_tables(path: Path) -> ArrayFile:
     try:
         with zipfile.ZipFile(path) as archive:
             arrays = {key: _array(archive, key) for key in _KEYS}
@@ -51,7 +51,7 @@ def _array(archive: zipfile.ZipFile, key: str) -> Floats:
         return np.asarray(np.lib.format.read_array(file, allow_pickle=False), np.float64, order="C")
 
 
-def _shaped(xy: Floats, effect: Floats, bounds: Floats, base: Floats, scale: Floats) -> Tables:
+def _shaped(xy: Floats, effect: Floats, bounds: Floats, base: Floats, scale: Floats) -> ArrayFile:
     if xy.ndim != 2 or xy.shape[1] != 2 or not len(xy):
         raise InputError(f"'xy' must have the shape [N, 2], not {list(xy.shape)}")
     if effect.ndim != 2 or effect.shape[1] < 2 or not len(effect):
@@ -69,4 +69,4 @@ def _shaped(xy: Floats, effect: Floats, bounds: Floats, base: Floats, scale: Flo
             row, column = np.argwhere(~np.isfinite(values))[0]
             place = f"for unit {row}" if key == "xy" else f"in round {row} of instance 0"
             raise InputError(f"{key}[{row}, {column}] is {values[row, column]}, {place}")
-    return Tables(Points(xy), effect, base, scale, (float(bounds[0]), float(bounds[1])))
+    return ArrayFile(Points(xy), effect, base, scale, (float(bounds[0]), float(bounds[1])))

@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 from mabi_dist.engine import own_learner
 from mabi_dist.engine.cost import check_feasible
 from mabi_dist.errors import ParameterError
-from mabi_dist.model.designs.design import DESIGNS, Design
-from mabi_dist.model.designs.presets import PRESETS, check_design
+from mabi_dist.model.designs import DESIGNS, check_design, check_kind
+from mabi_dist.model.designs.design import Design
+from mabi_dist.model.designs.presets import PRESETS
 from mabi_dist.model.families.family import Family
 from mabi_dist.model.policy import DESIGN_KEYS, POLICY_KEYS, Policy, auto_rates
 from mabi_dist.spec.files import Files
@@ -96,11 +97,13 @@ def _design(section: Section, family: Family, own: list[str]) -> Design:
             if key in section.values and key not in own:
                 raise section.error(key, "belongs to a `preset`, and this policy has none")
         kind = section.choice("design", DESIGNS)
+        check_kind(kind, family.layout)
+        used, needed = DESIGNS[kind].uses(family.layout), DESIGNS[kind].needs(family.layout)
         # A length that the design has no use for is ignored, so that `design` can be an axis.
-        given = [key for key in ("ell", "r") if key in section.values or key in DESIGNS[kind]]
-        lengths: dict[str, float] = {key: section.number(key) for key in given}
-        design = Design(kind, **{key: lengths[key] for key in DESIGNS[kind]})
-        check_design(design, family.layout)
+        given = [key for key in ("ell", "r") if key in section.values or key in needed]
+        lengths = {key: section.number(key) for key in given}
+        design = DESIGNS[kind](**{key: lengths[key] for key in given if key in used})
+        design.check(family.layout)
         return design
 
     for key in ("design", "ell", "r"):

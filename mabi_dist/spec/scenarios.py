@@ -10,9 +10,9 @@ from typing import Any, Literal, get_args, get_origin
 
 from mabi_dist import engine
 from mabi_dist.model.families import FAMILIES, custom
-from mabi_dist.model.families.arrays import Tables
+from mabi_dist.model.families.arrays import ArrayFile
 from mabi_dist.model.families.family import check_size
-from mabi_dist.model.geometry.layout import Points
+from mabi_dist.model.geometry.points import Points
 from mabi_dist.model.interference import KINDS, Interference
 from mabi_dist.model.parameters import Span, spec_key
 from mabi_dist.model.scenario import Scenario
@@ -154,7 +154,7 @@ def _read(section: Section, key: str, field: Field[Any], files: Files) -> Any:
         tuple[float, ...]: lambda: tuple(section.as_number(key, v) for v in section.items(key)),
         tuple[Span, ...]: lambda: tuple(_span(section, key, v) for v in section.items(key)),
         Interference: lambda: _interference(section, field.default, files),
-        Tables: lambda: files.tables(section),
+        ArrayFile: lambda: files.tables(section),
         Points: lambda: files.points(section),
     }
     if key == "history":
@@ -195,7 +195,7 @@ def _columns(parameters: Any, section: Section) -> Columns:
             columns |= {key: value.kind} | _columns(value, section)
         elif isinstance(value, tuple):
             columns[key] = written([_shown(item) for item in value])
-        elif isinstance(value, Tables):
+        elif isinstance(value, ArrayFile):
             columns[key] = Path(section.text(key)).name
         elif isinstance(value, int | float | str) and key not in _SIZES:
             columns[key] = value

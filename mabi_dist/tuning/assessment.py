@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from mabi_dist.model.families.linear import LinearFamily
-from mabi_dist.model.geometry.layout import Lattice
+from mabi_dist.model.geometry.lattice import Lattice
 from mabi_dist.spec import Job
 from mabi_dist.stats.quantiles import ENDS, Estimate
 from mabi_dist.tuning.bench import Bench
@@ -122,7 +122,7 @@ class Assessment:
         own = self._plan.own
         tuned = [job.with_policy(self._policies["tuned"]) for job in own]
         left, before = _weight_outside(tuned), _weight_outside(own)
-        r = min(job.policy.r or math.inf for job in tuned)
+        r = min(job.policy.clustering.radius for job in tuned)
         if left is None and any(map(_may_be_uncovered, tuned)):
             self.warnings.append(f"The winner's r = {r:.4g} does not cover the interference.")
         elif left and (left > 0.01 or before == 0):
@@ -163,15 +163,15 @@ class Assessment:
 
 
 def _may_be_uncovered(job: Job) -> bool:
-    family, r = job.scenario.family, job.policy.r
-    return isinstance(family, LinearFamily) and r is not None and r <= family.interference.farthest
+    family, r = job.scenario.family, job.policy.clustering.radius
+    return isinstance(family, LinearFamily) and r < math.inf and r <= family.interference.farthest
 
 
 def _weight_outside(jobs: Sequence[Job]) -> float | None:
     if not any(isinstance(job.scenario.family, LinearFamily) for job in jobs):
         return None
     cases = {
-        (family.interference, family.layout, job.policy.r or math.inf)
+        (family.interference, family.layout, job.policy.clustering.radius)
         for job in filter(_may_be_uncovered, jobs)
         if isinstance(family := job.scenario.family, LinearFamily)
     }

@@ -70,8 +70,7 @@ class Plan:
                 f"runs of each instance lie in the tail. With {seeds:,}, the tail looks too thin "
                 "and the search follows noise."
             )
-        if unused := self.space.never_under_rrp():
-            warnings.append(f"rrp needs 2r < ell, so it is never tried with {' or '.join(unused)}.")
+        warnings += self.space.never_tried()
         return warnings
 
     def first_look(self, job: Job) -> Job:

@@ -5,10 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
-
 from mabi_dist.model.families.linear import LinearFamily
-from mabi_dist.model.geometry.layout import Layout, Points
 from mabi_dist.model.policy import POLICY_KEYS, auto_beta, auto_eta
 from mabi_dist.spec import Job
 
@@ -65,22 +62,12 @@ class Choices:
 Dimension = Range | Choices
 
 
-def _unit_spacing(layout: Layout) -> float:
-    """On a clumped map, neighbours are much nearer than the map's size suggests."""
-    if isinstance(layout, Points):
-        return min(layout.spacing, float(np.median(layout.nearest_distances)))
-    return layout.spacing
-
-
 def _ends(name: str, job: Job) -> tuple[float, float]:
     family, policy = job.scenario.family, job.policy
     layout, horizon = family.layout, 1 if policy.decay == "sqrt" else family.T
-    if name == "ell":
-        return 2 * _unit_spacing(layout), max(layout.extent, 4 * layout.spacing)
-    if name == "r":
+    if name in ("ell", "r"):
         reach = family.interference.farthest if isinstance(family, LinearFamily) else math.inf
-        wide = max(4 * layout.spacing, 1.5 * reach if reach < math.inf else 0)
-        return _unit_spacing(layout) / 2, max(min(wide, layout.extent / 2), layout.spacing)
+        return layout.length_range(name, reach)
     if name == "eta":
         auto = auto_eta(policy.learner, family.k, horizon)
         return (auto / 10, auto * 10) if policy.learner == "tsallis-inf" else (auto / 4, _MOST_ETA)

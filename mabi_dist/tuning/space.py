@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from mabi_dist.errors import InputError
-from mabi_dist.model.designs.design import DESIGNS
+from mabi_dist.model.designs import DESIGNS
 from mabi_dist.model.designs.presets import PRESETS
 from mabi_dist.model.policy import DESIGN_KEYS, POLICY_KEYS
 from mabi_dist.spec import Job
@@ -22,7 +22,11 @@ Candidate = dict[str, Any]
 
 _LENGTHS = ("ell", "r")
 _OF_LEARNING = ("estimator", "eta", "beta", "mix", "decay")
-_RATIO = 2 * (1 + 1e-9)  # the least ell / r of rrp: just above 2
+
+
+def _ratio(design: str) -> float:
+    """The least ell / r that the design takes: for rrp, just above 2."""
+    return DESIGNS[design].least_ratio * (1 + 1e-9)
 
 
 @dataclass(frozen=True)
@@ -40,10 +44,16 @@ class Space:
         searched = self.dimensions.get("design")
         return searched.ends if searched else (self.own[0].policy.design,)
 
+    def lengths(self, design: str) -> tuple[str, ...]:
+        """Those that make a difference to this design in some scenario."""
+        used = {n for job in self.own for n in DESIGNS[design].uses(job.scenario.family.layout)}
+        return tuple(name for name in _LENGTHS if name in used)
+
     def policy(self, point: Candidate, name: str) -> dict[str, Any]:
         """The point as a spec's policy. The empty point is the untuned one."""
         mapping = (self.base | point) if point else self.own[0].definition["policy"]
-        unused = set(_LENGTHS) - set(DESIGNS.get(mapping.get("design", ""), _LENGTHS))
+        used = self.lengths(mapping["design"]) if mapping.get("design") in DESIGNS else _LENGTHS
+        unused = set(_LENGTHS) - set(used)
         return {"name": name} | {k: v for k, v in mapping.items() if k not in {"name", *unused}}
 
     def jobs(self, point: Candidate, name: str) -> list[Job]:
@@ -85,15 +95,20 @@ class Space:
         ell = max(searched["ell"].ends) if "ell" in searched else min(fixed["ell"])
         return ell, min(searched["r"].ends) if "r" in searched else max(fixed["r"])
 
-    def never_under_rrp(self) -> list[str]:
-        """The listed lengths, such as "ell = 2", that no value of the other length fits."""
-        return [
-            f"{name} = {value:g}"
-            for name in _LENGTHS
-            if "rrp" in self.designs and isinstance(listed := self.dimensions.get(name), Choices)
-            for value in listed.choices
-            if value not in getattr(self._open(name, {"design": "rrp"}), "choices", ())
-        ]
+    def never_tried(self) -> list[str]:
+        """A sentence for each design under which some listed length fits no value of the other."""
+        sentences = []
+        for design in filter(_ratio, self.designs):
+            if unused := [
+                f"{name} = {value:g}"
+                for name in _LENGTHS
+                if isinstance(listed := self.dimensions.get(name), Choices)
+                for value in listed.choices
+                if value not in getattr(self._open(name, {"design": design}), "choices", ())
+            ]:
+                needs = f"{design} needs {DESIGNS[design].least_ratio:g}r < ell"
+                sentences.append(f"{needs}, so it is never tried with {' or '.join(unused)}.")
+        return sentences
 
     @property
     def _order(self) -> list[str]:
@@ -114,17 +129,17 @@ class Space:
 
     def _open(self, name: str, point: Candidate) -> Dimension | None:
         dimension, design = self.dimensions[name], point.get("design", self.designs[0])
-        if name in _LENGTHS and name not in DESIGNS[design]:
+        if name in _LENGTHS and name not in self.lengths(design):
             return None
-        if name not in _LENGTHS or design != "rrp":
+        if name not in _LENGTHS or not (ratio := _ratio(design)):
             return dimension
         ell, r = (point.get(n, most) for n, most in zip(_LENGTHS, self.roomiest, strict=True))
         if isinstance(dimension, Choices):
-            fits = (lambda x: x * _RATIO <= ell) if name == "r" else (lambda x: r * _RATIO <= x)
+            fits = (lambda x: x * ratio <= ell) if name == "r" else (lambda x: r * ratio <= x)
             return Choices(tuple(filter(fits, dimension.choices)))
         if name == "r":
-            return replace(dimension, high=dimension.nearest(ell / _RATIO))
-        return replace(dimension, low=dimension.nearest(r * _RATIO))
+            return replace(dimension, high=dimension.nearest(ell / ratio))
+        return replace(dimension, low=dimension.nearest(r * ratio))
 
 
 def describe(point: Candidate) -> str:
@@ -147,7 +162,8 @@ def read_space(block: Section, own: Sequence[Job]) -> Space:
         dimensions = {n: _dimension(section, n, own) for n in POLICY_KEYS if n in section.values}
     else:
         rates = () if policy.learner == "uniform" else ("eta", "beta")
-        dimensions = {name: default_range(name, own) for name in (*DESIGNS[policy.design], *rates)}
+        lengths = Space({}, own, {}, {}).lengths(policy.design)
+        dimensions = {name: default_range(name, own) for name in (*lengths, *rates)}
     space = _build(block, dimensions, own)
     _check_uses(block, space)
     if len(corners := list(space.corners())) == 1:
@@ -219,7 +235,7 @@ def _range(space: Section, name: str, own: Sequence[Job]) -> Range:
 def _build(block: Section, dimensions: dict[str, Dimension], own: Sequence[Job]) -> Space:
     base, policy = dict(own[0].definition["policy"]), own[0].policy
     space = Space(dimensions, own, base, {})
-    needed = [n for n in _LENGTHS if any(n in DESIGNS[design] for design in space.designs)]
+    needed = [n for n in _LENGTHS if any(n in space.lengths(design) for design in space.designs)]
     fixed = [name for name in needed if name not in dimensions]
     if "preset" in base and dimensions.keys() & DESIGN_KEYS:
         for key in PRESETS[base.pop("preset")][1]:
@@ -247,12 +263,14 @@ def _check_uses(block: Section, space: Space) -> None:
     """Refuses a parameter that could change nothing, and lengths that leave rrp no room."""
     is_plain = space.own[0].policy.learner == "uniform" and "learner" not in space.dimensions
     for name in space.dimensions:
-        if name in _LENGTHS and not any(name in DESIGNS[design] for design in space.designs):
+        if name in _LENGTHS and not any(name in space.lengths(design) for design in space.designs):
             raise block.error("space", f"the design {' or '.join(space.designs)} has no {name}")
         if name in _OF_LEARNING and is_plain:
             raise block.error("space", f"{name} has no effect on the learner uniform")
-    if "rrp" in space.designs and space.dimensions.keys() & set(_LENGTHS):
+    searches_a_length = space.dimensions.keys() & set(_LENGTHS)
+    for design in filter(_ratio, space.designs) if searches_a_length else ():
         ell, r = space.roomiest
-        if r * _RATIO > ell:
-            cause = f"is impossible: rrp needs 2r < ell, but it pairs r = {r:g} with ell = {ell:g}"
+        if r * _ratio(design) > ell:
+            cause = f"is impossible: {design} needs {DESIGNS[design].least_ratio:g}r < ell"
+            cause += f", but it pairs r = {r:g} with ell = {ell:g}"
             raise block.error("space", f"{cause} at best")

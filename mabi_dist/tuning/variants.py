@@ -14,7 +14,7 @@ from mabi_dist.errors import InputError
 from mabi_dist.kernels.streams import stream_key
 from mabi_dist.model.families.data import Data
 from mabi_dist.model.families.linear import LinearFamily
-from mabi_dist.model.geometry.layout import Lattice
+from mabi_dist.model.geometry.lattice import Lattice
 from mabi_dist.spec import Job
 from mabi_dist.spec.scenarios import read_settings
 from mabi_dist.spec.section import Section

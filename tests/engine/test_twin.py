@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from mabi_dist.engine import Engine
-from mabi_dist.model.designs.design import DESIGNS
+from mabi_dist.model.designs import DESIGNS
 from mabi_dist.model.interference import KINDS
 from mabi_dist.model.policy import ESTIMATORS, LEARNERS
 from tests import naive

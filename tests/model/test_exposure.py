@@ -7,9 +7,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from mabi_dist.engine.runs import Runs
-from mabi_dist.model.designs.design import Design
+from mabi_dist.model.designs import make_design
 from mabi_dist.model.geometry.cells import lay_out
-from mabi_dist.model.geometry.layout import Lattice, Points
+from mabi_dist.model.geometry.lattice import Lattice
+from mabi_dist.model.geometry.points import Points
 from mabi_dist.model.interference import Neighborhood
 from mabi_dist.model.policy import Policy
 from tests import naive
@@ -38,14 +39,14 @@ def polynomials(layout, design):
     ],
 )
 def test_the_reference_table(design, table):
-    found = polynomials(Lattice(24**2), Design(design, 8, 2))
+    found = polynomials(Lattice(24**2), make_design(design, 8, 2))
     assert Counter(found) == {polynomial: units for polynomial, units, _ in table}
     assert [found[24 * i + j] for _, _, (i, j) in table] == [row[0] for row in table]
 
 
 @pytest.mark.parametrize(("side", "ell", "floor"), [(24, 8, 1 / 16), (20, 5, 1 / 4096)])
 def test_the_least_chance_of_meeting_one_cluster(side, ell, floor):
-    assert min(c[0] for c in polynomials(Lattice(side**2), Design("rrp", ell, 2))) == floor
+    assert min(c[0] for c in polynomials(Lattice(side**2), make_design("rrp", ell, 2))) == floor
 
 
 def every_assignment(xy, design, p):
@@ -67,12 +68,12 @@ small_cases = given(
     xy=st.lists(st.tuples(coordinate, coordinate), min_size=2, max_size=4).map(np.array),
     design=st.sampled_from(
         [
-            Design("rrp", 2.5, 1.1),
-            Design("rrp", 4, 1),
-            Design("rrp", 4, 1.9),
-            Design("grid", 2, 2.5),
-            Design("unit", None, 2),
-            Design("switchback"),
+            make_design("rrp", 2.5, 1.1),
+            make_design("rrp", 4, 1),
+            make_design("rrp", 4, 1.9),
+            make_design("grid", 2, 2.5),
+            make_design("unit", None, 2),
+            make_design("switchback"),
         ]
     ),
     p=st.sampled_from([(0.3, 0.7), (0.05, 0.6, 0.35)]).map(np.array),

@@ -1,152 +1,121 @@
-"""The designs: which units share an arm, and how a round's arms are drawn.
+"""What a design is: which units share an arm, and how far a unit's ball goes.
 
 A *region* is a set of units that always share an arm. Region `c` is the part of cluster `c` that
 never leaves it: all of it, or under `rrp` its interior. The strips and quads are numbered after
 the clusters, and join one of theirs afresh each round.
 """
 
+import math
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from functools import lru_cache
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from mabi_dist.kernels.arrays import Arms, Floats, Indices, Integers, Words, indices
-from mabi_dist.kernels.jit import inlined, kernel
-from mabi_dist.kernels.streams import output
-from mabi_dist.kernels.vectors import LANES, below, bits_as_floats, full, load, store
-from mabi_dist.model.geometry.layout import Layout
-
-DESIGNS = {"switchback": (), "unit": ("r",), "grid": ("ell", "r"), "rrp": ("ell", "r")}
-"""The lengths that each design needs."""
-
-_ONE = np.uint64(0x3FF0000000000000)
-_EVERY_LANE = ~np.uint64(0)
-
-
-class Clusters(NamedTuple):
-    position: Words  # [clusters]: its place in a round's stream; grid and rrp agree on it
-    choices: Indices  # [strips and quads, 4]: its clusters; a strip lists each of its two twice
+from mabi_dist.kernels.arrays import Indices, Integers, indices
+from mabi_dist.model.designs.draws import Clusters
+from mabi_dist.model.geometry.layout import Groups, Layout
+from mabi_dist.model.parameters import require
 
 
 class Partition(NamedTuple):
     clusters: Clusters
     region: Indices  # [units asked for]
-    slabs: Integers  # [regions, 2]
+    slabs: Integers  # [regions, 2] where the clusters are squares, else empty
 
     @property
     def regions(self) -> int:
-        return len(self.slabs)
+        return len(self.clusters.position) + len(self.clusters.choices)
 
 
 @dataclass(frozen=True)
-class Design:
-    kind: str
+class Design(ABC):
+    kind: ClassVar[str]
+    lengths: ClassVar[tuple[str, ...]] = ("r",)
+    """Those of `ell` and `r` that it has a use for."""
+    least_ratio: ClassVar[float] = 0.0
+    """`ell` must be more than this many times `r`."""
+    one_cluster: ClassVar[bool] = False
+    regions_per_cluster: ClassVar[int] = 1
+    in_theorem: ClassVar[bool] = False
+    """Whether the paper's theorem speaks of it."""
+
     ell: float | None = None
     r: float | None = None
 
+    @classmethod
+    def lacks(cls, layout: Layout) -> str | None:
+        """What the units would need in order to have this design, if they cannot."""
+        return None
+
+    @classmethod
+    def uses(cls, layout: Layout) -> tuple[str, ...]:
+        """The lengths that make a difference on these units."""
+        return cls.lengths
+
+    @classmethod
+    def needs(cls, layout: Layout) -> tuple[str, ...]:
+        """The lengths that a policy must give."""
+        return cls.uses(layout)
+
+    @property
+    def radius(self) -> float:
+        """How far the ball goes. At 0 it holds its own unit alone."""
+        return math.inf if self.one_cluster else self.r or 0.0
+
+    def check(self, layout: Layout) -> None:
+        """Refuses lengths that it cannot have."""
+        ell, r = self.ell, self.r
+        require(r is None or r > 0, "r", f"must be above 0, not {r}")
+        if ell is None or r is None:
+            return
+        require(ell > 0, "ell", f"must be above 0, not {ell:g}")
+        cause = f"{self.kind} needs {self.least_ratio:g}r < ell, but r = {r:g} and ell = {ell:g}"
+        require(self.least_ratio * r < ell, "r", cause)
+
+    def groups(self, layout: Layout, reach: float) -> Groups:
+        """Units that it treats alike, when the interference goes as far as `reach`."""
+        return Groups.singles(layout.N)
+
+    @abstractmethod
+    def partition(self, layout: Layout, units: Indices) -> Partition:
+        """The regions, given at least one unit of each, in rising order."""
+
+    @abstractmethod
     def cluster_sizes(self, layout: Layout) -> tuple[Integers, Integers]:
         """Numbers of units that clusters hold before any strip moves, and how many hold each."""
-        if self.ell is not None:
-            return _square_sizes(layout, self.ell)
-        size = 1 if self.kind == "unit" else layout.N
-        return np.array([size]), np.array([layout.N // size])
 
     def cluster_count(self, layout: Layout) -> int:
         """The paper's m."""
         return int(self.cluster_sizes(layout)[1].sum())
 
-    def slab(self, layout: Layout, x: Floats, axis: int = 0) -> Integers:
-        """Numbers the stretches of an axis: 2i is square i, and 2i + 1 the band that follows it."""
-        if self.ell is None:
-            return np.arange(len(x)) * (2 if self.kind == "unit" else 0)
-        square = np.floor(x / self.ell)
-        first, last = np.floor(layout.low[axis] / self.ell), np.floor(layout.high[axis] / self.ell)
-        slab = 2 * (square - first).astype(np.int64)
-        if self.kind == "rrp" and self.r is not None:
-            slab -= (square > first) & (x < square * self.ell + self.r)
-            slab += (square < last) & (x >= (square + 1) * self.ell - self.r)
-        return slab
+    def group_count(self, layout: Layout, reach: float) -> float:
+        """About how many `groups` there are, without making them."""
+        return layout.N
+
+    def regions_within(self, layout: Layout, radius: float) -> float:
+        """At most about this many regions lie within `radius` of a unit."""
+        return math.inf
+
+    def theorem_lengths(self, layout: Layout) -> tuple[float, float]:
+        """ℓ and r in unit spacings. As in the paper, fixed clusters are an RRP with r → 0."""
+        return math.sqrt(layout.N / self.cluster_count(layout)), 0.0
+
+
+class FixedClusters(Design):
+    """A design whose clusters never change. It needs only a `kind` and `cluster_of`."""
+
+    @abstractmethod
+    def cluster_of(self, layout: Layout, units: Indices) -> Indices:
+        """The cluster of each of these units. All clusters are numbered from 0, without a gap."""
 
     def partition(self, layout: Layout, units: Indices) -> Partition:
-        """The regions, given at least one unit of each, in rising order."""
-        xy = layout.positions(units)
-        x = self.slab(layout, xy[:, 0], 0)
-        y = self.slab(layout, xy[:, 1], 1) if self.ell else np.zeros_like(x)
-        height = (int(self.slab(layout, layout.high[1:], 1)[0]) + 1) // 2 + 2
+        cluster = indices(self.cluster_of(layout, units))
+        # These are the places of a row of squares, which is how stored runs of `unit` were drawn.
+        position = 2 * np.arange(int(cluster.max()) + 1, dtype=np.uint64)
+        clusters = Clusters(position, indices(np.empty((0, 4))))
+        return Partition(clusters, cluster, np.empty((0, 2), np.int64))
 
-        occupied, region = np.unique(x * 2 * height + y, return_inverse=True)
-        x, y = np.divmod(occupied, 2 * height)
-        squares = [(x + dx) // 2 * height + (y + dy) // 2 for dy in (0, 1) for dx in (0, 1)]
-        position, choices = np.unique(np.column_stack(squares), return_inverse=True)
-        mobile = (x | y) & 1 == 1
-        number = np.where(mobile, len(position) + np.cumsum(mobile) - 1, choices[:, 0])
-        interiors = 2 * np.column_stack(np.divmod(position, height))
-        return Partition(
-            Clusters(position.astype(np.uint64), indices(choices[mobile])),
-            indices(number[region]),
-            np.concatenate([interiors, np.column_stack([x, y])[mobile]]),
-        )
-
-
-@lru_cache(maxsize=1024)
-def _square_sizes(layout: Layout, ell: float) -> tuple[Integers, Integers]:
-    return layout.square_sizes(ell)
-
-
-class Draws(NamedTuple):
-    """The streams of 64 consecutive seeds, and the arms of their current round."""
-
-    arm_keys: Words  # [LANES]: a stream per seed
-    coin_key: np.uint64  # one stream for all: seed s takes bit s % 64 of each output
-    arms: Words  # [k, regions]: the lanes in which the region has the arm
-    thresholds: Floats  # [k, LANES], scratch
-    coins: Words  # [2 × strips and quads], scratch
-
-
-@inlined
-def draw_arms(clusters: Clusters, probabilities: Floats, t: int, draws: Draws) -> None:
-    """Each cluster draws an arm from P, and each strip and quad picks one of its clusters."""
-    arms, last = draws.arms, len(draws.arms) - 1
-    cumulative = full(0.0, LANES)
-    for arm in range(last):
-        cumulative = cumulative + load(probabilities, arm, LANES)
-        store(draws.thresholds, arm, 1.0 + cumulative)
-
-    keys = output(load(draws.arm_keys, 0, LANES), np.uint64(t))
-    for cluster in range(len(clusters.position)):
-        # 52 random bits under the exponent of 1 make a U(1, 2) draw.
-        draw = bits_as_floats((output(keys, clusters.position[cluster]) >> np.uint64(12)) ^ _ONE)
-        taken = np.uint64(0)
-        for arm in range(last):
-            reached = below(draw, load(draws.thresholds, arm, LANES))
-            arms[arm, cluster] = reached ^ taken
-            taken = reached
-        arms[last, cluster] = taken ^ _EVERY_LANE
-
-    key, coins = output(draws.coin_key, np.uint64(t)), draws.coins
-    for n in range(len(coins)):
-        coins[n] = output(key, np.uint64(n))
-    choices, fixed = clusters.choices, len(clusters.position)
-    for arm in range(len(arms)):
-        has = arms[arm]
-        for n in range(len(choices)):
-            right, upper = coins[np.uint64(2 * n)], coins[np.uint64(2 * n + 1)]
-            low = _pick(right, has[choices[n, 1]], has[choices[n, 0]])
-            high = _pick(right, has[choices[n, 3]], has[choices[n, 2]])
-            has[np.uint64(fixed + n)] = _pick(upper, high, low)
-
-
-@inlined
-def _pick(lanes: np.uint64, inside: np.uint64, outside: np.uint64) -> np.uint64:
-    return outside ^ (lanes & (inside ^ outside))
-
-
-@kernel
-def unpack_arms(arms: Words, first_lane: int, numbers: Arms) -> None:
-    """Writes each region's arm as a number: `numbers` is [regions, lanes], and starts as 0."""
-    for arm in range(1, len(arms)):
-        for region in range(len(numbers)):
-            lanes = arms[arm, region] >> np.uint64(first_lane)
-            for lane in range(numbers.shape[1]):
-                numbers[region, lane] += arm * np.uint8((lanes >> np.uint64(lane)) & np.uint64(1))
+    def cluster_sizes(self, layout: Layout) -> tuple[Integers, Integers]:
+        everyone = np.arange(layout.N, dtype=np.uint32)
+        return np.unique(np.bincount(self.cluster_of(layout, everyone)), return_counts=True)

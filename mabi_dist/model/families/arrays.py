@@ -10,13 +10,14 @@ import numpy as np
 from mabi_dist.kernels.arrays import Floats
 from mabi_dist.model.families.linear import LinearFamily, check_within
 from mabi_dist.model.fields import table
-from mabi_dist.model.geometry.layout import Layout, Points
+from mabi_dist.model.geometry.layout import Layout
+from mabi_dist.model.geometry.points import Points
 from mabi_dist.model.instance import LinearInstance
 from mabi_dist.model.parameters import require
 
 
 @dataclass(frozen=True)
-class Tables:
+class ArrayFile:
     points: Points
     effect: Floats  # [T, k]
     base: Floats  # [T or 1, N or 1]
@@ -27,7 +28,7 @@ class Tables:
 @dataclass(frozen=True, kw_only=True)
 class Arrays(LinearFamily):
     kind = "arrays"
-    tables: Tables = field(metadata={"key": "file"})
+    tables: ArrayFile = field(metadata={"key": "file"})
 
     @classmethod
     def size(cls, name: str, given: Callable[[str], Any]) -> int:

@@ -49,9 +49,10 @@ class Custom(Placed):
         return UnitInstance(rewards, (self.bounds[0], self.bounds[1]))
 
     def _draw(self, key: np.uint64) -> Callable[..., Any]:
-        rng = np.random.default_rng(int(key))
+        rng, plane = np.random.default_rng(int(key)), self.layout.map
+        xy = plane.xy if plane else None
         with self.plugin.blamed():
-            reward = self.plugin(xy=self.layout.xy, N=self.N, T=self.T, k=self.k, rng=rng)
+            reward = self.plugin(xy=xy, N=self.N, T=self.T, k=self.k, rng=rng)
         if not callable(reward):
             raise MabiError(f"the plug-in {self.plugin.name} must return a function reward(t, z)")
         return reward

@@ -12,7 +12,8 @@ from mabi_dist.kernels.streams import uniforms
 from mabi_dist.model.families.family import check_bounds
 from mabi_dist.model.families.linear import LinearFamily, check_within
 from mabi_dist.model.fields import table
-from mabi_dist.model.geometry.layout import Layout, Points
+from mabi_dist.model.geometry.layout import Layout
+from mabi_dist.model.geometry.points import Points
 from mabi_dist.model.instance import LinearInstance
 from mabi_dist.model.parameters import Span, require
 

@@ -11,7 +11,8 @@ from typing import Any, ClassVar
 import numpy as np
 
 from mabi_dist.errors import ParameterError
-from mabi_dist.model.geometry.layout import Lattice, Layout, lattice_side
+from mabi_dist.model.geometry.lattice import Lattice, lattice_side
+from mabi_dist.model.geometry.layout import Layout
 from mabi_dist.model.instance import Instance
 from mabi_dist.model.parameters import identity, require
 

@@ -6,7 +6,9 @@ from functools import cached_property
 from typing import Any, Literal
 
 from mabi_dist.model.families.family import Family, check_size
-from mabi_dist.model.geometry.layout import Lattice, Layout, Points, scattered
+from mabi_dist.model.geometry.lattice import Lattice
+from mabi_dist.model.geometry.layout import Layout
+from mabi_dist.model.geometry.points import Points, scattered
 from mabi_dist.model.parameters import require
 
 

@@ -12,7 +12,7 @@ from mabi_dist.kernels.streams import output, stream_key
 from mabi_dist.model.designs.design import Design, Partition
 from mabi_dist.model.exposure import Polynomials, exposure_polynomials
 from mabi_dist.model.geometry.layout import Groups, Layout
-from mabi_dist.model.geometry.neighbours import ball, neighbour_weights
+from mabi_dist.model.geometry.neighbours import ball
 from mabi_dist.model.interference import one_per_row
 
 
@@ -61,15 +61,13 @@ class Geometry:
 
 def lay_out(layout: Layout, design: Design, reach: float = 0.0) -> Geometry:
     """`reach` is how far the interference goes, where the groups are to respect it."""
-    groups = layout.groups(lambda x: design.slab(layout, x), design.r or 1.0, reach)
+    groups = design.groups(layout, reach)
     partition = design.partition(layout, groups.first)
     region_of = groups.per_unit(partition.region)
     if design.r is None or partition.regions == 1:
         balls = one_per_row(partition.region, partition.regions)
     else:
-        balls = neighbour_weights(
-            layout, groups.first, ball(design.r), region_of, partition.regions
-        )
+        balls = layout.weights(groups.first, ball(design.r), region_of, partition.regions)
 
     distinct, ball_of = _distinct_rows(balls)
     balls = balls[distinct]

@@ -1,17 +1,21 @@
-"""Where the units are: a lattice, or any points in the plane."""
+"""What a layout is: the units, and how far each is from the others. It need not have a map."""
 
-import hashlib
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from functools import cached_property, lru_cache
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from mabi_dist.kernels.arrays import Floats, Indices, Integers, indices
+from mabi_dist.kernels.arrays import Floats, Indices, Integers, Sparse, indices
 from mabi_dist.kernels.jit import kernel
-from mabi_dist.kernels.streams import stream_key, uniforms
+from mabi_dist.model.geometry.neighbours import Weighting
+
+if TYPE_CHECKING:
+    from mabi_dist.model.geometry.plane import Plane
+
+Saved = tuple[dict[str, Any], dict[str, np.ndarray]]
+"""Facts that JSON can hold, and arrays."""
 
 
 class Groups(NamedTuple):
@@ -24,6 +28,11 @@ class Groups(NamedTuple):
     rows: Indices  # [groups]
     columns: Indices  # [groups]
     stride: int
+
+    @classmethod
+    def singles(cls, count: int) -> "Groups":
+        ones = np.ones(count, np.uint32)
+        return cls(np.arange(count, dtype=np.uint32), ones, ones, 0)
 
     def sizes(self) -> Floats:
         return self.rows.astype(np.float64) * self.columns
@@ -44,27 +53,16 @@ def _paint(groups: Groups, labels: Indices, painted: Indices) -> None:
                 painted[unit] = labels[group]
 
 
-class Bands(NamedTuple):
-    """A spatial index: the units in bands of rising x, and within a band by rising y."""
-
-    start: Indices  # [bands + 1]
-    least_x: Floats  # [bands]
-    greatest_x: Floats  # [bands]
-    x: Floats  # [N]
-    y: Floats  # [N]
-    unit: Indices  # [N]
-
-
 class Layout(ABC):
-    """Two layouts are equal when their `key` is."""
+    """Two layouts are equal when their `key` is. The key is part of a scenario's id."""
 
+    kind: ClassVar[str]
+    whole_lengths: ClassVar[bool] = False
+    """Whether lengths count steps, so that 1.2 and 2 are the same radius."""
     N: int
     key: str
     extent: float
     """The paper's L: the side of the box that holds the units."""
-    low: Floats
-    high: Floats
-    """The least and the greatest x and y of any unit."""
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Layout) and other.key == self.key
@@ -78,30 +76,35 @@ class Layout(ABC):
         return self.extent / math.sqrt(self.N)
 
     @property
-    def xy(self) -> Floats:
-        return self.positions(np.arange(self.N))
+    def map(self) -> "Plane | None":
+        """Where to draw the units."""
+        return None
 
-    @property
-    def bands(self) -> Bands:
-        return _bands(self)
-
-    @abstractmethod
-    def positions(self, units: Any) -> Floats:
-        """[units, 2]"""
-
-    @abstractmethod
-    def index(self) -> Bands: ...
-
-    @abstractmethod
     def groups(self, slab: Callable[[Floats], Integers], r: float, reach: float) -> Groups:
         """Groups whose units have the same region, ball and weight on each region.
 
         `slab` numbers the regions along an axis, and W has no weight beyond the distance `reach`.
         """
+        return Groups.singles(self.N)
+
+    def group_count(self, regions: float, r: float, reach: float) -> float:
+        """About how many `groups` there are, when squares cut the units into so many regions."""
+        return self.N
+
+    def length_range(self, name: str, reach: float) -> tuple[float, float]:
+        """The values of `ell` or `r` that are worth trying, when W goes as far as `reach`."""
+        # On a clumped map, neighbours are much nearer than the map's size suggests.
+        near = min(self.spacing, self.typical_distance())
+        if name == "ell":
+            return 2 * near, max(self.extent, 4 * self.spacing)
+        wide = max(4 * self.spacing, 1.5 * reach if reach < math.inf else 0)
+        return near / 2, max(min(wide, self.extent / 2), self.spacing)
 
     @abstractmethod
-    def square_sizes(self, ell: float) -> tuple[Integers, Integers]:
-        """Numbers of units that occupied squares hold, and how many squares hold each."""
+    def weights(
+        self, units: Indices, weighting: Weighting, region_of: Indices, regions: int
+    ) -> Sparse:
+        """[units, regions]: the weight that each of the given units has in each region."""
 
     @abstractmethod
     def least_distance(self) -> float:
@@ -115,132 +118,10 @@ class Layout(ABC):
     def typical_neighbours(self, radius: float) -> float:
         """About how many units a ball holds."""
 
+    @abstractmethod
+    def saved(self) -> Saved:
+        """All that `restore_layout` needs to make it again."""
 
-@lru_cache(maxsize=2)
-def _bands(layout: Layout) -> Bands:
-    return layout.index()
-
-
-def lattice_side(asked: float) -> int:
-    return round(math.sqrt(asked))
-
-
-class Lattice(Layout):
-    """Unit `i * side + j` is at `(i + ½, j + ½)`."""
-
-    def __init__(self, asked: float) -> None:
-        self.side = lattice_side(asked)
-        self.N, self.key, self.extent = self.side**2, f"lattice {self.side}", float(self.side)
-        self.low, self.high = np.full(2, 0.5), np.full(2, self.side - 0.5)
-
-    @property
-    def _axis(self) -> Floats:
-        return np.arange(0.5, self.side, dtype=np.float64)
-
-    def positions(self, units: Any) -> Floats:
-        return np.column_stack(np.divmod(units, self.side)) + 0.5
-
-    def index(self) -> Bands:
-        axis, side = self._axis, self.side
-        start, unit = indices(np.arange(side + 1) * side), np.arange(self.N, dtype=np.uint32)
-        return Bands(start, axis, axis, np.repeat(axis, side), np.tile(axis, side), unit)
-
-    def groups(self, slab: Callable[[Floats], Integers], r: float, reach: float) -> Groups:
-        side, slabs = self.side, slab(self._axis)
-        ball, window = math.ceil(min(r, side)) - 1, math.floor(min(reach, side))
-
-        def slab_at(offset: int) -> Integers:
-            return slabs[np.clip(np.arange(side) + offset, 0, side - 1)]
-
-        # Line i + 1 is like line i when both balls end in the same slabs, and when the windows of
-        # both lie in one slab, clear of the lattice's edges.
-        alike = (np.diff(slab_at(-ball)) == 0) & (np.diff(slab_at(ball)) == 0)
-        alike &= slab_at(-window)[:-1] == slab_at(window)[1:]
-        alike[:window] = alike[max(side - 1 - window, 0) :] = False
-        starts = np.flatnonzero(np.concatenate([[True], ~alike]))
-        lengths = np.diff(starts, append=side)
-        return Groups(
-            indices(np.add.outer(starts * side, starts).ravel()),
-            indices(np.repeat(lengths, len(starts))),
-            indices(np.tile(lengths, len(starts))),
-            side,
-        )
-
-    def square_sizes(self, ell: float) -> tuple[Integers, Integers]:
-        _, widths = np.unique(np.floor(self._axis / ell), return_counts=True)
-        width, count = np.unique(widths, return_counts=True)
-        return np.outer(width, width).ravel(), np.outer(count, count).ravel()
-
-    def least_distance(self) -> float:
-        return 1.0
-
-    def typical_distance(self) -> float:
-        return 1.0
-
-    def typical_neighbours(self, radius: float) -> float:
-        return min(2 * math.ceil(min(radius, self.side)) - 1, self.side) ** 2
-
-
-class Points(Layout):
-    """Units anywhere; they may share a position."""
-
-    def __init__(self, xy: Floats, extent: float | None = None) -> None:
-        self._xy = np.array(xy, dtype=np.float64, order="C") + 0.0  # −0 hashes as 0
-        self.N, self.key = len(xy), f"points {hashlib.sha256(self._xy.data).hexdigest()}"
-        self.low, self.high = self._xy.min(axis=0), self._xy.max(axis=0)
-        self.extent = extent or float((self.high - self.low).max()) or 1.0
-
-    def positions(self, units: Any) -> Floats:
-        return self._xy[units]
-
-    def index(self) -> Bands:
-        # Bands of equal count, not of equal width, so that clumps are no slower.
-        x, y = self._xy.T
-        size = math.isqrt(self.N)
-        by_x = np.argsort(x, kind="stable")
-        start = np.append(np.arange(0, self.N, size), self.N)
-        unit = by_x[np.lexsort((y[by_x], np.arange(self.N) // size))]
-        least, greatest = x[by_x[start[:-1]]], x[by_x[start[1:] - 1]]
-        return Bands(indices(start), least, greatest, x[unit], y[unit], indices(unit))
-
-    def groups(self, slab: Callable[[Floats], Integers], r: float, reach: float) -> Groups:
-        ones = np.ones(self.N, np.uint32)
-        return Groups(np.arange(self.N, dtype=np.uint32), ones, ones, 0)
-
-    def square_sizes(self, ell: float) -> tuple[Integers, Integers]:
-        _, sizes = np.unique(np.floor(self._xy / ell).view(np.complex128), return_counts=True)
-        return np.unique(sizes, return_counts=True)
-
-    @cached_property
-    def nearest_distances(self) -> Floats:
-        """From each distinct position to the nearest other one."""
-        from scipy.spatial import KDTree
-
-        distinct = np.unique(self._xy, axis=0)
-        if len(distinct) == 1:
-            return np.ones(1)
-        return KDTree(distinct).query(distinct, k=2, p=np.inf)[0][:, 1]
-
-    def least_distance(self) -> float:
-        return float(self.nearest_distances.min())
-
-    def typical_distance(self) -> float:
-        return float(np.median(self.nearest_distances))
-
-    def typical_neighbours(self, radius: float) -> float:
-        return 1 + (self.N - 1) * float(np.mean(self._sampled_distances < radius))
-
-    @cached_property
-    def _sampled_distances(self) -> Floats:
-        """Between pairs of different units."""
-        u, step = uniforms(stream_key("pairs"), 2, min(self.N**2, 100_000))
-        units = (u * self.N).astype(np.int64)
-        others = (units + 1 + (step * (self.N - 1)).astype(np.int64)) % self.N
-        return np.abs(self._xy[units] - self._xy[others]).max(axis=1)
-
-
-@lru_cache(maxsize=4)
-def scattered(count: int, seed: int) -> Points:
-    """Uniform points in [0, √N]²."""
-    side = math.sqrt(count)
-    return Points(side * uniforms(stream_key("layout", seed), count, 2), side)
+    @classmethod
+    @abstractmethod
+    def restored(cls, facts: dict[str, Any], arrays: dict[str, np.ndarray]) -> Self: ...

@@ -1,0 +1,83 @@
+"""Any points in the plane."""
+
+import hashlib
+import math
+from functools import cached_property, lru_cache
+from typing import Any, Self
+
+import numpy as np
+
+from mabi_dist.kernels.arrays import Floats, Integers, indices
+from mabi_dist.kernels.streams import stream_key, uniforms
+from mabi_dist.model.geometry.layout import Saved
+from mabi_dist.model.geometry.plane import Bands, Plane
+
+
+class Points(Plane):
+    """Units anywhere; they may share a position."""
+
+    kind = "points"
+
+    def __init__(self, xy: Floats, extent: float | None = None) -> None:
+        self._xy = np.array(xy, dtype=np.float64, order="C") + 0.0  # −0 hashes as 0
+        self.N, self.key = len(xy), f"points {hashlib.sha256(self._xy.data).hexdigest()}"
+        self.low, self.high = self._xy.min(axis=0), self._xy.max(axis=0)
+        self.extent = extent or float((self.high - self.low).max()) or 1.0
+
+    def positions(self, units: Any) -> Floats:
+        return self._xy[units]
+
+    def index(self) -> Bands:
+        # Bands of equal count, not of equal width, so that clumps are no slower.
+        x, y = self._xy.T
+        size = math.isqrt(self.N)
+        by_x = np.argsort(x, kind="stable")
+        start = np.append(np.arange(0, self.N, size), self.N)
+        unit = by_x[np.lexsort((y[by_x], np.arange(self.N) // size))]
+        least, greatest = x[by_x[start[:-1]]], x[by_x[start[1:] - 1]]
+        return Bands(indices(start), least, greatest, x[unit], y[unit], indices(unit))
+
+    def square_sizes(self, ell: float) -> tuple[Integers, Integers]:
+        _, sizes = np.unique(np.floor(self._xy / ell).view(np.complex128), return_counts=True)
+        return np.unique(sizes, return_counts=True)
+
+    @cached_property
+    def _nearest_distances(self) -> Floats:
+        """From each distinct position to the nearest other one."""
+        from scipy.spatial import KDTree
+
+        distinct = np.unique(self._xy, axis=0)
+        if len(distinct) == 1:
+            return np.ones(1)
+        return KDTree(distinct).query(distinct, k=2, p=np.inf)[0][:, 1]
+
+    def least_distance(self) -> float:
+        return float(self._nearest_distances.min())
+
+    def typical_distance(self) -> float:
+        return float(np.median(self._nearest_distances))
+
+    def typical_neighbours(self, radius: float) -> float:
+        return 1 + (self.N - 1) * float(np.mean(self._sampled_distances < radius))
+
+    @cached_property
+    def _sampled_distances(self) -> Floats:
+        """Between pairs of different units."""
+        u, step = uniforms(stream_key("pairs"), 2, min(self.N**2, 100_000))
+        units = (u * self.N).astype(np.int64)
+        others = (units + 1 + (step * (self.N - 1)).astype(np.int64)) % self.N
+        return np.abs(self._xy[units] - self._xy[others]).max(axis=1)
+
+    def saved(self) -> Saved:
+        return {"kind": self.kind, "extent": self.extent}, {"xy": self._xy}
+
+    @classmethod
+    def restored(cls, facts: dict[str, Any], arrays: dict[str, np.ndarray]) -> Self:
+        return cls(arrays["xy"], facts["extent"])
+
+
+@lru_cache(maxsize=4)
+def scattered(count: int, seed: int) -> Points:
+    """Uniform points in [0, √N]²."""
+    side = math.sqrt(count)
+    return Points(side * uniforms(stream_key("layout", seed), count, 2), side)
