@@ -143,7 +143,7 @@ def pull_rates(executor, leases=3000):
             update = pool.receive(1)
             for event in update.events if update else []:
                 values = np.frombuffer(event.values).reshape(1, 2, -1)
-                writer.add(Block("s", "p", event.task.instances, job.seeds), *values.swapaxes(0, 1))
+                writer.add(Block("s", "p", event.task.instances, job.seeds), values.swapaxes(0, 1))
                 done += 1
                 if done in (100, leases):
                     writer.flush()
@@ -171,7 +171,7 @@ def write_rate(runs=5_000_000):
         with StoreWriter(store) as writer:
             for index, block in enumerate(values):
                 instances = range(250 * index, 250 * (index + 1))
-                writer.add(Block("s", "p", instances, range(200)), *block)
+                writer.add(Block("s", "p", instances, range(200)), block)
         return runs / (time.perf_counter() - start)
 
 

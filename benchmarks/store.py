@@ -13,24 +13,24 @@ import numpy as np
 import polars as pl
 
 from mabi_dist import query
-from mabi_dist.store import Entry, StoreWriter, summarize
+from mabi_dist.store import StoredJob, StoreWriter, summarize
 
 SEEDS = 200
 
 
-def entries(scenarios: int, instances: int) -> list[Entry]:
-    def entry(scenario: int, policy: int) -> Entry:
+def entries(scenarios: int, instances: int) -> list[StoredJob]:
+    def entry(scenario: int, policy: int) -> StoredJob:
         columns = {
             kind + suffix: f"{number:016x}"
             for kind, number in (("scenario", scenario), ("policy", policy))
             for suffix in ("", "_label", "_id")
         }
-        return Entry(columns, {}, range(instances), range(SEEDS))
+        return StoredJob(columns, {}, range(instances), range(SEEDS))
 
     return [entry(scenario, policy) for scenario in range(scenarios) for policy in range(2)]
 
 
-def fill(store: Path, wanted: list[Entry]) -> None:
+def fill(store: Path, wanted: list[StoredJob]) -> None:
     """Adds one instance at a time, as workers deliver them. The values do not compress."""
     rng = np.random.default_rng(0)
     with StoreWriter(store) as writer:
@@ -38,10 +38,10 @@ def fill(store: Path, wanted: list[Entry]) -> None:
         for block in writer.missing(wanted):
             for instance in block.instances:
                 part = block._replace(instances=range(instance, instance + 1))
-                writer.add(part, *rng.random((2, 1, SEEDS)))
+                writer.add(part, rng.random((2, 1, SEEDS)))
 
 
-def sweep(store: Path, wanted: list[Entry]) -> None:
+def sweep(store: Path, wanted: list[StoredJob]) -> None:
     fill(store, wanted)
     summarize(store, wanted, ())
 

@@ -45,7 +45,7 @@ def comparison(store: _Store, *, scenario: str | None = None) -> Figure:
         >>> figure = figures.comparison("results", scenario="square (T=30)")
         >>> figure.savefig("comparison.svg")
     """
-    return distributions.comparison(Results(store).setting(scenario))
+    return distributions.comparison(Results(store).contest(scenario))
 
 
 def against_axis(
@@ -101,7 +101,7 @@ def tail_curves(store: _Store, *, scenario: str | None = None, centred: bool = F
         >>> figure.savefig("tail.svg")
     """
     results = Results(store)
-    return distributions.tail_curves(results, results.setting(scenario), centred)
+    return distributions.tail_curves(results, results.contest(scenario), centred)
 
 
 def regret_over_time(store: _Store, *, scenario: str | None = None) -> Figure:
@@ -117,13 +117,13 @@ def regret_over_time(store: _Store, *, scenario: str | None = None) -> Figure:
         >>> figure.savefig("fans.svg")
     """
     results = Results(store)
-    setting = results.setting(scenario)
-    fans = replays.replay(results, setting)
+    contest = results.contest(scenario)
+    fans = replays.replay(results, contest)
     if not fans.curves:
         raise MabiError(
-            f"{setting.label} cannot be replayed: {next(iter(fans.refusals.values()))}."
+            f"{contest.label} cannot be replayed: {next(iter(fans.refusals.values()))}."
         )
-    return replays.regret_over_time(results, setting, fans)
+    return replays.regret_over_time(results, contest, fans)
 
 
 def cluster_map(store: _Store, *, scenario: str | None = None, policy: str | None = None) -> Figure:
@@ -139,14 +139,14 @@ def cluster_map(store: _Store, *, scenario: str | None = None, policy: str | Non
         >>> figure = figures.cluster_map("results", scenario="square (T=30)", policy="CR")
         >>> figure.savefig("clusters.svg")
     """
-    setting = Results(store).setting(scenario)
-    designs = maps.designs(setting)
+    contest = Results(store).contest(scenario)
+    designs = maps.designs(contest)
     if policy is not None:
         designs = {design: [policy] for design, names in designs.items() if policy in names}
     if not designs:
-        labels = (result.policy for result in setting.results)
+        labels = (result.policy for result in contest.results)
         raise InputError(f"Unknown policy {policy!r}. {suggest(policy, labels)}")
-    return maps.cluster_maps(setting, maps.find_layout(setting), designs)
+    return maps.cluster_maps(contest, maps.find_layout(contest), designs)
 
 
 def _study(store: _Store, wanted: str | None, part: str | None = None) -> Study:

@@ -54,8 +54,8 @@ def report(
     for place in folders:
         _check_folder(place)
     results = Results(store)
-    labels = {setting.label for name in names for setting in results.with_held_out(name)}
-    settings = [setting for setting in results.settings if setting.label in labels or not names]
+    labels = {contest.label for name in names for contest in results.with_held_out(name)}
+    contests = [contest for contest in results.contests if contest.label in labels or not names]
 
     for place in folders:
         place.mkdir(parents=True, exist_ok=True)
@@ -63,7 +63,7 @@ def report(
     if folder is not None:
         for name, figure in paper.figures(results):
             gallery.save(name, figure)
-    html = page.render(results, settings, gallery, replay)
+    html = page.render(results, contests, gallery, replay)
     draft = target.with_name(f".mabi-report-{os.getpid()}")
     try:
         draft.write_text(html, encoding="utf-8", errors="replace")

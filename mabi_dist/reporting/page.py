@@ -15,10 +15,10 @@ from mabi_dist import __version__
 from mabi_dist.errors import count
 from mabi_dist.reporting.charts import distributions, maps, replays, studies, style, sweeps
 from mabi_dist.reporting.gallery import Chart, Gallery
-from mabi_dist.reporting.rankings import Verdict, judge
-from mabi_dist.reporting.results import TAIL, Results, Setting
+from mabi_dist.reporting.rankings import Ranking, rank
+from mabi_dist.reporting.results import BAD_CASE, Contest, Results
 from mabi_dist.stats.quantiles import Estimate
-from mabi_dist.store.blocks import Coverage
+from mabi_dist.store.blocks import RunSet
 from mabi_dist.store.studies import Study
 from mabi_dist.store.tables.status import sweep_frame
 
@@ -26,14 +26,14 @@ MOST_DETAILED = 12
 _MOST_SLICES = 8
 
 
-class Section(NamedTuple):
+class Chapter(NamedTuple):
     title: str
     charts: list[Chart]
     notes: list[str]
 
 
-def _axis_section(results: Results, one: sweeps.Slice, gallery: Gallery) -> Section:
-    figures = {name: sweeps.against_axis(results, one, [name]) for name in ("mean", TAIL)}
+def _axis_section(results: Results, one: sweeps.Slice, gallery: Gallery) -> Chapter:
+    figures = {name: sweeps.against_axis(results, one, [name]) for name in ("mean", BAD_CASE)}
     limits = [limit for figure in figures.values() for limit in figure.axes[0].get_ylim()]
     best = f" for the best {sweeps.MOST_BANDS}" * (len(one.lines) > sweeps.MOST_BANDS)
     charts = []
@@ -41,23 +41,23 @@ def _axis_section(results: Results, one: sweeps.Slice, gallery: Gallery) -> Sect
         figure.axes[0].set_ylim(min(limits), max(limits))
         caption = f"The {name} of regret against {one.axis}, with 95% bands{best}."
         charts.append(gallery.show(f"{one.title} {name} by {one.axis}", figure, caption))
-    return Section(f"{one.title}, by {one.axis}", charts, [])
+    return Chapter(f"{one.title}, by {one.axis}", charts, [])
 
 
-def _detail(results: Results, setting: Setting, gallery: Gallery, replay: bool) -> Section:
-    section = Section(setting.label, [], [])
+def _detail(results: Results, contest: Contest, gallery: Gallery, replay: bool) -> Chapter:
+    section = Chapter(contest.label, [], [])
 
     def show(name: str, figure: Figure, caption: str) -> None:
-        section.charts.append(gallery.show(f"{setting.label} {name}", figure, caption))
+        section.charts.append(gallery.show(f"{contest.label} {name}", figure, caption))
 
-    several = any(result.summary["instances"] > 1 for result in setting.results)
+    several = any(result.summary["instances"] > 1 for result in contest.results)
     caption = "The share of runs whose regret is above x. A steep fall is a thin tail."
-    show("tail", distributions.tail_curves(results, setting, False), caption)
+    show("tail", distributions.tail_curves(results, contest, False), caption)
     if several:
         caption = "The same about each instance's mean: the risk that the policy's own draws add."
-        show("centred tail", distributions.tail_curves(results, setting, True), caption)
+        show("centred tail", distributions.tail_curves(results, contest, True), caption)
     if replay:
-        fans = replays.replay(results, setting)
+        fans = replays.replay(results, contest)
         for policy, reason in fans.refusals.items():
             section.notes.append(f"No regret over time for {policy}: {reason}.")
         if fans.curves:
@@ -65,9 +65,9 @@ def _detail(results: Results, setting: Setting, gallery: Gallery, replay: bool) 
                 f"Regret against the best fixed arm so far, from a replay of {fans.seeds} seeds "
                 f"on {count(fans.instances, 'instance')}."
             )
-            show("over time", replays.regret_over_time(results, setting, fans), caption)
+            show("over time", replays.regret_over_time(results, contest, fans), caption)
     try:
-        figure = maps.cluster_maps(setting, maps.find_layout(setting), maps.designs(setting))
+        figure = maps.cluster_maps(contest, maps.find_layout(contest), maps.designs(contest))
     except replays.NoReplay as reason:
         section.notes.append(f"No map of the clusters: {reason}.")
     else:
@@ -78,18 +78,18 @@ def _detail(results: Results, setting: Setting, gallery: Gallery, replay: bool) 
     caption = "The policies, from the lowest q95 down."
     if several:
         caption += " These intervals include the spread between instances, which pairing removes."
-    show("policies", distributions.comparison(setting), caption)
-    if len(setting.results) > replays.MOST_POLICIES:
+    show("policies", distributions.comparison(contest), caption)
+    if len(contest.results) > replays.MOST_POLICIES:
         section.notes.append(
-            f"Of {len(setting.results)} policies, the tail curves name the best "
-            f"{min(len(setting.results), len(style.COLOURS))}; replays and maps show up to "
+            f"Of {len(contest.results)} policies, the tail curves name the best "
+            f"{min(len(contest.results), len(style.COLOURS))}; replays and maps show up to "
             f"{replays.MOST_POLICIES}."
         )
     return section
 
 
-def _study_section(study: Study, gallery: Gallery) -> Section:
-    section = Section(f"study {study.id}", [], [])
+def _study_section(study: Study, gallery: Gallery) -> Chapter:
+    section = Chapter(f"study {study.id}", [], [])
     stresses = (f"{row['stress']}: {row['description']}" for row in study.result.get("stress", ()))
     charts = {
         "held_out": (studies.held_out, "The switchback was tuned with the same budget."),
@@ -105,20 +105,20 @@ def _study_section(study: Study, gallery: Gallery) -> Section:
     return section
 
 
-def _headline(verdicts: list[Verdict], unfinished: list[Study]) -> str:
-    if not verdicts and unfinished:
+def _headline(rankings: list[Ranking], unfinished: list[Study]) -> str:
+    if not rankings and unfinished:
         trials = count(sum(study.trials.height for study in unfinished), "trial")
         return f"The search is unfinished, after {trials}."
-    if not verdicts:
+    if not rankings:
         return "The store holds no runs to compare yet."
-    contests = [verdict for verdict in verdicts if verdict.tail]
-    wins = Counter(verdict.leader.policy for verdict in contests if verdict.clear)
+    contests = [ranking for ranking in rankings if ranking.tail]
+    wins = Counter(ranking.leader.policy for ranking in contests if ranking.clear)
     if not contests:
         return "One policy has runs, so there is nothing to compare."
     if not wins:
         return "The data cannot tell which policy has the lowest tail regret."
     (policy, won), total = wins.most_common(1)[0], len(contests)
-    repeated = len({verdict.setting.subject for verdict in contests}) < total
+    repeated = len({ranking.contest.subject for ranking in contests}) < total
     cases = f"{total:,} {'comparisons' if repeated else 'scenarios'}"
     if won == total:
         return f"{policy} has the lowest tail regret{f' in all {cases}' * (total > 1)}."
@@ -131,22 +131,20 @@ def _headline(verdicts: list[Verdict], unfinished: list[Study]) -> str:
 def _lacking(results: Results, unfinished: list[Study]) -> int:
     """The runs that are wanted and not stored, but for a search's, which has its own warning."""
     reader, searching = results.reader, {study.id for study in unfinished}
-    wanted = (
-        entry.block for entry in reader.entries if entry.columns.get("study") not in searching
-    )
-    return Coverage(reader.stored.lacks_of(wanted)).runs
+    wanted = (job.block for job in reader.jobs if job.columns.get("study") not in searching)
+    return RunSet(reader.stored.lacks_of(wanted)).runs
 
 
 def _asset(name: str) -> Markup:
     return Markup((files(__package__) / "templates" / name).read_text(encoding="utf-8"))
 
 
-def render(results: Results, settings: list[Setting], gallery: Gallery, replay: bool) -> str:
-    verdicts = [judge(results, setting) for setting in settings]
-    held_out = {setting.subject for setting in settings if setting.parent}
-    counted = [v for v in verdicts if v.setting.parent or v.setting.subject not in held_out]
+def render(results: Results, contests: list[Contest], gallery: Gallery, replay: bool) -> str:
+    rankings = [rank(results, contest) for contest in contests]
+    held_out = {contest.subject for contest in contests if contest.parent}
+    counted = [v for v in rankings if v.contest.parent or v.contest.subject not in held_out]
     searching = [study for study in results.studies if not study.result]
-    chosen = {result for setting in settings for result in setting.results}
+    chosen = {result for contest in contests for result in contest.results}
     rows = [result for result in results.every if result in chosen]
     slices = sweeps.slices(rows)
     shown = max(_MOST_SLICES, len({one.axis for one in slices}))
@@ -163,10 +161,10 @@ def render(results: Results, settings: list[Setting], gallery: Gallery, replay: 
     return environment.get_template("report.html").render(
         title=", ".join(dict.fromkeys(spec["name"] for spec in specs)) or "results",
         headline=_headline(counted, searching),
-        scenarios=len({setting.subject for setting in settings}),
+        scenarios=len({contest.subject for contest in contests}),
         held_out=held_out,
         searching=searching,
-        verdicts=verdicts,
+        rankings=rankings,
         rows=rows,
         statistics=results.statistics,
         stored=results.reader.stored.runs,
@@ -175,7 +173,7 @@ def render(results: Results, settings: list[Setting], gallery: Gallery, replay: 
         studies=[(study, _study_section(study, gallery)) for study in results.studies],
         axes=[_axis_section(results, one, gallery) for one in slices[:shown]],
         more_axes=len(slices[shown:]),
-        details=[_detail(results, s, gallery, replay) for s in settings[:MOST_DETAILED]],
+        details=[_detail(results, s, gallery, replay) for s in contests[:MOST_DETAILED]],
         specs=specs,
         version=__version__,
         css=_asset("report.css"),

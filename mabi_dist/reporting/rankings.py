@@ -4,7 +4,7 @@ from collections import defaultdict
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from mabi_dist.reporting.results import TAIL, Result, Results, Setting
+from mabi_dist.reporting.results import BAD_CASE, Contest, Result, Results
 from mabi_dist.stats.quantiles import Estimate, paired_difference
 
 _MOST_RUNS = 1 << 22  # of each policy, in one comparison
@@ -25,8 +25,8 @@ class Gap(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Verdict:
-    setting: Setting
+class Ranking:
+    contest: Contest
     leader: Result
     tail: list[Gap]  # to each rival, the nearest first
     mean: Gap | None  # to the rival with the lowest mean
@@ -49,25 +49,25 @@ def _gaps(results: Results, leader: Result, rivals: list[Result], statistic: str
         sharing[tuple(results.shared_runs(leader, rival, most=_MOST_RUNS))].append(rival)
     strangers = [Gap(rival, _UNKNOWN, 0) for rival in sharing.pop((), [])]
     gaps = []
-    for tiles, group in sharing.items():
-        arrays = results.regrets([leader, *group], tiles)
+    for rows, group in sharing.items():
+        arrays = results.regrets([leader, *group], rows)
         ours = next(arrays)
         for rival, theirs in zip(group, arrays, strict=True):
             gaps.append(Gap(rival, paired_difference(theirs, ours, statistic), ours.size))
     return sorted(gaps, key=lambda gap: gap.estimate.value) + strangers
 
 
-def judge(results: Results, setting: Setting) -> Verdict:
+def rank(results: Results, contest: Contest) -> Ranking:
     # A policy under a second name is no rival of itself.
-    distinct = list({r.entry.pair: r for r in reversed(setting.results)}.values())
-    leader, led = setting.results[0], set()
+    distinct = list({r.job.job_id: r for r in reversed(contest.results)}.values())
+    leader, led = contest.results[0], set()
     while True:
         led.add(leader)
         rivals = [result for result in distinct if result is not leader]
-        tail = _gaps(results, leader, rivals, TAIL)
+        tail = _gaps(results, leader, rivals, BAD_CASE)
         # In an unfinished sweep, a policy may look best only for having met easier instances.
         if not (tail and tail[0].estimate.value < 0 and tail[0].rival not in led):
             break
         leader = tail[0].rival
     means = _gaps(results, leader, rivals, "mean")
-    return Verdict(setting, leader, tail, means[0] if means else None)
+    return Ranking(contest, leader, tail, means[0] if means else None)

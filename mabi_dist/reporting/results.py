@@ -11,15 +11,15 @@ from mabi_dist.errors import InputError, suggest
 from mabi_dist.reporting.study_files import Parent, held_out_entries
 from mabi_dist.stats.quantiles import Estimate, statistic_names
 from mabi_dist.store import files
+from mabi_dist.store.batches import FILE_RUNS, BlockRow
 from mabi_dist.store.blocks import Block, Spans
-from mabi_dist.store.catalog import Entry
+from mabi_dist.store.catalog import StoredJob
 from mabi_dist.store.reader import StoreReader
-from mabi_dist.store.runs import FILE_RUNS, Tile
 from mabi_dist.store.studies import is_trial, read_studies
-from mabi_dist.store.tables.building import Tables
+from mabi_dist.store.tables.building import StoreTables
 from mabi_dist.store.tables.labels import distinct_labels
 
-TAIL = "q95"
+BAD_CASE = "q95"
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +28,7 @@ class Result:
 
     scenario: str  # labels, which tell namesakes apart
     policy: str
-    entry: Entry
+    job: StoredJob
     summary: dict[str, Any]
 
     def __getitem__(self, statistic: str) -> Estimate:
@@ -36,7 +36,7 @@ class Result:
 
 
 @dataclass
-class Setting:
+class Contest:
     """One scenario."""
 
     label: str
@@ -45,7 +45,7 @@ class Setting:
 
     @property
     def columns(self) -> dict[str, Any]:
-        return self.results[0].entry.columns
+        return self.results[0].job.columns
 
     @property
     def subject(self) -> str:
@@ -57,29 +57,29 @@ def _identity(columns: dict[str, Any]) -> tuple[str, ...]:
     return tuple(columns[name] for name in ("scenario", "policy", "scenario_id", "policy_id"))
 
 
-def _compared(entries: list[Entry]) -> list[Entry]:
-    """The sweeps' entries, without a study's trials, held-out runs and stress checks.
+def _compared(jobs: list[StoredJob]) -> list[StoredJob]:
+    """The sweeps' jobs, without a study's trials, held-out runs and stress checks.
 
     The policy that was tuned stays, if a sweep has given it rivals.
     """
     kept = [
-        entry
-        for entry in entries
-        if entry.columns.get("phase") not in ("held-out", "stress") and not is_trial(entry.columns)
+        job
+        for job in jobs
+        if job.columns.get("phase") not in ("held-out", "stress") and not is_trial(job.columns)
     ]
-    policies = Counter(entry.pair[0] for entry in kept)
-    return [e for e in kept if e.columns.get("phase") != "search" or policies[e.pair[0]] > 1]
+    policies = Counter(job.job_id[0] for job in kept)
+    return [e for e in kept if e.columns.get("phase") != "search" or policies[e.job_id[0]] > 1]
 
 
-def _labels(entries: list[Entry]) -> list[tuple[str, str]]:
+def _labels(jobs: list[StoredJob]) -> list[tuple[str, str]]:
     """Every study has a `tuned` of its own, which needs no telling apart from another's."""
     groups = defaultdict(list)
-    for index, entry in enumerate(entries):
-        groups[entry.columns.get("phase") == "held-out" and entry.columns["study"]].append(index)
+    for index, job in enumerate(jobs):
+        groups[job.columns.get("phase") == "held-out" and job.columns["study"]].append(index)
     labels: dict[int, tuple[str, str]] = {}
     for group in groups.values():
-        labels.update(zip(group, distinct_labels([entries[i].columns for i in group]), strict=True))
-    return [labels[index] for index in range(len(entries))]
+        labels.update(zip(group, distinct_labels([jobs[i].columns for i in group]), strict=True))
+    return [labels[index] for index in range(len(jobs))]
 
 
 class Results:
@@ -87,57 +87,57 @@ class Results:
         self.reader = reader = StoreReader(store)
         self.statistics = statistic_names(reader.catalog.quantiles())
         self.studies = read_studies(reader.path)
-        held_out = list(held_out_entries(self.studies, reader.entries))
-        parents = {_identity(entry.columns): parent for entry, parent in held_out}
-        entries = [*_compared(reader.entries), *(entry for entry, _ in held_out)]
-        named = {_identity(entry.columns): entry for entry in entries}
-        summary = Tables(reader.runs, named.values(), reader.catalog.quantiles()).summary()
+        held_out = list(held_out_entries(self.studies, reader.jobs))
+        parents = {_identity(job.columns): parent for job, parent in held_out}
+        jobs = [*_compared(reader.jobs), *(job for job, _ in held_out)]
+        named = {_identity(job.columns): job for job in jobs}
+        summary = StoreTables(reader.runs, named.values(), reader.catalog.quantiles()).summary()
         rows = {_identity(row): row for row in summary.iter_rows(named=True)}
         labels = _labels([named[identity] for identity in rows])
         self.every = [
             Result(*label, named[identity], row)
             for (identity, row), label in zip(rows.items(), labels, strict=True)
         ]
-        settings: dict[tuple[str, str], Setting] = {}
+        contests: dict[tuple[str, str], Contest] = {}
         self._numbers: dict[str, int] = {}
         for result in self.every:
             self._numbers.setdefault(result.policy, len(self._numbers))
             key = result.summary["scenario"], result.summary["scenario_id"]
             parent = parents.get(_identity(result.summary))
-            settings.setdefault(key, Setting(result.scenario, parent)).results.append(result)
-        for setting in settings.values():
-            setting.results.sort(key=lambda result: result[TAIL].value)
+            contests.setdefault(key, Contest(result.scenario, parent)).results.append(result)
+        for contest in contests.values():
+            contest.results.sort(key=lambda result: result[BAD_CASE].value)
         # A held-out scenario stands just before the one that it answers for.
-        subjects = dict.fromkeys(setting.subject for setting in settings.values())
+        subjects = dict.fromkeys(contest.subject for contest in contests.values())
         place = {subject: number for number, subject in enumerate(subjects)}
-        self.settings = sorted(settings.values(), key=lambda s: (place[s.subject], not s.parent))
+        self.contests = sorted(contests.values(), key=lambda s: (place[s.subject], not s.parent))
 
-    def matching(self, name: str | None) -> list[Setting]:
+    def matching(self, name: str | None) -> list[Contest]:
         """The scenarios with this label or, failing that, this name. All of them for None."""
-        if not self.settings:
+        if not self.contests:
             raise InputError(f"The store {self.reader.path} holds no runs to compare yet.")
-        found = [setting for setting in self.settings if name in (None, setting.label)]
-        found = found or [s for s in self.settings if s.columns["scenario"] == name]
+        found = [contest for contest in self.contests if name in (None, contest.label)]
+        found = found or [s for s in self.contests if s.columns["scenario"] == name]
         found = found or self._held_out_of(name)
         if not found:
-            labels = (setting.label for setting in self.settings)
+            labels = (contest.label for contest in self.contests)
             raise InputError(f"Unknown scenario {name!r}. {suggest(name, labels)}")
         return found
 
-    def _held_out_of(self, name: str | None) -> list[Setting]:
-        return [s for s in self.settings if s.parent and name in (s.parent.name, s.parent.label)]
+    def _held_out_of(self, name: str | None) -> list[Contest]:
+        return [s for s in self.contests if s.parent and name in (s.parent.name, s.parent.label)]
 
-    def with_held_out(self, name: str) -> list[Setting]:
+    def with_held_out(self, name: str) -> list[Contest]:
         """The matching scenarios, and those that answer for them."""
         found = self.matching(name)
-        ids = {setting.columns["scenario_id"] for setting in found}
-        answering = [s for s in self.settings if s.parent and s.parent.id in ids]
+        ids = {contest.columns["scenario_id"] for contest in found}
+        answering = [s for s in self.contests if s.parent and s.parent.id in ids]
         return found + answering + self._held_out_of(name)
 
-    def setting(self, name: str | None) -> Setting:
+    def contest(self, name: str | None) -> Contest:
         first, *others = found = self.matching(name)
         if others:
-            choices = suggest("", (setting.label for setting in found))
+            choices = suggest("", (contest.label for contest in found))
             raise InputError(f"This figure shows one scenario, and {len(found)} match. {choices}")
         return first
 
@@ -151,32 +151,32 @@ class Results:
         distinct = len(set(numbers)) == len(numbers) and max(numbers) < looks
         return numbers if distinct else list(range(len(policies)))
 
-    def shared_runs(self, *results: Result, most: int) -> list[Tile]:
-        """The largest rectangle of runs that all have, cut down to `most`, as the first's tiles."""
+    def shared_runs(self, *results: Result, most: int) -> list[BlockRow]:
+        """The largest rectangle of runs that all have, cut down to `most`, as the first's rows."""
         stored = self.reader.stored
-        first, *others = (result.entry.pair for result in results)
+        first, *others = (result.job.job_id for result in results)
         blocks = [Block(*first, i, seeds) for i, spans in stored.bands(first) for seeds in spans]
-        for pair in others:
-            blocks = [part for b in blocks for part in stored.holds(Block(*pair, *b[2:]))]
+        for job_id in others:
+            blocks = [part for b in blocks for part in stored.holds(Block(*job_id, *b[2:]))]
         seeds_of: dict[range, Spans] = defaultdict(tuple)
         for block in blocks:
             seeds_of[block.instances] += (block.seeds,)
-        alike: dict[Spans, list[Tile]] = defaultdict(list)
+        alike: dict[Spans, list[BlockRow]] = defaultdict(list)
         for instances, spans in seeds_of.items():
-            alike[spans].append(Tile(first, instances, spans))
-        tiles = max(alike.values(), key=lambda same: sum(t.runs for t in same), default=[])
-        kept, room = [], max(1, most // tiles[0].shape[1]) if tiles else 0
-        for tile in tiles:
+            alike[spans].append(BlockRow(first, instances, spans))
+        rows = max(alike.values(), key=lambda same: sum(t.runs for t in same), default=[])
+        kept, room = [], max(1, most // rows[0].shape[1]) if rows else 0
+        for row in rows:
             if room > 0:
-                kept.append(tile._replace(instances=tile.instances[:room]))
-            room -= len(tile.instances)
+                kept.append(row._replace(instances=row.instances[:room]))
+            room -= len(row.instances)
         return kept
 
-    def regrets(self, results: Sequence[Result], tiles: Sequence[Tile]) -> Iterator[np.ndarray]:
-        """Each result's [instances, seeds] on these tiles. Small ones are read together."""
-        step = max(1, FILE_RUNS // sum(tile.runs for tile in tiles))
+    def regrets(self, results: Sequence[Result], rows: Sequence[BlockRow]) -> Iterator[np.ndarray]:
+        """Each result's [instances, seeds] on these rows. Small ones are read together."""
+        step = max(1, FILE_RUNS // sum(row.runs for row in rows))
         for start in range(0, len(results), step):
-            pairs = [result.entry.pair for result in results[start : start + step]]
-            wanted = [tile._replace(pair=pair) for pair in pairs for tile in tiles]
+            job_ids = [result.job.job_id for result in results[start : start + step]]
+            wanted = [row._replace(job_id=job_id) for job_id in job_ids for row in rows]
             parts = self.reader.runs.gather(wanted, "regret")
-            yield from np.split(np.concatenate(parts), len(pairs))
+            yield from np.split(np.concatenate(parts), len(job_ids))

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from mabi_dist.store.catalog import Entry
+from mabi_dist.store.catalog import StoredJob
 from mabi_dist.store.studies import HELD_OUT, Study
 
 _HELD_OUT = f", {HELD_OUT}"
@@ -19,7 +19,7 @@ class Parent(NamedTuple):
     label: str
 
 
-def _renamed(entry: Entry, study: str, scenario: str, label: str, policy: str) -> Entry:
+def _renamed(entry: StoredJob, study: str, scenario: str, label: str, policy: str) -> StoredJob:
     columns = {"study": study, "scenario": scenario, "scenario_label": label}
     columns |= {"policy": policy, "policy_label": policy}
     names = {
@@ -29,14 +29,14 @@ def _renamed(entry: Entry, study: str, scenario: str, label: str, policy: str) -
 
 
 def held_out_entries(
-    studies: Sequence[Study], entries: Sequence[Entry]
-) -> Iterator[tuple[Entry, Parent]]:
+    studies: Sequence[Study], entries: Sequence[StoredJob]
+) -> Iterator[tuple[StoredJob, Parent]]:
     """Each study's winner and its own baselines, under scenario names that tell studies apart.
 
     The catalog cannot say which those are: runs that two studies share bear the later one's
     tags, and a study that was given more trials leaves its earlier winner behind.
     """
-    stored = {entry.pair: entry for entry in entries if entry.columns.get("phase") == "held-out"}
+    stored = {entry.job_id: entry for entry in entries if entry.columns.get("phase") == "held-out"}
     found = [
         (study.id, policy, entry, each)
         for study in studies

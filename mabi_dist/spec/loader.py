@@ -18,6 +18,7 @@ from mabi_dist.spec.jobs import Job, make_job
 from mabi_dist.spec.plugins import is_plugin
 from mabi_dist.spec.scenarios import Setting
 from mabi_dist.spec.section import Section
+from mabi_dist.stats.quantiles import DEFAULT_QUANTILES
 
 log = logging.getLogger(__name__)
 
@@ -75,7 +76,7 @@ def _quantiles(root: Section) -> tuple[float, ...]:
             raise root.error("quantiles", cause)
     if len(asked) > 100:
         raise root.error("quantiles", f"{len(asked)} are past the limit of 100")
-    return tuple(sorted({0.5, 0.95, 0.99, *asked}))
+    return tuple(sorted({*DEFAULT_QUANTILES, *asked}))
 
 
 def _one_or_many(root: Section, key: str, default: Any) -> list[Any]:

@@ -5,16 +5,16 @@ from functools import lru_cache
 
 import numpy as np
 
-TAIL = 0.025  # the chance of a miss on each side
+MISS = 0.025  # the chance of a miss on each side
 Z = 1.959963984540054
 
 
 def student(df: int) -> float:
-    """Student's t at 1 − TAIL, to 0.2%: Abramowitz and Stegun 26.7.5, and closed forms."""
+    """Student's t at 1 − MISS, to 0.2%: Abramowitz and Stegun 26.7.5, and closed forms."""
     if df == 1:
-        return 1 / math.tan(math.pi * TAIL)
+        return 1 / math.tan(math.pi * MISS)
     if df == 2:
-        return (1 - 2 * TAIL) / math.sqrt(2 * TAIL * (1 - TAIL))
+        return (1 - 2 * MISS) / math.sqrt(2 * MISS * (1 - MISS))
     terms = (
         Z,
         (Z**3 + Z) / 4,
@@ -27,7 +27,7 @@ def student(df: int) -> float:
 
 @lru_cache(maxsize=1024)
 def upper_rank(n: int, level: float) -> int:
-    """The least index into n sorted draws that lies below the quantile with chance ≤ TAIL.
+    """The least index into n sorted draws that lies below the quantile with chance ≤ MISS.
 
     It is n when even the largest draw does so more often. This is a binomial quantile.
     """
@@ -36,7 +36,7 @@ def upper_rank(n: int, level: float) -> int:
     steps = np.log((n - counts[:-1]) / counts[1:] * (level / (1 - level)))
     log_mass = np.concatenate([[0.0], steps.cumsum()])
     mass = np.exp(log_mass - log_mass.max()).cumsum()
-    return int(counts[np.searchsorted(mass, (1 - TAIL) * mass[-1])])
+    return int(counts[np.searchsorted(mass, (1 - MISS) * mass[-1])])
 
 
 def scale_margin(k: int) -> float:

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mabi_dist.stats.critical import TAIL, Z, scale_margin, student, upper_rank
+from mabi_dist.stats.critical import MISS, Z, scale_margin, student, upper_rank
 
 DEFAULT_QUANTILES = (0.5, 0.95, 0.99)
 ENDS = ("", "_lo", "_hi")  # of the names of an estimate's columns
@@ -119,7 +119,7 @@ def _upper_side(ordered: np.ndarray, level: float) -> tuple[np.ndarray, np.ndarr
     excesses = _excesses(ordered)
     scale, depth = excesses.mean(axis=1), -math.log1p(-level)
     beyond = max(0, depth - math.log(n + 1))
-    unlucky = depth + math.log1p(-(TAIL ** (1 / n)))
+    unlucky = depth + math.log1p(-(MISS ** (1 / n)))
     limit = ordered[:, -1] + unlucky * scale_margin(excesses.shape[1]) * scale
     return outer + beyond * scale, limit
 

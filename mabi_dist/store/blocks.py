@@ -4,12 +4,12 @@ from bisect import bisect_right
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-Pair = tuple[str, str]  # (scenario_id, policy_id)
+JobId = tuple[str, str]  # (scenario_id, policy_id)
 Spans = tuple[range, ...]  # sorted, with gaps between them
 
 
 class Block(NamedTuple):
-    """A rectangle of one scenario's and policy's runs."""
+    """A rectangle of one job's runs."""
 
     scenario_id: str
     policy_id: str
@@ -17,8 +17,12 @@ class Block(NamedTuple):
     seeds: range
 
     @property
-    def pair(self) -> Pair:
+    def job_id(self) -> JobId:
         return self.scenario_id, self.policy_id
+
+    @property
+    def pair(self) -> JobId:
+        return self.job_id
 
     @property
     def runs(self) -> int:
@@ -30,7 +34,7 @@ class Block(NamedTuple):
 
     def to_json(self) -> list[str | int]:
         instances, seeds = self.instances, self.seeds
-        return [*self.pair, instances.start, instances.stop, seeds.start, seeds.stop]
+        return [*self.job_id, instances.start, instances.stop, seeds.start, seeds.stop]
 
     @classmethod
     def from_json(cls, items: list) -> "Block":
@@ -61,7 +65,7 @@ def _gaps(spans: Spans, wanted: range) -> Spans:
 
 
 class _Bands:
-    """One pair's runs: `seeds[i]` holds for the instances from `starts[i]` up to the next start.
+    """One job's runs: `seeds[i]` holds for the instances from `starts[i]` up to the next start.
 
     Equal neighbours are always joined, so the form depends on the set alone, not on its history.
     """
@@ -97,45 +101,49 @@ class _Bands:
 _NOTHING = _Bands()
 
 
-class Coverage:
+class RunSet:
     """A set of runs."""
 
     def __init__(self, blocks: Iterable[Block] = ()) -> None:
-        self._pairs: dict[Pair, _Bands] = {}
+        self._jobs: dict[JobId, _Bands] = {}
         for block in blocks:
             self.add(block)
 
     def add(self, block: Block) -> None:
         if block.runs:
-            self._pairs.setdefault(block.pair, _Bands()).add(block.instances, block.seeds)
+            self._jobs.setdefault(block.job_id, _Bands()).add(block.instances, block.seeds)
 
     @property
     def runs(self) -> int:
         return sum(block.runs for block in self.blocks())
 
-    def bands(self, pair: Pair) -> list[tuple[range, Spans]]:
+    def bands(self, job_id: JobId) -> list[tuple[range, Spans]]:
         """Each stretch of instances that have the same seeds, in order."""
-        bands = self._pairs.get(pair, _NOTHING)
+        bands = self._jobs.get(job_id, _NOTHING)
         return [band for band in bands.over(range(bands.starts[-1])) if band[1]]
 
     def blocks(self) -> Iterator[Block]:
-        """The set as disjoint blocks, with the pairs in the order in which they were added."""
-        for pair in self._pairs:
-            for instances, spans in self.bands(pair):
-                yield from (Block(*pair, instances, seeds) for seeds in spans)
+        """The set as disjoint blocks, with the jobs in the order in which they were added."""
+        for job_id in self._jobs:
+            for instances, spans in self.bands(job_id):
+                yield from (Block(*job_id, instances, seeds) for seeds in spans)
 
     def lacks(self, block: Block) -> list[Block]:
         """The part of `block` that is not in the set, as disjoint blocks."""
         return [
-            Block(*block.pair, instances, gap)
-            for instances, spans in self._pairs.get(block.pair, _NOTHING).over(block.instances)
+            Block(*block.job_id, instances, gap)
+            for instances, spans in self._jobs.get(block.job_id, _NOTHING).over(block.instances)
             for gap in _gaps(spans, block.seeds)
         ]
 
     def lacks_of(self, blocks: Iterable[Block]) -> list[Block]:
         """The same for blocks that may overlap each other."""
-        return [gap for block in Coverage(blocks).blocks() for gap in self.lacks(block)]
+        return [gap for block in RunSet(blocks).blocks() for gap in self.lacks(block)]
 
     def holds(self, block: Block) -> list[Block]:
         """The part of `block` that is in the set, as disjoint blocks."""
-        return Coverage(self.lacks(block)).lacks(block)
+        return RunSet(self.lacks(block)).lacks(block)
+
+
+Pair = JobId
+Coverage = RunSet

@@ -6,7 +6,7 @@ import json
 import platform
 import time
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from functools import cache
 from importlib.metadata import version
@@ -16,10 +16,11 @@ from typing import Any, NamedTuple
 import polars as pl
 
 from mabi_dist import __version__
+from mabi_dist.model.policy import POLICY_KEYS
 from mabi_dist.store import files
-from mabi_dist.store.blocks import Block, Pair
+from mabi_dist.store.blocks import Block, JobId
 
-# Every entry has these. A family's own parameters follow them.
+# Every job has these, and format 1 gives each a column. Its other parameters are kept as JSON.
 COLUMNS: dict[str, Any] = {
     **dict.fromkeys(["scenario", "family"], pl.String),
     **dict.fromkeys(["N", "T", "k"], pl.Int64),
@@ -33,46 +34,65 @@ _SCHEMA = {
     **dict.fromkeys(["parameters", "definition", "sweep_id"], pl.String),
     **dict.fromkeys(["listed", "position", "registered"], pl.Int64),
 }
+EARLIER = {"version": "earlier"}
 _METADATA_KEY = "mabi.sweeps"
+_ALPHA_KEY = "verdict_alpha"  # It is kept in the definition, so that all files have one schema.
 
 
 @dataclass(frozen=True)
-class Entry:
-    """One scenario and policy of a spec, and the runs that are wanted of it."""
+class StoredJob:
+    """What a store keeps of a job: its names and parameters, and the runs that are wanted."""
 
     columns: dict[str, Any]
     definition: dict[str, Any]
     instances: range
     seeds: range
+    alpha: float | None = None
+    """The level of the runs' verdicts, if those are wanted. It is part of no id."""
 
     @property
-    def pair(self) -> Pair:
+    def job_id(self) -> JobId:
         return self.columns["scenario_id"], self.columns["policy_id"]
+
+    pair = job_id
 
     @property
     def block(self) -> Block:
-        return Block(*self.pair, self.instances, self.seeds)
+        return Block(*self.job_id, self.instances, self.seeds)
 
     @property
     def is_of_study(self) -> bool:
         return "study" in self.columns
 
 
-class Record(NamedTuple):
-    entry: Entry
+def _with_later_keys(job: StoredJob) -> StoredJob:
+    """A job that was stored before a policy key existed ran with that key's default."""
+    later = {
+        name: key.default
+        for name, key in POLICY_KEYS.items()
+        if not key.original and name not in job.columns
+    }
+    return replace(job, columns=job.columns | later) if later else job
+
+
+class Listing(NamedTuple):
+    """A job under one name, and when a spec or a study asked for it."""
+
+    job: StoredJob
     sweep_id: str
-    listed: int  # nanoseconds since 1970; a spec's records share it
+    listed: int  # nanoseconds since 1970; a spec's listings share it
     position: int
     registered: int  # later than `listed` if a study has named the same runs since
 
     def row(self) -> tuple:
         """What is stored of it, but for its times and its position."""
-        columns = self.entry.columns
+        columns, alpha = self.job.columns, self.job.alpha
+        asked = {} if alpha is None else {_ALPHA_KEY: alpha}
         return (
             *map(columns.get, COLUMNS),
-            *self.entry.block.to_json()[2:],
+            *self.job.block.to_json()[2:],
             json.dumps({name: value for name, value in columns.items() if name not in COLUMNS}),
-            json.dumps(self.entry.definition),
+            json.dumps(self.job.definition | asked),
             self.sweep_id,
         )
 
@@ -100,83 +120,90 @@ def describe_sweep(
 
 
 class Catalog:
-    """For each pair of ids, the entries of the latest registration that held it.
+    """For each job, its listings in the latest registration that held it.
 
     A study adds its names to those that a sweep gave, and replaces only another study's.
     """
 
     def __init__(self) -> None:
-        self.pairs: dict[Pair, list[Record]] = {}
+        self.listings: dict[JobId, list[Listing]] = {}
         self.sweeps: dict[str, dict[str, Any]] = {}
         self._latest = 0
 
     def update(self, other: "Catalog") -> None:
         """Takes in another catalog. The result does not depend on the order of such calls."""
-        for pair, records in other.pairs.items():
-            if pair not in self.pairs or records[0].registered > self.pairs[pair][0].registered:
-                self.pairs[pair] = records
+        for job_id, listings in other.listings.items():
+            if (
+                job_id not in self.listings
+                or listings[0].registered > self.listings[job_id][0].registered
+            ):
+                self.listings[job_id] = listings
         for sweep_id, sweep in other.sweeps.items():
             if sweep_id not in self.sweeps or sweep["time"] < self.sweeps[sweep_id]["time"]:
                 self.sweeps[sweep_id] = sweep
         self._latest = max(self._latest, other._latest)
 
-    def _append(self, record: Record) -> None:
-        self.pairs.setdefault(record.entry.pair, []).append(record)
-        self._latest = max(self._latest, record.registered)
+    def _append(self, listing: Listing) -> None:
+        self.listings.setdefault(listing.job.job_id, []).append(listing)
+        self._latest = max(self._latest, listing.registered)
 
     def changes(
-        self, entries: Sequence[Entry], sweep_id: str, sweep: dict[str, Any]
+        self, jobs: Sequence[StoredJob], sweep_id: str, sweep: dict[str, Any]
     ) -> "Catalog | None":
-        """What registering `entries` has to write, if anything."""
+        """What registering `jobs` has to write, if anything."""
         new = Catalog()
         now = max(time.time_ns(), self._latest + 1)  # a clock that was set back changes no order
-        for pair in dict.fromkeys(entry.pair for entry in entries if entry.is_of_study):
-            for record in self.pairs.get(pair, ()):
-                if not record.entry.is_of_study:
-                    new._append(record._replace(registered=now))
-        for position, entry in enumerate(entries):
-            new._append(Record(entry, sweep_id, now, position, now))
+        for job_id in dict.fromkeys(job.job_id for job in jobs if job.is_of_study):
+            for listing in self.listings.get(job_id, ()):
+                if not listing.job.is_of_study:
+                    new._append(listing._replace(registered=now))
+        for position, job in enumerate(jobs):
+            new._append(Listing(job, sweep_id, now, position, now))
         if sweep_id not in self.sweeps:
             new.sweeps[sweep_id] = sweep
             return new
         same = all(
-            list(map(Record.row, self.pairs.get(pair, []))) == list(map(Record.row, records))
-            for pair, records in new.pairs.items()
+            list(map(Listing.row, self.listings.get(job_id, [])))
+            == list(map(Listing.row, listings))
+            for job_id, listings in new.listings.items()
         )
-        if same and not any(entry.is_of_study for entry in entries):
+        if same and not any(job.is_of_study for job in jobs):
             is_earlier = self._is_earlier()
-            same = not any(is_earlier(record) for pair in new.pairs for record in self.pairs[pair])
+            same = not any(
+                is_earlier(listing) for job_id in new.listings for listing in self.listings[job_id]
+            )
         return None if same else new
 
-    def _is_earlier(self) -> Callable[[Record], bool]:
-        """Tells whether a record's spec file has since been run without it."""
+    def _is_earlier(self) -> Callable[[Listing], bool]:
+        """Tells whether a listing's spec file has since been run without it."""
 
-        def file(record: Record) -> str | None:
-            sweep = self.sweeps.get(record.sweep_id, {})
-            return None if record.entry.is_of_study else sweep.get("spec_path")
+        def file(listing: Listing) -> str | None:
+            sweep = self.sweeps.get(listing.sweep_id, {})
+            return None if listing.job.is_of_study else sweep.get("spec_path")
 
-        last = {file(record): record.listed for record in self.records()}
-        return lambda record: file(record) is not None and record.listed < last[file(record)]
+        last = {file(listing): listing.listed for listing in self.in_order()}
+        return lambda listing: file(listing) is not None and listing.listed < last[file(listing)]
 
-    def records(self) -> list[Record]:
-        every = (record for records in self.pairs.values() for record in records)
-        return sorted(every, key=lambda record: (record.listed, record.position))
+    def in_order(self) -> list[Listing]:
+        every = (listing for listings in self.listings.values() for listing in listings)
+        return sorted(every, key=lambda listing: (listing.listed, listing.position))
 
-    def entries(self) -> list[Entry]:
-        """Of an entry that its spec no longer has, what is stored stays and no more is wanted."""
+    def jobs(self) -> list[StoredJob]:
+        """Of a job that its spec no longer has, what is stored stays and no more is wanted."""
         is_earlier, none = self._is_earlier(), range(0)
-        return [
-            Entry(each.entry.columns | {"version": "earlier"}, each.entry.definition, none, none)
-            if is_earlier(each)
-            else each.entry
-            for each in self.records()
-        ]
+        jobs = []
+        for listing in self.in_order():
+            job = _with_later_keys(listing.job)
+            if is_earlier(listing):
+                job = replace(job, columns=job.columns | EARLIER, instances=none, seeds=none)
+            jobs.append(job)
+        return jobs
 
     def quantiles(self) -> set[float]:
         return {level for sweep in self.sweeps.values() for level in sweep["quantiles"]}
 
     def encode(self) -> bytes:
-        rows = [(*r.row(), r.listed, r.position, r.registered) for r in self.records()]
+        rows = [(*r.row(), r.listed, r.position, r.registered) for r in self.in_order()]
         buffer = io.BytesIO()
         pl.DataFrame(rows, schema=_SCHEMA, orient="row").write_parquet(
             buffer, metadata={_METADATA_KEY: json.dumps(self.sweeps, sort_keys=True)}
@@ -189,13 +216,16 @@ class Catalog:
         catalog = cls()
         catalog.sweeps = json.loads(pl.read_parquet_metadata(io.BytesIO(data))[_METADATA_KEY])
         for row in pl.read_parquet(data).iter_rows(named=True):
-            entry = Entry(
+            definition = json.loads(row["definition"])
+            alpha = definition.pop(_ALPHA_KEY, None)
+            job = StoredJob(
                 {name: row[name] for name in COLUMNS} | json.loads(row["parameters"]),
-                json.loads(row["definition"]),
+                definition,
                 range(row["instance_start"], row["instance_stop"]),
                 range(row["seed_start"], row["seed_stop"]),
+                alpha,
             )
-            catalog._append(Record(entry, *(row[name] for name in Record._fields[1:])))
+            catalog._append(Listing(job, *(row[name] for name in Listing._fields[1:])))
         return catalog
 
     @classmethod
@@ -206,12 +236,13 @@ class Catalog:
         return catalog
 
 
-def entry_frame(entries: Sequence[Entry]) -> pl.DataFrame:
-    """One row an entry. A parameter that an entry's family lacks is null."""
-    names = dict.fromkeys([*COLUMNS, *(name for entry in entries for name in entry.columns)])
+def job_frame(jobs: Sequence[StoredJob]) -> pl.DataFrame:
+    """One row a job. A parameter that a job's family lacks is null."""
+    names = dict.fromkeys([*COLUMNS, *(name for job in jobs for name in job.columns)])
     return pl.DataFrame(
-        pl.Series(
-            name, [entry.columns.get(name) for entry in entries], COLUMNS.get(name), strict=False
-        )
+        pl.Series(name, [job.columns.get(name) for job in jobs], COLUMNS.get(name), strict=False)
         for name in names
     ).with_columns(pl.col(pl.Null).cast(pl.String))
+
+
+Entry = StoredJob

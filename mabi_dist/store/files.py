@@ -17,7 +17,6 @@ log = logging.getLogger(__name__)
 FORMAT = 1
 RUNS, CATALOG, FAILURES, STUDIES = "runs", "catalog", "failures", "studies"
 SCRATCH, DAMAGED = "tmp", "damaged"
-_SUFFIXES = {RUNS: ".parquet", CATALOG: ".parquet", FAILURES: ".json"}
 # The version is in the name of an empty file, which appears at once and has no bytes to damage.
 _MARKER = re.compile(r"mabi-store\.v(\d+)")
 _LEFT_BY_SYSTEMS = {".DS_Store", "lost+found", "Thumbs.db", ".gitkeep", ".gitignore"}
@@ -76,7 +75,7 @@ def create(root: Path) -> None:
         root.mkdir(parents=True, exist_ok=True)
         (root / f"mabi-store.v{FORMAT}").touch()
         _sync(root.absolute().parent)
-    for folder in (*_SUFFIXES, SCRATCH):
+    for folder in (RUNS, CATALOG, FAILURES, SCRATCH):
         (root / folder).mkdir(exist_ok=True)
     _sync(root)
 
@@ -123,8 +122,25 @@ def write_error(root: Path, error: OSError) -> MabiError:
     )
 
 
+def _suffix(folder: str) -> str:
+    return ".json" if folder == FAILURES else ".parquet"
+
+
+def make_folder(root: Path, folder: str) -> None:
+    """Makes a folder of the store, and those above it, durably."""
+    place = root
+    try:
+        for name in Path(folder).parts:
+            if not (place := place / name).is_dir():
+                place.mkdir()
+                _sync(place.parent)
+    except OSError as error:
+        raise write_error(root, error) from error
+
+
 def publish(root: Path, folder: str, data: bytes) -> Path:
-    target = root / folder / (_checksum(data) + _SUFFIXES[folder])
+    make_folder(root, folder)
+    target = root / folder / (_checksum(data) + _suffix(folder))
     write_atomically(root, target, data)
     return target
 
@@ -142,7 +158,7 @@ def _listing(root: Path, folder: str) -> list[Path]:
     return sorted(
         file
         for file in (root / folder).iterdir()
-        if file.suffix == _SUFFIXES[folder] and not file.name.startswith(".")
+        if file.suffix == _suffix(folder) and not file.name.startswith(".")
     )
 
 

@@ -10,24 +10,28 @@ from mabi_dist.errors import InputError
 from mabi_dist.store import files
 from mabi_dist.store.catalog import Catalog
 from mabi_dist.store.reader import StoreReader
+from mabi_dist.store.shelves import MAIN
 from mabi_dist.store.studies import copy_studies
 from mabi_dist.store.writer import StoreWriter
 
 
 def _check_agreement(a: StoreReader, b: StoreReader) -> None:
-    shared = [part for block in a.stored.blocks() for part in b.stored.holds(block)]
-    for ours, theirs in zip(a.runs.results(shared), b.runs.results(shared), strict=True):
-        for column in ("regret", "reward"):
-            x, y = getattr(ours, column), getattr(theirs, column)
-            if len(different := np.argwhere(x.view(np.int64) != y.view(np.int64))):
-                (row, lane), block = different[0], ours.block
-                names = next(entry.columns for entry in a.entries if entry.pair == block.pair)
+    for shelf in (shelf for shelf in a.runs.shelves if shelf in b.runs.shelves):
+        held = b.runs.held(shelf)
+        shared = [part for block in a.runs.held(shelf).blocks() for part in held.holds(block)]
+        both = (reader.runs.values(shelf, shared) for reader in (a, b))
+        for (block, x), (_, y) in zip(*both, strict=True):
+            # A null agrees with anything: a store may be older than one of the columns.
+            different = (x.view(np.int64) != y.view(np.int64)) & ~np.isnan(x) & ~np.isnan(y)
+            if different.any():
+                column, row, lane = at = tuple(np.argwhere(different)[0])
+                names = next(job.columns for job in a.jobs if job.job_id == block.job_id)
                 raise InputError(
                     f"The stores {a.path} and {b.path} conflict: scenario "
                     f"{names['scenario_label']!r}, policy {names['policy_label']!r}, instance "
-                    f"{block.instances[row]}, seed {block.seeds[lane]} has {column} "
-                    f"{float(x[row, lane])!r} in one and {float(y[row, lane])!r} in the other. "
-                    "Nothing was merged."
+                    f"{block.instances[row]}, seed {block.seeds[lane]} has "
+                    f"{shelf.columns[column].name} {float(x[at])!r} in one and {float(y[at])!r} "
+                    "in the other. Nothing was merged."
                 )
 
 
@@ -44,11 +48,12 @@ def merge_stores(sources: Sequence[Path], target: Path) -> int:
             _check_agreement(held, reader)
         writer.add_catalog(Catalog.union(reader.catalog for reader in (held, *readers)))
         for reader in readers:
-            new = held.stored.lacks_of(reader.stored.blocks())
-            for results in reader.runs.results(new):
-                writer.add(*results)
-                held.stored.add(results.block)
-                added += results.block.runs
+            for shelf in reader.runs.shelves:
+                new = writer.lacks(shelf, reader.runs.held(shelf).blocks())
+                for part in reader.runs.values(shelf, new):
+                    writer.shelve(shelf, part)
+                if shelf == MAIN:
+                    added += sum(block.runs for block in new)
             for failure in reader.failures:
                 writer.record_failure(*failure)
             copy_studies(reader.path, target)

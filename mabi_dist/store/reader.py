@@ -4,11 +4,11 @@ import logging
 from functools import cached_property
 
 from mabi_dist.store import files
-from mabi_dist.store.blocks import Coverage
-from mabi_dist.store.catalog import Catalog, Entry
+from mabi_dist.store.blocks import RunSet
+from mabi_dist.store.catalog import Catalog, StoredJob
 from mabi_dist.store.failures import Failure
-from mabi_dist.store.runs import Runs
-from mabi_dist.store.tables.building import Tables
+from mabi_dist.store.runs import StoredRuns
+from mabi_dist.store.tables.building import StoreTables
 
 log = logging.getLogger(__name__)
 
@@ -17,11 +17,11 @@ class StoreReader:
     def __init__(self, store: files.Location, on_damage: files.OnDamage = files.refuse) -> None:
         self.path = root = files.existing(store)
         # Runs come first: their names are always written before them.
-        self.runs = Runs(root, on_damage)
+        self.runs = StoredRuns(root, on_damage)
         self.catalog = Catalog.union(
             files.load_folder(root, files.CATALOG, Catalog.load, on_damage).values()
         )
-        self.stored: Coverage = self.runs.coverage(self.runs.pairs)
+        self.stored: RunSet = self.runs.held()
         self._failures = files.load_folder(root, files.FAILURES, Failure.load, on_damage).values()
 
     @cached_property
@@ -31,9 +31,9 @@ class StoreReader:
         return sorted(standing, key=lambda failure: failure.block.to_json())
 
     @cached_property
-    def entries(self) -> list[Entry]:
-        """The catalog's entries, and stand-ins for runs whose names were in a damaged file."""
-        nameless = [pair for pair in self.runs.pairs if pair not in self.catalog.pairs]
+    def jobs(self) -> list[StoredJob]:
+        """The catalog's jobs, and stand-ins for runs whose names were in a damaged file."""
+        nameless = [job_id for job_id in self.runs.job_ids if job_id not in self.catalog.listings]
         if nameless:
             log.warning(
                 "The names of %d scenario and policy pairs in %s were lost, so they go by their "
@@ -44,19 +44,21 @@ class StoreReader:
         stand_ins = [
             {
                 kind + suffix: identity
-                for kind, identity in zip(("scenario", "policy"), pair, strict=True)
+                for kind, identity in zip(("scenario", "policy"), job_id, strict=True)
                 for suffix in ("", "_label", "_id")
             }
-            for pair in nameless
+            for job_id in nameless
         ]
-        named = (e for e in self.catalog.entries() if e.block.runs or self.stored.bands(e.pair))
-        return [*named, *(Entry(columns, {}, range(0), range(0)) for columns in stand_ins)]
+        named = (
+            job for job in self.catalog.jobs() if job.block.runs or self.stored.bands(job.job_id)
+        )
+        return [*named, *(StoredJob(columns, {}, range(0), range(0)) for columns in stand_ins)]
 
     @cached_property
-    def tables(self) -> Tables:
-        return Tables(self.runs, self.entries, self.catalog.quantiles())
+    def tables(self) -> StoreTables:
+        return StoreTables(self.runs, self.jobs, self.catalog.quantiles())
 
     @cached_property
-    def unfinished(self) -> Coverage:
+    def unfinished(self) -> RunSet:
         """The runs that are wanted and not stored."""
-        return Coverage(self.stored.lacks_of(entry.block for entry in self.entries))
+        return RunSet(self.runs.missing(self.jobs))

@@ -3,7 +3,7 @@
 import io
 import json
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import lru_cache
 from itertools import accumulate
 from pathlib import Path
@@ -13,96 +13,49 @@ import numpy as np
 import polars as pl
 
 from mabi_dist.store import files
-from mabi_dist.store.blocks import Block, Coverage, Pair, Spans, offsets, overlap
-from mabi_dist.store.catalog import Entry
+from mabi_dist.store.batches import BlockRow, batches, cut_block, numbers
+from mabi_dist.store.blocks import Block, JobId, RunSet, offsets, overlap
+from mabi_dist.store.catalog import StoredJob
+from mabi_dist.store.shelves import MAIN, Shelf, find_shelves, shelf_of, shelves_for, to_series
 
-FILE_RUNS = 1 << 20  # what a writer buffers, and a reader takes at a time
 SMALL_RUNS = 1 << 18  # a file with fewer runs may be compacted away; a larger one stays
 _ROW_GROUP = 1 << 16
 _METADATA_KEY = "mabi.blocks"
 
 
-class Results(NamedTuple):
+class BlockValues(NamedTuple):
     block: Block
-    reward: np.ndarray  # [instances, seeds]
-    regret: np.ndarray  # [instances, seeds]
+    values: np.ndarray  # [a shelf's columns, instances, seeds]
+
+    def part(self, block: Block) -> "BlockValues":
+        return BlockValues(block, self.values[:, *block.within(self.block)].copy())
 
 
-class Tile(NamedTuple):
-    """Instances that have the same seeds. Its values are one [instances, seeds] array."""
-
-    pair: Pair
-    instances: range
-    seeds: Spans
-
-    @property
-    def shape(self) -> tuple[int, int]:
-        return len(self.instances), sum(map(len, self.seeds))
-
-    @property
-    def runs(self) -> int:
-        return len(self.instances) * self.shape[1]
-
-    @classmethod
-    def of(cls, block: Block) -> "Tile":
-        return cls(block.pair, block.instances, (block.seeds,))
-
-
-def cut(tile: Tile) -> Iterator[Tile]:
-    """Parts of at most FILE_RUNS runs, or of one instance: statistics need all of its seeds."""
-    step = max(1, min(FILE_RUNS // tile.shape[1], _ROW_GROUP))
-    for start in range(0, len(tile.instances), step):
-        yield tile._replace(instances=tile.instances[start : start + step])
-
-
-def batches(tiles: Sequence[Tile]) -> Iterator[slice]:
-    """Stretches of `tiles` that are worth one pass over the files."""
-    start = runs = 0
-    for index, tile in enumerate(tiles):
-        if runs and runs + tile.runs > FILE_RUNS:
-            yield slice(start, index)
-            start, runs = index, 0
-        runs += tile.runs
-    if runs:
-        yield slice(start, len(tiles))
-
-
-def numbers(tiles: Iterable[Tile]) -> dict[str, np.ndarray]:
-    """The instance and the seed of each run, in the order of the tiles' values."""
-    instances, seeds = [], []
-    for tile in tiles:
-        row = np.concatenate([np.arange(span.start, span.stop) for span in tile.seeds])
-        instances.append(np.arange(tile.instances.start, tile.instances.stop).repeat(row.size))
-        seeds.append(np.tile(row, len(tile.instances)))
-    return {"instance": np.concatenate(instances), "seed": np.concatenate(seeds)}
-
-
-def encode(results: Iterable[Results]) -> bytes:
-    """The Parquet file of these disjoint results."""
+def encode(shelf: Shelf, parts: Iterable[BlockValues]) -> bytes:
+    """The Parquet file of these disjoint blocks."""
     ordered = sorted(
-        results, key=lambda r: (r.block.pair, r.block.seeds.start, r.block.instances.start)
+        parts, key=lambda p: (p.block.job_id, p.block.seeds.start, p.block.instances.start)
     )
     blocks: list[Block] = []
-    for block, _, _ in ordered:
+    for block, _ in ordered:
         last = blocks[-1] if blocks else block
         follows = last.instances.stop == block.instances.start
-        if follows and (last.pair, last.seeds) == (block.pair, block.seeds):
+        if follows and (last.job_id, last.seeds) == (block.job_id, block.seeds):
             blocks[-1] = last._replace(instances=range(last.instances.start, block.instances.stop))
         else:
             blocks.append(block)
     ids = pl.DataFrame(
-        [block.pair for block in blocks],
+        [block.job_id for block in blocks],
         schema={"scenario_id": pl.Categorical, "policy_id": pl.Categorical},
         orient="row",
     )
     rows = np.arange(len(blocks), dtype=np.uint32).repeat([block.runs for block in blocks])
-    columns = {
-        **numbers(map(Tile.of, blocks)),
-        "reward": np.concatenate([result.reward.ravel() for result in ordered]),
-        "regret": np.concatenate([result.regret.ravel() for result in ordered]),
-    }
+    columns = [pl.Series(*column) for column in numbers(map(BlockRow.of, blocks)).items()]
+    for index, column in enumerate(shelf.columns):
+        values = np.concatenate([part.values[index] for part in ordered], axis=None)
+        columns.append(to_series(column, values))
     buffer = io.BytesIO()
-    ids[rows].hstack(pl.DataFrame(columns)).write_parquet(
+    ids[rows].hstack(columns).write_parquet(
         buffer,
         compression="zstd",
         compression_level=1,
@@ -131,15 +84,20 @@ class RunFile:
         self._bytes = path.read_bytes() if self.runs < SMALL_RUNS else None
 
     def read(self, column: str, start: int, stop: int) -> np.ndarray:
+        """As floats. They are all NaN if the file is older than the column."""
         source = self.path.absolute() if self._bytes is None else self._bytes
         scan = pl.scan_parquet(source, glob=False, hive_partitioning=False)
-        return scan.select(column).slice(start, stop - start).collect().to_series().to_numpy()
+        try:
+            frame = scan.select(column).slice(start, stop - start).collect()
+        except pl.exceptions.ColumnNotFoundError:
+            return np.full(stop - start, np.nan)
+        return frame.to_series().cast(pl.Float64).to_numpy()
 
-    def results(self) -> Iterator[Results]:
-        columns = [self.read(name, 0, self.runs) for name in ("reward", "regret")]
+    def values(self, shelf: Shelf) -> Iterator[BlockValues]:
+        columns = np.array([self.read(column.name, 0, self.runs) for column in shelf.columns])
         for block, row in zip(self.blocks, self.first_rows, strict=True):
-            shape = len(block.instances), len(block.seeds)
-            yield Results(block, *(c[row : row + block.runs].reshape(shape) for c in columns))
+            shape = -1, len(block.instances), len(block.seeds)
+            yield BlockValues(block, columns[:, row : row + block.runs].reshape(shape))
 
 
 class _Copy(NamedTuple):
@@ -168,37 +126,72 @@ def _copy_rows(file: RunFile, column: str, copies: list[_Copy]) -> None:
             target[:] = values[start - first : stop - first].reshape(len(target), -1)[:, seeds]
 
 
-class Runs:
+def lacking(
+    jobs: Iterable[StoredJob], lacks: Callable[[Shelf, list[Block]], list[Block]]
+) -> list[Block]:
+    """The jobs' runs that lack a wanted column, as disjoint blocks in the order of the jobs."""
+    gaps = RunSet()
+    for job in jobs:
+        for shelf in shelves_for(job.alpha):
+            for gap in lacks(shelf, [job.block]):
+                gaps.add(gap)
+    return list(gaps.blocks())
+
+
+class StoredRuns:
     """The runs that a store held at one moment. A run that is in two files counts once."""
 
     def __init__(self, root: Path, on_damage: files.OnDamage = files.refuse) -> None:
-        self.files = list(files.load_folder(root, files.RUNS, RunFile, on_damage).values())
-        self._places: dict[Pair, list[tuple[Block, RunFile, int]]] = defaultdict(list)
-        for file in self.files:
-            for block, row in zip(file.blocks, file.first_rows, strict=True):
-                self._places[block.pair].append((block, file, row))
+        self.shelves = {
+            shelf: list(files.load_folder(root, shelf.folder, RunFile, on_damage).values())
+            for shelf in find_shelves(root)
+        }
+        self._places: dict[tuple[Shelf, JobId], list[tuple[Block, RunFile, int]]] = {}
+        for shelf, shelved in self.shelves.items():
+            for file in shelved:
+                for block, row in zip(file.blocks, file.first_rows, strict=True):
+                    self._places.setdefault((shelf, block.job_id), []).append((block, file, row))
+        self._held: dict[Shelf, RunSet] = {}
 
     @property
-    def pairs(self) -> list[Pair]:
-        return sorted(self._places)
+    def files(self) -> list[RunFile]:
+        return [file for shelved in self.shelves.values() for file in shelved]
 
-    def coverage(self, pairs: Iterable[Pair]) -> Coverage:
-        return Coverage(
-            block for pair in dict.fromkeys(pairs) for block, _, _ in self._places.get(pair, [])
-        )
+    @property
+    def job_ids(self) -> list[JobId]:
+        return sorted(job_id for shelf, job_id in self._places if shelf == MAIN)
 
-    def gather(self, tiles: Sequence[Tile], column: str) -> list[np.ndarray]:
-        """The values of tiles that the store holds in full."""
-        arrays = [np.empty(tile.shape) for tile in tiles]
+    def held(self, shelf: Shelf = MAIN) -> RunSet:
+        """The runs that have a shelf's columns."""
+        if shelf not in self._held:
+            blocks = [block for file in self.shelves.get(shelf, ()) for block in file.blocks]
+            self._held[shelf] = RunSet(sorted(blocks, key=lambda block: block.job_id))
+        return self._held[shelf]
+
+    def missing(self, jobs: Iterable[StoredJob]) -> list[Block]:
+        return lacking(jobs, lambda shelf, blocks: self.held(shelf).lacks_of(blocks))
+
+    def read(
+        self, blocks: Iterable[Block], column: str, alpha: float | None = None
+    ) -> list[np.ndarray]:
+        """Each block's [instances, seeds] of one column, with NaN for runs that lack it."""
+        return self.gather([BlockRow.of(block) for block in blocks], column, alpha)
+
+    def gather(
+        self, rows: Sequence[BlockRow], column: str, alpha: float | None = None
+    ) -> list[np.ndarray]:
+        """The same for instances whose seeds may have gaps."""
+        shelf = shelf_of(column, alpha)
+        arrays = [np.full(row.shape, np.nan) for row in rows]
         copies: dict[RunFile, list[_Copy]] = defaultdict(list)
-        for tile, array in zip(tiles, arrays, strict=True):
-            for block, file, row in self._places[tile.pair]:
-                if not (instances := overlap(block.instances, tile.instances)):
+        for row, array in zip(rows, arrays, strict=True):
+            for block, file, first in self._places.get((shelf, row.job_id), ()):
+                if not (instances := overlap(block.instances, row.instances)):
                     continue
-                start = row + (instances.start - block.instances.start) * len(block.seeds)
+                start = first + (instances.start - block.instances.start) * len(block.seeds)
                 stop = start + len(instances) * len(block.seeds)
-                rest = array[offsets(instances, tile.instances)]
-                for span in tile.seeds:
+                rest = array[offsets(instances, row.instances)]
+                for span in row.seeds:
                     if seeds := overlap(block.seeds, span):
                         target = rest[:, offsets(seeds, span)]
                         copies[file].append(_Copy(start, stop, offsets(seeds, block.seeds), target))
@@ -207,25 +200,21 @@ class Runs:
             _copy_rows(file, column, wanted)
         return arrays
 
-    def results(self, blocks: Iterable[Block]) -> Iterator[Results]:
-        """The values of blocks that the store holds in full, in parts of a bounded size."""
-        tiles = [
-            part
-            for block in blocks
-            for start in range(0, len(block.seeds), FILE_RUNS)
-            for part in cut(Tile.of(block._replace(seeds=block.seeds[start : start + FILE_RUNS])))
-        ]
-        for batch in batches(tiles):
-            rewards, regrets = (self.gather(tiles[batch], name) for name in ("reward", "regret"))
-            for tile, reward, regret in zip(tiles[batch], rewards, regrets, strict=True):
-                pair, instances, (seeds,) = tile
-                yield Results(Block(*pair, instances, seeds), reward, regret)
+    def values(self, shelf: Shelf, blocks: Iterable[Block]) -> Iterator[BlockValues]:
+        """All of a shelf's columns for these blocks, in parts of a bounded size."""
+        rows = [row for block in blocks for row in cut_block(block)]
+        for batch in batches(rows):
+            columns = [self.gather(rows[batch], c.name, shelf.alpha) for c in shelf.columns]
+            for (job_id, instances, (seeds,)), *values in zip(rows[batch], *columns, strict=True):
+                yield BlockValues(Block(*job_id, instances, seeds), np.array(values))
 
 
-def missing(path: files.Location, entries: Iterable[Entry]) -> list[Block]:
+def missing(path: files.Location, jobs: Iterable[StoredJob]) -> list[Block]:
     """What a sweep would have to compute. Writes nothing; the store need not exist."""
     root = Path(path)
     files.exists(root)
-    wanted = [entry.block for entry in entries]
-    runs = Runs(root, files.warn)
-    return runs.coverage(block.pair for block in wanted).lacks_of(wanted)
+    return StoredRuns(root, files.warn).missing(jobs)
+
+
+Runs = StoredRuns
+Tile = BlockRow

@@ -10,12 +10,14 @@ from typing import Self
 import numpy as np
 from filelock import FileLock, Timeout
 
+from mabi_dist.columns import RUN_COLUMNS
 from mabi_dist.errors import MabiError
-from mabi_dist.store import files, runs
-from mabi_dist.store.blocks import Block, Coverage
-from mabi_dist.store.catalog import Catalog, Entry, describe_sweep
+from mabi_dist.store import batches, files, runs
+from mabi_dist.store.blocks import Block, RunSet
+from mabi_dist.store.catalog import Catalog, StoredJob, describe_sweep
 from mabi_dist.store.failures import Failure
-from mabi_dist.store.runs import Results, RunFile, Runs
+from mabi_dist.store.runs import BlockValues, RunFile, StoredRuns
+from mabi_dist.store.shelves import MAIN, Shelf, shelves_for
 
 log = logging.getLogger(__name__)
 
@@ -24,12 +26,77 @@ MOST_SMALL_FILES = 16
 _MOST_BUFFERED_BLOCKS = 1 << 14  # each costs as much memory as about fifty runs
 
 
-def _unseen(results: Results, seen: Coverage) -> list[Results]:
-    """The parts of `results` that `seen` lacked, and now has."""
-    block, reward, regret = results
-    parts = [(part, part.within(block)) for part in seen.lacks(block)]
-    seen.add(block)
-    return [Results(part, reward[at].copy(), regret[at].copy()) for part, at in parts]
+def _unseen(new: BlockValues, seen: RunSet) -> list[BlockValues]:
+    """The parts of `new` that `seen` lacked, and now has."""
+    parts = [new.part(block) for block in seen.lacks(new.block)]
+    seen.add(new.block)
+    return parts
+
+
+def _worth_joining(sizes: dict[Path, int]) -> list[Path]:
+    """The files, less each large one that outweighs all smaller ones together.
+
+    Otherwise a search that adds a little after each trial would rewrite everything again and again.
+    """
+    smallest = sorted(sizes, key=sizes.__getitem__)
+    while len(smallest) > 2 and sizes[smallest[-1]] > sum(sizes[file] for file in smallest[:-1]):
+        smallest.pop()
+    return smallest
+
+
+class _ShelfWriter:
+    """Writes the files of one shelf, and each run once."""
+
+    def __init__(self, root: Path, shelf: Shelf, found: Iterable[RunFile] = ()) -> None:
+        self._root, self._shelf = root, shelf
+        self.stored = RunSet()  # with the buffer
+        self.buffer: list[BlockValues] = []
+        self.buffered_runs = 0
+        self._small: dict[Path, int] = {}  # the runs in each small file
+        # Largest first: a compacted file then makes the parts that outlived it redundant.
+        for file in sorted(found, key=lambda file: -file.runs):
+            if not any(map(self.stored.lacks, file.blocks)):
+                file.path.unlink()
+                continue
+            for block in file.blocks:
+                self.stored.add(block)
+            if file.runs < runs.SMALL_RUNS:
+                self._small[file.path] = file.runs
+
+    def add(self, new: BlockValues) -> None:
+        for part in _unseen(new, self.stored):
+            self.buffer.append(part)
+            self.buffered_runs += part.block.runs
+
+    def flush(self) -> None:
+        if self.buffer:
+            self._publish(self.buffer)
+            self.buffer, self.buffered_runs = [], 0
+        while len(self._small) > MOST_SMALL_FILES:
+            self._join(_worth_joining(self._small))
+
+    def compact(self) -> None:
+        while len(self._small) > 1:
+            self._join(list(self._small))
+
+    def _publish(self, parts: list[BlockValues]) -> Path:
+        file = files.publish(self._root, self._shelf.folder, runs.encode(self._shelf, parts))
+        if (count := sum(part.block.runs for part in parts)) < runs.SMALL_RUNS:
+            self._small[file] = count
+        return file
+
+    def _join(self, small: list[Path]) -> None:
+        """Joins as many of these as fill a file. It is durable before its parts go."""
+        parts, count, seen = [], 0, RunSet()
+        for file in small:
+            if count < batches.FILE_RUNS:
+                parts.append(file)
+                count += self._small[file]
+        values = (values for file in parts for values in RunFile(file).values(self._shelf))
+        joined = self._publish([part for each in values for part in _unseen(each, seen)])
+        for file in set(parts) - {joined}:
+            del self._small[file]
+            file.unlink()
 
 
 class StoreWriter:
@@ -37,11 +104,7 @@ class StoreWriter:
 
     def __init__(self, path: files.Location) -> None:
         self.path = Path(path)
-        self._buffer: list[Results] = []
-        self._buffered_runs = 0
-        self._due = 0.0
-        self._stored = Coverage()  # with the buffer
-        self._small: dict[Path, int] = {}  # the runs in each small file
+        self._due: float | None = None  # of the next flush, while something is buffered
         self._lock = FileLock(self.path / "lock", timeout=0, thread_local=False)
         try:
             files.create(self.path)
@@ -65,9 +128,11 @@ class StoreWriter:
     def __exit__(self, *_exception: object) -> None:
         try:
             self.flush()
-            self._compact_catalog()
+            self._join_catalog(list(self._catalog_files))
             for file, failure in self._failures.items():
-                if not self._stored.lacks(failure.block):
+                listed = self._catalog.listings.get(failure.block.job_id, ())
+                shelves = {MAIN}.union(*(shelves_for(each.job.alpha) for each in listed))
+                if not any(self.lacks(shelf, [failure.block]) for shelf in shelves):
                     file.unlink(missing_ok=True)
         finally:
             self._lock.release()
@@ -76,18 +141,16 @@ class StoreWriter:
         """Reads the store, and finishes what a writer that was killed left undone."""
         shutil.rmtree(self.path / files.SCRATCH)
         (self.path / files.SCRATCH).mkdir()
-        parts = files.load_folder(self.path, files.CATALOG, Catalog.load, self._set_aside)
-        self._catalog, self._catalog_files = Catalog.union(parts.values()), set(parts)
+        self._catalog_files = files.load_folder(
+            self.path, files.CATALOG, Catalog.load, self._set_aside
+        )
+        self._catalog = Catalog.union(self._catalog_files.values())
         self._failures = files.load_folder(self.path, files.FAILURES, Failure.load, self._set_aside)
-        # Largest first: a compacted file then makes the parts that outlived it redundant.
-        for file in sorted(Runs(self.path, self._set_aside).files, key=lambda file: -file.runs):
-            if not any(map(self._stored.lacks, file.blocks)):
-                file.path.unlink()
-                continue
-            for block in file.blocks:
-                self._stored.add(block)
-            if file.runs < runs.SMALL_RUNS:
-                self._small[file.path] = file.runs
+        # The main shelf comes first, so that it is flushed first.
+        self._shelves = {
+            shelf: _ShelfWriter(self.path, shelf, found)
+            for shelf, found in StoredRuns(self.path, self._set_aside).shelves.items()
+        }
 
     def _set_aside(self, file: Path) -> None:
         files.warn(file)
@@ -98,52 +161,71 @@ class StoreWriter:
 
     def register(
         self,
-        entries: Iterable[Entry],
+        jobs: Iterable[StoredJob],
         *,
         name: str,
         spec_text: str,
         spec_path: files.Location | None,
         quantiles: Iterable[float],
     ) -> None:
-        """Records the entries' names, the runs that are wanted of them, and their spec."""
+        """Records the jobs' names, the runs that are wanted of them, and their spec."""
         sweep = describe_sweep(name, spec_text, spec_path, quantiles)
-        if changes := self._catalog.changes(list(entries), *sweep):
+        if changes := self._catalog.changes(list(jobs), *sweep):
             self.add_catalog(changes)
 
     def add_catalog(self, catalog: Catalog) -> None:
-        self._catalog_files.add(files.publish(self.path, files.CATALOG, catalog.encode()))
+        self._catalog_files[files.publish(self.path, files.CATALOG, catalog.encode())] = catalog
         self._catalog.update(catalog)
         if len(self._catalog_files) > MOST_SMALL_FILES:
-            self._compact_catalog()
+            sizes = {file: len(part.listings) for file, part in self._catalog_files.items()}
+            self._join_catalog(_worth_joining(sizes))
 
-    def missing(self, entries: Iterable[Entry]) -> list[Block]:
-        """The entries' runs that are neither stored nor buffered, as disjoint blocks."""
-        return self._stored.lacks_of(entry.block for entry in entries)
+    def _shelf(self, shelf: Shelf) -> _ShelfWriter:
+        if shelf not in self._shelves:
+            self._shelves[shelf] = _ShelfWriter(self.path, shelf)
+        return self._shelves[shelf]
 
-    def add(self, block: Block, reward: np.ndarray, regret: np.ndarray) -> None:
-        """Buffers the runs of `block` that are new. Both arrays are [instances, seeds]."""
-        shape = len(block.instances), len(block.seeds)
-        if not reward.shape == regret.shape == shape:
-            raise ValueError(f"{block} needs arrays of shape {shape}")
-        if not self._buffer:
+    def lacks(self, shelf: Shelf, blocks: Iterable[Block]) -> list[Block]:
+        """The runs among these whose columns of that shelf are neither stored nor buffered."""
+        return self._shelf(shelf).stored.lacks_of(blocks)
+
+    def missing(self, jobs: Iterable[StoredJob]) -> list[Block]:
+        """The jobs' runs that still lack a column that is wanted, as disjoint blocks."""
+        return runs.lacking(jobs, self.lacks)
+
+    def add(self, block: Block, values: np.ndarray, alpha: float | None = None) -> None:
+        """Buffers what is new of `block`.
+
+        `values` is [columns, instances, seeds] or [columns, runs]. It has the columns of every run
+        and, if `alpha` is given, those of the verdict, in the order of their declaration.
+        """
+        shelves = shelves_for(alpha)
+        given = [column for column in RUN_COLUMNS if any(column.group == s.group for s in shelves)]
+        shape = len(given), len(block.instances), len(block.seeds)
+        if np.shape(values) not in (shape, (len(given), block.runs)):
+            raise ValueError(f"{block} needs values of shape {shape}, not {np.shape(values)}")
+        values = np.asarray(values, np.float64).reshape(shape)
+        for shelf in shelves:
+            rows = [column.group == shelf.group for column in given]
+            self.shelve(shelf, BlockValues(block, values[rows]))
+
+    def shelve(self, shelf: Shelf, new: BlockValues) -> None:
+        """Buffers what is new of one shelf's columns."""
+        writer = self._shelf(shelf)
+        writer.add(new)
+        if self._due is None and writer.buffer:
             self._due = time.monotonic() + FLUSH_SECONDS
-        results = Results(block, np.asarray(reward, np.float64), np.asarray(regret, np.float64))
-        for part in _unseen(results, self._stored):
-            self._buffer.append(part)
-            self._buffered_runs += part.block.runs
-        if self._buffered_runs >= runs.FILE_RUNS or len(self._buffer) >= _MOST_BUFFERED_BLOCKS:
+        if writer.buffered_runs >= batches.FILE_RUNS or len(writer.buffer) >= _MOST_BUFFERED_BLOCKS:
             self.flush()
 
     def flush(self) -> None:
         """Makes everything that was added durable, and visible to readers."""
-        if self._buffer:
-            self._publish(self._buffer)
-            self._buffer, self._buffered_runs = [], 0
-        if len(self._small) > MOST_SMALL_FILES:
-            self.compact()
+        for writer in self._shelves.values():
+            writer.flush()
+        self._due = None
 
     def flush_if_due(self) -> None:
-        if self._buffer and time.monotonic() >= self._due:
+        if self._due is not None and time.monotonic() >= self._due:
             self.flush()
 
     def record_failure(self, block: Block, message: str, traceback: str, command: str) -> None:
@@ -156,36 +238,16 @@ class StoreWriter:
                 file.unlink()
         self._failures[new] = failure
 
-    def _publish(self, results: list[Results]) -> Path:
-        file = files.publish(self.path, files.RUNS, runs.encode(results))
-        if (count := sum(part.block.runs for part in results)) < runs.SMALL_RUNS:
-            self._small[file] = count
-        return file
-
     def compact(self) -> None:
-        """Joins the small files of runs. Each joined file is durable before its parts go."""
-        while len(self._small) > 1:
-            parts, count = [], 0
-            for file, size in self._small.items():
-                if count < runs.FILE_RUNS:
-                    parts.append(file)
-                    count += size
-            seen = Coverage()
-            joined = self._publish(
-                [
-                    unseen
-                    for file in parts
-                    for results in RunFile(file).results()
-                    for unseen in _unseen(results, seen)
-                ]
-            )
-            for file in set(parts) - {joined}:
-                del self._small[file]
-                file.unlink()
+        """Joins all small files of runs."""
+        for writer in self._shelves.values():
+            writer.compact()
 
-    def _compact_catalog(self) -> None:
-        if len(self._catalog_files) > 1:
-            joined = files.publish(self.path, files.CATALOG, self._catalog.encode())
-            parts, self._catalog_files = self._catalog_files - {joined}, {joined}
-            for file in parts:
+    def _join_catalog(self, parts: list[Path]) -> None:
+        if len(parts) > 1:
+            catalog = Catalog.union(self._catalog_files[file] for file in parts)
+            joined = files.publish(self.path, files.CATALOG, catalog.encode())
+            self._catalog_files[joined] = catalog
+            for file in set(parts) - {joined}:
+                del self._catalog_files[file]
                 file.unlink()

@@ -34,7 +34,7 @@ class Sheet:
 
     def fill(self, block: Block, regrets: np.ndarray) -> None:
         instances = overlap(block.instances, self.block.instances)
-        shared = Block(*block.pair, instances, overlap(block.seeds, self.block.seeds))
+        shared = Block(*block.job_id, instances, overlap(block.seeds, self.block.seeds))
         if shared.runs:
             self.regrets[shared.within(self.block)] = regrets[shared.within(block)]
 
@@ -46,10 +46,10 @@ class _CopyingWriter(StoreWriter):
         super().__init__(path)
         self.sheets: dict[Pair, list[Sheet]] = defaultdict(list)
 
-    def add(self, block: Block, reward: np.ndarray, regret: np.ndarray) -> None:
-        super().add(block, reward, regret)
+    def add(self, block: Block, values: np.ndarray, alpha: float | None = None) -> None:
+        super().add(block, values, alpha)
         for sheet in self.sheets.get(block.pair, ()):
-            sheet.fill(block, regret)
+            sheet.fill(block, values[1].reshape(len(block.instances), -1))
 
 
 class Bench:

@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 
 import mabi_dist
@@ -53,7 +54,7 @@ def invent(tmp_path):
                 values = regrets(job)
                 instances, seeds = map(range, values.shape)
                 block = entry(job).block._replace(instances=instances, seeds=seeds)
-                writer.add(block, -values, values)
+                writer.add(block, np.array([-values, values]))
         return tmp_path / "store"
 
     return store

@@ -57,6 +57,25 @@ def test_the_fan_ends_at_the_stored_median(swept):
     np.testing.assert_allclose(ends, [[10, median] for median in medians])
 
 
+def test_the_fans_bands_end_at_the_quantiles_that_its_legend_names(swept):
+    figure = figures.regret_over_time(swept, scenario=LABEL)
+    assert [text.get_text() for text in figure.legends[0].texts] == [
+        "median",
+        "25–75%",
+        "5–95% of runs",
+    ]
+    handles = figure.legends[0].legend_handles[1:]
+    best_first = query(swept, "SELECT design FROM summary WHERE T = 10 ORDER BY q95")["design"]
+    for axes, design in zip(figure.axes, best_first, strict=True):
+        runs = query(swept, f"SELECT regret FROM runs WHERE T = 10 AND design = '{design}'")
+        regrets = runs["regret"].to_numpy().reshape(12, 128)
+        bands = {band.get_alpha(): band.get_paths()[0].vertices for band in axes.collections}
+        for handle, levels in zip(handles, [(0.25, 0.75), (0.05, 0.95)], strict=True):
+            rounds, heights = bands[handle.get_facecolor()[3]].T
+            expected = np.quantile(regrets, levels, axis=1).mean(axis=1)
+            np.testing.assert_allclose(np.unique(heights[rounds == 10]), expected)
+
+
 def test_runs_that_a_replay_does_not_reproduce_are_not_drawn(invent):
     with pytest.raises(MabiError, match="differ from those stored"):
         figures.regret_over_time(invent(lambda job: np.ones((1, 8))))

@@ -91,7 +91,7 @@ def test_a_study_has_its_section_and_its_trials_stay_out_of_the_answer(tuned, tm
     for part in ("The search", "Which parameters matter", "Under stress", "s, held out"):
         assert part in text
     assert all(warning in text for warning in tuning.warnings)
-    assert [setting.label for setting in Results(store).settings] == ["s, held out"]
+    assert [contest.label for contest in Results(store).contests] == ["s, held out"]
 
 
 def test_an_unfinished_study_shows_its_search(tuned, tmp_path, monkeypatch):
@@ -112,7 +112,7 @@ def test_an_unfinished_study_shows_its_search(tuned, tmp_path, monkeypatch):
 
 def test_held_out_runs_answer_for_their_scenario_and_each_study_for_itself(tmp_path, monkeypatch):
     monkeypatch.setattr(page, "MOST_DETAILED", 0)
-    monkeypatch.setattr(page, "_study_section", lambda *_: page.Section("", [], []))
+    monkeypatch.setattr(page, "_study_section", lambda *_: page.Chapter("", [], []))
     market = {"name": "m", "family": "paper", "N": 400, "T": 16, "drift": "positive"}
     policy = {"name": "CR", "design": "rrp", "ell": 8, "r": 1.5}
     spec = {
@@ -138,8 +138,8 @@ def test_held_out_runs_answer_for_their_scenario_and_each_study_for_itself(tmp_p
     assert "tuned has the lowest tail regret in all 2 comparisons." in words(report(store, out))
     results = Results(store)
     for each in (first, second):
-        setting = results.setting(f"m, held out in study {each.folder.name}")
-        shown = {result.policy: result["q95"].value for result in setting.results}
+        contest = results.contest(f"m, held out in study {each.folder.name}")
+        shown = {result.policy: result["q95"].value for result in contest.results}
         assert shown == pytest.approx(dict(each.held_out["policy", "value"].rows()))
 
 

@@ -107,6 +107,26 @@ def test_pairing_finds_a_gap_that_separate_intervals_miss(instances):
         assert paired_difference(a, a, statistic) == (0, 0, 0)
 
 
+@pytest.mark.parametrize("shape", [(1, 30), (30, 1)], ids=["seeds", "instances"])
+@pytest.mark.parametrize("sign", [1, -1])
+def test_the_interval_of_a_mean_is_longer_on_the_side_of_the_skew(shape, sign):
+    draws = sign * np.random.default_rng(0).exponential(size=30)
+    half = stats.t.ppf(0.975, 29) * stats.sem(draws)
+    lean = abs(stats.skew(draws)) * draws.std() * (2 * stats.norm.ppf(0.975) ** 2 + 1) / (6 * 30)
+    value, lo, hi = estimate(draws.reshape(shape), "mean")
+    short, long = [value - lo, hi - value][::sign]
+    assert (short, long) == pytest.approx((half, half + lean), rel=1e-3)
+    assert lean > 0.1 * half
+
+
+@pytest.mark.parametrize("statistic", ["mean", "q50", "q95", "cvar95"])
+def test_swapping_two_policies_mirrors_their_difference(statistic):
+    a, b = np.random.default_rng(0).exponential(size=(2, 6, 100))
+    value, lo, hi = paired_difference(2 * a, b, statistic)
+    assert value == pytest.approx(estimate(2 * a, statistic).value - estimate(b, statistic).value)
+    assert paired_difference(b, 2 * a, statistic) == pytest.approx((-value, -hi, -lo))
+
+
 def test_one_seed_gives_an_interval_for_the_mean_alone():
     regrets = np.array([[1.0], [2.0], [3.0]])
     assert estimate(regrets, "mean").hi == pytest.approx(2 + stats.t.ppf(0.975, 2) / math.sqrt(3))

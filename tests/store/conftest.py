@@ -3,7 +3,7 @@ from dataclasses import dataclass
 import numpy as np
 import pytest
 
-from mabi_dist.store import Block, Entry, StoreWriter
+from mabi_dist.store import Block, StoredJob, StoreWriter
 
 
 @dataclass(frozen=True)
@@ -17,14 +17,14 @@ class Made:
         known |= {"policy": policy, "scenario_label": scenario, "policy_label": policy}
         known |= {"scenario_id": scenario_id, "policy_id": policy_id}
         spans = (n if isinstance(n, range) else range(n) for n in (instances, seeds))
-        return Entry(known | columns, {"master_seed": 0}, *spans)
+        return StoredJob(known | columns, {"master_seed": 0}, *spans)
 
     @staticmethod
     def values(block: Block):
-        salt = sum(map(ord, "".join(block.pair)))
+        salt = sum(map(ord, "".join(block.job_id)))
         phase = np.add.outer(np.array(block.instances) * 1009.0, np.array(block.seeds)) + salt
         regret = (phase * phase * 0.6180339887) % 7
-        return 10 - regret, regret
+        return np.array([10 - regret, regret])
 
     @staticmethod
     def register(writer, entries, quantiles=(0.5, 0.95, 0.99)):
@@ -38,7 +38,7 @@ class Made:
             self.register(writer, entries, **options)
             blocks = writer.missing(entries)
             for block in blocks:
-                writer.add(block, *self.values(block))
+                writer.add(block, self.values(block))
                 writer.flush()
         return blocks
 

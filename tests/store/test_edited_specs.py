@@ -12,7 +12,7 @@ def run(made, store, entries, file="a.yaml", fails=()):
             if block.policy_id in fails:
                 writer.record_failure(block, "NameError", "", "")
             else:
-                writer.add(block, *made.values(block))
+                writer.add(block, made.values(block))
 
 
 def test_a_fixed_plug_in_leaves_nothing_unfinished(made, store, caplog):

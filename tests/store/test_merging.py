@@ -3,7 +3,7 @@ import polars as pl
 import pytest
 
 from mabi_dist import InputError, MabiError, merge, query
-from mabi_dist.store import StoreWriter, runs
+from mabi_dist.store import StoreWriter, batches, runs
 
 ALL_RUNS = "SELECT * FROM runs"
 
@@ -29,14 +29,14 @@ def test_a_merge_holds_each_run_once(halves, store):
 
 def test_an_interrupted_merge_is_finished_by_the_next(halves, store, monkeypatch):
     a, b, whole = halves
-    monkeypatch.setattr(runs, "FILE_RUNS", 50)
+    monkeypatch.setattr(batches, "FILE_RUNS", 50)
     encode, written = runs.encode, []
 
-    def interrupted(results):
+    def interrupted(shelf, results):
         if written:
             raise KeyboardInterrupt
         written.append(results)
-        return encode(results)
+        return encode(shelf, results)
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
         patch.setattr(runs, "encode", interrupted)
@@ -45,16 +45,20 @@ def test_an_interrupted_merge_is_finished_by_the_next(halves, store, monkeypatch
     assert query(store, ALL_RUNS).equals(whole)
 
 
-def test_a_conflict_in_one_bit_is_an_error_and_nothing_is_copied(made, halves, tmp_path, store):
+@pytest.mark.parametrize(("index", "column"), list(enumerate(["reward", "regret"])))
+def test_a_conflict_in_one_bit_is_an_error_and_nothing_is_copied(
+    made, halves, tmp_path, store, index, column
+):
     a, _, _ = halves
     block = made.entry().block
-    reward, regret = made.values(block)
-    regret[1, 7] = np.nextafter(regret[1, 7], 9)
+    values = made.values(block)
+    values[index, 1, 7] = np.nextafter(values[index, 1, 7], 99)
     with StoreWriter(tmp_path / "odd") as writer:
         made.register(writer, [made.entry()])
-        writer.add(block, reward, regret)
-    for sources, into in (([a, tmp_path / "odd"], store), ([tmp_path / "odd"], a)):
-        with pytest.raises(InputError, match=r"conflict.*instance 1, seed 7"):
+        writer.add(block, values)
+    odd, agreeing = tmp_path / "odd", tmp_path / "whole"
+    for sources, into in (([a, odd], store), ([a, agreeing, odd], store), ([odd], a)):
+        with pytest.raises(InputError, match=rf"conflict.*instance 1, seed 7 has {column} "):
             merge(sources, into=into)
     assert not store.exists()
     assert query(a)["runs"].item() == 90

@@ -27,7 +27,7 @@ def test_the_summary_keeps_every_number_and_name(made, store, capsys, monkeypatc
     assert "\x1b" not in out
     assert (max(map(len, out.splitlines())) <= 80) == terminal
     for entry in entries:
-        line = next(line for line in out.splitlines() if f" {entry.pair[1]} " in line)
+        line = next(line for line in out.splitlines() if f" {entry.job_id[1]} " in line)
         for statistic in ("mean", "q95"):
             assert "  ".join(estimate(made.values(entry.block)[1], statistic).texts()) in line
 

@@ -6,8 +6,10 @@ import polars as pl
 import pytest
 
 from mabi_dist import InputError, MabiError, query, status
+from mabi_dist.model.keys import PolicyKey
+from mabi_dist.model.policy import POLICY_KEYS
 from mabi_dist.stats.quantiles import estimate
-from mabi_dist.store import StoreWriter, runs, summarize
+from mabi_dist.store import StoreWriter, batches, runs, summarize
 from mabi_dist.store.studies import encode_trials
 
 TABLES = ["runs", "quantiles", "summary"]
@@ -44,9 +46,9 @@ def test_the_tables_agree_with_polars_on_the_plain_files(made, store):
     assert summary.equals(summarize(store, entries, [0.999]))
 
 
-@pytest.mark.parametrize("file_runs", [100, runs.FILE_RUNS])
+@pytest.mark.parametrize("file_runs", [100, batches.FILE_RUNS])
 def test_layout_and_order_of_arrival_change_no_bit(made, tmp_path, monkeypatch, file_runs):
-    monkeypatch.setattr(runs, "FILE_RUNS", file_runs)
+    monkeypatch.setattr(batches, "FILE_RUNS", file_runs)
     monkeypatch.setattr(runs, "SMALL_RUNS", file_runs // 4)
     entries = [made.entry(policy=name, instances=7, seeds=45) for name in "ba"]
     made.fill(tmp_path / "whole", entries)
@@ -60,7 +62,7 @@ def test_layout_and_order_of_arrival_change_no_bit(made, tmp_path, monkeypatch, 
     with StoreWriter(tmp_path / "pieces") as writer:
         made.register(writer, entries)
         for number, part in enumerate(parts):
-            writer.add(part, *made.values(part))
+            writer.add(part, made.values(part))
             if number % 2:
                 writer.flush()
     for whole, pieces in zip(tables(tmp_path / "whole"), tables(tmp_path / "pieces"), strict=True):
@@ -109,6 +111,14 @@ def test_a_new_name_replaces_the_old_and_computes_nothing(made, store):
     assert status(store).done == 120
 
 
+def test_a_row_from_before_a_policy_key_shows_its_default(made, store, monkeypatch):
+    made.fill(store, [made.entry(ids=("s", "old"))])
+    monkeypatch.setitem(POLICY_KEYS, "patience", PolicyKey(type=int, label="", default=1))
+    made.fill(store, [made.entry(ids=("s", "new"), patience=3)])
+    assert query(store)["patience"].to_list() == [1, 3]
+    assert status(store).entries["policy"].to_list() == ["p [patience=1]", "p [patience=3]"]
+
+
 def test_namesakes_are_not_pooled(made, store):
     for eta in (0.1, 0.2):
         made.fill(store, [made.entry(ids=("s", str(eta)), eta=eta)])
@@ -117,7 +127,7 @@ def test_namesakes_are_not_pooled(made, store):
 
 
 def test_filters_limits_and_joins_work(made, store, monkeypatch):
-    monkeypatch.setattr(runs, "FILE_RUNS", 50)
+    monkeypatch.setattr(batches, "FILE_RUNS", 50)
     made.fill(store, [made.entry(), made.entry(policy="q")])
     assert query(store, "-- all\nselect count(*) from runs;").item() == 240
     assert query(store, "SELECT seed FROM runs LIMIT 45")["seed"].to_list() == [

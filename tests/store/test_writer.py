@@ -10,7 +10,7 @@ import polars as pl
 import pytest
 
 from mabi_dist import InputError, MabiError, compact, query, status
-from mabi_dist.store import Block, StoreWriter, missing, runs, writer
+from mabi_dist.store import Block, StoreWriter, batches, missing, writer
 
 ALL_RUNS = "SELECT * FROM runs"
 
@@ -51,23 +51,23 @@ def test_overlapping_blocks_are_recorded_once(made, store):
     with StoreWriter(store) as open_store:
         for first in (0, 0, 5):
             block = Block("s", "p", range(first, 10), range(first, 20 + first))
-            open_store.add(block, *made.values(block))
+            open_store.add(block, made.values(block))
             open_store.flush()
     plain = pl.read_parquet(store / "runs")
     assert plain.height == plain.n_unique(["instance", "seed"]) == 10 * 20 + 5 * 5
 
 
 def test_the_buffer_is_flushed_by_age_and_by_size(made, store, monkeypatch):
-    monkeypatch.setattr(runs, "FILE_RUNS", 200)
+    monkeypatch.setattr(batches, "FILE_RUNS", 200)
     blocks = [made.entry(policy=name).block for name in "abcd"]
     with StoreWriter(store) as open_store:
-        open_store.add(blocks[0], *made.values(blocks[0]))
+        open_store.add(blocks[0], made.values(blocks[0]))
         open_store.flush_if_due()
         assert not run_files(store)
-        open_store.add(blocks[1], *made.values(blocks[1]))
+        open_store.add(blocks[1], made.values(blocks[1]))
         assert len(run_files(store)) == 1
         monkeypatch.setattr(writer, "FLUSH_SECONDS", 0)
-        open_store.add(blocks[2], *made.values(blocks[2]))
+        open_store.add(blocks[2], made.values(blocks[2]))
         open_store.flush_if_due()
         assert len(run_files(store)) == 2
 
@@ -76,7 +76,7 @@ def test_a_run_takes_at_most_24_bytes(made, store):
     entry = made.entry(instances=500, seeds=200, ids=("a" * 16, "b" * 16))
     with StoreWriter(store) as open_store:
         made.register(open_store, [entry])
-        open_store.add(entry.block, *np.random.default_rng(0).normal(size=(2, 500, 200)))
+        open_store.add(entry.block, np.random.default_rng(0).normal(size=(2, 500, 200)))
     assert sum(file.stat().st_size for file in store.rglob("*.*")) <= 24 * entry.block.runs
 
 
@@ -152,7 +152,7 @@ def test_a_full_disk_loses_nothing_that_was_flushed(made, store, monkeypatch):
 
     with pytest.raises(MabiError, match="disk is full"), StoreWriter(store) as open_store:
         monkeypatch.setattr(os, "fsync", full)
-        open_store.add(entries[1].block, *made.values(entries[1].block))
+        open_store.add(entries[1].block, made.values(entries[1].block))
     monkeypatch.undo()
     assert not list((store / "tmp").iterdir())
     assert made.fill(store, entries) == [entries[1].block]
@@ -163,11 +163,11 @@ def test_small_files_are_compacted_as_they_come(made, store):
     with StoreWriter(store) as open_store:
         for entry in entries:
             made.register(open_store, [entry])
-            open_store.add(entry.block, *made.values(entry.block))
+            open_store.add(entry.block, made.values(entry.block))
             open_store.flush()
             assert len(list(store.rglob("*.parquet"))) <= 2 * writer.MOST_SMALL_FILES
     before, files = query(store, ALL_RUNS), len(run_files(store))
-    assert before["policy"].unique(maintain_order=True).to_list() == [e.pair[1] for e in entries]
+    assert before["policy"].unique(maintain_order=True).to_list() == [e.job_id[1] for e in entries]
     assert compact(store) == files - 1 > 0
     assert query(store, ALL_RUNS).equals(before)
 
@@ -210,7 +210,7 @@ def test_readers_see_every_flushed_run_once_during_compaction(made, store, monke
             for number in range(80):
                 entry = made.entry(policy=str(number))
                 made.register(open_store, [entry])
-                open_store.add(entry.block, *made.values(entry.block))
+                open_store.add(entry.block, made.values(entry.block))
                 open_store.flush()
                 flushed[0] += 1
 
@@ -230,7 +230,7 @@ def test_a_failure_shows_until_its_block_is_done(made, store):
     done, failed = (entry.block._replace(instances=range(i, i + 1)) for i in (0, 1))
     with StoreWriter(store) as open_store:
         made.register(open_store, [entry])
-        open_store.add(done, *made.values(done))
+        open_store.add(done, made.values(done))
         open_store.flush()
         open_store.record_failure(failed, "first", "trace", "mabi run")
         open_store.record_failure(failed, "second", "trace", "mabi run")

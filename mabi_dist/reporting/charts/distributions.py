@@ -5,7 +5,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
 
 from mabi_dist.reporting.charts import style
-from mabi_dist.reporting.results import TAIL, Results, Setting
+from mabi_dist.reporting.results import BAD_CASE, Contest, Results
 from mabi_dist.stats.quantiles import Estimate
 
 MOST_ROWS = 60
@@ -35,11 +35,11 @@ def draw_intervals(
 
 
 @style.styled
-def comparison(setting: Setting) -> Figure:
-    shown = setting.results[:MOST_ROWS]
-    best = f"the best {MOST_ROWS} " if len(shown) < len(setting.results) else ""
-    figure = style.new_figure(f"{setting.label}: {best}policies")
-    series = {name: [r[name] for r in shown] for name in (TAIL, "mean")}
+def comparison(contest: Contest) -> Figure:
+    shown = contest.results[:MOST_ROWS]
+    best = f"the best {MOST_ROWS} " if len(shown) < len(contest.results) else ""
+    figure = style.new_figure(f"{contest.label}: {best}policies")
+    series = {name: [r[name] for r in shown] for name in (BAD_CASE, "mean")}
     draw_intervals(figure, [result.policy for result in shown], series, style.REGRET)
     return figure
 
@@ -54,13 +54,13 @@ def survival(values: np.ndarray, points: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 @style.styled
-def tail_curves(results: Results, setting: Setting, centred: bool) -> Figure:
-    figure = style.new_figure(f"{setting.label}: tail{' about the mean' * centred}")
+def tail_curves(results: Results, contest: Contest, centred: bool) -> Figure:
+    figure = style.new_figure(f"{contest.label}: tail{' about the mean' * centred}")
     axes = figure.subplots()
-    named = setting.results[: len(style.COLOURS)]
+    named = contest.results[: len(style.COLOURS)]
     numbers = results.look_numbers([result.policy for result in named], len(style.COLOURS))
     legend, largest = [], 10
-    for index, result in enumerate(setting.results[:MOST_ROWS]):
+    for index, result in enumerate(contest.results[:MOST_ROWS]):
         (regrets,) = results.regrets([result], results.shared_runs(result, most=_MOST_RUNS))
         largest = max(largest, regrets.size)
         shifted = regrets - centred * regrets.mean(axis=1, keepdims=True)

@@ -17,7 +17,7 @@ from mabi_dist.model.geometry.layout import Layout
 from mabi_dist.model.geometry.plane import Plane
 from mabi_dist.reporting.charts import style
 from mabi_dist.reporting.charts.replays import MOST_POLICIES, NoReplay, rebuild
-from mabi_dist.reporting.results import Setting
+from mabi_dist.reporting.results import Contest
 
 # Four tones, so that no two neighbouring squares share one; then strips, and quads.
 TONES = ("#9ecae9", "#dbe9f6", "#c3c9d4", "#6aa5d1", "#6cc4a9", style.RED)
@@ -79,27 +79,27 @@ def _draw(axes: Axes, design: Design, layout: Layout, plane: Plane, length: str)
     return set(np.unique(shown).tolist())
 
 
-def _length_unit(setting: Setting) -> str:
-    scenario = setting.results[0].entry.definition["scenario"]
+def _length_unit(contest: Contest) -> str:
+    scenario = contest.results[0].job.definition["scenario"]
     if "lat" in scenario.get("units", ()):
         return "km"
     return "as in the file" if {"units", "file"} & set(scenario) else "unit spacings"
 
 
-def find_layout(setting: Setting) -> Layout:
+def find_layout(contest: Contest) -> Layout:
     """From any policy that can be rebuilt: one with a learner of the user's own cannot."""
-    for result in setting.results[:-1]:
+    for result in contest.results[:-1]:
         try:
             return rebuild(result).scenario.family.layout
         except NoReplay:
             continue
-    return rebuild(setting.results[-1]).scenario.family.layout
+    return rebuild(contest.results[-1]).scenario.family.layout
 
 
-def designs(setting: Setting) -> dict[Design, list[str]]:
+def designs(contest: Contest) -> dict[Design, list[str]]:
     """The policies' different partitions, the best policy's first."""
     policies = defaultdict(list)
-    for result in setting.results:
+    for result in contest.results:
         kind, ell, r = (result.summary[name] for name in ("design", "ell", "r"))
         # Only where strips and quads are dealt out does r shape the clusters.
         shapes = DESIGNS[kind].regions_per_cluster > 1
@@ -108,7 +108,7 @@ def designs(setting: Setting) -> dict[Design, list[str]]:
 
 
 @style.styled
-def cluster_maps(setting: Setting, layout: Layout, shown: dict[Design, list[str]]) -> Figure:
+def cluster_maps(contest: Contest, layout: Layout, shown: dict[Design, list[str]]) -> Figure:
     if (plane := layout.map) is None:
         raise NoReplay("the units have no positions")
     shown = dict(list(shown.items())[:MOST_POLICIES])
@@ -121,10 +121,10 @@ def cluster_maps(setting: Setting, layout: Layout, shown: dict[Design, list[str]
         ]
         who = " ".join(policy.split()) + f" and {len(others)} more" * bool(others)
         titles.append(f"{who}\n{', '.join([design.kind, *lengths])}")
-    figure = style.new_figure(f"{setting.label}: clusters")
+    figure = style.new_figure(f"{contest.label}: clusters")
     used: set[int] = set()
     for axes, design in zip(style.panels(figure, titles), shown, strict=True):
-        used |= _draw(axes, design, layout, plane, _length_unit(setting))
+        used |= _draw(axes, design, layout, plane, _length_unit(contest))
     if used & {STRIP, QUAD}:
         kinds = {0: "interior", STRIP: "strip", QUAD: "quad"}
         style.add_legend(figure, [(Patch(color=TONES[t]), kind) for t, kind in kinds.items()])

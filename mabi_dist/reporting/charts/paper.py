@@ -11,7 +11,7 @@ from matplotlib.patches import Patch, Rectangle
 from mabi_dist.model.guarantees import clustered_var, optimal_regret, switchback_var
 from mabi_dist.reporting.charts import style, sweeps
 from mabi_dist.reporting.charts.maps import QUAD, STRIP, TONES
-from mabi_dist.reporting.results import TAIL, Results
+from mabi_dist.reporting.results import BAD_CASE, Results
 
 ELL, R = 8.0, 1.25
 _ARMS = 2
@@ -94,9 +94,9 @@ def figures(results: Results) -> Iterator[tuple[str, Figure]]:
     yield "paper-2-value-at-risk", value_at_risk()
     yield "paper-3-excess-regret", excess_regret()
     for one in sweeps.slices(results.every):
-        scenario = one.results[0].entry.definition["scenario"]
+        scenario = one.results[0].job.definition["scenario"]
         units = str(scenario.get("N")).replace(" ", "")
         if (one.axis, scenario["family"]) == ("T", "paper") and units in _EXPERIMENTS:
             name, title = _EXPERIMENTS[units]
             titled = replace(one, title=f"{one.title}: {title}")
-            yield name, sweeps.against_axis(results, titled, (TAIL, "mean"))
+            yield name, sweeps.against_axis(results, titled, (BAD_CASE, "mean"))

@@ -11,7 +11,7 @@ from mabi_dist.engine import Engine
 from mabi_dist.engine.cost import estimate_cost
 from mabi_dist.errors import InputError, MabiError
 from mabi_dist.reporting.charts import style
-from mabi_dist.reporting.results import Result, Results, Setting
+from mabi_dist.reporting.results import Contest, Result, Results
 from mabi_dist.spec import Job, rebuild_job
 
 MOST_POLICIES = 4
@@ -28,13 +28,13 @@ class NoReplay(MabiError):
 
 
 def rebuild(result: Result) -> Job:
-    if not result.entry.definition:
+    if not result.job.definition:
         raise NoReplay("its definition was in a damaged file")
     try:
-        job = rebuild_job(result.entry.definition)
+        job = rebuild_job(result.job.definition)
     except InputError as error:
         raise NoReplay(str(error).rstrip(".")) from None
-    if (job.scenario.id, job.policy_id) != result.entry.pair:
+    if (job.scenario.id, job.policy_id) != result.job.job_id:
         raise NoReplay("its data files or the engine have changed since it was run")
     return job
 
@@ -48,26 +48,26 @@ class Fans(NamedTuple):
     refusals: dict[str, str]
 
 
-def replay(results: Results, setting: Setting) -> Fans:
+def replay(results: Results, contest: Contest) -> Fans:
     """Plays the best few policies again, on the same runs, and checks them against the store."""
     jobs, refusals = {}, {}
-    for result in setting.results[:MOST_POLICIES]:
+    for result in contest.results[:MOST_POLICIES]:
         try:
             jobs[result] = rebuild(result)
         except NoReplay as error:
             refusals[result.policy] = str(error)
-    tiles = results.shared_runs(*jobs, most=1 << 20) if jobs else []
-    if not tiles:
+    rows = results.shared_runs(*jobs, most=1 << 20) if jobs else []
+    if not rows:
         reason = "the policies have no run in common yet"
         return Fans({}, 0, 0, refusals | {result.policy: reason for result in jobs})
-    seeds = tiles[0].seeds[0][:_MOST_SEEDS]
+    seeds = rows[0].seeds[0][:_MOST_SEEDS]
     costs = [estimate_cost(job.scenario, job.policy) for job in jobs.values()]
     each = sum(cost.instance_seconds + len(seeds) * cost.run_seconds for cost in costs)
     if each + sum(cost.setup_seconds for cost in costs) > _SECONDS_REFUSED:
         reason = f"one instance would take more than {_SECONDS_REFUSED:g} seconds"
         return Fans({}, 0, 0, refusals | {result.policy: reason for result in jobs})
-    instances = tiles[0].instances[: min(_MOST_INSTANCES, max(1, int(_SECONDS_AIMED / each)))]
-    sample = tiles[0]._replace(instances=instances, seeds=(seeds,))
+    instances = rows[0].instances[: min(_MOST_INSTANCES, max(1, int(_SECONDS_AIMED / each)))]
+    sample = rows[0]._replace(instances=instances, seeds=(seeds,))
     curves = {}
     for result, job in jobs.items():
         traces = [_engine().trace(job.scenario, job.policy, number, seeds) for number in instances]
@@ -82,8 +82,8 @@ def replay(results: Results, setting: Setting) -> Fans:
 
 
 @style.styled
-def regret_over_time(results: Results, setting: Setting, fans: Fans) -> Figure:
-    figure = style.new_figure(f"{setting.label}: regret over time")
+def regret_over_time(results: Results, contest: Contest, fans: Fans) -> Figure:
+    figure = style.new_figure(f"{contest.label}: regret over time")
     panels = style.panels(figure, list(fans.curves), sharex=True, sharey=True)
     numbers = results.look_numbers(list(fans.curves), len(style.COLOURS))
     for axes, (rounds, quantiles), number in zip(

@@ -14,7 +14,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import FixedLocator, NullLocator
 
 from mabi_dist.reporting.charts import style
-from mabi_dist.reporting.results import TAIL, Result, Results
+from mabi_dist.reporting.results import BAD_CASE, Result, Results
 
 MOST_BANDS = 4
 _MOST_LINES = 60
@@ -38,12 +38,12 @@ class Slice:
 
 
 def _axes(result: Result, side: str) -> dict[str, Any]:
-    return result.entry.definition.get("axes", {}).get(side, {})
+    return result.job.definition.get("axes", {}).get(side, {})
 
 
 def _rest(result: Result, side: str, axis: str | None) -> tuple[str, str]:
     """A key and a label for the scenario or the policy, with `axis` left out."""
-    definition, columns = result.entry.definition, result.entry.columns
+    definition, columns = result.job.definition, result.job.columns
     varying = ((axis or "").split(".")[0], "instances")
     fixed = {key: value for key, value in definition[side].items() if key not in varying}
     others = {key: value for key, value in _axes(result, side).items() if key != axis}
@@ -76,7 +76,7 @@ def slices(every: Iterable[Result]) -> list[Slice]:
 
 def _number(result: Result, one: Slice) -> float | None:
     """The axis's value as typed or, for an expression or `auto`, as resolved."""
-    resolved = result.entry.columns.get(one.axis.split(".")[-1])
+    resolved = result.job.columns.get(one.axis.split(".")[-1])
     values = (_axes(result, one.side)[one.axis], resolved)
     return next((value for value in values if isinstance(value, int | float)), None)
 
@@ -110,7 +110,7 @@ def against_axis(results: Results, one: Slice, statistics: Sequence[str]) -> Fig
     axes = figure.subplots()
     x_of = _place_x(axes, one)
     ranked = sorted(
-        one.lines, key=lambda n: np.mean([r[TAIL].value for r in one.lines[n].values()])
+        one.lines, key=lambda n: np.mean([r[BAD_CASE].value for r in one.lines[n].values()])
     )
     named = [name for name in one.lines if name in ranked[: len(style.COLOURS)]]
     numbers = dict(zip(named, results.look_numbers(named, len(style.COLOURS)), strict=True))

@@ -1,43 +1,48 @@
-"""The tables `runs`, `quantiles` and `summary`, made batch by batch in the entries' order."""
+"""The tables `runs`, `quantiles` and `summary`, made batch by batch in the jobs' order."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 import polars as pl
 
+from mabi_dist.columns import RUN_COLUMNS
 from mabi_dist.stats.quantiles import ENDS, Average, measure, sort_seeds, statistic_names
 from mabi_dist.store import files
-from mabi_dist.store.blocks import Coverage
-from mabi_dist.store.catalog import Entry, entry_frame
-from mabi_dist.store.runs import Runs, Tile, batches, cut, numbers
+from mabi_dist.store.batches import BlockRow, batches, cut, numbers
+from mabi_dist.store.blocks import RunSet
+from mabi_dist.store.catalog import StoredJob, job_frame
+from mabi_dist.store.runs import StoredRuns
+from mabi_dist.store.shelves import column_type, to_series
 
 
-class Tables:
+class StoreTables:
     def __init__(
         self,
-        runs: Runs,
-        entries: Iterable[Entry],
+        runs: StoredRuns,
+        jobs: Iterable[StoredJob],
         quantiles: Iterable[float],
         *,
         only_wanted: bool = False,
     ) -> None:
-        """With `only_wanted`, stored runs beyond an entry's instances and seeds are left out."""
+        """With `only_wanted`, stored runs beyond a job's instances and seeds are left out."""
         # Two points of an axis may resolve to the same thing. Under one name, that is one row.
-        named: dict[tuple, list[Entry]] = defaultdict(list)
-        for entry in entries:
-            named[entry.pair, entry.columns["scenario"], entry.columns["policy"]].append(entry)
-        stored = runs.coverage(pair for pair, _, _ in named)
+        named: dict[tuple, list[StoredJob]] = defaultdict(list)
+        for job in jobs:
+            named[job.job_id, job.columns["scenario"], job.columns["policy"]].append(job)
+        stored = runs.held()
         self._runs = runs
+        groups = {shelf.group for shelf in runs.shelves}
+        self._columns = [column for column in RUN_COLUMNS if column.group in groups]
         self._statistics = statistic_names(quantiles)
-        self._keys = entry_frame([same[0] for same in named.values()])
-        self._tiles: list[Tile] = []
+        self._keys = job_frame([same[0] for same in named.values()])
+        self._tiles: list[BlockRow] = []
         owners = []
         for row, same in enumerate(named.values()):
-            pair, shown = same[0].pair, stored
+            job_id, shown = same[0].job_id, stored
             if only_wanted:
-                shown = Coverage(part for entry in same for part in stored.holds(entry.block))
-            tiles = [tile for band in shown.bands(pair) for tile in cut(Tile(pair, *band))]
+                shown = RunSet(part for job in same for part in stored.holds(job.block))
+            tiles = [tile for band in shown.bands(job_id) for tile in cut(BlockRow(job_id, *band))]
             self._tiles += tiles
             owners += [row] * len(tiles)
         self._owners = np.array(owners, dtype=np.uint32)  # each tile's row of the keys
@@ -51,7 +56,7 @@ class Tables:
         return pl.Schema([*keys[:split], *own.items(), *rest])
 
     def _frame(
-        self, rows: np.ndarray, own: dict[str, np.ndarray], columns: Collection[str]
+        self, rows: np.ndarray, own: Mapping[str, np.ndarray | pl.Series], columns: Collection[str]
     ) -> pl.DataFrame:
         return pl.DataFrame(
             pl.Series(name, own[name], nan_to_null=True) if name in own else self._keys[name][rows]
@@ -60,18 +65,20 @@ class Tables:
 
     @property
     def runs_schema(self) -> pl.Schema:
-        return self._schema(["instance", "seed"], ["reward", "regret"])
+        types = {column.name: column_type(column) for column in self._columns}
+        return pl.Schema(self._schema(["instance", "seed"], list(types)) | types)
 
     def runs(self, columns: Collection[str]) -> Iterator[pl.DataFrame]:
         for batch in batches(self._tiles):
             tiles = self._tiles[batch]
-            own = numbers(tiles)
-            for name in {"reward", "regret"}.intersection(columns):
-                own[name] = np.concatenate(self._runs.gather(tiles, name), axis=None)
+            own: dict[str, np.ndarray | pl.Series] = {**numbers(tiles)}
+            for column in (column for column in self._columns if column.name in columns):
+                values = np.concatenate(self._runs.gather(tiles, column.name), axis=None)
+                own[column.name] = to_series(column, values)
             rows = self._owners[batch].repeat([tile.runs for tile in tiles])
             yield self._frame(rows, own, columns)
 
-    def _measure(self, tiles: Sequence[Tile]) -> list[np.ndarray]:
+    def _measure(self, tiles: Sequence[BlockRow]) -> list[np.ndarray]:
         """For each tile, [statistics, fields of PerInstance, instances]."""
         regrets = self._runs.gather(tiles, "regret")
         # Tiles with as many seeds are measured together, since a sweep may have thousands.
@@ -111,7 +118,7 @@ class Tables:
         return self._schema(["instances", "runs"], self._estimate_names)
 
     def summary(self) -> pl.DataFrame:
-        """One row for each entry that has a run."""
+        """One row for each job that has a run."""
         averages: dict[int, Average] = defaultdict(Average)
         counts: dict[int, int] = defaultdict(int)
         for batch in batches(self._tiles):
@@ -129,13 +136,15 @@ class Tables:
 
 
 def key_columns(summary: pl.DataFrame) -> list[str]:
-    """The columns of a summary that describe its entries."""
+    """The columns of a summary that describe its jobs."""
     names = summary.columns
     return names[: names.index("instances")] + names[names.index("scenario_label") :]
 
 
 def summarize(
-    path: files.Location, entries: Iterable[Entry], quantiles: Iterable[float]
+    path: files.Location, jobs: Iterable[StoredJob], quantiles: Iterable[float]
 ) -> pl.DataFrame:
-    """The `summary` of just these entries' instances and seeds, as far as they are flushed."""
-    return Tables(Runs(files.existing(path)), entries, quantiles, only_wanted=True).summary()
+    """The `summary` of just these jobs' instances and seeds, as far as they are flushed."""
+    return StoreTables(
+        StoredRuns(files.existing(path)), jobs, quantiles, only_wanted=True
+    ).summary()

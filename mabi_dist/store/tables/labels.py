@@ -1,13 +1,15 @@
-"""Labels that tell apart entries which share a name but differ in a parameter."""
+"""Labels that tell apart jobs which share a name but differ in a parameter."""
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from mabi_dist.model.policy import POLICY_KEYS
+
 Row = Mapping[str, Any]
 
-_OF_POLICY = ("design", "estimator", "learner", "ell", "r", "eta", "beta", "mix", "decay")
-_NOT_OF_SCENARIO = {*_OF_POLICY, "m", "policy", "policy_label", "policy_id", "scenario_id"}
+_NOT_OF_SCENARIO = {name for name, key in POLICY_KEYS.items() if key.original}
+_NOT_OF_SCENARIO |= {"m", "policy", "policy_label", "policy_id", "scenario_id"}
 _NOT_OF_SCENARIO |= {"study", "phase", "trial"}
 
 
@@ -32,14 +34,16 @@ def _suffixes(rows: Sequence[Row], parameters: Sequence[str], identity: str) -> 
 
 
 def distinct_labels(rows: Sequence[Row]) -> list[tuple[str, str]]:
-    """Each row's scenario label and policy label. The rows hold entries' columns only."""
+    """Each row's scenario label and policy label. The rows hold jobs' columns only."""
     scenarios = [row["scenario_label"] for row in rows]
     policies = [row["policy_label"] for row in rows]
     own = list({name: None for row in rows for name in row if name not in _NOT_OF_SCENARIO})
+    # A family of the user's own may have a parameter with the name of a later policy key.
+    own.sort(key=lambda name: name in POLICY_KEYS)
     within_scenario = [(row["scenario_id"], row["policy_label"]) for row in rows]
     for labels, keys, parameters, identity in (
         (scenarios, list(scenarios), own, "scenario_id"),
-        (policies, within_scenario, [*_OF_POLICY, *own], "policy_id"),
+        (policies, within_scenario, [*POLICY_KEYS, *own], "policy_id"),
     ):
         namesakes: dict[object, list[int]] = defaultdict(list)
         for index, key in enumerate(keys):

@@ -7,7 +7,7 @@ from pathlib import Path
 import polars as pl
 
 from mabi_dist.store import files
-from mabi_dist.store.blocks import Block, Coverage
+from mabi_dist.store.blocks import Block, RunSet
 from mabi_dist.store.reader import StoreReader
 from mabi_dist.store.tables.labels import distinct_labels
 
@@ -54,18 +54,18 @@ def read_status(store: files.Location) -> Status:
     reader = StoreReader(store, damaged.append)
     for file in damaged:
         files.warn(file)
-    given_up = Coverage(failure.block for failure in reader.failures)
-    labels = distinct_labels([entry.columns for entry in reader.entries])
+    given_up = RunSet(failure.block for failure in reader.failures)
+    labels = distinct_labels([job.columns for job in reader.jobs])
     rows, names = [], {}
-    for entry, label in zip(reader.entries, labels, strict=True):
-        names[entry.pair] = label
-        lacking = reader.stored.lacks(entry.block)
+    for job, label in zip(reader.jobs, labels, strict=True):
+        names[job.job_id] = label
+        lacking = reader.stored.lacks(job.block)
         missing = _count(given_up.lacks_of(lacking))
-        bands = reader.stored.bands(entry.pair)
+        bands = reader.stored.bands(job.job_id)
         done = sum(len(instances) * len(seeds) for instances, spans in bands for seeds in spans)
-        rows.append((*label, *entry.pair, done, missing, _count(lacking) - missing))
+        rows.append((*label, *job.job_id, done, missing, _count(lacking) - missing))
     failures = [
-        (*names.get(b.pair, b.pair), *b.pair, _span(b.instances), _span(b.seeds), *texts)
+        (*names.get(b.job_id, b.job_id), *b.job_id, _span(b.instances), _span(b.seeds), *texts)
         for b, *texts in reader.failures
     ]
     missing = _count(given_up.lacks_of(reader.unfinished.blocks()))

@@ -188,7 +188,7 @@ class Sweeper:
             block = Block(*work.pair, task.instances, task.seeds)
             if isinstance(event, Computed):
                 values = np.frombuffer(event.values).reshape(len(task.instances), 2, -1)
-                self._writer.add(block, values[:, 0], values[:, 1])
+                self._writer.add(block, values.swapaxes(0, 1))
                 work.ticket.computed += task.runs
             else:
                 self._set_aside(work, block, event)
