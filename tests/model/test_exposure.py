@@ -13,7 +13,7 @@ from mabi_dist.model.geometry.lattice import Lattice
 from mabi_dist.model.geometry.points import Points
 from mabi_dist.model.interference import Neighborhood
 from mabi_dist.model.policy import Policy
-from tests import naive
+from tests import naive_geometry as naive
 
 
 def polynomials(layout, design):
@@ -51,7 +51,7 @@ def test_the_least_chance_of_meeting_one_cluster(side, ell, floor):
 
 def every_assignment(xy, design, p):
     """Each z with its probability, over all partitions and all arms."""
-    region_of = naive.regions(xy, design.kind, design.ell, design.r)
+    region_of = naive.regions(Points(xy), design.kind, design.ell, design.r)
     regions = sorted(set(region_of))
     ways = list(itertools.product(*(itertools.product(*region) for region in regions)))
     chances = Counter()
@@ -85,7 +85,7 @@ seeded = settings(derandomize=True, database=None, deadline=None, max_examples=8
 @small_cases
 def test_q_is_exact(xy, design, p):
     z, chance = every_assignment(xy, design, p)
-    balls = naive.distances(xy) < (design.r or np.inf)
+    balls = naive.balls(Points(xy), design.kind, design.r)
     for ball, c in zip(balls, polynomials(Points(xy), design), strict=True):
         for arm, share in enumerate(p):
             q = np.dot(c, share ** np.arange(1, len(c) + 1))
@@ -97,7 +97,10 @@ def test_q_is_exact(xy, design, p):
 @pytest.mark.parametrize("estimator", ["gain", "loss"])
 def test_gain_and_loss_are_unbiased_when_the_ball_covers_the_interference(estimator, xy, design, p):
     k, scale = len(p), np.linspace(0.2, 1, len(xy))
-    effect, w = np.linspace(0.9, 0.1, k), naive.matrix(xy, Neighborhood(kappa=design.r or 9))
+    effect, w = (
+        np.linspace(0.9, 0.1, k),
+        naive.matrix(Points(xy), Neighborhood(kappa=design.r or 9)),
+    )
     geometry = lay_out(Points(xy), design)
     policy = Policy(design=design.kind, estimator=estimator, eta=1, beta=0)
     runs = Runs(geometry, policy, np.uint64(0), range(1), k=k, horizon=1, bounds=(0, 1))

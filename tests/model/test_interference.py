@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 
 from mabi_dist.model.interference import KINDS
-from tests import naive
+from tests import naive, naive_geometry
 from tests.building import INTERFERENCE, POINTS, arrays_file, job
 
 
 def largest_change(scenario, r, pairs):
     rewards, (low, high) = naive.reward_function(scenario, 0)
     family, worst = scenario.family, 0.0
-    for u, ball in enumerate(naive.distances(family.layout.xy) < r):
+    for u, ball in enumerate(naive_geometry.distances(family.layout) < r):
         for t in range(family.T):
             for z, other in pairs(u):
                 change = rewards(t, z)[u] - rewards(t, np.where(ball, z, other))[u]
@@ -29,7 +29,7 @@ def test_psi_holds_for_every_kind_and_is_tight_for_equal_units(kind, direct, lay
     )
     interference = {"kind": kind, "direct": direct, **INTERFERENCE[kind]}
     made = job(scenario | {"interference": interference}).scenario
-    helps = (naive.matrix(made.family.layout.xy, made.family.interference) > 0).astype(int)
+    helps = (naive_geometry.matrix(made.family.layout, made.family.interference) > 0).astype(int)
     for r in (0, 0.5, 1, 1.5, 2.1, 4):
         psi = made.family.psi(r, [made.instance(0)])
         worst = largest_change(made, r, lambda u: [(helps[u], 1 - helps[u])])
