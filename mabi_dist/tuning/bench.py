@@ -12,8 +12,8 @@ import numpy as np
 from mabi_dist.errors import MabiError
 from mabi_dist.spec import Job, Spec
 from mabi_dist.store import Block, StoreWriter, files
-from mabi_dist.store.blocks import Pair, overlap
-from mabi_dist.store.runs import Runs, Tile
+from mabi_dist.store.blocks import JobId, overlap
+from mabi_dist.store.runs import StoredRuns
 from mabi_dist.sweep import machine
 from mabi_dist.sweep.driver.executor import Executor
 from mabi_dist.sweep.driver.jobs import entry
@@ -44,11 +44,11 @@ class _CopyingWriter(StoreWriter):
 
     def __init__(self, path: files.Location) -> None:
         super().__init__(path)
-        self.sheets: dict[Pair, list[Sheet]] = defaultdict(list)
+        self.sheets: dict[JobId, list[Sheet]] = defaultdict(list)
 
     def add(self, block: Block, values: np.ndarray, alpha: float | None = None) -> None:
         super().add(block, values, alpha)
-        for sheet in self.sheets.get(block.pair, ()):
+        for sheet in self.sheets.get(block.job_id, ()):
             sheet.fill(block, values[1].reshape(len(block.instances), -1))
 
 
@@ -86,7 +86,7 @@ class Bench:
         blocks = [entry(job).block for job in jobs]
         sheets = [Sheet(b, np.full((len(b.instances), len(b.seeds)), np.nan)) for b in blocks]
         for index, sheet in enumerate(sheets):
-            self._writer.sheets[sheet.block.pair].append(sheet)
+            self._writer.sheets[sheet.block.job_id].append(sheet)
             if part:
                 known = self._sheets[part][index]
                 sheet.fill(known.block, known.regrets)
@@ -100,13 +100,13 @@ class Bench:
         while ticket.open_pairs:
             self.sweeper.wait()
         for sheet in sheets:
-            self._writer.sheets[sheet.block.pair].remove(sheet)
+            self._writer.sheets[sheet.block.job_id].remove(sheet)
         self._writer.flush()
         if ticket.failed:
             raise FailedRuns(ticket.describe_failures())
         if stored := [sheet for sheet in sheets if np.isnan(sheet.regrets).any()]:
-            tiles = [Tile.of(sheet.block) for sheet in stored]
-            for sheet, regrets in zip(stored, Runs(self.root).gather(tiles, "regret"), strict=True):
+            read = StoredRuns(self.root).read([sheet.block for sheet in stored], "regret")
+            for sheet, regrets in zip(stored, read, strict=True):
                 sheet.regrets = regrets
         return [sheet.regrets for sheet in sheets]
 
