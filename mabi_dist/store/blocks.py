@@ -64,7 +64,7 @@ def _gaps(spans: Spans, wanted: range) -> Spans:
     return tuple(gap for gap in gaps if gap)
 
 
-class _Bands:
+class _JobCoverage:
     """One job's runs: `seeds[i]` holds for the instances from `starts[i]` up to the next start.
 
     Equal neighbours are always joined, so the form depends on the set alone, not on its history.
@@ -98,20 +98,20 @@ class _Bands:
             start, band = stop, band + 1
 
 
-_NOTHING = _Bands()
+_NOTHING = _JobCoverage()
 
 
 class RunSet:
     """A set of runs."""
 
     def __init__(self, blocks: Iterable[Block] = ()) -> None:
-        self._jobs: dict[JobId, _Bands] = {}
+        self._jobs: dict[JobId, _JobCoverage] = {}
         for block in blocks:
             self.add(block)
 
     def add(self, block: Block) -> None:
         if block.runs:
-            self._jobs.setdefault(block.job_id, _Bands()).add(block.instances, block.seeds)
+            self._jobs.setdefault(block.job_id, _JobCoverage()).add(block.instances, block.seeds)
 
     @property
     def runs(self) -> int:
