@@ -14,7 +14,7 @@ import pytest
 import mabi_dist
 from mabi_dist.engine import VERSION
 from mabi_dist.kernels.jit import cache_root
-from tests.sweep.nodes import Nodes
+from tests.sweep.executors.nodes import Nodes
 from tests.sweep.rig import counts, is_alive, rows, until
 
 pytestmark = pytest.mark.xdist_group("ray")
@@ -123,7 +123,7 @@ def test_a_stopped_actor_is_replaced_and_a_node_of_another_version_is_refused(
         "from tests.sweep.rig import sweep_impatiently; import sys; "
         "sweep_impatiently(*sys.argv[1:], workers=2, silence=4)"
     )
-    root = {"PYTHONPATH": str(Path(__file__).parents[2])}
+    root = {"PYTHONPATH": str(Path(__file__).parents[3])}
     with (tmp_path / "log").open("w") as log:
         driver = subprocess.Popen(
             [sys.executable, "-P", "-c", code, rig.spec, rig.store, nodes.address],
