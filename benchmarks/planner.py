@@ -14,20 +14,28 @@ from mabi_dist.spec import load_spec
 from mabi_dist.store import Block, StoreWriter
 from mabi_dist.sweep.driver.executor import Executor
 from mabi_dist.sweep.driver.jobs import price
-from mabi_dist.sweep.messages import RETURN_SECONDS, Order, Price, Report, Submission, Task
+from mabi_dist.sweep.messages import (
+    RETURN_SECONDS,
+    Delivery,
+    PackedJob,
+    PackedTicket,
+    Price,
+    Recipe,
+    Task,
+)
 from mabi_dist.sweep.parcels import Packer
 from mabi_dist.sweep.planner.backlog import SUSPECT_STRIKES
 from mabi_dist.sweep.planner.planner import LEASE_SECONDS, Planner
 
 
-def order(number, instances, seeds, cost):
+def packed_job(number, instances, seeds, cost):
     tasks = [Task(number, range(instances), range(seeds))]
-    return Order(number, tasks, cost, f"geometry {number}", b"", b"")
+    return PackedJob(number, tasks, cost, f"geometry {number}", Recipe(b"", b""))
 
 
 def finish(tasks, seconds):
-    """The report of a worker that finished these tasks."""
-    return Report(list(seconds), [[b""] * len(task.instances) for task in tasks])
+    """The delivery of a worker that finished these tasks."""
+    return Delivery(list(seconds), [[b""] * len(task.instances) for task in tasks])
 
 
 class Simulation(NamedTuple):
@@ -47,14 +55,14 @@ def simulate(workers, seconds, seed=0):
     pull takes 5 ms. Pulls, restarts, lost work and spare copies all count as idle time.
     """
     rng = random.Random(seed)
-    orders, truth = [], []
+    jobs, truth = [], []
     for number in range(20):
         truth.append(0.01 * 100 ** (number / 19))  # seconds an instance
         guess = truth[-1] * 3 ** rng.uniform(-1, 1)
-        cost = Price(setup=0.1, instance=guess / 2, run=guess / 400, memory=1)
-        orders.append(order(number, round(workers * seconds / 20 / truth[-1]), 200, cost))
+        cost = Price(setup=0.1, instance=guess / 2, run=guess / 400, memory=1, run_bytes=16)
+        jobs.append(packed_job(number, round(workers * seconds / 20 / truth[-1]), 200, cost))
     planner = Planner()
-    planner.submit(orders)
+    planner.submit(jobs)
     agenda, names, ticks = [], itertools.count(), itertools.count()
     alive = set()
     busy = useful = deaths = recorded = 0
@@ -74,19 +82,19 @@ def simulate(workers, seconds, seed=0):
             if not (tasks := planner.lease(name, now)):
                 yield 0.1
                 continue
-            report, work, setup = Report([], []), 0.0, 0.0
+            delivery, work, setup = Delivery([], []), 0.0, 0.0
             for task in tasks:
-                each = slowness * truth[task.order] * (1 + len(task.seeds) / 200) / 2
+                each = slowness * truth[task.job] * (1 + len(task.seeds) / 200) / 2
                 count = min(len(task.instances), int((RETURN_SECONDS - work) / each) + 1)
-                first = 0.1 * (task.order != geometry)
-                geometry, work, setup = task.order, work + count * each, setup + first
-                report.seconds.append(count * each + first)
-                report.values.append([b""] * count)
+                first = 0.1 * (task.job != geometry)
+                geometry, work, setup = task.job, work + count * each, setup + first
+                delivery.seconds.append(count * each + first)
+                delivery.values.append([b""] * count)
                 if work > RETURN_SECONDS:
                     break
             yield (held := work + setup + 10 * (rng.random() < 0.001))
             if now < death:
-                planner.report(name, report)
+                planner.deliver(name, delivery)
                 busy += held * bool(planner.events)
                 useful += work * bool(planner.events)
                 recorded += sum(event.task.runs for event in planner.events)
@@ -111,11 +119,11 @@ def simulate(workers, seconds, seed=0):
     now = 0.0
     for process in [supervisor(), *(worker() for _ in range(workers))]:
         schedule(now, process)
-    while planner.backlog.accounts:
+    while planner.backlog.jobs:
         now, _, process = heapq.heappop(agenda)
         if (pause := next(process, None)) is not None:
             schedule(now + pause, process)
-    wanted = sum(task.runs for each in orders for task in each.tasks)
+    wanted = sum(task.runs for each in jobs for task in each.tasks)
     total = workers * now
     return Simulation(busy / total, useful / total, deaths, wanted, recorded)
 
@@ -131,18 +139,20 @@ def pull_rates(executor, leases=3000):
     task = Task(
         0, range(leases), job.seeds, SUSPECT_STRIKES
     )  # which goes out an instance at a time
-    work = Order(0, [task], price(job), "", packer.pack(job.scenario), packer.pack(job.policy))
+    work = PackedJob(
+        0, [task], price(job), "", Recipe(*map(packer.pack, (job.scenario, job.policy)))
+    )
     with (
         tempfile.TemporaryDirectory() as store,
         Executor(executor, workers=1) as pool,
         StoreWriter(store) as writer,
     ):
-        pool.send(Submission([work], {}))
+        pool.send(PackedTicket([work], {}))
         done, marks = 0, []
         while done < leases:
             update = pool.receive(1)
             for event in update.events if update else []:
-                values = np.frombuffer(event.values).reshape(1, 2, -1)
+                values = np.frombuffer(event.values).reshape(1, -1, len(job.seeds))
                 writer.add(Block("s", "p", event.task.instances, job.seeds), values.swapaxes(0, 1))
                 done += 1
                 if done in (100, leases):

@@ -62,17 +62,17 @@ def run(
         # The first worker makes its imports while the driver makes these.
         from mabi_dist.spec import load_spec
         from mabi_dist.store import StoreWriter, summarize
-        from mabi_dist.sweep.driver.jobs import count_runs, entry
+        from mabi_dist.sweep.driver.jobs import count_runs, stored_job
         from mabi_dist.sweep.driver.sweeper import Sweeper
 
         sweep = load_spec(spec)
-        entries = [entry(job) for job in sweep.jobs]
+        listed = [stored_job(job) for job in sweep.jobs]
         with (
             StoreWriter(store) as writer,
             Sweeper(writer, pool, spec_path=sweep.path, progress=progress) as sweeper,
         ):
             writer.register(
-                entries,
+                listed,
                 name=sweep.name,
                 spec_text=sweep.text,
                 spec_path=sweep.path,
@@ -80,13 +80,13 @@ def run(
             )
             ticket = sweeper.submit(sweep.jobs)
             sweeper.wait()
-    stored = count_runs(entries) - ticket.computed - ticket.failed
+    stored = count_runs(listed) - ticket.computed - ticket.failed
     seconds = time.monotonic() - start
     log.info(
         "%s",
         f"Computed {ticket.computed:,} runs in {seconds:.1f} s; {stored:,} were already stored.",
     )
-    summary = summarize(store, entries, sweep.quantiles)
+    summary = summarize(store, listed, sweep.quantiles)
     if ticket.failed:
         error = IncompleteSweepError(ticket.describe_failures())
         error.summary = summary

@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+from mabi_dist.kernels.lanes import LANES
+
 # A worker starts no further instance of a lease after this long, however wrong the estimate was.
 RETURN_SECONDS = 2.0
 HEARTBEAT_SECONDS = 2.0
@@ -30,16 +32,21 @@ class Price(NamedTuple):
     instance: float  # seconds per call of the engine
     run: float  # seconds per seed
     memory: int  # bytes of one worker
+    run_bytes: int  # of one run's columns
     is_guess: bool = False  # with a plug-in, any of these may be far off
 
     def seconds(self, instances: range, seeds: range) -> float:
         return len(instances) * (self.instance + len(seeds) * self.run)
 
+    def shares(self, instances: range, seeds: range) -> int:
+        """The most workers that can have a part of these runs."""
+        return len(instances) * -(-len(seeds) // LANES)
+
 
 class Task(NamedTuple):
-    """A rectangle of one order's runs."""
+    """A block to compute, with its attempts."""
 
-    order: int
+    job: int  # the number of a `PackedJob`
     instances: range
     seeds: range
     strikes: int = 0  # attempts that went wrong
@@ -49,26 +56,33 @@ class Task(NamedTuple):
         return len(self.instances) * len(self.seeds)
 
 
-class Order(NamedTuple):
-    """The missing runs of one scenario and policy."""
+class Recipe(NamedTuple):
+    """What a worker needs to compute any run of a job. See parcels.py for the bytes."""
+
+    scenario: bytes
+    policy: bytes
+
+
+class PackedJob(NamedTuple):
+    """A job as the planner sees it, with a task for each block that the store lacks."""
 
     number: int
     tasks: list[Task]
     price: Price
-    geometry: str  # equal for orders that share their setup
-    scenario: bytes  # see parcels.py
-    policy: bytes
+    geometry: str  # equal for jobs that share their setup
+    recipe: Recipe
 
 
-class Submission(NamedTuple):
-    orders: list[Order]
-    parcels: dict[int, bytes]  # the large arrays that no earlier submission carried
+class PackedTicket(NamedTuple):
+    jobs: list[PackedJob]
+    parcels: dict[int, bytes]  # the large arrays that no earlier ticket carried
 
 
-class Assignment(NamedTuple):
-    task: Task
-    scenario: bytes
-    policy: bytes
+class Lease(NamedTuple):
+    """Tasks lent to one worker. It has none while there is nothing to do."""
+
+    tasks: list[Task]
+    recipes: dict[int, Recipe]  # by the number of the job
 
 
 class Fault(NamedTuple):
@@ -76,17 +90,22 @@ class Fault(NamedTuple):
     traceback: str = ""
 
 
-class Report(NamedTuple):
+class Delivery(NamedTuple):
     """The outcome of a lease. A worker goes through it in order, and may stop early."""
 
     seconds: list[float]  # for each task that it began
-    values: list[list[bytes]]  # for each of them and each finished instance: rewards, regrets
+    values: list[list[bytes]]  # for each of them and each finished instance: [columns, seeds]
     fault: Fault | None = None  # of the first instance that is not finished
+
+    @property
+    def size(self) -> int:
+        """In bytes."""
+        return sum(len(instance) for task in self.values for instance in task)
 
 
 class Computed(NamedTuple):
     task: Task
-    values: bytes  # float64 [instances, 2, seeds]
+    values: bytes  # float64 [instances, columns, seeds], as columns.py declares them
 
 
 class SetAside(NamedTuple):
@@ -101,7 +120,7 @@ class Load(NamedTuple):
     shares: int = 0  # how many workers could have a lease now
     seconds_left: float = 0.0  # of work, summed over workers
     seconds_spent: float = 0.0
-    memory: int = 0  # of one worker, for the largest unfinished order
+    memory: int = 0  # of one worker, for the largest unfinished job
 
 
 class Update(NamedTuple):

@@ -16,7 +16,7 @@ from mabi_dist.store.blocks import JobId, overlap
 from mabi_dist.store.runs import StoredRuns
 from mabi_dist.sweep import machine
 from mabi_dist.sweep.driver.executor import Executor
-from mabi_dist.sweep.driver.jobs import entry
+from mabi_dist.sweep.driver.jobs import stored_job
 from mabi_dist.sweep.driver.sweeper import Progress, Sweeper, Ticket
 from mabi_dist.tuning.plan import Plan
 
@@ -72,7 +72,7 @@ class Bench:
         return [replace(job, columns=job.columns | tags) for job in jobs]
 
     def register(self, jobs: Sequence[Job]) -> None:
-        spec, entries = self._spec, [entry(job) for job in jobs]
+        spec, entries = self._spec, [stored_job(job) for job in jobs]
         self._writer.register(
             entries,
             name=spec.name,
@@ -83,7 +83,7 @@ class Bench:
 
     def start(self, jobs: Sequence[Job], part: Ticket | None = None) -> Ticket:
         """Begins registered jobs. `part` is a finished ticket for some of their runs."""
-        blocks = [entry(job).block for job in jobs]
+        blocks = [stored_job(job).block for job in jobs]
         sheets = [Sheet(b, np.full((len(b.instances), len(b.seeds)), np.nan)) for b in blocks]
         for index, sheet in enumerate(sheets):
             self._writer.sheets[sheet.block.job_id].append(sheet)
@@ -97,7 +97,7 @@ class Bench:
     def finish(self, ticket: Ticket) -> list[np.ndarray]:
         """Waits for the jobs' regrets. Their runs are durable when it returns."""
         sheets = self._sheets[ticket]
-        while ticket.open_pairs:
+        while not ticket.is_finished:
             self.sweeper.wait()
         for sheet in sheets:
             self._writer.sheets[sheet.block.job_id].remove(sheet)

@@ -105,7 +105,7 @@ class Search:
             number = self._cut_off[0] if self._cut_off else len(self.journal.trials)
             if (self._cut_off or number < self.wanted) and len(self._flights) < parallel:
                 self._begin(self._cut_off.popleft() if self._cut_off else number)
-            elif not self._flights[0].ticket.open_pairs:
+            elif self._flights[0].ticket.is_finished:
                 self._judge(self._flights.popleft())
             else:
                 return

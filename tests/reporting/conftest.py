@@ -36,7 +36,7 @@ def invent(tmp_path):
     """Stores `regrets(job)`, an [instances, seeds] array that may fall short of what is wanted."""
     from mabi_dist.spec import load_spec
     from mabi_dist.store import StoreWriter
-    from mabi_dist.sweep.driver.jobs import entry
+    from mabi_dist.sweep.driver.jobs import stored_job
 
     def store(regrets, policies=("a", "b"), seeds=200, **scenario):
         named = [
@@ -48,12 +48,12 @@ def invent(tmp_path):
         scenario = {"name": "s", "family": "paper", "T": 10, "N": 100, "instances": 20} | scenario
         spec = load_spec({"seeds": seeds, "scenarios": [scenario], "policies": named})
         with StoreWriter(tmp_path / "store") as writer:
-            entries = map(entry, spec.jobs)
+            entries = map(stored_job, spec.jobs)
             writer.register(entries, name="n", spec_text=spec.text, spec_path=None, quantiles=())
             for job in spec.jobs:
                 values = regrets(job)
                 instances, seeds = map(range, values.shape)
-                block = entry(job).block._replace(instances=instances, seeds=seeds)
+                block = stored_job(job).block._replace(instances=instances, seeds=seeds)
                 writer.add(block, np.array([-values, values]))
         return tmp_path / "store"
 

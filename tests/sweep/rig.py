@@ -14,7 +14,7 @@ import mabi_dist
 from mabi_dist.spec import load_spec
 from mabi_dist.store import StoreWriter
 from mabi_dist.sweep.driver.executor import Executor
-from mabi_dist.sweep.driver.jobs import entry
+from mabi_dist.sweep.driver.jobs import stored_job
 from mabi_dist.sweep.driver.sweeper import Sweeper
 
 INSTANCES, SEEDS = 24, 8
@@ -76,7 +76,7 @@ def sweep_impatiently(spec, store, address=None, workers=1, silence=1.5):
         StoreWriter(store) as writer,
         Sweeper(writer, executor) as sweeper,
     ):
-        writer.register(map(entry, jobs), name="", spec_text="", spec_path=None, quantiles=[])
+        writer.register(map(stored_job, jobs), name="", spec_text="", spec_path=None, quantiles=[])
         sweeper.submit(jobs)
         sweeper.wait()
 

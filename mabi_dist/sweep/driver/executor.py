@@ -18,7 +18,7 @@ from typing import Self
 
 from mabi_dist.errors import InputError, MabiError, suggest
 from mabi_dist.sweep import addresses, channel, processes
-from mabi_dist.sweep.messages import SILENCE_SECONDS, Settings, Submission, Update
+from mabi_dist.sweep.messages import SILENCE_SECONDS, PackedTicket, Settings, Update
 from mabi_dist.sweep.worker.worker import ONE_THREAD
 
 _MODULES = {
@@ -86,13 +86,13 @@ class Executor:
     def __exit__(self, *_exception: object) -> None:
         self.stop()
 
-    def send(self, submission: Submission) -> None:
+    def send(self, ticket: PackedTicket) -> None:
         """A failure to deliver shows in `receive`, after the executor's last words."""
         if self._process is None:
             self._check_address()
             self._start()
         try:
-            unsent = memoryview(channel.encode(submission))
+            unsent = memoryview(channel.encode(ticket))
             while unsent:  # the socket's timeout would cover all of a `sendall`, however large
                 unsent = unsent[self._end.send(unsent) :]
         except OSError:

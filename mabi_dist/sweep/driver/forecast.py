@@ -3,15 +3,15 @@
 import os
 from dataclasses import dataclass
 
-from mabi_dist.engine import LANES
+from mabi_dist.kernels.lanes import LANES
 from mabi_dist.spec import Job
 from mabi_dist.store import missing
-from mabi_dist.store.blocks import Coverage
+from mabi_dist.store.blocks import RunSet
 from mabi_dist.sweep import machine
-from mabi_dist.sweep.driver.jobs import count_runs, entry, geometry_key, price
+from mabi_dist.sweep.driver.jobs import count_runs, geometry_key, price, stored_job
 from mabi_dist.sweep.messages import START_SECONDS, Settings
 
-_BYTES_PER_RUN = 17  # two doubles, which do not compress, and their keys, which do
+_KEY_BYTES = 1  # a run's ids, instance and seed compress this well; its columns hardly do
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,19 +28,20 @@ class Forecast:
 
 
 def forecast(jobs: list[Job], store: str | os.PathLike[str] | None, settings: Settings) -> Forecast:
-    entries = [entry(job) for job in jobs]
-    wanted = Coverage(entry.block for entry in entries).blocks()
-    blocks = list(wanted) if store is None else missing(store, entries)
-    job_of = {entry.pair: job for entry, job in zip(entries, jobs, strict=True)}
-    work, least, memory, shares = 0.0, 0.0, 0, 0
+    listed = [stored_job(job) for job in jobs]
+    wanted = RunSet(each.block for each in listed).blocks()
+    blocks = list(wanted) if store is None else missing(store, listed)
+    job_of = {each.job_id: job for each, job in zip(listed, jobs, strict=True)}
+    work, least, memory, shares, disk = 0.0, 0.0, 0, 0, 0
     setups: dict[str, float] = {}
     for block in blocks:
-        cost = price(job_of[block.pair])
+        cost = price(job_of[block.job_id])
         work += cost.seconds(block.instances, block.seeds)
         least = max(least, cost.setup + cost.seconds(range(1), block.seeds[:LANES]))
         memory = max(memory, cost.memory)
-        shares += len(block.instances) * -(-len(block.seeds) // LANES)
-        setups[geometry_key(job_of[block.pair])] = cost.setup
+        shares += cost.shares(block.instances, block.seeds)
+        disk += block.runs * (cost.run_bytes + _KEY_BYTES)
+        setups[geometry_key(job_of[block.job_id])] = cost.setup
     work += sum(setups.values())
 
     if settings.address is None:
@@ -51,11 +52,11 @@ def forecast(jobs: list[Job], store: str | os.PathLike[str] | None, settings: Se
     workers = min(room, shares, int(work / START_SECONDS) + 1)
     lacking = sum(block.runs for block in blocks)
     return Forecast(
-        runs=count_runs(entries),
+        runs=count_runs(listed),
         missing=lacking,
         workers=workers,
         core_seconds=work,
         seconds=START_SECONDS + max(work / min(workers, parallel), least) if blocks else 0.0,
         worker_memory_bytes=memory,
-        disk_bytes=lacking * _BYTES_PER_RUN,
+        disk_bytes=disk,
     )

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import polars as pl
 
+from mabi_dist.columns import run_columns
 from mabi_dist.engine import Engine
 from mabi_dist.errors import InputError
 from mabi_dist.spec import Job, SpecSource, load_spec
@@ -56,8 +57,12 @@ def run_task(spec: SpecSource, task: str) -> pl.DataFrame:
     instance, seeds = int(match[3]), range(int(match[4]), int(match[5]) + 1)
     for job in load_spec(spec).jobs:
         if (job.scenario.id, job.policy_id) == (match[1], match[2]):
-            outcome = Engine().run(job.scenario, job.policy, instance, seeds)
-            return pl.DataFrame({"seed": seeds, "reward": outcome[0], "regret": outcome[1]})
+            values = Engine().run(job.scenario, job.policy, instance, seeds)
+            columns = [
+                pl.Series(column.name, row, nan_to_null=True).cast(column.type)
+                for column, row in zip(run_columns(), values, strict=True)
+            ]
+            return pl.DataFrame({"seed": seeds}).hstack(columns)
     raise InputError(
         f"The spec has no scenario {match[1]} with the policy {match[2]}. An id changes with the "
         "parameters, the data files and the plug-in's source."

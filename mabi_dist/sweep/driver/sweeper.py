@@ -13,13 +13,22 @@ import numpy as np
 from mabi_dist.errors import MabiError
 from mabi_dist.spec import Job
 from mabi_dist.store import Block, StoreWriter
-from mabi_dist.store.blocks import Coverage, Pair, overlap
+from mabi_dist.store.blocks import JobId, RunSet, overlap
 from mabi_dist.store.failures import Failure
 from mabi_dist.sweep.driver.executor import Executor, ExecutorLostError
-from mabi_dist.sweep.driver.jobs import entry, geometry_key, price
+from mabi_dist.sweep.driver.jobs import geometry_key, price, stored_job
 from mabi_dist.sweep.driver.reproduce import command, describe
 from mabi_dist.sweep.driver.signals import Interrupts
-from mabi_dist.sweep.messages import Computed, Load, Order, SetAside, Submission, Task, Update
+from mabi_dist.sweep.messages import (
+    Computed,
+    Load,
+    PackedJob,
+    PackedTicket,
+    Recipe,
+    SetAside,
+    Task,
+    Update,
+)
 from mabi_dist.sweep.parcels import Packer
 
 log = logging.getLogger(__name__)
@@ -39,17 +48,22 @@ class Progress(NamedTuple):
 
 @dataclass(eq=False)
 class Ticket:
-    """One submission. It is finished when each of its runs is in the writer, or was set aside."""
+    """Jobs submitted together."""
 
     jobs: list[Job]
     computed: int = 0  # runs
     failed: int = 0
     failures: list[Failure] = field(default_factory=list)  # a few jobs' first; the store has all
-    open_pairs: int = 0
+    open_jobs: int = 0
+
+    @property
+    def is_finished(self) -> bool:
+        """Whether each of its runs is in the writer, or was set aside."""
+        return not self.open_jobs
 
     def describe_failures(self) -> str:
         jobs = {(job.scenario.id, job.policy_id): job for job in reversed(self.jobs)}
-        reports = [describe(jobs[failure.block.pair], failure) for failure in self.failures]
+        reports = [describe(jobs[failure.block.job_id], failure) for failure in self.failures]
         closing = (
             f"{self.failed:,} runs kept failing and were set aside; the others are stored. "
             "`mabi status` lists the failures, and the same command tries them again."
@@ -58,17 +72,17 @@ class Ticket:
 
 
 @dataclass(eq=False)
-class _Work:
-    """A ticket's jobs of one scenario and policy."""
+class _OpenJob:
+    """An unfinished job of a ticket. Those that differ only in name or runs go as one."""
 
     ticket: Ticket
-    pair: Pair
+    job_id: JobId
     jobs: list[Job]
     runs_left: int = 0
     failed: list[Block] = field(default_factory=list)
-    followers: list["_Work"] = field(default_factory=list)  # they overlap it, and wait for it
+    followers: list["_OpenJob"] = field(default_factory=list)  # they overlap it, and wait for it
 
-    def overlaps(self, other: "_Work") -> bool:
+    def overlaps(self, other: "_OpenJob") -> bool:
         return any(
             overlap(a.instances, b.instances) and overlap(a.seeds, b.seeds)
             for a, b in itertools.product(self.jobs, other.jobs)
@@ -76,7 +90,7 @@ class _Work:
 
 
 class Sweeper:
-    """Keeps warm workers for any number of submissions.
+    """Keeps warm workers for any number of tickets.
 
         with Executor("ray") as executor, StoreWriter(path) as writer:
             with Sweeper(writer, executor) as sweeper:
@@ -101,8 +115,8 @@ class Sweeper:
         self._interrupts = Interrupts()
         self._packer = Packer()
         self._numbers = itertools.count()
-        self._orders: dict[int, _Work] = {}
-        self._running: dict[Pair, list[_Work]] = {}
+        self._sent: dict[int, _OpenJob] = {}
+        self._running: dict[JobId, list[_OpenJob]] = {}
         self._finished: list[Ticket] = []
         self._done = self._restarts = self._runs_left = 0
         self._load = Load()
@@ -120,21 +134,21 @@ class Sweeper:
                 self._executor.stop()
 
     def submit(self, jobs: Iterable[Job]) -> Ticket:
-        """Queues the jobs' missing runs behind those of earlier submissions."""
+        """Queues the jobs' missing runs behind those of earlier tickets."""
         ticket = Ticket(list(jobs))
-        works: dict[Pair, _Work] = {}
+        open_jobs: dict[JobId, _OpenJob] = {}
         for job in ticket.jobs:
-            pair = job.scenario.id, job.policy_id
-            works.setdefault(pair, _Work(ticket, pair, [])).jobs.append(job)
-        ticket.open_pairs = len(works)
-        if not works:
+            job_id = job.scenario.id, job.policy_id
+            open_jobs.setdefault(job_id, _OpenJob(ticket, job_id, [])).jobs.append(job)
+        ticket.open_jobs = len(open_jobs)
+        if not open_jobs:
             self._finished.append(ticket)
-        self._begin(works.values())
+        self._begin(open_jobs.values())
         return ticket
 
     def wait(self) -> list[Ticket]:
         """Waits for a ticket to finish, and returns all that have. Empty if none is in flight."""
-        while self._orders and not self._finished:
+        while self._sent and not self._finished:
             try:
                 update = self._executor.receive(0.25)
             except ExecutorLostError as error:
@@ -143,75 +157,77 @@ class Sweeper:
             with self._interrupts.held():
                 ended = self._record(update) if update else []
                 self._writer.flush_if_due()
-            self._begin([follower for work in ended for follower in work.followers])
+            self._begin([follower for open_job in ended for follower in open_job.followers])
             self._show(update)
         finished, self._finished = self._finished, []
         return finished
 
-    def _begin(self, works: Iterable[_Work]) -> None:
-        orders = []
-        packed: dict[str, bytes] = {}
-        for work in works:
-            if leader := next(filter(work.overlaps, self._running.get(work.pair, [])), None):
-                leader.followers.append(work)
+    def _begin(self, open_jobs: Iterable[_OpenJob]) -> None:
+        packed = []
+        scenarios: dict[str, bytes] = {}
+        for open_job in open_jobs:
+            if leader := next(
+                filter(open_job.overlaps, self._running.get(open_job.job_id, [])), None
+            ):
+                leader.followers.append(open_job)
                 continue
-            lacking = self._writer.missing(map(entry, work.jobs))
-            blocks = Coverage(work.failed).lacks_of(lacking)
+            lacking = self._writer.missing(map(stored_job, open_job.jobs))
+            blocks = RunSet(open_job.failed).lacks_of(lacking)
             if not blocks:
-                self._end(work)
+                self._end(open_job)
                 continue
-            number, job = next(self._numbers), work.jobs[0]
-            work.runs_left = sum(block.runs for block in blocks)
-            self._runs_left += work.runs_left
-            self._orders[number] = work
-            self._running.setdefault(work.pair, []).append(work)
-            if job.scenario.id not in packed:
-                packed[job.scenario.id] = self._packer.pack(job.scenario)
+            number, job = next(self._numbers), open_job.jobs[0]
+            open_job.runs_left = sum(block.runs for block in blocks)
+            self._runs_left += open_job.runs_left
+            self._sent[number] = open_job
+            self._running.setdefault(open_job.job_id, []).append(open_job)
+            if job.scenario.id not in scenarios:
+                scenarios[job.scenario.id] = self._packer.pack(job.scenario)
             tasks = [Task(number, block.instances, block.seeds) for block in blocks]
-            scenario, policy = packed[job.scenario.id], self._packer.pack(job.policy)
-            orders.append(Order(number, tasks, price(job), geometry_key(job), scenario, policy))
-        if orders:
-            self._executor.send(Submission(orders, self._packer.new_parcels()))
+            recipe = Recipe(scenarios[job.scenario.id], self._packer.pack(job.policy))
+            packed.append(PackedJob(number, tasks, price(job), geometry_key(job), recipe))
+        if packed:
+            self._executor.send(PackedTicket(packed, self._packer.new_parcels()))
 
-    def _end(self, work: _Work) -> None:
-        work.ticket.open_pairs -= 1
-        if not work.ticket.open_pairs:
-            self._finished.append(work.ticket)
+    def _end(self, open_job: _OpenJob) -> None:
+        open_job.ticket.open_jobs -= 1
+        if not open_job.ticket.open_jobs:
+            self._finished.append(open_job.ticket)
 
-    def _record(self, update: Update) -> list[_Work]:
+    def _record(self, update: Update) -> list[_OpenJob]:
         for level, message in update.notes:
             log.log(level, "%s", message)
         ended = []
         for event in update.events:
             task = event.task
-            work = self._orders[task.order]
-            block = Block(*work.pair, task.instances, task.seeds)
+            open_job = self._sent[task.job]
+            block = Block(*open_job.job_id, task.instances, task.seeds)
             if isinstance(event, Computed):
-                values = np.frombuffer(event.values).reshape(len(task.instances), 2, -1)
-                self._writer.add(block, values.swapaxes(0, 1))
-                work.ticket.computed += task.runs
+                shape = len(task.instances), -1, len(task.seeds)
+                self._writer.add(block, np.frombuffer(event.values).reshape(shape).swapaxes(0, 1))
+                open_job.ticket.computed += task.runs
             else:
-                self._set_aside(work, block, event)
+                self._set_aside(open_job, block, event)
             self._restarts = 0
             self._done += task.runs
             self._runs_left -= task.runs
-            work.runs_left -= task.runs
-            if not work.runs_left:
-                del self._orders[task.order]
-                self._running[work.pair].remove(work)
-                if not self._running[work.pair]:
-                    del self._running[work.pair]
-                self._end(work)
-                ended.append(work)
+            open_job.runs_left -= task.runs
+            if not open_job.runs_left:
+                del self._sent[task.job]
+                self._running[open_job.job_id].remove(open_job)
+                if not self._running[open_job.job_id]:
+                    del self._running[open_job.job_id]
+                self._end(open_job)
+                ended.append(open_job)
         return ended
 
-    def _set_aside(self, work: _Work, block: Block, event: SetAside) -> None:
-        job, ticket = work.jobs[0], work.ticket
+    def _set_aside(self, open_job: _OpenJob, block: Block, event: SetAside) -> None:
+        job, ticket = open_job.jobs[0], open_job.ticket
         failure = Failure(block, *event.fault, command(job, block, self._spec_path))
         self._writer.record_failure(*failure)
-        work.failed.append(block)
+        open_job.failed.append(block)
         ticket.failed += block.runs
-        if len(work.failed) == 1 and len(ticket.failures) < _MOST_KEPT_FAILURES:
+        if len(open_job.failed) == 1 and len(ticket.failures) < _MOST_KEPT_FAILURES:
             ticket.failures.append(failure)
 
     def _restart(self, cause: str) -> None:
@@ -226,9 +242,9 @@ class Sweeper:
                 "are stored, and the same command goes on from there."
             )
         log.warning("The planner was lost: %s. A new one goes on from the store.", cause)
-        works = list(self._orders.values())
-        self._orders, self._running, self._packer, self._runs_left = {}, {}, Packer(), 0
-        self._begin(works)
+        open_jobs = list(self._sent.values())
+        self._sent, self._running, self._packer, self._runs_left = {}, {}, Packer(), 0
+        self._begin(open_jobs)
 
     def _show(self, update: Update | None) -> None:
         load = self._load = update.load if update else self._load

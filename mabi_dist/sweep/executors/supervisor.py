@@ -73,9 +73,9 @@ class Supervisor:
 
     async def _forward(self, reader: asyncio.StreamReader) -> NoReturn:
         while True:
-            orders, parcels = await channel.receive_async(reader)
+            jobs, parcels = await channel.receive_async(reader)
             shared = {key: self._pool.share(parcel) for key, parcel in parcels.items()}
-            await self._pool.call("submit", orders, shared)
+            await self._pool.call("submit", jobs, shared)
 
     async def _relay(self, writer: asyncio.StreamWriter) -> NoReturn:
         pool = self._pool

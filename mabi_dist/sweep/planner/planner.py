@@ -15,19 +15,19 @@ from mabi_dist.sweep.messages import (
     SILENCE_SECONDS,
     START_SECONDS,
     Computed,
+    Delivery,
     Fault,
     Load,
-    Order,
-    Report,
+    PackedJob,
     SetAside,
     Task,
 )
-from mabi_dist.sweep.planner.backlog import SUSPECT_STRIKES, Account, Backlog
+from mabi_dist.sweep.planner.backlog import SUSPECT_STRIKES, Backlog, QueuedJob
 
 LEASE_SECONDS = 1.0
 ATTEMPTS = 3
 _LEAST_LEASE_SECONDS = 0.02
-# An order is dropped after this many failures in a row, or after a few that wasted this long.
+# A job is dropped after this many failures in a row, or after a few that wasted this long.
 MOST_FAILURES = 50
 _FEW_FAILURES, _MOST_WASTED_SECONDS = 3, 20.0
 _RESTART_SECONDS = 2.0
@@ -35,7 +35,7 @@ _MOST_COPIES = 2
 
 
 @dataclass
-class _Lease:
+class _OpenLease:
     tasks: list[Task]
     expected_seconds: float
     is_probe: bool  # its speed had not been measured when it went out
@@ -46,24 +46,24 @@ class _Lease:
 
 
 @dataclass
-class _Worker:
+class _WorkerState:
     heard: float
     is_ready: bool = False
-    lease: _Lease | None = None
+    lease: _OpenLease | None = None
     since: float = 0.0
     geometry: str | None = None  # of the last instance that it finished
-    account: Account | None = None
+    job: QueuedJob | None = None
     setup_allowance: float = 0.0  # seconds that the task timeout leaves for kernels and geometry
     stack: str = ""
 
 
 @dataclass
 class _Streak:
-    """What went wrong with an order since its last success."""
+    """What went wrong with a job since its last success."""
 
     failures: int = 0
     seconds: float = 0.0
-    verdict: Fault | None = None
+    dropped_for: Fault | None = None  # once it is set, nothing more of the job is tried
 
 
 class Planner:
@@ -72,9 +72,9 @@ class Planner:
         self.events: list[Computed | SetAside] = []  # the caller takes them away
         self._silence = silence
         self._task_timeout = task_timeout
-        self._workers: dict[int, _Worker] = {}
+        self._workers: dict[int, _WorkerState] = {}
         self._streaks: dict[int, _Streak] = {}
-        self._late: deque[_Lease] = deque()
+        self._late: deque[_OpenLease] = deque()
         self._ready = self._busy = 0
         self._leased_seconds = self._running_seconds = 0.0
         self._last_review: float | None = None
@@ -90,11 +90,11 @@ class Planner:
         spent = backlog.seconds_spent + self._running_seconds
         return Load(self._ready, shares, left, spent, backlog.memory)
 
-    def submit(self, orders: Iterable[Order]) -> None:
-        self.backlog.add(orders)
+    def submit(self, jobs: Iterable[PackedJob]) -> None:
+        self.backlog.add(jobs)
 
     def join(self, name: int, now: float) -> None:
-        self._workers[name] = _Worker(now)
+        self._workers[name] = _WorkerState(now)
 
     def knows(self, name: int) -> bool:
         """False for a worker that was given up: nothing that it says counts any more."""
@@ -119,34 +119,35 @@ class Planner:
         self._busy += 1
         worker.lease = lease
         worker.since = lease.issued = now
-        worker.account = self.backlog.accounts[lease.tasks[-1].order]
-        worker.account.holders += 1
-        order = worker.account.order
-        is_warm = order.geometry == worker.geometry
-        worker.setup_allowance = 0.0 if is_warm else START_SECONDS + 3 * order.price.setup
+        worker.job = self.backlog.jobs[lease.tasks[-1].job]
+        worker.job.holders += 1
+        is_warm = worker.job.geometry == worker.geometry
+        worker.setup_allowance = 0.0 if is_warm else START_SECONDS + 3 * worker.job.price.setup
         return lease.tasks
 
-    def report(self, name: int, report: Report) -> None:
+    def deliver(self, name: int, delivery: Delivery) -> None:
         worker = self._workers[name]
         lease = self._release(worker)
         if lease is None or lease.is_settled:
             return
         self._settle(lease)
         rests = list(lease.tasks)
-        for index, (seconds, values) in enumerate(zip(report.seconds, report.values, strict=True)):
+        for index, (seconds, values) in enumerate(
+            zip(delivery.seconds, delivery.values, strict=True)
+        ):
             task = lease.tasks[index]
             rests[index] = task._replace(instances=task.instances[len(values) :])
             if values:
                 done = task._replace(instances=task.instances[: len(values)])
                 self._accept(worker, Computed(done, b"".join(values)), seconds)
         rests = [task for task in rests if task.runs]
-        if report.fault is None:
+        if delivery.fault is None:
             self._put_back(rests)
             return
         first, *others = rests
         self._put_back([first._replace(instances=first.instances[1:]), *others])
         failed = first._replace(instances=first.instances[:1], strikes=first.strikes + 1)
-        self._strike(failed, report.fault, report.seconds[-1])
+        self._strike(failed, delivery.fault, delivery.seconds[-1])
 
     def lose(self, name: int, cause: str, now: float) -> bool:
         """Gives up a worker that died or hangs. Returns whether it had ever been ready."""
@@ -174,34 +175,34 @@ class Planner:
         self._running_seconds = sum(now - w.since for w in self._workers.values() if w.lease)
         return silent, overdue
 
-    def _new_lease(self, worker: _Worker) -> _Lease | None:
+    def _new_lease(self, worker: _WorkerState) -> _OpenLease | None:
         # Leases shrink toward the end, so that all workers finish together.
         share = self.backlog.seconds / (2 * self._ready)
         seconds = min(max(share, _LEAST_LEASE_SECONDS), LEASE_SECONDS)
         if not (tasks := self.backlog.take(seconds, worker.geometry)):
             return None
-        accounts = [self.backlog.accounts[task.order] for task in tasks]
-        expected = sum(account.seconds(task) for account, task in zip(accounts, tasks, strict=True))
+        jobs = [self.backlog.jobs[task.job] for task in tasks]
+        expected = sum(job.seconds(task) for job, task in zip(jobs, tasks, strict=True))
         self._leased_seconds += expected
-        return _Lease(tasks, expected, is_probe=not all(account.pace for account in accounts))
+        return _OpenLease(tasks, expected, is_probe=not all(job.pace for job in jobs))
 
-    def _late_lease(self) -> _Lease | None:
-        """A copy of a straggler's lease. The first report to arrive counts."""
+    def _late_lease(self) -> _OpenLease | None:
+        """A copy of a straggler's lease. The first delivery to arrive counts."""
         while self._late:
             if not (lease := self._late.popleft()).is_settled:
                 return lease
         return None
 
-    def _is_late(self, worker: _Worker, lease: _Lease, now: float) -> bool:
+    def _is_late(self, worker: _WorkerState, lease: _OpenLease, now: float) -> bool:
         if lease.copies >= _MOST_COPIES or lease.is_settled or self.backlog.shares:
             return False
-        account = self.backlog.accounts[lease.tasks[0].order]
-        if account.pace is None:  # nothing tells how long it should take
+        job = self.backlog.jobs[lease.tasks[0].job]
+        if job.pace is None:  # nothing tells how long it should take
             return min(now - worker.heard, now - lease.issued) > 2 * HEARTBEAT_SECONDS
-        expected = lease.expected_seconds + lease.is_probe * account.seconds(lease.tasks[0])
-        return now - lease.issued > 2 * (expected + account.order.price.setup) + LEASE_SECONDS
+        expected = lease.expected_seconds + lease.is_probe * job.seconds(lease.tasks[0])
+        return now - lease.issued > 2 * (expected + job.price.setup) + LEASE_SECONDS
 
-    def _is_overdue(self, worker: _Worker, now: float) -> bool:
+    def _is_overdue(self, worker: _WorkerState, now: float) -> bool:
         if worker.lease is None or self._task_timeout is None:
             return False
         allowed = self._task_timeout + worker.setup_allowance
@@ -209,25 +210,25 @@ class Planner:
             allowed += RETURN_SECONDS  # its last instance may have begun this late
         return now - worker.since > allowed
 
-    def _release(self, worker: _Worker) -> _Lease | None:
+    def _release(self, worker: _WorkerState) -> _OpenLease | None:
         lease = worker.lease
-        if lease and worker.account:
+        if lease and worker.job:
             lease.holders -= 1
-            worker.account.holders -= 1
+            worker.job.holders -= 1
             self._busy -= 1
-        worker.lease = worker.account = None
+        worker.lease = worker.job = None
         return lease
 
-    def _settle(self, lease: _Lease) -> None:
+    def _settle(self, lease: _OpenLease) -> None:
         lease.is_settled = True
         self._leased_seconds -= lease.expected_seconds
 
-    def _accept(self, worker: _Worker, computed: Computed, seconds: float) -> None:
+    def _accept(self, worker: _WorkerState, computed: Computed, seconds: float) -> None:
         task = computed.task
-        geometry = self.backlog.accounts[task.order].order.geometry
+        geometry = self.backlog.jobs[task.job].geometry
         self.backlog.measure(task, seconds, with_setup=geometry != worker.geometry)
         worker.geometry = geometry
-        self._streaks.pop(task.order, None)
+        self._streaks.pop(task.job, None)
         self._emit(computed)
 
     def _lose(self, name: int, cause: str, now: float, *, is_timeout: bool) -> bool:
@@ -246,34 +247,34 @@ class Planner:
         return worker.is_ready
 
     def _strike(self, task: Task, fault: Fault, wasted_seconds: float) -> None:
-        streak = self._streaks.setdefault(task.order, _Streak())
+        streak = self._streaks.setdefault(task.job, _Streak())
         streak.seconds += wasted_seconds
         if task.strikes < ATTEMPTS:
             self._put_back([task])
             return
-        account = self.backlog.accounts[task.order]
+        job = self.backlog.jobs[task.job]
         self._emit(SetAside(task, fault))
         streak.failures += 1
         is_costly = streak.failures >= _FEW_FAILURES and streak.seconds >= _MOST_WASTED_SECONDS
         if is_costly or streak.failures >= MOST_FAILURES:
             message = f"Not tried, after {streak.failures} failures in a row. The last: "
-            streak.verdict = Fault(message + fault.message, fault.traceback)
-            for rest in self.backlog.take_all(account):
-                self._emit(SetAside(rest, streak.verdict))
+            streak.dropped_for = Fault(message + fault.message, fault.traceback)
+            for rest in self.backlog.take_all(job):
+                self._emit(SetAside(rest, streak.dropped_for))
 
     def _put_back(self, tasks: list[Task]) -> None:
         for task in reversed(tasks):
-            streak = self._streaks.get(task.order)
-            if task.runs and streak and streak.verdict:
-                self._emit(SetAside(task, streak.verdict))
+            streak = self._streaks.get(task.job)
+            if task.runs and streak and streak.dropped_for:
+                self._emit(SetAside(task, streak.dropped_for))
             else:
                 self.backlog.put_back(task)
 
     def _emit(self, event: Computed | SetAside) -> None:
         self.events.append(event)
         self.backlog.settle(event.task)
-        if event.task.order not in self.backlog.accounts:
-            self._streaks.pop(event.task.order, None)
+        if event.task.job not in self.backlog.jobs:
+            self._streaks.pop(event.task.job, None)
 
 
 def _is_one_instance(tasks: list[Task]) -> bool:

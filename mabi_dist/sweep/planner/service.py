@@ -6,9 +6,9 @@ from contextlib import suppress
 from typing import Any, NamedTuple
 
 from mabi_dist.sweep.messages import (
-    Assignment,
-    Order,
-    Report,
+    Delivery,
+    Lease,
+    PackedJob,
     Settings,
     Update,
 )
@@ -16,11 +16,11 @@ from mabi_dist.sweep.planner.planner import Planner
 
 _REVIEW_SECONDS = 0.25
 # Workers wait while the driver is this far behind: memory stays bounded, and a kill cheap.
-_MOST_UNCOLLECTED_RUNS = 1 << 21
+_MOST_UNCOLLECTED_BYTES = 1 << 25
 _MOST_UNCOLLECTED_SECONDS = 2.0
 
 
-class Collection(NamedTuple):
+class News(NamedTuple):
     update: Update
     silent: list[int]
     overdue: list[int]
@@ -35,11 +35,11 @@ class PlannerService:
         self._work = asyncio.Event()
         self._news = asyncio.Event()
         self._collected = self._reviewed = time.monotonic()
-        self._uncollected_runs = 0
+        self._uncollected_bytes = 0
 
-    async def submit(self, orders: list[Order], parcels: dict[int, Any]) -> None:
+    async def submit(self, jobs: list[PackedJob], parcels: dict[int, Any]) -> None:
         self._parcels.update(parcels)
-        self._planner.submit(orders)
+        self._planner.submit(jobs)
         self._news.set()
         self._announce()
 
@@ -67,30 +67,27 @@ class PlannerService:
     async def parcel(self, key: int) -> Any:
         return self._parcels[key]
 
-    async def pull(self, name: int, report: Report | None) -> list[Assignment] | None:
-        """Takes a worker's report, and waits a while for its next lease. None dismisses it."""
+    async def pull(self, name: int, delivery: Delivery | None) -> Lease | None:
+        """Takes a worker's delivery, and waits a while for its next lease. None dismisses it."""
         planner = self._planner
-        if report and planner.knows(name):
-            planner.report(name, report)
-            self._uncollected_runs += sum(len(part) for v in report.values for part in v) // 16
+        if delivery and planner.knows(name):
+            planner.deliver(name, delivery)
+            self._uncollected_bytes += delivery.size
             self._announce()
         deadline = time.monotonic() + self._patience
         while planner.knows(name):
             now = time.monotonic()
             planner.hear(name, now)
             if not self._is_congested(now) and (tasks := planner.lease(name, now)):
-                orders = [planner.backlog.accounts[task.order].order for task in tasks]
-                return [
-                    Assignment(task, order.scenario, order.policy)
-                    for task, order in zip(tasks, orders, strict=True)
-                ]
+                jobs = planner.backlog.jobs
+                return Lease(tasks, {task.job: jobs[task.job].recipe for task in tasks})
             if now >= deadline:
-                return []
+                return Lease([], {})
             self._work.clear()
             await _wait(self._work, deadline - now)
         return None
 
-    async def collect(self) -> Collection:
+    async def collect(self) -> News:
         """What happened since the last call. It waits for news, but only briefly."""
         planner = self._planner
         await _wait(self._news, _REVIEW_SECONDS)
@@ -101,14 +98,14 @@ class PlannerService:
         if now - self._reviewed >= _REVIEW_SECONDS:
             self._reviewed = now
             silent, overdue = planner.review(now)
-        events, planner.events, self._uncollected_runs = planner.events, [], 0
+        events, planner.events, self._uncollected_bytes = planner.events, [], 0
         notes, self._notes = list(self._notes), {}
         self._announce()
-        return Collection(Update(events, planner.load(), notes), silent, overdue)
+        return News(Update(events, planner.load(), notes), silent, overdue)
 
     def _is_congested(self, now: float) -> bool:
         is_stale = now - self._collected > _MOST_UNCOLLECTED_SECONDS
-        return is_stale or self._uncollected_runs > _MOST_UNCOLLECTED_RUNS
+        return is_stale or self._uncollected_bytes > _MOST_UNCOLLECTED_BYTES
 
     def _announce(self) -> None:
         if self._planner.events:

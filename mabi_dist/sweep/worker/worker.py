@@ -11,7 +11,7 @@ from functools import lru_cache
 from typing import Any, Protocol
 
 from mabi_dist.errors import MabiError
-from mabi_dist.sweep.messages import RETURN_SECONDS, Assignment, Fault, Report, Settings
+from mabi_dist.sweep.messages import RETURN_SECONDS, Delivery, Fault, Lease, Recipe, Settings, Task
 
 ONE_THREAD = dict.fromkeys(
     [
@@ -26,7 +26,7 @@ ONE_THREAD = dict.fromkeys(
 )
 
 
-class Link(Protocol):
+class PlannerLink(Protocol):
     """A worker's way to the `PlannerService`."""
 
     def call(self, method: str, *arguments: object) -> Any: ...
@@ -35,7 +35,7 @@ class Link(Protocol):
         """Sends a heartbeat. It is called from a second thread."""
 
 
-def work(name: int, link: Link, settings: Settings) -> None:
+def work(name: int, link: PlannerLink, settings: Settings) -> None:
     faulthandler.enable(sys.__stderr__ or 2)
     heart = _Heart(name, link, settings.heartbeat)
     heart.start()
@@ -43,16 +43,16 @@ def work(name: int, link: Link, settings: Settings) -> None:
     log.handlers, log.propagate = [_Relay(link)], False
     log.setLevel(logging.INFO)
     worker = _Worker(link)
-    report = None
-    while (lease := link.call("pull", name, report)) is not None:
+    delivery = None
+    while (lease := link.call("pull", name, delivery)) is not None:
         heart.last_contact = time.monotonic()
-        report = worker.compute(lease) if lease else None
+        delivery = worker.compute(lease) if lease.tasks else None
 
 
 class _Relay(logging.Handler):
     """Passes the engine's log on to the driver."""
 
-    def __init__(self, link: Link) -> None:
+    def __init__(self, link: PlannerLink) -> None:
         super().__init__()
         self._link = link
 
@@ -63,7 +63,7 @@ class _Relay(logging.Handler):
 class _Heart(threading.Thread):
     """Tells the planner that a long task is alive, and where it is."""
 
-    def __init__(self, name: int, link: Link, seconds: float) -> None:
+    def __init__(self, name: int, link: PlannerLink, seconds: float) -> None:
         super().__init__(daemon=True)
         self._worker, self._link, self._seconds = name, link, seconds
         self._working_thread = threading.get_ident()
@@ -83,7 +83,7 @@ class _Heart(threading.Thread):
 
 
 class _Worker:
-    def __init__(self, link: Link) -> None:
+    def __init__(self, link: PlannerLink) -> None:
         # Imported here, where the heart already beats: a first start compiles the kernels.
         from mabi_dist.engine import Engine
         from mabi_dist.sweep.parcels import Unpacker
@@ -92,30 +92,28 @@ class _Worker:
         unpacker = Unpacker(lambda key: link.call("parcel", key))
         self._unpack = lru_cache(maxsize=4)(unpacker.unpack)
 
-    def compute(self, lease: list[Assignment]) -> Report:
-        report = Report([], [])
+    def compute(self, lease: Lease) -> Delivery:
+        delivery = Delivery([], [])
         deadline = time.monotonic() + RETURN_SECONDS
-        for assignment in lease:
+        for task in lease.tasks:
             start = time.monotonic()
             values: list[bytes] = []
-            report.values.append(values)
+            delivery.values.append(values)
             try:
-                self._compute(assignment, values, deadline)
+                self._compute(task, lease.recipes[task.job], values, deadline)
             except (Exception, SystemExit) as error:
                 is_plain = isinstance(error, MabiError)
                 message = str(error) if is_plain else f"{type(error).__name__}: {error}"
-                return report._replace(fault=Fault(message, traceback.format_exc()))
+                return delivery._replace(fault=Fault(message, traceback.format_exc()))
             finally:
-                report.seconds.append(time.monotonic() - start)
+                delivery.seconds.append(time.monotonic() - start)
             if time.monotonic() > deadline:
                 break
-        return report
+        return delivery
 
-    def _compute(self, assignment: Assignment, values: list[bytes], deadline: float) -> None:
-        task = assignment.task
-        scenario, policy = self._unpack(assignment.scenario), self._unpack(assignment.policy)
+    def _compute(self, task: Task, recipe: Recipe, values: list[bytes], deadline: float) -> None:
+        scenario, policy = self._unpack(recipe.scenario), self._unpack(recipe.policy)
         for instance in task.instances:
-            outcome = self._engine.run(scenario, policy, instance, task.seeds)
-            values.append(outcome.tobytes())
+            values.append(self._engine.run(scenario, policy, instance, task.seeds).tobytes())
             if time.monotonic() > deadline:
                 return

@@ -21,7 +21,7 @@ from mabi_dist.spec import load_spec
 from mabi_dist.store import StoreWriter
 from mabi_dist.sweep import machine
 from mabi_dist.sweep.driver.executor import Executor
-from mabi_dist.sweep.driver.jobs import entry
+from mabi_dist.sweep.driver.jobs import stored_job
 from mabi_dist.sweep.driver.sweeper import Sweeper
 from mabi_dist.sweep.parcels import Packer, Unpacker
 from tests.sweep.rig import counts, rows
@@ -120,11 +120,11 @@ def test_overlapping_submissions_compute_each_run_once(tmp_path, engine_rows):
     jobs = load_spec(SPEC).jobs
     first = [replace(job, instances=range(1, 4), seeds=range(10, 50)) for job in jobs]
     with Executor() as executor, StoreWriter(tmp_path) as writer, Sweeper(writer, executor) as s:
-        writer.register(map(entry, jobs), name="", spec_text="", spec_path=None, quantiles=[])
+        writer.register(map(stored_job, jobs), name="", spec_text="", spec_path=None, quantiles=[])
         tickets = [s.submit(first), s.submit(jobs), s.submit(first), s.submit([])]
         finished = []
         while some := s.wait():
-            assert not any(writer.missing(map(entry, ticket.jobs)) for ticket in some)
+            assert not any(writer.missing(map(stored_job, ticket.jobs)) for ticket in some)
             finished += some
     assert sorted(map(tickets.index, finished)) == [0, 1, 2, 3]
     assert [ticket.computed for ticket in tickets] == [480, RUNS - 480, 0, 0]

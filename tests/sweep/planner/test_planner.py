@@ -7,18 +7,18 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from benchmarks.planner import finish, order, simulate
+from benchmarks.planner import finish, packed_job, simulate
 from mabi_dist.engine import LANES
-from mabi_dist.sweep.messages import Computed, Fault, Price, Report, SetAside, Task
-from mabi_dist.sweep.planner.backlog import MOST_RUNS
+from mabi_dist.sweep.messages import Computed, Delivery, Fault, Price, SetAside, Task
+from mabi_dist.sweep.planner.backlog import MOST_BYTES
 from mabi_dist.sweep.planner.planner import ATTEMPTS, LEASE_SECONDS, Planner
 
-CHEAP = Price(setup=0.0, instance=1e-3, run=1e-5, memory=1)
+CHEAP = Price(setup=0.0, instance=1e-3, run=1e-5, memory=1, run_bytes=16)
 
 
-def planner_with(*orders, workers=1, **options):
+def planner_with(*jobs, workers=1, **options):
     planner = Planner(**options)
-    planner.submit(orders)
+    planner.submit(jobs)
     for name in range(workers):
         planner.join(name, 0.0)
     return planner
@@ -30,7 +30,7 @@ def seconds(tasks, price=CHEAP):
 
 def runs_of(events):
     tasks = [event.task for event in events]
-    return Counter((t.order, i, seed) for t in tasks for i in t.instances for seed in t.seeds)
+    return Counter((t.job, i, seed) for t in tasks for i in t.instances for seed in t.seeds)
 
 
 @settings(max_examples=150, deadline=None, derandomize=True, database=None)
@@ -42,8 +42,8 @@ def runs_of(events):
 )
 def test_every_run_leaves_exactly_once_whatever_workers_do(shapes, run, is_guess, steps):
     price = CHEAP._replace(run=run, is_guess=is_guess)
-    orders = [order(number, *shape, price) for number, shape in enumerate(shapes)]
-    planner, now = planner_with(*orders, workers=3, task_timeout=8), 0.0
+    jobs = [packed_job(number, *shape, price) for number, shape in enumerate(shapes)]
+    planner, now = planner_with(*jobs, workers=3, task_timeout=8), 0.0
     held = {}
     for name, action, amount in steps:
         if not planner.knows(name):
@@ -58,20 +58,20 @@ def test_every_run_leaves_exactly_once_whatever_workers_do(shapes, run, is_guess
             held[name] = planner.lease(name, now)
         elif action == "w":
             tasks = held.pop(name)
-            planner.report(name, finish(tasks, seconds(tasks, price)))
+            planner.deliver(name, finish(tasks, seconds(tasks, price)))
         else:  # it stops within its first task, with a fault or without
             count = amount % len(held.pop(name)[0].instances)
             fault = Fault("no") if action == "f" else None
-            planner.report(name, Report([0.1], [[b""] * count], fault))
+            planner.deliver(name, Delivery([0.1], [[b""] * count], fault))
     for name in range(3):
         planner.lose(name, "it left", now)
     planner.join(9, now)
     while tasks := planner.lease(9, now):
-        planner.report(9, finish(tasks, seconds(tasks, price)))
+        planner.deliver(9, finish(tasks, seconds(tasks, price)))
 
-    wanted = runs_of(Computed(task, b"") for each in orders for task in each.tasks)
+    wanted = runs_of(Computed(task, b"") for each in jobs for task in each.tasks)
     assert runs_of(planner.events) == wanted
-    assert not planner.backlog.accounts
+    assert not planner.backlog.jobs
     assert planner.load().shares == planner.load().memory == 0
 
 
@@ -85,55 +85,57 @@ def test_a_thousand_workers_with_stragglers_and_deaths_stay_busy():
 @pytest.mark.parametrize("error", [0.1, 1, 30])
 def test_leases_settle_at_their_target_however_wrong_the_estimate(error):
     price = CHEAP._replace(instance=1e-2)
-    planner = planner_with(order(0, 10**9, 100, price))
+    planner = planner_with(packed_job(0, 10**9, 100, price))
     for _ in range(3):
         tasks = planner.lease(0, 0.0)
         took = [error * each for each in seconds(tasks, price)]
-        planner.report(0, finish(tasks, took))
+        planner.deliver(0, finish(tasks, took))
     assert sum(took) == pytest.approx(LEASE_SECONDS, rel=0.05)
 
 
-def test_many_seeds_are_cut_at_whole_lanes_and_into_bounded_leases():
-    planner = planner_with(order(0, 1, 10**8, CHEAP._replace(run=1e-9, instance=1e-9)))
+@pytest.mark.parametrize("run_bytes", [16, 80])
+def test_many_seeds_are_cut_at_whole_lanes_and_into_bounded_leases(run_bytes):
+    price = CHEAP._replace(run=1e-9, instance=1e-9, run_bytes=run_bytes)
+    planner = planner_with(packed_job(0, 1, 10**8, price))
     for _ in range(5):
         (task,) = planner.lease(0, 0.0)
-        assert task.runs <= MOST_RUNS
+        assert task.runs * run_bytes <= MOST_BYTES
         assert task.seeds.stop % LANES == 0
-        planner.report(0, finish([task], [0.01]))
+        planner.deliver(0, finish([task], [0.01]))
 
 
 def test_a_plug_in_that_is_slow_to_draw_an_instance_is_not_called_for_every_few_seeds():
-    planner = planner_with(order(0, 1, 100_000, CHEAP._replace(run=1e-2, is_guess=True)))
+    planner = planner_with(packed_job(0, 1, 100_000, CHEAP._replace(run=1e-2, is_guess=True)))
     calls = 0
     while tasks := planner.lease(0, 0.0):
-        planner.report(0, finish(tasks, [60.0]))
+        planner.deliver(0, finish(tasks, [60.0]))
         calls += 1
     assert calls < 15
 
 
-def test_tiny_orders_share_a_lease_and_the_costliest_goes_first():
-    tiny = [order(number, 1, 1, CHEAP) for number in range(500)]
-    planner = planner_with(*tiny, order(500, 1, 1, CHEAP._replace(instance=5.0)))
-    assert [task.order for task in planner.lease(0, 0.0)] == [500]
+def test_tiny_jobs_share_a_lease_and_the_costliest_goes_first():
+    tiny = [packed_job(number, 1, 1, CHEAP) for number in range(500)]
+    planner = planner_with(*tiny, packed_job(500, 1, 1, CHEAP._replace(instance=5.0)))
+    assert [task.job for task in planner.lease(0, 0.0)] == [500]
     planner.join(1, 0.0)
     assert len(planner.lease(1, 0.0)) > 50
 
 
 def test_workers_keep_to_the_geometry_that_they_hold():
     price = CHEAP._replace(setup=1.0, instance=0.1)
-    orders = [order(n, 40, 1, price)._replace(geometry="ab"[n % 2]) for n in range(4)]
-    planner = planner_with(*orders, workers=2)
+    jobs = [packed_job(n, 40, 1, price)._replace(geometry="ab"[n % 2]) for n in range(4)]
+    planner = planner_with(*jobs, workers=2)
     met = {0: "", 1: ""}
     while leases := {name: tasks for name in met if (tasks := planner.lease(name, 0.0))}:
         for name, tasks in leases.items():
-            met[name] += "".join(orders[task.order].geometry for task in tasks)
-            planner.report(name, finish(tasks, seconds(tasks, price)))
+            met[name] += "".join(jobs[task.job].geometry for task in tasks)
+            planner.deliver(name, finish(tasks, seconds(tasks, price)))
     assert re.fullmatch("a{5,}b?", met[0])  # at the very end, it may help the other
     assert re.fullmatch("b{5,}a?", met[1])
 
 
 def test_only_silence_ends_a_lease_and_a_pause_of_the_planner_is_forgiven():
-    planner = planner_with(order(0, 2, 1, CHEAP._replace(instance=600)), workers=2, silence=15)
+    planner = planner_with(packed_job(0, 2, 1, CHEAP._replace(instance=600)), workers=2, silence=15)
     planner.lease(0, 0.0), planner.lease(1, 0.0)
     for now in range(600):
         planner.hear(0, now)
@@ -141,28 +143,28 @@ def test_only_silence_ends_a_lease_and_a_pause_of_the_planner_is_forgiven():
     assert planner.review(10_000) == ([], [])
 
 
-def test_a_straggler_s_lease_is_copied_and_the_first_report_counts():
-    planner = planner_with(order(0, 1, 1, CHEAP), workers=2)
+def test_a_straggler_s_lease_is_copied_and_the_first_delivery_counts():
+    planner = planner_with(packed_job(0, 1, 1, CHEAP), workers=2)
     tasks = planner.lease(0, 0.0)
     assert planner.lease(1, 0.0) == []
     planner.review(5.0)
     assert planner.lease(1, 5.0) == tasks
-    planner.report(1, finish(tasks, [0.1]))
-    planner.report(0, finish(tasks, [9.0]))
+    planner.deliver(1, finish(tasks, [0.1]))
+    planner.deliver(0, finish(tasks, [9.0]))
     assert [event.task for event in planner.events] == tasks
 
 
 def test_a_task_is_set_aside_only_after_its_last_attempt():
-    planner = planner_with(order(0, 1, 1, CHEAP))
+    planner = planner_with(packed_job(0, 1, 1, CHEAP))
     for _ in range(ATTEMPTS):
         assert not planner.events
         planner.lease(0, 0.0)
-        planner.report(0, Report([0.0], [[]], Fault("no")))
+        planner.deliver(0, Delivery([0.0], [[]], Fault("no")))
     assert planner.events == [SetAside(Task(0, range(1), range(1), ATTEMPTS), Fault("no"))]
 
 
-def test_an_order_that_kills_every_worker_is_soon_dropped():
-    planner = planner_with(order(0, 10**6, 1, CHEAP), workers=0)
+def test_a_job_that_kills_every_worker_is_soon_dropped():
+    planner = planner_with(packed_job(0, 10**6, 1, CHEAP), workers=0)
     for name in range(15):
         planner.join(name, 0.0)
         planner.lease(name, 0.0)
@@ -171,10 +173,10 @@ def test_an_order_that_kills_every_worker_is_soon_dropped():
 
 
 def test_the_task_timeout_leaves_a_cold_worker_time_for_its_geometry():
-    planner = planner_with(order(0, 2, 1, CHEAP._replace(setup=2, instance=5)), task_timeout=1)
+    planner = planner_with(packed_job(0, 2, 1, CHEAP._replace(setup=2, instance=5)), task_timeout=1)
     tasks = planner.lease(0, 0.0)
     assert planner.review(4.0) == ([], [])
-    planner.report(0, finish(tasks, [4.0]))
+    planner.deliver(0, finish(tasks, [4.0]))
     planner.lease(0, 4.0)
     assert planner.review(5.5) == ([], [0])
     assert [type(event) for event in planner.events] == [Computed, SetAside]
