@@ -1,8 +1,6 @@
 """`run`: compute what a store lacks. The heavy imports wait until the first worker has started."""
 
-import logging
 import os
-import time
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
@@ -16,8 +14,6 @@ if TYPE_CHECKING:
     import polars as pl
 else:
     pl = LazyModule("polars")
-
-log = logging.getLogger(__name__)
 
 
 class IncompleteSweepError(MabiError):
@@ -57,38 +53,14 @@ def run(
         >>> summary.filter(T=30).sort("q95")["policy"].last()  # the heaviest tail
         'SB'
     """
-    start = time.monotonic()
     with Executor(executor, workers=workers, address=address, task_timeout=task_timeout) as pool:
         # The first worker makes its imports while the driver makes these.
         from mabi_dist.spec import load_spec
-        from mabi_dist.store import StoreWriter, summarize
-        from mabi_dist.sweep.driver.jobs import count_runs, stored_job
-        from mabi_dist.sweep.driver.sweeper import Sweeper
+        from mabi_dist.sweep.driver.sweep import complete
 
-        sweep = load_spec(spec)
-        listed = [stored_job(job) for job in sweep.jobs]
-        with (
-            StoreWriter(store) as writer,
-            Sweeper(writer, pool, spec_path=sweep.path, progress=progress) as sweeper,
-        ):
-            writer.register(
-                listed,
-                name=sweep.name,
-                spec_text=sweep.text,
-                spec_path=sweep.path,
-                quantiles=sweep.quantiles,
-            )
-            ticket = sweeper.submit(sweep.jobs)
-            sweeper.wait()
-    stored = count_runs(listed) - ticket.computed - ticket.failed
-    seconds = time.monotonic() - start
-    log.info(
-        "%s",
-        f"Computed {ticket.computed:,} runs in {seconds:.1f} s; {stored:,} were already stored.",
-    )
-    summary = summarize(store, listed, sweep.quantiles)
-    if ticket.failed:
-        error = IncompleteSweepError(ticket.describe_failures())
+        summary, failures = complete(load_spec(spec), store, pool, progress)
+    if failures:
+        error = IncompleteSweepError(failures)
         error.summary = summary
         raise error
     return summary

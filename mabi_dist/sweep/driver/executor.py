@@ -71,6 +71,7 @@ class Executor:
     ) -> None:
         settings = check_settings(executor, workers, address, task_timeout)
         self.settings = settings._replace(silence=silence)
+        self.created = time.monotonic()
         self._process: subprocess.Popen | None = None
         self._end: socket.socket
         self._poll: select.poll
