@@ -18,6 +18,15 @@ class RunColumn(NamedTuple):
 RUN_COLUMNS = (
     RunColumn("reward", float, "the sum over the rounds of the units' mean reward"),
     RunColumn("regret", float, "the best fixed arm's reward, less the run's"),
+    RunColumn("effect", float, "the best other arm's estimated gain over arm 0", "verdict"),
+    RunColumn("effect_lo", float, "the low end of its interval", "verdict"),
+    RunColumn("effect_hi", float, "the high end of its interval", "verdict"),
+    RunColumn("true_effect", float, "what it estimates", "verdict"),
+    RunColumn("estimated_lift", float, "the effect over arm 0's estimated reward", "verdict"),
+    RunColumn("winner", int, "the arm that was named first", "verdict"),
+    RunColumn("decided_at", int, "the rounds played when it was named", "verdict"),
+    RunColumn("covered", bool, "whether every interval held its effect at every look", "verdict"),
+    RunColumn("wrong", bool, "whether the winner was wrong when it was named", "verdict"),
 )
 
 

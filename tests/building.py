@@ -3,6 +3,9 @@
 import numpy as np
 
 from mabi_dist.engine import Engine
+from mabi_dist.engine.loop_state import Needs
+from mabi_dist.engine.runs import Runs
+from mabi_dist.model.geometry.cells import lay_out
 from mabi_dist.spec import load_spec
 
 _rng = np.random.default_rng(0)
@@ -36,6 +39,13 @@ def outcomes(job, instances, seeds):
         engine.run(job.scenario, job.policy, number, range(seeds)) for number in range(instances)
     ]
     return np.transpose(runs, (1, 0, 2))
+
+
+def runs_of(layout, policy, k, seeds, horizon=1, bounds=(0, 1), stream=0):
+    """Runs to step through by hand, with `assign` and `observe`."""
+    geometry = lay_out(layout, policy.clustering)
+    needs = Needs(policy, k, horizon, geometry.partition.regions == 1)
+    return Runs(needs, geometry, np.uint64(stream), seeds, bounds, np.array([horizon]))
 
 
 def arrays_file(path, xy, k, horizon=6):

@@ -3,6 +3,7 @@
 It shares nothing with the engine but the keys of the random streams.
 """
 
+import itertools
 import math
 
 import numpy as np
@@ -11,6 +12,7 @@ from scipy.optimize import brentq
 from mabi_dist.kernels.streams import stream_key
 from mabi_dist.model.fields import Flat, Tabulated
 from tests.naive_geometry import assignment, exposure, matrix, splitmix
+from tests.naive_verdict import Verdict
 
 
 def dense(field, horizon, n):
@@ -26,68 +28,111 @@ def dense(field, horizon, n):
 
 
 def reward_function(scenario, number):
-    """(Y(t, z), bounds)"""
+    """(Y(t, the assignments of rounds 0 to t), Y(t, z) had z long been played, bounds)"""
     family, instance = scenario.family, scenario.instance(number)
     if not hasattr(instance, "effect"):
-        return lambda t, z: instance.rewards(t, z.astype(np.uint8)[:, None])[:, 0], instance.bounds
+
+        def steady(t, z):
+            return instance.rewards(t, z.astype(np.uint8)[:, None])[:, 0]
+
+        return lambda t, past: steady(t, past[t]), steady, instance.bounds
     w = matrix(family.layout, family.interference)
     base, scale = (dense(field, family.T, family.N) for field in (instance.base, instance.scale))
-    return lambda t, z: base[t] + scale[t] * (w @ instance.effect[t, z]), instance.bounds
+    weights = np.divide(family.carry_over or [1], sum(family.carry_over or [1]))
+
+    def carried(t, past):
+        arms = (past[t - j] if j <= t else 0 * past[0] for j in range(len(weights)))
+        effect = sum(
+            weight * instance.effect[t, z] for weight, z in zip(weights, arms, strict=True)
+        )
+        return base[t] + scale[t] * (w @ effect)
+
+    return carried, lambda t, z: base[t] + scale[t] * (w @ instance.effect[t, z]), instance.bounds
 
 
-def probabilities(policy, scores, t):
-    eta = policy.eta / math.sqrt(t + 1) if policy.decay == "sqrt" else policy.eta
+def probabilities(policy, k, learnt, n):
+    """P of period n, from the estimates of the periods that have been learnt."""
+    scores = sum(learnt, np.zeros(k))
     if policy.learner == "uniform":
-        return np.full(len(scores), 1 / len(scores))
+        return np.full(k, 1 / k)
     if policy.learner == "exp3":
+        eta = policy.eta / math.sqrt(n + 1) if policy.decay == "sqrt" else policy.eta
+        if policy.decay == "adaptive":
+            spread = sum(np.ptp(each) ** 2 for each in learnt)
+            eta = eta / math.sqrt(spread) if spread > 1e-24 else 0
         p = np.exp(eta * (scores - scores.max()))
     else:
-        eta, gaps = policy.eta / math.sqrt(t + 1), scores.max() - scores
-        ends = 1 / eta, 3 * math.sqrt(len(scores)) / eta
+        eta, gaps = policy.eta / math.sqrt(n + 1), scores.max() - scores
+        ends = 1 / eta, 3 * math.sqrt(k) / eta
         x = brentq(lambda x: (4 / (eta * (x + gaps)) ** 2).sum() - 1, *ends, xtol=1e-15)
         p = 4 / (eta * (x + gaps)) ** 2
-    return (1 - policy.mix) * p / p.sum() + policy.mix / len(scores)
+    return (1 - policy.mix) * p / p.sum() + policy.mix / k
 
 
-def estimate(estimator, w, y, history):
-    if estimator == "gain":
-        return np.mean(w * y)
-    if estimator == "loss":
-        return 1 - np.mean(w * (1 - y))
+def baselines(policy, seen):
+    """Each unit's g for the last of the periods seen, by estimator. It is None without a past."""
+    *earlier, y = seen
+    sizes = sum(earlier, 0 * y)
+    place = len(earlier) * policy.hold % policy.season
+    alike = [each for n, each in enumerate(earlier) if n * policy.hold % policy.season == place]
+    return {
+        "gain": 0 * y,
+        "loss": 0 * y + 1,
+        "adjusted": sizes * y.sum() / sizes.sum() if sizes.sum() > 1e-12 else None,
+        "forecast": np.mean(alike, axis=0) if alike else None,
+    }
+
+
+def estimate(estimator, w, y, g):
     if estimator == "hajek":
         return (w * y).sum() / w.sum() if w.any() else y.mean()
-    if history.sum() < 1e-12:
-        return 0.0
-    g = history * y.sum() / history.sum()
-    return g.mean() + np.mean(w * (y - g))
+    return 0.0 if g[estimator] is None else g[estimator].mean() + np.mean(w * (y - g[estimator]))
 
 
-def run(scenario, policy, number, seeds):
-    """[seeds, (reward, regret)]"""
-    family = scenario.family
-    rewards, (low, high) = reward_function(scenario, number)
+def run(scenario, policy, number, seeds, alpha=None):
+    """[seeds, columns]"""
+    family, k, hold = scenario.family, scenario.family.k, policy.hold
+    rewards, steady, (low, high) = reward_function(scenario, number)
     region_of, in_ball, c = exposure(family.layout, policy)
     stream = stream_key("policy", scenario.master_seed, number)
-    best = max(
-        sum(rewards(t, np.full(family.N, arm)).mean() for t in range(family.T))
-        for arm in range(family.k)
-    )
+    everyone = [np.full(family.N, arm) for arm in range(k)]
+    best = max(sum(rewards(t, [z] * (t + 1)).mean() for t in range(family.T)) for z in everyone)
+    balls = [frozenset(itertools.compress(region_of, ball)) for ball in in_ball]
+
+    def chances(p):
+        return [c @ each ** np.arange(c.shape[1]) for each in p]
+
     results = []
     for seed in seeds:
-        scores, history, reward = np.zeros(family.k), np.zeros(family.N), 0.0
-        for t in range(family.T):
-            p = probabilities(policy, scores, t)
-            z = assignment(region_of, p, stream, seed, t)
-            earned = rewards(t, z)
-            y = (earned - low) / (high - low)
+        plan = balls, chances(np.full(k, 1 / k)), math.ceil(family.T / hold)
+        asked, shipped = Verdict(alpha or 0.05, *plan), Verdict(0.05, *plan)
+        past, seen, estimates, reward = [], [], [], 0.0
+        for n, start in enumerate(range(0, family.T, hold)):
+            known = [m for m in range(n) if (m + 1) * hold + policy.delay <= start]
+            p = probabilities(policy, k, [estimates[m] for m in known], n)
+            if policy.ship and shipped.decided in known:
+                p = np.eye(k)[shipped.winner]
+            z, earned = assignment(region_of, p, stream, seed, n), []
+            for t in range(start, min(start + hold, family.T)):
+                past.append(z)
+                earned.append(rewards(t, past))
+                reward += earned[-1].mean()
+            if len(earned) < hold:
+                break
+
+            y = (np.mean(earned[policy.burn_in :], axis=0) - low) / (high - low)
             assert y.min() > -1e-9 and y.max() < 1 + 1e-9
-            beta = policy.beta / math.sqrt(t + 1) if policy.decay == "sqrt" else policy.beta
-            for arm in range(family.k):
-                exposed = ~(in_ball & (z != arm)).any(axis=1)
-                q = c @ p[arm] ** np.arange(c.shape[1])
-                w = np.divide(1, q + beta, out=np.zeros(family.N), where=exposed)
-                scores[arm] += estimate(policy.estimator, w, y, history)
-            history += y
-            reward += earned.mean()
-        results.append((reward, best - reward))
+            seen.append(y)
+            g, q = baselines(policy, seen), chances(p)
+            x = [~(in_ball & (z != arm)).any(axis=1) for arm in range(k)]
+            beta = policy.beta / math.sqrt(n + 1) if policy.decay == "sqrt" else policy.beta
+            w = [np.divide(1, q[a] + beta, out=np.zeros(family.N), where=x[a]) for a in range(k)]
+            estimates.append(np.array([estimate(policy.estimator, each, y, g) for each in w]))
+            if alpha or policy.ship:
+                rounds = range(start + policy.burn_in, start + hold)
+                truth = [np.mean([steady(t, z) for t in rounds]) / (high - low) for z in everyone]
+                for verdict in (asked, shipped):
+                    verdict.look(seen, g, p, x, q, truth)
+        verdict = asked.columns(low, high, hold) if alpha else []
+        results.append((reward, best - reward, *verdict))
     return np.array(results)

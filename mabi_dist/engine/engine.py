@@ -1,23 +1,26 @@
 """The engine: takes an instance and a policy through all rounds, for a range of seeds."""
 
-from collections.abc import Callable, Iterator, Sequence
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mabi_dist.columns import run_columns
 from mabi_dist.engine.linear import Terms, find_terms
+from mabi_dist.engine.loop_state import Needs
 from mabi_dist.engine.own_learner import in_round
-from mabi_dist.engine.runs import Runs, lane_blocks
+from mabi_dist.engine.runs import Runs
 from mabi_dist.engine.warm_up import warm_up
 from mabi_dist.errors import MabiError
 from mabi_dist.kernels.arrays import Arms, Floats, Integers
-from mabi_dist.kernels.vectors import LANES
+from mabi_dist.kernels.lanes import LANES
+from mabi_dist.model.estimators import BASELINES
 from mabi_dist.model.families.linear import SLACK, LinearFamily
 from mabi_dist.model.geometry.cells import Geometry, lay_out
 from mabi_dist.model.instance import LinearInstance, UnitInstance
 from mabi_dist.model.policy import Policy
 from mabi_dist.model.scenario import Scenario, policy_stream
+from mabi_dist.model.tallies import Baseline
 
 VERSION = 1
 """Goes up whenever the result for some seed changes. It is part of every scenario's id."""
@@ -25,7 +28,17 @@ VERSION = 1
 _MOST_GEOMETRIES = 16
 _CACHE_BYTES = 200e6
 _STATE_BYTES = 100e6
-_MOST_BLOCKS = 64
+_MOST_WORDS = 64
+_UNIT_BYTES = 64
+"""For each unit and seed of a family that is not linear: its arms and rewards, and their copies."""
+
+
+class Course(NamedTuple):
+    """Runs after each of some counts of rounds."""
+
+    reward: Floats  # [stops, seeds]
+    regret: Floats  # [stops, seeds]: had the run ended there
+    probabilities: Floats  # [stops, k, seeds]: of the last round played
 
 
 class Engine:
@@ -35,61 +48,85 @@ class Engine:
         warm_up()
         self._prepared: dict[Any, Geometry | Terms] = {}
 
-    def run(self, scenario: Scenario, policy: Policy, instance: int, seeds: range) -> Floats:
-        """[columns, seeds], in the order of `run_columns`."""
-        reward, fixed = self._simulate(scenario, policy, instance, seeds, [scenario.family.T])
-        found = {"reward": reward[0], "regret": fixed[0].max() - reward[0]}
-        return np.array([found[column.name] for column in run_columns()])
+    def run(
+        self,
+        scenario: Scenario,
+        policy: Policy,
+        instance: int,
+        seeds: range,
+        alpha: float | None = None,
+    ) -> Floats:
+        """[columns, seeds], in the order of `run_columns`. `alpha` asks for a verdict's too."""
+        stops = np.array([scenario.family.T])
+        course, found = self._simulate(scenario, policy, instance, seeds, stops, alpha)
+        found |= {"reward": course.reward[0], "regret": course.regret[0]}
+        columns = run_columns() if alpha is None else run_columns("verdict")
+        return np.array([found[column.name] for column in columns])
 
     def trace(
         self, scenario: Scenario, policy: Policy, instance: int, seeds: range, points: int = 100
     ) -> tuple[Integers, Floats]:
         """Counts of rounds, and the regret [counts, seeds] of the runs had they ended there."""
-        horizon = scenario.family.T
-        stops = np.unique(-(-np.arange(1, points + 1) * horizon // points))
-        reward, fixed = self._simulate(scenario, policy, instance, seeds, stops.tolist())
-        return stops, fixed.max(axis=1, keepdims=True) - reward
+        stops = np.unique(-(-np.arange(1, points + 1) * scenario.family.T // points))
+        return stops, self._simulate(scenario, policy, instance, seeds, stops)[0].regret
+
+    def path(self, scenario: Scenario, policy: Policy, instance: int, seeds: range) -> Course:
+        """The runs after every round."""
+        stops = np.arange(1, scenario.family.T + 1)
+        return self._simulate(scenario, policy, instance, seeds, stops)[0]
 
     def _simulate(
-        self, scenario: Scenario, policy: Policy, number: int, seeds: range, stops: Sequence[int]
-    ) -> tuple[Floats, Floats]:
-        """The rewards of the seeds, [stops, seeds], and of the fixed arms, [stops, k]."""
-        family, prepared = scenario.family, self._prepare(scenario, policy)
+        self,
+        scenario: Scenario,
+        policy: Policy,
+        number: int,
+        seeds: range,
+        stops: Integers,
+        alpha: float | None = None,
+    ) -> tuple[Course, dict[str, Floats]]:
+        family = scenario.family
+        carried = family.carried_rounds if isinstance(family, LinearFamily) else 0
+        prepared = self._prepare(scenario, policy, carried, alpha is not None or policy.ship)
         geometry = prepared.geometry if isinstance(prepared, Terms) else prepared
         covered = isinstance(prepared, Terms) and prepared.covered
-        stream = policy_stream(scenario.master_seed, number)
-        reward, fixed = np.empty((len(stops), len(seeds))), np.empty((len(stops), family.k))
-
-        # Blocks that advance together share the instance's sums, as many as memory allows.
         regions, cells = geometry.partition.regions, len(geometry.cells.size)
-        each = 8 * (family.k * (regions + cells) + (0 if covered else 2 * cells * LANES))
-        together, blocks = min(_MOST_BLOCKS, int(_STATE_BYTES // each) or 1), lane_blocks(seeds)
+        needs = Needs(policy, family.k, family.T, regions == 1, alpha, carried, covered)
+
+        # Seeds that advance together share the instance's sums, as many as memory allows.
+        each = needs.word_bytes(regions, cells, len(stops))
+        each += 0 if isinstance(prepared, Terms) else _UNIT_BYTES * LANES * family.N
+        together = LANES * min(_MOST_WORDS, int(_STATE_BYTES // each) or 1)
+        stream = policy_stream(scenario.master_seed, number)
+        kept, verdicts = [], []
         try:
             instance = scenario.instance(number)
-            sizes: dict[str, Any] = {"k": family.k, "horizon": family.T, "bounds": instance.bounds}
-            for first in range(0, len(blocks), together):
-                part = blocks[first : first + together]
-                runs = [Runs(geometry, policy, stream, b, covered=covered, **sizes) for b in part]
-                if isinstance(instance, LinearInstance) and isinstance(prepared, Terms):
-                    progress = _play_linear(instance, prepared, runs, stops)
+            for start in range(seeds.start - seeds.start % LANES, seeds.stop, together):
+                part = range(max(start, seeds.start), min(start + together, seeds.stop))
+                runs = Runs(needs, geometry, stream, part, instance.bounds, stops)
+                if isinstance(instance, LinearInstance):
+                    assert isinstance(prepared, Terms) and isinstance(family, LinearFamily)
+                    fixed = _play_linear(instance, family, prepared, runs, stops)
                 else:
-                    assert isinstance(instance, UnitInstance)
-                    progress = _play_by_unit(instance, family.k, runs, stops)
-                columns = slice(part[0].start - seeds.start, part[-1].stop - seeds.start)
-                for row, arm_rewards in enumerate(progress):
-                    fixed[row] = arm_rewards
-                    reward[row, columns] = np.concatenate([block.reward for block in runs])
+                    fixed = _play_by_unit(instance, family.k, runs, stops)
+                kept.append(runs.read(runs.state.trail.kept))
+                verdicts += [runs.verdict()] if alpha is not None else []
         except MabiError as error:
             place = f"scenario {scenario.name!r}, instance {number}"
             joint = ", " if str(error).startswith("round ") else ", before round 0: "
             raise MabiError(f"{place}{joint}{error}") from error.__cause__
-        return reward, fixed
+        whole = np.concatenate(kept, axis=-1)
+        reward = whole[:, 0] / family.N
+        course = Course(reward, fixed.max(axis=1, keepdims=True) - reward, whole[:, 1:])
+        names = verdicts[0] if verdicts else ()
+        return course, {name: np.concatenate([v[name] for v in verdicts]) for name in names}
 
-    def _prepare(self, scenario: Scenario, policy: Policy) -> Geometry | Terms:
+    def _prepare(
+        self, scenario: Scenario, policy: Policy, carried: int, judges: bool
+    ) -> Geometry | Terms:
         family, design = scenario.family, policy.clustering
         interference = family.interference if isinstance(family, LinearFamily) else None
-        every_cell = policy.estimator == "adjusted"
-        key = family.layout, design, interference, every_cell
+        may_cover = BASELINES[policy.estimator] <= Baseline.ONE and policy.burn_in >= carried
+        key = family.layout, design, interference, may_cover, may_cover and judges
         prepared = self._prepared.pop(key, None)
         if prepared is None:
             while self._is_full():
@@ -98,7 +135,7 @@ class Engine:
                 prepared = lay_out(family.layout, design)
             else:
                 geometry = lay_out(family.layout, design, interference.farthest)
-                prepared = find_terms(geometry, interference, every_cell)
+                prepared = find_terms(geometry, interference, may_cover=may_cover, by_lane=judges)
         self._prepared[key] = prepared
         return prepared
 
@@ -109,41 +146,46 @@ class Engine:
 
 def _bytes_held(value: Any) -> int:
     if isinstance(value, Geometry | Terms):
-        value = list(vars(value).values())
+        value = vars(value)
+    if isinstance(value, dict):
+        value = list(value.values())
     if isinstance(value, list | tuple):
         return sum(map(_bytes_held, value))
     return getattr(value, "nbytes", 0)
 
 
 def _play_linear(
-    instance: LinearInstance, terms: Terms, runs: list[Runs], stops: Sequence[int]
-) -> Iterator[Floats]:
-    """Pauses at each stop, with the fixed arms' rewards so far."""
-    done, summed, stretch = 0, range(0), terms.stretch
-    for stop in stops:
-        while done < stop:
-            if done == summed.stop:
-                summed = range(done, min(done + stretch, stops[-1]))
-                sums = terms.sums(instance, summed)
-            rounds = range(done, min(stop, summed.stop))
-            for block in runs:
-                block.play(sums, rounds)
-            done = rounds.stop
-        yield runs[0].arm_rewards
+    instance: LinearInstance, family: LinearFamily, terms: Terms, runs: Runs, stops: Integers
+) -> Floats:
+    """Returns what the fixed arms have earned at each stop, [stops, k]."""
+    carried = np.cumsum([0, *(family.carry_over or [1])], dtype=np.float64)
+    carried /= carried[-1]
+    fixed, so_far, stretch = [], np.zeros((1, family.k)), terms.stretch
+    for start in range(0, family.T, stretch):
+        rounds = range(start, min(start + stretch, family.T))
+        sums = terms.sums(instance, rounds, carried)
+        runs.play(sums, rounds)
+        earned = sums.steady
+        if start < family.carried_rounds:  # the fixed arms start from arm 0 too
+            felt = carried.take(np.arange(rounds.start, rounds.stop)[:, None] + 1, mode="clip")
+            earned = felt * earned + (1 - felt) * earned[:, :1]
+        so_far = np.concatenate([so_far[-1:], earned]).cumsum(axis=0)
+        first, last = stops.searchsorted([start, rounds.stop], "right")
+        fixed.append(so_far[stops[first:last] - start])
+    return np.concatenate(fixed) / family.N
 
 
-def _play_by_unit(
-    instance: UnitInstance, k: int, runs: list[Runs], stops: Sequence[int]
-) -> Iterator[Floats]:
-    rewards = _checked(instance)
-    everyone = np.tile(np.arange(k, dtype=np.uint8), (runs[0].geometry.layout.N, 1))
-    fixed = np.zeros(k)
-    for first, stop in zip([0, *stops], stops, strict=False):
+def _play_by_unit(instance: UnitInstance, k: int, runs: Runs, stops: Integers) -> Floats:
+    rewards, units = _checked(instance), runs.geometry.layout.N
+    everyone = np.tile(np.arange(k, dtype=np.uint8), (units, 1))
+    fixed, so_far = [], np.zeros(k)
+    for first, stop in zip([0, *stops.tolist()], stops.tolist(), strict=False):
         for t in range(first, stop):
-            fixed += rewards(t, everyone).mean(axis=0)
-            for block in runs:
-                block.observe(t, rewards(t, block.assign(t)))
-        yield fixed
+            means = rewards(t, everyone).mean(axis=0)
+            so_far = so_far + means
+            runs.observe(t, rewards(t, runs.assign(t)), means * units)
+        fixed.append(so_far)
+    return np.array(fixed)
 
 
 def _checked(instance: UnitInstance) -> Callable[[int, Arms], Floats]:

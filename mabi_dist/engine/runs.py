@@ -1,138 +1,145 @@
-"""The runs of up to 64 consecutive seeds, which advance through the rounds together."""
+"""The runs of consecutive seeds, which advance through the rounds together."""
+
+from collections import deque
+from typing import Any
 
 import numpy as np
 
-from mabi_dist.engine.linear import NO_SUMS, Sums, aligned
-from mabi_dist.engine.loop import ASSIGN, EARN, LEARN, RECORD, WEIGH, State, play
+from mabi_dist.engine.earnings import Sums
+from mabi_dist.engine.loop import DRAW, EARN, LEARN, WEIGH, play
+from mabi_dist.engine.loop_state import Needs, new_state
 from mabi_dist.engine.own_learner import OwnLearners
-from mabi_dist.kernels.arrays import Arms, Floats
-from mabi_dist.kernels.streams import output, stream_key
-from mabi_dist.kernels.vectors import LANES
-from mabi_dist.model.designs.draws import Draws, unpack_arms
-from mabi_dist.model.estimators import Estimation, Observed
+from mabi_dist.kernels.arrays import Arms, Floats, Integers
+from mabi_dist.kernels.vectors import WIDTH
+from mabi_dist.model.designs.draws import unpack_arms
 from mabi_dist.model.geometry.cells import Geometry
-from mabi_dist.model.learners import Learning
-from mabi_dist.model.policy import ESTIMATORS, LEARNERS, Learner, Policy
+from mabi_dist.model.verdict.intervals import COUNT, LEVEL, MEAN, NO_WINNER, TRUTH, WEIGHT
+from mabi_dist.model.verdict.judging import DECIDED, MISSED, WINNER, WRONG
 
-_LANE = np.arange(LANES, dtype=np.uint64)
-
-
-def lane_blocks(seeds: range) -> list[range]:
-    """Cuts at the multiples of 64: a seed always has the same lane."""
-    starts = range(seeds.start - seeds.start % LANES, seeds.stop, LANES)
-    return [range(max(start, seeds.start), min(start + LANES, seeds.stop)) for start in starts]
+_NO_SUMS = Sums()
 
 
 class Runs:
     """Give them a linear instance's sums with `play`, or step with `assign` and `observe`.
 
-    Arrays that go in or come out have the seeds as their last axis. `probabilities` are those of
-    the round last assigned, and `estimates` those of the round last observed, on the scale of y.
-    `scores` and `history` are all that a built-in policy remembers; both can be written to.
+    Arrays that go in or come out have the seeds as their last axis. `read` and `write` turn those
+    into the arrays of `state`, and back.
     """
 
     def __init__(
         self,
+        needs: Needs,
         geometry: Geometry,
-        policy: Policy,
         stream: np.uint64,
         seeds: range,
-        *,
-        k: int,
-        horizon: int,
         bounds: tuple[float, float],
-        covered: bool = False,
+        stops: Integers,
     ) -> None:
-        self.geometry = geometry
-        block, first = divmod(seeds.start, LANES)
-        self._lanes = lanes = slice(first, first + len(seeds))
-        cells, partition = len(geometry.cells.size), geometry.partition
-        by_lane = 0 if covered else cells
-        remembered = cells + 1 if policy.estimator == "adjusted" else 0
-        room = aligned(4 * k + 2 + by_lane + remembered)
-        scores, p, thresholds, estimates = room[: 4 * k].reshape(4, k, LANES)
-        reward, total, rest = room[4 * k], room[4 * k + 1], room[4 * k + 2 :]
-        p[:] = 1 / k
+        self.geometry, self._clock = geometry, needs.clock
+        self.state = new_state(needs, geometry, stream, seeds, bounds, stops)
+        self._lanes = slice(self.state.first_lane, self.state.stop_lane)
+        self._learn = LEARN if any(needs.baselines) else 0
+        self._pending: deque[tuple[Any, ...]] = deque()
+        self._own = None
+        if needs.policy.plugin:
+            self._own = OwnLearners(needs.policy, stream, seeds, needs.k, self._clock.periods)
 
-        kind = int(LEARNERS.get(policy.learner, Learner.UNIFORM))
-        rates = float(policy.eta), float(policy.beta), float(policy.mix), policy.decay == "sqrt"
-        low, high = map(float, bounds)
-        estimator, units = int(ESTIMATORS[policy.estimator]), float(geometry.layout.N)
-        self._state = State(
-            Learning(kind, *rates, lanes.start, lanes.stop, scores, p),
-            Draws(
-                output(stream, _LANE + np.uint64(block * LANES)),
-                stream_key(int(stream), "coins", block),
-                np.empty((k, partition.regions), np.uint64),
-                thresholds,
-                np.empty(2 * len(partition.clusters.choices), np.uint64),
-            ),
-            Observed(np.empty((k if covered else 0, cells)), rest[:by_lane], total),
-            Estimation(estimator, units, low, high - low, rest[by_lane:], estimates),
-            reward,
-            np.zeros(k),
-        )
-        self.probabilities, self.estimates = p[:, lanes], estimates[:, lanes]
-        self.scores, self.history = scores[:, lanes], rest[by_lane:, lanes]
-        self._learns = policy.learner != "uniform"
-        self._own = OwnLearners(policy, stream, seeds, k, horizon) if policy.plugin else None
+    def read(self, chunks: Floats) -> Floats:
+        """[chunks, ..., WIDTH] as [..., seeds], in new memory."""
+        axes = range(1, chunks.ndim - 1)
+        by_lane = chunks.transpose(*axes, 0, -1).copy()
+        return by_lane.reshape(*chunks.shape[1:-1], len(chunks) * WIDTH)[..., self._lanes]
 
-    @property
-    def reward(self) -> Floats:
-        return self._state.reward[self._lanes] / self.geometry.layout.N
-
-    @property
-    def arm_rewards(self) -> Floats:
-        """[k]: what each fixed arm earned in the rounds given to `play`."""
-        return self._state.arm_totals / self.geometry.layout.N
+    def write(self, chunks: Floats, values: Any) -> None:
+        """The lanes that hold no seed get 0."""
+        inner = chunks.shape[1:-1]
+        by_lane = np.zeros((*inner, len(chunks) * WIDTH))
+        by_lane[..., self._lanes] = values
+        by_chunk = by_lane.reshape(*inner, len(chunks), WIDTH)
+        chunks[:] = by_chunk.transpose(-2, *range(len(inner)), -1)
 
     def play(self, sums: Sums, rounds: range) -> None:
+        steps = WEIGH | DRAW | EARN | self._learn
         if self._own is None:
-            steps = WEIGH | ASSIGN | EARN | RECORD | (LEARN if self._learns else 0)
-            self._step(rounds, steps, sums)
+            self.step(rounds, steps, sums)
             return
-        for t in rounds:
-            self._draw(t)
-            self._learn(t, EARN, sums)
+        hold = self._clock.hold
+        for start in range(rounds.start - rounds.start % hold, rounds.stop, hold):
+            part = range(max(start, rounds.start), min(start + hold, rounds.stop))
+            self._ask(part.start)
+            self.step(part, steps, sums)
+            self._tell(part.stop)
 
     def assign(self, t: int) -> Arms:
         """[N, seeds]: round t's arm for each unit."""
-        self._draw(t)
-        return self._region_arms()[self.geometry.region_of_unit]
+        self._ask(t)
+        self.step(range(t, t + 1), WEIGH | DRAW)
+        return self.region_arms(t)[self.geometry.region_of_unit]
 
-    def impose(self, arms: Arms, probabilities: Floats) -> None:
-        """In the place of `assign`: all seeds have these arms, [N], drawn from this P, [k]."""
-        self.probabilities[:] = probabilities[:, None]
-        has_arm = self.geometry.by_region(arms) == np.arange(len(probabilities))[:, None]
-        self._state.draws.arms[:] = np.where(has_arm, ~np.uint64(0), np.uint64(0))
+    def observe(self, t: int, rewards: Floats, steady: Floats | None = None) -> None:
+        """Takes the rewards, [N, seeds] in the instance's own units, that followed `assign(t)`.
 
-    def observe(self, t: int, rewards: Floats) -> None:
-        """Takes the rewards, [N, seeds] in the instance's own units, that followed `assign(t)`."""
-        observed = self._state.observed
-        by_cell = self.geometry.units_in_cells @ rewards
-        observed.by_lane[:] = 0
-        observed.by_lane[:, self._lanes] = by_cell
-        observed.total[:] = observed.by_lane.sum(axis=0)
-        self._learn(t)
+        `steady`, [k], is the round's total had all units had each arm, where that is known.
+        """
+        given = np.empty((len(self.state.trail.reward), len(self.geometry.cells.size), WIDTH))
+        self.write(given, self.geometry.units_in_cells @ rewards)
+        totals = np.zeros((1, self.state.observed.steady.shape[1]))
+        totals[0] = 0 if steady is None else steady
+        sums = Sums(t, totals, given=given)
+        self.step(range(t, t + 1), EARN | self._learn, sums)
+        self._tell(t + 1)
 
-    def _draw(self, t: int) -> None:
-        if self._own is not None:
-            self.probabilities[:] = self._own.probabilities(t)
-        self._step(range(t, t + 1), WEIGH | ASSIGN)
-
-    def _learn(self, t: int, steps: int = 0, sums: Sums = NO_SUMS) -> None:
-        self._step(range(t, t + 1), steps | RECORD | LEARN, sums)
-        if self._own is not None:
-            how = self._state.estimation
-            mean = (self._state.observed.total[self._lanes] / how.units - how.low) / how.span
-            arm = self._region_arms()[0] if self.geometry.partition.regions == 1 else None
-            self._own.update(t, self.probabilities, self.estimates, mean, arm)
-
-    def _region_arms(self) -> Arms:
-        numbers = np.zeros((self.geometry.partition.regions, self.scores.shape[1]), np.uint8)
-        unpack_arms(self._state.draws.arms, self._lanes.start, numbers)
+    def region_arms(self, t: int) -> Arms:
+        """[regions, seeds], once round t is drawn."""
+        arms, lanes = self.state.draws.arms, self._lanes
+        numbers = np.zeros((arms.shape[-1], lanes.stop - lanes.start), np.uint8)
+        unpack_arms(arms, t // self._clock.hold % arms.shape[1], lanes.start, numbers)
         return numbers
 
-    def _step(self, rounds: range, steps: int, sums: Sums = NO_SUMS) -> None:
+    def step(self, rounds: range, steps: int, sums: Sums = _NO_SUMS) -> None:
         clusters, cells = self.geometry.partition.clusters, self.geometry.cells
-        play(clusters, cells, sums, self._state, rounds.start, rounds.stop, steps)
+        play(clusters, cells, sums, self.state, rounds.start, rounds.stop, steps)
+
+    def verdict(self) -> dict[str, Floats]:
+        """The verdict's columns, for the arm other than 0 with the highest estimate."""
+        judging, observed, clock = self.state.judging, self.state.observed, self._clock
+        low, span = (end / (clock.hold - clock.burn_in) for end in (observed.low, observed.span))
+        sums, found = self.read(judging.sums), self.read(judging.findings[:, 0])
+        best = np.where(sums[:, COUNT] > 0, sums[:, MEAN], -np.inf).argmax(axis=0)
+        seeds = np.arange(len(best))
+        sums, half = sums[best, :, seeds].T, self.read(judging.halves[:, 0])[best, seeds]
+        weight = np.where(sums[COUNT] > 0, sums[WEIGHT], np.nan)
+        effect = np.where(sums[COUNT] > 0, span * sums[MEAN], np.nan)
+        half = np.where(np.isfinite(half), span * half, np.nan)
+        level, decided = low + span * sums[LEVEL] / weight, found[WINNER] != NO_WINNER
+        return {
+            "effect": effect,
+            "effect_lo": effect - half,
+            "effect_hi": effect + half,
+            "true_effect": span * sums[TRUTH] / weight,
+            "estimated_lift": effect / np.where(level > 0, level, np.nan),
+            "winner": np.where(decided, found[WINNER], np.nan),
+            "decided_at": np.where(decided, (found[DECIDED] + 1) * clock.hold, np.nan),
+            "covered": 1 - found[MISSED],
+            "wrong": found[WRONG],
+        }
+
+    def _ask(self, t: int) -> None:
+        """A plug-in learner gives P, if a period begins with round t."""
+        period, offset = divmod(t, self._clock.hold)
+        if self._own is not None and offset == 0:
+            self.write(self.state.learning.probabilities, self._own.probabilities(period))
+
+    def _tell(self, played: int) -> None:
+        """A plug-in learner hears of the period that is due, if one ends after so many rounds."""
+        periods, offset = divmod(played, self._clock.hold)
+        if self._own is None or offset or self._clock.lag >= self._clock.periods:
+            return
+        learning, observed = self.state.learning, self.state.observed
+        estimates = learning.estimates[:, (periods - 1) % learning.estimates.shape[1]]
+        mean = (self.read(observed.total) / observed.units - observed.low) / observed.span
+        arm = self.region_arms(played - 1)[0] if self.geometry.partition.regions == 1 else None
+        p = self.read(learning.probabilities)
+        self._pending.append((periods - 1, p, self.read(estimates), mean, arm))
+        if len(self._pending) > self._clock.lag:
+            self._own.update(*self._pending.popleft())

@@ -9,6 +9,7 @@ from functools import cache
 import numpy as np
 
 from mabi_dist.engine.linear import find_terms
+from mabi_dist.engine.loop_state import Needs
 from mabi_dist.engine.runs import Runs
 from mabi_dist.kernels.jit import cache_folder, cache_root
 from mabi_dist.kernels.streams import stream_key
@@ -47,8 +48,8 @@ def warm_up() -> None:
 def _call_every_kernel() -> None:
     policy, key = Policy(design="rrp", ell=3.0, r=1.0, eta=1.0, beta=0.0), stream_key()
     geometry = lay_out(Lattice(16), policy.clustering, 1.0)
-    onto = [find_terms(geometry, FivePoint(), True).cells]
+    onto = [find_terms(geometry, FivePoint(), may_cover=False, by_lane=True).cells]
     for field in (Noise(np.zeros(1), 1.0, key), Tabulated(np.zeros((1, 16)))):
         field.sums(geometry.groups, range(1), onto)
-    Runs(geometry, policy, key, range(1), k=2, horizon=1, bounds=(0, 1)).assign(0)
+    Runs(Needs(policy, 2, 1, False), geometry, key, range(1), (0, 1), np.array([1])).assign(0)
     LowerBound(N=16, T=1).instance(0, key).rewards(0, np.zeros((16, 1), np.uint8))

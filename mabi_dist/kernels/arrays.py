@@ -10,6 +10,8 @@ Integers: TypeAlias = NDArray[np.int64]
 Indices: TypeAlias = NDArray[np.uint32]
 """Unsigned, which spares numba its check for negative indices."""
 Words: TypeAlias = NDArray[np.uint64]
+Pieces: TypeAlias = NDArray[np.unsignedinteger]
+"""Words, each cut into the bits of its chunks."""
 Arms: TypeAlias = NDArray[np.uint8]
 Sparse: TypeAlias = Any
 """A `scipy.sparse.csr_array`."""

@@ -2,7 +2,7 @@
 
 A `Vector` takes `+ - * / ^ & >> <<` with a vector or a scalar of its own type. Every operation is
 IEEE arithmetic lane by lane, so a lane's result does not depend on its neighbours or on the CPU.
-A set of lanes is the bits of a uint64. The code is plain LLVM IR, which any target can lower.
+A set of lanes is the low bits of a uint64. The code is plain LLVM IR, which any target can lower.
 """
 
 import operator
@@ -10,16 +10,24 @@ from collections.abc import Callable
 from typing import Any, TypeAlias
 
 from llvmlite import ir
-from numba import types
-from numba.core import cgutils
+from numba import config, types
+from numba.core import cgutils, codegen
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from mabi_dist.kernels.lanes import LANES
 
+_FEATURES = codegen.get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
+_HAS_MASKS = "+avx512f" in _FEATURES
+WIDTH = 32 if _HAS_MASKS else 16
+"""The lanes of a chunk. Four registers hold them, so two sums keep the processor's adders busy and
+nothing spills. A wider vector would also compute more lanes that hold no seed."""
+PIECES = LANES // WIDTH
+"""The chunks of a word."""
+
 Vector: TypeAlias = Any
 _Typed: TypeAlias = tuple[Any, Callable[..., Any]]
 _INT = ir.IntType(32)
-_MASK = ir.VectorType(ir.IntType(1), LANES)
+_MASK = ir.VectorType(ir.IntType(1), WIDTH)
 
 
 class _VectorType(types.Type):
@@ -45,6 +53,10 @@ def _widen(context: Any, builder: Any, value: Any, given: Any, wanted: _VectorTy
     if isinstance(given, _VectorType):
         return value
     return _repeat(builder, context.cast(builder, value, given, wanted.dtype), wanted.width)
+
+
+def _mask(builder: Any, word: Any) -> Any:
+    return builder.bitcast(builder.trunc(word, ir.IntType(WIDTH)), _MASK)
 
 
 def _define(operation: Any, for_floats: str | None, for_integers: str | None) -> None:
@@ -130,7 +142,7 @@ def where(_: Any, lanes: Any, inside: Any, outside: Any) -> _Typed:
     """`inside` (a vector or a scalar) in the given set of lanes, `outside` in the others."""
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        chosen = builder.bitcast(values[0], _MASK)
+        chosen = _mask(builder, values[0])
         return builder.select(
             chosen, _widen(context, builder, values[1], inside, outside), values[2]
         )
@@ -148,13 +160,13 @@ def add_where(_: Any, lanes: Any, total: Any, value: Any) -> _Typed:
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         word, before = values[:2]
         kind = ir.FunctionType(before.type, [before.type] * 3)
-        fused = cgutils.get_or_insert_function(builder.module, kind, f"llvm.fmuladd.v{LANES}f64")
+        fused = cgutils.get_or_insert_function(builder.module, kind, f"llvm.fmuladd.v{WIDTH}f64")
         term = _widen(context, builder, values[2], value, total)
-        if "+avx512f" not in context.codegen().magic_tuple()[2]:
+        if not _HAS_MASKS:
             return builder.call(fused, [term, _zeros_and_ones(builder, word), before])
         # Mask registers and additions compete for the same units, and multiply-adds have others.
-        after = builder.call(fused, [term, _repeat(builder, _hidden_one(builder), LANES), before])
-        return builder.select(builder.bitcast(word, _MASK), after, before)
+        after = builder.call(fused, [term, _repeat(builder, _hidden_one(builder), WIDTH), before])
+        return builder.select(_mask(builder, word), after, before)
 
     return total(types.uint64, total, value), build
 
@@ -174,7 +186,8 @@ def _zeros_and_ones(builder: Any, word: Any) -> Any:
         rows = [eight([float(byte >> bit & 1) for bit in range(8)]) for byte in range(256)]
         table = cgutils.global_constant(builder, "mabi_bits", ir.Constant.literal_array(rows))
     constant = word.type
-    octets = (builder.and_(builder.lshr(word, constant(8 * n)), constant(255)) for n in range(8))
+    shifted = (builder.lshr(word, constant(shift)) for shift in range(0, WIDTH, 8))
+    octets = (builder.and_(bits, constant(255)) for bits in shifted)
     parts = [builder.load(builder.gep(table, [constant(0), octet])) for octet in octets]
     while len(parts) > 1:
         width = 2 * parts[0].type.count
@@ -189,9 +202,20 @@ def below(_: Any, left: Any, right: Any) -> _Typed:
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         other = _widen(context, builder, values[1], right, left)
-        return builder.bitcast(builder.fcmp_ordered("<", values[0], other), ir.IntType(LANES))
+        lanes = builder.bitcast(builder.fcmp_ordered("<", values[0], other), ir.IntType(WIDTH))
+        return builder.zext(lanes, ir.IntType(LANES))
 
     return types.uint64(left, right), build
+
+
+@intrinsic
+def square_root(_: Any, vector: Any) -> _Typed:
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        kind = ir.FunctionType(values[0].type, [values[0].type])
+        root = cgutils.get_or_insert_function(builder.module, kind, f"llvm.sqrt.v{WIDTH}f64")
+        return builder.call(root, values)
+
+    return vector(vector), build
 
 
 @intrinsic

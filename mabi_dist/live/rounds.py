@@ -4,8 +4,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from mabi_dist.engine.runs import Runs
-from mabi_dist.engine.warm_up import warm_up
+from mabi_dist.engine.stepper import Learnt, Stepper
 from mabi_dist.kernels.arrays import Arms, Floats
 from mabi_dist.live.setup import Setup
 from mabi_dist.model.geometry.cells import lay_out
@@ -32,48 +31,45 @@ class Allocation(NamedTuple):
     exposure_probability: Floats  # [N]: Q, for the unit's own arm
 
 
-class LiveRun(Runs):
+class LiveRun:
     """The engine's run of one seed."""
 
     def __init__(self, setup: Setup) -> None:
-        warm_up()
-        super().__init__(
+        self.geometry, self._low = (
             lay_out(Points(setup.xy), setup.policy.clustering),
+            setup.bounds[0],
+        )
+        stream = policy_stream(setup.master_seed, setup.instance)
+        self._run = Stepper(
+            self.geometry,
             setup.policy,
-            policy_stream(setup.master_seed, setup.instance),
-            range(setup.seed, setup.seed + 1),
+            stream,
+            setup.seed,
             k=setup.k,
             horizon=setup.horizon,
             bounds=setup.bounds,
         )
-        self._low = setup.bounds[0]
 
     def draw(self, t: int, memory: Memory) -> Allocation:
-        self._recall(memory)
-        arms = self.assign(t)[:, 0]
-        p = self.probabilities[:, 0].copy()
+        p = memory.probabilities
+        arms = self._run.draw(t, p)
         return Allocation(p, arms, self._exposed(arms), self._exposure_probability(arms, p))
 
     def learn(
         self, t: int, memory: Memory, played: Allocation, rewards: Floats
     ) -> tuple[Memory, Floats]:
-        """The new memory and the round's estimates.
-
-        The logged arms are put in place and not drawn again: another version may draw others.
-        """
-        self._recall(memory)
-        self.impose(played.arms, played.probabilities)
-        self.observe(t, rewards[:, None])
-        estimates, scores = self.estimates[:, 0].copy(), self.scores[:, 0].copy()
-        self.assign(t + 1)
+        """The new memory and the round's estimates."""
+        learnt, estimates = self._run.learn(
+            t,
+            Learnt.blank(len(memory.scores))._replace(scores=memory.scores),
+            arms=played.arms,
+            p=played.probabilities,
+            rewards=rewards,
+            earned=memory.earned,
+            forecast=None,
+        )
         earned = memory.earned + (rewards - self._low)
-        return Memory(scores, earned, self.probabilities[:, 0].copy()), estimates
-
-    def _recall(self, memory: Memory) -> None:
-        self.scores[:, 0] = memory.scores
-        if len(self.history):
-            by_cell = self.geometry.units_in_cells @ memory.earned
-            self.history[:, 0] = np.append(by_cell, by_cell.sum())
+        return Memory(learnt.scores, earned, self._run.weigh(t + 1, learnt)), estimates
 
     def _exposed(self, arms: Arms) -> np.ndarray:
         balls = self.geometry.balls

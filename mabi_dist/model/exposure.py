@@ -8,7 +8,7 @@ import numpy as np
 
 from mabi_dist.kernels.arrays import Floats, Indices, Integers, Sparse, indices
 from mabi_dist.kernels.jit import inlined
-from mabi_dist.kernels.vectors import LANES, Vector, full
+from mabi_dist.kernels.vectors import WIDTH, Vector, full
 from mabi_dist.model.designs.design import Partition
 
 _WINDOW = 7
@@ -66,7 +66,7 @@ def _clusters_met(pattern: int) -> tuple[int, tuple[float, ...]]:
 @inlined
 def exposure_probability(polynomials: Polynomials, number: int, p: Vector) -> Vector:
     length = np.int64(polynomials.length[number])
-    q = full(polynomials.coefficients[number, length - 1], LANES)
+    q = full(polynomials.coefficients[number, length - 1], WIDTH)
     for j in range(length - 2, -1, -1):
         q = q * p + polynomials.coefficients[number, j]
     power = np.int64(polynomials.lowest[number])

@@ -39,6 +39,10 @@ class Field(ABC):
     def largest(self) -> Floats:
         """[T]: no unit's absolute value is greater."""
 
+    def is_same(self, other: "Field") -> bool:
+        """Whether it is known at a glance to have the other's values."""
+        return False
+
 
 @dataclass(frozen=True)
 class Flat(Field):
@@ -79,6 +83,10 @@ class Tabulated(_Varied):
 
     def _fill(self, groups: Groups, first_tile: int, tiles: Floats) -> None:
         _sum_table(self.values, groups, first_tile, tiles)
+
+    def is_same(self, other: Field) -> bool:
+        memory = self.values.__array_interface__
+        return isinstance(other, Tabulated) and other.values.__array_interface__ == memory
 
     def largest(self) -> Floats:
         return np.abs(self.values).max(axis=1)

@@ -1,58 +1,75 @@
-"""The learners: from the summed estimates G to the next round's arm probabilities P."""
+"""The learners: from the summed estimates G to the next period's arm probabilities P."""
 
 import math
 from typing import NamedTuple
 
 from mabi_dist.kernels.arrays import Floats
 from mabi_dist.kernels.jit import inlined
-from mabi_dist.kernels.vectors import LANES, below, full, load, store, where
-from mabi_dist.model.policy import Learner
+from mabi_dist.kernels.vectors import WIDTH, Vector, below, full, load, square_root, store, where
+from mabi_dist.model.policy import Decay, Learner
+
+_ROUNDING = 1e-12
+"""Estimates that differ by less than this share of their size are equal. Without it, an adaptive
+rate would blow their rounding errors up into a preference."""
 
 
 class Learning(NamedTuple):
     kind: int
+    decay: int
     eta: float
     beta: float
     mix: float
-    decays: bool
-    first_lane: int  # the lanes outside these hold no seed
-    stop_lane: int
-    scores: Floats  # [k, LANES]: G
-    probabilities: Floats  # [k, LANES]: P, which starts as 1/k
+    scores: Floats  # [chunks, k, WIDTH]: G
+    spread: Floats  # [chunks, WIDTH]: V
+    probabilities: Floats  # [chunks, k, WIDTH]: P, which starts as 1/k
+    estimates: Floats  # [chunks, periods pending, k, WIDTH]: Ŷ; the periods take turns
 
 
 @inlined
-def beta_at(learning: Learning, t: int) -> float:
-    return learning.beta / math.sqrt(t + 1) if learning.decays else learning.beta
+def beta_at(learning: Learning, period: int) -> float:
+    return learning.beta / math.sqrt(period + 1) if learning.decay == Decay.SQRT else learning.beta
 
 
 @inlined
-def weigh_arms(learning: Learning, t: int) -> None:
+def _greatest(values: Floats, sign: float) -> Vector:
+    """Of `sign` times each arm's value."""
+    best = load(values, 0, WIDTH) * sign
+    for arm in range(1, len(values)):
+        value = load(values, arm, WIDTH) * sign
+        best = where(below(best, value), value, best)
+    return best
+
+
+@inlined
+def weigh_arms(learning: Learning, chunk: int, period: int, lanes: range) -> None:
+    """`lanes` are those of the chunk that hold a seed."""
     if learning.kind == Learner.UNIFORM:
         return
-    scores, p, k = learning.scores, learning.probabilities, len(learning.scores)
-    decays = learning.decays or learning.kind == Learner.TSALLIS_INF
-    eta = learning.eta / math.sqrt(t + 1) if decays else learning.eta
+    scores, p = learning.scores[chunk], learning.probabilities[chunk]
+    k, tsallis = len(scores), learning.kind == Learner.TSALLIS_INF
+    decays = learning.decay == Decay.SQRT or tsallis
+    eta = learning.eta / math.sqrt(period + 1) if decays else learning.eta
 
     # Both learners start from η (max G − G_a), which is 0 for the leader whatever the horizon.
-    best = load(scores, 0, LANES)
-    for arm in range(1, k):
-        score = load(scores, arm, LANES)
-        best = where(below(best, score), score, best)
+    best = _greatest(scores, 1.0)
     for arm in range(k):
-        store(p, arm, eta * (best - load(scores, arm, LANES)))
-    for lane in range(learning.first_lane, learning.stop_lane):
-        if learning.kind == Learner.EXP3:
-            _exp3(p, lane)
-        else:
+        gap = best - load(scores, arm, WIDTH)
+        if learning.decay == Decay.ADAPTIVE and not tsallis:
+            root = square_root(load(learning.spread, chunk, WIDTH))
+            gap = where(below(full(0.0, WIDTH), root), gap / root, full(0.0, WIDTH))
+        store(p, arm, eta * gap)
+    for lane in lanes:
+        if tsallis:
             _tsallis_inf(p, lane)
+        else:
+            _exp3(p, lane)
 
-    total = full(0.0, LANES)
+    total = full(0.0, WIDTH)
     for arm in range(k):
-        total = total + load(p, arm, LANES)
+        total = total + load(p, arm, WIDTH)
     share = (1 - learning.mix) / total
     for arm in range(k):
-        store(p, arm, load(p, arm, LANES) * share + learning.mix / k)
+        store(p, arm, load(p, arm, WIDTH) * share + learning.mix / k)
 
 
 @inlined
@@ -86,6 +103,14 @@ def _tsallis_inf(gaps: Floats, lane: int) -> None:
 
 
 @inlined
-def add_estimates(learning: Learning, estimates: Floats) -> None:
-    for arm in range(len(estimates)):
-        store(learning.scores, arm, load(learning.scores, arm, LANES) + load(estimates, arm, LANES))
+def learn(learning: Learning, chunk: int, period: int) -> None:
+    """Adds this period's estimates to G, and the square of their range to V."""
+    scores = learning.scores[chunk]
+    estimates = learning.estimates[chunk, period % learning.estimates.shape[1]]
+    for arm in range(len(scores)):
+        store(scores, arm, load(scores, arm, WIDTH) + load(estimates, arm, WIDTH))
+    if learning.decay == Decay.ADAPTIVE:
+        most, least = _greatest(estimates, 1.0), _greatest(estimates, -1.0) * -1.0
+        square, spread = (most - least) * (most - least), load(learning.spread, chunk, WIDTH)
+        differ = below(most * most * _ROUNDING**2, square)
+        store(learning.spread, chunk, where(differ, spread + square, spread))

@@ -11,18 +11,12 @@ from dataclasses import dataclass, fields
 from enum import IntEnum
 from typing import TYPE_CHECKING, Any
 
+from mabi_dist.errors import ParameterError
 from mabi_dist.model.keys import PolicyKey, key
 from mabi_dist.model.plugins import Plugin
 
 if TYPE_CHECKING:
     from mabi_dist.model.designs.design import Design
-
-
-class Estimator(IntEnum):
-    GAIN = 0
-    LOSS = 1
-    HAJEK = 2
-    ADJUSTED = 3
 
 
 class Learner(IntEnum):
@@ -34,6 +28,7 @@ class Learner(IntEnum):
 class Decay(IntEnum):
     NONE = 0
     SQRT = 1
+    ADAPTIVE = 2
 
 
 def _by_name(kinds: type[IntEnum]) -> dict[str, int]:
@@ -41,7 +36,9 @@ def _by_name(kinds: type[IntEnum]) -> dict[str, int]:
     return {kind.name.lower().replace("_", "-"): int(kind) for kind in kinds}
 
 
-ESTIMATORS, LEARNERS, DECAYS = map(_by_name, (Estimator, Learner, Decay))
+ESTIMATORS = ("gain", "loss", "hajek", "adjusted", "forecast")
+LEARNERS, DECAYS = _by_name(Learner), _by_name(Decay)
+_MOST_ROUNDS = 10**9
 DESIGN_KEYS = ("design", "ell", "r")
 """The design checks these, since what it allows depends on the units."""
 
@@ -49,9 +46,7 @@ DESIGN_KEYS = ("design", "ell", "r")
 @dataclass(frozen=True, kw_only=True)
 class Policy:
     design: str = key(str, "what is randomized", original=True)
-    estimator: str = key(
-        str, "how the arms are scored", "gain", choices=tuple(ESTIMATORS), original=True
-    )
+    estimator: str = key(str, "how the arms are scored", "gain", choices=ESTIMATORS, original=True)
     learner: str = key(
         str, "how scores become shares", "exp3", choices=tuple(LEARNERS), original=True
     )
@@ -63,6 +58,11 @@ class Policy:
     )
     mix: float = key(float, "share that is split evenly", 0.0, least=0, most=1, original=True)
     decay: str = key(str, "how the rate changes", "none", choices=tuple(DECAYS), original=True)
+    hold: int = key(int, "rounds for which arms are held", 1, least=1, most=_MOST_ROUNDS)
+    burn_in: int = key(int, "rounds ignored after each draw", 0, least=0, most=_MOST_ROUNDS)
+    delay: int = key(int, "rounds until rewards are known", 0, least=0, most=_MOST_ROUNDS)
+    season: int = key(int, "rounds in a cycle", 1, least=1, most=_MOST_ROUNDS)
+    ship: bool = key(bool, "whether the winner is rolled out", False)
     plugin: Plugin | None = None
     """The learner, when it is the user's own. `learner` is then "plug-in"."""
 
@@ -70,6 +70,9 @@ class Policy:
         for name, declared in POLICY_KEYS.items():
             if not (name == "learner" and self.plugin):
                 declared.check(name, getattr(self, name))
+        if self.burn_in >= self.hold:
+            cause = f"must be below hold, which is {self.hold}, or no round would be seen"
+            raise ParameterError("burn_in", f"{cause}; it is {self.burn_in}")
 
     @property
     def keys(self) -> dict[str, Any]:
@@ -107,5 +110,7 @@ def auto_beta(k: int, m: int, horizon: int, delta: float) -> float:
 
 def auto_rates(policy: Policy, k: int, m: int, horizon: int, delta: float) -> dict[str, float]:
     """What `auto` means for this policy's `eta` and `beta`, whatever they are now."""
-    horizon = 1 if policy.decay == "sqrt" else horizon
-    return {"eta": auto_eta(policy.learner, k, horizon), "beta": auto_beta(k, m, horizon, delta)}
+    periods = 1 if policy.decay == "sqrt" else -(-horizon // policy.hold)
+    adaptive = policy.decay == "adaptive" and policy.learner == "exp3"
+    eta = 1.25 if adaptive else auto_eta(policy.learner, k, periods)
+    return {"eta": eta, "beta": auto_beta(k, m, periods, delta)}

@@ -32,7 +32,7 @@ def test_batches_do_not_matter(scenario, policy, monkeypatch):
     assert len(np.unique(whole[0])) > 150
     assert np.array_equal(np.hstack([run(1), run(1, 70), run(70, 71), run(71, 200)]), whole)
     monkeypatch.setattr(linear.Terms, "stretch", 7)
-    monkeypatch.setattr(engine, "_MOST_BLOCKS", 1)
+    monkeypatch.setattr(engine, "_MOST_WORDS", 1)
     assert np.array_equal(run(200), whole)
 
 
@@ -109,3 +109,30 @@ def test_a_cpu_without_vector_extensions_gives_the_same_bits():
     generic = os.environ | {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": ""}
     printed = subprocess.check_output([sys.executable, "-c", script], env=generic, text=True)
     assert printed.strip() == str([outcomes(job(*case), 1, 70).tolist() for case in CASES])
+
+
+@pytest.mark.parametrize(("scenario", "policy"), [*CASES, (CASES[0][0], RRP | {"ship": True})])
+def test_a_verdict_changes_no_bit_of_reward_or_regret(scenario, policy):
+    made = job(scenario, policy)
+    plain, *judged = (
+        Engine().run(made.scenario, made.policy, 0, range(70), alpha) for alpha in (None, 0.05, 0.5)
+    )
+    assert all(np.array_equal(each[:2], plain) for each in judged)
+
+
+def test_new_keys_at_their_defaults_change_no_id():
+    scenario, policy = CASES[0]
+    keys = {"hold": 1, "burn_in": 0, "delay": 0, "season": 1, "ship": False}
+    plain, spelt = job(scenario, policy), job(scenario | {"carry_over": [2, 0]}, policy | keys)
+    assert (plain.scenario.id, plain.policy_id) == (spelt.scenario.id, spelt.policy_id)
+    changes = [{"hold": 2}, {"hold": 2, "burn_in": 1}, {"delay": 1}, {"season": 2}, {"ship": True}]
+    ids = {job(scenario, policy | {"beta": 0} | change).policy_id for change in [{}, *changes]}
+    assert len(ids) == 6
+
+
+def test_a_path_holds_every_round():
+    made = job(CASES[1][0] | {"carry_over": [1, 1]}, RRP | {"hold": 3})
+    reward, regret, p = Engine().path(made.scenario, made.policy, 0, range(60, 70))
+    assert np.array_equal([reward[-1], regret[-1]], outcomes(made, 1, 70)[:, 0, 60:])
+    assert (np.diff(reward, axis=0) > 0).all() and (p[:3] == 0.2).all() and (p[3] != 0.2).all()
+    assert np.array_equal(p[3], p[5]) and p.sum(axis=1) == pytest.approx(1)

@@ -8,10 +8,8 @@ import pytest
 from scipy.stats import binom
 
 from mabi_dist.engine import Engine
-from mabi_dist.engine.runs import Runs
-from mabi_dist.model.geometry.cells import lay_out
 from mabi_dist.spec import load_spec
-from tests.building import job, outcomes
+from tests.building import job, outcomes, runs_of
 
 SB = {"design": "switchback", "estimator": "loss"}
 CR = {"design": "grid", "ell": "N^(1/4)", "r": 1.5}
@@ -59,13 +57,13 @@ def test_exp3_ix_matches_banditbench(low, high, published):
 def test_exp3_matches_river_and_smpybandits():
     policy = {"design": "switchback", "mix": 0.1, "eta": 0.05, "beta": 0}
     made = job({"family": "bernoulli", "T": 2, "means": [1, 1]}, policy)
-    geometry = lay_out(made.scenario.family.layout, made.policy.clustering)
-    runs = Runs(geometry, made.policy, np.uint64(0), range(64), k=2, horizon=2, bounds=(0, 1))
+    runs = runs_of(made.scenario.family.layout, made.policy, 2, range(64), horizon=2)
     on_arm_0 = runs.assign(0)[0] == 0
     runs.observe(0, np.ones((1, 64)))
     runs.assign(1)
     assert on_arm_0.any()
-    assert runs.probabilities[0, on_arm_0] == pytest.approx(0.52248127, abs=5e-9)
+    p = runs.read(runs.state.learning.probabilities)
+    assert p[0, on_arm_0] == pytest.approx(0.52248127, abs=5e-9)
 
 
 @pytest.mark.parametrize(

@@ -5,10 +5,9 @@ import pytest
 
 from mabi_dist import Experiment
 from mabi_dist.engine import Engine
-from mabi_dist.engine.runs import Runs
-from mabi_dist.model.geometry.cells import lay_out
 from mabi_dist.model.scenario import policy_stream
 from mabi_dist.spec import load_spec
+from tests.building import runs_of
 
 N, T, K, KAPPA, INSTANCE, SEED = 64, 10, 3, 1.5, 2, 70
 POLICIES = [
@@ -40,9 +39,8 @@ def test_restarted_every_round_it_assigns_as_the_engine_does(tmp_path, policy, l
     np.savez(tmp_path / "a.npz", xy=xy, base=base, scale=scale, effect=effect, bounds=[-1, 1])
     spec = spec_of({"family": "arrays", "file": str(tmp_path / "a.npz")}, policy)
     job, seeds = load_spec(spec).jobs[0], range(SEED, SEED + 1)
-    geometry = lay_out(job.scenario.family.layout, job.policy.clustering)
     stream = policy_stream(5, INSTANCE)
-    unbroken = Runs(geometry, job.policy, stream, seeds, k=K, horizon=T, bounds=(-1, 1))
+    unbroken = runs_of(job.scenario.family.layout, job.policy, K, seeds, T, (-1, 1), stream)
     near = distances(xy) < KAPPA
 
     Experiment.create(spec, tmp_path / "state", instance=INSTANCE, seed=SEED)
@@ -64,8 +62,7 @@ def test_a_lattice_kept_as_points_draws_the_same_arms(tmp_path, policy):
     spec = spec_of({"family": "spatial", "N": N, "T": T, "k": K}, policy)
     job = load_spec(spec).jobs[0]
     arms = Experiment.create(spec, tmp_path / "state").assign()["arm"]
-    geometry = lay_out(job.scenario.family.layout, job.policy.clustering)
-    runs = Runs(geometry, job.policy, policy_stream(5, 0), range(1), k=K, horizon=T, bounds=(0, 1))
+    runs = runs_of(job.scenario.family.layout, job.policy, K, range(1), stream=policy_stream(5, 0))
     assert arms.to_list() == runs.assign(0)[:, 0].tolist()
 
 

@@ -66,7 +66,7 @@ def test_an_engine_that_draws_differently_learns_from_the_logged_arms(state, mon
     assigned, stream = Experiment(state).assign(), rounds.policy_stream
     monkeypatch.setattr(rounds, "policy_stream", lambda *_: stream(1, 1))
     experiment = Experiment(state)
-    assert experiment._run.assign(0)[:, 0].tolist() != assigned["arm"].to_list()
+    assert experiment._run._run.draw(0, np.full(2, 0.5)).tolist() != assigned["arm"].to_list()
     assert experiment.assign().equals(assigned)
     experiment.observe([1, 20, 40, 80])
     assert experiment.show().equals(Experiment(twin).show())

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from mabi_dist.engine.runs import Runs
+from mabi_dist.engine.stepper import Learnt, Stepper
 from mabi_dist.model.designs import make_design
 from mabi_dist.model.geometry.cells import lay_out
 from mabi_dist.model.geometry.lattice import Lattice
@@ -14,6 +14,7 @@ from mabi_dist.model.geometry.points import Points
 from mabi_dist.model.interference import Neighborhood
 from mabi_dist.model.policy import Policy
 from tests import naive_geometry as naive
+from tests.building import runs_of
 
 
 def polynomials(layout, design):
@@ -103,21 +104,21 @@ def test_gain_and_loss_are_unbiased_when_the_ball_covers_the_interference(estima
     )
     geometry = lay_out(Points(xy), design)
     policy = Policy(design=design.kind, estimator=estimator, eta=1, beta=0)
-    runs = Runs(geometry, policy, np.uint64(0), range(1), k=k, horizon=1, bounds=(0, 1))
+    run = Stepper(geometry, policy, np.uint64(0), 0, k=k, horizon=1, bounds=(0, 1))
     expected = np.zeros(k)
     for z, chance in zip(*every_assignment(xy, design, p), strict=True):
-        runs.impose(z, p)
-        runs.observe(0, (scale * (w @ effect[z]))[:, None])
-        expected += chance * runs.estimates[:, 0]
+        period = {"arms": z, "p": np.array(p), "rewards": scale * (w @ effect[z])}
+        expected += (
+            chance * run.learn(0, Learnt.blank(k), **period, earned=0 * scale, forecast=None)[1]
+        )
     assert expected == pytest.approx(scale.mean() * effect, abs=1e-12)
 
 
 def test_the_drawn_assignments_have_the_designs_distribution():
     xy = np.array([[0.2, 0.2], [2.9, 0.2], [2.9, 3.1], [0.2, 3.1], [5, 5]])
     policy = Policy(design="rrp", ell=3, r=1, learner="uniform", eta=1, beta=0)
-    geometry, p = lay_out(Points(xy), policy.clustering), np.array([0.2, 0.8])
-    runs = Runs(geometry, policy, np.uint64(0), range(64), k=2, horizon=1, bounds=(0, 1))
-    runs.probabilities[:] = p[:, None]
+    runs, p = runs_of(Points(xy), policy, 2, range(64)), np.array([0.2, 0.8])
+    runs.write(runs.state.learning.probabilities, p[:, None])
     drawn = Counter(tuple(z) for t in range(1000) for z in runs.assign(t).T.tolist())
     for z, chance in zip(*every_assignment(xy, policy.clustering, p), strict=True):
         assert abs(drawn[tuple(z)] - 64_000 * chance) < 4 * np.sqrt(64_000 * chance)

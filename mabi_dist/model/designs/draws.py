@@ -1,54 +1,62 @@
-"""Draws a round's partition and arms, for 64 seeds at once."""
+"""Draws a period's partition and arms. A word holds, for 64 seeds, whether a region has an arm."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from mabi_dist.kernels.arrays import Arms, Floats, Indices, Words
+from mabi_dist.kernels.arrays import Arms, Floats, Indices, Pieces, Words
 from mabi_dist.kernels.jit import inlined, kernel
+from mabi_dist.kernels.lanes import LANES
 from mabi_dist.kernels.streams import output
-from mabi_dist.kernels.vectors import LANES, below, bits_as_floats, full, load, store
+from mabi_dist.kernels.vectors import PIECES, WIDTH, below, bits_as_floats, full, load, store
 
 _ONE = np.uint64(0x3FF0000000000000)
 _EVERY_LANE = ~np.uint64(0)
 
 
 class Clusters(NamedTuple):
-    position: Words  # [clusters]: its place in a round's stream; grid and rrp agree on it
+    position: Words  # [clusters]: its place in a period's stream; grid and rrp agree on it
     choices: Indices  # [strips and quads, 4]: its clusters; a strip lists each of its two twice
 
 
 class Draws(NamedTuple):
-    """The streams of 64 consecutive seeds, and the arms of their current round."""
+    """The seeds' streams, and the arms of the periods that are still felt, which take turns."""
 
-    arm_keys: Words  # [LANES]: a stream per seed
-    coin_key: np.uint64  # one stream for all: seed s takes bit s % 64 of each output
-    arms: Words  # [k, regions]: the lanes in which the region has the arm
-    thresholds: Floats  # [k, LANES], scratch
+    arm_keys: Words  # [chunks, WIDTH]: a stream per seed
+    coin_keys: Words  # [words]: a stream for 64 seeds, where seed s takes bit s % 64 of each output
+    arms: Words  # [words, periods felt, k, regions]: the lanes in which the region has the arm
+    pieces: Pieces  # `arms` again, with a last axis that cuts each word into its chunks
+    thresholds: Floats  # [k, WIDTH], scratch
     coins: Words  # [2 × strips and quads], scratch
 
 
 @inlined
-def draw_arms(clusters: Clusters, probabilities: Floats, t: int, draws: Draws) -> None:
-    """Each cluster draws an arm from P, and each strip and quad picks one of its clusters."""
-    arms, last = draws.arms, len(draws.arms) - 1
-    cumulative = full(0.0, LANES)
+def draw_clusters(clusters: Clusters, p: Floats, draws: Draws, chunk: int, period: int) -> None:
+    """Each cluster draws an arm from P."""
+    arms, piece = draws.pieces[chunk // PIECES, period % draws.arms.shape[1]], chunk % PIECES
+    last, cumulative = len(arms) - 1, full(0.0, WIDTH)
     for arm in range(last):
-        cumulative = cumulative + load(probabilities, arm, LANES)
+        cumulative = cumulative + load(p, arm, WIDTH)
         store(draws.thresholds, arm, 1.0 + cumulative)
 
-    keys = output(load(draws.arm_keys, 0, LANES), np.uint64(t))
+    keys = output(load(draws.arm_keys, chunk, WIDTH), np.uint64(period))
     for cluster in range(len(clusters.position)):
         # 52 random bits under the exponent of 1 make a U(1, 2) draw.
         draw = bits_as_floats((output(keys, clusters.position[cluster]) >> np.uint64(12)) ^ _ONE)
-        taken = np.uint64(0)
-        for arm in range(last):
-            reached = below(draw, load(draws.thresholds, arm, LANES))
-            arms[arm, cluster] = reached ^ taken
+        taken = below(draw, load(draws.thresholds, 0, WIDTH))
+        arms[0, cluster, piece] = taken
+        for arm in range(1, last):
+            reached = below(draw, load(draws.thresholds, arm, WIDTH))
+            arms[arm, cluster, piece] = reached ^ taken
             taken = reached
-        arms[last, cluster] = taken ^ _EVERY_LANE
+        arms[last, cluster, piece] = taken ^ _EVERY_LANE
 
-    key, coins = output(draws.coin_key, np.uint64(t)), draws.coins
+
+@inlined
+def join_clusters(clusters: Clusters, draws: Draws, word: int, period: int) -> None:
+    """Each strip and quad picks one of its clusters, and takes that cluster's arm."""
+    arms = draws.arms[word, period % draws.arms.shape[1]]
+    key, coins = output(draws.coin_keys[word], np.uint64(period)), draws.coins
     for n in range(len(coins)):
         coins[n] = output(key, np.uint64(n))
     choices, fixed = clusters.choices, len(clusters.position)
@@ -67,10 +75,14 @@ def _pick(lanes: np.uint64, inside: np.uint64, outside: np.uint64) -> np.uint64:
 
 
 @kernel
-def unpack_arms(arms: Words, first_lane: int, numbers: Arms) -> None:
+def unpack_arms(arms: Words, turn: int, first_lane: int, numbers: Arms) -> None:
     """Writes each region's arm as a number: `numbers` is [regions, lanes], and starts as 0."""
-    for arm in range(1, len(arms)):
-        for region in range(len(numbers)):
-            lanes = arms[arm, region] >> np.uint64(first_lane)
-            for lane in range(numbers.shape[1]):
-                numbers[region, lane] += arm * np.uint8((lanes >> np.uint64(lane)) & np.uint64(1))
+    for word in range(len(arms)):
+        first = max(word * LANES, first_lane)
+        count = min((word + 1) * LANES, first_lane + numbers.shape[1]) - first
+        for arm in range(1, arms.shape[2]):
+            for region in range(len(numbers)):
+                lanes = arms[word, turn, arm, region] >> np.uint64(first % LANES)
+                row = numbers[region, first - first_lane :]
+                for lane in range(count):
+                    row[lane] += arm * np.uint8((lanes >> np.uint64(lane)) & np.uint64(1))

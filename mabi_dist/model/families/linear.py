@@ -35,10 +35,23 @@ def piecewise(levels: Floats, horizon: int) -> Floats:
 class LinearFamily(Family):
     interference: Interference = field(default=NoInterference())
     reverse_at: float | None = None
+    carry_over: tuple[float, ...] | None = None
+    """The weights of a unit's arm now, a round ago, and so on. They are scaled to sum to 1."""
 
     def __post_init__(self) -> None:
         at = self.reverse_at
         require(at is None or 0 <= at <= 1, "reverse_at", f"must be between 0 and 1, not {at}")
+        if (weights := self.carry_over) is not None:
+            sound = min(weights) >= 0 and 0 < sum(weights) < np.inf
+            require(sound, "carry_over", "the weights must be at least 0, and not all 0")
+            # Zeros at the end change nothing, and one weight is no carry-over: the id stays.
+            weights = weights[: np.flatnonzero(weights)[-1] + 1]
+            object.__setattr__(self, "carry_over", weights if len(weights) > 1 else None)
+
+    @property
+    def carried_rounds(self) -> int:
+        """For how many rounds after its own an arm is still felt."""
+        return len(self.carry_over or [1]) - 1
 
     @abstractmethod
     def _draw(self, number: int, key: np.uint64) -> LinearInstance: ...

@@ -1,0 +1,127 @@
+"""A round's rewards in every lane, from sums that all seeds share, never unit by unit.
+
+A cell earns Σ base + Σ_j S[t, cell, j] · effect[t, arm of region j]. Each (cell, j) is a *term*.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mabi_dist.kernels.arrays import Floats, Indices, Pieces, indices
+from mabi_dist.kernels.jit import inlined
+from mabi_dist.kernels.vectors import PIECES, WIDTH, Vector, add_where, full, load, store, where
+from mabi_dist.model.periods import Clock
+from mabi_dist.model.tallies import Observed
+
+_NONE = np.empty((0, 0))
+
+
+class Sums(NamedTuple):
+    """A stretch of rounds of one instance. What a run has no use for is empty."""
+
+    first_round: int = 0
+    steady: Floats = _NONE  # [rounds, k]: the total, had all units long had the arm
+    effect: Floats = _NONE  # [rounds, k]
+    carried: Floats = np.array([0.0, 1.0])  # the carry-over's weights, summed below each lag
+    base: Floats = _NONE  # [rounds, cells]
+    cell_scale: Floats = _NONE  # [rounds, cells]
+    influence: Floats = _NONE  # [rounds, regions]: Σ scale · W over the units that it reaches
+    term_scale: Floats = _NONE  # [rounds, terms]
+    term_start: Indices = indices([])  # [cells + 1]
+    term_region: Indices = indices([])  # [terms]
+    given: Floats = np.empty((0, 0, 0))  # [chunks, cells, WIDTH]: one round that is not linear
+
+
+@inlined
+def earn_alike(sums: Sums, t: int, fresh: bool, observed: Observed, word: int) -> None:
+    """The part of round t that is the same in every lane. `fresh` starts the period's sums anew."""
+    t -= sums.first_round
+    for arm in range(sums.steady.shape[1]):
+        before = 0.0 if fresh else observed.steady[word, arm]
+        observed.steady[word, arm] = before + sums.steady[t, arm]
+        if len(observed.by_arm):
+            base, scale, effect = sums.base[t], sums.cell_scale[t], sums.effect[t, arm]
+            by_arm = observed.by_arm[word, arm]
+            for cell in range(len(base)):
+                earned = base[cell] + scale[cell] * effect
+                by_arm[cell] = earned if fresh else by_arm[cell] + earned
+
+
+@inlined
+def _felt(sums: Sums, clock: Clock, offset: int, back: int) -> float:
+    """The carry-over's weight on the period `back` before this one, `offset` rounds into it."""
+    last, stop = len(sums.carried) - 1, offset + 1 + back * clock.hold
+    return sums.carried[min(stop, last)] - sums.carried[min(max(stop - clock.hold, 0), last)]
+
+
+@inlined
+def _total(sums: Sums, clock: Clock, period: int, offset: int, arms: Pieces, piece: int) -> Vector:
+    """Starts from arm 0 everywhere and always, and adds what each region changes by another."""
+    t = period * clock.hold + offset - sums.first_round
+    effect, influence, total = sums.effect[t], sums.influence[t], full(sums.steady[t, 0], WIDTH)
+    for back in range(min(len(arms), period + 1)):
+        weight = _felt(sums, clock, offset, back)
+        for arm in range(1, len(effect) if weight else 0):
+            reached, has_arm = full(0.0, WIDTH), arms[(period - back) % len(arms), arm]
+            for region in range(len(influence)):
+                reached = add_where(has_arm[region, piece], reached, influence[region])
+            total = total + reached * ((effect[arm] - effect[0]) * weight)
+    return total
+
+
+@inlined
+def _spread_effects(
+    sums: Sums, clock: Clock, period: int, offset: int, arms: Pieces, piece: int, effects: Floats
+) -> None:
+    """Each region's effect in each lane: [regions, WIDTH]."""
+    effect = sums.effect[period * clock.hold + offset - sums.first_round]
+    now, weight = arms[period % len(arms)], _felt(sums, clock, offset, 0)
+    for arm in range(1, len(effect)):
+        value, has_arm = weight * effect[arm] + (1 - weight) * effect[0], now[arm]
+        for region in range(len(effects)):
+            others = full(effect[0], WIDTH) if arm == 1 else load(effects, region, WIDTH)
+            store(effects, region, where(has_arm[region, piece], value, others))
+    for back in range(1, min(len(arms), period + 1)):
+        weight = _felt(sums, clock, offset, back)
+        for arm in range(1, len(effect) if weight else 0):
+            value = weight * (effect[arm] - effect[0])
+            has_arm = arms[(period - back) % len(arms), arm]
+            for region in range(len(effects)):
+                before = load(effects, region, WIDTH)
+                store(effects, region, add_where(has_arm[region, piece], before, value))
+
+
+@inlined
+def earn(
+    sums: Sums,
+    clock: Clock,
+    t: int,
+    pieces: Pieces,
+    effects: Floats,
+    observed: Observed,
+    chunk: int,
+) -> Vector:
+    """Round t's total. It and each cell's reward are added to the period's sums in `observed`."""
+    period, offset = divmod(t, clock.hold)
+    arms, piece, fresh = pieces[chunk // PIECES], chunk % PIECES, offset <= clock.burn_in
+    covered, total = len(sums.influence) > 0, full(0.0, WIDTH)
+    if len(sums.given):
+        by_lane = observed.by_lane[chunk % len(observed.by_lane)]
+        for cell in range(len(by_lane)):
+            earned = load(sums.given, (chunk, cell), WIDTH)
+            store(by_lane, cell, earned if fresh else load(by_lane, cell, WIDTH) + earned)
+            total = total + earned
+    elif len(sums.term_start) and not (covered and offset < clock.burn_in):
+        _spread_effects(sums, clock, period, offset, arms, piece, effects)
+        by_lane = observed.by_lane[chunk % len(observed.by_lane)]
+        base, scale = sums.base[t - sums.first_round], sums.term_scale[t - sums.first_round]
+        for cell in range(len(base)):
+            earned = full(base[cell], WIDTH)
+            for term in range(sums.term_start[cell], sums.term_start[cell + 1]):
+                earned = earned + scale[term] * load(effects, sums.term_region[term], WIDTH)
+            store(by_lane, cell, earned if fresh else load(by_lane, cell, WIDTH) + earned)
+            total = total + earned
+    if covered:  # also beside the cells' rewards, so that asking for a verdict changes no bit
+        total = _total(sums, clock, period, offset, arms, piece)
+    store(observed.total, chunk, total if fresh else load(observed.total, chunk, WIDTH) + total)
+    return total

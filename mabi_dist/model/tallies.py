@@ -1,0 +1,196 @@
+"""Tallies: a period's rewards less a baseline g, summed over the exposed cells that share a Q.
+
+Every estimator and the verdict are a few divisions away from these sums.
+"""
+
+from enum import IntEnum
+from typing import Any, NamedTuple
+
+import numpy as np
+from numba.extending import overload
+
+from mabi_dist.kernels.arrays import Floats, Pieces, Words
+from mabi_dist.kernels.jit import inlined
+from mabi_dist.kernels.vectors import (
+    PIECES,
+    WIDTH,
+    Vector,
+    add_where,
+    below,
+    full,
+    load,
+    store,
+    where,
+)
+from mabi_dist.model.exposure import exposure_probability
+from mabi_dist.model.geometry.cells import Cells, exposed_lanes
+
+_ROUNDING = 1e-12
+"""A mean of y below this is what rounding leaves of 0."""
+
+
+class Baseline(IntEnum):
+    UNUSED = 0
+    ZERO = 1
+    ONE = 2
+    SHARE = 3
+    """g_u = S_u · Σy / ΣS, where S sums the earlier periods."""
+    SEASON = 4
+    """g_u is the mean of the earlier periods that began at the same place in the season."""
+
+
+class Observed(NamedTuple):
+    """A period's rewards, summed over each cell and over its rounds after the burn-in.
+
+    When every ball covers its unit's interference, an exposed cell earns the same in every lane,
+    and `by_arm` is all that a constant baseline needs. Whichever is not needed is empty.
+    """
+
+    by_arm: Floats  # [words, k, cells]: what the cell earns when it is exposed to the arm
+    by_lane: Floats  # [chunks, cells, WIDTH]; periods of one round share a single chunk
+    total: Floats  # [chunks, WIDTH]: over all units
+    steady: Floats  # [words, k]: the total, had all units long had the arm
+    units: float  # N
+    low: float  # y = (sum − low) / span, so both are the bounds' times the rounds in a sum
+    span: float
+
+
+class Exposure(NamedTuple):
+    """Of the period that has just ended. All of it is scratch."""
+
+    words: Words  # [k, cells]: X, as the lanes in which all of the cell's balls have the arm
+    pieces: Pieces  # `words` again, with a last axis that cuts each word into its chunks
+    q: Floats  # [k, polynomials, WIDTH]
+
+
+class Tally(NamedTuple):
+    """Only `past` and `seen` last from one period to the next. Here e = Y − low − g · span."""
+
+    baseline: int
+    counts_units: bool  # whether `sizes` is Σ X
+    detailed: bool  # whether `moments` is filled and, under SHARE, `sizes` is Σ X S
+    past: Floats  # [chunks, places, cells + 1, WIDTH]: Σ (Y − low); last, over all cells
+    seen: Floats  # [chunks, places]: the periods in `past`
+    mean: Floats  # [WIDTH]: of g, or NaN while there is no past to take g from
+    residuals: Floats  # [cells, WIDTH]: e
+    sums: Floats  # [k, polynomials, WIDTH]: Σ X e
+    sizes: Floats  # [k, polynomials, WIDTH]
+    moments: Floats  # [polynomials, 2, WIDTH]: Σ S and Σ e², over all cells
+
+
+@inlined
+def find_exposed(cells: Cells, arms: Words, exposure: Exposure) -> None:
+    for arm in range(len(arms)):
+        has_arm, exposed = arms[arm], exposure.words[arm]
+        for cell in range(len(cells.size)):
+            exposed[cell] = exposed_lanes(cells, cell, has_arm)
+
+
+@inlined
+def find_q(cells: Cells, p: Floats, exposure: Exposure) -> None:
+    for arm in range(len(p)):
+        p_arm = load(p, arm, WIDTH)
+        for number in range(exposure.q.shape[1]):
+            store(exposure.q, (arm, number), exposure_probability(cells.polynomials, number, p_arm))
+
+
+def _of_cell(values: Floats, cell: int) -> Any:
+    """A cell's one value, or its value in each lane."""
+
+
+@overload(_of_cell, jit_options={"forceinline": True, "_nrt": False})
+def _(values, cell):  # type: ignore[no-untyped-def]  # numba wants these signatures identical
+    if values.ndim == 1:
+        return lambda values, cell: values[cell]
+    return lambda values, cell: load(values, cell, WIDTH)
+
+
+@inlined
+def _sum_pair(
+    cells: Cells, exposed: Pieces, piece: int, arm: int, values: Any, sums: Floats
+) -> None:
+    """Σ X · value for this arm and the next at once, which gives the processor two chains."""
+    other = min(arm + 1, len(sums) - 1)
+    first, second = exposed[arm], exposed[other]
+    for number in range(sums.shape[1]):
+        one = two = full(0.0, WIDTH)
+        for cell in range(cells.polynomial_start[number], cells.polynomial_start[number + 1]):
+            one = add_where(first[cell, piece], one, _of_cell(values[0], cell))
+            two = add_where(second[cell, piece], two, _of_cell(values[1], cell))
+        store(sums, (arm, number), one)
+        store(sums, (other, number), two)
+
+
+@inlined
+def subtract_constant(tally: Tally, cells: Cells, observed: Observed, word: int) -> None:
+    """Turns `by_arm` into residuals."""
+    level, by_arm = _level(tally, observed), observed.by_arm[word]
+    for arm in range(len(by_arm)):
+        for cell in range(len(cells.size)):
+            by_arm[arm, cell] -= level * cells.size[cell]
+
+
+@inlined
+def _level(tally: Tally, observed: Observed) -> float:
+    return observed.low + observed.span if tally.baseline == Baseline.ONE else observed.low
+
+
+@inlined
+def _subtract_past(tally: Tally, cells: Cells, observed: Observed, chunk: int, place: int) -> None:
+    past, earnings = tally.past[chunk, place], observed.by_lane[chunk % len(observed.by_lane)]
+    scale = observed.units * observed.span
+    total = load(observed.total, chunk, WIDTH) - observed.low * observed.units
+    so_far, seen = load(past, len(cells.size), WIDTH), tally.seen[chunk, place]
+    store(past, len(cells.size), so_far + total)
+    tally.seen[chunk, place] = seen + 1
+    ratio: Vector = full(1 / max(seen, 1.0), WIDTH)
+    if tally.baseline == Baseline.SHARE:
+        blank = below(so_far, _ROUNDING * observed.units * observed.span)
+        ratio = total / where(blank, 1.0, so_far)
+        store(tally.mean, 0, where(blank, np.nan, total / scale))
+    else:
+        store(tally.mean, 0, so_far * ratio / (scale if seen else np.nan))
+
+    for number in range(len(tally.moments)):
+        size = squares = full(0.0, WIDTH)
+        for cell in range(cells.polynomial_start[number], cells.polynomial_start[number + 1]):
+            earned = load(earnings, cell, WIDTH) - observed.low * cells.size[cell]
+            before = load(past, cell, WIDTH)
+            residual = earned - before * ratio
+            store(tally.residuals, cell, residual)
+            store(past, cell, before + earned)
+            if tally.detailed:
+                size, squares = size + before, squares + residual * residual
+        store(tally.moments, (number, 0), size)
+        store(tally.moments, (number, 1), squares)
+
+
+@inlined
+def tally_up(
+    tally: Tally, cells: Cells, exposure: Exposure, observed: Observed, chunk: int, period: int
+) -> None:
+    exposed, piece, k = exposure.pieces, chunk % PIECES, len(exposure.words)
+    place, constant = period % tally.past.shape[1], tally.baseline <= Baseline.ONE
+    for arm in range(0, k, 2):
+        if tally.counts_units:
+            _sum_pair(cells, exposed, piece, arm, (cells.size, cells.size), tally.sizes)
+        elif tally.detailed and tally.baseline == Baseline.SHARE:
+            past = tally.past[chunk, place]
+            _sum_pair(cells, exposed, piece, arm, (past, past), tally.sizes)
+
+    if constant:
+        store(tally.mean, 0, full(1.0 if tally.baseline == Baseline.ONE else 0.0, WIDTH))
+    else:
+        _subtract_past(tally, cells, observed, chunk, place)
+    if constant and len(observed.by_arm):
+        by_arm = observed.by_arm[chunk // PIECES]
+        for arm in range(0, k, 2):
+            values = by_arm[arm], by_arm[min(arm + 1, k - 1)]
+            _sum_pair(cells, exposed, piece, arm, values, tally.sums)
+        return
+    if constant:
+        level, earnings = _level(tally, observed), observed.by_lane[chunk % len(observed.by_lane)]
+        for cell in range(len(cells.size)):
+            store(tally.residuals, cell, load(earnings, cell, WIDTH) - level * cells.size[cell])
+    for arm in range(0, k, 2):
+        _sum_pair(cells, exposed, piece, arm, (tally.residuals, tally.residuals), tally.sums)

@@ -1,0 +1,1 @@
+"""Which arm is better, by how much, and can we stop?"""

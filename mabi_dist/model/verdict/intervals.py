@@ -1,0 +1,53 @@
+"""The verdict's intervals and its winner, from the sums of the periods that count.
+
+The interval is the wider of two confidence sequences: the mixture t sequence of Lindon, Ham,
+Tingley and Bojinov (2022), and the normal mixture for the variance that the design implies.
+These are plain Python functions, which the kernels compile too.
+"""
+
+import math
+
+from numba.extending import register_jitable
+
+from mabi_dist.kernels.arrays import Floats
+
+SHIP_ALPHA = 0.05
+"""The level at which `ship` decides, whatever the spec asks of the verdict."""
+LEAST_SHARE = 0.2
+"""A period counts for an arm only if that arm and arm 0 each had this much of an even share."""
+
+# An arm's sums, on the scale of y. MEAN is θ, and SQUARES is Σ h (D − θ)². VARIANCE is Σ h² v.
+# LEVEL is Σ h μ_0, and TRUTH the same sum of the true effects, which only a simulation knows.
+SUMS = COUNT, WEIGHT, MEAN, SQUARES, VARIANCE, LEVEL, TRUTH = range(7)
+NO_WINNER = -1
+
+_ROUNDING = 1e-11
+"""No interval is narrower than this share of arm 0's level. On a history without noise, rounding
+errors would otherwise name a winner."""
+
+
+@register_jitable(forceinline=True, error_model="numpy", _nrt=False)
+def half_width(sums: Floats, alpha: float, periods: int) -> float:
+    """`sums` are one arm's, `alpha` is that arm's share, and `periods` is the planned number."""
+    n, weight = sums[COUNT], sums[WEIGHT]
+    if n < 3:
+        return math.inf
+    rho = periods / (periods + 16 * weight)
+    log = 2 * math.log(alpha) + math.log(rho)
+    q = math.exp(log / n)
+    if q <= rho:
+        return math.inf
+    observed = sums[SQUARES] / weight * (1 - q) / (q - rho)
+    by_design = sums[VARIANCE] / (weight * weight) * -log / (1 - rho)
+    return max(math.sqrt(max(observed, by_design)), _ROUNDING * abs(sums[LEVEL]) / weight)
+
+
+@register_jitable(forceinline=True, error_model="numpy", _nrt=False)
+def name_winner(effects: Floats, halves: Floats) -> int:
+    """The best arm whose interval is above 0; arm 0 if all are below. Entry 0 is not read."""
+    winner, all_below = NO_WINNER, True
+    for arm in range(1, len(effects)):
+        if effects[arm] > halves[arm] and (winner == NO_WINNER or effects[arm] > effects[winner]):
+            winner = arm
+        all_below = all_below and effects[arm] < -halves[arm]
+    return 0 if all_below else winner

@@ -1,0 +1,132 @@
+"""The verdict: each period's weighted difference from arm 0, a look at the intervals, shipping."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mabi_dist.kernels.arrays import Floats
+from mabi_dist.kernels.jit import inlined
+from mabi_dist.kernels.vectors import PIECES, WIDTH, Vector, below, full, load, store, where
+from mabi_dist.model.estimators import TINY
+from mabi_dist.model.tallies import Baseline, Observed, Tally
+from mabi_dist.model.verdict.intervals import (
+    COUNT,
+    LEAST_SHARE,
+    LEVEL,
+    MEAN,
+    NO_WINNER,
+    SQUARES,
+    TRUTH,
+    VARIANCE,
+    WEIGHT,
+    half_width,
+    name_winner,
+)
+
+# What the looks have found: the first winner, the period that named it, whether it was wrong then,
+# and whether any interval has ever missed its effect.
+FINDINGS = WINNER, DECIDED, WRONG, MISSED = range(4)
+
+
+class Judging(NamedTuple):
+    alphas: Floats  # [levels]: none without a verdict; `ship` follows the last
+    ships: bool
+    tally: int  # which of the run's tallies it reads
+    even: Floats  # [polynomials]: 2/Q when P is uniform
+    sums: Floats  # [chunks, k, SUMS, WIDTH]; arm 0's stay 0
+    halves: Floats  # [chunks, levels, k, WIDTH]: of the latest intervals
+    findings: Floats  # [chunks, levels, FINDINGS, WIDTH]
+
+
+@inlined
+def _size(tally: Tally, number: int) -> Vector:
+    """Σ S over the cells that have this polynomial. One cluster needs no sizes."""
+    if tally.baseline == Baseline.SHARE:
+        return load(tally.moments, (number, 0), WIDTH)
+    return full(1.0, WIDTH)
+
+
+@inlined
+def _of_arm(tally: Tally, q: Floats, arm: int, size: Vector) -> Any:
+    """Σ w e (over Σ w s if there are several clusters, and NaN if that is 0), Σ S/Q and Σ e²/Q."""
+    weighted = exposed = cost = variance = full(0.0, WIDTH)
+    for number in range(q.shape[1]):
+        inverse = 1.0 / (load(q, (arm, number), WIDTH) + TINY)
+        weighted = weighted + load(tally.sums, (arm, number), WIDTH) * inverse
+        exposed = exposed + load(tally.sizes, (arm, number), WIDTH) * inverse
+        cost = cost + _size(tally, number) * inverse
+        variance = variance + load(tally.moments, (number, 1), WIDTH) * inverse
+    if tally.baseline == Baseline.SHARE:
+        exists = below(full(0.0, WIDTH), exposed)
+        weighted = where(exists, weighted * size / exposed, full(np.nan, WIDTH))
+    return weighted, cost, variance
+
+
+@inlined
+def _add(sums: Floats, row: int, lanes: np.uint64, value: Any) -> None:
+    before = load(sums, row, WIDTH)
+    store(sums, row, where(lanes, before + value, before))
+
+
+@inlined
+def weigh_evidence(
+    judging: Judging, tally: Tally, q: Floats, p: Floats, observed: Observed, chunk: int
+) -> None:
+    """Adds the period's D = μ_a − μ_0, with its weight h, to the sums of each arm it counts for.
+
+    Since y = e + S · Σy/ΣS, the ratio μ_a = mean w y / Σ w s is mean g + mean w e / Σ w s.
+    """
+    scale, steady = observed.units * observed.span, observed.steady[chunk // PIECES]
+    size = even_cost = full(0.0, WIDTH)
+    for number in range(len(judging.even)):
+        size = size + _size(tally, number)
+        even_cost = even_cost + _size(tally, number) * judging.even[number]
+    base, base_cost, base_variance = _of_arm(tally, q, 0, size)
+    level = load(tally.mean, 0, WIDTH) + base / scale
+    least = LEAST_SHARE / len(p)
+
+    for arm in range(1, len(p)):
+        own, cost, variance = _of_arm(tally, q, arm, size)
+        difference, h = (own - base) / scale, even_cost / (cost + base_cost)
+        counts = below(level + difference, np.inf) & below(full(0.0, WIDTH), h)
+        counts &= ~(below(load(p, 0, WIDTH), least) | below(load(p, arm, WIDTH), least))
+        sums = judging.sums[chunk, arm]
+        _add(sums, COUNT, counts, 1.0)
+        _add(sums, WEIGHT, counts, h)
+        # West's (1979) update of a weighted mean and its squares, which cancels nothing.
+        step = difference - load(sums, MEAN, WIDTH)
+        _add(sums, MEAN, counts, step * (h / load(sums, WEIGHT, WIDTH)))
+        _add(sums, SQUARES, counts, h * step * (difference - load(sums, MEAN, WIDTH)))
+        _add(sums, VARIANCE, counts, h * h * (variance + base_variance) / (scale * scale))
+        _add(sums, LEVEL, counts, h * level)
+        _add(sums, TRUTH, counts, h * ((steady[arm] - steady[0]) / scale))
+
+
+@inlined
+def look(judging: Judging, chunk: int, period: int, periods: int, lanes: range) -> None:
+    k = judging.sums.shape[1]
+    for level in range(len(judging.alphas)):
+        for lane in lanes:
+            sums, halves = judging.sums[chunk, :, :, lane], judging.halves[chunk, level, :, lane]
+            found, all_worse = judging.findings[chunk, level, :, lane], True
+            for arm in range(1, k):
+                halves[arm] = half_width(sums[arm], judging.alphas[level] / (k - 1), periods)
+                truth = sums[arm, TRUTH] / sums[arm, WEIGHT]
+                all_worse = all_worse and truth < 0
+                if abs(sums[arm, MEAN] - truth) > halves[arm]:
+                    found[MISSED] = True
+            if found[WINNER] == NO_WINNER:
+                winner = name_winner(sums[:, MEAN], halves)
+                if winner != NO_WINNER:
+                    found[WINNER], found[DECIDED] = winner, period
+                    found[WRONG] = not (sums[winner, TRUTH] > 0 if winner else all_worse)
+
+
+@inlined
+def ship(judging: Judging, p: Floats, chunk: int, known_through: int, lanes: range) -> None:
+    """Gives all units the winner, in the lanes where a period up to `known_through` named one."""
+    found = judging.findings[chunk, len(judging.alphas) - 1]
+    for lane in lanes:
+        if found[WINNER, lane] != NO_WINNER and found[DECIDED, lane] <= known_through:
+            for arm in range(len(p)):
+                p[arm, lane] = arm == found[WINNER, lane]
