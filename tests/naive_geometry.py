@@ -18,11 +18,20 @@ def splitmix(key, n):
 
 
 def distances(layout):
-    return np.abs(layout.xy[:, None] - layout.xy[None]).max(axis=2)
+    if layout.kind in ("lattice", "points"):
+        return np.abs(layout.xy[:, None] - layout.xy[None]).max(axis=2)
+    d = np.where(np.eye(layout.N), 0, np.inf)
+    for a, b in layout.pairs if layout.kind == "links" else ():
+        d[a, b] = d[b, a] = 1
+    for via in range(layout.N):
+        d = np.minimum(d, d[:, [via]] + d[via])
+    return d
 
 
 def balls(layout, design, r):
-    return distances(layout) < (np.inf if design == "switchback" else r)
+    if design == "switchback":
+        return np.ones((layout.N, layout.N), bool)
+    return np.eye(layout.N, dtype=bool) if r is None else distances(layout) < r
 
 
 def matrix(layout, interference):
@@ -30,6 +39,10 @@ def matrix(layout, interference):
     match interference.kind:
         case "none":
             w = eye
+        case "district":
+            w = layout.districts[:, None] == layout.districts
+        case "five-point" if layout.kind in ("links", "apart"):
+            w = d <= 1
         case "five-point":
             w = np.abs(layout.xy[:, None] - layout.xy[None]).sum(axis=2) <= 1
         case "neighborhood":
@@ -45,10 +58,26 @@ def matrix(layout, interference):
     return interference.direct * eye + (1 - interference.direct) * w
 
 
+def net(layout, ell):
+    d, centres = distances(layout), []
+    for u in range(layout.N):
+        if all(d[u, centre] >= ell for centre in centres):
+            centres.append(u)
+    return d[:, centres].argmin(axis=1)
+
+
+FIXED_CLUSTERS = {
+    "switchback": lambda layout, ell: [0] * layout.N,
+    "unit": lambda layout, ell: range(layout.N),
+    "districts": lambda layout, ell: layout.districts,
+    "net": net,
+}
+
+
 def regions(layout, design, ell, r):
     """For each unit, the squares that it may join along each axis. Equal answers share a region."""
-    if design in ("switchback", "unit"):
-        return [((u if design == "unit" else 0,), (0,)) for u in range(layout.N)]
+    if design not in ("grid", "rrp"):
+        return [((int(cluster),), (0,)) for cluster in FIXED_CLUSTERS[design](layout, ell)]
     xy = layout.xy
     squares = np.floor(xy / ell).astype(int)
 

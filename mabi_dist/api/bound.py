@@ -17,6 +17,7 @@ from mabi_dist.model.designs.rrp import RobustPartition
 from mabi_dist.model.families.family import check_size
 from mabi_dist.model.geometry.lattice import Lattice
 from mabi_dist.model.geometry.layout import Layout
+from mabi_dist.model.geometry.plane import Plane
 from mabi_dist.model.parameters import require
 from mabi_dist.model.policy import Policy, auto_beta, auto_eta
 from mabi_dist.spec import Job, SpecSource, load_spec
@@ -152,6 +153,9 @@ def _terms(problem: _Problem, policy: Policy, delta: float, psi: float) -> Row:
     lengths = dict(zip(("ell", "r"), design.theorem_lengths(layout), strict=True))
     rates = {"eta": policy.eta, "beta": policy.beta, "delta": delta, "psi": psi}
     terms = guarantees.theorem_terms(N=layout.N, T=horizon, k=k, **lengths, **rates)
+    # The proof needs the plane, unless every ball is all of the units or one of them.
+    fits = isinstance(layout, Plane) or not 1 < design.radius < math.inf
+    in_theorem = design.in_theorem and fits
     algorithm_1 = (policy.estimator, policy.learner, policy.mix, policy.decay) == (
         "gain",
         "exp3",
@@ -170,7 +174,7 @@ def _terms(problem: _Problem, policy: Policy, delta: float, psi: float) -> Row:
         **terms._asdict(),
         "A+B+C": sum(terms),
         "Reg_OPT": float(guarantees.optimal_regret(k, horizon)),
-        "applies": algorithm_1 and design.in_theorem and policy.eta < 1 and policy.beta > 0,
+        "applies": algorithm_1 and in_theorem and policy.eta < 1 and policy.beta > 0,
     }
 
 
@@ -181,6 +185,7 @@ def _corollaries(problem: _Problem, delta: float, kappa: float, c: float) -> lis
         f"neighborhood (kappa={kappa:g})": neighborhood(layout, horizon, kappa),
         f"power-law (c={c:g})": power_law(layout, horizon, c),
     }
+    designs = {name: design for name, design in designs.items() if not design.lacks(layout)}
     rows = []
     for name, design in designs.items():
         decays = name.startswith("power-law") and design.r is not None

@@ -1,21 +1,24 @@
-"""What a job will roughly take, worked out without building anything."""
+"""What a job will roughly take, worked out without laying it out."""
 
 import math
 from functools import lru_cache
 from typing import NamedTuple
 
+import numpy as np
+
 from mabi_dist.model.designs.design import Design
 from mabi_dist.model.families.custom import Custom
+from mabi_dist.model.families.family import Family
 from mabi_dist.model.families.linear import LinearFamily
 from mabi_dist.model.geometry.layout import Layout
-from mabi_dist.model.interference import CliffOrd, Interference
+from mabi_dist.model.geometry.points import Scattered
+from mabi_dist.model.interference import MOST_PAIRS, CliffOrd, District, Interference
 from mabi_dist.model.parameters import require
 from mabi_dist.model.policy import Policy
 from mabi_dist.model.scenario import Scenario
 
 MOST_MEMORY = 16e9
-MOST_PAIRS = 1e10
-"""Of units whose distance is looked at, once for each geometry: a few minutes' work."""
+_POINT_BYTES = 80
 _RUN_SECONDS = 1.2e-6
 """To set a run up and store it, whatever its length."""
 
@@ -47,19 +50,32 @@ def _counts(layout: Layout, design: Design, interference: Interference | None) -
     regions = min(n, design.cluster_count(layout) * design.regions_per_cluster)
     cells = min(n, 4 * regions) if r > layout.spacing / 2 else regions
 
-    def neighbours(radius: float) -> float:
-        return layout.typical_neighbours(radius * (1 + 1e-9)) if radius else 1
+    def steps(radius: float) -> float:
+        return layout.search_steps(radius) if radius else 1
 
     def touched(radius: float) -> float:
-        return min(regions, neighbours(radius), design.regions_within(layout, radius))
+        near = layout.typical_neighbours(radius) if radius else 1
+        return min(regions, near, design.regions_within(layout, radius))
 
-    pairs, factors = groups * (neighbours(r) + neighbours(reach)), 0.0
+    factors = 0.0
+    if isinstance(interference, District):
+        spilled = _regions_in_district(layout, design, interference)
+        pairs = groups * spilled
+    else:
+        radius = interference.radius if interference else 0.0
+        spilled, pairs = touched(radius), groups * steps(radius)
     if isinstance(interference, CliffOrd):
-        near = neighbours(interference.kappa)
-        factors = min(n * n, n * near * math.log2(n + 1))
-        pairs = groups * neighbours(r) + factors * (regions + math.sqrt(factors / n)) / 10
-    weights = groups * (touched(r) + touched(reach))
-    return _Counts(regions, groups, cells, weights, cells * touched(reach), pairs, factors)
+        factors = min(n * n, n * layout.typical_neighbours(interference.kappa) * math.log2(n + 1))
+        pairs = factors * (regions + math.sqrt(factors / n)) / 10
+    weights, pairs = groups * (touched(r) + spilled), pairs + groups * steps(r)
+    return _Counts(regions, groups, cells, weights, cells * spilled, pairs, factors)
+
+
+def _regions_in_district(layout: Layout, design: Design, interference: District) -> float:
+    """How many regions a unit's district meets, on average."""
+    partition = design.partition(layout, np.arange(layout.N, dtype=np.uint32))
+    shares = interference.shares(layout, partition.region, partition.regions)
+    return float(np.diff(shares.indptr)[layout.districts].mean())
 
 
 def _counts_of(scenario: Scenario, policy: Policy) -> _Counts:
@@ -89,8 +105,36 @@ def estimate_cost(scenario: Scenario, policy: Policy) -> Cost:
     return Cost(setup, instance, _RUN_SECONDS + horizon * step, memory)
 
 
+def check_layout(layout: Layout) -> None:
+    """Refuses uniform points that this process has no room to draw and count in clusters."""
+    if isinstance(layout, Scattered) and (needed := _POINT_BYTES * layout.N) > 1e8:
+        room = _room_here()
+        cause = f"{layout.N:,} uniform points need about {needed / 1e9:.1f} GB just to be read"
+        require(needed <= room, "N", f"{cause}, and this process can have {room / 1e9:.1f} GB more")
+
+
+def _room_here() -> float:
+    import psutil
+
+    process, room = psutil.Process(), psutil.virtual_memory().available
+    limit = process.rlimit(psutil.RLIMIT_AS)[0] if hasattr(process, "rlimit") else -1
+    return room if limit < 0 else min(room, limit - process.memory_info().vms)
+
+
+def _check_balls(family: Family, design: Design) -> None:
+    if design.one_cluster:
+        return
+    family.layout.check_radius("r", f"r = {design.radius:g}", design.radius)
+    spill = family.interference if isinstance(family, LinearFamily) else None
+    if spill is not None and spill.nearby is not None:
+        radius = spill.kappa if isinstance(spill, CliffOrd) else spill.radius
+        what = f"the interference ({spill.kind}{' without a `reach`' * (radius == math.inf)})"
+        family.layout.check_radius("design", what, radius)
+
+
 def check_feasible(scenario: Scenario, policy: Policy) -> None:
     """Refuses a job that no ordinary machine could hold or set up."""
+    _check_balls(scenario.family, policy.clustering)
     family, count = scenario.family, _counts_of(scenario, policy)
     memory = estimate_cost(scenario, policy).memory_bytes
     job = f"N = {family.N:,}, T = {family.T:,} and k = {family.k} with {policy.design}"

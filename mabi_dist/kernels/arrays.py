@@ -21,6 +21,15 @@ def indices(values: Any) -> Indices:
     return np.ascontiguousarray(values, dtype=np.uint32)
 
 
+def one_per_row(columns: Any, width: int) -> Sparse:
+    """The 0/1 matrix that has row i's 1 in `columns[i]`."""
+    from scipy import sparse
+
+    start = np.arange(len(columns) + 1, dtype=np.int32)
+    entries = np.ones(len(columns)), np.asarray(columns).astype(np.int32), start
+    return sparse.csr_array(entries, (len(columns), width))
+
+
 class Rows(NamedTuple):
     """A sparse matrix: row `i` holds the entries from `start[i]` to `start[i + 1]`."""
 

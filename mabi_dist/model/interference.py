@@ -12,22 +12,15 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from mabi_dist.kernels.arrays import Floats, Indices, Sparse
+from mabi_dist.kernels.arrays import Floats, Indices, Integers, Sparse, one_per_row
 from mabi_dist.model.geometry.layout import Layout
 from mabi_dist.model.geometry.neighbours import Shape, Weighting, ball
 from mabi_dist.model.parameters import require
 
+MOST_PAIRS = 1e10
+"""Of units whose distance is looked at, once for each geometry: a few minutes' work."""
 _BLOCK = 1 << 21
 """Entries of W, or of its sums, that are worked out at a time."""
-
-
-def one_per_row(columns: Any, width: int) -> Sparse:
-    """The 0/1 matrix that has row i's 1 in `columns[i]`."""
-    from scipy import sparse
-
-    start = np.arange(len(columns) + 1, dtype=np.int32)
-    entries = np.ones(len(columns)), np.asarray(columns).astype(np.int32), start
-    return sparse.csr_array(entries, (len(columns), width))
 
 
 def _scaled_to_one(matrix: Sparse) -> Sparse:
@@ -35,6 +28,13 @@ def _scaled_to_one(matrix: Sparse) -> Sparse:
         np.add.reduceat(matrix.data, matrix.indptr[:-1]), np.diff(matrix.indptr)
     )
     return matrix
+
+
+def _in_balls(layout: Layout, units: Indices, r: float, region_of: Indices, regions: int) -> Sparse:
+    """[units, regions]: how many units of each ball are in each region."""
+    if r == 0:
+        return one_per_row(region_of[units], regions)
+    return layout.weights(units, ball(r), region_of, regions)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,6 +46,27 @@ class Interference(ABC):
     @abstractmethod
     def farthest(self) -> float:
         """A distance beyond which W has no weight."""
+
+    @property
+    def radius(self) -> float:
+        """The least r whose ball, which is open, holds all of W's weight."""
+        return self.farthest
+
+    @property
+    def nearby(self) -> float | None:
+        """If it goes by distance: a unit with no other nearer than this feels next to nothing."""
+        return None
+
+    def check(self, layout: Layout) -> None:
+        """Refuses units that cannot have it."""
+        if not 0 <= self.direct <= 1:
+            # `opposing` looks at every weight of W, under any design.
+            weights = layout.group_count(1, 1, self.farthest) * self._row_length(layout)
+            cause = (
+                f"`direct` outside 0 to 1 needs each of about {weights:.0e} weights, to work out "
+                f"the bounds; the limit is {MOST_PAIRS:.0e}. Use fewer units or a shorter reach."
+            )
+            require(weights <= MOST_PAIRS, "interference", cause)
 
     @abstractmethod
     def _spill(self, layout: Layout, units: Indices, region_of: Indices, regions: int) -> Sparse:
@@ -60,12 +81,12 @@ class Interference(ABC):
         return self.direct * own + (1 - self.direct) * spill if self.direct else spill
 
     def tail(self, layout: Layout, r: float) -> float:
-        """max over u of Σ |W[u, v]| over the v outside B(u, r)."""
-        if r > self.farthest:
+        """max over u of Σ |W[u, v]| over the v outside B(u, r), which at r = 0 is u alone."""
+        if r >= self.radius:
             return 0.0
         worst, everyone = 0.0, np.arange(layout.N, dtype=np.uint32)
         for units, rows in self._rows(layout):
-            weights, inside = abs(rows), layout.weights(units, ball(r), everyone, layout.N)
+            weights, inside = abs(rows), _in_balls(layout, units, r, everyone, layout.N)
             worst = max(worst, (weights - weights.multiply(inside)).sum(axis=1).max())
         return float(worst)
 
@@ -73,10 +94,13 @@ class Interference(ABC):
         """Minus the sum of the negative weights of each row (on a lattice, each distinct row)."""
         return np.zeros(1) if 0 <= self.direct <= 1 else _opposing(self, layout)
 
-    def _rows(self, layout: Layout) -> Iterator[tuple[Indices, Sparse]]:
+    def _row_length(self, layout: Layout) -> float:
+        return max(1.0, layout.typical_neighbours(self.radius))
+
+    def _rows(self, layout: Layout) -> Iterator[tuple[Indices, Integers, Sparse, one_per_row]]:
         """W in blocks of rows. Of a lattice's like units, one stands for all."""
         units = layout.groups(lambda axis: np.zeros(len(axis), np.int64), 1, self.farthest).first
-        step = max(1, int(_BLOCK / layout.typical_neighbours(self.farthest + layout.spacing)))
+        step = max(1, int(_BLOCK / self._row_length(layout)))
         everyone = np.arange(layout.N, dtype=np.uint32)
         for start in range(0, len(units), step):
             block = units[start : start + step]
@@ -111,6 +135,10 @@ class _ByDistance(Interference):
     def farthest(self) -> float:
         return self.weighting.radius
 
+    @property
+    def nearby(self) -> float:
+        return self.radius
+
     def _spill(self, layout: Layout, units: Indices, region_of: Indices, regions: int) -> Sparse:
         return _scaled_to_one(layout.weights(units, self.weighting, region_of, regions))
 
@@ -122,6 +150,10 @@ class FivePoint(_ByDistance):
     @property
     def weighting(self) -> Weighting:
         return Weighting(int(Shape.DIAMOND), 1.0)
+
+    @property
+    def radius(self) -> float:
+        return math.nextafter(1.0, 2.0)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -153,6 +185,11 @@ class PowerLaw(_ByDistance):
     def weighting(self) -> Weighting:
         return ball(self.reach or math.inf)._replace(length=self.length, exponent=self.c + 2.0)
 
+    @property
+    def nearby(self) -> float:
+        """Where a unit's weight has fallen to a thousandth."""
+        return min(self.farthest, self.length * 1000 ** (1 / (self.c + 2)))
+
 
 @dataclass(frozen=True, kw_only=True)
 class CliffOrd(Interference):
@@ -170,6 +207,10 @@ class CliffOrd(Interference):
     @property
     def farthest(self) -> float:
         return math.inf
+
+    @property
+    def nearby(self) -> float:
+        return self.kappa
 
     def _spill(self, layout: Layout, units: Indices, region_of: Indices, regions: int) -> Sparse:
         from scipy import sparse
@@ -200,6 +241,50 @@ def _factorised(rho: float, kappa: float, layout: Layout) -> Any:
     return splu(system.tocsc(), permc_spec="MMD_AT_PLUS_A")
 
 
+@dataclass(frozen=True, kw_only=True)
+class District(Interference):
+    """Each unit of u's district weighs the same, wherever it is."""
+
+    kind = "district"
+
+    @property
+    def farthest(self) -> float:
+        return math.inf
+
+    def check(self, layout: Layout) -> None:
+        cause = "district needs a `district` column under `units`, and these units have none"
+        require(layout.districts is not None, "interference", cause)
+
+    def shares(self, layout: Layout, region_of: Indices, regions: int) -> Sparse:
+        """[districts, regions]: the share of each district's units that each region holds."""
+        district, sizes = _districts(layout)
+        members = one_per_row(district, len(sizes)).T.tocsr()
+        return _scaled_to_one(members @ one_per_row(region_of, regions))
+
+    def _spill(self, layout: Layout, units: Indices, region_of: Indices, regions: int) -> Sparse:
+        return self.shares(layout, region_of, regions)[_districts(layout)[0][units]]
+
+    # A district's rows of W are dense and all alike, so these two never list them.
+
+    def tail(self, layout: Layout, r: float) -> float:
+        district, sizes = _districts(layout)
+        everyone = np.arange(layout.N, dtype=np.uint32)
+        inside = _in_balls(layout, everyone, r, district, len(sizes))[everyone, district]
+        return abs(1 - self.direct) * float((1 - inside / sizes[district]).max())
+
+    def opposing(self, layout: Layout) -> Floats:
+        district, sizes = _districts(layout)
+        each = (1 - self.direct) / sizes[district]
+        return np.maximum(0, -each) * (sizes[district] - 1) + np.maximum(0, -self.direct - each)
+
+
+def _districts(layout: Layout) -> tuple[Indices, Integers]:
+    """Each unit's district, and each district's size."""
+    assert layout.districts is not None
+    return layout.districts, np.bincount(layout.districts)
+
+
 KINDS: dict[str, type[Interference]] = {
-    kind.kind: kind for kind in (NoInterference, FivePoint, Neighborhood, PowerLaw, CliffOrd)
+    kind.kind: kind
+    for kind in (NoInterference, FivePoint, Neighborhood, PowerLaw, CliffOrd, District)
 }

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 from mabi_dist import data
 from mabi_dist.model.families.arrays import ArrayFile
-from mabi_dist.model.geometry.points import Points
+from mabi_dist.model.geometry import layout_of
+from mabi_dist.model.geometry.layout import Layout
 from mabi_dist.spec.npz import read_tables
 from mabi_dist.spec.section import Section
 
@@ -40,9 +41,9 @@ class Files:
         with scenario.checking("units"):
             return self.once(source, lambda: _noted(data.read_units(source)))
 
-    def points(self, scenario: Section) -> Points:
+    def layout(self, scenario: Section) -> Layout:
         units = self.units(scenario)
-        return self.once(id(units), lambda: Points(units.xy))
+        return self.once(id(units), lambda: layout_of(len(units.ids), units.xy))
 
     def history(self, scenario: Section) -> "data.History":
         units, source = self.units(scenario), _source(scenario, "history", data.HistorySource)

@@ -1,28 +1,34 @@
 """An entry of `scenarios` becomes families. A family's dataclass fields say what its keys are."""
 
 import hashlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import MISSING, Field, dataclass, fields, replace
 from functools import cache
 from pathlib import Path
 from types import NoneType, UnionType
 from typing import Any, Literal, get_args, get_origin
 
-from mabi_dist import engine
+from mabi_dist import data, engine
+from mabi_dist.engine.cost import check_layout
+from mabi_dist.errors import count
 from mabi_dist.model.families import FAMILIES, custom
 from mabi_dist.model.families.arrays import ArrayFile
 from mabi_dist.model.families.family import check_size
-from mabi_dist.model.geometry.points import Points
+from mabi_dist.model.geometry.layout import Layout
 from mabi_dist.model.interference import KINDS, Interference
 from mabi_dist.model.parameters import Span, spec_key
 from mabi_dist.model.scenario import Scenario
 from mabi_dist.spec.axes import Point, label, points, written
 from mabi_dist.spec.files import Files, with_absolute_paths
 from mabi_dist.spec.plugins import find_plugin, is_plugin
-from mabi_dist.spec.section import Section
+from mabi_dist.spec.section import REQUIRED, Section
 
 MOST_INSTANCES = 10**9
 _SIZES = ("N", "T", "k")
+_UNIT_KEYS = ("links", "exclude")
+"""These go with `units`. The layout that they give stands for them in the id."""
+_ADDED_KEYS = ("arms", *_UNIT_KEYS)
+"""A plug-in's own parameter of such a name goes to the plug-in alone."""
 _PENDING = object()
 Columns = dict[str, str | int | float | None]
 
@@ -42,11 +48,18 @@ class Setting:
     """The family's own parameters."""
     section: Section
     files: Files
+    arms: tuple[str, ...] | None
+    """Their names, if they have any. These are part of no id."""
+
+    @property
+    def units(self) -> "data.Units | None":
+        """The user's own, if it has them."""
+        given = getattr(self.scenario.family, "units", None)
+        return None if given is None else self.files.units(self.section)
 
     @property
     def unit_ids(self) -> list[str] | None:
-        """The ids in its units file, if it has one."""
-        return self.files.units(self.section).ids if self.mapping.get("units") else None
+        return self.units.ids if self.units else None
 
 
 @cache
@@ -59,9 +72,11 @@ def list_keys(entry: Section, files: Files) -> set[str]:
     named, keys = entry.get("family"), set[str]()
     for name in named if isinstance(named, list) else [named]:
         if is_plugin(name):
-            keys |= {"bounds", *find_plugin(entry, "family", name, files).lists}
+            found = find_plugin(entry, "family", name, files)
+            keys |= {"bounds", *found.lists} | ({"arms", "exclude"} - found.defaults.keys())
         elif kind := FAMILIES.get(str(name).lower()):
             own = _keys(kind).items()
+            keys |= {"arms", "exclude"}
             keys |= {key for key, field in own if get_origin(_required(field.type)) is tuple}
     return keys
 
@@ -82,23 +97,26 @@ def _read_setting(point: Point, master_seed: int, files: Files) -> Setting:
     keys = _keys(kind)
     own = found.own_keys(custom.OFFERED) if found else []
     taken = ["name", "family", "instances", *keys]
-    section.allow([*taken, *own])
+    section.allow([*taken, "arms", *(_UNIT_KEYS if "units" in keys else ()), *own])
+    theirs = {
+        key: value for key, value in section.values.items() if key in own and key not in taken
+    }
 
     values: dict[str, Any] = {}
 
     def given(key: str) -> Any:
         if key not in values:
             values[key] = _PENDING
-            values[key] = _read(section, key, keys[key], files)
+            values[key] = _read(_without(section, theirs), key, keys[key], files)
         if values[key] is _PENDING:
             raise section.error(key, "depends on itself")
         return values[key]
 
     def size(name: str) -> int:
         with section.checking():
-            count = kind.size(name, given)
-            check_size(name, count)
-        return count
+            number = kind.size(name, given)
+            check_size(name, number)
+        return number
 
     name = section.text("name", family_name)
     context = f"{section.context}; in the scenario {name!r}" if "name" in section.values else ""
@@ -113,9 +131,16 @@ def _read_setting(point: Point, master_seed: int, files: Files) -> Setting:
             raise section.error(key, f"is {given(key):g}, but the other keys make it {sizes[key]}")
     with section.checking():
         family = kind(**arguments)
+        check_layout(family.layout)
+    if found and found.defaults.get("xy") is REQUIRED and family.layout.map is None:
+        raise section.error(
+            "family", f"{found.short} takes `xy`, and these units have no positions"
+        )
 
     instances = section.count("instances", MOST_INSTANCES, 1)
     mapping = with_absolute_paths(section.values, section.folder)
+    mapping |= {key: theirs[key] for key in _ADDED_KEYS if key in theirs}
+    section = _without(section, theirs)
     columns = _columns(family, section)
     if found:
         mapping["family"] = found.reference
@@ -124,15 +149,36 @@ def _read_setting(point: Point, master_seed: int, files: Files) -> Setting:
     digest = hashlib.sha256(f"{engine.VERSION} {master_seed} {family.digest}".encode()).hexdigest()
     scenario = Scenario(name, digest[:16], family, master_seed)
     shown = label(name, point.axes)
+    arms = _arm_names(section, family.k)
+    if arms:
+        mapping["arms"] = list(arms)
     return Setting(
-        scenario, instances, family_name, shown, point.axes, mapping, columns, section, files
+        scenario, instances, family_name, shown, point.axes, mapping, columns, section, files, arms
     )
 
 
-def _rounds_to(asked: float, count: int, values: dict[str, Any]) -> bool:
+def _without(section: Section, keys: Collection[str]) -> Section:
+    return replace(section, values={k: v for k, v in section.values.items() if k not in keys})
+
+
+def _arm_names(section: Section, k: int) -> tuple[str, ...] | None:
+    if "arms" not in section.values:
+        return None
+    if not isinstance(section.get("arms"), list):
+        cause = "must be a list of names, such as [old, new]. The number of arms is `k`."
+        raise section.error("arms", cause)
+    names = [replace(section, values={"arms": name}).text("arms") for name in section.items("arms")]
+    if len(names) != k:
+        raise section.error("arms", f"has {count(len(names), 'name')} for {k} arms")
+    if repeated := [name for name in names if names.count(name) > 1]:
+        raise section.error("arms", f"two arms are both named {repeated[0]!r}")
+    return tuple(names)
+
+
+def _rounds_to(asked: float, size: int, values: dict[str, Any]) -> bool:
     """Only a size that the spec itself sets may differ from what was asked, by rounding."""
     from_file = values.get("units") is not None or "file" in values
-    return asked == count or (isinstance(asked, float) and not from_file)
+    return asked == size or (isinstance(asked, float) and not from_file)
 
 
 def _required(annotation: Any) -> Any:
@@ -143,6 +189,8 @@ def _required(annotation: Any) -> Any:
 
 
 def _read(section: Section, key: str, field: Field[Any], files: Files) -> Any:
+    if key == "units":
+        return _layout(section, field, files)
     if key not in section.values and field.default is not MISSING:
         return field.default
     if key not in section.values and key in _SIZES:
@@ -155,11 +203,18 @@ def _read(section: Section, key: str, field: Field[Any], files: Files) -> Any:
         tuple[Span, ...]: lambda: tuple(_span(section, key, v) for v in section.items(key)),
         Interference: lambda: _interference(section, field.default, files),
         ArrayFile: lambda: files.tables(section),
-        Points: lambda: files.points(section),
     }
     if key == "history":
         return files.history(section).values
     return section.choice(key, get_args(kind)) if get_origin(kind) is Literal else readers[kind]()
+
+
+def _layout(section: Section, field: Field[Any], files: Files) -> Layout | None:
+    if field.default is MISSING or {"units", "links"} & section.values.keys():
+        return files.layout(section)
+    if "exclude" in section.values:
+        raise section.error("exclude", "needs `units` or `links`, whose ids it names")
+    return None
 
 
 def _span(section: Section, key: str, value: Any) -> Span:

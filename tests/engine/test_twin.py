@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 from mabi_dist.engine import Engine
-from mabi_dist.model.designs import DESIGNS
+from mabi_dist.model.designs import designs_for
+from mabi_dist.model.geometry.lattice import Lattice
 from mabi_dist.model.interference import KINDS
 from mabi_dist.model.policy import ESTIMATORS, LEARNERS
 from tests import naive
@@ -24,8 +25,8 @@ def agree(scenario, policy, seeds=SEEDS, alpha=None):
     return fast
 
 
-@pytest.mark.parametrize("kind", KINDS)
-@pytest.mark.parametrize("design", DESIGNS)
+@pytest.mark.parametrize("kind", [kind for kind in KINDS if kind != "district"])
+@pytest.mark.parametrize("design", designs_for(Lattice(1)))
 @pytest.mark.parametrize("layout", ["lattice", *POINTS])
 def test_every_design_estimator_and_interference(layout, design, kind, tmp_path):
     rng = np.random.default_rng(list(f"{layout}{design}{kind}".encode()))

@@ -2,14 +2,17 @@
 
 from mabi_dist.errors import ParameterError
 from mabi_dist.model.designs.design import Design
+from mabi_dist.model.designs.districts import Districts
 from mabi_dist.model.designs.grid import Grid
+from mabi_dist.model.designs.net import Net
 from mabi_dist.model.designs.rrp import RobustPartition
 from mabi_dist.model.designs.switchback import Switchback
 from mabi_dist.model.designs.unit import UnitByUnit
 from mabi_dist.model.geometry.layout import Layout
 
 DESIGNS: dict[str, type[Design]] = {
-    design.kind: design for design in (Switchback, UnitByUnit, Grid, RobustPartition)
+    design.kind: design
+    for design in (Switchback, UnitByUnit, Grid, RobustPartition, Districts, Net)
 }
 
 

@@ -51,7 +51,7 @@ class Design(ABC):
     @classmethod
     def uses(cls, layout: Layout) -> tuple[str, ...]:
         """The lengths that make a difference on these units."""
-        return cls.lengths
+        return cls.lengths if layout.has_distances else ()
 
     @classmethod
     def needs(cls, layout: Layout) -> tuple[str, ...]:

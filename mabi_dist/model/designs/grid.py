@@ -25,7 +25,9 @@ class Grid(Design):
 
     @classmethod
     def lacks(cls, layout: Layout) -> str | None:
-        return None if isinstance(layout, Plane) else "distances on a map"
+        if isinstance(layout, Plane):
+            return None
+        return "distances on a map, and `links` replace them" if layout.map else "positions"
 
     def check(self, layout: Layout) -> None:
         super().check(layout)

@@ -10,7 +10,7 @@ from mabi_dist.model.parameters import require
 
 
 def no_interference(layout: Layout, horizon: int) -> Design:
-    return UnitByUnit(None, layout.least_distance())
+    return UnitByUnit(None, layout.least_distance() if layout.has_distances else None)
 
 
 def neighborhood(layout: Layout, horizon: int, kappa: float) -> Design:

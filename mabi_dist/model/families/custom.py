@@ -1,7 +1,9 @@
 """A family that the user wrote: any reward function of the whole assignment."""
 
+import hashlib
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,7 +16,7 @@ from mabi_dist.model.families.placed import Placed
 from mabi_dist.model.instance import Instance, UnitInstance
 from mabi_dist.model.plugins import Plugin
 
-OFFERED = ("xy", "N", "T", "k", "rng")
+OFFERED = ("xy", "link_pairs", "unit_districts", "N", "T", "k", "rng")
 """The arguments that a family may ask for by name."""
 
 
@@ -26,6 +28,14 @@ class Custom(Placed):
 
     def __post_init__(self) -> None:
         check_bounds(self.bounds)
+
+    @cached_property
+    def digest(self) -> str:
+        """Beside links, positions are only a map to the engine, but the plug-in may read them."""
+        plane = self.layout.map
+        if plane is None or plane is self.layout:
+            return super().digest
+        return hashlib.sha256(f"{super().digest} {plane.key}".encode()).hexdigest()
 
     def instance(self, number: int, key: np.uint64) -> UnitInstance:
         # A second copy is asked fewer questions. Its answers differ if the code is not a function
@@ -49,10 +59,15 @@ class Custom(Placed):
         return UnitInstance(rewards, (self.bounds[0], self.bounds[1]))
 
     def _draw(self, key: np.uint64) -> Callable[..., Any]:
-        rng, plane = np.random.default_rng(int(key)), self.layout.map
-        xy = plane.xy if plane else None
+        xy, links, districts = (
+            None if part is None else part.astype(np.float64 if name == "xy" else np.int64)
+            for name, part in self.layout.parts().items()
+        )
+        sizes, rng = {"N": self.N, "T": self.T, "k": self.k}, np.random.default_rng(int(key))
         with self.plugin.blamed():
-            reward = self.plugin(xy=xy, N=self.N, T=self.T, k=self.k, rng=rng)
+            reward = self.plugin(
+                xy=xy, link_pairs=links, unit_districts=districts, rng=rng, **sizes
+            )
         if not callable(reward):
             raise MabiError(f"the plug-in {self.plugin.name} must return a function reward(t, z)")
         return reward

@@ -13,7 +13,6 @@ from mabi_dist.model.families.family import check_bounds
 from mabi_dist.model.families.linear import LinearFamily, check_within
 from mabi_dist.model.fields import table
 from mabi_dist.model.geometry.layout import Layout
-from mabi_dist.model.geometry.points import Points
 from mabi_dist.model.instance import LinearInstance
 from mabi_dist.model.parameters import Span, require
 
@@ -21,7 +20,7 @@ from mabi_dist.model.parameters import Span, require
 @dataclass(frozen=True, kw_only=True)
 class Data(LinearFamily):
     kind = "data"
-    units: Points
+    units: Layout
     history: Floats  # [rounds, N]
     lift: tuple[Span, ...]
     bounds: tuple[float, ...] | None = None

@@ -41,6 +41,7 @@ class LinearFamily(Family):
     def __post_init__(self) -> None:
         at = self.reverse_at
         require(at is None or 0 <= at <= 1, "reverse_at", f"must be between 0 and 1, not {at}")
+        self.interference.check(self.layout)
         if (weights := self.carry_over) is not None:
             sound = min(weights) >= 0 and 0 < sum(weights) < np.inf
             require(sound, "carry_over", "the weights must be at least 0, and not all 0")

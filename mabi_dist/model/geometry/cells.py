@@ -6,14 +6,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mabi_dist.kernels.arrays import Arms, Floats, Indices, Integers, Sparse, Words, indices
+from mabi_dist.kernels.arrays import (
+    Arms,
+    Floats,
+    Indices,
+    Integers,
+    Sparse,
+    Words,
+    indices,
+    one_per_row,
+)
 from mabi_dist.kernels.jit import inlined
 from mabi_dist.kernels.streams import output, stream_key
 from mabi_dist.model.designs.design import Design, Partition
 from mabi_dist.model.exposure import Polynomials, exposure_polynomials
 from mabi_dist.model.geometry.layout import Groups, Layout
 from mabi_dist.model.geometry.neighbours import ball
-from mabi_dist.model.interference import one_per_row
 
 
 class Cells(NamedTuple):

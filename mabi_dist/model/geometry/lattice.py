@@ -23,7 +23,14 @@ class Lattice(Plane):
     def __init__(self, asked: float) -> None:
         self.side = lattice_side(asked)
         self.N, self.key, self.extent = self.side**2, f"lattice {self.side}", float(self.side)
-        self.low, self.high = np.full(2, 0.5), np.full(2, self.side - 0.5)
+
+    @property
+    def low(self) -> Floats:
+        return np.full(2, 0.5)
+
+    @property
+    def high(self) -> Floats:
+        return np.full(2, self.side - 0.5)
 
     @property
     def _axis(self) -> Floats:
@@ -67,17 +74,14 @@ class Lattice(Plane):
         width, count = np.unique(widths, return_counts=True)
         return np.outer(width, width).ravel(), np.outer(count, count).ravel()
 
-    def least_distance(self) -> float:
-        return 1.0
-
-    def typical_distance(self) -> float:
-        return 1.0
+    def share_with_neighbours(self, radius: float) -> float:
+        return float(radius > 1 and self.side > 1)
 
     def typical_neighbours(self, radius: float) -> float:
         return min(2 * math.ceil(min(radius, self.side)) - 1, self.side) ** 2
 
-    def saved(self) -> Saved:
-        return {"kind": self.kind, "N": self.N}, {}
+    def _saved(self) -> Saved:
+        return {"N": self.N}, {}
 
     @classmethod
     def restored(cls, facts: dict[str, Any], arrays: dict[str, np.ndarray]) -> Self:

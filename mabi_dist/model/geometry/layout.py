@@ -1,5 +1,7 @@
 """What a layout is: the units, and how far each is from the others. It need not have a map."""
 
+import copy
+import hashlib
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -57,12 +59,16 @@ class Layout(ABC):
     """Two layouts are equal when their `key` is. The key is part of a scenario's id."""
 
     kind: ClassVar[str]
+    has_distances: ClassVar[bool] = True
+    """Without them, no length makes a difference."""
     whole_lengths: ClassVar[bool] = False
     """Whether lengths count steps, so that 1.2 and 2 are the same radius."""
     N: int
     key: str
     extent: float
     """The paper's L: the side of the box that holds the units."""
+    districts: Indices | None = None
+    """[N]: numbered from 0, in the order of their first units."""
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Layout) and other.key == self.key
@@ -79,6 +85,30 @@ class Layout(ABC):
     def map(self) -> "Plane | None":
         """Where to draw the units."""
         return None
+
+    @property
+    def pairs(self) -> Indices | None:
+        """[links, 2]: each link once, with its lower unit first."""
+        return None
+
+    def in_districts(self, labels: Any) -> Self:
+        """The same units with a label each. The key says which share one, and not what it is."""
+        numbers: dict[Any, int] = {}
+        labelled = copy.copy(self)
+        labelled.districts = indices([numbers.setdefault(each, len(numbers)) for each in labels])
+        labelled.key += f" districts {hashlib.sha256(labelled.districts.data).hexdigest()}"
+        return labelled
+
+    def parts(self) -> dict[str, Any]:
+        """What `layout_of` takes, apart from N."""
+        xy = self.map.xy if self.map else None
+        return {"xy": xy, "links": self.pairs, "districts": self.districts}
+
+    def saved(self) -> Saved:
+        """All that `restore_layout` needs to make it again."""
+        facts, arrays = self._saved()
+        labels = {} if self.districts is None else {"districts": self.districts}
+        return {"kind": self.kind} | facts, arrays | labels
 
     def groups(self, slab: Callable[[Floats], Integers], r: float, reach: float) -> Groups:
         """Groups whose units have the same region, ball and weight on each region.
@@ -100,6 +130,21 @@ class Layout(ABC):
         wide = max(4 * self.spacing, 1.5 * reach if reach < math.inf else 0)
         return near / 2, max(min(wide, self.extent / 2), self.spacing)
 
+    def least_distance(self) -> float:
+        """The least positive distance between two units, or 1 when there is none."""
+        return 1.0
+
+    def typical_distance(self) -> float:
+        """The median distance from a position to the nearest other one."""
+        return 1.0
+
+    def search_steps(self, radius: float) -> float:
+        """About how many steps it takes to find a ball's units."""
+        return self.typical_neighbours(radius)
+
+    def check_radius(self, key: str, what: str, radius: float) -> None:  # noqa: B027
+        """Refuses balls past a limit of the layout's own. `what` names them in the message."""
+
     @abstractmethod
     def weights(
         self, units: Indices, weighting: Weighting, region_of: Indices, regions: int
@@ -107,20 +152,20 @@ class Layout(ABC):
         """[units, regions]: the weight that each of the given units has in each region."""
 
     @abstractmethod
-    def least_distance(self) -> float:
-        """The least positive distance between two units, or 1 when there is none."""
+    def net(self, ell: float) -> Indices:
+        """[N]: each unit's cluster under the design `net`."""
 
     @abstractmethod
-    def typical_distance(self) -> float:
-        """The median distance from a position to the nearest other one."""
+    def share_with_neighbours(self, radius: float) -> float:
+        """The share of the units whose ball holds a unit that is somewhere else."""
 
     @abstractmethod
     def typical_neighbours(self, radius: float) -> float:
         """About how many units a ball holds."""
 
     @abstractmethod
-    def saved(self) -> Saved:
-        """All that `restore_layout` needs to make it again."""
+    def _saved(self) -> Saved:
+        """What `restored` takes."""
 
     @classmethod
     @abstractmethod

@@ -30,9 +30,15 @@ class Bands(NamedTuple):
 
 
 class Plane(Layout):
-    low: Floats
-    high: Floats
-    """The least and the greatest x and y of any unit."""
+    @property
+    @abstractmethod
+    def low(self) -> Floats:
+        """The least x and y of any unit."""
+
+    @property
+    @abstractmethod
+    def high(self) -> Floats:
+        """The greatest x and y of any unit."""
 
     @property
     def map(self) -> "Plane":
@@ -51,6 +57,11 @@ class Plane(Layout):
             return _scan(_bands(self), centres[first:], weighting, region_of, sums, found)
 
         return collect(len(units), regions, scan)
+
+    def net(self, ell: float) -> Indices:
+        cluster = np.empty(self.N, np.uint32)
+        _find_net(_bands(self), self.xy, float(ell), np.full(self.N, float(ell)), cluster)
+        return cluster
 
     @abstractmethod
     def positions(self, units: Any) -> Floats:
@@ -81,6 +92,23 @@ def _first_within(values: Floats, start: int, stop: int, centre: float, radius: 
     return start
 
 
+@inlined
+def _bands_near(bands: Bands, x: float, radius: float) -> tuple[int, int]:
+    first = stop = _first_within(bands.greatest_x, 0, len(bands.least_x), x, radius)
+    while stop < len(bands.least_x) and bands.least_x[stop] - x <= radius:
+        stop += 1
+    return first, stop
+
+
+@inlined
+def _places_near(bands: Bands, band: int, y: float, radius: float) -> tuple[int, int]:
+    start, end = np.int64(bands.start[band]), np.int64(bands.start[band + 1])
+    first = stop = _first_within(bands.y, int(start), int(end), y, radius)
+    while stop < end and bands.y[stop] - y <= radius:
+        stop += 1
+    return first, stop
+
+
 @kernel
 def _scan(
     bands: Bands,
@@ -96,17 +124,27 @@ def _scan(
         if used + len(sums) > len(found.column):
             return row
         x, y = centres[row, 0], centres[row, 1]
-        count = len(bands.least_x)
-        for band in range(_first_within(bands.greatest_x, 0, count, x, radius), count):
-            if bands.least_x[band] - x > radius:
-                break
-            start, stop = np.int64(bands.start[band]), np.int64(bands.start[band + 1])
-            for at in range(_first_within(bands.y, int(start), int(stop), y, radius), stop):
-                if bands.y[at] - y > radius:
-                    break
+        for band in range(*_bands_near(bands, x, radius)):
+            for at in range(*_places_near(bands, band, y, radius)):
                 dx, dy = abs(bands.x[at] - x), abs(bands.y[at] - y)
                 weight = weight_at(weighting, max(dx, dy), dx + dy)
                 if weight > 0:
                     used = add_weight(found, used, sums, region_of[bands.unit[at]], weight)
         finish_row(found, used, sums, row)
     return len(centres)
+
+
+@kernel
+def _find_net(bands: Bands, xy: Floats, ell: float, nearest: Floats, cluster: Indices) -> None:
+    """`nearest` is each unit's distance to a centre, and ℓ until one is nearer than that."""
+    centres = 0
+    for centre in range(len(xy)):
+        if nearest[centre] < ell:
+            continue
+        x, y = xy[centre, 0], xy[centre, 1]
+        for band in range(*_bands_near(bands, x, ell)):
+            for at in range(*_places_near(bands, band, y, ell)):
+                unit, distance = bands.unit[at], max(abs(bands.x[at] - x), abs(bands.y[at] - y))
+                if distance < nearest[unit]:
+                    nearest[unit], cluster[unit] = distance, centres
+        centres += 1

@@ -19,10 +19,21 @@ class Points(Plane):
     kind = "points"
 
     def __init__(self, xy: Floats, extent: float | None = None) -> None:
-        self._xy = np.array(xy, dtype=np.float64, order="C") + 0.0  # −0 hashes as 0
+        self._given = np.array(xy, dtype=np.float64, order="C") + 0.0  # −0 hashes as 0
         self.N, self.key = len(xy), f"points {hashlib.sha256(self._xy.data).hexdigest()}"
-        self.low, self.high = self._xy.min(axis=0), self._xy.max(axis=0)
         self.extent = extent or float((self.high - self.low).max()) or 1.0
+
+    @property
+    def _xy(self) -> Floats:
+        return self._given
+
+    @cached_property
+    def low(self) -> Floats:
+        return self._xy.min(axis=0)
+
+    @cached_property
+    def high(self) -> Floats:
+        return self._xy.max(axis=0)
 
     def positions(self, units: Any) -> Floats:
         return self._xy[units]
@@ -57,6 +68,9 @@ class Points(Plane):
     def typical_distance(self) -> float:
         return float(np.median(self._nearest_distances))
 
+    def share_with_neighbours(self, radius: float) -> float:
+        return float(np.mean(self._nearest_distances < radius))
+
     def typical_neighbours(self, radius: float) -> float:
         return 1 + (self.N - 1) * float(np.mean(self._sampled_distances < radius))
 
@@ -68,16 +82,30 @@ class Points(Plane):
         others = (units + 1 + (step * (self.N - 1)).astype(np.int64)) % self.N
         return np.abs(self._xy[units] - self._xy[others]).max(axis=1)
 
-    def saved(self) -> Saved:
-        return {"kind": self.kind, "extent": self.extent}, {"xy": self._xy}
+    def _saved(self) -> Saved:
+        return {"extent": self.extent}, {"xy": self._xy}
 
     @classmethod
     def restored(cls, facts: dict[str, Any], arrays: dict[str, np.ndarray]) -> Self:
         return cls(arrays["xy"], facts["extent"])
 
 
-@lru_cache(maxsize=4)
-def scattered(count: int, seed: int) -> Points:
-    """Uniform points in [0, √N]²."""
-    side = math.sqrt(count)
-    return Points(side * uniforms(stream_key("layout", seed), count, 2), side)
+class Scattered(Points):
+    """Uniform points in [0, √N]². They are drawn when needed, so a spec holds none of them."""
+
+    def __init__(self, count: int, seed: int) -> None:
+        self.N, self.key, self.extent = count, f"scattered {count} {seed}", math.sqrt(count)
+        self._seed = seed
+
+    @property
+    def _xy(self) -> Floats:
+        return _uniform_points(self.N, self._seed)
+
+    def typical_neighbours(self, radius: float) -> float:
+        share = min(1.0, radius / self.extent)
+        return 1 + (self.N - 1) * (share * (2 - share)) ** 2
+
+
+@lru_cache(maxsize=2)
+def _uniform_points(count: int, seed: int) -> Floats:
+    return math.sqrt(count) * uniforms(stream_key("layout", seed), count, 2)
