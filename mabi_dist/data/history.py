@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 import polars as pl
 
+from mabi_dist.data.dates.rounds import Rounds, assign_rounds
 from mabi_dist.data.formats.files import read_table
 from mabi_dist.data.formats.header import Wanted
 from mabi_dist.data.ids import index_ids, near_miss
 from mabi_dist.data.numbers import parse_numbers
-from mabi_dist.data.rounds import Rounds, assign_rounds
 from mabi_dist.data.sources import HistorySource
 from mabi_dist.data.table import Table, quote
 from mabi_dist.data.units import Units

@@ -6,9 +6,9 @@ import numpy as np
 import polars as pl
 
 from mabi_dist.data import limits
+from mabi_dist.data.dates.times import DAY, EPOCH, parse_times
 from mabi_dist.data.sources import HistorySource
 from mabi_dist.data.table import Table, quote
-from mabi_dist.data.times import DAY, EPOCH, parse_times
 from mabi_dist.errors import InputError, count
 
 _SECONDS = {"min": 60, "h": 3600, "d": DAY, "w": 7 * DAY}
