@@ -1,15 +1,25 @@
 """What each unit earned in each round."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
 
+from mabi_dist.data.dates.alike import note_unlike_rounds
 from mabi_dist.data.dates.rounds import Rounds, assign_rounds
-from mabi_dist.data.formats.files import read_table
-from mabi_dist.data.formats.header import Wanted
-from mabi_dist.data.ids import index_ids, near_miss
+from mabi_dist.data.dates.steps import DAY, at_clock_change
+from mabi_dist.data.ids import (
+    TOTALS,
+    drop_nameless,
+    index_ids,
+    leave_out,
+    near_miss,
+    note_lookalikes,
+)
+from mabi_dist.data.missing import check_complete, zero_advice
 from mabi_dist.data.numbers import parse_numbers
+from mabi_dist.data.shapes import read_long
 from mabi_dist.data.sources import HistorySource
 from mabi_dist.data.table import Table, quote
 from mabi_dist.data.units import Units
@@ -20,41 +30,95 @@ from mabi_dist.errors import InputError, count
 class History:
     values: np.ndarray  # [rounds, N]
     starts: list[str]  # [rounds] when each begins
+    units: Units
+    rows_per_round: float  # the median, over a unit's rounds that have any
+    combine: str  # what a round makes of its rows: their "sum", their "mean" or the "last"
+    excluded: frozenset[str]  # the ids of `exclude` that the file has
     notes: list[str]
 
 
-def read_history(source: HistorySource, units: Units) -> History:
-    columns = {"id": source.id, "time": source.time, "value": source.value}
-    table = read_table(source, Wanted(columns, ["value"]))
+def read_history(
+    source: HistorySource, units: Units | None = None, exclude: Collection[str] = ()
+) -> History:
+    """Without `units`, they are the ids that the file names."""
+    table = read_long(source, units.ids if units else None)
+    excluded = leave_out(table, exclude)
+    if units is None or source.unknown_ids == "error" or source.no_id == "drop":
+        drop_nameless(table, source, "history")
+    own_units = units is None
+    units = units or Units(_own_ids(table), excluded=excluded)
     _match_units(table, source, units.ids)
     rounds = assign_rounds(table, source, len(units.ids))
-    (value,) = parse_numbers(table, ["value"], source.decimal)
+    value, rounds = _values(table, source, rounds)
 
     cell = rounds.of_row * len(units.ids) + table.rows["unit"].to_numpy()
-    time = rounds.time
-    if (empty := np.isnan(value)).any():
-        if source.missing == "error" or empty.all():
-            way_out = "If nothing was earned there, set `missing: zero` under `history`."
-            table.refuse(empty, "without a value", "No row has one." if empty.all() else way_out)
-        table.note(empty, "without a value", "Nothing is counted for them.")
-        table.keep(~empty)
-        cell, time, value = cell[~empty], time[~empty], value[~empty]
-
     present = np.zeros((len(rounds.starts), len(units.ids)), bool)
     present.reshape(-1)[cell] = True
-    _check_complete(table, source, present, units.ids, rounds)
+    note_unlike_rounds(table, source, rounds, units.ids)
+    check_complete(table, source, present, units.ids, rounds)
 
-    values = np.zeros(present.shape)
+    values, starts, rows = np.zeros(present.shape), rounds.starts, 1.0
     if np.count_nonzero(present) == len(cell):
         values.reshape(-1)[cell] = value
     else:
-        _combine_rows(table, source, cell, time, value, values.reshape(-1))
-    if not source.cumulative:
-        return History(values, rounds.starts, table.notes)
-    if rounds.earlier is not None:
-        _carry_in(table, source, rounds.earlier, values[0], present[0])
-    values = _increments(table, source, values, present, units.ids, rounds)
-    return History(values, rounds.starts[1:], table.notes)
+        rows = _combine_rows(table, source, cell, rounds, value, values.reshape(-1))
+    if source.cumulative:
+        if rounds.earlier is not None:
+            _carry_in(table, source, rounds.earlier, values[0], present[0])
+        values, starts = _increments(table, source, values, present, units.ids, rounds), starts[1:]
+    if own_units:
+        _note_sum_of_others(table, values, units.ids)
+    combine = "last" if source.cumulative else source.combine
+    return History(values, starts, units, rows, combine, excluded, table.notes)
+
+
+def _own_ids(table: Table) -> list[str]:
+    ids = table.rows["id"].unique().sort()
+    if len(totals := ids.filter(ids.str.contains(TOTALS))):
+        way_out = f"Leave them out with `exclude: [{quote(totals[0])}]` in the scenario."
+        table.refuse(table.rows["id"] == totals[0], "of totals", way_out)
+    note_lookalikes(table, ids, "ids")
+    return ids.to_list()
+
+
+def _note_sum_of_others(table: Table, values: np.ndarray, ids: list[str]) -> None:
+    """A total under any name, such as the country's, would pass for the largest unit."""
+    top = int(np.abs(values).sum(axis=0).argmax())
+    if len(ids) > 2 and len(np.unique(values[:, top])) > 2:
+        rest = values.sum(axis=1) - values[:, top]
+        if np.allclose(values[:, top], rest, rtol=1e-4, atol=0):
+            table.notes.append(
+                f"{table.name}: in every round, {quote(ids[top])} is the sum of the other units. "
+                "If it is their total, name it under `exclude` in the scenario."
+            )
+
+
+def _values(table: Table, source: HistorySource, rounds: Rounds) -> tuple[np.ndarray, Rounds]:
+    """Also drops the rows that have none."""
+    try:
+        (value,) = parse_numbers(table, ["value"], source.decimal)
+    except InputError:
+        if source.value is None and source.time is not None:
+            _refuse_text_columns(table)
+        raise
+    if not (empty := np.isnan(value)).any():
+        return value, rounds
+    if source.missing == "error" or empty.all():
+        way_out = "No row has one." if empty.all() else zero_advice(source, "an empty cell")
+        table.refuse(empty, "without a value", way_out)
+    table.note(empty, "without a value", "Nothing is counted for them.")
+    table.keep(~empty)
+    return value[~empty], rounds._replace(of_row=rounds.of_row[~empty], time=rounds.time[~empty])
+
+
+def _refuse_text_columns(table: Table) -> None:
+    """Beside the units' columns, a wide table may have one such as the weekday."""
+    cell = pl.col("value")
+    worded = (cell.str.contains(r"^\p{L}{3}") & ~cell.str.contains("(?i)^n(an|ull|one)$")).any()
+    mostly = cell.str.contains("^[^0-9]*$|^\\p{L}{3}").all()
+    if (text := table.rows.select((worded & mostly).over("id")).to_series()).any():
+        way_out = "If such a column is no unit, name it under `exclude` in the scenario."
+        table.refuse(text, "in a column of text", way_out)
 
 
 def _match_units(table: Table, source: HistorySource, ids: list[str]) -> None:
@@ -74,54 +138,48 @@ def _match_units(table: Table, source: HistorySource, ids: list[str]) -> None:
     table.keep(~unknown)
 
 
-def _check_complete(
-    table: Table, source: HistorySource, present: np.ndarray, ids: list[str], rounds: Rounds
-) -> None:
-    if present.all():
-        return
-    t, u = np.unravel_index(present.argmin(), present.shape)
-    problem = (
-        f"{table.name}: no row for {present.size - np.count_nonzero(present):,} of "
-        f"{count(present.size, 'unit-round')}, such as {quote(ids[u])} in round {rounds.starts[t]}."
-    )
-    for axis, noun in enumerate(("unit", "round")):
-        if bare := np.count_nonzero(~present.any(axis=axis)):
-            problem += f" No row at all for {count(int(bare), noun)}."
-    if source.missing == "error":
-        raise InputError(
-            f"{problem} If no row means that nothing was earned, "
-            "set `missing: zero` under `history`."
-        )
-    outcome = "A count stays at its last value, or at zero before its first."
-    table.notes.append(f"{problem} {outcome if source.cumulative else 'They count as zero.'}")
-
-
 def _combine_rows(
     table: Table,
     source: HistorySource,
     cell: np.ndarray,
-    time: np.ndarray,
+    rounds: Rounds,
     value: np.ndarray,
     out: np.ndarray,
-) -> None:
-    """Each unit-round's sum, or its last reading if the history is cumulative."""
+) -> float:
+    """Each unit-round's sum, mean or last reading. Returns the median number of its rows."""
     # A sum of floats depends on its order, which must not be that of the file.
-    frame = pl.DataFrame({"cell": cell, "time": time, "value": value})
+    frame = pl.DataFrame({"cell": cell, "time": rounds.time, "value": value})
     order = frame.select(pl.arg_sort_by("cell", "time", "value")).to_series().to_numpy()
-    cell, time, value = cell[order], time[order], value[order]
+    cell, time, value = cell[order], rounds.time[order], value[order]
     same_cell = cell[1:] == cell[:-1]
-    repeated = np.zeros(len(cell), bool)
-    repeated[order[1:]] = same_cell & (time[1:] == time[:-1])
+    again = same_cell & (time[1:] == time[:-1])
     if source.cumulative:  # the same reading twice changes nothing
-        repeated[order[1:]] &= value[1:] != value[:-1]
-    if repeated.any():
-        outcome = "The highest count is used." if source.cumulative else "They are summed."
-        table.note(repeated, "with the id and time of another row", outcome)
+        again &= value[1:] != value[:-1]
+    if again.any() and rounds.step and rounds.step.seconds < DAY:
+        twice = np.unique(time[1:][again])
+        if at_clock_change(twice, skipped=False).all():
+            again[:] = False
+    if again.any():
+        outcome = {"sum": "They are summed.", "mean": "Each counts in the mean."}[source.combine]
+        repeated = np.zeros(len(cell), bool)
+        repeated[order[1:]] = again
+        table.note(
+            repeated,
+            "with the id and time of another row",
+            "The highest count is used." if source.cumulative else outcome,
+        )
+
+    first = np.flatnonzero(np.append(True, ~same_cell))
+    rows = np.diff(first, append=len(cell))
     if source.cumulative:
-        last = np.append(~same_cell, True)
-        out[cell[last]] = value[last]
+        out[cell[first]] = value[first + rows - 1]
     else:
         np.add.at(out, cell, value)
+    if source.combine == "mean":
+        # Rounding must not take the mean of equal rates away from that rate.
+        ends = np.minimum.reduceat(value, first), np.maximum.reduceat(value, first)
+        out[cell[first]] = np.clip(out[cell[first]] / rows, *ends)
+    return float(np.median(rows))
 
 
 def _carry_in(
@@ -165,7 +223,10 @@ def _increments(
     if (falls := values < 0).any():
         t, u = np.unravel_index(values.argmin(), values.shape)
         outcome = "They count as zero."
-        if source.falling == "keep":
+        if np.count_nonzero(falls) > max(3, np.count_nonzero(values) / 3):
+            # Counting the falls as zero would hide that these are no running totals.
+            outcome = "That is too often for running totals: check that `cumulative` is right."
+        elif source.falling == "keep":
             outcome = "They stay as negative rewards; `falling: zero` counts them as zero."
         table.notes.append(
             f"{table.name}: the cumulative count falls {count(falls.sum(), 'time')}, most for "

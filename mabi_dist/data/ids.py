@@ -1,14 +1,79 @@
-"""Matches the ids of a file to the units."""
+"""The ids in a file: how they are made, left out, and matched to the units."""
+
+from collections.abc import Collection
 
 import polars as pl
 
-from mabi_dist.data.table import quote
+from mabi_dist.data.formats.files import clean_labels, read_table
+from mabi_dist.data.formats.header import Wanted
+from mabi_dist.data.sources import IdSource
+from mabi_dist.data.table import Table, quote, some
+from mabi_dist.errors import InputError, suggest
+
+TOTALS = r"(?i)^((grand |sub)?totals?|sum|average):?$"
+
+
+def read_identified(source: IdSource, wanted: Wanted) -> Table:
+    """The `wanted` columns and those of the id. An id of several is joined, as in "OH / Dayton"."""
+    roles = source.id_roles
+    both = wanted._replace(required=roles | wanted.required, labels=[*roles, *wanted.labels])
+    table = read_table(source, both)
+    if len(roles) > 1:
+        # Doubling a part's own slashes keeps different parts from making the same id.
+        parts = pl.col(list(roles)).str.replace_all("/", "//", literal=True).fill_null("")
+        joined = pl.concat_str(parts, separator=" / ").str.strip_chars()
+        named = pl.any_horizontal(pl.col(list(roles)).is_not_null())
+        table.rows = table.rows.with_columns(id=pl.when(named).then(joined))
+    return table
+
+
+def drop_nameless(table: Table, source: IdSource, key: str) -> None:
+    """Refuses or drops the rows without an id. `key` is that of `source` in the spec."""
+    if not (nameless := table.rows["id"].is_null()).any():
+        return
+    if nameless.all():
+        table.refuse(nameless, "without an id", "No row has one: check the name of the column.")
+    if source.no_id == "error":
+        way_out = f"Give each an id, or set `no_id: drop` under `{key}` to leave them out."
+        if key == "history" and 2 * nameless.sum() >= len(nameless) and not nameless[0]:
+            # Merged cells and pivot tables name a unit on its first row alone.
+            way_out = "If a name holds for the rows below it, fill it in on each of them."
+        table.refuse(nameless, "without an id", way_out)
+    table.note(nameless, "without an id", "Dropped.")
+    table.keep(~nameless)
+
+
+def leave_out(
+    table: Table, exclude: Collection[str], roles: Collection[str] = ("id",)
+) -> frozenset[str]:
+    """Drops the rows that name an id of `exclude`, and returns those that were met."""
+    if not exclude:
+        return frozenset()
+    asked = clean_labels(pl.Series(list(exclude), dtype=pl.String))
+    met = pl.any_horizontal(asked.is_in(table.rows[role].implode()) for role in roles)
+    found = frozenset(pl.Series(list(exclude)).filter(pl.select(met).to_series().fill_null(False)))
+    named = pl.col(list(roles)).is_in(asked.implode()).fill_null(False)
+    table.rows = table.rows.filter(~pl.any_horizontal(named))
+    if table.rows.is_empty():
+        raise InputError(f"{table.name}: `exclude` leaves no row.")
+    return found
+
+
+def note_lookalikes(table: Table, labels: pl.Series, what: str) -> None:
+    """Of distinct `labels`, two that differ only in letter case or leading zeros may be one."""
+    loose = labels.str.to_lowercase().str.replace(r"^0+([0-9]+)$", "${1}")
+    if (twins := loose.is_duplicated()).any():
+        first, second = labels.filter(loose == loose.filter(twins)[0]).head(2)
+        table.notes.append(
+            f"{table.name}: {twins.sum():,} {what} differ from another only in letter case or "
+            f"leading zeros, such as {quote(first)} and {quote(second)}. Each counts by itself; "
+            "spell them alike if they are the same."
+        )
 
 
 def index_ids(given: pl.Series, ids: list[str]) -> pl.Series:
     """The position of each of `given` in `ids`, or null."""
-    positions = pl.int_range(len(ids), dtype=pl.Int32, eager=True)
-    return given.replace_strict(pl.Series(ids), positions, default=None, return_dtype=pl.Int32)
+    return given.cast(pl.Enum(ids), strict=False).to_physical().cast(pl.Int32)
 
 
 def near_miss(strangers: pl.Series, ids: list[str]) -> str:
@@ -21,6 +86,15 @@ def near_miss(strangers: pl.Series, ids: list[str]) -> str:
                 "spell them alike, and have spreadsheets keep the column as text."
             )
     return ""
+
+
+def no_such_units(unknown: list[str], ids: list[str]) -> str:
+    """Why ids that a spec names were not found."""
+    match = {_loosely(name): name for name in ids}.get(_loosely(unknown[0]))
+    hint = suggest(unknown[0], (quote(name)[1:-1] for name in ids[:10_000]))
+    if match:
+        hint = f"Did you mean {quote(match)}? Ids are text, so put quotes around them."
+    return f"no unit has the id {some([quote(name) for name in unknown])}. {hint}"
 
 
 def _loosely(name: str) -> str | float:

@@ -1,11 +1,12 @@
-"""The `units:` and `history:` mappings of a spec."""
+"""The `units:`, `links:` and `history:` mappings of a spec."""
 
 import re
 from datetime import date
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, field_validator, model_validator
+import polars as pl
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
 
 _STEPS = {
     "min": ("min", "minute"),
@@ -14,6 +15,7 @@ _STEPS = {
     "w": ("w", "wk", "week", "weekly"),
     "mo": ("mo", "month", "monthly"),
 }
+WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 
 
 def _as_text(name: object) -> object:
@@ -24,16 +26,55 @@ def _as_text(name: object) -> object:
 Name = Annotated[str, BeforeValidator(_as_text)]
 
 
+def is_frame(file: object) -> bool:
+    return hasattr(type(file), "columns")
+
+
+class GivenFrame:
+    """A Polars or pandas data frame in the place of a file."""
+
+    def __init__(self, given: Any) -> None:
+        self._given = given
+
+    def __hash__(self) -> int:
+        return id(self._given)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, GivenFrame) and other._given is self._given
+
+    def __str__(self) -> str:
+        return "the data frame"
+
+    @property
+    def rows(self) -> pl.DataFrame | pl.LazyFrame:
+        if isinstance(self._given, pl.DataFrame | pl.LazyFrame):
+            return self._given
+        # Polars' own conversion needs pyarrow, which pandas does not.
+        named = any(name is not None for name in self._given.index.names)
+        frame = self._given.reset_index() if named else self._given
+        cells = frame.astype(object).where(frame.notna(), None)
+        return pl.DataFrame([pl.Series(str(c), cells[c].tolist(), strict=False) for c in cells])
+
+
 class TableSource(BaseModel):
     """A file, and what cannot always be told from its contents."""
 
-    model_config = ConfigDict(extra="forbid", frozen=True)
+    model_config = ConfigDict(extra="forbid", frozen=True, arbitrary_types_allowed=True)
 
-    file: Path
+    file: Path | GivenFrame
     sheet: Name | None = None
     encoding: str | None = None
     separator: str | None = None
     decimal: Literal[".", ","] | None = None
+
+    @property
+    def name(self) -> str:
+        return str(self.file)
+
+    @field_validator("file", mode="before")
+    @classmethod
+    def _frame(cls, file: object) -> object:
+        return GivenFrame(file) if is_frame(file) else file
 
     @field_validator("encoding")
     @classmethod
@@ -61,31 +102,87 @@ class TableSource(BaseModel):
         return {"point": ".", "comma": ","}.get(str(decimal), decimal)
 
 
-class UnitsSource(TableSource):
-    """Where the units are."""
+class IdSource(TableSource):
+    """A table whose rows may name a unit."""
 
-    id: Name
+    id: Name | None = None
+    id_columns: tuple[Name, ...] | None = None
+    no_id: Literal["error", "drop"] = "error"
+
+    @property
+    def id_roles(self) -> dict[str, str]:
+        """The header of each column that is part of the id."""
+        names = self.id_columns or (() if self.id is None else (self.id,))
+        return {f"id {i + 1}" if len(names) > 1 else "id": name for i, name in enumerate(names)}
+
+    @field_validator("id_columns", mode="before")
+    @classmethod
+    def _a_list(cls, names: object) -> object:
+        if names is not None and not (isinstance(names, list | tuple) and names):
+            raise ValueError("must be a list of columns, such as [state, town]")
+        return names
+
+    @model_validator(mode="after")
+    def _one_kind_of_id(self) -> Self:
+        if self.id is not None and self.id_columns:
+            raise ValueError("give either id or id_columns, not both")
+        return self
+
+
+class UnitsSource(IdSource):
+    """Which units there are, where they are, and which district each belongs to."""
+
     x: Name | None = None
     y: Name | None = None
     lat: Name | None = None
     lon: Name | None = None
+    point: Name | None = None
+    district: Name | None = None
     no_position: Literal["error", "drop"] = "error"
     two_positions: Literal["error", "mean"] = "error"
 
+    @property
+    def position_roles(self) -> dict[str, str]:
+        names = {role: getattr(self, role) for role in ("x", "y", "lat", "lon", "point")}
+        return {role: name for role, name in names.items() if name is not None}
+
     @model_validator(mode="after")
-    def _one_pair(self) -> Self:
-        given = [key for key in ("x", "y", "lat", "lon") if getattr(self, key) is not None]
-        if given not in (["x", "y"], ["lat", "lon"]):
-            raise ValueError("name the columns of either x and y, or lat and lon")
+    def _one_position(self) -> Self:
+        given = list(self.position_roles)
+        if given not in ([], ["x", "y"], ["lat", "lon"], ["point"]):
+            raise ValueError("name the columns of either x and y, or lat and lon, or one point")
+        if self.lat is not None and self.lat == self.lon:
+            raise ValueError(
+                "lat and lon name one column; if its cells read POINT (lon lat), "
+                f"write `point: {self.lat}` in their place"
+            )
+        if not given and (self.no_position, self.two_positions) != ("error", "error"):
+            raise ValueError("no_position and two_positions need the columns of a position")
+        if not (given or self.id_roles or self.district is not None):
+            raise ValueError("name the column of the id, or those of the position")
         return self
 
 
-class HistorySource(TableSource):
+class LinksSource(TableSource):
+    """Which units are next to each other: pairs, or without their columns a square table."""
+
+    start: Name | None = Field(None, alias="from")
+    end: Name | None = Field(None, alias="to")
+
+    @model_validator(mode="after")
+    def _both_ends(self) -> Self:
+        if (self.start is None) != (self.end is None):
+            raise ValueError("name the columns of both from and to, or neither for a square table")
+        return self
+
+
+class HistorySource(IdSource):
     """What each unit earned, and when."""
 
-    id: Name
-    time: Name
-    value: Name
+    time: Name | None = None
+    value: Name | None = None
+    combine: Literal["sum", "mean"] = "sum"
+    week_start: str | None = None
     every: str | None = None
     start: date | None = None
     end: date | None = None
@@ -107,8 +204,43 @@ class HistorySource(TableSource):
                     return f"{match[1] or 1}{step}"
         raise ValueError("must be the length of a round, such as 30min, 1h, 1d, 1w or 1mo")
 
+    @field_validator("week_start", mode="before")
+    @classmethod
+    def _a_weekday(cls, given: object) -> str | None:
+        if given is None:
+            return None
+        for day in WEEKDAYS:
+            if len(str(given)) >= 3 and day.startswith(str(given).lower()):
+                return day
+        raise ValueError("must be a day of the week, such as monday or sunday")
+
+    @model_validator(mode="after")
+    def _a_shape(self) -> Self:
+        given = {"id": bool(self.id_roles), "time": self.time is not None}
+        if self.value is not None and not all(given.values()):
+            absent = next(key for key, present in given.items() if not present)
+            raise ValueError(
+                f"the key {absent!r} is missing. If the table has a column for each "
+                f"{'unit' if absent == 'id' else 'period'}, leave out `value` too."
+            )
+        if self.value is None and all(given.values()):
+            raise ValueError(
+                "the key 'value' is missing. If the table has a column for each unit, leave out "
+                "`id` too; if it has one for each period, leave out `time`."
+            )
+        if not any(given.values()):
+            raise ValueError(
+                "name the columns `id`, `time` and `value`. A table with a column for each unit "
+                "needs only `time`, and one with a column for each period only `id`."
+            )
+        return self
+
     @model_validator(mode="after")
     def _options_agree(self) -> Self:
+        if self.cumulative and self.combine != "sum":
+            raise ValueError("a round takes the last of its running totals, so leave out combine")
+        if self.week_start and not (self.every or "").endswith("w"):
+            raise ValueError("week_start applies only to rounds of weeks, such as every: 1w")
         if self.falling != "keep" and not self.cumulative:
             raise ValueError("falling applies only with cumulative: true")
         if self.every is None and (self.start or self.end or self.date_order or self.time_format):

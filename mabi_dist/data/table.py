@@ -1,5 +1,7 @@
 """The wanted columns of a file, with the line of every row, and how to speak of those rows."""
 
+import re
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NoReturn
 
@@ -8,11 +10,21 @@ import polars as pl
 
 from mabi_dist.errors import InputError, count
 
+# Emoji sequences and several scripts are spelled with joiners, and some flags with tags.
+_ESCAPED_JOINER = re.compile(r"(?<!\\)((?:\\\\)*)\\(u200[cd]|U000e00[2-7][0-9a-f])")
+
 
 def quote(value: object) -> str:
     """A user's value, short and with control characters escaped."""
     text = "" if value is None else str(value)
-    return repr(text if len(text) <= 60 else text[:59] + "…")
+    text = repr(text if len(text) <= 60 else text[:59] + "…")
+    return _ESCAPED_JOINER.sub(lambda match: match[1] + chr(int(match[2][1:], 16)), text)
+
+
+def some(names: Sequence[str], most: int = 5) -> str:
+    """Such as "a, b and c", or "a, b and 7 more"."""
+    shown = [*names[:most], f"{len(names) - most:,} more"] if len(names) > most else [*names]
+    return " and ".join(filter(None, [", ".join(shown[:-1]), shown[-1]]))
 
 
 @dataclass
@@ -23,15 +35,25 @@ class Table:
     separator: str | None = None  # None unless the file is text
     guessed_encoding: bool = False
     notes: list[str] = field(default_factory=list)
+    wide: bool = False  # each of `rows` is one cell of the file
+
+    @property
+    def noun(self) -> str:
+        return "cell" if self.wide else "row"
+
+    def place(self, line: int) -> str:
+        return f"{'line' if self.separator else 'row'} {line}"
 
     def describe(self, where: pl.Series | np.ndarray, what: str) -> str:
         """Names the file, counts the rows that are `what`, and shows the first."""
         found = self.rows.filter(where)
         row = found.row(0, named=True)
-        cells = ", ".join(f"{name} {quote(row[role])}" for role, name in self.columns.items())
-        place = f"{'line' if self.separator else 'row'} {row['line']}"
+        cells = ", ".join(
+            f"{name} {quote(row[role])}".lstrip() for role, name in self.columns.items()
+        )
+        place = self.place(row["line"])
         first = "on" if found.height == 1 else "the first on"
-        return f"{self.name}: {count(found.height, 'row')} {what}, {first} {place} ({cells})."
+        return f"{self.name}: {count(found.height, self.noun)} {what}, {first} {place} ({cells})."
 
     def refuse(self, where: pl.Series | np.ndarray, what: str, way_out: str) -> NoReturn:
         raise InputError(f"{self.describe(where, what)} {way_out}")

@@ -1,6 +1,6 @@
 import pytest
 
-from mabi_dist.data import HistorySource, UnitsSource, read_history, read_units
+from mabi_dist.data import HistorySource, Units, UnitsSource, read_history, read_units
 
 
 @pytest.fixture
@@ -17,22 +17,25 @@ def write(tmp_path):
 def units_of(write):
     """Reads a file's contents, by default with the columns id, x and y."""
 
-    def read(content, **options):
-        columns = {} if "lat" in options else {"x": "x", "y": "y"}
+    def read(content, exclude=(), **options):
+        columns = {} if {"lat", "point"} & set(options) else {"x": "x", "y": "y"}
         file = write("units.csv", content)
-        return read_units(UnitsSource(**{"file": file, "id": "id", **columns, **options}))
+        return read_units(UnitsSource(**{"file": file, "id": "id", **columns, **options}), exclude)
 
     return read
 
 
 @pytest.fixture
-def history_of(write, units_of):
-    """Reads a file's contents, by default daily and with the columns id, time and value."""
+def history_of(write):
+    """Reads a file's contents, by default daily and with the columns id, time and value.
 
-    def read(content, ids=("a",), **options):
-        units = units_of("id,x,y\n" + "".join(f"{name},{i},0\n" for i, name in enumerate(ids)))
+    With `ids=None`, the units are the file's own.
+    """
+
+    def read(content, ids=("a",), exclude=(), **options):
+        units = Units(sorted(ids)) if ids else None
         columns = {"id": "id", "time": "time", "value": "value", "every": "1d"}
         file = write("history.csv", content)
-        return read_history(HistorySource(**{"file": file, **columns, **options}), units)
+        return read_history(HistorySource(**{"file": file, **columns, **options}), units, exclude)
 
     return read

@@ -136,3 +136,51 @@ def test_a_total_from_before_the_start_is_carried_forward(history_of, first_roun
 def test_a_reading_given_twice_needs_no_note(history_of):
     history = history_of(HEADER + "a,2020-01-01,2\na,2020-01-02,5\n" * 2, cumulative=True)
     assert (history.values.tolist(), history.notes) == ([[3]], [])
+
+
+def test_a_rate_is_averaged_on_request(history_of):
+    content = HEADER + "".join(
+        f"a,2025-05-{d:02},0.2\nb,2025-05-{d:02},{d}\n" for d in range(5, 12)
+    )
+    history = history_of(content, "ab", every="1w", combine="mean")
+    assert (history.values.tolist(), history.rows_per_round) == ([[0.2, 8]], 7)
+
+
+def test_without_units_they_are_the_ids_of_the_history(history_of):
+    history = history_of(HEADER + "9,1,5\n10,1,6\nx,1,broken\n", None, ["x", "y"], every=None)
+    assert (history.units.ids, history.units.xy) == (["10", "9"], None)
+    assert (history.values.tolist(), history.excluded, history.notes) == ([[6, 5]], {"x"}, [])
+
+
+def test_ids_that_may_be_one_are_noted(history_of):
+    (note,) = history_of(HEADER + "Rome,1,5\nROME,1,6\n", None, every=None).notes
+    assert "2 ids differ from another only in letter case" in note
+
+
+def test_an_id_may_be_made_of_several_columns(history_of):
+    rows = "IL,Springfield,1,1\nMA,Springfield,1,2\n,Guam,1,3\na /,b,1,4\na,/ b,1,5\n"
+    options = {"id": None, "id_columns": ["state", "town"], "every": None}
+    history = history_of("state,town,time,value\n" + rows, None, **options)
+    assert history.units.ids[:3] == ["/ Guam", "IL / Springfield", "MA / Springfield"]
+    assert history.values.tolist() == [[3, 1, 2, 5, 4]]
+
+
+@pytest.mark.parametrize("ids", ["ab", None])
+def test_rows_without_an_id_are_dropped_on_request(history_of, ids):
+    content = HEADER + "a,1,5\nb,1,6\n,1,7\n"
+    with pytest.raises(InputError, match=r"1 row without an id, on line 4.*`no_id: drop`"):
+        history_of(content, ids, every=None)
+    assert history_of(content, ids, every=None, no_id="drop").values.tolist() == [[5, 6]]
+
+
+def test_merged_cells_are_not_told_to_be_dropped(history_of):
+    with pytest.raises(InputError, match="fill it in on each") as refusal:
+        history_of(HEADER + "a,1,5\n,2,6\nb,1,7\n,2,8\n", None, every=None)
+    assert "no_id" not in str(refusal.value)
+
+
+def test_values_that_keep_falling_are_no_running_totals(history_of):
+    content = HEADER + "".join(f"a,{t},{5 + t % 2}\n" for t in range(12))
+    (note,) = history_of(content, every=None, cumulative=True).notes
+    assert "too often for running totals" in note
+    assert "falling: zero" not in note

@@ -1,18 +1,19 @@
 """Puts each row of a history into its round."""
 
+from contextlib import suppress
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
 from mabi_dist.data import limits
-from mabi_dist.data.dates.times import DAY, EPOCH, parse_times
-from mabi_dist.data.sources import HistorySource
+from mabi_dist.data.dates.steps import DAY, WEEK, Step, commonest, own_step, spelled, weekday
+from mabi_dist.data.dates.times import EPOCH, parse_times
+from mabi_dist.data.sources import WEEKDAYS, HistorySource
 from mabi_dist.data.table import Table, quote
 from mabi_dist.errors import InputError, count
 
-_SECONDS = {"min": 60, "h": 3600, "d": DAY, "w": 7 * DAY}
-_A_MONDAY = 4 * DAY  # 1970-01-05
 # A year with its quarter, its month or week, or its day.
 _YEAR_CODE = "^(19|20)[0-9]{2}([1-4]|[0-4][0-9]|5[0-3]|[0-3][0-9]{2})$"
 
@@ -21,58 +22,80 @@ class Rounds(NamedTuple):
     of_row: np.ndarray  # [rows]
     time: np.ndarray  # [rows] orders the rows within a round
     starts: list[str]  # [rounds]
+    edges: np.ndarray | None = None  # [rounds + 1] in seconds, unless the periods are numbered
+    step: Step | None = None  # the file's own
     earlier: pl.DataFrame | None = None  # if cumulative, the rows before `start` with `seconds`
 
 
 def assign_rounds(table: Table, source: HistorySource, units: int) -> Rounds:
     """Also drops the table's rows from before `start` and after `end`."""
     if source.every is None:
-        return _numbered(table, units)
+        return _numbered(table, source, units)
     time = parse_times(table, source)
     earlier = None
     if source.cumulative and source.start:
         before = time < (source.start - EPOCH).days * DAY
         earlier = table.rows.filter(before).with_columns(seconds=time[before])
     time = _within_dates(table, source, time)
-    first, last = int(time.min()), int(time.max())
-    step = source.every.lstrip("0123456789")
-    length = int(source.every.removesuffix(step))
+    moments = pl.Series(time).unique().sort().to_numpy()
+    first, last = int(moments[0]), int(moments[-1])
+    every, step = Step.of(source.every), own_step(moments)
 
-    if step == "mo":
+    if every.unit == "mo":
         months = np.array([first, last], "datetime64[s]").astype("datetime64[M]")
-        edges = np.arange(months[0], months[1] + length + 1, length)
+        edges = np.arange(months[0], months[1] + every.length + 1, every.length)
         edges = edges.astype("datetime64[s]").astype(np.int64)
         _check_size(table, len(edges) - 1, units, time)
     else:
-        length *= _SECONDS[step]
-        origin = first - ((first - _A_MONDAY) % _SECONDS["w"] if step == "w" else first % DAY)
+        length, origin = every.seconds, first - first % DAY
+        if every.unit == "w":
+            origin -= int(weekday(moments[0]) - _first_weekday(source, moments, step)) % 7 * DAY
         origin += (first - origin) // length * length
         _check_size(table, (last - origin) // length + 1, units, time)
         edges = np.arange(origin, last + length + 1, length)
-
-    shown = np.datetime_as_string(edges[:-1].astype("datetime64[s]"), unit="m").tolist()
-    starts = [s.replace("T", " ") if step in ("min", "h") else s[:10] for s in shown]
-    if not source.cumulative:
-        _note_partial_rounds(table, time, edges, starts)
-    return Rounds(np.searchsorted(edges, time, side="right") - 1, time, starts, earlier)
+    of_row = np.searchsorted(edges, time, side="right") - 1
+    return Rounds(of_row, time, spelled(edges[:-1], every), edges, step, earlier)
 
 
-def _numbered(table: Table, units: int) -> Rounds:
+def _first_weekday(source: HistorySource, moments: np.ndarray, step: Step | None) -> int:
+    """Weekly rows keep their own day, unless a row that is a day early would then share a week."""
+    if source.week_start:
+        return WEEKDAYS.index(source.week_start)
+    if len(moments) > 1 and not (step and step.unit == "w"):
+        return 0
+
+    def weeks(day: int) -> int:
+        return len(np.unique((moments + (3 - day) * DAY) // WEEK))
+
+    return max((commonest(weekday(moments)), 0), key=weeks)
+
+
+def _numbered(table: Table, source: HistorySource, units: int) -> Rounds:
     text = table.rows["time"].cast(pl.String).str.strip_chars().str.strip_suffix(".0")
     numbers = text.cast(pl.Int32, strict=False)
     # 20240131, 2024013117 and 202412 are dates, and counting on from them would invent rounds.
     dated = (numbers >= 10**7) | text.str.contains(_YEAR_CODE).all()
     if (unread := numbers.is_null() | dated).any():
-        table.refuse(
-            unread,
-            f"where {quote(table.columns['time'])} is not the number of a period",
-            "For dates, give the length of a round, as in `every: 1d`; `every: 1mo` reads 202503 "
-            "as a month, and `every: 1w` as a week. Otherwise number the periods from 1.",
-        )
+        what = f"where {quote(table.columns['time'])} is not the number of a period"
+        table.refuse(unread, what, _if_dated(table, source) if unread.all() else "Correct it.")
     time = numbers.to_numpy().astype(np.int64)
     first, last = int(time.min()), int(time.max())
     _check_size(table, last - first + 1, units, time)
     return Rounds(time - first, time, [str(number) for number in range(first, last + 1)])
+
+
+def _if_dated(table: Table, source: HistorySource) -> str:
+    """How to say that the times are dates, with the file's own step where they can be read."""
+    with suppress(InputError):
+        if step := own_step(np.unique(parse_times(replace(table, notes=[]), source))):
+            return (
+                f"These are dates, {step} apart. Give the length of a round, "
+                f"such as `every: {step.every}`."
+            )
+    return (
+        "For dates, give the length of a round, as in `every: 1d`; `every: 1mo` reads 202503 "
+        "as a month, and `every: 1w` as a week. Otherwise number the periods from 1."
+    )
 
 
 def _within_dates(table: Table, source: HistorySource, time: np.ndarray) -> np.ndarray:
@@ -98,22 +121,3 @@ def _check_size(table: Table, rounds: int, units: int, time: np.ndarray) -> None
             f"The limits are {limits.ROUNDS:,} rounds and {limits.UNIT_ROUNDS:,} unit-rounds. "
             "Choose a longer `every`, or narrow the dates with `start` and `end`."
         )
-
-
-def _note_partial_rounds(
-    table: Table, time: np.ndarray, edges: np.ndarray, starts: list[str]
-) -> None:
-    """An end round is partial if its rows leave more of it empty than any gap between rows."""
-    distinct = pl.Series(time).unique().sort().to_numpy()
-    if len(distinct) <= len(starts):
-        return
-    gap = np.diff(distinct).max()
-    for which, start, empty in (
-        ("first", starts[0], distinct[0] - edges[0]),
-        ("last", starts[-1], edges[-1] - 1 - distinct[-1]),
-    ):
-        if empty >= gap:
-            table.notes.append(
-                f"{table.name}: the rows cover only part of the {which} round ({start}). "
-                "`start` and `end` can leave it out."
-            )

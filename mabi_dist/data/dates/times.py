@@ -7,11 +7,12 @@ from datetime import date
 import numpy as np
 import polars as pl
 
+from mabi_dist.data.dates.steps import DAY
+from mabi_dist.data.ids import TOTALS
 from mabi_dist.data.sources import HistorySource
 from mabi_dist.data.table import Table, quote
 from mabi_dist.errors import InputError
 
-DAY = 86_400
 EPOCH = date(1970, 1, 1)
 
 _MONTHS = [
@@ -42,6 +43,8 @@ _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _MOST_DATES = 200_000  # five centuries; past that the column holds something else
 _EXCEL_EPOCH_DAYS = 25_569
+_YEAR_AND_NUMBER = r"^((?:19|20)[0-9]{2})(?:[-/._ ]([0-9]{1,2})|([0-9]{2}))$"
+_WEEK_CODE = r"^([0-9]{4})[-/._ ]?w(?:k|eek)? ?([0-9]{1,2})$"
 
 
 def parse_times(table: Table, source: HistorySource) -> np.ndarray:
@@ -56,33 +59,88 @@ def parse_times(table: Table, source: HistorySource) -> np.ndarray:
         distinct = column.unique().drop_nulls()
         text = _tidy(distinct)
         if source.time_format:
-            parsed = _parse_formatted(table, text, source.time_format)
+            parsed = _parse_formatted(table.name, text, source.time_format)
+            if re.search("%[-_0]?[yD]", source.time_format):
+                parsed = _into_the_past(table, parsed, parsed.is_not_null())
         else:
-            parsed = _parse_spelled(table, _spell_out(text, source.every), source.date_order)
+            text = _spell_out(_weeks_or_months(table, text, source.every))
+            parsed = _parse_spelled(table, text, source.date_order)
         seconds = column.replace_strict(distinct, parsed, default=None, return_dtype=pl.Int64)
 
     first, last = ((day - EPOCH).days * DAY for day in (date(1000, 1, 1), date(9000, 1, 1)))
     if (unread := ~seconds.is_between(first, last).fill_null(False)).any():
-        example = table.rows["time"].filter(unread).cast(pl.String).cast(pl.Float64, strict=False)
-        if source.time_format:
-            way_out = f"It does not fit `time_format: {source.time_format}`."
-        elif example[0] is not None:
-            way_out = (
-                "Months such as 202503 need `every: 1mo`, and weeks such as 202511 `every: 1w`. "
-                "For Unix times set `time_format: unix`; for a spreadsheet's day numbers, "
-                "`time_format: excel`. For periods numbered 1, 2, 3 leave out `every`."
-            )
-        else:
-            way_out = 'Correct it, or give its pattern, as in `time_format: "%d.%m.%Y %H.%M"`.'
-        table.refuse(unread, f"where {quote(source.time)} is not a date", way_out)
+        example = _tidy(table.rows["time"].filter(unread).head(1)).str.to_lowercase()[0]
+        way_out = _way_out(source, example or "", others_fit=not unread.all())
+        table.refuse(unread, f"where {quote(table.columns['time'])} is not a date", way_out)
     return seconds.to_numpy()
+
+
+def is_date(cells: pl.Series, source: HistorySource) -> pl.Series:
+    """Whether each can be read as one, in some order of day, month and year."""
+    text = _tidy(cells)
+    if source.time_format:
+        return _parse_formatted(source.name, text, source.time_format).is_not_null()
+    dates = _spell_out(text).str.extract(_STAMP, 1)
+    distinct = dates.unique().drop_nulls().head(_MOST_DATES)
+    fitting = [day for day in distinct if any(_day(day, order) is not None for order in _ORDERS)]
+    return dates.is_in(fitting).fill_null(False)
+
+
+def _way_out(source: HistorySource, example: str, *, others_fit: bool) -> str:
+    """Advice that fits what the unread time looks like, and that the spec has not yet taken."""
+    every = source.every or ""
+    coded = re.match(_YEAR_AND_NUMBER, example)
+    if not example:
+        return "Fill it in, or remove the row."
+    if re.match(TOTALS, example):
+        return "Remove the totals."
+    if source.time_format:
+        return "It does not fit the pattern that the spec gives as `time_format`."
+    if week := re.match(_WEEK_CODE, example) or (coded if every.endswith("w") else None):
+        last = date(int(week[1]) or 1, 12, 28).isocalendar().week
+        return (
+            f"{week[1]} has the ISO weeks 1 to {last}, so the file counts its weeks in another "
+            "way. Export the date of each week's first day."
+        )
+    if coded and int(coded[2] or coded[3]) > 12:
+        return "If the number after the year is a week's, set `every: 1w`."
+    if coded and not every.endswith("mo"):
+        return "Months such as 202503 need `every: 1mo`, and weeks such as 202511 `every: 1w`."
+    if source.date_order and any(_day(example.split()[0], o) is not None for o in _ORDERS):
+        return f"It is none with the {_ORDERS[source.date_order]}. Check the order in the spec."
+    if others_fit:
+        return "Correct it."
+    if number := re.fullmatch(r"([0-9]+)([.,][0-9]*)?", example):
+        if len(number[1]) > 8:
+            return "For times that count from 1970, set `time_format: unix`."
+        if len(number[1]) == 5:
+            return "For a spreadsheet's day numbers, set `time_format: excel`."
+        if len(number[1]) < 5:
+            return "For periods that are numbered, such as 1, 2, 3 or years, leave out `every`."
+    return 'Correct it, or give its pattern, as in `time_format: "%d.%m.%Y %H.%M"`.'
+
+
+def _into_the_past(table: Table, seconds: pl.Series, short: pl.Series) -> pl.Series:
+    """Moves the times whose year has two digits, the `short` ones, into the last hundred years."""
+    times = pl.from_epoch(seconds, "s")
+    now, years = date.today().year, times.dt.year()
+    late = (short & (years > now)).fill_null(False)
+    if not late.any():
+        return seconds
+    if (years.filter(late) == now + 1).any():  # the history runs on from this year into the next
+        late |= (short & (years >= 2000)).fill_null(False)
+        table.notes.append(
+            f"{table.name}: the year {(now + 1) % 100:02} is read as {now - 99}, since a history "
+            "does not run into the future. If that is wrong, write the years in full."
+        )
+    return seconds.zip_with(~late, times.dt.offset_by("-100y").dt.epoch("s"))
 
 
 def _tidy(column: pl.Series) -> pl.Series:
     return column.cast(pl.String).str.replace_all(r"\s+", " ").str.strip_chars()
 
 
-def _parse_formatted(table: Table, text: pl.Series, time_format: str) -> pl.Series:
+def _parse_formatted(name: str, text: pl.Series, time_format: str) -> pl.Series:
     number = text.str.replace(",", ".", literal=True).cast(pl.Float64, strict=False)
     if time_format == "unix":
         # As seconds, 1e11 is in the year 5138; as milliseconds, in 1973.
@@ -107,16 +165,30 @@ def _parse_formatted(table: Table, text: pl.Series, time_format: str) -> pl.Seri
             return text.str.to_datetime(time_format, strict=False).dt.epoch("s")
     except pl.exceptions.PolarsError as error:
         cause = str(error).splitlines()[0]
-        raise InputError(f"{table.name}: `time_format` cannot be used: {cause}") from None
+        raise InputError(f"{name}: `time_format` cannot be used: {cause}") from None
 
 
-def _spell_out(text: pl.Series, every: str | None) -> pl.Series:
+def _weeks_or_months(table: Table, text: pl.Series, every: str | None) -> pl.Series:
+    """202503 and 2025-03 may be a month or a week, and the length of a round says which."""
+    text = text.str.replace(r"^([0-9]+)\.0$", "${1}")
+    if not every or not every.endswith(("mo", "w")):
+        return text
+    year, apart, joined = text.str.extract_groups(_YEAR_AND_NUMBER).struct.unnest()
+    numbers = apart.fill_null(joined).cast(pl.Int64)
+    # Weeks that go on into another year would pass 12 on the way.
+    may_be_months = numbers.count() > 0 and numbers.is_between(1, 12).all()
+    weeks = every.endswith("w") and not (may_be_months and year.drop_nulls().n_unique() > 1)
+    if weeks and may_be_months and apart.count():
+        table.notes.append(
+            f"{table.name}: times such as {quote(text.filter(apart.is_not_null()).min())} are "
+            "read as ISO weeks, as the rounds are weeks. If they are months, set `every: 1mo`."
+        )
+    return text.str.replace(_YEAR_AND_NUMBER, "${1}-w${2}${3}" if weeks else "${1}-${2}${3}")
+
+
+def _spell_out(text: pl.Series) -> pl.Series:
     """In lower case, with hours and minutes wherever there is a time or a zone."""
-    text = text.str.to_lowercase().str.replace(r"^([0-9]+)\.0$", "${1}")
-    # 202503 may be a month or a week, and only the length of a round says which.
-    if every and every.endswith(("mo", "w")):
-        spelling = "${1}-w${2}" if every.endswith("w") else "${1}-${2}"
-        text = text.str.replace(r"^((?:19|20)[0-9]{2})([0-9]{2})$", spelling)
+    text = text.str.to_lowercase()
     for shorthand, spelling in _SHORTHANDS.items():
         if text.str.contains(shorthand).any():  # much quicker than replacing nothing
             text = text.str.replace(shorthand, spelling)
@@ -143,7 +215,8 @@ def _parse_spelled(table: Table, text: pl.Series, order: str | None) -> pl.Serie
     day = pl.col("date").replace_strict(
         pl.Series(dates, dtype=pl.String), days, default=None, return_dtype=pl.Int64
     )
-    return parts.select(pl.when(valid).then(day * DAY + hour * 3600 + minute * 60 + second))[:, 0]
+    seconds = parts.select(pl.when(valid).then(day * DAY + hour * 3600 + minute * 60 + second))
+    return _into_the_past(table, seconds[:, 0], ~parts["date"].str.contains("[0-9]{4}"))
 
 
 def _choose_reading(table: Table, dates: list[str], order: str | None) -> list[int | None]:
@@ -173,8 +246,10 @@ def _day(text: str, order: str) -> int | None:
         text = "-".join(match.groups())
     fields = re.split(r"[-/., ]+", re.sub(r"(?<=[0-9])(st|nd|rd|th)\b", "", text).rstrip("."))
     try:
-        if match := re.fullmatch(r"([0-9]{4})-?w([0-9]{2})", text):
+        if match := re.match(_WEEK_CODE, text):
             return (date.fromisocalendar(int(match[1]), int(match[2]), 1) - EPOCH).days
+        if match := re.fullmatch(r"([0-9]{4})[-/ ]?q([1-4])|q([1-4])[-/ ]([0-9]{4})", text):
+            fields = [match[1] or match[4], str(3 * int(match[2] or match[3]) - 2)]
         if len(fields) == 2 and len(fields[0]) == 4 and fields[0].isdigit():
             fields = [*fields, "1"]
         elif len(fields) == 2 and len(fields[1]) == 4:

@@ -10,25 +10,27 @@ from itertools import islice
 import polars as pl
 
 from mabi_dist.data import limits
-from mabi_dist.data.formats.header import SEARCHED_ROWS, Wanted, header_error, is_header, locate
+from mabi_dist.data.formats.header import SEARCHED_ROWS, Wanted, header_error, locate
 from mabi_dist.data.formats.text import LEGACY, decode, detect_encoding
+from mabi_dist.data.formats.wide import lengthen, other_positions
 from mabi_dist.data.sources import TableSource
 from mabi_dist.data.table import Table
 from mabi_dist.errors import InputError
 
 _SEPARATORS = ",;\t|"
 _BATCH = 100_000
+_HEAD, _WIDE_HEAD = 1_000_000, 8_000_000  # the bytes in which the header is looked for
 
 
 def read_delimited(raw: bytes, source: TableSource, wanted: Wanted) -> Table:
-    name = str(source.file)
+    name = source.name
     encoding = source.encoding or detect_encoding(raw)
     raw = decode(raw, name, encoding).rstrip("\x1a").encode(errors="replace")
     if b"\r" in raw:
         raw = raw.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     limits.check_size(name, raw.count(b"\n"), limits.ROWS, "rows")
 
-    separator, header_end, header = _find_header(name, raw, source.separator, wanted.required)
+    separator, header_end, header = _find_header(name, raw, source.separator, wanted)
     columns = wanted.found_in(header)
     positions = locate(name, header, columns)
     width = len(header)
@@ -38,27 +40,35 @@ def read_delimited(raw: bytes, source: TableSource, wanted: Wanted) -> Table:
     raw = body.read()
     del body
 
-    rows = _read_regular(raw, separator, positions, width, header_end)
+    rest = other_positions(header, positions) if wanted.others else []
+    most = wanted.others.most_rows if wanted.others else None
+    if wanted.others:
+        limits.check_wide(name, min(raw.count(b"\n"), most or limits.ROWS), len(rest))
+    rows = None if wanted.others else _read_regular(raw, separator, positions, width, header_end)
     if rows is None:
-        rows = _read_irregular(name, raw, separator, positions, width, header_end)
+        records = islice(_records(name, raw, separator, header_end), most)
+        rows, cells = _read_irregular(records, positions, rest, width)
     guessed = source.encoding is None and encoding == LEGACY
     table = Table(name, columns, rows.drop("overflows", "cells"), separator, guessed)
-    if (too_long := _too_long(rows, width, header[positions["id"]])).any():
+    if (too_long := _too_long(rows, header, positions)).any():
         table.refuse(
             too_long,
             f"with more cells than the header's {width}",
             f"Put double quotes around any cell that holds {separator!r}.",
         )
+    if wanted.others:
+        lengthen(table, wanted.others, header, rest, cells)
     return table
 
 
-def _too_long(rows: pl.DataFrame, width: int, id_header: str) -> pl.Series:
+def _too_long(rows: pl.DataFrame, header: list[str], positions: dict[str, int]) -> pl.Series:
     """Blank cells past the header's end are padding only if every row has them.
 
     Otherwise they are empty last columns, pushed out by a separator inside a cell.
     """
-    repeats_header = pl.col("id").eq_missing(id_header)
-    padded = pl.col("cells").filter(~repeats_header).min().fill_null(0).clip(lower_bound=width)
+    differs = [pl.col(role).ne_missing(header[i]) for role, i in positions.items()]
+    cells = pl.col("cells").filter(differs[0]) if differs else pl.col("cells")
+    padded = cells.min().fill_null(0).clip(lower_bound=len(header))
     return rows.select(pl.col("overflows") | (pl.col("cells") > padded)).to_series()
 
 
@@ -84,19 +94,41 @@ def _records(
 
 
 def _find_header(
-    name: str, raw: bytes, separator: str | None, columns: dict[str, str]
+    name: str, raw: bytes, separator: str | None, wanted: Wanted
 ) -> tuple[str, int, list[str]]:
-    """The separator under which an early row holds every name, that row's last line, its cells."""
-    head = raw[:1_000_000].decode(errors="ignore")
+    """The separator under which an early row is the header, that row's last line, its cells."""
+    head = raw[: _WIDE_HEAD if wanted.others else _HEAD].decode(errors="ignore")
+    readings = (_first_rows(head, candidate) for candidate in separator or _SEPARATORS)
     seen = []
-    for candidate in separator or _SEPARATORS:
-        reader = csv.reader(io.StringIO(head), delimiter=candidate, skipinitialspace=True)
-        with suppress(csv.Error):
-            for cells in islice(reader, SEARCHED_ROWS):
-                if is_header(cells, columns):
-                    return candidate, reader.line_num, cells
-                seen.append(cells)
-    raise header_error(name, seen, columns)
+    for candidate, ends, rows in (
+        sorted(readings, key=_regularity, reverse=True) if wanted.by_shape else readings
+    ):
+        if (index := wanted.header_among(rows)) is not None:
+            header, below = rows[index], [row for row in rows[index + 1 :] if "".join(row).strip()]
+            # R writes a matrix without a corner, so that its header is one cell short.
+            short = all(len(row) == len(header) + 1 and row[-1].strip() for row in below)
+            if short and wanted.others and wanted.others.expected:
+                header = ["", *header]
+            return candidate, ends[index], header
+        seen += rows
+    raise header_error(name, seen, wanted.required, guessed_separator=separator is None)
+
+
+def _first_rows(head: str, separator: str) -> tuple[str, list[int], list[list[str]]]:
+    """The separator, each row's last line, and its cells."""
+    reader = csv.reader(io.StringIO(head), delimiter=separator, skipinitialspace=True)
+    ends, rows = [], []
+    with suppress(csv.Error):
+        for cells in islice(reader, SEARCHED_ROWS):
+            ends.append(reader.line_num)
+            rows.append(cells)
+    return separator, ends, rows
+
+
+def _regularity(reading: tuple[str, list[int], list[list[str]]]) -> tuple[int, bool]:
+    """How many rows a separator splits at all. Among equals, a comma may be a decimal mark."""
+    separator, _, rows = reading
+    return sum(len(row) > 1 for row in rows), separator != ","
 
 
 def _read_regular(
@@ -143,26 +175,32 @@ def _count_cells(raw: bytes, separator: str) -> pl.Series:
 
 
 def _read_irregular(
-    name: str, raw: bytes, separator: str, positions: dict[str, int], width: int, lines_above: int
-) -> pl.DataFrame:
-    """Python's reader is slower, but takes stray quotes and knows the line of every row."""
+    records: Iterator[tuple[int, list[str]]], positions: dict[str, int], rest: list[int], width: int
+) -> tuple[pl.DataFrame, pl.Series]:
+    """The rows, and their cells at `rest`, row by row.
+
+    Python's reader is slower than Polars', but takes stray quotes, knows the line of every row,
+    and is as quick on many columns as on few.
+    """
     schema = {
         "line": pl.UInt32,
         **dict.fromkeys(positions, pl.String),
         "overflows": pl.Boolean,
         "cells": pl.UInt32,
     }
-    rows = (
-        (
-            line,
-            *(cells[i] if i < len(cells) else None for i in positions.values()),
-            any(map(str.strip, cells[width:])),
-            len(cells),
-        )
-        for line, cells in _records(name, raw, separator, lines_above)
-        if any(map(str.strip, cells))
-    )
-    batches = [pl.DataFrame(schema=schema)]
-    while batch := list(islice(rows, _BATCH)):
-        batches.append(pl.DataFrame(batch, schema=schema, orient="row"))
-    return pl.concat(batches)
+    filled = (record for record in records if any(map(str.strip, record[1])))
+    batches, others = [pl.DataFrame(schema=schema)], [pl.Series(dtype=pl.String)]
+    while batch := list(islice(filled, max(1, _BATCH // (1 + len(rest))))):
+        rows = [
+            (
+                line,
+                *(cells[i] if i < len(cells) else None for i in positions.values()),
+                any(map(str.strip, cells[width:])),
+                len(cells),
+            )
+            for line, cells in batch
+        ]
+        batches.append(pl.DataFrame(rows, schema=schema, orient="row"))
+        found = [(cells[i] or None) if i < len(cells) else None for _, cells in batch for i in rest]
+        others.append(pl.Series(found, dtype=pl.String))
+    return pl.concat(batches), pl.concat(others, rechunk=True)

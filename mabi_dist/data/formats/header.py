@@ -13,16 +13,54 @@ SEARCHED_ROWS = 100
 Row = Sequence[str | None]
 
 
+class Others(NamedTuple):
+    """Asks for the columns that have no role too. Each of their cells becomes a row."""
+
+    heading: str  # the role under which that row holds the name of the cell's column
+    cell: str  # the role of the cell itself
+    expected: Collection[str] = ()  # headings by which the header can be recognised
+    most_rows: int | None = None  # the rest of the file is left unread
+
+
 class Wanted(NamedTuple):
     """The columns to read from a file."""
 
     required: dict[str, str]  # the header under each role, such as {"id": "stop"}
     numeric: Collection[str]  # the roles that will be parsed as numbers
     optional: Collection[str] = ()  # roles to read if a column has their name
+    labels: Collection[str] = ("id",)  # the roles that name something, and are cleaned as text
+    others: Others | None = None
+
+    @property
+    def by_shape(self) -> bool:
+        """Whether no name is known that the header must hold."""
+        return not any(self.required.values()) and not (self.others and self.others.expected)
 
     def found_in(self, header: Row) -> dict[str, str]:
-        present = {role: role for role in self.optional if is_header(header, {role: role})}
+        present = {role: role for role in self.optional if _holds(header, [role])}
         return self.required | present
+
+    def header_among(self, rows: Iterable[Row]) -> int | None:
+        """The index of the first row that can be the header."""
+        if self.by_shape:
+            # A title has fewer cells than the table. The corner of a table is often empty.
+            widths = [len(_filled(row)) + bool(row and not _filled(row[:1])) for row in rows]
+            return widths.index(max(widths)) if any(widths) else None
+        for index, row in enumerate(rows):
+            if self.others and self.others.expected:
+                if sum(_plain(cell) in self.others.expected for cell in _filled(row)) > 1:
+                    return index
+            elif _holds(row, self.required.values()) and (not self.others or _filled(row)[1:]):
+                return index
+        return None
+
+
+class HeaderError(InputError):
+    """No row holds all the names. `header` is the one that comes closest."""
+
+    def __init__(self, message: str, header: Sequence[str] = ()) -> None:
+        super().__init__(message)
+        self.header = header
 
 
 def fold(name: str | None) -> str:
@@ -30,17 +68,35 @@ def fold(name: str | None) -> str:
     return re.sub(r"[\s_\u200b\ufeff]+", "", unicodedata.normalize("NFKC", name or "")).casefold()
 
 
-def is_header(row: Row, columns: dict[str, str]) -> bool:
-    return {fold(cell) for cell in row if cell} >= set(map(fold, columns.values()))
+def words(name: str | None) -> list[str]:
+    """The words of a name such as `shop_lat` or `ShopLat2`, in lower case."""
+    return re.findall(r"[^\W\d_]+", re.sub("(?<=[a-z])(?=[A-Z])", " ", name or "").casefold())
+
+
+def _plain(cell: str) -> str:
+    return unicodedata.normalize("NFC", cell).removeprefix('="').removesuffix('"')
+
+
+def _filled(row: Row) -> list[str]:
+    return [cell.strip() for cell in row if cell and cell.strip()]
+
+
+def _holds(row: Row, names: Iterable[str]) -> bool:
+    return {"", *map(fold, row)} >= set(map(fold, names))
 
 
 def locate(name: str, header: Row, columns: dict[str, str]) -> dict[str, int]:
-    """The position of each role's column. An exact name wins over a folded one."""
+    """The position of each role's column. An exact name wins over a folded one.
+
+    The empty name stands for the first column that has none, as pandas and R write their index.
+    """
     positions: dict[str, int] = {}
     for role, wanted in columns.items():
-        alike = [i for i, cell in enumerate(header) if cell and fold(cell) == fold(wanted)]
+        alike = [i for i, cell in enumerate(header) if fold(cell) == fold(wanted)]
         found = [i for i in alike if (header[i] or "").strip() == wanted] or alike
-        if len(found) > 1:
+        if not found:
+            raise InputError(f"{name}: `{role}` is empty, but every column has a name.")
+        if len(found) > 1 and wanted:
             raise InputError(
                 f"{name}: columns {found[0] + 1} and {found[1] + 1} are both called "
                 f"{quote(wanted)}. Rename one of them."
@@ -52,16 +108,23 @@ def locate(name: str, header: Row, columns: dict[str, str]) -> dict[str, int]:
     return positions
 
 
-def header_error(name: str, rows: Iterable[Row], columns: dict[str, str]) -> InputError:
+def header_error(
+    name: str, rows: Iterable[Row], columns: dict[str, str], *, guessed_separator: bool = False
+) -> InputError:
     """Says what the row that looks most like the header lacks."""
     wanted = set(map(fold, columns.values()))
-    filled = [[cell.strip() for cell in row if cell and cell.strip()] for row in rows]
-    best = max(filled, key=lambda row: (len(wanted & set(map(fold, row))), len(row)), default=[])
+    best = max(
+        map(_filled, rows),
+        key=lambda row: (len(wanted & set(map(fold, row))), len(row)),
+        default=[],
+    )
     if not best:
         return InputError(f"{name}: the file is empty.")
-    present = set(map(fold, best))
-    role = next(role for role, column in columns.items() if fold(column) not in present)
-    advice = suggest(columns[role], (quote(cell)[1:-1] for cell in best))
-    if len(best) == 1:
-        advice += " If the columns were not told apart, set `separator`."
-    return InputError(f"{name}: no column {quote(columns[role])} (for `{role}`). {advice}")
+    hint = " If the columns were not told apart, set `separator`."
+    hint *= guessed_separator and len(best) == 1
+    for role, column in columns.items():
+        if not _holds(best, [column]):
+            advice = suggest(column, (quote(cell)[1:-1] for cell in best[:1000])) + hint
+            key = "id_columns" if role.startswith("id ") else role
+            return HeaderError(f"{name}: no column {quote(column)} (for `{key}`). {advice}", best)
+    return HeaderError(f"{name}: no row names the columns of a table.{hint}", best)

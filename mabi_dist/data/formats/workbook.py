@@ -7,18 +7,12 @@ from collections.abc import Iterator
 from xml.etree import ElementTree
 
 import fastexcel
+import numpy as np
 import polars as pl
 
 from mabi_dist.data import limits
-from mabi_dist.data.formats.header import (
-    SEARCHED_ROWS,
-    Row,
-    Wanted,
-    fold,
-    header_error,
-    is_header,
-    locate,
-)
+from mabi_dist.data.formats.header import SEARCHED_ROWS, Row, Wanted, fold, header_error, locate
+from mabi_dist.data.formats.wide import lengthen, other_positions, row_by_row
 from mabi_dist.data.sources import TableSource
 from mabi_dist.data.table import Table, quote
 from mabi_dist.errors import InputError, suggest
@@ -30,13 +24,13 @@ _ERROR_CELL = re.compile(
 
 
 def read_workbook(raw: bytes, source: TableSource, wanted: Wanted) -> Table:
-    name = str(source.file)
+    name = source.name
     try:
         archive = zipfile.ZipFile(io.BytesIO(raw))
         unpacked = sum(entry.file_size for entry in archive.infolist())
         limits.check_size(name, unpacked, limits.WORKBOOK_BYTES, "bytes in an unpacked workbook")
         book = fastexcel.read_excel(raw)
-        sheet, cells, header_row = _find_sheet(name, book, source.sheet, wanted.required)
+        sheet, cells, header_row = _find_sheet(name, book, source.sheet, wanted)
         columns = wanted.found_in(cells.row(header_row))
         positions = locate(name, cells.row(header_row), columns)
         numbers, flags = _load(book, sheet, "float"), _load(book, sheet, "boolean")
@@ -45,20 +39,31 @@ def read_workbook(raw: bytes, source: TableSource, wanted: Wanted) -> Table:
         cause = str(error).splitlines()[0]
         raise InputError(f"{name}: not a readable xlsx workbook ({cause}).") from None
 
-    read = {role: cells.to_series(i) for role, i in positions.items()}
-    for role in wanted.numeric:
+    def number_cells(text: pl.Series, number: pl.Series, flag: pl.Series) -> pl.Series:
         # As text, a number cell is cut to nine decimals; as a float, the text "1.234" passes
         # for a number. Only number cells and truth values can be read as truth values.
-        i = positions[role]
-        is_number = flags.to_series(i).is_not_null() & ~read[role].is_in(["true", "false"])
-        read[f"{role} number"] = numbers.to_series(i).set(~is_number.fill_null(False), None)
-    filled = cells.select(pl.any_horizontal(pl.all().str.contains(r"\S").fill_null(False)))
-    rows = (
-        pl.DataFrame(read)
-        .with_row_index("line", 1)
-        .filter(filled.to_series() & (pl.col("line") > header_row + 1))
+        is_number = flag.is_not_null() & ~text.is_in(["true", "false"])
+        return number.set(~is_number.fill_null(False), None)
+
+    header = cells.row(header_row)
+    filled = row_by_row(cells.get_columns()).str.contains(r"\S").fill_null(False).to_numpy()
+    kept = (
+        header_row + 1 + np.flatnonzero(filled.reshape(cells.shape)[header_row + 1 :].any(axis=1))
     )
-    return Table(f"{name}, sheet {quote(sheet)}", columns, rows)
+    if wanted.others:
+        kept = kept[: wanted.others.most_rows]
+    loads = [frame[kept].get_columns() for frame in (cells, numbers, flags)]
+    read = {role: loads[0][i] for role, i in positions.items()}
+    for role in positions.keys() & wanted.numeric:
+        read[f"{role} number"] = number_cells(*(load[positions[role]] for load in loads))
+    rows = pl.DataFrame({"line": pl.Series(kept + 1, dtype=pl.UInt32), **read})
+    table = Table(f"{name}, sheet {quote(sheet)}", columns, rows)
+    if wanted.others:
+        rest = other_positions(header, positions)
+        limits.check_wide(name, len(kept), len(rest))
+        text, number, flag = (row_by_row([load[i] for i in rest]) for load in loads)
+        lengthen(table, wanted.others, header, rest, text, number_cells(text, number, flag))
+    return table
 
 
 def _load(book: fastexcel.ExcelReader, sheet: str, dtype: fastexcel.DType) -> pl.DataFrame:
@@ -105,28 +110,28 @@ def _sheet_with_errors(archive: zipfile.ZipFile, sheet: str) -> bytes:
 
 
 def _find_sheet(
-    name: str, book: fastexcel.ExcelReader, wanted: str | None, columns: dict[str, str]
+    name: str, book: fastexcel.ExcelReader, named: str | None, wanted: Wanted
 ) -> tuple[str, pl.DataFrame, int]:
     """The one sheet that has the columns, its cells as text, and the index of its header."""
     sheets = book.sheet_names
-    if wanted is not None:
-        sheets = [wanted] if wanted in sheets else [s for s in sheets if fold(s) == fold(wanted)]
+    if named is not None:
+        sheets = [named] if named in sheets else [s for s in sheets if fold(s) == fold(named)]
         if not sheets:
-            raise InputError(
-                f"{name}: no sheet {quote(wanted)}. {suggest(wanted, book.sheet_names)}"
-            )
+            raise InputError(f"{name}: no sheet {quote(named)}. {suggest(named, book.sheet_names)}")
     found = []
     seen: list[Row] = []
     for sheet in sheets:
         cells = _load(book, sheet, "string")
         head = cells.head(SEARCHED_ROWS).rows()
         seen += head
-        found += [(sheet, cells, i) for i, row in enumerate(head) if is_header(row, columns)][:1]
+        if (index := wanted.header_among(head)) is not None:
+            found.append((sheet, cells, index))
+    if wanted.by_shape:  # a sheet of remarks is no table
+        found = [entry for entry in found if min(entry[1].shape) > 1] or found
     if not found:
-        raise header_error(name, seen, columns)
+        raise header_error(name, seen, wanted.required)
     if len(found) > 1:
         names = ", ".join(quote(sheet) for sheet, _, _ in found)
-        raise InputError(
-            f"{name}: the sheets {names} all have the columns. Choose one with `sheet`."
-        )
+        what = "hold a table" if wanted.by_shape else "have the columns"
+        raise InputError(f"{name}: the sheets {names} all {what}. Choose one with `sheet`.")
     return found[0]

@@ -1,4 +1,5 @@
 import warnings
+from datetime import date
 
 import pytest
 
@@ -176,7 +177,7 @@ def test_six_digits_are_months_or_weeks_as_the_rounds_are(starts):
     ],
 )
 def test_coded_dates_are_no_numbered_periods(starts, times):
-    with pytest.raises(InputError, match=r"not the number of a period.*`every: 1mo`"):
+    with pytest.raises(InputError, match=r"not the number of a period.*`every: 1(mo|h)`"):
         starts(*times, every=None)
 
 
@@ -192,3 +193,65 @@ def test_a_pattern_with_fractions_warns_of_nothing(starts, fraction):
         warnings.simplefilter("always")
         read = starts(f"2020-10-13 17:05:59{fraction}", every="1min", time_format=pattern)
     assert (read, caught) == (["2020-10-13 17:05"], [])
+
+
+def test_weekly_rows_keep_their_own_day(starts):
+    sundays = ["2025-05-04", "2025-05-11", "2025-05-18"]
+    assert starts(*sundays, every="1w") == sundays
+    assert starts(*sundays[:2], "2025-05-19", "2025-05-25", "2025-06-01", every="1w")[:3] == sundays
+    assert starts(*sundays, every="1w", week_start="monday")[0] == "2025-04-28"
+
+
+def test_daily_rows_make_weeks_from_the_day_that_is_asked(history_of):
+    content = "id,time,value\n" + "".join(f"a,2025-05-{day:02},{day}\n" for day in range(4, 18))
+    history = history_of(content, every="1w", week_start="Sunday")
+    assert (history.starts, history.notes) == (["2025-05-04", "2025-05-11"], [])
+    assert history.values.tolist() == [[49], [98]]
+
+
+@pytest.mark.parametrize("time_format", [None, "%m/%d/%y"])
+def test_two_digit_years_never_lie_in_the_future(starts, time_format):
+    def years(*short):
+        times = [f"11/20/{year % 100:02}" for year in short]
+        options = {"time_format": time_format} if time_format else {"date_order": "mdy"}
+        return [int(start[:4]) for start in starts(*times, every="12mo", **options)]
+
+    now = date.today().year
+    assert years(68, 69) == [1968, 1969]
+    assert years(99, 0) == [1999, 2000]
+    assert years(now - 1, now) == [now - 1, now]
+    assert years(now, now + 1) == [now - 100, now - 99]
+
+
+def test_a_year_and_a_number_are_weeks_if_the_rounds_are(history_of):
+    def read(*times):
+        return history_of("id,time,value\n" + "".join(f"a,{t},1\n" for t in times), every="1w")
+
+    history = read("2025-01", "2025-02", "2025-03", "2025-04")
+    assert history.starts == ["2024-12-30", "2025-01-06", "2025-01-13", "2025-01-20"]
+    assert "read as ISO weeks" in history.notes[0]
+    history = read("2024-52", "2025-1")
+    assert (history.starts, history.notes) == (["2024-12-23", "2024-12-30"], [])
+
+
+@pytest.mark.parametrize(
+    ("times", "options", "advice"),
+    [
+        (["202552", "202553"], {"every": "1w"}, "2025 has the ISO weeks 1 to 52"),
+        (["2025-W52", "2025-W53"], {"every": "1w"}, "2025 has the ISO weeks 1 to 52"),
+        (["202600", "202601"], {"every": "1w"}, "2026 has the ISO weeks 1 to 53"),
+        (["202512", "202513"], {"every": "1mo"}, "set `every: 1w`"),
+        (["13/01/2025"], {"date_order": "mdy"}, "none with the month first"),
+        (["2025-01-13"], {"time_format": "%d.%m.%Y"}, "does not fit the pattern"),
+        (["1", "2"], {"every": "1d"}, "leave out `every`"),
+    ],
+)
+def test_advice_never_repeats_the_spec(starts, times, options, advice):
+    with pytest.raises(InputError, match=advice) as refusal:
+        starts(*times, **options)
+    assert not any(f"{key}: {value}" in str(refusal.value) for key, value in options.items())
+
+
+def test_dates_without_a_length_of_round_are_told_their_own_step(starts):
+    with pytest.raises(InputError, match=r"7 days apart.*`every: 1w`"):
+        starts("2025-05-05", "2025-05-12", every=None)

@@ -11,28 +11,13 @@ from hypothesis import strategies as st
 
 from mabi_dist import InputError
 from mabi_dist.data import UnitsSource, limits, read_units
+from tests.data.saving import parquet, workbook
 
 CLEAN = "id,x,y,name\n066,0,2.5,a\n0E8,1234.5,0,b\nNA,7,0.1234567890123,c\nPeñón,3,4,d\n"
 HEADER, *ROWS = CLEAN.splitlines(keepends=True)
 IDS = ["066", "0E8", "NA", "Peñón"]
 XY = [[0, 2.5], [1234.5, 0], [7, 0.1234567890123], [3, 4]]
 CELLS = [["id", "x", "y"], *([name, *xy] for name, xy in zip(IDS, XY, strict=True))]
-
-
-def workbook(**sheets):
-    file = io.BytesIO()
-    with xlsxwriter.Workbook(file, {"default_date_format": "dd/mm/yy"}) as book:
-        for name, rows in sheets.items():
-            sheet = book.add_worksheet(name)
-            for i, row in enumerate(rows):
-                sheet.write_row(i, 1, row)
-    return file.getvalue()
-
-
-def parquet(frame):
-    file = io.BytesIO()
-    frame.write_parquet(file)
-    return file.getvalue()
 
 
 SAVED = {

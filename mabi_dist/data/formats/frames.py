@@ -1,0 +1,58 @@
+"""Parquet files and data frames, whose columns have types."""
+
+import io
+
+import polars as pl
+
+from mabi_dist.data import limits
+from mabi_dist.data.formats.header import Wanted, header_error, locate
+from mabi_dist.data.formats.wide import lengthen, other_positions, row_by_row
+from mabi_dist.data.table import Table, quote
+from mabi_dist.errors import InputError
+
+
+def read_parquet(raw: bytes, name: str, wanted: Wanted) -> Table:
+    try:
+        return read_frame(pl.scan_parquet(io.BytesIO(raw)), name, wanted)
+    except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
+        cause = str(error).splitlines()[0]
+        raise InputError(f"{name}: not a readable Parquet file ({cause}).") from None
+
+
+def read_frame(scan: pl.LazyFrame, name: str, wanted: Wanted) -> Table:
+    # pandas stores an index that has no name under one of its own making.
+    header = [n.replace("__index_level_0__", "") for n in scan.collect_schema().names()]
+    columns = wanted.found_in(header)
+    if wanted.header_among([header]) is None:
+        raise header_error(name, [header], columns)
+    if wanted.others and wanted.others.most_rows:
+        scan = scan.head(wanted.others.most_rows)
+    height = scan.select(pl.len()).collect().item()
+    limits.check_size(name, height, limits.ROWS, "rows")
+    positions = locate(name, header, columns)
+    named = scan.select(**{role: pl.nth(i) for role, i in positions.items()}).collect()
+    rows = {role: _plain(name, columns[role], named[role]) for role in positions}
+    lines = pl.int_range(1, height + 1, dtype=pl.UInt32, eager=True)
+    table = Table(name, columns, pl.DataFrame({"line": lines, **rows}))
+    if wanted.others:
+        rest = other_positions(header, positions)
+        limits.check_wide(name, height, len(rest))
+        every = scan.collect().get_columns()
+        # Each column has a type of its own, and text holds all of them without loss.
+        cells = [_plain(name, header[i], every[i]).cast(pl.String) for i in rest]
+        no_numbers = pl.repeat(None, height, dtype=pl.Float64, eager=True)
+        numbers = [
+            text.cast(pl.Float64) if every[i].dtype.is_numeric() else no_numbers
+            for i, text in zip(rest, cells, strict=True)
+        ]
+        lengthen(table, wanted.others, header, rest, row_by_row(cells), row_by_row(numbers))
+    return table
+
+
+def _plain(name: str, heading: str, column: pl.Series) -> pl.Series:
+    dtype = column.dtype
+    if dtype.is_nested() or dtype in (pl.Binary, pl.Duration, pl.Time, pl.Object):
+        raise InputError(
+            f"{name}: column {quote(heading)} holds {dtype}, not text, numbers or dates."
+        )
+    return column.cast(pl.String) if dtype in (pl.Categorical, pl.Enum, pl.Null) else column

@@ -1,0 +1,145 @@
+"""Which units are next to each other."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from mabi_dist.data.formats.files import clean_labels, read_table
+from mabi_dist.data.formats.header import HeaderError, Others, Wanted
+from mabi_dist.data.ids import index_ids, leave_out, near_miss
+from mabi_dist.data.sources import LinksSource
+from mabi_dist.data.table import Table, quote
+from mabi_dist.data.units import Units
+from mabi_dist.errors import InputError, count
+
+_ENDS = ("from", "to")
+_FOR_PAIRS = "If each row is a pair of units, name its two columns as `from` and `to`."
+
+
+@dataclass(frozen=True, eq=False)
+class Links:
+    pairs: np.ndarray  # [links, 2]: the numbers of two units, the lower first; sorted and distinct
+    units: Units
+    excluded: frozenset[str]  # the ids of `exclude` that the file has
+    notes: list[str]
+
+
+def read_links(
+    source: LinksSource, units: Units | None = None, exclude: Collection[str] = ()
+) -> Links:
+    """Without `units`, they are the ids that the file names."""
+    if source.start is None or source.end is None:
+        table, named = _read_square(source, {*units.ids, *exclude} if units else set())
+    else:
+        table = read_table(source, Wanted({"from": source.start, "to": source.end}, [], [], _ENDS))
+        named = pl.concat([table.rows[end] for end in _ENDS])
+        # A list of neighbours leaves the second cell empty for a unit that has none.
+        if (loose := table.rows["from"].is_null() | table.rows["to"].is_null()).any():
+            table.note(loose, "without one of its ends", "Left out.")
+            table.keep(~loose)
+    left = pl.DataFrame({"id": named if exclude or units is None else named.clear()})
+    everyone = Table(table.name, {}, left.unique().drop_nulls().sort("id"))
+    excluded = leave_out(everyone, exclude)
+    table.keep(~table.rows.select(pl.any_horizontal(pl.col(_ENDS).is_in(list(excluded))))[:, 0])
+    units = units or Units(everyone.rows["id"].to_list(), excluded=excluded)
+
+    a, b = _number_ends(table, units.ids)
+    pairs = _distinct_pairs(table, a, b, len(units.ids))
+    linked = np.zeros(len(units.ids), bool)
+    linked[pairs.ravel()] = True
+    if not linked.all():
+        table.notes.append(
+            f"{table.name}: no link for {np.count_nonzero(~linked):,} of "
+            f"{count(len(linked), 'unit')}, such as {quote(units.ids[linked.argmin()])}. "
+            "An isolated unit has no neighbours."
+        )
+    return Links(pairs, units, excluded, table.notes)
+
+
+def _read_square(source: LinksSource, known: set[str]) -> tuple[Table, pl.Series]:
+    """The cells that hold a 1, and all the ids of the header."""
+    try:
+        wanted = Wanted({}, [], labels=["to"], others=Others("to", "cell", known))
+        table = read_table(source, wanted)
+    except HeaderError as error:
+        raise InputError(
+            f"{source.name}: no row names the units, as the header of a square table does. "
+            f"{near_miss(pl.Series(error.header), sorted(known)) or _FOR_PAIRS}"
+        ) from None
+    rows = table.rows
+    first = rows.filter(pl.col("column") == rows["column"][0])
+    headings = rows["to"].head(rows.height // first.height)
+    if len(headings) == first.height + 1:
+        names, headings = clean_labels(first["cell"]), headings[1:]
+        table.keep(rows["column"] != rows["column"][0])
+    elif len(headings) == first.height and not headings.has_nulls():
+        names = headings  # no column names the rows, so they are in the order of the header
+    else:
+        raise InputError(
+            f"{table.name}: the table is not square: it has {count(first.height, 'row')} and "
+            f"{count(len(headings), 'column')}. {_FOR_PAIRS}"
+        )
+    row = np.arange(table.rows.height) // len(headings)
+    table.rows = table.rows.with_columns(names.gather(row).alias("from"))
+    table.columns = {"from": "row"} | table.columns
+
+    cell = table.rows["cell"].str.strip_chars().str.to_lowercase().fill_null("")
+    linked = cell.str.contains(r"^(1([.,]0*)?|true)$")
+    diagonal = table.rows["from"].eq_missing(table.rows["to"])
+    if (unread := ~(linked | diagonal | cell.str.contains(r"^(0([.,]0*)?|false|)$"))).any():
+        way_out = "A square table has 1 for a link and 0 for none, not weights or distances."
+        table.refuse(unread, "other than 0 or 1", f"{way_out} {_FOR_PAIRS}")
+    for side, given, other in (("row", names, headings), ("column", headings, names)):
+        if (odd := given.is_duplicated() | ~given.is_in(other.implode()).fill_null(False)).any():
+            hint = near_miss(given.filter(odd), other.drop_nulls().to_list())
+            raise InputError(
+                f"{table.name}: each unit needs one row and one column, which is not so for "
+                f"{count(int(odd.sum()), side)}, such as {quote(given.filter(odd)[0])}. "
+                f"{hint or _FOR_PAIRS}"
+            )
+    table.keep(linked & ~diagonal)
+    return table, headings
+
+
+def _number_ends(table: Table, ids: list[str]) -> list[np.ndarray]:
+    """Also drops the links to unknown units."""
+    ends = index_ids(pl.concat([table.rows[end] for end in _ENDS]), ids)
+    a, b = ends.head(table.rows.height), ends.tail(table.rows.height)
+    if (unknown := a.is_null() | b.is_null()).any():
+        strangers = pl.concat(
+            [table.rows["from"].filter(a.is_null()), table.rows["to"].filter(b.is_null())]
+        ).unique(maintain_order=True)
+        what = (
+            f"with a link to an id that is not among the units ({count(len(strangers), 'id')}, "
+            f"such as {quote(strangers[0])})"
+        )
+        hint = near_miss(strangers, ids)
+        if unknown.all():
+            table.refuse(unknown, what, hint or f"The units' ids look like {quote(ids[0])}.")
+        table.note(unknown, what, f"Left out. {hint}".strip())
+        table.keep(~unknown)
+    return [end.filter(~unknown).to_numpy().astype(np.int64) for end in (a, b)]
+
+
+def _distinct_pairs(table: Table, a: np.ndarray, b: np.ndarray, units: int) -> np.ndarray:
+    if (own := a == b).any():
+        table.note(own, "with a link from a unit to itself", "Left out.")
+        table.keep(~own)
+        a, b = a[~own], b[~own]
+    link = np.minimum(a, b) * units + np.maximum(a, b)
+    distinct = _distinct(link)
+    if len(distinct) < len(link) and not table.wide:
+        # A list of each unit's neighbours gives every link both ways, and repeats nothing.
+        directed = a * units + b
+        both_ways = len(_distinct(directed)) == 2 * len(distinct)
+        if not (both_ways and len(link) == 2 * len(distinct)):
+            again = ~pl.Series(directed if both_ways else link).is_first_distinct()
+            table.note(again, "with a link that is repeated from an earlier row", "It counts once.")
+    return np.column_stack(np.divmod(distinct, units)).astype(np.int32)
+
+
+def _distinct(keys: np.ndarray) -> np.ndarray:
+    keys = np.sort(keys)
+    return keys[np.diff(keys, prepend=-1) > 0]

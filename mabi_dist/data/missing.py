@@ -1,0 +1,93 @@
+"""Rounds in which a unit has no row, and the advice that fits their cause."""
+
+import numpy as np
+
+from mabi_dist.data.dates.rounds import Rounds
+from mabi_dist.data.dates.steps import DAY, Step, weekday
+from mabi_dist.data.sources import WEEKDAYS, HistorySource
+from mabi_dist.data.table import Table, quote, some
+from mabi_dist.errors import InputError, count
+
+
+def zero_advice(source: HistorySource, absence: str) -> str:
+    meaning = "nothing was earned"
+    if source.combine == "mean":
+        meaning = "a value of 0, rather than one that is not known"
+    elif source.cumulative:
+        meaning = "the count did not change"
+    that = "" if source.combine == "mean" else "that "
+    return f"If {absence} means {that}{meaning}, set `missing: zero` under `history`."
+
+
+def check_complete(
+    table: Table, source: HistorySource, present: np.ndarray, ids: list[str], rounds: Rounds
+) -> None:
+    if present.all():
+        return
+    t, u = np.unravel_index(present.argmin(), present.shape)
+    problem = (
+        f"{table.name}: no row for {present.size - np.count_nonzero(present):,} of "
+        f"{count(present.size, 'unit-round')}, such as {quote(ids[u])} in round {rounds.starts[t]}."
+    )
+    bare_units, bare_rounds = (np.flatnonzero(~present.any(axis=axis)) for axis in (0, 1))
+    if len(bare_units):
+        names = some([quote(ids[u]) for u in bare_units.tolist()], 3)
+        problem += f" No row at all for {count(len(bare_units), 'unit')} ({names})."
+    if len(bare_rounds):
+        names = some([rounds.starts[t] for t in bare_rounds.tolist()], 3)
+        problem += f" No row at all for {count(len(bare_rounds), 'round')} ({names})."
+    # Zeros would only hide these causes, so the setting that fills them in is not mentioned.
+    cause = _wrong_rounds(source, rounds, bare_rounds) if len(bare_rounds) else None
+    if source.missing == "zero":
+        outcome = "They count as zero."
+        if source.cumulative:
+            outcome = "A count stays at its last value, or at zero before its first."
+        table.notes.append(f"{problem} {outcome} {cause or ''}".rstrip())
+        return
+    if cause:
+        raise InputError(f"{problem} {cause}")
+    if len(bare_units):
+        problem += " `exclude` leaves units out of the scenario."
+    if len(bare_rounds):
+        problem += f" {_why_bare(source, rounds, bare_rounds)}"
+    raise InputError(f"{problem} {zero_advice(source, 'no row')}")
+
+
+def _wrong_rounds(source: HistorySource, rounds: Rounds, bare: np.ndarray) -> str | None:
+    """What is amiss, if the empty rounds come of the spec or of a stray row."""
+    used = np.setdiff1d(np.arange(len(rounds.starts)), bare)
+    gaps = np.diff(used)
+    if not len(gaps):
+        return None
+    step = rounds.step
+    if source.every is None:
+        if len(gaps) > 1 and (gap := np.gcd.reduce(gaps)) > 1:
+            return (
+                f"The periods' numbers are {gap} apart. Number them 1, 2, 3 and so on, or give "
+                "their dates and the length of a round."
+            )
+    elif step and step.seconds > Step.of(source.every).seconds and _is_plain(step, len(gaps)):
+        return f"The rows are {step} apart, which is more than a round: set `every: {step.every}`."
+    widest = int(gaps.argmax())
+    if gaps[widest] > max(30, len(rounds.starts) / 2):
+        way_out = ", or leave out one side with `start` or `end`" * (source.every is not None)
+        return (
+            f"Nothing lies between {rounds.starts[used[widest]]} and "
+            f"{rounds.starts[used[widest + 1]]}, which is most of the history. "
+            f"Correct the stray dates{way_out}."
+        )
+    return None
+
+
+def _is_plain(step: Step, gaps: int) -> bool:
+    """One gap of three days may be chance, but one of a week or a month hardly is."""
+    return gaps > 1 or step.length == 1 or step in (Step(2, "w"), Step(3, "mo"), Step(12, "mo"))
+
+
+def _why_bare(source: HistorySource, rounds: Rounds, bare: np.ndarray) -> str:
+    if source.every == "1d" and rounds.edges is not None and len(rounds.starts) > 7:
+        never = sorted(set(range(7)) - set(weekday(rounds.time // DAY * DAY).tolist()))
+        if never and np.isin(weekday(rounds.edges[bare]), never).mean() > 0.5:
+            days = some([f"{WEEKDAYS[day].capitalize()}s" for day in never], 6)
+            return f"The file has no {days}, and rounds of `every: 1w` would all be alike."
+    return "A round without any row may be a hole in the export, and is then best exported again."

@@ -1,0 +1,119 @@
+"""A history's table in its long form, even if it has a column for each unit or each period."""
+
+import polars as pl
+
+from mabi_dist.data.dates.times import is_date
+from mabi_dist.data.formats.header import HeaderError, Others, Wanted, fold
+from mabi_dist.data.ids import read_identified
+from mabi_dist.data.sources import HistorySource
+from mabi_dist.data.table import Table, quote, some
+from mabi_dist.errors import InputError, count
+
+_NUMBERED = r"^(\D*)([0-9]{1,9})(?:\.0)?$"  # such as 7, `week 7` or `d_7`
+_IF_LONG = "If the table has a row for each value, name its columns as `id`, `time` and `value`."
+
+
+def read_long(source: HistorySource, ids: list[str] | None) -> Table:
+    """With the roles `id`, `time` and `value`. `ids` are those of the units, if they are known."""
+    if source.time is None:
+        return _by_period(source)
+    if source.value is None:
+        return _by_unit(source, source.time)
+    try:
+        wanted = Wanted({"time": source.time, "value": source.value}, ["value"])
+        return read_identified(source, wanted)
+    except HeaderError as error:
+        raise InputError(f"{error}{_if_wide(source, list(error.header), ids)}") from None
+
+
+def _if_wide(source: HistorySource, header: list[str], ids: list[str] | None) -> str:
+    present = set(map(fold, header))
+    has_id = all(fold(name) in present for name in source.id_roles.values())
+    has_time, has_value = (fold(name) in present for name in (source.time, source.value))
+    if has_time and not has_id:
+        if set(header) & set(ids) if ids else not has_value and len(header) > 2:
+            return (
+                f" The table {'is' if ids else 'may be'} wide, with a column for each unit: "
+                "leave out `id` and `value` to read it so."
+            )
+    elif has_id and not has_time and period_headings(pl.Series(header), source).count() > 1:
+        return (
+            " The table is wide, with a column for each period: "
+            "leave out `time` and `value` to read it so."
+        )
+    return ""
+
+
+def _by_unit(source: HistorySource, time: str) -> Table:
+    table = read_identified(source, Wanted({"time": time}, [], others=Others("id", "value")))
+    headings = _headings(table, "id")
+    _keep_columns(table, headings, headings["id"].is_not_null(), "that has no name")
+    _refuse_twins(table, headings.drop_nulls(), "id")
+    times = table.rows.filter(pl.col("column") == table.rows["column"][0])["time"]
+    if 2 * times.n_unique() <= len(times):
+        raise InputError(
+            f"{table.name}: its {count(len(times), 'row')} have only "
+            f"{count(times.n_unique(), 'time')}, but a table with a column for each unit has one "
+            f"row for each. {_IF_LONG}"
+        )
+    return table
+
+
+def _by_period(source: HistorySource) -> Table:
+    table = read_identified(source, Wanted({}, [], others=Others("time", "value")))
+    headings = _headings(table, "time")
+    periods = period_headings(headings["time"], source)
+    if periods.count() == 0:
+        names = some([quote(name) for name in headings["time"]])
+        way_out = 'Give the pattern of their dates, as in `time_format: "%d.%m.%Y"`.'
+        if source.time_format:
+            way_out = "None of them fits the pattern that the spec gives."
+        raise InputError(
+            f"{table.name}: no column is named for a period ({names}). {way_out} {_IF_LONG}"
+        )
+    _keep_columns(table, headings, periods.is_not_null(), "that is not named for a period")
+    headings = headings.with_columns(time=periods).drop_nulls()
+    _refuse_twins(table, headings, "time")
+    time = pl.col("column").replace_strict(headings["column"], headings["time"])
+    table.rows = table.rows.with_columns(time=time)
+    return table
+
+
+def period_headings(headings: pl.Series, source: HistorySource) -> pl.Series:
+    """The period that each heading names, or null for a column such as `region` or `Total`.
+
+    A heading that starts with a digit is kept, so that a mistyped date is refused, not dropped.
+    """
+    # R puts an X before a name that starts with a digit, and a pivot the name of the value.
+    bare = headings.cast(pl.String).str.replace(r"^(?:X|[^\d\s]+_)([0-9].{5,})$", "${1}")
+    dated = is_date(bare, source)
+    if not dated.any() and source.every is None:
+        prefix, number = (headings.str.extract(_NUMBERED, group) for group in (1, 2))
+        if prefix.count():
+            return number.set(prefix.ne_missing(prefix.drop_nulls().mode().sort()[0]), None)
+    return bare.set(~(dated | bare.str.contains("^[0-9]")).fill_null(False), None)
+
+
+def _headings(table: Table, role: str) -> pl.DataFrame:
+    return table.rows.filter(pl.col("line") == table.rows["line"][0]).select("column", role)
+
+
+def _keep_columns(table: Table, headings: pl.DataFrame, kept: pl.Series, what: str) -> None:
+    if not kept.any():
+        raise InputError(f"{table.name}: no column has a name. {_IF_LONG}")
+    if not kept.all():
+        others = headings.filter(~kept)
+        names = [quote(name) if name else f"column {i + 1}" for i, name in others.rows()]
+        table.notes.append(f"{table.name}: left out each column {what}: {some(names)}.")
+        table.keep(~table.rows["column"].is_in(others["column"].implode()))
+
+
+def _refuse_twins(table: Table, headings: pl.DataFrame, role: str) -> None:
+    """Two columns of one name would be summed, as if they were one."""
+    if (twins := headings[role].is_duplicated()).any():
+        name = headings[role].filter(twins)[0]
+        first, second = headings.filter(pl.col(role) == name)["column"].head(2) + 1
+        raise InputError(
+            f"{table.name}: columns {first} and {second} are both called {quote(name)}. "
+            "Rename or remove one of them."
+        )

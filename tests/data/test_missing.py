@@ -1,0 +1,46 @@
+import pytest
+
+from mabi_dist import InputError
+
+
+def history(*times):
+    return "id,time,value\n" + "".join(f"a,{time},1\n" for time in times)
+
+
+WRONG_ROUNDS = [
+    (["2025-05-05", "2025-05-12", "2025-05-19"], "1d", "7 days apart.*`every: 1w`"),
+    (["2025-05-05", "2025-05-12", "2025-05-26"], "1d", "7 days apart.*`every: 1w`"),
+    (["2025-05-05", "2025-05-12", "2025-05-20", "2025-05-26", "2025-06-02"], "1d", "`every: 1w`"),
+    (["2025-05-05", "2025-05-19", "2025-06-02"], "1w", "14 days apart.*`every: 2w`"),
+    (["2025-01-31", "2025-02-28", "2025-03-31"], "1w", "1 month apart.*`every: 1mo`"),
+    (["2025-02-01", "2025-03-01"], "1d", "`every: 1mo`"),
+    (["2024-11", "2024-12", "2025-01"], "1w", "`every: 1mo`"),
+    (["2025-01-01", "2025-04-01", "2025-07-01"], "1mo", "`every: 3mo`"),
+    (["2025-05-05 18:00", "2025-05-06 17:00", "2025-05-07 18:00"], "1h", "`every: 1d`"),
+    (["2025-05-05 10:00", "2025-05-05 11:00", "2025-05-05 12:00"], "15min", "`every: 1h`"),
+    (["10", "20", "30"], None, "numbers are 10 apart"),
+    (["1970-01-01", "2025-05-05", "2025-05-06"], "1d", "Nothing lies between 1970-01-01 and 2025"),
+]
+
+
+@pytest.mark.parametrize(("times", "every", "advice"), WRONG_ROUNDS)
+def test_zeros_are_not_advised_where_the_rounds_are_wrong(history_of, times, every, advice):
+    with pytest.raises(InputError, match=advice) as refusal:
+        history_of(history(*times), every=every)
+    assert "missing:" not in str(refusal.value)
+    # A spec that already fills them in is still accepted, and is told the same.
+    notes = history_of(history(*times), every=every, missing="zero").notes
+    assert str(refusal.value).rsplit(". ", 1)[1] in notes[-1]
+
+
+def test_days_that_the_file_never_has_are_named(history_of):
+    days = [f"2025-05-{day:02}" for day in (5, 6, 7, 8, 9, 12, 13, 14, 15, 16)]
+    with pytest.raises(InputError, match=r"no Saturdays and Sundays.*`every: 1w`.*`missing: zero`"):
+        history_of(history(*days))
+
+
+def test_a_round_or_a_unit_without_any_row_is_named(history_of):
+    with pytest.raises(
+        InputError, match=r"1 unit \('b'\).*1 round \(2025-05-06\).*`exclude`.*hole"
+    ):
+        history_of(history("2025-05-05", "2025-05-07", "2025-05-08"), "ab")
