@@ -2,7 +2,7 @@
 
 import os
 
-from mabi_dist.spec import SpecSource, load_spec
+from mabi_dist.spec import Overrides, SpecSource, load_spec
 from mabi_dist.sweep.driver.executor import check_settings
 from mabi_dist.sweep.driver.forecast import Forecast, forecast
 
@@ -14,6 +14,7 @@ def dry_run(
     executor: str | None = None,
     workers: int | None = None,
     address: str | None = None,
+    overrides: Overrides | None = None,
 ) -> Forecast:
     """Estimates what `run` would need. It computes nothing, starts nothing and writes nothing.
 
@@ -23,6 +24,8 @@ def dry_run(
         executor: "local" or "ray", as for `run`.
         workers: The most workers to reckon with. The default is every core of this machine.
         address: A Ray cluster, as for `run`. It is not contacted, so give `workers` too.
+        overrides: Changes to the spec, such as {"seeds": 1000, "policies.CR.eta": [1, 10]}. An
+            entry goes by its name, or its number from 0.
 
     Example:
         >>> mabi_dist.dry_run("sweeps/quick.yaml").missing
@@ -31,4 +34,4 @@ def dry_run(
         0
     """
     settings = check_settings(executor, workers, address, None)
-    return forecast(load_spec(spec).jobs, store, settings)
+    return forecast(load_spec(spec, overrides).jobs, store, settings)

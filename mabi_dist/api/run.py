@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import mabi_dist
 from mabi_dist.errors import MabiError
 from mabi_dist.lazy import LazyModule
-from mabi_dist.spec import SpecSource
+from mabi_dist.spec import Overrides, SpecSource
 from mabi_dist.sweep.driver.executor import Executor
 
 if TYPE_CHECKING:
@@ -31,6 +31,7 @@ def run(
     address: str | None = None,
     task_timeout: float | None = None,
     progress: "Callable[[mabi_dist.Progress], None] | None" = None,
+    overrides: Overrides | None = None,
 ) -> "pl.DataFrame":
     """Computes the runs of a sweep that the store lacks, and returns their summary.
 
@@ -47,6 +48,8 @@ def run(
         task_timeout: The seconds after which one instance is set aside, as when a plug-in loops
             for ever.
         progress: A function that is called often, with a `Progress`.
+        overrides: Changes to the spec, such as {"seeds": 1000, "policies.CR.eta": [1, 10]}. An
+            entry goes by its name, or its number from 0.
 
     Example:
         >>> summary = mabi_dist.run("sweeps/quick.yaml", "results")
@@ -58,7 +61,7 @@ def run(
         from mabi_dist.spec import load_spec
         from mabi_dist.sweep.driver.sweep import complete
 
-        summary, failures = complete(load_spec(spec), store, pool, progress)
+        summary, failures = complete(load_spec(spec, overrides), store, pool, progress)
     if failures:
         error = IncompleteSweepError(failures)
         error.summary = summary

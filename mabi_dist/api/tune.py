@@ -4,7 +4,7 @@ import logging
 import os
 
 import mabi_dist
-from mabi_dist.spec import SpecSource
+from mabi_dist.spec import Overrides, SpecSource
 from mabi_dist.sweep.driver.executor import Executor
 
 log = logging.getLogger(__name__)
@@ -18,6 +18,7 @@ def tune(
     workers: int | None = None,
     address: str | None = None,
     task_timeout: float | None = None,
+    overrides: Overrides | None = None,
 ) -> "mabi_dist.Tuning":
     """Searches as the spec's `tune` block asks, and measures the winner on held-out runs.
 
@@ -31,6 +32,8 @@ def tune(
         workers: The most workers to use. The default is every core.
         address: A running Ray cluster, as for `run`.
         task_timeout: The seconds after which one instance is set aside.
+        overrides: Changes to the spec, such as {"seeds": 1000, "policies.CR.eta": [1, 10]}. An
+            entry goes by its name, or its number from 0.
 
     Example:
         >>> spec = {
@@ -48,7 +51,7 @@ def tune(
         from mabi_dist.spec import load_spec
         from mabi_dist.tuning.plan import check_tuning
 
-        plan = check_tuning(load_spec(spec))
+        plan = check_tuning(load_spec(spec, overrides))
         for warning in plan.warnings:
             log.warning("%s", warning)
 

@@ -1,4 +1,4 @@
-"""The flags that choose where runs are computed. `run` and `tune` share them."""
+"""The flags that several commands share."""
 
 from typing import Annotated
 
@@ -6,6 +6,14 @@ import typer
 
 _PANEL = "Execution"
 
+SetOption = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set",
+        metavar="PATH=VALUE",
+        help="Change a key of the spec, as in seeds=1000 or policies.CR.eta=2. May be repeated.",
+    ),
+]
 ExecutorOption = Annotated[
     str | None,
     typer.Option(

@@ -10,6 +10,7 @@ from mabi_dist.spec.section import Section
 
 MOST_JOBS = 200_000
 """Pairs of a scenario and a policy, with all axes multiplied out."""
+_NESTED_LISTS = ("units.id_columns", "history.id_columns")
 
 
 class Point(NamedTuple):
@@ -36,16 +37,20 @@ def too_many(section: Section, count: int) -> Exception:
     return section.error(None, f"{cause}; the limit is {MOST_JOBS:,}")
 
 
-def _is_axis(value: Any, takes_list: bool) -> bool:
+def _is_axis(value: Any, key: str, lists: Collection[str]) -> bool:
     """Where a list belongs, an axis is a list of lists."""
+    takes_list = key in lists or key in _NESTED_LISTS
     return isinstance(value, list) and (not takes_list or all(isinstance(v, list) for v in value))
 
 
 def count_points(value: Any, lists: Collection[str], key: str = "") -> int:
     if isinstance(value, dict):
-        return math.prod(count_points(item, lists, inner) for inner, item in value.items())
-    if _is_axis(value, key in lists):
-        return sum(count_points(item, ()) if isinstance(item, dict) else 1 for item in value)
+        inner = ((item, f"{key}.{name}".lstrip(".")) for name, item in value.items())
+        return math.prod(count_points(item, lists, name) for item, name in inner)
+    if _is_axis(value, key, lists):
+        return sum(
+            count_points(item, lists, key) if isinstance(item, dict) else 1 for item in value
+        )
     return 1
 
 
@@ -62,7 +67,7 @@ def points(section: Section, lists: Collection[str] = ()) -> Iterator[Point]:
                 )
                 for chosen in itertools.product(*options)
             ]
-        if not _is_axis(value, key in lists):
+        if not _is_axis(value, key, lists):
             return [(value, {})]
         if not value:
             raise section.error(key, "the list is empty")

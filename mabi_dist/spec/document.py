@@ -1,5 +1,7 @@
 """Reads a YAML file into dicts and lists that remember their lines, within fixed limits."""
 
+import io
+import json
 import logging
 import re
 from collections.abc import Iterator, Mapping
@@ -21,11 +23,14 @@ _NUMBER = re.compile(r"-?\d{1,30}(\.\d{1,30})?(e[-+]\d+)?")
 
 
 class Lined(dict[str, Any]):
-    """A mapping of the file."""
+    """A mapping of the file. The line of what an override has set is None."""
 
-    def __init__(self, line: int) -> None:
+    def __init__(self, line: int | None) -> None:
         self.line = line
-        self.lines: dict[str, int] = {}
+        self.lines: dict[str, int | None] = {}
+
+    def line_of(self, key: str | None) -> int | None:
+        return self.lines.get(key or "", self.line)
 
 
 def read_text(path: Path) -> str:
@@ -58,6 +63,17 @@ def parse(text: str, name: str, pure: bool = False) -> Any:
         place = f"{name}, line {mark.line + 1}" if mark else name
         since = f" ({getattr(error, 'context', '')} from line {opened.line + 1})" if opened else ""
         raise InputError(f"{place}: this is not valid YAML: {problem}{since}") from None
+
+
+def dump(values: Any) -> str:
+    """YAML that `parse` reads as these values."""
+    from ruamel.yaml import YAML
+
+    yaml, text = YAML(), io.StringIO()
+    yaml.width = 4096
+    yaml.indent(sequence=4, offset=2)
+    yaml.dump(json.loads(json.dumps(values)), text)
+    return text.getvalue()
 
 
 def _plain(text: str) -> Any:

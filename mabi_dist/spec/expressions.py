@@ -1,4 +1,4 @@
-"""Numbers written as expressions in N, T and k. They are parsed and walked, never run."""
+"""Numbers written as expressions in N, T, k and more. They are parsed and walked, never run."""
 
 import ast
 import math
@@ -13,7 +13,11 @@ from mabi_dist.errors import suggest
 MOST_CHARACTERS = 200
 Variables = Callable[[str], float]
 
-_VARIABLES = ("N", "T", "k")
+PLUGIN_NAMES = ("N", "T", "k", "sqrt", "log", "min", "max")
+"""These never grow: any other word in a plug-in's parameter reaches it as text."""
+SCENARIO_NAMES = (*PLUGIN_NAMES, "round")
+POLICY_NAMES = (*SCENARIO_NAMES, "ell", "r", "m", "auto")
+
 _OPERATORS: dict[type, Callable[..., float]] = {
     ast.Add: operator.add,
     ast.Sub: operator.sub,
@@ -28,8 +32,8 @@ _FUNCTIONS: dict[str, Callable[..., float]] = {
     "log": math.log,
     "min": min,
     "max": max,
+    "round": round,
 }
-_GRAMMAR = "an expression has only numbers, N, T, k, + - * / ^ ( ), sqrt, log, min and max"
 
 
 class ExpressionError(Exception):
@@ -40,12 +44,12 @@ class NotAnExpression(ExpressionError):
     """The text is something else, as opposed to an expression without a value."""
 
 
-def evaluate(value: Any, variables: Variables) -> float:
-    """A finite number."""
+def evaluate(value: Any, variables: Variables, names: tuple[str, ...]) -> float:
+    """A finite number. `names` are the variables and functions that it may use."""
     if isinstance(value, bool) or not isinstance(value, int | float | str):
         raise NotAnExpression(f"must be a number, not {_described(value)}")
     try:
-        result = _walk(_parsed(value), variables) if isinstance(value, str) else float(value)
+        result = _walk(_parsed(value), variables, names) if isinstance(value, str) else float(value)
     except NotAnExpression as error:
         raise NotAnExpression(f"{_described(value)} is not a number: {error}") from None
     except OverflowError:
@@ -66,7 +70,8 @@ def _described(value: Any) -> str:
 
 
 @lru_cache(maxsize=4096)
-def _parsed(text: str) -> ast.expr:
+def _parsed(text: str) -> ast.expr | None:
+    """None if the text has not the form of an expression."""
     text = text.strip()
     if len(text) > MOST_CHARACTERS:
         raise NotAnExpression(f"an expression has at most {MOST_CHARACTERS} characters")
@@ -81,24 +86,29 @@ def _parsed(text: str) -> ast.expr:
         with warnings.catch_warnings(action="ignore"):
             return ast.parse(text.replace("^", "**"), mode="eval").body
     except (SyntaxError, ValueError, MemoryError):
-        raise NotAnExpression(_GRAMMAR) from None
+        return None
 
 
-def _walk(node: ast.expr, variables: Variables) -> float:
+def _walk(node: ast.expr | None, variables: Variables, names: tuple[str, ...]) -> float:
+    def value(inner: ast.expr) -> float:
+        return _walk(inner, variables, names)
+
     match node:
         case ast.Constant(int() | float() as number) if not isinstance(number, bool):
             return float(number)
         case ast.Name(name):
-            if name not in _VARIABLES:
-                raise NotAnExpression(f"{name!r} is unknown. {suggest(name, _VARIABLES)}")
+            if name not in names or name in _FUNCTIONS:
+                known = [each for each in names if each not in _FUNCTIONS]
+                raise NotAnExpression(f"{name!r} is unknown. {suggest(name, known)}")
             return float(variables(name))
         case ast.UnaryOp(sign, operand) if type(sign) in _OPERATORS:
-            return _OPERATORS[type(sign)](_walk(operand, variables))
+            return _OPERATORS[type(sign)](value(operand))
         case ast.BinOp(left, sign, right) if type(sign) in _OPERATORS:
-            return _OPERATORS[type(sign)](_walk(left, variables), _walk(right, variables))
-        case ast.Call(ast.Name(name), arguments, []) if name in _FUNCTIONS:
-            one = name in ("sqrt", "log")
+            return _OPERATORS[type(sign)](value(left), value(right))
+        case ast.Call(ast.Name(name), arguments, []) if name in _FUNCTIONS and name in names:
+            one = name not in ("min", "max")
             if not arguments or one != (len(arguments) == 1):
                 raise NotAnExpression(f"{name} takes {'one number' if one else 'two or more'}")
-            return _FUNCTIONS[name](*(_walk(argument, variables) for argument in arguments))
-    raise NotAnExpression(_GRAMMAR)
+            return float(_FUNCTIONS[name](*map(value, arguments)))
+    allowed = ", ".join(sorted(names, key=_FUNCTIONS.__contains__))
+    raise NotAnExpression(f"an expression has only numbers, + - * / ^ ( ), {allowed}")

@@ -25,6 +25,8 @@ class Job:
     """JSON from which `rebuild_job` makes it again."""
     delta: float
     setting: Setting = field(repr=False)
+    alpha: float | None = None
+    """The level of the verdict that its runs get, if any. It is part of no id."""
 
     @property
     def runs(self) -> int:
@@ -35,15 +37,14 @@ class Job:
         spec = self.setting.section
         section = Section(mapping, spec.file, spec.folder, f"policy {mapping.get('name', '')}")
         job = make_job(self.setting, Point(section, {}), self.seeds)
-        return replace(job, instances=self.instances)
+        return replace(job, instances=self.instances, alpha=self.alpha)
 
 
 def make_job(setting: Setting, point: Point, seeds: range, suffix: str = "") -> Job:
     """`suffix` tells apart the labels of two entries that share a name."""
     scenario, resolved = setting.scenario, resolve_policy(point.section, setting)
     family, policy = scenario.family, resolved.policy
-    unused = {"ell", "r"} - set(policy.clustering.uses(family.layout))
-    axes = {key: value for key, value in point.axes.items() if key not in unused}
+    axes = {key: value for key, value in point.axes.items() if key not in resolved.unused}
     columns: Columns = {
         "scenario": scenario.name,
         "family": setting.family_name,

@@ -2,27 +2,32 @@
 
 import json
 import logging
-from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from mabi_dist.errors import InputError
-from mabi_dist.model.families.data import Data
-from mabi_dist.spec import SpecSource, policies, scenarios
-from mabi_dist.spec.axes import MOST_JOBS, Point, count_points, points, too_many
-from mabi_dist.spec.document import from_python, parse, read_text
+from mabi_dist.spec import Overrides, SpecSource
+from mabi_dist.spec.axes import written
+from mabi_dist.spec.document import dump, from_python, parse, read_text
 from mabi_dist.spec.files import Files
-from mabi_dist.spec.jobs import Job, make_job
+from mabi_dist.spec.jobs import Job
+from mabi_dist.spec.pairs import read_jobs
 from mabi_dist.spec.plugins import is_plugin
-from mabi_dist.spec.scenarios import Setting
 from mabi_dist.spec.section import Section
+from mabi_dist.spec.shorthand.overrides import override
+from mabi_dist.spec.shorthand.ranges import Ranges
 from mabi_dist.stats.quantiles import DEFAULT_QUANTILES
 
 log = logging.getLogger(__name__)
 
 MOST_SEEDS = 10**8
+DEFAULT_ALPHA = 0.05
+_KEYS = (
+    *("name", "master_seed", "seeds", "quantiles", "scenarios", "policies"),
+    *("defaults", "invalid", "verdict", "tune"),
+)
 
 
 @dataclass(frozen=True)
@@ -35,26 +40,39 @@ class Spec:
     """The `tune` block, which tuning reads."""
     path: Path | None
     text: str
+    """The spec as it is run, with any overrides."""
+    overridden: bool
+
+    @property
+    def file_as_run(self) -> Path | None:
+        """The file, if running it again gives these jobs."""
+        return None if self.overridden else self.path
 
 
-def load_spec(source: SpecSource) -> Spec:
+def load_spec(source: SpecSource, overrides: Overrides | None = None) -> Spec:
     if isinstance(source, Mapping):
-        path, values = None, from_python(source)
-        text, root = json.dumps(values), Section(values, "the spec", Path.cwd())
+        path, file, values = None, "the spec", from_python(source)
     else:
-        path, text = Path(source).absolute(), read_text(Path(source))
-        values = parse(text, str(source))
+        path, file, text = Path(source).absolute(), str(source), read_text(Path(source))
+        values = parse(text, file)
         if not isinstance(values, dict):
             found = "the file is empty" if values is None else "this is not a mapping of keys"
             raise InputError(f"{source}: {found}; a spec has seeds, scenarios and policies")
-        root = Section(values, str(source), path.parent, written=values)
+    values = override(values, overrides or (), file)
+    root = Section(values, file, path.parent if path else Path.cwd(), written=values)
 
-    root.allow(["name", "master_seed", "seeds", "quantiles", "scenarios", "policies", "tune"])
-    if isinstance(root.get("seeds"), list):
+    root.allow(_KEYS)
+    if isinstance(root.get("seeds"), list | dict):
         raise root.error("seeds", "cannot be an axis: more seeds include fewer")
     name, seeds = root.text("name", path.stem if path else "sweep"), root.count("seeds", MOST_SEEDS)
     tune = root.nested("tune", root.get("tune")) if "tune" in values else None
-    return Spec(name, seeds, _quantiles(root), _jobs(root, range(seeds)), tune, path, text)
+    quantiles, alpha = _quantiles(root), _alpha(root)
+    jobs = read_jobs(root, _master_seeds(root), range(seeds), Files())
+    jobs = [replace(job, alpha=alpha) for job in jobs] if alpha else jobs
+    _warn_of_blind_policies(jobs)
+    if not path or overrides:
+        text = dump(values) if path else json.dumps(values)
+    return Spec(name, seeds, quantiles, jobs, tune, path, text, bool(overrides))
 
 
 def rebuild_job(definition: Mapping[str, Any]) -> Job:
@@ -80,8 +98,8 @@ def _quantiles(root: Section) -> tuple[float, ...]:
 
 
 def _one_or_many(root: Section, key: str, default: Any) -> list[Any]:
-    value = root.get(key, default)
-    return root.items(key) if isinstance(value, list) else [value]
+    own = Ranges().spelt_out(replace(root, values={key: root.get(key, default)}))
+    return own.items(key) if isinstance(own.get(key), list) else [own.get(key)]
 
 
 def _master_seeds(root: Section) -> list[int]:
@@ -92,52 +110,17 @@ def _master_seeds(root: Section) -> list[int]:
     return seeds
 
 
-def _jobs(root: Section, seeds: range) -> list[Job]:
-    files, master_seeds = Files(), _master_seeds(root)
-    entries = {
-        key: [root.nested(key, entry, index) for index, entry in enumerate(root.items(key))]
-        for key in ("scenarios", "policies")
-    }
-    count = len(master_seeds)
-    for key, list_keys in (("scenarios", scenarios.list_keys), ("policies", policies.list_keys)):
-        count *= sum(count_points(entry.values, list_keys(entry, files)) for entry in entries[key])
-    if count > MOST_JOBS:
-        raise too_many(root, count)
-
-    seen = Counter[str]()
-    chosen: list[tuple[Point, str]] = []
-    for entry in entries["policies"]:
-        suffix = _suffix(seen, str(entry.values.get("name", entry.values.get("design", ""))))
-        chosen += [(point, suffix) for point in points(entry, policies.list_keys(entry, files))]
-
-    seen.clear()
-    jobs: dict[tuple[Any, ...], Job] = {}
-    for entry in entries["scenarios"]:
-        for setting in scenarios.read_settings(entry, master_seeds, files):
-            _check_windows(setting)
-            setting = replace(setting, label=setting.label + _suffix(seen, setting.label))
-            for point, suffix in chosen:
-                job = make_job(setting, point, seeds, suffix)
-                pair = job.scenario.name, job.scenario.id, job.columns["policy"], job.policy_id
-                if pair not in jobs or len(job.instances) > len(jobs[pair].instances):
-                    jobs[pair] = job
-    _warn_of_blind_policies(list(jobs.values()))
-    return list(jobs.values())
-
-
-def _suffix(seen: Counter[str], label: str) -> str:
-    seen[label] += 1
-    return f" #{seen[label]}" if seen[label] > 1 else ""
-
-
-def _check_windows(setting: Setting) -> None:
-    family = setting.scenario.family
-    if isinstance(family, Data) and setting.instances > (family.distinct_instances or float("inf")):
-        raise setting.section.error(
-            "instances",
-            f"{len(family.history)} rounds of history hold only {family.windows} different "
-            f"window(s) of T = {family.T}. Lower T or instances, or draw `lift` from a range",
-        )
+def _alpha(root: Section) -> float | None:
+    asked = root.get("verdict", False)
+    if isinstance(asked, bool):
+        return DEFAULT_ALPHA if asked else None
+    if not isinstance(asked, dict):
+        raise root.error("verdict", f"must be true, false or {{alpha: A}}, not {written(asked)}")
+    block = root.nested("verdict", asked)
+    block.allow(["alpha"])
+    if not 0 < (alpha := block.number("alpha", DEFAULT_ALPHA)) < 1:
+        raise block.error("alpha", f"must be above 0 and below 1, not {alpha:g}")
+    return alpha
 
 
 def _warn_of_blind_policies(jobs: list[Job]) -> None:

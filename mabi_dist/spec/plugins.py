@@ -11,7 +11,7 @@ from typing import Any
 from mabi_dist.errors import MabiError, suggest
 from mabi_dist.model.plugins import Plugin
 from mabi_dist.spec.document import read_text
-from mabi_dist.spec.expressions import ExpressionError, NotAnExpression, evaluate
+from mabi_dist.spec.expressions import PLUGIN_NAMES, ExpressionError, NotAnExpression, evaluate
 from mabi_dist.spec.files import Files
 from mabi_dist.spec.section import REQUIRED, Section
 
@@ -72,7 +72,7 @@ def _argument(section: Section, key: str, value: Any) -> Any:
     if isinstance(value, dict):
         return {name: _argument(section, key, item) for name, item in value.items()}
     try:
-        number = evaluate(value, section.variables)
+        number = evaluate(value, section.variables, PLUGIN_NAMES)
     except NotAnExpression:
         return value
     except ExpressionError as error:
@@ -80,6 +80,13 @@ def _argument(section: Section, key: str, value: Any) -> Any:
     if isinstance(value, str):
         return int(number) if number.is_integer() and abs(number) < 2**53 else number
     return value
+
+
+def plugins_named(entry: Section, key: str, files: Files) -> list[Found]:
+    """The plug-ins under `key`, which may be an axis."""
+    named = entry.values.get(key)
+    references = filter(is_plugin, named if isinstance(named, list) else [named])
+    return [find_plugin(entry, key, str(reference), files) for reference in references]
 
 
 def find_plugin(section: Section, key: str, reference: str, files: Files) -> Found:

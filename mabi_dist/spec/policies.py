@@ -1,24 +1,34 @@
 """An entry of `policies` becomes a policy for each scenario: its numbers depend on N, T and k."""
 
+import math
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 from mabi_dist.engine import own_learner
 from mabi_dist.engine.cost import check_feasible
-from mabi_dist.errors import ParameterError
+from mabi_dist.errors import InputError, ParameterError
 from mabi_dist.model.designs import DESIGNS, check_design, check_kind
 from mabi_dist.model.designs.design import Design
 from mabi_dist.model.designs.presets import PRESETS
 from mabi_dist.model.families.family import Family
+from mabi_dist.model.parameters import require
 from mabi_dist.model.policy import DESIGN_KEYS, POLICY_KEYS, Policy, auto_rates
+from mabi_dist.spec.expressions import POLICY_NAMES, ExpressionError
 from mabi_dist.spec.files import Files
-from mabi_dist.spec.plugins import find_plugin, is_plugin
+from mabi_dist.spec.plugins import find_plugin, is_plugin, plugins_named
 from mabi_dist.spec.scenarios import Columns, Setting, plugin_columns
 from mabi_dist.spec.section import Section
 
+GENERAL_KEYS = [*POLICY_KEYS, "delta", "preset"]
+PRESET_KEYS = [key for _, keys in PRESETS.values() for key in keys]
 _ORIGINAL_KEYS = ["name", "delta", *(key for key in POLICY_KEYS if POLICY_KEYS[key].original)]
 _RATES = ("eta", "beta")
-_PRESET_KEYS = [key for _, keys in PRESETS.values() for key in keys]
+_LENGTHS = ("ell", "r")
+
+
+class NoPolicyError(InputError):
+    """The entry is well written, but its values make no policy for this scenario."""
 
 
 class Resolved(NamedTuple):
@@ -31,88 +41,171 @@ class Resolved(NamedTuple):
     mapping: dict[str, Any]
     columns: Columns
     """A plug-in's own parameters."""
+    unused: set[str]
+    """Those of `ell` and `r` that make no difference to it."""
 
 
 def list_keys(entry: Section, files: Files) -> set[str]:
     """The keys of this entry whose one value is a list."""
-    named = entry.values.get("learner", "")
-    plugins = filter(is_plugin, named if isinstance(named, list) else [named])
-    return {key for name in plugins for key in find_plugin(entry, "learner", name, files).lists}
+    return {key for found in plugins_named(entry, "learner", files) for key in found.lists}
+
+
+def particular_keys(entry: Section, files: Files) -> set[str]:
+    """The keys that this entry takes beside `GENERAL_KEYS`: its plug-ins', and its presets'."""
+    named = entry.values.get("preset")
+    presets = [str(name).lower() for name in (named if isinstance(named, list) else [named])]
+    of_presets = {key for name in PRESETS if name in presets for key in PRESETS[name][1]}
+    learners = plugins_named(entry, "learner", files)
+    own = {key for found in learners for key in found.own_keys(own_learner.OFFERED)}
+    return of_presets | (own - set(GENERAL_KEYS))
 
 
 def resolve_policy(section: Section, setting: Setting) -> Resolved:
+    try:
+        return _resolve(section, setting)
+    except ParameterError as error:
+        section = replace(section, context=f"{section.context}; in the scenario {setting.label!r}")
+        raise NoPolicyError(str(section.error(error.key, error.cause))) from None
+
+
+def _resolve(section: Section, setting: Setting) -> Resolved:
     family, learner = setting.scenario.family, section.text("learner", "exp3")
     found = find_plugin(section, "learner", learner, setting.files) if is_plugin(learner) else None
     own = found.own_keys(own_learner.OFFERED) if found else []
-    section.allow(["name", *POLICY_KEYS, "delta", "preset", *_PRESET_KEYS, *own])
-    taken = [*_ORIGINAL_KEYS, "preset", *(_PRESET_KEYS if "preset" in section.values else ())]
-    context = f"{section.context}; in the scenario {setting.label!r}"
-    section = replace(section, variables=lambda name: getattr(family, name))
+    section.allow(["name", *GENERAL_KEYS, *PRESET_KEYS, *own])
+    taken = [*_ORIGINAL_KEYS, "preset", *(PRESET_KEYS if "preset" in section.values else ())]
+    numbers = _Numbers(section, family)
+    section = numbers.section
     plugin = found.called_with(section, own_learner.OFFERED, taken) if found else None
-    # A plug-in's own parameter goes to it alone, even if a key of that name was added since.
-    values: dict[str, Any] = {"learner": "plug-in"} if found else {}
-    for key in POLICY_KEYS:
-        if key not in (*DESIGN_KEYS, *_RATES, *values):
-            values[key] = POLICY_KEYS[key].default if key in own else read_key(section, key)
-    learner = values["learner"]
+    design = numbers.design(own)
 
-    with replace(section, context=context).checking():
-        design = _design(section, family, own)
-        m, delta = design.cluster_count(family.layout), section.number("delta", 0.05)
-        if not 0 < delta < 1:
-            raise section.error("delta", f"must be above 0 and below 1, not {delta:g}")
-        values |= {"design": design.kind, "ell": design.ell, "r": design.r, "plugin": plugin}
-        automatic = auto_rates(Policy(**values, eta=1.0, beta=0.0), family.k, m, family.T, delta)
-        values |= {key: _rate(section, key, automatic[key]) for key in _RATES}
-        policy = Policy(**values)
-        check_feasible(setting.scenario, policy)
+    values: dict[str, Any] = {"design": design.kind, "ell": design.ell, "r": design.r}
+    values |= {"learner": "plug-in", "plugin": plugin} if found else {}
+    for key in POLICY_KEYS:
+        if key not in (*_RATES, *values):
+            # A plug-in's own parameter goes to it alone, even if a key of that name came since.
+            values[key] = POLICY_KEYS[key].default if key in own else read_key(section, key)
+    m, delta = design.cluster_count(family.layout), section.number("delta", 0.05)
+    require(0 < delta < 1, "delta", f"must be above 0 and below 1, not {delta:g}")
+    automatic = auto_rates(Policy(**values, eta=1.0, beta=0.0), family.k, m, family.T, delta)
+    values |= {key: numbers.rate(key, automatic[key]) for key in _RATES}
+    policy = Policy(**values)
+    check_feasible(setting.scenario, policy)
 
     name = section.text("name", str(section.values.get("preset", design.kind)).lower())
-    mapping, columns = section.values | {"name": name}, {}
+    mapping, columns, learner = section.values | {"name": name}, {}, policy.learner
     if found and policy.plugin:
         mapping["learner"], learner = found.reference, found.short
         columns = plugin_columns("learner", found.defaults | policy.plugin.arguments)
-    return Resolved(name, policy.id, policy, m, delta, learner, mapping, columns)
+    unused = set(_LENGTHS) - {*design.uses(family.layout), *numbers.lengths}
+    return Resolved(name, policy.id, policy, m, delta, learner, mapping, columns, unused)
 
 
 def read_key(section: Section, key: str) -> Any:
     declared = POLICY_KEYS[key]
     if declared.choices:
         return section.choice(key, declared.choices, declared.default)
-    if declared.type is bool:
-        if not isinstance(value := section.get(key, declared.default), bool):
-            raise section.error(key, f"must be true or false, not {value!r}")
-        return value
-    return (section.whole if declared.type is int else section.number)(key, declared.default)
+    read: Any = {bool: section.flag, int: section.whole}.get(declared.type, section.number)
+    return read(key, declared.default)
 
 
-def _rate(section: Section, key: str, auto: float) -> float:
-    return auto if str(section.get(key, "auto")).lower() == "auto" else section.number(key)
+class _LacksLength(InputError):
+    """An expression names a length that the policy has not got."""
 
 
-def _design(section: Section, family: Family, own: list[str]) -> Design:
-    preset = section.choice("preset", PRESETS) if "preset" in section.values else None
-    if preset is None:
-        for key in _PRESET_KEYS:
+class _Numbers:
+    """Works out what one policy's expressions name, each when it is first asked for."""
+
+    def __init__(self, section: Section, family: Family) -> None:
+        self.section = replace(section, variables=self._value, names=POLICY_NAMES)
+        self.lengths: dict[str, float] = {}
+        """Those that the design or an expression has asked for."""
+        self._family = family
+        self._design: Design | None = None
+        self._pending: list[str] = []
+
+    def design(self, own: list[str]) -> Design:
+        section, layout = self.section, self._family.layout
+        if "preset" in section.values:
+            self._design = self._preset(section.choice("preset", PRESETS))
+            return self._design
+        for key in PRESET_KEYS:
             if key in section.values and key not in own:
                 raise section.error(key, "belongs to a `preset`, and this policy has none")
-        kind = section.choice("design", DESIGNS)
-        check_kind(kind, family.layout)
-        used, needed = DESIGNS[kind].uses(family.layout), DESIGNS[kind].needs(family.layout)
-        # A length that the design has no use for is ignored, so that `design` can be an axis.
-        given = [key for key in ("ell", "r") if key in section.values or key in needed]
-        lengths = {key: section.number(key) for key in given}
-        design = DESIGNS[kind](**{key: lengths[key] for key in given if key in used})
-        design.check(family.layout)
+        design = self._with(_LENGTHS)
+        # A length that the design has no use for is only checked, so that `design` can be an axis.
+        used = dict(self.lengths)
+        for key in section.values.keys() & _LENGTHS:
+            with suppress(_LacksLength):
+                self._value(key)
+        self.lengths, self._design = used, design
+        design.check(layout)
         return design
 
-    for key in ("design", "ell", "r"):
-        if key in section.values:
-            raise section.error(key, f"the preset {preset} sets this; leave one of the two out")
-    make: Any = PRESETS[preset][0]
-    design = make(family.layout, family.T, *map(section.number, PRESETS[preset][1]))
-    try:
-        check_design(design, family.layout)
-    except ParameterError as error:
-        raise ParameterError("preset", f"{preset} does not fit: {error.cause}") from None
-    return design
+    def rate(self, key: str, auto: float) -> float:
+        if str(self.section.get(key, "auto")).lower() == "auto":
+            return auto
+        knowing = replace(self.section, variables=lambda x: auto if x == "auto" else self._value(x))
+        return knowing.number(key)
+
+    def _with(self, lengths: tuple[str, ...]) -> Design:
+        """The design, with those of these lengths that it has a use for."""
+        section, layout = self.section, self._family.layout
+        check_kind(name := section.choice("design", DESIGNS), layout)
+        kind = DESIGNS[name]
+        for key in kind.needs(layout):
+            section.get(key)
+        given = [key for key in kind.uses(layout) if key in section.values and key in lengths]
+        return kind(**{key: self._value(key) for key in given})
+
+    def _preset(self, preset: str) -> Design:
+        section, family = self.section, self._family
+        for key in DESIGN_KEYS:
+            if key in section.values:
+                raise section.error(key, f"the preset {preset} sets this; leave one of the two out")
+        make: Any = PRESETS[preset][0]
+        design = make(family.layout, family.T, *map(section.number, PRESETS[preset][1]))
+        try:
+            check_design(design, family.layout)
+        except ParameterError as error:
+            raise ParameterError("preset", f"{preset} does not fit: {error.cause}") from None
+        return design
+
+    def _value(self, name: str) -> float:
+        if name in ("N", "T", "k"):
+            return getattr(self._family, name)
+        if name == "auto":
+            raise ExpressionError("only eta and beta have an `auto`")
+        if name in self._pending:
+            circle = [*self._pending[self._pending.index(name) :], name]
+            cause = f"the expressions are circular, so it depends on itself: {' → '.join(circle)}"
+            raise self.section.error(next(key for key in circle if key != "m"), cause)
+        self._pending.append(name)
+        try:
+            return self._clusters() if name == "m" else self._length(name)
+        finally:
+            self._pending.pop()
+
+    def _length(self, name: str) -> float:
+        if "preset" in self.section.values:
+            length = getattr(self._of_preset(name), name)
+        else:
+            length = self.section.number(name) if name in self.section.values else None
+        if length is None:
+            cause = f"an expression uses {name}, and this policy has none"
+            raise _LacksLength(str(self.section.error(None, cause)))
+        self.lengths[name] = length
+        return length
+
+    def _clusters(self) -> int:
+        design = self._of_preset("m") if "preset" in self.section.values else self._design
+        if design is None:
+            # The clusters are counted before any strip moves, so r may depend on their number.
+            design = replace(self._with(("ell",)), r=math.ulp(0))
+            design.check(self._family.layout)
+        return design.cluster_count(self._family.layout)
+
+    def _of_preset(self, name: str) -> Design:
+        if self._design is None:
+            raise ExpressionError(f"is circular: the preset works out {name} from it")
+        return self._design

@@ -1,6 +1,7 @@
 """A mapping of the spec: reads its values as typed ones, and says where a bad one stands."""
 
 import math
+import re
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -9,9 +10,11 @@ from typing import Any
 
 from mabi_dist.errors import InputError, ParameterError, suggest
 from mabi_dist.spec.document import Lined
-from mabi_dist.spec.expressions import ExpressionError, Variables, evaluate
+from mabi_dist.spec.expressions import SCENARIO_NAMES, ExpressionError, Variables, evaluate
 
 REQUIRED: Any = object()
+# Joiners, as in emoji and Persian, are text. What steers a terminal or reorders a line is not.
+_CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 
 
 def _no_variables(name: str) -> float:
@@ -31,11 +34,14 @@ class Section:
     variables: Variables = _no_variables
     context: str = ""
     """The point of the axes, for messages."""
+    names: tuple[str, ...] = SCENARIO_NAMES
+    """The variables and functions that its expressions may use."""
 
     def error(self, key: str | None, cause: str) -> InputError:
         place = self.file
         if isinstance(self.written, Lined):
-            place += f", line {self.written.lines.get(key or '', self.written.line)}"
+            line = self.written.line_of(key)
+            place += ", in an override" if line is None else f", line {line}"
         name = ".".join(filter(None, [self.where, key]))
         # A cause that ends in a sentence of its own needs no more context than its line.
         context = "" if cause.endswith((".", "?")) else self.context
@@ -83,7 +89,7 @@ class Section:
 
     def as_number(self, key: str, value: Any) -> float:
         try:
-            return evaluate(value, self.variables)
+            return evaluate(value, self.variables, self.names)
         except ExpressionError as error:
             raise self.error(key, str(error)) from None
 
@@ -106,11 +112,16 @@ class Section:
             raise self.error(key, f"must be at least 1 and at most {most:,}, not {count:.12g}")
         return count
 
+    def flag(self, key: str, default: bool = False) -> bool:
+        if not isinstance(value := self.get(key, default), bool):
+            raise self.error(key, f"must be true or false, not {value!r}")
+        return value
+
     def text(self, key: str, default: Any = REQUIRED) -> str:
         value = self.get(key, default)
         if isinstance(value, dict | list) or not str(value).strip():
             raise self.error(key, "must be one piece of text")
-        if not str(value).replace("\u00a0", " ").isprintable():
+        if _CONTROL.search(str(value)):
             raise self.error(key, f"{value!r} holds a control character")
         return str(value).lower() if isinstance(value, bool) else str(value)
 

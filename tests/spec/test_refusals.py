@@ -35,7 +35,7 @@ CASES = [
     ("ell: 5", "ell: [9, 3]", "r: rrp needs 2r < ell, but r = 1.5 and ell = 3 (ell=3); in the"),
     ("ell: 5, ", "", "policies[0]: the key 'ell' is missing"),
     ("ell: 5", "ell: -5", "ell: must be above 0"),
-    ("ell: 5", "ell: 1e-12", "ell: 1e-12 is too small"),
+    ("ell: 5, r: 1.5", "ell: 1e-12, r: 1e-13", "ell: 1e-12 is too small"),
     ("ell: 5", "ell: []", "ell: the list is empty"),
     ("ell: 5", "ell: [[5]]", "ell: must be a number, not a list"),
     ("ell: 5", "ell: true", "ell: must be a number"),

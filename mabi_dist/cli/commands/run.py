@@ -9,7 +9,13 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 import mabi_dist
-from mabi_dist.cli.options import AddressOption, ExecutorOption, TaskTimeoutOption, WorkersOption
+from mabi_dist.cli.options import (
+    AddressOption,
+    ExecutorOption,
+    SetOption,
+    TaskTimeoutOption,
+    WorkersOption,
+)
 from mabi_dist.cli.progress import ProgressDisplay, duration
 from mabi_dist.cli.tables import print_frame, print_summary, printable
 from mabi_dist.errors import InputError, MabiError, count
@@ -26,6 +32,7 @@ def register(app: typer.Typer) -> None:
             Path | None,
             typer.Option(metavar="DIR", help="The folder for the results. It is made if need be."),
         ] = None,
+        overrides: SetOption = None,
         executor: ExecutorOption = None,
         workers: WorkersOption = None,
         address: AddressOption = None,
@@ -50,10 +57,15 @@ def register(app: typer.Typer) -> None:
         if task is not None and dry_run:
             raise InputError("Give --task or --dry-run, not both.")
         if task is not None:
-            _repeat(spec, task)
+            _repeat(spec, task, overrides)
         elif dry_run:
             found = mabi_dist.dry_run(
-                spec, store, executor=executor, workers=workers, address=address
+                spec,
+                store,
+                overrides=overrides,
+                executor=executor,
+                workers=workers,
+                address=address,
             )
             _print_forecast(found, store)
         elif store is None:
@@ -64,6 +76,7 @@ def register(app: typer.Typer) -> None:
                     summary = mabi_dist.run(
                         spec,
                         store,
+                        overrides=overrides,
                         executor=executor,
                         workers=workers,
                         address=address,
@@ -83,11 +96,11 @@ def _printable_lines(text: str) -> str:
     return "\n".join(map(printable, text.split("\n")))
 
 
-def _repeat(spec: Path, task: str) -> None:
+def _repeat(spec: Path, task: str, overrides: list[str] | None) -> None:
     from mabi_dist.sweep.driver.reproduce import run_task
 
     try:
-        print_frame(run_task(spec, task))
+        print_frame(run_task(spec, task, overrides))
     except MabiError as error:
         if error.__cause__ and not isinstance(error, InputError):
             print(_printable_lines("".join(format_exception(error.__cause__))), file=sys.stderr)

@@ -7,7 +7,13 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import mabi_dist
-from mabi_dist.cli.options import AddressOption, ExecutorOption, TaskTimeoutOption, WorkersOption
+from mabi_dist.cli.options import (
+    AddressOption,
+    ExecutorOption,
+    SetOption,
+    TaskTimeoutOption,
+    WorkersOption,
+)
 from mabi_dist.cli.tables import print_frame, printable
 
 if TYPE_CHECKING:
@@ -22,6 +28,7 @@ def register(app: typer.Typer) -> None:
             Path,
             typer.Option(metavar="DIR", help="The folder for the runs, the study and best.yaml."),
         ],
+        overrides: SetOption = None,
         executor: ExecutorOption = None,
         workers: WorkersOption = None,
         address: AddressOption = None,
@@ -39,6 +46,7 @@ def register(app: typer.Typer) -> None:
             tuning = mabi_dist.tune(
                 spec,
                 store,
+                overrides=overrides,
                 executor=executor,
                 workers=workers,
                 address=address,

@@ -10,7 +10,7 @@ import polars as pl
 from mabi_dist.columns import run_columns
 from mabi_dist.engine import Engine
 from mabi_dist.errors import InputError
-from mabi_dist.spec import Job, SpecSource, load_spec
+from mabi_dist.spec import Job, Overrides, SpecSource, load_spec
 from mabi_dist.store import Block
 from mabi_dist.store.failures import Failure
 
@@ -46,7 +46,7 @@ def describe(job: Job, failure: Failure) -> str:
     return "\n".join(filter(None, lines))
 
 
-def run_task(spec: SpecSource, task: str) -> pl.DataFrame:
+def run_task(spec: SpecSource, task: str, overrides: Overrides | None = None) -> pl.DataFrame:
     """Computes one task in this process, where a debugger can see it, and stores nothing."""
     match = _TASK.fullmatch(task)
     if not match or not 0 <= int(match[5]) - int(match[4]) < _MOST_SEEDS:
@@ -55,7 +55,7 @@ def run_task(spec: SpecSource, task: str) -> pl.DataFrame:
             f"seeds from FIRST to LAST, not {task!r}."
         )
     instance, seeds = int(match[3]), range(int(match[4]), int(match[5]) + 1)
-    for job in load_spec(spec).jobs:
+    for job in load_spec(spec, overrides).jobs:
         if (job.scenario.id, job.policy_id) == (match[1], match[2]):
             values = Engine().run(job.scenario, job.policy, instance, seeds)
             columns = [

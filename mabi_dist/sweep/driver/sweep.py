@@ -26,7 +26,7 @@ def complete(
     listed = [stored_job(job) for job in spec.jobs]
     with (
         StoreWriter(store) as writer,
-        Sweeper(writer, executor, spec_path=spec.path, progress=progress) as sweeper,
+        Sweeper(writer, executor, spec_path=spec.file_as_run, progress=progress) as sweeper,
     ):
         writer.register(
             listed,

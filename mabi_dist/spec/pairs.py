@@ -1,0 +1,130 @@
+"""Pairs each point of the scenarios' axes with each point of the policies'."""
+
+import logging
+from collections import Counter
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+from mabi_dist.engine import own_learner
+from mabi_dist.errors import InputError
+from mabi_dist.model.families import custom
+from mabi_dist.model.families.data import Data
+from mabi_dist.spec import policies, scenarios
+from mabi_dist.spec.axes import MOST_JOBS, Point, count_points, points, too_many
+from mabi_dist.spec.expressions import POLICY_NAMES
+from mabi_dist.spec.files import Files
+from mabi_dist.spec.jobs import Job, make_job
+from mabi_dist.spec.plugins import plugins_named
+from mabi_dist.spec.scenarios import Setting
+from mabi_dist.spec.section import Section
+from mabi_dist.spec.shorthand.defaults import with_defaults
+from mabi_dist.spec.shorthand.ranges import Ranges
+
+log = logging.getLogger(__name__)
+
+_SKIP = "To leave out such points of an axis and run the others, add `invalid: skip`."
+
+
+def read_jobs(root: Section, master_seeds: list[int], seeds: range, files: Files) -> list[Job]:
+    skips = root.choice("invalid", ("error", "skip"), "error") == "skip"
+    scenario_entries, policy_entries = _entries(root, files)
+    pairs = len(master_seeds)
+    for entries, module in ((scenario_entries, scenarios), (policy_entries, policies)):
+        pairs *= sum(count_points(each.values, module.list_keys(each, files)) for each in entries)
+    if pairs > MOST_JOBS:
+        raise too_many(root, pairs)
+
+    seen = Counter[str]()
+    written: list[_PolicyEntry] = []
+    for entry in policy_entries:
+        suffix = _suffix(seen, str(entry.values.get("name", entry.values.get("design", ""))))
+        written.append(_PolicyEntry(list(points(entry, policies.list_keys(entry, files))), suffix))
+
+    jobs: dict[tuple[Any, ...], Job] = {}
+    for setting in _settings(scenario_entries, master_seeds, files):
+        for job in (job for each in written for job in each.jobs(setting, seeds, skips)):
+            pair = job.scenario.name, job.scenario.id, job.columns["policy"], job.policy_id
+            if pair not in jobs or len(job.instances) > len(jobs[pair].instances):
+                jobs[pair] = job
+
+    refusals = [each.refusal for each in written if each.refusal]
+    for each in written:
+        if each.refusal and not (each.ever_valid or (skips and jobs and each.points[0].axes)):
+            raise each.refusal
+    if refusals:
+        left_out = f"{sum(each.refused for each in written):,} of {pairs:,} pairs"
+        log.warning(
+            "`invalid: skip` left out %s of a scenario and a policy. The first: %s",
+            left_out,
+            refusals[0],
+        )
+    return list(jobs.values())
+
+
+@dataclass
+class _PolicyEntry:
+    """An entry of `policies`, and how its points have fared in the scenarios so far."""
+
+    points: list[Point]
+    suffix: str
+    ever_valid: bool = False
+    refused: int = 0
+    refusal: InputError | None = None
+    """The first."""
+
+    def jobs(self, setting: Setting, seeds: range, skips: bool) -> Iterator[Job]:
+        for point in self.points:
+            try:
+                yield make_job(setting, point, seeds, self.suffix)
+                self.ever_valid = True
+            except policies.NoPolicyError as error:
+                self.refused, self.refusal = self.refused + 1, self.refusal or error
+            # Skipping is advised only once it is known to leave something of this entry.
+            if self.refusal and self.ever_valid and not skips:
+                raise InputError(f"{str(self.refusal).removesuffix('.')}. {_SKIP}")
+
+
+def _settings(entries: list[Section], master_seeds: list[int], files: Files) -> Iterator[Setting]:
+    seen = Counter[str]()
+    for entry in entries:
+        for setting in scenarios.read_settings(entry, master_seeds, files):
+            _check_windows(setting)
+            yield replace(setting, label=setting.label + _suffix(seen, setting.label))
+
+
+def _entries(root: Section, files: Files) -> tuple[list[Section], list[Section]]:
+    """The scenarios and the policies, with their defaults and ranges spelt out."""
+    scenario_entries, policy_entries = (
+        [root.nested(key, entry, index) for index, entry in enumerate(root.items(key))]
+        for key in ("scenarios", "policies")
+    )
+    ranges = Ranges()
+
+    def spelt_out(entry: Section, key: str, lists: set[str], offered: Collection[str]) -> Section:
+        plugins = plugins_named(entry, key, files)
+        own = {name for found in plugins for name in found.own_keys(offered)}
+        return ranges.spelt_out(entry, lists, own)
+
+    return [
+        spelt_out(entry, "family", scenarios.list_keys(entry, files), custom.OFFERED)
+        for entry in scenario_entries
+    ], [
+        spelt_out(replace(entry, names=POLICY_NAMES), "learner", set(), own_learner.OFFERED)
+        for entry in with_defaults(policy_entries, root, files)
+    ]
+
+
+def _suffix(seen: Counter[str], label: str) -> str:
+    seen[label] += 1
+    return f" #{seen[label]}" if seen[label] > 1 else ""
+
+
+def _check_windows(setting: Setting) -> None:
+    family = setting.scenario.family
+    if isinstance(family, Data) and setting.instances > (family.distinct_instances or float("inf")):
+        raise setting.section.error(
+            "instances",
+            f"{len(family.history)} rounds of history hold only {family.windows} different "
+            f"window(s) of T = {family.T}. Lower T or instances, or draw `lift` from a range",
+        )
