@@ -1,26 +1,31 @@
-"""A learner that the user wrote: one Python object for each seed."""
+"""A learner that the user wrote: one Python object for each seed, or a batched one for all."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mabi_dist.errors import MabiError
-from mabi_dist.kernels.arrays import Arms, Floats
+from mabi_dist.kernels.arrays import Arms, Floats, Integers
+from mabi_dist.model.plugins import Plugin
 from mabi_dist.model.policy import Policy
 
 OFFERED = ("k", "T", "eta", "rng")
-"""The arguments that a learner may ask for by name."""
+"""The arguments that a learner may ask for by name. A batched one may ask for `seeds` too."""
+_CHECKED_PERIODS = 3
 
 
 class Feedback(NamedTuple):
-    """What `update` is told about a round. Rewards are on the scale of y, from 0 to 1."""
+    """What `update` is told about a round. Rewards are on the scale of y, from 0 to 1.
+
+    For a batched learner, each field has the seeds as a first axis.
+    """
 
     estimates: Floats  # [k]: Ŷ(a), from the policy's estimator
     probabilities: Floats  # [k]: what the arms were drawn from, after `mix`
-    reward: float  # the mean over all units
-    arm: int | None  # under a design of one cluster, the arm that was played
+    reward: float | Floats  # the mean over all units
+    arm: int | Integers | None  # under a design of one cluster, the arm that was played
 
 
 @contextmanager
@@ -33,31 +38,99 @@ def in_round(t: int) -> Iterator[None]:
 
 
 class OwnLearners:
+    """The learners of consecutive seeds. Arrays that go in or come out have the seeds last."""
+
     def __init__(self, policy: Policy, stream: np.uint64, seeds: range, k: int, horizon: int):
         assert policy.plugin is not None
         self._plugin, self._mix, self._k = policy.plugin, policy.mix, k
-        generators = (np.random.default_rng([int(stream), seed]) for seed in seeds)
-        with in_round(0), self._plugin.blamed():
-            self._learners = [
-                self._plugin(k=k, T=horizon, eta=policy.eta, rng=rng) for rng in generators
-            ]
+        kind = _Batch if self._plugin.batched else _OneByOne
+        offered = {"k": k, "T": horizon, "eta": policy.eta}
+        with in_round(0):
+            self._learners = kind(self._plugin, stream, seeds, offered)
+            # A batch that lets its seeds meet would give other runs when they are split otherwise.
+            # So the last seed also plays the first periods by itself, and has to do the same.
+            shares = self._plugin.batched and len(seeds) > 1
+            self._alone = kind(self._plugin, stream, seeds[-1:], offered) if shares else None
 
     def probabilities(self, t: int) -> Floats:
         """[k, seeds]"""
+        if t >= _CHECKED_PERIODS:
+            self._alone = None
         with in_round(t):
-            with self._plugin.blamed():
-                given = [np.array(each.probabilities(t), np.float64) for each in self._learners]
-            for p in given:
-                if p.shape != (self._k,) or not (p.min() >= 0 and abs(p.sum() - 1) < 1e-6):
-                    raise MabiError(
-                        f"the plug-in {self._plugin.name} must return {self._k} probabilities "
-                        f"that sum to 1, not {p}"
-                    )
-        return (1 - self._mix) * np.transpose([p / p.sum() for p in given]) + self._mix / self._k
+            given = self._learners.probabilities(t)
+            totals = given.sum(axis=1)
+            if not (given.min() >= 0 and np.abs(totals - 1).max() < 1e-6):
+                fine = (given.min(axis=1) >= 0) & (np.abs(totals - 1) < 1e-6)
+                raise _not_probabilities(self._plugin, self._k, given[fine.argmin()])
+            if self._alone and not np.abs(self._alone.probabilities(t) - given[-1]).max() < 1e-6:
+                raise MabiError(
+                    f"the plug-in {self._plugin.name} gives a seed other probabilities alone than "
+                    "in a batch. Keep the rows apart: sum and average with `axis=-1`, and draw "
+                    "for row i only from `rng[i]`"
+                )
+        return (1 - self._mix) * (given.T / totals) + self._mix / self._k
 
     def update(self, t: int, p: Floats, estimates: Floats, mean: Floats, arm: Arms | None) -> None:
-        arms = [None] * len(mean) if arm is None else arm.tolist()
-        told = map(Feedback, estimates.T.copy(), p.T.copy(), mean.tolist(), arms)
         with in_round(t), self._plugin.blamed():
-            for learner, feedback in zip(self._learners, told, strict=True):
-                learner.update(t, feedback)
+            for learners, rows in ((self._learners, slice(None)), (self._alone, slice(-1, None))):
+                if learners:
+                    arms = None if arm is None else arm[rows].astype(np.int64)
+                    told = (values.T[rows].copy() for values in (estimates, p, mean))
+                    learners.update(t, *told, arms)
+
+
+def _not_probabilities(plugin: Plugin, k: int, given: Any) -> MabiError:
+    each = " for each seed" * plugin.batched
+    return MabiError(
+        f"the plug-in {plugin.name} must return {k} probabilities that sum to 1{each}, not {given}"
+    )
+
+
+def _generators(plugin: Plugin, stream: np.uint64, seeds: range) -> list[Any]:
+    """They are made only on demand, since one takes longer to make than a short run takes."""
+    if "rng" not in plugin.parameters:
+        return [None] * len(seeds)
+    return [np.random.default_rng([int(stream), seed]) for seed in seeds]
+
+
+class _OneByOne:
+    def __init__(self, plugin: Plugin, stream: np.uint64, seeds: range, offered: dict[str, Any]):
+        self._plugin, self._k = plugin, offered["k"]
+        with plugin.blamed():
+            self._each = [plugin(**offered, rng=rng) for rng in _generators(plugin, stream, seeds)]
+
+    def probabilities(self, t: int) -> Floats:
+        """[seeds, k]"""
+        with self._plugin.blamed():
+            given = [np.array(learner.probabilities(t), np.float64) for learner in self._each]
+        for p in given:
+            if p.shape != (self._k,):
+                raise _not_probabilities(self._plugin, self._k, p)
+        return np.array(given)
+
+    def update(self, t: int, *told: Any) -> None:
+        estimates, p, mean, arm = told
+        arms = [None] * len(mean) if arm is None else arm.tolist()
+        feedbacks = map(Feedback, estimates, p, mean.tolist(), arms)
+        for learner, feedback in zip(self._each, feedbacks, strict=True):
+            learner.update(t, feedback)
+
+
+class _Batch:
+    def __init__(self, plugin: Plugin, stream: np.uint64, seeds: range, offered: dict[str, Any]):
+        self._plugin, self._shape = plugin, (len(seeds), offered["k"])
+        with plugin.blamed():
+            generators = _generators(plugin, stream, seeds)
+            self._learner = plugin(**offered, seeds=len(seeds), rng=generators)
+
+    def probabilities(self, t: int) -> Floats:
+        """[seeds, k]"""
+        with self._plugin.blamed():
+            given = np.asarray(self._learner.probabilities(t), np.float64, order="C")
+        if given.shape != self._shape:
+            found = f"the shape {given.shape}: [seeds, k] is {self._shape}"
+            raise _not_probabilities(self._plugin, self._shape[1], found)
+        return given
+
+    def update(self, t: int, *told: Any) -> None:
+        self._learner.update(t, Feedback(*told))

@@ -5,9 +5,10 @@ import inspect
 import linecache
 import sys
 import traceback
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, redirect_stdout
 from dataclasses import dataclass, field
+from functools import cached_property
 from types import ModuleType
 from typing import Any
 
@@ -23,6 +24,10 @@ class Plugin:
     """Of the module that defines `name`, where `source` only imports it. It is part of the id."""
     filename: str = field(default="<plug-in>", compare=False)
     package: str = field(default="", compare=False)
+    batched: bool = field(default=False, compare=False)
+    """Whether it serves many seeds in one call."""
+    given: Callable[..., Any] | None = field(default=None, compare=False)
+    """The function or class itself, where the caller handed that over. `source` is then not run."""
 
     def module(self) -> ModuleType:
         """Runs the source, once in a process."""
@@ -42,11 +47,17 @@ class Plugin:
                 raise
         return sys.modules[name]
 
+    def target(self) -> Callable[..., Any]:
+        return self.given if self.given is not None else getattr(self.module(), self.name)
+
+    @cached_property
+    def parameters(self) -> frozenset[str]:
+        return frozenset(inspect.signature(self.target()).parameters)
+
     def __call__(self, **offered: Any) -> Any:
         """Calls it with the spec's arguments, and with those of the offered ones that it names."""
-        target = getattr(self.module(), self.name)
-        named = inspect.signature(target).parameters
-        return target(**{key: offered[key] for key in offered if key in named}, **self.arguments)
+        named = {key: value for key, value in offered.items() if key in self.parameters}
+        return self.target()(**named, **self.arguments)
 
     @contextmanager
     def blamed(self) -> Iterator[None]:
@@ -54,6 +65,8 @@ class Plugin:
         try:
             yield
         except (Exception, SystemExit) as error:
+            if self.given is not None:
+                raise  # The caller's own code is in this process, where a debugger can reach it.
             frames = traceback.extract_tb(error.__traceback__)
             lines = [frame.lineno for frame in frames if frame.filename == self.filename]
             place = f"{self.filename}, line {lines[-1]}" if lines else self.filename

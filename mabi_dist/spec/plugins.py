@@ -3,7 +3,8 @@
 import importlib.util
 import inspect
 import sys
-from collections.abc import Collection
+from collections.abc import Callable, Collection
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -127,16 +128,39 @@ def _find(section: Section, key: str, reference: str) -> Found:
     home = getattr(sys.modules.get(target.__module__), "__file__", None) or ""
     if home != str(path) and home.endswith(".py"):
         plugin = replace(plugin, imported_source=_source(Path(home)))
+    return _described(section, key, plugin, reference)
+
+
+def hand_over(section: Section, key: str, target: Callable[..., Any], files: Files) -> str:
+    """A reference under which `files` finds the function or class itself.
+
+    Its source picks a family's instances, so it is taken as a spec would: the whole file's.
+    """
+    name, source = getattr(target, "__name__", type(target).__name__), ""
+    with suppress(TypeError, OSError):  # A builtin or a partial has no source.
+        file = Path(inspect.getfile(target))
+        source = _source(file) if file.is_file() else inspect.getsource(target)
+    reference = f"<{key}>:{name}"
+    found = _described(section, key, Plugin(name, source, {}, given=target), reference)
+    files.once(("plug-in", reference), lambda: found)
+    return reference
+
+
+def _described(section: Section, key: str, plugin: Plugin, reference: str) -> Found:
+    target = plugin.target()
     try:
         parameters = inspect.signature(target).parameters.values()
     except ValueError as error:
-        raise section.error(key, f"{name} must be written in Python: {error}") from None
+        raise section.error(key, f"{plugin.name} must be written in Python: {error}") from None
     defaults = {
         each.name: REQUIRED if each.default is each.empty else each.default
         for each in parameters
         if each.kind in (each.POSITIONAL_OR_KEYWORD, each.KEYWORD_ONLY)
     }
-    return Found(plugin, reference, defaults)
+    batched = getattr(target, "batched", False) is True
+    if batched and key == "learner":
+        defaults.pop("seeds", None)  # The engine supplies it, but only to these.
+    return Found(replace(plugin, batched=batched), reference, defaults)
 
 
 def _source(path: Path) -> str:

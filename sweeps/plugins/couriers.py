@@ -1,6 +1,7 @@
 """A worked example of a family: a promotion that the couriers of a district cannot always serve."""
 
 import numpy as np
+from scipy.sparse import csr_array
 
 
 def couriers(xy, T, rng, district=6.0, lift=0.4, capacity=1.15):
@@ -12,10 +13,15 @@ def couriers(xy, T, rng, district=6.0, lift=0.4, capacity=1.15):
     _, area = np.unique(xy // district, axis=0, return_inverse=True)
     orders = rng.uniform(0.3, 0.7, (T, len(xy)))
     couriers = capacity * 0.5 * np.bincount(area)
+    members = csr_array((np.ones(len(xy)), (area, np.arange(len(xy)))))  # [districts, N]
 
     def reward(t, z):
+        """Each row of `z` is one seed's assignment."""
         wanted = orders[t] * (1 + lift * z)
-        served = np.minimum(1, couriers / np.bincount(area, wanted)) ** 2
-        return wanted * served[area]
+        served = np.minimum(1, couriers / (members @ wanted.T).T) ** 2
+        return wanted * served.take(area, axis=-1)
 
     return reward
+
+
+couriers.batched = True

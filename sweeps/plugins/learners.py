@@ -1,6 +1,6 @@
-"""Worked examples of learners. Each run gets an object of its own.
+"""Worked examples of learners. They are batched: one object serves many seeds, a row for each.
 
-A learner is built with those of k, T, eta and rng that it names, and with the spec's other keys.
+A learner is built with those of seeds, k, T, eta and rng that it names, and the spec's other keys.
 """
 
 import numpy as np
@@ -12,15 +12,20 @@ class FixedShare:
     It learns from the policy's estimator, so it works under any design.
     """
 
-    def __init__(self, k, eta, share=0.01):
-        self.weights, self.eta, self.share = np.full(k, 1 / k), eta, share
+    batched = True
+
+    def __init__(self, seeds, k, eta, share=0.01):
+        self.weights = np.full((seeds, k), 1 / k)
+        self.k, self.eta, self.share = k, eta, share
 
     def probabilities(self, t):
         return self.weights
 
     def update(self, t, feedback):
-        weights = self.weights * np.exp(self.eta * (feedback.estimates - feedback.estimates.max()))
-        self.weights = (1 - self.share) * weights / weights.sum() + self.share / len(weights)
+        behind = feedback.estimates - feedback.estimates.max(axis=1, keepdims=True)
+        weights = self.weights * np.exp(self.eta * behind)
+        total = weights.sum(axis=1, keepdims=True)
+        self.weights = (1 - self.share) * weights / total + self.share / self.k
 
 
 class Exp3:
@@ -29,12 +34,15 @@ class Exp3:
     Under `design: switchback` this is the paper's reduction to adversarial bandits.
     """
 
-    def __init__(self, k, eta):
-        self.losses, self.eta = np.zeros(k), eta
+    batched = True
+
+    def __init__(self, seeds, k, eta):
+        self.losses, self.rows, self.eta = np.zeros((seeds, k)), np.arange(seeds), eta
 
     def probabilities(self, t):
-        weights = np.exp(-self.eta * (self.losses - self.losses.min()))
-        return weights / weights.sum()
+        weights = np.exp(-self.eta * (self.losses - self.losses.min(axis=1, keepdims=True)))
+        return weights / weights.sum(axis=1, keepdims=True)
 
     def update(self, t, feedback):
-        self.losses[feedback.arm] += (1 - feedback.reward) / feedback.probabilities[feedback.arm]
+        played = self.rows, feedback.arm
+        self.losses[played] += (1 - feedback.reward) / feedback.probabilities[played]

@@ -18,6 +18,7 @@ from mabi_dist.model.plugins import Plugin
 
 OFFERED = ("xy", "link_pairs", "unit_districts", "N", "T", "k", "rng")
 """The arguments that a family may ask for by name."""
+_APART = "A row's rewards may depend on that row of z alone: sum and average with `axis=-1`. "
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,17 +43,20 @@ class Custom(Placed):
         # of (rng, t, z), and then no two policies or workers would meet the same instance.
         reward, copy = self._draw(key), self._draw(key)
 
+        batched = self.plugin.batched or getattr(reward, "batched", False) is True
+        ask = self._ask if batched else self._ask_each
+        slack = SLACK * (self.bounds[1] - self.bounds[0])
+
         def rewards(t: int, z: Arms) -> Floats:
-            assignments = z.T.astype(np.int64, order="C")
-            again = self._ask(copy, t, assignments[-1].copy())
-            earned = np.array([self._ask(reward, t, assignment) for assignment in assignments])
-            slack = SLACK * (self.bounds[1] - self.bounds[0])
-            if not np.allclose(earned[-1], again, rtol=0, atol=slack, equal_nan=True):
+            assignments = np.ascontiguousarray(z.T).astype(np.int64)
+            (again,) = ask(copy, t, assignments[-1:].copy()).copy()
+            earned = ask(reward, t, assignments)
+            if (earned[-1] != again).any() and not np.allclose(earned[-1], again, 0, slack, True):
                 raise MabiError(
                     f"the plug-in {self.plugin.name} gives two answers for one round and "
-                    "assignment. An instance is fixed in advance: draw only from the argument "
-                    "`rng`, never from np.random; do so before returning the reward function; "
-                    "and keep no state between its calls"
+                    f"assignment. {_APART * batched}An instance is fixed in advance: draw only "
+                    "from the argument `rng`, never from np.random; do so before returning the "
+                    "reward function; and keep no state between its calls"
                 )
             return earned.T
 
@@ -72,15 +76,23 @@ class Custom(Placed):
             raise MabiError(f"the plug-in {self.plugin.name} must return a function reward(t, z)")
         return reward
 
-    def _ask(self, reward: Callable[..., Any], t: int, assignment: Integers) -> Floats:
+    def _ask(self, reward: Callable[..., Any], t: int, z: Integers) -> Floats:
+        """`z` is [N], or [seeds, N] for a batched plug-in."""
         with self.plugin.blamed():
-            values = np.array(reward(t, assignment), dtype=np.float64)
-        if values.shape != (self.N,):
+            values = np.asarray(reward(t, z), dtype=np.float64)
+        if values.shape != z.shape:
+            rows = f" in each row of z, whose shape is {z.shape}" if z.ndim == 2 else ""
             raise MabiError(
                 f"the plug-in {self.plugin.name} must return one reward for each of the "
-                f"{self.N} units, not the shape {values.shape}"
+                f"{self.N} units{rows}, not the shape {values.shape}"
             )
         return values
+
+    def _ask_each(self, reward: Callable[..., Any], t: int, z: Integers) -> Floats:
+        earned = np.empty(z.shape)
+        for row, assignment in enumerate(z):
+            earned[row] = self._ask(reward, t, assignment)
+        return earned
 
     def psi(self, r: float, instances: Iterable[Instance]) -> float:
         """Nothing is known of it, so this is the bound that always holds."""
