@@ -12,7 +12,7 @@ import numpy as np
 from optuna.trial import TrialState
 
 from mabi_dist.spec import load_spec
-from mabi_dist.stats.quantiles import estimate
+from mabi_dist.stats import estimate
 from mabi_dist.store.studies import OWN
 from mabi_dist.sweep.driver.executor import Executor
 from mabi_dist.tuning.bench import Bench, open_bench

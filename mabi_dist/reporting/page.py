@@ -17,7 +17,7 @@ from mabi_dist.reporting.charts import distributions, maps, replays, studies, st
 from mabi_dist.reporting.gallery import Chart, Gallery
 from mabi_dist.reporting.rankings import Ranking, rank
 from mabi_dist.reporting.results import BAD_CASE, Contest, Results
-from mabi_dist.stats.quantiles import Estimate
+from mabi_dist.stats import Estimate
 from mabi_dist.store.blocks import RunSet
 from mabi_dist.store.studies import Study
 from mabi_dist.store.tables.status import sweep_frame

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from mabi_dist.reporting.results import BAD_CASE, Contest, Result, Results
-from mabi_dist.stats.quantiles import Estimate, paired_difference
+from mabi_dist.stats import Estimate, paired_difference
 
 _MOST_RUNS = 1 << 22  # of each policy, in one comparison
 _UNKNOWN = Estimate(*[float("nan")] * 3)

@@ -9,11 +9,11 @@ import numpy as np
 
 from mabi_dist.errors import InputError, suggest
 from mabi_dist.reporting.study_files import Parent, held_out_entries
-from mabi_dist.stats.quantiles import Estimate, statistic_names
+from mabi_dist.stats import Estimate, statistic_names
 from mabi_dist.store import files
 from mabi_dist.store.batches import FILE_RUNS, BlockRow
 from mabi_dist.store.blocks import Block, Spans
-from mabi_dist.store.catalog import StoredJob
+from mabi_dist.store.jobs import StoredJob
 from mabi_dist.store.reader import StoreReader
 from mabi_dist.store.studies import is_trial, read_studies
 from mabi_dist.store.tables.building import StoreTables

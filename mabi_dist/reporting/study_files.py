@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from mabi_dist.store.catalog import StoredJob
+from mabi_dist.store.jobs import StoredJob
 from mabi_dist.store.studies import HELD_OUT, Study
 
 _HELD_OUT = f", {HELD_OUT}"

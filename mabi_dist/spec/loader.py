@@ -18,7 +18,7 @@ from mabi_dist.spec.plugins import is_plugin
 from mabi_dist.spec.section import Section
 from mabi_dist.spec.shorthand.overrides import override
 from mabi_dist.spec.shorthand.ranges import Ranges
-from mabi_dist.stats.quantiles import DEFAULT_QUANTILES
+from mabi_dist.stats import DEFAULT_QUANTILES
 
 log = logging.getLogger(__name__)
 

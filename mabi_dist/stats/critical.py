@@ -45,3 +45,14 @@ def scale_margin(k: int) -> float:
     Wilson and Hilferty's approximation of the gamma quantile.
     """
     return (1 - 1 / (9 * k) - 1.2816 / math.sqrt(9 * k)) ** -3
+
+
+def wilson(share: np.ndarray, n: float) -> tuple[np.ndarray, np.ndarray]:
+    """Wilson's limits for a share of n draws, with the correction for continuity."""
+
+    def limit(sign: int) -> np.ndarray:
+        p = np.clip(share + sign / (2 * n), 0, 1)
+        reach = Z * np.sqrt(p * (1 - p) / n + Z**2 / (4 * n**2))
+        return np.where(p == (sign > 0), p, (p + Z**2 / (2 * n) + sign * reach) / (1 + Z**2 / n))
+
+    return limit(-1), limit(1)

@@ -6,17 +6,16 @@ from mabi_dist.lazy import lazy_names
 from mabi_dist.store.blocks import Block
 
 if TYPE_CHECKING:
-    from mabi_dist.store.catalog import Entry, StoredJob
+    from mabi_dist.store.jobs import StoredJob
     from mabi_dist.store.runs import missing
     from mabi_dist.store.tables.building import summarize
     from mabi_dist.store.writer import StoreWriter
 
-__all__ = ["Block", "Entry", "StoreWriter", "StoredJob", "missing", "summarize"]
+__all__ = ["Block", "StoreWriter", "StoredJob", "missing", "summarize"]
 
 # Imported on first use: workers need `Block`, and should not pay for Polars.
 _HOMES = {
-    "StoredJob": "catalog",
-    "Entry": "catalog",
+    "StoredJob": "jobs",
     "StoreWriter": "writer",
     "missing": "runs",
     "summarize": "tables.building",

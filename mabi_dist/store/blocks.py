@@ -21,10 +21,6 @@ class Block(NamedTuple):
         return self.scenario_id, self.policy_id
 
     @property
-    def pair(self) -> JobId:
-        return self.job_id
-
-    @property
     def runs(self) -> int:
         return len(self.instances) * len(self.seeds)
 
@@ -143,7 +139,3 @@ class RunSet:
     def holds(self, block: Block) -> list[Block]:
         """The part of `block` that is in the set, as disjoint blocks."""
         return RunSet(self.lacks(block)).lacks(block)
-
-
-Pair = JobId
-Coverage = RunSet

@@ -3,10 +3,12 @@
 import hashlib
 import io
 import json
+import os
 import platform
 import time
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from datetime import UTC, datetime
 from functools import cache
 from importlib.metadata import version
@@ -16,63 +18,20 @@ from typing import Any, NamedTuple
 import polars as pl
 
 from mabi_dist import __version__
-from mabi_dist.model.policy import POLICY_KEYS
 from mabi_dist.store import files
-from mabi_dist.store.blocks import Block, JobId
+from mabi_dist.store.blocks import JobId
+from mabi_dist.store.jobs import COLUMNS, EARLIER, STUDY, SWEEP, StoredJob, with_later_keys
+from mabi_dist.store.studies import is_trial
 
-# Every job has these, and format 1 gives each a column. Its other parameters are kept as JSON.
-COLUMNS: dict[str, Any] = {
-    **dict.fromkeys(["scenario", "family"], pl.String),
-    **dict.fromkeys(["N", "T", "k"], pl.Int64),
-    **dict.fromkeys(["policy", "design", "estimator", "learner"], pl.String),
-    **dict.fromkeys(["ell", "r", "eta", "beta"], pl.Float64),
-    **dict.fromkeys(["scenario_label", "policy_label", "scenario_id", "policy_id"], pl.String),
-}
 _SCHEMA = {
     **COLUMNS,
     **dict.fromkeys(["instance_start", "instance_stop", "seed_start", "seed_stop"], pl.Int64),
     **dict.fromkeys(["parameters", "definition", "sweep_id"], pl.String),
     **dict.fromkeys(["listed", "position", "registered"], pl.Int64),
 }
-EARLIER = {"version": "earlier"}
 _METADATA_KEY = "mabi.sweeps"
-_ALPHA_KEY = "verdict_alpha"  # It is kept in the definition, so that all files have one schema.
-
-
-@dataclass(frozen=True)
-class StoredJob:
-    """What a store keeps of a job: its names and parameters, and the runs that are wanted."""
-
-    columns: dict[str, Any]
-    definition: dict[str, Any]
-    instances: range
-    seeds: range
-    alpha: float | None = None
-    """The level of the runs' verdicts, if those are wanted. It is part of no id."""
-
-    @property
-    def job_id(self) -> JobId:
-        return self.columns["scenario_id"], self.columns["policy_id"]
-
-    pair = job_id
-
-    @property
-    def block(self) -> Block:
-        return Block(*self.job_id, self.instances, self.seeds)
-
-    @property
-    def is_of_study(self) -> bool:
-        return "study" in self.columns
-
-
-def _with_later_keys(job: StoredJob) -> StoredJob:
-    """A job that was stored before a policy key existed ran with that key's default."""
-    later = {
-        name: key.default
-        for name, key in POLICY_KEYS.items()
-        if not key.original and name not in job.columns
-    }
-    return replace(job, columns=job.columns | later) if later else job
+# These fields of a job are kept inside its definition, so that all files have one schema.
+_ALPHA_KEY, _EARLIER_KEY = "verdict_alpha", "earlier"
 
 
 class Listing(NamedTuple):
@@ -87,7 +46,8 @@ class Listing(NamedTuple):
     def row(self) -> tuple:
         """What is stored of it, but for its times and its position."""
         columns, alpha = self.job.columns, self.job.alpha
-        asked = {} if alpha is None else {_ALPHA_KEY: alpha}
+        asked = {_ALPHA_KEY: alpha} if alpha is not None else {}
+        asked |= {_EARLIER_KEY: True} if self.job.earlier else {}
         return (
             *map(columns.get, COLUMNS),
             *self.job.block.to_json()[2:],
@@ -97,6 +57,16 @@ class Listing(NamedTuple):
         )
 
 
+def _in_order(listings: dict[JobId, list[Listing]]) -> list[Listing]:
+    every = (listing for each in listings.values() for listing in each)
+    return sorted(every, key=lambda listing: (listing.listed, listing.position))
+
+
+def _rows(listings: list[Listing]) -> list[tuple]:
+    """Equal for listings that say the same, whichever kind of command came first."""
+    return [listing.row() for listing in sorted(listings, key=lambda each: each.job.asked_by)]
+
+
 @cache
 def _versions() -> dict[str, str]:
     libraries = {name: version(name) for name in ("numpy", "numba", "polars")}
@@ -104,9 +74,13 @@ def _versions() -> dict[str, str]:
 
 
 def describe_sweep(
-    name: str, spec_text: str, spec_path: files.Location | None, quantiles: Iterable[float]
+    name: str,
+    spec_text: str,
+    spec_path: files.Location | None,
+    quantiles: Iterable[float],
+    store: Path,
 ) -> tuple[str, dict[str, Any]]:
-    """A sweep's provenance, and an id that covers all of it but the time."""
+    """A sweep's provenance, and an id that covers all of it but the time and the store's place."""
     sweep = {
         "name": name,
         "spec_text": spec_text,
@@ -116,13 +90,40 @@ def describe_sweep(
         "platform": f"{platform.system()} {platform.machine()}",
     }
     sweep_id = hashlib.sha256(json.dumps(sweep).encode()).hexdigest()[:16]
-    return sweep_id, {**sweep, "time": datetime.now(UTC).isoformat(timespec="seconds")}
+    now = datetime.now(UTC).isoformat(timespec="seconds")
+    return sweep_id, {**sweep, "time": now, "store_path": str(store.resolve())}
+
+
+def _same_file(old: dict[str, Any], new: dict[str, Any]) -> bool:
+    """Whether two sweeps ran one spec file, which may have moved along with the store."""
+    if not (old.get("spec_path") and new["spec_path"]):
+        return False
+    if old["spec_path"] == new["spec_path"]:
+        return True
+    then, now = Path(old["spec_path"]), Path(new["spec_path"])
+    if then.name != now.name:
+        return False
+    if "store_path" not in old:
+        return not then.exists()
+    place = os.path.relpath(now.resolve(), new["store_path"])
+    return os.path.relpath(then.resolve(), old["store_path"]) == place
+
+
+def _of_the_user(job: StoredJob) -> bool:
+    """Whether the spec names this policy. No edit retires those that a search made up."""
+    tuned = job.columns.get("phase") == "search" and not is_trial(job.columns)
+    return job.asked_by == SWEEP or (job.asked_by == STUDY and tuned)
+
+
+def _labels(job: StoredJob) -> tuple[str, str]:
+    return job.columns["scenario_label"], job.columns["policy_label"]
 
 
 class Catalog:
     """For each job, its listings in the latest registration that held it.
 
-    A study adds its names to those that a sweep gave, and replaces only another study's.
+    A command replaces the names that one of its own kind gave, and keeps the others. Only a sweep
+    also replaces a study's.
     """
 
     def __init__(self) -> None:
@@ -147,55 +148,111 @@ class Catalog:
         self.listings.setdefault(listing.job.job_id, []).append(listing)
         self._latest = max(self._latest, listing.registered)
 
+    def _now(self) -> int:
+        return max(time.time_ns(), self._latest + 1)  # a clock that was set back changes no order
+
     def changes(
         self, jobs: Sequence[StoredJob], sweep_id: str, sweep: dict[str, Any]
     ) -> "Catalog | None":
         """What registering `jobs` has to write, if anything."""
-        new = Catalog()
-        now = max(time.time_ns(), self._latest + 1)  # a clock that was set back changes no order
-        for job_id in dict.fromkeys(job.job_id for job in jobs if job.is_of_study):
-            for listing in self.listings.get(job_id, ()):
-                if not listing.job.is_of_study:
-                    new._append(listing._replace(registered=now))
+        new, now = Catalog(), self._now()
+        replaced: dict[JobId, set[str]] = defaultdict(set)
+        for job in jobs:
+            replaced[job.job_id] |= {SWEEP, STUDY} if job.asked_by == SWEEP else {job.asked_by}
+        own = [job for job in jobs if _of_the_user(job)]
+        # A search registers its trials one by one, and those must not cost a pass over all jobs.
+        current = self._settled(self._retired_by(own, sweep)) if own else self.listings
+        for job_id in current if own else replaced:
+            listings = current.get(job_id, [])
+            if job_id in replaced or listings != self.listings[job_id]:
+                for listing in listings:
+                    if listing.job.asked_by not in replaced.get(job_id, ()):
+                        new._append(listing._replace(registered=now))
         for position, job in enumerate(jobs):
             new._append(Listing(job, sweep_id, now, position, now))
         if sweep_id not in self.sweeps:
             new.sweeps[sweep_id] = sweep
             return new
         same = all(
-            list(map(Listing.row, self.listings.get(job_id, [])))
-            == list(map(Listing.row, listings))
+            _rows(current.get(job_id, []))
+            == _rows(self.listings.get(job_id, []))
+            == _rows(listings)
             for job_id, listings in new.listings.items()
         )
-        if same and not any(job.is_of_study for job in jobs):
-            is_earlier = self._is_earlier()
-            same = not any(
-                is_earlier(listing) for job_id in new.listings for listing in self.listings[job_id]
-            )
         return None if same else new
 
-    def _is_earlier(self) -> Callable[[Listing], bool]:
-        """Tells whether a listing's spec file has since been run without it."""
+    def _retired_by(
+        self, jobs: Sequence[StoredJob], sweep: dict[str, Any]
+    ) -> Callable[[Listing], bool]:
+        """Tells whether a listing is of an earlier version of the file that now asks for `jobs`.
+
+        A sweep asks for all that the file has. A study asks for one policy, and so shows only that
+        the one of that name has changed.
+        """
+        ids, labels = {job.job_id for job in jobs}, set(map(_labels, jobs))
+        whole = any(job.asked_by == SWEEP for job in jobs)
+        olds = {name: old for name, old in self.sweeps.items() if _same_file(old, sweep)}
+
+        def retired(listing: Listing) -> bool:
+            job, old = listing.job, olds.get(listing.sweep_id)
+            if old is None or job.job_id in ids or not _of_the_user(job):
+                return False
+            if whole and job.asked_by == SWEEP:
+                return True
+            return old["spec_text"] != sweep["spec_text"] and (whole or _labels(job) in labels)
+
+        return retired
+
+    def _settled(
+        self, retired: Callable[[Listing], bool] = lambda listing: False
+    ) -> dict[JobId, list[Listing]]:
+        """The listings, with the earlier versions marked.
+
+        The first release wrote no mark, and a merge may bring together two versions that never
+        met. So a sweep's job is also earlier if a sweep of the same file was listed after it.
+        """
 
         def file(listing: Listing) -> str | None:
             sweep = self.sweeps.get(listing.sweep_id, {})
-            return None if listing.job.is_of_study else sweep.get("spec_path")
+            return sweep.get("spec_path") if listing.job.asked_by == SWEEP else None
 
         last = {file(listing): listing.listed for listing in self.in_order()}
-        return lambda listing: file(listing) is not None and listing.listed < last[file(listing)]
+
+        def settled(listing: Listing) -> Listing:
+            passed = file(listing) is not None and listing.listed < last[file(listing)]
+            if listing.job.earlier or not (passed or retired(listing)):
+                return listing
+            return listing._replace(job=replace(listing.job, earlier=True))
+
+        return {job_id: list(map(settled, each)) for job_id, each in self.listings.items()}
+
+    def without(self, dropped: Callable[[StoredJob], bool]) -> "Catalog":
+        """A catalog of the other listings, in which an earlier version stays one."""
+        rest, now = Catalog(), self._now()
+        rest.sweeps = self.sweeps
+        for job_id, listings in self._settled().items():
+            kept = [listing for listing in listings if not dropped(listing.job)]
+            changed = kept != self.listings[job_id]
+            for listing in kept:
+                rest._append(listing._replace(registered=now) if changed else listing)
+        return rest
+
+    def sweep_of(self, job_id: JobId) -> dict[str, Any]:
+        """The provenance of the sweep or study that last named a job; empty if that was lost."""
+        listings = self.listings.get(job_id)
+        return self.sweeps.get(listings[-1].sweep_id, {}) if listings else {}
 
     def in_order(self) -> list[Listing]:
-        every = (listing for listings in self.listings.values() for listing in listings)
-        return sorted(every, key=lambda listing: (listing.listed, listing.position))
+        return _in_order(self.listings)
 
     def jobs(self) -> list[StoredJob]:
         """Of a job that its spec no longer has, what is stored stays and no more is wanted."""
-        is_earlier, none = self._is_earlier(), range(0)
-        jobs = []
-        for listing in self.in_order():
-            job = _with_later_keys(listing.job)
-            if is_earlier(listing):
-                job = replace(job, columns=job.columns | EARLIER, instances=none, seeds=none)
+        jobs, none = [], range(0)
+        for listing in _in_order(self._settled()):
+            job = with_later_keys(listing.job)
+            if job.earlier:
+                columns = job.columns | {"version": EARLIER}
+                job = replace(job, columns=columns, instances=none, seeds=none)
             jobs.append(job)
         return jobs
 
@@ -217,13 +274,14 @@ class Catalog:
         catalog.sweeps = json.loads(pl.read_parquet_metadata(io.BytesIO(data))[_METADATA_KEY])
         for row in pl.read_parquet(data).iter_rows(named=True):
             definition = json.loads(row["definition"])
-            alpha = definition.pop(_ALPHA_KEY, None)
+            alpha, earlier = definition.pop(_ALPHA_KEY, None), definition.pop(_EARLIER_KEY, False)
             job = StoredJob(
                 {name: row[name] for name in COLUMNS} | json.loads(row["parameters"]),
                 definition,
                 range(row["instance_start"], row["instance_stop"]),
                 range(row["seed_start"], row["seed_stop"]),
                 alpha,
+                earlier,
             )
             catalog._append(Listing(job, *(row[name] for name in Listing._fields[1:])))
         return catalog
@@ -234,15 +292,3 @@ class Catalog:
         for part in parts:
             catalog.update(part)
         return catalog
-
-
-def job_frame(jobs: Sequence[StoredJob]) -> pl.DataFrame:
-    """One row a job. A parameter that a job's family lacks is null."""
-    names = dict.fromkeys([*COLUMNS, *(name for job in jobs for name in job.columns)])
-    return pl.DataFrame(
-        pl.Series(name, [job.columns.get(name) for job in jobs], COLUMNS.get(name), strict=False)
-        for name in names
-    ).with_columns(pl.col(pl.Null).cast(pl.String))
-
-
-Entry = StoredJob

@@ -5,8 +5,9 @@ from functools import cached_property
 
 from mabi_dist.store import files
 from mabi_dist.store.blocks import RunSet
-from mabi_dist.store.catalog import Catalog, StoredJob
+from mabi_dist.store.catalog import Catalog
 from mabi_dist.store.failures import Failure
+from mabi_dist.store.jobs import StoredJob
 from mabi_dist.store.runs import StoredRuns
 from mabi_dist.store.tables.building import StoreTables
 

@@ -15,7 +15,7 @@ import polars as pl
 from mabi_dist.store import files
 from mabi_dist.store.batches import BlockRow, batches, cut_block, numbers
 from mabi_dist.store.blocks import Block, JobId, RunSet, offsets, overlap
-from mabi_dist.store.catalog import StoredJob
+from mabi_dist.store.jobs import StoredJob
 from mabi_dist.store.shelves import MAIN, Shelf, find_shelves, shelf_of, shelves_for, to_series
 
 SMALL_RUNS = 1 << 18  # a file with fewer runs may be compacted away; a larger one stays
@@ -168,6 +168,17 @@ class StoredRuns:
             self._held[shelf] = RunSet(sorted(blocks, key=lambda block: block.job_id))
         return self._held[shelf]
 
+    def shown_alpha(self, job: StoredJob) -> float | None:
+        """The level of verdict that a job asks for, or else that most of its runs have."""
+        if job.alpha is not None:
+            return job.alpha
+        counts = {
+            shelf.alpha: sum(block.runs for block, _, _ in self._places[shelf, job.job_id])
+            for shelf in self.shelves
+            if shelf != MAIN and (shelf, job.job_id) in self._places
+        }
+        return max(counts, key=counts.__getitem__, default=None)
+
     def missing(self, jobs: Iterable[StoredJob]) -> list[Block]:
         return lacking(jobs, lambda shelf, blocks: self.held(shelf).lacks_of(blocks))
 
@@ -206,7 +217,7 @@ class StoredRuns:
         for batch in batches(rows):
             columns = [self.gather(rows[batch], c.name, shelf.alpha) for c in shelf.columns]
             for (job_id, instances, (seeds,)), *values in zip(rows[batch], *columns, strict=True):
-                yield BlockValues(Block(*job_id, instances, seeds), np.array(values))
+                yield BlockValues(Block(job_id[0], job_id[1], instances, seeds), np.array(values))
 
 
 def missing(path: files.Location, jobs: Iterable[StoredJob]) -> list[Block]:
@@ -214,7 +225,3 @@ def missing(path: files.Location, jobs: Iterable[StoredJob]) -> list[Block]:
     root = Path(path)
     files.exists(root)
     return StoredRuns(root, files.warn).missing(jobs)
-
-
-Runs = StoredRuns
-Tile = BlockRow

@@ -14,8 +14,9 @@ from mabi_dist.columns import RUN_COLUMNS
 from mabi_dist.errors import MabiError
 from mabi_dist.store import batches, files, runs
 from mabi_dist.store.blocks import Block, RunSet
-from mabi_dist.store.catalog import Catalog, StoredJob, describe_sweep
+from mabi_dist.store.catalog import Catalog, describe_sweep
 from mabi_dist.store.failures import Failure
+from mabi_dist.store.jobs import StoredJob
 from mabi_dist.store.runs import BlockValues, RunFile, StoredRuns
 from mabi_dist.store.shelves import MAIN, Shelf, shelves_for
 
@@ -169,7 +170,7 @@ class StoreWriter:
         quantiles: Iterable[float],
     ) -> None:
         """Records the jobs' names, the runs that are wanted of them, and their spec."""
-        sweep = describe_sweep(name, spec_text, spec_path, quantiles)
+        sweep = describe_sweep(name, spec_text, spec_path, quantiles, self.path)
         if changes := self._catalog.changes(list(jobs), *sweep):
             self.add_catalog(changes)
 

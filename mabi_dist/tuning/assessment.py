@@ -7,7 +7,7 @@ from typing import Any
 from mabi_dist.model.families.linear import LinearFamily
 from mabi_dist.model.geometry.lattice import Lattice
 from mabi_dist.spec import Job
-from mabi_dist.stats.quantiles import ENDS, Estimate
+from mabi_dist.stats import ENDS, Estimate
 from mabi_dist.tuning.bench import Bench
 from mabi_dist.tuning.objective import Objective
 from mabi_dist.tuning.plan import Plan

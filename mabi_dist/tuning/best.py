@@ -7,7 +7,7 @@ from typing import Any
 from ruamel.yaml import YAML
 
 from mabi_dist.spec.axes import label
-from mabi_dist.stats.quantiles import DEFAULT_QUANTILES
+from mabi_dist.stats import DEFAULT_QUANTILES
 from mabi_dist.tuning.plan import Plan
 
 

@@ -11,10 +11,10 @@ from fractions import Fraction
 
 import numpy as np
 
+from mabi_dist import stats
 from mabi_dist.errors import suggest
 from mabi_dist.spec.section import Section
-from mabi_dist.stats import quantiles
-from mabi_dist.stats.quantiles import Estimate, quantile_level, quantile_name
+from mabi_dist.stats import Estimate, Statistic, quantile_name
 
 Regrets = Sequence[np.ndarray]
 _RUNS_IN_TAIL = 10
@@ -31,11 +31,11 @@ class Objective:
         """Enough to put ten of an instance's runs beyond the quantile."""
         if self.statistic == "mean":
             return 1
-        level = Fraction(str(quantile_level(self.statistic) or 0.95))
+        level = Fraction(str(Statistic.named(self.statistic).level))
         return math.ceil(_RUNS_IN_TAIL / min(level, 1 - level))
 
     def value(self, regrets: Regrets) -> float:
-        each = [float(quantiles.per_instance(r, self.statistic).mean()) for r in regrets]
+        each = [stats.value(r, self.statistic) for r in regrets]
         return max(each) if self.aggregate == "worst" else math.fsum(each) / len(each)
 
     def estimate(self, regrets: Regrets) -> Estimate:
@@ -45,7 +45,7 @@ class Objective:
     def difference(self, a: Regrets, b: Regrets) -> Estimate:
         """The objective of `a` minus that of `b`, which has the same instances and seeds."""
         pairs = zip(a, b, strict=True)
-        gaps = np.array([quantiles.paired_difference(x, y, self.statistic) for x, y in pairs])
+        gaps = np.array([stats.paired_difference(x, y, self.statistic) for x, y in pairs])
         if self.aggregate == "mean" or len(gaps) == 1:
             return _mean(gaps)
         # max a − max b lies between the gap where b is worst and the gap where a is worst. If
@@ -58,7 +58,7 @@ class Objective:
 
     def _each(self, regrets: Regrets) -> np.ndarray:
         """[scenarios, fields of Estimate]"""
-        return np.array([quantiles.estimate(r, self.statistic) for r in regrets])
+        return np.array([stats.estimate(r, self.statistic) for r in regrets])
 
 
 def _mean(each: np.ndarray) -> Estimate:
@@ -84,7 +84,7 @@ def read_objective(block: Section) -> Objective:
     if 0 < level < 1:
         name = quantile_name(level)
     # Spellings such as q100, which would mean 0.1, are refused.
-    elif name not in ("mean", "cvar95") and name != quantile_name(quantile_level(name) or 0.5):
+    elif Statistic.parse(name) is None:
         hint = suggest(name, ["mean", "cvar95", "q95", "q99"])
         cause = f"unknown objective {name!r}. {hint} Any quantile works, as q975 or as 0.975"
         raise block.error("objective", cause)

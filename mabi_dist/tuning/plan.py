@@ -9,7 +9,7 @@ from mabi_dist.engine.cost import estimate_cost
 from mabi_dist.errors import InputError, suggest
 from mabi_dist.spec import Job, Spec
 from mabi_dist.spec.section import Section
-from mabi_dist.stats.quantiles import quantile_level
+from mabi_dist.stats import Statistic
 from mabi_dist.store.studies import FORMAT
 from mabi_dist.tuning.objective import Objective, read_objective
 from mabi_dist.tuning.space import Space, read_space
@@ -44,7 +44,9 @@ class Plan:
     @property
     def quantiles(self) -> list[float]:
         """The spec's, and the objective's."""
-        return sorted({*self.spec.quantiles, quantile_level(self.objective.statistic) or 0.95})
+        return sorted(
+            {*self.spec.quantiles, Statistic.named(self.objective.statistic).level or 0.95}
+        )
 
     @property
     def study(self) -> str:

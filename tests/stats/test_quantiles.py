@@ -4,15 +4,15 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from mabi_dist.stats import critical
-from mabi_dist.stats.quantiles import (
+from mabi_dist.stats import (
     Estimate,
+    Statistic,
+    critical,
     estimate,
     paired_difference,
-    per_instance,
-    quantile_level,
     quantile_name,
 )
+from mabi_dist.stats import value as statistic_value
 
 STATISTICS = ["mean", "q50", "q95", "q99", "cvar95"]
 LAWS = {"normal": stats.norm(), "skewed": stats.expon(), "tied": stats.binom(20, 0.3)}
@@ -21,9 +21,10 @@ LEAST_COVERAGE = 0.95 - 3.5 * math.sqrt(0.95 * 0.05 / REPEATS)
 
 
 def truth(law, statistic):
-    if statistic == "cvar95":
-        return law.ppf(0.95 + 0.05 * (np.arange(5000) + 0.5) / 5000).mean()
-    return law.mean() if statistic == "mean" else law.ppf(quantile_level(statistic))
+    kind, level, _ = Statistic.named(statistic)
+    if kind == "cvar":
+        return law.ppf(level + (1 - level) * (np.arange(5000) + 0.5) / 5000).mean()
+    return law.mean() if kind == "mean" else law.ppf(level)
 
 
 def coverage(estimates, true):
@@ -35,17 +36,22 @@ def test_statistics_follow_their_definitions(seeds):
     regrets = np.random.default_rng(seeds).normal(size=(4, seeds))
     worst = np.sort(regrets)[:, -math.ceil(seeds / 20) :]
     expected = {"mean": regrets.mean(1), "cvar95": worst.mean(1)}
+    for name, parts in (("cvar99", 100), ("cvar50", 2), ("cvar90", 10)):
+        expected[name] = np.sort(regrets)[:, -math.ceil(seeds / parts) :].mean(1)
     expected |= {quantile_name(q): np.quantile(regrets, q, axis=1) for q in (0.05, 0.5, 0.999)}
     for name, values in expected.items():
-        np.testing.assert_allclose(per_instance(regrets, name), values, atol=1e-14)
+        each = [statistic_value(row[None], name) for row in regrets]
+        np.testing.assert_allclose(each, values, atol=1e-14)
         assert estimate(regrets, name).value == pytest.approx(values.mean())
 
 
 def test_quantile_names_and_levels_match():
     names = {0.5: "q50", 0.95: "q95", 0.999: "q999", 0.05: "q05", 0.1: "q10", 1e-5: "q00001"}
     assert {level: quantile_name(level) for level in names} == names
-    assert [quantile_level(name) for name in names.values()] == list(names)
-    assert [quantile_level(name) for name in ("q", "q5", "q00", "mean")] == [None] * 4
+    assert [Statistic.named(name).level for name in names.values()] == list(names)
+    assert Statistic.parse("pooled_q975") == Statistic("q", 0.975, pooled=True)
+    for name in ("q", "q5", "q00", "q100", "cvar", "pooled_mean", "pooled_cvar95"):
+        assert Statistic.parse(name) is None
 
 
 def test_critical_values_match_scipy():
@@ -125,6 +131,38 @@ def test_swapping_two_policies_mirrors_their_difference(statistic):
     value, lo, hi = paired_difference(2 * a, b, statistic)
     assert value == pytest.approx(estimate(2 * a, statistic).value - estimate(b, statistic).value)
     assert paired_difference(b, 2 * a, statistic) == pytest.approx((-value, -hi, -lo))
+
+
+@pytest.mark.parametrize("statistic", ["cvar05", "cvar50", "cvar99"])
+@pytest.mark.parametrize("shape", [(1, 5), (1, 300), (20, 50)])
+def test_a_cvar_at_any_level_is_covered(statistic, shape):
+    sweeps = np.random.default_rng(shape).exponential(size=(REPEATS, *shape))
+    estimates = [estimate(regrets, statistic) for regrets in sweeps]
+    assert coverage(estimates, truth(stats.expon(), statistic)) >= LEAST_COVERAGE
+
+
+@pytest.mark.parametrize(
+    ("chances", "true"),
+    [
+        pytest.param([0.5, 0.4, 0.092, 0.008], 2.16, id="a rare worse value"),
+        pytest.param([0.665, 0.3, 0.035], 1.7, id="the worst value nearly fills the tail"),
+        pytest.param([0.65, 0.3, 0.05], 2, id="it just fills the tail"),
+    ],
+)
+@pytest.mark.parametrize("shape", [(1, 200), (40, 100)])
+def test_a_cvar_among_tied_runs_is_covered(chances, true, shape):
+    rng = np.random.default_rng(shape)
+    sweeps = rng.choice(len(chances), (REPEATS, *shape), p=chances).astype(float)
+    sweeps *= 1 + 1e-15 * rng.integers(4, size=sweeps.shape)  # as sums in another order round
+    estimates = [estimate(regrets, "cvar95") for regrets in sweeps]
+    assert coverage(estimates, true) >= 0.92
+    assert np.median([hi - lo for _, lo, hi in estimates]) < 1.5  # steps between values
+
+
+def test_a_quantile_beyond_tied_runs_may_be_a_value_that_was_not_seen():
+    regrets = np.repeat([0.0, 1.0], [150, 50])[None]
+    assert estimate(regrets, "q99") == (1, 1, 2)
+    assert estimate(-regrets, "q01") == (-1, -2, -1)
 
 
 def test_one_seed_gives_an_interval_for_the_mean_alone():

@@ -41,7 +41,7 @@ def test_the_earlier_version_is_marked_also_after_going_back(made, store):
 def test_a_study_keeps_the_sweeps_names_and_order(made, store, mabi):
     run(made, store, [made.entry(policy=name) for name in "abc"])
     for name, phase in (("trial 0", "search"), ("trial 0 (best)", "search")):
-        run(made, store, [made.entry(policy=name, ids=("s", "a"), study="x", phase=phase)])
+        run(made, store, [made.entry(policy=name, ids=("s", "a"), study="x", phase=phase, trial=0)])
     summary = query(store)
     assert summary["policy"].to_list() == ["a", "b", "c", "trial 0 (best)"]
     assert "version" not in summary.columns

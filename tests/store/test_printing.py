@@ -4,12 +4,14 @@ import json
 import subprocess
 import sys
 
+import numpy as np
 import polars as pl
 import pytest
 
 from mabi_dist import InputError, query
-from mabi_dist.cli.tables import print_frame, print_summary
-from mabi_dist.stats.quantiles import estimate
+from mabi_dist.cli.summary import print_summary
+from mabi_dist.cli.tables import print_frame
+from mabi_dist.stats import estimate
 from mabi_dist.store import StoreWriter
 
 
@@ -30,6 +32,16 @@ def test_the_summary_keeps_every_number_and_name(made, store, capsys, monkeypatc
         line = next(line for line in out.splitlines() if f" {entry.job_id[1]} " in line)
         for statistic in ("mean", "q95"):
             assert "  ".join(estimate(made.values(entry.block)[1], statistic).texts()) in line
+
+
+def test_the_bad_case_of_a_users_data_is_pooled(made, store, capsys):
+    entry = made.entry(family="data", instances=30)
+    made.fill(store, [entry])
+    print_summary(query(store))
+    header, line, *_ = capsys.readouterr().out.splitlines()
+    assert " pooled_q95 " in header
+    shown = float(line.split("]")[1].split()[0])
+    assert shown == pytest.approx(np.quantile(made.values(entry.block)[1], 0.95), abs=0.005)
 
 
 def test_the_summary_tells_namesakes_apart(made, store, capsys):

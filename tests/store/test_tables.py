@@ -8,7 +8,7 @@ import pytest
 from mabi_dist import InputError, MabiError, query, status
 from mabi_dist.model.keys import PolicyKey
 from mabi_dist.model.policy import POLICY_KEYS
-from mabi_dist.stats.quantiles import estimate
+from mabi_dist.stats import estimate, pooled
 from mabi_dist.store import StoreWriter, batches, runs, summarize
 from mabi_dist.store.studies import encode_trials
 
@@ -70,6 +70,20 @@ def test_layout_and_order_of_arrival_change_no_bit(made, tmp_path, monkeypatch, 
     true = estimate(made.values(entries[0].block)[1], "cvar95")
     summary = query(tmp_path / "pieces", "SELECT cvar95, cvar95_lo, cvar95_hi FROM summary")
     assert summary.row(0) == pytest.approx(true)
+
+
+@pytest.mark.parametrize("most", [1 << 21, 500])
+def test_pooled_quantiles_are_those_of_all_runs(made, store, monkeypatch, most):
+    monkeypatch.setattr(pooled, "MOST_SORTED", most)
+    monkeypatch.setattr(batches, "FILE_RUNS", 300)
+    made.fill(store, [made.entry(instances=30), made.entry(policy="q", instances=1)])
+    made.fill(store, [made.entry(instances=5, seeds=70)])
+    rows, _, summary = tables(store)
+    for row in summary.iter_rows(named=True):
+        regrets = rows.filter(policy=row["policy"])["regret"]
+        for name, level in (("pooled_q95", 0.95), ("pooled_q99", 0.99)):
+            assert row[name] == pytest.approx(np.quantile(regrets, level), rel=1e-14)
+            assert row[name + "_lo"] <= row[name] <= row[name + "_hi"] != row[name + "_lo"]
 
 
 def test_blocks_are_found_across_the_row_groups_of_a_large_file(made, store):

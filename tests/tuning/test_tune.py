@@ -16,7 +16,7 @@ from polars.testing import assert_frame_equal
 
 import mabi_dist
 from mabi_dist.spec import load_spec
-from mabi_dist.stats.quantiles import Estimate
+from mabi_dist.stats import Estimate
 from mabi_dist.tuning.assessment import Assessment, judgement
 from mabi_dist.tuning.ranges import Range
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 import mabi_dist
-from mabi_dist.cli.tables import Format, print_frame, print_summary
+from mabi_dist.cli.tables import Format, print_frame
 from mabi_dist.errors import count
 
 if TYPE_CHECKING:
@@ -15,13 +15,15 @@ if TYPE_CHECKING:
 
 def _print_without_trials(summary: "pl.DataFrame") -> None:
     """A study has a hundred rows of its own, which would bury the sweep's."""
+    from mabi_dist.cli.summary import print_summary
+
     shown = summary
     if "phase" in summary.columns:
         shown = summary.filter(summary["phase"].fill_null("held-out") == "held-out")
     print_summary(summary if shown.is_empty() else shown)
     if 0 < shown.height < summary.height:
         hidden = summary.height - shown.height
-        print(f"Not shown: {count(hidden, 'row')} of trials and stress checks.")
+        print(f"Not shown: {count(hidden, 'row')} of trials, stress checks and power analyses.")
         print("They are in --format csv, and in the table `summary`, by `phase`.")
 
 

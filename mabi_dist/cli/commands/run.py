@@ -17,10 +17,12 @@ from mabi_dist.cli.options import (
     WorkersOption,
 )
 from mabi_dist.cli.progress import ProgressDisplay, duration
-from mabi_dist.cli.tables import print_frame, print_summary, printable
+from mabi_dist.cli.tables import print_frame, printable
 from mabi_dist.errors import InputError, MabiError, count
 
 if TYPE_CHECKING:
+    import polars as pl
+
     from mabi_dist.sweep.driver.forecast import Forecast
 
 
@@ -84,12 +86,19 @@ def register(app: typer.Typer) -> None:
                         progress=progress,
                     )
             except mabi_dist.IncompleteSweepError as error:
-                print_summary(error.summary)
+                _print_summary(error.summary)
                 raise MabiError(_printable_lines(str(error))) from None
             except KeyboardInterrupt:
                 print("Interrupted. The same command goes on from here.", file=sys.stderr)
                 raise
-            print_summary(summary)
+            _print_summary(summary)
+
+
+def _print_summary(summary: "pl.DataFrame") -> None:
+    # Imported late, so that the first worker starts before Polars is loaded.
+    from mabi_dist.cli.summary import print_summary
+
+    print_summary(summary)
 
 
 def _printable_lines(text: str) -> str:

@@ -62,7 +62,7 @@ def _print_table(rows: list[dict[str, Any]], headings: dict[str, str]) -> None:
     """A figure stands with its interval."""
     import polars as pl
 
-    from mabi_dist.stats.quantiles import Estimate
+    from mabi_dist.stats import Estimate
 
     def cell(row: dict[str, Any], key: str) -> str | None:
         is_figure = isinstance(row[key], float)

@@ -6,7 +6,7 @@ from matplotlib.ticker import LogLocator
 
 from mabi_dist.reporting.charts import style
 from mabi_dist.reporting.results import BAD_CASE, Contest, Results
-from mabi_dist.stats.quantiles import Estimate
+from mabi_dist.stats import Estimate
 
 MOST_ROWS = 60
 _MOST_RUNS = 1 << 20  # behind one curve

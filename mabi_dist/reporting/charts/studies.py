@@ -5,7 +5,7 @@ from matplotlib.figure import Figure
 
 from mabi_dist.reporting.charts import style
 from mabi_dist.reporting.charts.distributions import draw_intervals
-from mabi_dist.stats.quantiles import Estimate
+from mabi_dist.stats import Estimate
 from mabi_dist.store.studies import Study
 
 

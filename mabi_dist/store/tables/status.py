@@ -23,7 +23,8 @@ _SWEEP = dict.fromkeys(
 class Status:
     """Counts of runs. Each run counts once, under however many names it goes.
 
-    A run that is wanted and not stored is `failed` if an attempt was given up, else `missing`.
+    A run that is wanted and not stored, or that lacks a verdict which is wanted, is `failed` if an
+    attempt was given up, else `missing`.
     """
 
     done: int
@@ -59,18 +60,20 @@ def read_status(store: files.Location) -> Status:
     rows, names = [], {}
     for job, label in zip(reader.jobs, labels, strict=True):
         names[job.job_id] = label
-        lacking = reader.stored.lacks(job.block)
+        lacking = reader.runs.missing([job])
         missing = _count(given_up.lacks_of(lacking))
         bands = reader.stored.bands(job.job_id)
         done = sum(len(instances) * len(seeds) for instances, spans in bands for seeds in spans)
+        done -= _count([part for block in lacking for part in reader.stored.holds(block)])
         rows.append((*label, *job.job_id, done, missing, _count(lacking) - missing))
     failures = [
         (*names.get(b.job_id, b.job_id), *b.job_id, _span(b.instances), _span(b.seeds), *texts)
         for b, *texts in reader.failures
     ]
     missing = _count(given_up.lacks_of(reader.unfinished.blocks()))
+    incomplete = [part for b in reader.unfinished.blocks() for part in reader.stored.holds(b)]
     return Status(
-        done=reader.stored.runs,
+        done=reader.stored.runs - _count(incomplete),
         missing=missing,
         failed=reader.unfinished.runs - missing,
         entries=pl.DataFrame(rows, schema=_NAMES | _COUNTS, orient="row"),

@@ -1,0 +1,120 @@
+"""A summary for the terminal: each scenario's policies together, with what matters most."""
+
+import shutil
+import sys
+from collections.abc import Callable, Collection, Sequence
+from typing import Any
+
+import polars as pl
+
+from mabi_dist.cli.tables import aligned_lines, bold, printable
+from mabi_dist.errors import count
+from mabi_dist.stats import Estimate
+from mabi_dist.store.jobs import EARLIER
+from mabi_dist.store.tables.building import key_columns, summary_rows
+from mabi_dist.store.tables.labels import distinct_labels
+from mabi_dist.store.tables.summing import SHARES, bad_case
+
+Row = dict[str, Any]
+Groups = dict[tuple[str, ...], list[Row]]  # by the scenario's label, N and T
+
+_INTERVAL = "[95% CI]"
+
+
+def _regret_cells(rows: list[Row], statistics: Sequence[str], counts: list[str]) -> list[list[str]]:
+    """One scenario's numbers, all with as many decimals, so that they line up."""
+    estimates = [[Estimate.from_row(row, name) for name in statistics] for row in rows]
+    decimals = sorted(estimate.decimals for pair in estimates for estimate in pair)[len(rows)]
+    return [
+        [row["label"], *mean.texts(decimals), *tail.texts(decimals)]
+        + [f"{row[name]:,}" for name in counts]
+        for row, (mean, tail) in zip(rows, estimates, strict=True)
+    ]
+
+
+def _verdict_cells(rows: list[Row]) -> list[list[str]]:
+    return [
+        [
+            row["label"],
+            *(text for name in SHARES for text in Estimate.from_row(row, name).texts(2)),
+            "–" if row["decided_by"] is None else f"{row['decided_by']:,}",
+        ]
+        for row in rows
+    ]
+
+
+def _print_groups(
+    groups: Groups,
+    names: list[str],
+    cells: Callable[[list[Row]], list[list[str]]],
+    numeric: Collection[int],
+) -> None:
+    body = [line for group in groups.values() for line in cells(group)]
+    header, *right = aligned_lines([names, *body], numeric)
+    corner, *left = aligned_lines([("scenario", "N", "T"), *groups], {1, 2})
+    # Where the scenario does not fit beside its policies, it stands above them.
+    width = max(map(len, [corner, *left])) + 2 + max(map(len, [header, *right]))
+    beside = width <= shutil.get_terminal_size().columns or not sys.stdout.isatty()
+    print(bold(f"{corner if beside else ''}  {header}"))
+    lines = iter(right)
+    for start, ((scenario, units, rounds), group) in zip(left, groups.items(), strict=True):
+        if len(groups) < len(body) and start is not left[0]:
+            print()
+        if not beside:
+            print(printable(f"{scenario}: N = {units}, T = {rounds}"))
+        for _ in group:
+            print(f"{start if beside else ''}  {next(lines)}")
+
+
+def _print_regrets(groups: Groups) -> None:
+    rows = [row for group in groups.values() for row in group]
+    sizes = {(row["instances"], row["runs"]) for row in rows}
+    counts = ["instances", "runs"] if len(sizes) > 1 else []
+    tail = next((name for name in map(bad_case, rows) if name != "q95"), "q95")
+    names = ["policy", "mean", _INTERVAL, tail, _INTERVAL, *counts]
+    _print_groups(
+        groups, names, lambda group: _regret_cells(group, ("mean", tail), counts), {1, 3, 5, 6}
+    )
+    note = "\nRegret, lower is better"
+    if not counts:
+        instances, runs = sizes.pop()
+        note += f"; each row is {count(runs, 'run')} on {count(instances, 'instance')}"
+    print(note + ".")
+    if tail != "q95":
+        print(f"One run in twenty, over all instances, is worse than {tail}.")
+
+
+def _print_verdicts(groups: Groups) -> None:
+    rows = [row for group in groups.values() for row in group]
+    names = ["policy", *(text for name in SHARES for text in (name, _INTERVAL)), "decided_by"]
+    print()
+    _print_groups(groups, names, _verdict_cells, {1, 3, 5, 7})
+    alphas = " or ".join(f"{alpha:g}" for alpha in sorted({row["verdict_alpha"] for row in rows}))
+    print(
+        f"\nVerdicts at alpha = {alphas}. power is the share of runs that name a right winner,\n"
+        "wrong that of a wrong one, and coverage that in which every interval held.\n"
+        "Half of the runs have a winner after decided_by rounds (–: fewer ever do)."
+    )
+    if lacking := sum(row["runs"] - row["verdict_runs"] for row in rows):
+        print(f"Not counted: {count(lacking, 'run')} that were stored without a verdict.")
+
+
+def print_summary(frame: pl.DataFrame) -> None:
+    """Prints the mean and the bad case of regret and, where there are any, the verdicts."""
+    if frame.is_empty():
+        print("No runs yet.")
+        return
+    groups: Groups = {}
+    decided: Groups = {}
+    rows, labels = summary_rows(frame), distinct_labels(frame[key_columns(frame)].to_dicts())
+    for row, (scenario, policy) in zip(rows, labels, strict=True):
+        key = scenario, str(row["N"] or ""), str(row["T"] or "")
+        row["label"] = policy
+        groups.setdefault(key, []).append(row)
+        if row.get("verdict_runs"):
+            decided.setdefault(key, []).append(row)
+    _print_regrets(groups)
+    if decided:
+        _print_verdicts(decided)
+    if any(row.get("version") == EARLIER for row in rows):
+        print("An earlier version is no longer in its spec; `mabi drop --earlier` deletes it.")

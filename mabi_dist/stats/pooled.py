@@ -1,0 +1,176 @@
+"""Quantiles over all runs of all instances.
+
+The runs of one instance are alike, so they count as fewer independent ones. The interval is the
+one that so many independent runs, spread as these are, would give.
+"""
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from mabi_dist.stats.critical import Z, student, upper_rank
+from mabi_dist.stats.estimates import Estimate
+from mabi_dist.stats.per_instance import at_position, correlation, upper_side
+from mabi_dist.stats.shares import effective_runs
+
+MOST_SORTED = 1 << 21
+"""More runs than this are read twice, and never held at once."""
+_LEAST_APART = 1e-3  # No two policies are taken to move more alike than this.
+
+Parts = Callable[[], Iterable[np.ndarray]]
+"""Gives all runs each time that it is called, as arrays of [some instances, seeds]."""
+
+
+class _Pooled(NamedTuple):
+    estimate: Estimate
+    independent: float  # the runs count as this many
+
+
+def _upper_limit(ordered: np.ndarray, level: float, n: int) -> float:
+    """What `upper_side` finds in n runs that are spread evenly over these."""
+
+    def thinned(ranks: np.ndarray) -> np.ndarray:
+        return ordered[((ranks + 0.5) * (len(ordered) / n)).astype(int)]
+
+    if (rank := upper_rank(n, level)) < n:
+        return float(thinned(np.array(rank)))
+    return float(upper_side(thinned(np.arange(n))[None], level)[1][0])
+
+
+def _with_interval(
+    value: float, level: float, ordered: np.ndarray, above: np.ndarray, runs: np.ndarray
+) -> _Pooled:
+    """`above` counts each instance's runs beyond each of `_cuts`."""
+    n = min(effective_runs(counts, runs) for counts in above)
+    if n < 2:
+        return _Pooled(Estimate(value, math.nan, math.nan), n)
+    lo = _upper_limit(ordered[::-1], 1 - level, int(n))
+    hi = _upper_limit(ordered, level, int(n))
+    return _Pooled(Estimate(value, min(lo, value), max(hi, value)), n)
+
+
+def _cut(ordered: np.ndarray, level: float) -> float:
+    """The runs above this are the quantile's tail. Runs that tie with the quantile join the tail
+    if that brings its share nearer to what the level asks for."""
+    wanted = level * (len(ordered) - 1)
+    value = ordered[int(wanted)]
+    first, after = ordered.searchsorted(value), ordered.searchsorted(value, "right")
+    joins = first > 0 and (after == len(ordered) or wanted + 1 - first < after - wanted - 1)
+    return float(ordered[first - 1] if joins else value)
+
+
+def _cuts(ordered: np.ndarray, level: float, instances: int) -> np.ndarray:
+    """Where to judge how alike an instance's runs are: at the quantile, and further in if a tail
+    that thin would fit into two instances, since it then hides how much they differ."""
+    edge = min(2 / instances, 0.5)
+    return np.array([_cut(ordered, each) for each in (level, min(max(level, edge), 1 - edge))])
+
+
+def _above(part: np.ndarray, cuts: np.ndarray) -> np.ndarray:
+    """[cuts, instances]"""
+    return (part > cuts[:, None, None]).sum(axis=-1)
+
+
+def _held(parts: Sequence[np.ndarray], levels: Sequence[float]) -> list[_Pooled]:
+    ordered = np.concatenate(parts, axis=None, dtype=np.float64)
+    ordered.sort()
+    runs = np.concatenate([np.full(len(part), part.shape[1]) for part in parts])
+    found = []
+    for level in levels:
+        value = at_position(ordered[None], level * (len(ordered) - 1))[0]
+        cuts = _cuts(ordered, level, len(runs))
+        above = np.hstack([_above(part, cuts) for part in parts])
+        found.append(_with_interval(float(value), level, ordered, above, runs))
+    return found
+
+
+class _Bracket:
+    """Finds one quantile exactly among the few runs between two values that enclose it."""
+
+    def __init__(self, low: float, high: float) -> None:
+        self._low, self._high = low, high
+        self._up_to_low = 0
+        self._inside: list[np.ndarray] = []
+
+    def add(self, part: np.ndarray) -> None:
+        above = part > self._low
+        self._up_to_low += part.size - int(np.count_nonzero(above))
+        self._inside.append(part[above & (part < self._high)])
+
+    def at(self, position: float) -> float:
+        inside = np.sort(np.concatenate([[self._low], *self._inside, [self._high]]))
+        ranks = int(position) + np.arange(2) - self._up_to_low + 1
+        two = inside[np.clip(ranks, 0, len(inside) - 1)]
+        return float(at_position(two[None], position - int(position))[0])
+
+
+def _streamed(parts: Parts, total: int, levels: Sequence[float]) -> list[_Pooled]:
+    """The value is exact. The ends come from a sample of every so many sorted runs."""
+    step = 8 * total // MOST_SORTED or 1
+    samples: list[np.ndarray] = []
+    sizes, least, most = [], math.inf, -math.inf
+    for part in parts():
+        ordered = np.sort(part, axis=None)
+        # The start moves from part to part, so that no end of the parts is favoured.
+        start = int(step * (len(samples) * 0.618034 + 0.5)) % step
+        samples.append(ordered[start::step].copy())
+        sizes.append(np.full(len(part), part.shape[1]))
+        least, most = min(least, ordered[0]), max(most, ordered[-1])
+    sample = np.sort(np.concatenate([[least], *samples, [most]]))
+    # Each part's sample misplaces a rank by less than one step.
+    reach = np.array([-1, 1]) * (len(samples) + 3)
+    brackets = [
+        _Bracket(*sample[np.clip(int(level * total) // step + reach, 0, len(sample) - 1)])
+        for level in levels
+    ]
+    runs = np.concatenate(sizes)
+    cuts, counts = [_cuts(sample, level, len(runs)) for level in levels], []
+    for part in parts():
+        counts.append([_above(part, each) for each in cuts])
+        for bracket in brackets:
+            bracket.add(part)
+    return [
+        _with_interval(bracket.at(level * (total - 1)), level, sample, np.hstack(above), runs)
+        for level, bracket, *above in zip(levels, brackets, *counts, strict=True)
+    ]
+
+
+def pooled_quantiles(parts: Parts, total: int, levels: Sequence[float]) -> list[Estimate]:
+    """The quantiles of `total` runs, in bounded memory. Instances may have unequal seeds."""
+    found = (
+        _held(list(parts()), levels) if total <= MOST_SORTED else _streamed(parts, total, levels)
+    )
+    return [each.estimate for each in found]
+
+
+def _shared_error(a: np.ndarray, b: np.ndarray, level: float, independent: float) -> float:
+    """The correlation of the two quantiles' errors, reduced by what is uncertain about it."""
+    instances = len(a)
+    tails = [x > _cuts(np.sort(x, axis=None), level, instances)[:, None, None] for x in (a, b)]
+    by_run = correlation(*(tail.reshape(2, -1) for tail in tails)).min()
+    by_instance = correlation(*(tail.mean(axis=-1) for tail in tails)).min()
+    doubt = (student(instances - 2) / Z) ** 2 if instances > 2 else math.inf
+    by_instance = max(min(by_instance, 0), 1 - doubt * max(1 - by_instance, _LEAST_APART))
+    # Each correlation counts as far as its kind of noise does.
+    within = independent / a.size
+    in_tail = a.size * min(level, 1 - level)
+    return (within * by_run + (1 - within) * by_instance) * in_tail / (in_tail + 1)
+
+
+def pooled_difference(a: np.ndarray, b: np.ndarray, level: float) -> Estimate:
+    """The pooled quantile of `a` less that of `b`, on the same instances and seeds.
+
+    As far as the errors are shared, both quantiles reach the same end of their intervals at once.
+    For the rest, opposite ends combine as independent errors do. With symmetric intervals this is
+    the usual variance of a difference.
+    """
+    (x,), (y,) = _held([a], [level]), _held([b], [level])
+    shared = _shared_error(a, b, level, max(x.independent, y.independent))
+    ours, theirs = (np.array(each.estimate[1:]) - each.estimate.value for each in (x, y))
+    together, opposite = ours - theirs, theirs[::-1]
+    moved = np.maximum([-together.min(), together.max()], 0) if shared > 0 else ours - opposite
+    below, above = np.sqrt(abs(shared) * moved**2 + (1 - abs(shared)) * (ours**2 + opposite**2))
+    gap = x.estimate.value - y.estimate.value
+    return Estimate(gap, gap - float(below), gap + float(above))

@@ -1,0 +1,70 @@
+"""A job as the store knows it, and its columns in the tables."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import polars as pl
+
+from mabi_dist.model.policy import POLICY_KEYS
+from mabi_dist.store.blocks import Block, JobId
+
+# Every job has these, and format 1 gives each a column. Its other parameters are kept as JSON.
+COLUMNS: dict[str, Any] = {
+    **dict.fromkeys(["scenario", "family"], pl.String),
+    **dict.fromkeys(["N", "T", "k"], pl.Int64),
+    **dict.fromkeys(["policy", "design", "estimator", "learner"], pl.String),
+    **dict.fromkeys(["ell", "r", "eta", "beta"], pl.Float64),
+    **dict.fromkeys(["scenario_label", "policy_label", "scenario_id", "policy_id"], pl.String),
+}
+SWEEP, STUDY, POWER = "sweep", "study", "power"
+EARLIER = "earlier"
+"""The value of the column `version` for a job that its spec file no longer has."""
+
+
+@dataclass(frozen=True)
+class StoredJob:
+    """What a store keeps of a job: its names and parameters, and the runs that are wanted."""
+
+    columns: dict[str, Any]
+    definition: dict[str, Any]
+    instances: range
+    seeds: range
+    alpha: float | None = None
+    """The level of the runs' verdicts, if those are wanted. It is part of no id."""
+    earlier: bool = False
+    """Whether its spec file has since been run without it."""
+
+    @property
+    def job_id(self) -> JobId:
+        return self.columns["scenario_id"], self.columns["policy_id"]
+
+    @property
+    def block(self) -> Block:
+        return Block(*self.job_id, self.instances, self.seeds)
+
+    @property
+    def asked_by(self) -> str:
+        """SWEEP, STUDY or POWER: the kind of command that gave it this name."""
+        if "study" in self.columns:
+            return STUDY
+        return POWER if "power_scenario" in self.columns else SWEEP
+
+
+def with_later_keys(job: StoredJob) -> StoredJob:
+    """A job that was stored before a policy key existed ran with that key's default."""
+    later = {
+        name: key.default
+        for name, key in POLICY_KEYS.items()
+        if not key.original and name not in job.columns
+    }
+    return replace(job, columns=job.columns | later) if later else job
+
+
+def job_frame(jobs: Sequence[StoredJob]) -> pl.DataFrame:
+    """One row a job. A parameter that a job's family lacks is null."""
+    names = dict.fromkeys([*COLUMNS, *(name for job in jobs for name in job.columns)])
+    return pl.DataFrame(
+        pl.Series(name, [job.columns.get(name) for job in jobs], COLUMNS.get(name), strict=False)
+        for name in names
+    ).with_columns(pl.col(pl.Null).cast(pl.String))
