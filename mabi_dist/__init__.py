@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from mabi_dist.api.query import query
     from mabi_dist.api.report import report
     from mabi_dist.api.run import IncompleteSweepError, run
+    from mabi_dist.api.simulate import simulate
     from mabi_dist.api.status import status
     from mabi_dist.api.tune import tune
     from mabi_dist.live.experiment import Experiment
@@ -47,6 +48,7 @@ _HOMES = {
     "query": "api.query",
     "report": "api.report",
     "run": "api.run",
+    "simulate": "api.simulate",
     "status": "api.status",
     "tune": "api.tune",
 }
@@ -72,6 +74,7 @@ __all__ = [
     "query",
     "report",
     "run",
+    "simulate",
     "status",
     "tune",
 ]

@@ -4,7 +4,7 @@ import io
 import json
 import logging
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -161,14 +161,16 @@ def _kind(event: Any) -> str:
     return type(event).__name__.removesuffix("Event")
 
 
-def from_python(value: Any, depth: int = 0) -> Any:
-    """A spec written in Python, with the types that a file gives."""
+def from_python(value: Any, depth: int = 0, keep: Callable[[Any], bool] | None = None) -> Any:
+    """A spec written in Python, with the types that a file gives, but for those to `keep`."""
     if depth > MOST_DEPTH:
         raise InputError(f"the spec is nested past the limit of {MOST_DEPTH} levels")
+    if keep and keep(value):
+        return value
     if hasattr(value, "tolist"):
         value = value.tolist()
     if isinstance(value, Mapping):
-        return {str(key): from_python(item, depth + 1) for key, item in value.items()}
+        return {str(key): from_python(item, depth + 1, keep) for key, item in value.items()}
     if isinstance(value, list | tuple | range):
-        return [from_python(item, depth + 1) for item in value]
+        return [from_python(item, depth + 1, keep) for item in value]
     return value if value is None or isinstance(value, int | float) else str(value)

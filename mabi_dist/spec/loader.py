@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from mabi_dist import data
 from mabi_dist.errors import InputError
 from mabi_dist.spec import Overrides, SpecSource
 from mabi_dist.spec.axes import written
@@ -14,7 +15,7 @@ from mabi_dist.spec.document import dump, from_python, parse, read_text
 from mabi_dist.spec.files import Files
 from mabi_dist.spec.jobs import Job
 from mabi_dist.spec.pairs import read_jobs
-from mabi_dist.spec.plugins import is_plugin
+from mabi_dist.spec.plugins import hand_over, is_plugin
 from mabi_dist.spec.section import Section
 from mabi_dist.spec.shorthand.overrides import override
 from mabi_dist.spec.shorthand.ranges import Ranges
@@ -73,6 +74,21 @@ def load_spec(source: SpecSource, overrides: Overrides | None = None) -> Spec:
     if not path or overrides:
         text = dump(values) if path else json.dumps(values)
     return Spec(name, seeds, quantiles, jobs, tune, path, text, bool(overrides))
+
+
+def load_job(scenario: Mapping[str, Any], policy: Mapping[str, Any], master_seed: int) -> Job:
+    """Two entries without axes, in which a plug-in may be the code itself, and a file a frame."""
+    values = {"scenarios": [scenario], "policies": [policy], "master_seed": master_seed}
+    root, files = Section(from_python(values, keep=data.is_frame), "simulate", Path.cwd()), Files()
+    for key, given, role in (("scenarios", scenario, "family"), ("policies", policy, "learner")):
+        entry = root.nested(key, root.items(key)[0], 0)
+        if callable(given.get(role)):
+            entry.values[role] = hand_over(entry, role, given[role], files)
+    jobs = read_jobs(root, _master_seeds(root), range(1), files)
+    if len(jobs) > 1:
+        cause = f"plays one scenario under one policy, but the axes make {len(jobs):,} pairs"
+        raise root.error(None, f"{cause}. Choose one value on each axis, or use `run`.")
+    return jobs[0]
 
 
 def rebuild_job(definition: Mapping[str, Any]) -> Job:
