@@ -61,6 +61,7 @@ class Recipe(NamedTuple):
 
     scenario: bytes
     policy: bytes
+    alpha: float | None = None  # of the verdict, if the runs are to have one
 
 
 class PackedJob(NamedTuple):

@@ -2,17 +2,22 @@
 
 import numpy as np
 
-from mabi_dist.columns import run_columns
+from mabi_dist.columns import RunColumn, run_columns
 from mabi_dist.engine.cost import estimate_cost
 from mabi_dist.model.families.custom import Custom
 from mabi_dist.spec import Job
 from mabi_dist.store import StoredJob
 from mabi_dist.store.blocks import RunSet
+from mabi_dist.store.shelves import VERDICT
 from mabi_dist.sweep.messages import Price
 
 
 def stored_job(job: Job) -> StoredJob:
-    return StoredJob(job.columns, job.definition, job.instances, job.seeds)
+    return StoredJob(job.columns, job.definition, job.instances, job.seeds, job.alpha)
+
+
+def columns_of(job: Job) -> tuple[RunColumn, ...]:
+    return run_columns() if job.alpha is None else run_columns(VERDICT)
 
 
 def count_runs(jobs: list[StoredJob]) -> int:
@@ -23,7 +28,7 @@ def count_runs(jobs: list[StoredJob]) -> int:
 def price(job: Job) -> Price:
     setup, instance, run, memory = estimate_cost(job.scenario, job.policy)
     has_plugin = isinstance(job.scenario.family, Custom) or job.policy.plugin is not None
-    run_bytes = np.dtype(np.float64).itemsize * len(run_columns())
+    run_bytes = np.dtype(np.float64).itemsize * len(columns_of(job))
     return Price(setup, instance, run, int(memory), run_bytes, has_plugin)
 
 

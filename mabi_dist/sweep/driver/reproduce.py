@@ -7,12 +7,13 @@ from pathlib import Path
 
 import polars as pl
 
-from mabi_dist.columns import run_columns
 from mabi_dist.engine import Engine
 from mabi_dist.errors import InputError
 from mabi_dist.spec import Job, Overrides, SpecSource, load_spec
 from mabi_dist.store import Block
 from mabi_dist.store.failures import Failure
+from mabi_dist.store.shelves import to_series
+from mabi_dist.sweep.driver.jobs import columns_of
 
 _TASK = re.compile(r"(\w+):(\w+):(\d{1,18}):(\d{1,18})-(\d{1,18})", re.ASCII)
 _MOST_SEEDS = 1 << 18
@@ -31,6 +32,8 @@ def command(job: Job, block: Block, spec_path: Path | None) -> str:
         "scenarios": [job.definition["scenario"]],
         "policies": [job.definition["policy"]],
     }
+    if job.alpha is not None:
+        spec["verdict"] = {"alpha": job.alpha}
     return f"printf %s {shlex.quote(json.dumps(spec))} | mabi run /dev/stdin --task {task}"
 
 
@@ -57,12 +60,9 @@ def run_task(spec: SpecSource, task: str, overrides: Overrides | None = None) ->
     instance, seeds = int(match[3]), range(int(match[4]), int(match[5]) + 1)
     for job in load_spec(spec, overrides).jobs:
         if (job.scenario.id, job.policy_id) == (match[1], match[2]):
-            values = Engine().run(job.scenario, job.policy, instance, seeds)
-            columns = [
-                pl.Series(column.name, row, nan_to_null=True).cast(column.type)
-                for column, row in zip(run_columns(), values, strict=True)
-            ]
-            return pl.DataFrame({"seed": seeds}).hstack(columns)
+            values = Engine().run(job.scenario, job.policy, instance, seeds, job.alpha)
+            columns = map(to_series, columns_of(job), values)
+            return pl.DataFrame([pl.Series("seed", seeds), *columns])
     raise InputError(
         f"The spec has no scenario {match[1]} with the policy {match[2]}. An id changes with the "
         "parameters, the data files and the plug-in's source."

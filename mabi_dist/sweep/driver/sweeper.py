@@ -136,10 +136,10 @@ class Sweeper:
     def submit(self, jobs: Iterable[Job]) -> Ticket:
         """Queues the jobs' missing runs behind those of earlier tickets."""
         ticket = Ticket(list(jobs))
-        open_jobs: dict[JobId, _OpenJob] = {}
+        open_jobs: dict[tuple[JobId, float | None], _OpenJob] = {}
         for job in ticket.jobs:
             job_id = job.scenario.id, job.policy_id
-            open_jobs.setdefault(job_id, _OpenJob(ticket, job_id, [])).jobs.append(job)
+            open_jobs.setdefault((job_id, job.alpha), _OpenJob(ticket, job_id, [])).jobs.append(job)
         ticket.open_jobs = len(open_jobs)
         if not open_jobs:
             self._finished.append(ticket)
@@ -166,9 +166,8 @@ class Sweeper:
         packed = []
         scenarios: dict[str, bytes] = {}
         for open_job in open_jobs:
-            if leader := next(
-                filter(open_job.overlaps, self._running.get(open_job.job_id, [])), None
-            ):
+            running = self._running.get(open_job.job_id, [])
+            if leader := next(filter(open_job.overlaps, running), None):
                 leader.followers.append(open_job)
                 continue
             lacking = self._writer.missing(map(stored_job, open_job.jobs))
@@ -184,7 +183,7 @@ class Sweeper:
             if job.scenario.id not in scenarios:
                 scenarios[job.scenario.id] = self._packer.pack(job.scenario)
             tasks = [Task(number, block.instances, block.seeds) for block in blocks]
-            recipe = Recipe(scenarios[job.scenario.id], self._packer.pack(job.policy))
+            recipe = Recipe(scenarios[job.scenario.id], self._packer.pack(job.policy), job.alpha)
             packed.append(PackedJob(number, tasks, price(job), geometry_key(job), recipe))
         if packed:
             self._executor.send(PackedTicket(packed, self._packer.new_parcels()))
@@ -204,7 +203,8 @@ class Sweeper:
             block = Block(*open_job.job_id, task.instances, task.seeds)
             if isinstance(event, Computed):
                 shape = len(task.instances), -1, len(task.seeds)
-                self._writer.add(block, np.frombuffer(event.values).reshape(shape).swapaxes(0, 1))
+                values = np.frombuffer(event.values).reshape(shape).swapaxes(0, 1)
+                self._writer.add(block, values, open_job.jobs[0].alpha)
                 open_job.ticket.computed += task.runs
             else:
                 self._set_aside(open_job, block, event)

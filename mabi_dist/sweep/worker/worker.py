@@ -114,6 +114,7 @@ class _Worker:
     def _compute(self, task: Task, recipe: Recipe, values: list[bytes], deadline: float) -> None:
         scenario, policy = self._unpack(recipe.scenario), self._unpack(recipe.policy)
         for instance in task.instances:
-            values.append(self._engine.run(scenario, policy, instance, task.seeds).tobytes())
+            columns = self._engine.run(scenario, policy, instance, task.seeds, recipe.alpha)
+            values.append(columns.tobytes())
             if time.monotonic() > deadline:
                 return

@@ -17,11 +17,15 @@ import pytest
 
 import mabi_dist
 from mabi_dist import InputError, MabiError
+from mabi_dist.columns import run_columns
+from mabi_dist.engine import Engine
 from mabi_dist.spec import load_spec
 from mabi_dist.store import StoreWriter
+from mabi_dist.store.runs import StoredRuns
 from mabi_dist.sweep import machine
 from mabi_dist.sweep.driver.executor import Executor
 from mabi_dist.sweep.driver.jobs import stored_job
+from mabi_dist.sweep.driver.reproduce import run_task
 from mabi_dist.sweep.driver.sweeper import Sweeper
 from mabi_dist.sweep.parcels import Packer, Unpacker
 from tests.sweep.rig import counts, rows
@@ -212,3 +216,23 @@ def test_an_unreachable_address_fails_before_anything_is_written(tmp_path):
         with pytest.raises(MabiError, match=f"Cannot reach a Ray cluster at {address}"):
             mabi_dist.run(SPEC, tmp_path / "store", address=address)
     assert not (tmp_path / "store").exists()
+
+
+def test_a_verdict_is_added_to_stored_runs_and_made_anew_for_another_alpha(tmp_path):
+    spec = SPEC | {"scenarios": [SPEC["scenarios"][0] | {"T": 40, "N": 16, "instances": 2}]}
+    jobs, names = load_spec(spec).jobs, [column.name for column in run_columns("verdict")]
+    with Executor() as executor, StoreWriter(tmp_path) as writer, Sweeper(writer, executor) as s:
+        tickets = []
+        for alpha in (None, 0.05, 0.05, 0.4, None):
+            tickets.append(s.submit([replace(job, alpha=alpha) for job in jobs]))
+            s.wait()
+    assert [ticket.computed for ticket in tickets] == [280, 280, 0, 280, 0]
+    stored, job = StoredRuns(tmp_path), jobs[1]
+    for alpha in (0.05, 0.4):
+        expected = Engine().run(job.scenario, job.policy, 1, job.seeds, alpha)
+        found = [stored.read([stored_job(job).block], name, alpha)[0][1] for name in names]
+        np.testing.assert_array_equal(found, expected)
+    task = f"{job.scenario.id}:{job.policy_id}:1:0-4"
+    assert run_task(spec | {"verdict": True}, task).columns == ["seed", *names]
+    plain, judged = (mabi_dist.dry_run(spec | {"verdict": asked}) for asked in (False, True))
+    assert judged.disk_bytes > 4 * plain.disk_bytes
