@@ -3,8 +3,10 @@
 #   mabi run sweep.yaml --store results
 #   mabi tune sweep.yaml --store results
 #   mabi report results --out report.html
+# For your own export, `mabi init --history sales.csv` writes a spec that reads it.
 name: starter
 seeds: 200                    # runs for each instance and policy; a tail quantile needs many
+verdict: true                 # each run also says which arm is better, if it can
 
 scenarios:
   - name: market
@@ -14,24 +16,19 @@ scenarios:
     drift: positive           # one arm is better throughout; with `signed` that changes
     instances: 20             # markets drawn from the family
 
-# Your own map and history, in place of the above:
-#  - name: city
-#    family: data
-#    units: {file: units.csv, id: shop, lat: latitude, lon: longitude}
-#    history: {file: sales.csv, id: shop, time: date, value: sales, every: 1d}
-#    lift: [0, 0.05]          # for each arm
-#    interference: {kind: neighborhood, kappa: 1.5}    # km
-
 policies:
-  - {name: SB, design: switchback, estimator: loss}    # all units get one arm in each round
+  # A plain A/B test never learns. Keep it, to see what learning is worth.
+  - {name: A/B, design: rrp, ell: N^(1/4), r: 1.5, learner: uniform}
+  # All units get one arm in each round. For daily data with a weekly rhythm, add `season: 7`.
+  - {name: SB, design: switchback, estimator: forecast, decay: adaptive}
   - name: CR
-    design: rrp               # randomized clusters; or grid, or unit
+    design: rrp               # randomized clusters; or grid, net, districts, unit
     ell: N^(1/4)              # the side of a cluster
     r: 1.5                    # a unit counts for an arm when all units within r have it
-    estimator: gain           # or loss, hajek, adjusted
-    eta: auto                 # the learning rate
-    beta: auto                # implicit exploration
-  - {name: A/B, design: grid, ell: N^(1/4), r: 1.5, learner: uniform}
+    estimator: adjusted       # allows for the units' sizes; or gain, loss, hajek, forecast
+    decay: adaptive           # takes the learning rate from the rewards, so it needs no tuning
+  # Keeping 30% of the clusters evenly split costs regret, and buys a clearer verdict.
+  - {name: mixed, design: rrp, ell: N^(1/4), r: 1.5, estimator: adjusted, decay: adaptive, mix: 0.3}
 
 tune:                         # only `mabi tune` uses this
   policy: CR

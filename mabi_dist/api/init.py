@@ -1,10 +1,16 @@
-"""`init`: a first spec, or all the example sweeps, to edit."""
+"""`init`: a spec for an export, a starter, or all the example sweeps, to edit."""
 
 import os
-import shutil
+import re
+from collections.abc import Sequence
 from pathlib import Path
 
 from mabi_dist.errors import InputError
+
+# The readers advise keys of a spec, and there is no spec yet to put them in.
+_AS_OPTION = re.compile(
+    r"`(every|date_order|time_format|decimal|encoding|separator|sheet)(?::( [^`]+))?`"
+)
 
 
 def _examples() -> Path:
@@ -13,33 +19,121 @@ def _examples() -> Path:
     return package / "examples" if (package / "examples").is_dir() else package.parent / "sweeps"
 
 
-def init(path: str | os.PathLike[str] | None = None, *, examples: bool = False) -> Path:
-    """Writes a commented starter spec, and returns its path. It overwrites nothing.
+def init(
+    path: str | os.PathLike[str] | None = None,
+    *,
+    examples: bool = False,
+    history: str | os.PathLike[str] | None = None,
+    units: str | os.PathLike[str] | None = None,
+    links: str | os.PathLike[str] | None = None,
+    id: str | Sequence[str] | None = None,
+    time: str | None = None,
+    value: str | None = None,
+    every: str | None = None,
+    date_order: str | None = None,
+    time_format: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    separator: str | None = None,
+    sheet: str | None = None,
+) -> Path:
+    """Writes a commented spec, and returns its path. It overwrites nothing.
+
+    With `history`, the spec compares a plain split, a switchback and adaptive policies on that
+    export, and runs as it stands. What cannot be told from the file raises an `InputError` that
+    asks for it. Without `history`, the spec is a starter on made-up markets.
 
     Args:
         path: Where to write. The default is sweep.yaml, or sweeps with `examples`.
         examples: Write a folder of every example sweep instead.
+        history: A table of what each unit earned and when, long or wide.
+        units: A table of the units' positions or districts.
+        links: A table of the units that are next to each other, as pairs or square.
+        id: The history's column that names the unit, or several that do so together.
+        time: Its column of dates, or of the numbers of periods.
+        value: Its column of what was earned.
+        every: The length of a round, such as "1d". The default is the file's own step.
+        date_order: "dmy", "mdy" or "ymd", where the dates leave that open.
+        time_format: A pattern such as "%d.%m.%Y", or "unix" or "excel".
+        decimal: "point" or "comma", where the numbers leave that open.
+        encoding: The files' code page, if they are not Unicode or Windows-1252.
+        separator: The character between the history's cells, if it is not a usual one.
+        sheet: The history's sheet, if its workbook has several tables.
 
     Example:
         >>> print(mabi_dist.init("first.yaml"))
         first.yaml
+        >>> print(mabi_dist.check(mabi_dist.init("town.yaml", history="sales.csv")))
+        town: 1 scenario, 4,000 runs. It is valid.
+        ...
     """
     target = Path(path if path is not None else "sweeps" if examples else "sweep.yaml")
     if target.is_dir() and not examples:
         target /= "sweep.yaml"
+    keys = {"every": every, "date_order": date_order, "time_format": time_format}
+    keys |= {"decimal": decimal, "encoding": encoding, "separator": separator, "sheet": sheet}
+    options = {key: given for key, given in keys.items() if given is not None}
+    ids = [id] if isinstance(id, str) else list(id or ())
+    if history is None and (
+        options or ids or any(x is not None for x in (units, links, time, value))
+    ):
+        raise InputError("Those options describe an export. Name its file with --history.")
+    if history is not None and examples:
+        raise InputError("Give either --history or --examples, not both.")
+
     source = _examples()
-    if examples:
-        files = [*source.glob("*.yaml"), *source.glob("plugins/*.py")]
-        copies = {target / file.relative_to(source): file for file in files}
-    else:
-        copies = {target: source / "starter.yaml"}
-    for copy in copies:
+    files = [*source.glob("*.yaml"), *source.glob("plugins/*.py")] if examples else []
+    copies = {target / file.relative_to(source): file for file in files}
+    for copy in copies or [target]:
         if os.path.lexists(copy):
             raise InputError(f"{copy} exists already. Name another place.")
+    if history is None:
+        copies = copies or {target: source / "starter.yaml"}
+        contents = {copy: file.read_bytes() for copy, file in copies.items()}
+    else:
+        tables = [None if file is None else Path(file) for file in (units, links)]
+        text = _draft(target, Path(history), tables, ids, time, value, options)
+        contents = {target: text.encode()}
     try:
-        for copy, file in copies.items():
+        for copy, content in contents.items():
             copy.parent.mkdir(parents=True, exist_ok=True)
-            shutil.copyfile(file, copy)
+            copy.write_bytes(content)
     except OSError as error:
         raise InputError(f"{target} cannot be written: {error.strerror}") from None
     return target
+
+
+def _draft(
+    target: Path,
+    history: Path,
+    tables: list[Path | None],
+    ids: list[str],
+    time: str | None,
+    value: str | None,
+    options: dict[str, str],
+) -> str:
+    from pydantic import ValidationError
+
+    from mabi_dist.data.guessing.export import survey
+    from mabi_dist.spec import load_spec
+    from mabi_dist.spec.document import parse
+    from mabi_dist.spec.draft import draft
+    from mabi_dist.spec.files import with_absolute_paths
+
+    try:
+        text = draft(survey(history, tables[0], tables[1], ids, time, value, options), target)
+    except ValidationError as errors:
+        error = errors.errors()[0]
+        option = "".join(f"--{key}: ".replace("_", "-") for key in error["loc"][:1])
+        raise InputError(option + error["msg"].removeprefix("Value error, ")) from None
+    except InputError as error:
+        message = _AS_OPTION.sub(lambda m: f"`--{m[1].replace('_', '-')}{m[2] or ''}`", str(error))
+        raise InputError(message) from None
+    # Reading it back shows that it runs, and gives the warnings of whatever it fills in or drops.
+    spec = parse(text, str(target))
+    folder = target.parent.resolve()
+    scenario = with_absolute_paths(spec["scenarios"][0], folder)
+    for key in {"units", "links", "history"} & set(scenario):
+        scenario[key]["file"] = os.path.normpath(scenario[key]["file"])  # its folder may be new
+    load_spec(spec | {"scenarios": [scenario]})
+    return text

@@ -76,7 +76,7 @@ def _own_ids(table: Table) -> list[str]:
     ids = table.rows["id"].unique().sort()
     if len(totals := ids.filter(ids.str.contains(TOTALS))):
         way_out = f"Leave them out with `exclude: [{quote(totals[0])}]` in the scenario."
-        table.refuse(table.rows["id"] == totals[0], "of totals", way_out)
+        table.refuse(table.rows["id"] == totals[0], "of totals", way_out, exclude=totals[0])
     note_lookalikes(table, ids, "ids")
     return ids.to_list()
 
@@ -103,9 +103,10 @@ def _values(table: Table, source: HistorySource, rounds: Rounds) -> tuple[np.nda
         raise
     if not (empty := np.isnan(value)).any():
         return value, rounds
-    if source.missing == "error" or empty.all():
-        way_out = "No row has one." if empty.all() else zero_advice(source, "an empty cell")
-        table.refuse(empty, "without a value", way_out)
+    if empty.all():
+        table.refuse(empty, "without a value", "No row has one.")
+    if source.missing == "error":
+        table.refuse(empty, "without a value", zero_advice(source, "an empty cell"), missing="zero")
     table.note(empty, "without a value", "Nothing is counted for them.")
     table.keep(~empty)
     return value[~empty], rounds._replace(of_row=rounds.of_row[~empty], time=rounds.time[~empty])
@@ -118,7 +119,7 @@ def _refuse_text_columns(table: Table) -> None:
     mostly = cell.str.contains("^[^0-9]*$|^\\p{L}{3}").all()
     if (text := table.rows.select((worded & mostly).over("id")).to_series()).any():
         way_out = "If such a column is no unit, name it under `exclude` in the scenario."
-        table.refuse(text, "in a column of text", way_out)
+        table.refuse(text, "in a column of text", way_out, exclude=table.rows["id"].filter(text)[0])
 
 
 def _match_units(table: Table, source: HistorySource, ids: list[str]) -> None:
@@ -132,8 +133,10 @@ def _match_units(table: Table, source: HistorySource, ids: list[str]) -> None:
     if unknown.all():
         table.refuse(unknown, what, hint or f"No id matches; the units' look like {quote(ids[0])}.")
     if source.unknown_ids == "error":
+        if hint:
+            table.refuse(unknown, what, hint)
         way_out = "Add them to the units, or set `unknown_ids: drop` under `history`."
-        table.refuse(unknown, what, hint or way_out)
+        table.refuse(unknown, what, way_out, unknown_ids="drop")
     table.note(unknown, what, f"Dropped. {hint}".strip())
     table.keep(~unknown)
 

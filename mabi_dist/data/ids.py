@@ -34,11 +34,12 @@ def drop_nameless(table: Table, source: IdSource, key: str) -> None:
     if nameless.all():
         table.refuse(nameless, "without an id", "No row has one: check the name of the column.")
     if source.no_id == "error":
-        way_out = f"Give each an id, or set `no_id: drop` under `{key}` to leave them out."
         if key == "history" and 2 * nameless.sum() >= len(nameless) and not nameless[0]:
             # Merged cells and pivot tables name a unit on its first row alone.
             way_out = "If a name holds for the rows below it, fill it in on each of them."
-        table.refuse(nameless, "without an id", way_out)
+            table.refuse(nameless, "without an id", way_out)
+        way_out = f"Give each an id, or set `no_id: drop` under `{key}` to leave them out."
+        table.refuse(nameless, "without an id", way_out, no_id="drop")
     table.note(nameless, "without an id", "Dropped.")
     table.keep(~nameless)
 

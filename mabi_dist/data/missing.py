@@ -3,9 +3,9 @@
 import numpy as np
 
 from mabi_dist.data.dates.rounds import Rounds
-from mabi_dist.data.dates.steps import DAY, Step, weekday
+from mabi_dist.data.dates.steps import DAY, Cadence, weekday
 from mabi_dist.data.sources import WEEKDAYS, HistorySource
-from mabi_dist.data.table import Table, quote, some
+from mabi_dist.data.table import SettingNeeded, Table, quote, some
 from mabi_dist.errors import InputError, count
 
 
@@ -46,11 +46,10 @@ def check_complete(
         return
     if cause:
         raise InputError(f"{problem} {cause}")
-    if len(bare_units):
-        problem += " `exclude` leaves units out of the scenario."
-    if len(bare_rounds):
-        problem += f" {_why_bare(source, rounds, bare_rounds)}"
-    raise InputError(f"{problem} {zero_advice(source, 'no row')}")
+    advice = ["`exclude` leaves units out of the scenario."] if len(bare_units) else []
+    advice += [_why_bare(source, rounds, bare_rounds)] if len(bare_rounds) else []
+    advice.append(zero_advice(source, "no row"))
+    raise SettingNeeded(problem, " ".join(advice), "missing", "zero")
 
 
 def _wrong_rounds(source: HistorySource, rounds: Rounds, bare: np.ndarray) -> str | None:
@@ -66,7 +65,7 @@ def _wrong_rounds(source: HistorySource, rounds: Rounds, bare: np.ndarray) -> st
                 f"The periods' numbers are {gap} apart. Number them 1, 2, 3 and so on, or give "
                 "their dates and the length of a round."
             )
-    elif step and step.seconds > Step.of(source.every).seconds and _is_plain(step, len(gaps)):
+    elif step and step.seconds > Cadence.of(source.every).seconds and _is_plain(step, len(gaps)):
         return f"The rows are {step} apart, which is more than a round: set `every: {step.every}`."
     widest = int(gaps.argmax())
     if gaps[widest] > max(30, len(rounds.starts) / 2):
@@ -79,9 +78,13 @@ def _wrong_rounds(source: HistorySource, rounds: Rounds, bare: np.ndarray) -> st
     return None
 
 
-def _is_plain(step: Step, gaps: int) -> bool:
+def _is_plain(step: Cadence, gaps: int) -> bool:
     """One gap of three days may be chance, but one of a week or a month hardly is."""
-    return gaps > 1 or step.length == 1 or step in (Step(2, "w"), Step(3, "mo"), Step(12, "mo"))
+    return (
+        gaps > 1
+        or step.length == 1
+        or step in (Cadence(2, "w"), Cadence(3, "mo"), Cadence(12, "mo"))
+    )
 
 
 def _why_bare(source: HistorySource, rounds: Rounds, bare: np.ndarray) -> str:

@@ -56,6 +56,12 @@ def parse_numbers(
     return [numbers[role].to_numpy() + 0.0 for role in roles]
 
 
+def is_number(cells: pl.Series) -> pl.Series:
+    """Whether each is one under either decimal mark, and null where it holds no value."""
+    bare = _bare(cells)
+    return bare.str.contains(_GRAMMARS["."]) | bare.str.contains(_GRAMMARS[","])
+
+
 def _parse_spelled(
     table: Table, texts: dict[str, pl.Series], decimal: str | None, degrees: bool
 ) -> dict[str, pl.Series]:

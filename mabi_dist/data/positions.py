@@ -3,7 +3,6 @@
 A table holds them in the columns `a` and `b`: x and y, or latitude and longitude.
 """
 
-import logging
 import re
 
 import numpy as np
@@ -13,10 +12,8 @@ from mabi_dist.data.formats.header import fold, words
 from mabi_dist.data.numbers import parse_numbers
 from mabi_dist.data.projection import EARTH_RADIUS_KM, separation
 from mabi_dist.data.sources import UnitsSource
-from mabi_dist.data.table import Table, quote
+from mabi_dist.data.table import SettingNeeded, Table, quote
 from mabi_dist.errors import InputError, count
-
-log = logging.getLogger(__name__)
 
 _NAMES = {
     "lat": r"lat|lats|lat+itud(e|es|ine)?|breite(ngrad)?|breedte(graad)?|широта|緯度|纬度|위도",
@@ -34,12 +31,12 @@ _ONE_PLACE_KM, _TWO_PLACES_KM, _SHARE_OF_SPACING = 0.25, 5.0, 0.25
 
 def named_axis(name: str | None) -> str | None:
     """`lat` or `lon`, if a column's name says which it holds: `shop_lat`, `Lng`, `INTPTLAT`."""
-    for pattern, parts in (("{}", words(name)), (".*(?:{})|(?:{})(?:dd|deg)", words(name))):
+    for pattern in ("{0}", ".*(?:{0})|(?:{0})(?:dd|deg)"):
         found = [
             axis
-            for part in parts
+            for part in words(name)
             for axis, spellings in _NAMES.items()
-            if re.fullmatch(pattern.format(spellings, spellings), part)
+            if re.fullmatch(pattern.format(spellings), part)
         ]
         if found:
             return found[-1]
@@ -68,7 +65,8 @@ def parse_positions(table: Table, source: UnitsSource) -> None:
     if not unplaced.any():
         return
     if source.no_position == "error":
-        table.refuse(unplaced, what, "Fill them in, or set `no_position: drop` under `units`.")
+        way_out = "Fill them in, or set `no_position: drop` under `units`."
+        table.refuse(unplaced, what, way_out, no_position="drop")
     table.note(unplaced, what, "Dropped.")
     table.keep(~unplaced)
 
@@ -91,13 +89,10 @@ def check_sense(table: Table, source: UnitsSource) -> None:
     if source.x is None:
         _check_degrees(table, source, a, b)
     elif {named_axis(source.x), named_axis(source.y)} == set(_NAMES) or look_like_degrees(a, b):
-        log.warning(
-            "%s: x and y look like degrees, and are used as lengths, so that the units span "
-            "%.3g × %.3g. If they are degrees, name the latitude as `lat` and the longitude as "
-            "`lon` to have them projected to km.",
-            table.name,
-            np.ptp(a),
-            np.ptp(b),
+        table.notes.append(
+            f"{table.name}: x and y look like degrees, and are used as lengths, so that the units "
+            f"span {np.ptp(a):.3g} × {np.ptp(b):.3g}. If they are degrees, name the latitude as "
+            "`lat` and the longitude as `lon` to have them projected to km."
         )
 
 
@@ -130,19 +125,16 @@ def _check_degrees(table: Table, source: UnitsSource, lat: np.ndarray, lon: np.n
             "Exchange `lat` and `lon` in the spec, or correct the header.",
         )
     if named in (("lon", None), (None, "lat")) or _named_x_and_y(source.lat, source.lon):
-        log.warning(
-            "%s: `lat` names the column %s and `lon` the column %s, which sound swapped. "
-            "Exchange them in the spec if so.",
-            table.name,
-            quote(source.lat),
-            quote(source.lon),
+        table.notes.append(
+            f"{table.name}: `lat` names the column {quote(source.lat)} and `lon` the column "
+            f"{quote(source.lon)}, which sound swapped. Exchange them in the spec if so."
         )
     centre = float(np.median(lat)), float(np.median(lon))
     away = separation(lat, lon, *centre)
     usual = max(3 * float(np.median(away)), 0.1)
     if (stray := (away > 3 * usual) & (separation(lon, lat, *centre) < usual)).any():
         what = "far from the rest, but among them if latitude and longitude are swapped"
-        log.warning("%s Exchange the two values if so.", table.describe(stray, what))
+        table.note(stray, what, "Exchange the two values if so.")
 
 
 def _named_x_and_y(first: str | None, second: str | None) -> bool:
@@ -201,7 +193,9 @@ def _report_moved(
             "That is far enough to be two places of one name. Tell them apart with `id_columns`, "
             "a list of the columns that make the id, or correct the position."
         )
-    if source.two_positions == "error":
+    if source.two_positions == "error" and far:
         raise InputError(f"{problem} {way_out}")
+    if source.two_positions == "error":
+        raise SettingNeeded(problem, way_out, "two_positions", "mean")
     outcome = "Each is put at the mean of its positions."
     table.notes.append(f"{problem} {outcome} {way_out}" if far else f"{problem} {outcome}")

@@ -86,7 +86,7 @@ def period_headings(headings: pl.Series, source: HistorySource) -> pl.Series:
     """
     # R puts an X before a name that starts with a digit, and a pivot the name of the value.
     bare = headings.cast(pl.String).str.replace(r"^(?:X|[^\d\s]+_)([0-9].{5,})$", "${1}")
-    dated = is_date(bare, source)
+    dated = is_date(bare, source.name, source.time_format)
     if not dated.any() and source.every is None:
         prefix, number = (headings.str.extract(_NUMBERED, group) for group in (1, 2))
         if prefix.count():

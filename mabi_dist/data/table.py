@@ -27,6 +27,17 @@ def some(names: Sequence[str], most: int = 5) -> str:
     return " and ".join(filter(None, [", ".join(shown[:-1]), shown[-1]]))
 
 
+class SettingNeeded(InputError):
+    """A refusal whose message advises a setting, which `mabi init` then takes by itself."""
+
+    def __init__(self, problem: str, way_out: str, key: str, value: str) -> None:
+        super().__init__(problem, way_out, key, value)
+        self.problem, self.way_out, self.key, self.value = problem, way_out, key, value
+
+    def __str__(self) -> str:
+        return f"{self.problem} {self.way_out}"
+
+
 @dataclass
 class Table:
     name: str
@@ -55,7 +66,12 @@ class Table:
         first = "on" if found.height == 1 else "the first on"
         return f"{self.name}: {count(found.height, self.noun)} {what}, {first} {place} ({cells})."
 
-    def refuse(self, where: pl.Series | np.ndarray, what: str, way_out: str) -> NoReturn:
+    def refuse(
+        self, where: pl.Series | np.ndarray, what: str, way_out: str, **setting: str
+    ) -> NoReturn:
+        """`setting` is the one that `way_out` advises, if it is safe to take without asking."""
+        for key, value in setting.items():
+            raise SettingNeeded(self.describe(where, what), way_out, key, value)
         raise InputError(f"{self.describe(where, what)} {way_out}")
 
     def note(self, where: pl.Series | np.ndarray, what: str, outcome: str) -> None:

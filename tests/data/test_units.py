@@ -16,11 +16,11 @@ def test_units_are_ordered_by_id_and_shifted_to_zero(units_of):
 
 
 @pytest.mark.parametrize(("west", "east"), [(10, 10.2), (179.9, -179.9), (359.9, 0.1)])
-def test_degrees_become_kilometres_east_and_north(units_of, caplog, west, east):
+def test_degrees_become_kilometres_east_and_north(units_of, west, east):
     units = units_of(f"id,lat,lon\na,60,{west}\nb,60,{east}\nc,60.1,{west}\n", **DEGREES)
     side = 0.1 * KM_PER_DEGREE  # at 60° a degree of longitude is half as long
     np.testing.assert_allclose(units.xy, [[0, 0], [side, 0], [0, side]], atol=0.03)
-    assert (units.length_unit, caplog.text) == ("km", "")
+    assert (units.length_unit, units.notes) == ("km", [])
 
 
 @pytest.mark.parametrize(
@@ -45,9 +45,9 @@ def test_swapped_columns_are_recognised_by_name(units_of):
         units_of("id,lat,lon\na,45,9\n", lat="lon", lon="lat")
 
 
-def test_one_swapped_row_is_pointed_out(units_of, caplog):
-    units_of("id,lat,lon\na,45,9\nb,45.1,9.1\nc,9.1,45\nd,45,9.2\ne,45.2,9\n", **DEGREES)
-    assert "are swapped, on line 4" in caplog.text
+def test_one_swapped_row_is_pointed_out(units_of):
+    units = units_of("id,lat,lon\na,45,9\nb,45.1,9.1\nc,9.1,45\nd,45,9.2\ne,45.2,9\n", **DEGREES)
+    assert "are swapped, on line 4" in units.notes[0]
 
 
 def test_what_is_dropped_or_averaged_on_request_is_noted(units_of):
@@ -152,9 +152,9 @@ def test_a_point_reads_like_its_two_numbers(units_of):
         ("lat1", "lon1"),
     ],
 )
-def test_swapped_columns_are_recognised_under_any_usual_name(units_of, caplog, lat, lon):
+def test_swapped_columns_are_recognised_under_any_usual_name(units_of, lat, lon):
     content = f"id,{lat},{lon}\na,45,9\n"
-    assert (units_of(content, lat=lat, lon=lon).ids, caplog.text) == (["a"], "")
+    assert units_of(content, lat=lat, lon=lon).notes == []
     with pytest.raises(InputError, match="swapped"):
         units_of(content, lat=lon, lon=lat)
 
@@ -170,9 +170,9 @@ def test_swapped_columns_are_recognised_under_any_usual_name(units_of, caplog, l
         ("a,589196.2,6151987.1\nb,589084.3,6151857.4", False),
     ],
 )
-def test_degrees_as_x_and_y_are_recognised_by_their_values(units_of, caplog, rows, warned):
-    units_of("id,x,y\n" + rows)
-    assert ("look like degrees" in caplog.text) == warned
+def test_degrees_as_x_and_y_are_recognised_by_their_values(units_of, rows, warned):
+    notes = units_of("id,x,y\n" + rows).notes
+    assert ["look like degrees" in note for note in notes] == [True] * warned
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,7 @@
 """`mabi example`: the tutorial's two files."""
 
+import shlex
+import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -15,5 +17,7 @@ def register(app: typer.Typer) -> None:
         folder: Annotated[Path, typer.Argument(help="Where to put the files.")] = Path(),
     ) -> None:
         """Write zones.csv and sales.csv: a made-up town to try the `data` family on."""
-        for file in mabi_dist.example(folder):
-            print(printable(str(file)))
+        zones, sales = files = [str(file) for file in mabi_dist.example(folder)]
+        print(*map(printable, files), sep="\n")
+        command = shlex.join(["mabi", "init", "--history", sales, "--units", zones])
+        print(printable(f"To compare policies on them, start with: {command}"), file=sys.stderr)

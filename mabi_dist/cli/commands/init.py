@@ -2,11 +2,20 @@
 
 import shlex
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 import mabi_dist
+from mabi_dist.cli.tables import printable
+
+
+def _of_export(metavar: str, help: str) -> Any:
+    return typer.Option(metavar=metavar, help=help, rich_help_panel="For your own export")
+
+
+def _of_file(metavar: str, help: str) -> Any:
+    return typer.Option(metavar=metavar, help=help, rich_help_panel="If a message asks for it")
 
 
 def register(app: typer.Typer) -> None:
@@ -19,11 +28,53 @@ def register(app: typer.Typer) -> None:
             bool,
             typer.Option("--examples", help="Write a folder, sweeps by default, of every example."),
         ] = False,
+        history: Annotated[
+            Path | None, _of_export("FILE", "What each unit earned and when, long or wide.")
+        ] = None,
+        units: Annotated[
+            Path | None, _of_export("FILE", "The units' positions or districts.")
+        ] = None,
+        links: Annotated[
+            Path | None, _of_export("FILE", "Which units are next to each other.")
+        ] = None,
+        id: Annotated[
+            list[str] | None, _of_export("COLUMN", "Names the unit. Repeat it for several columns.")
+        ] = None,
+        time: Annotated[str | None, _of_export("COLUMN", "Holds the date or the period.")] = None,
+        value: Annotated[str | None, _of_export("COLUMN", "Holds what was earned.")] = None,
+        every: Annotated[
+            str | None, _of_export("LENGTH", "A round, such as 1d; the file's own step by default.")
+        ] = None,
+        date_order: Annotated[str | None, _of_file("ORDER", "dmy, mdy or ymd.")] = None,
+        time_format: Annotated[
+            str | None, _of_file("PATTERN", "Such as %d.%m.%Y, or unix or excel.")
+        ] = None,
+        decimal: Annotated[str | None, _of_file("MARK", "point or comma.")] = None,
+        encoding: Annotated[str | None, _of_file("NAME", "Such as windows-1250.")] = None,
+        separator: Annotated[str | None, _of_file("CHARACTER", "Between the cells.")] = None,
+        sheet: Annotated[str | None, _of_file("NAME", "The history's sheet.")] = None,
     ) -> None:
-        """Write a commented starter spec. Never overwrites a file.
+        """Write a commented spec, for your own export or as a starter. Never overwrites a file.
 
-        Example: mabi init && mabi run sweep.yaml --store results
+        Example: mabi init --history sales.csv && mabi run sweep.yaml --store results
         """
-        written = mabi_dist.init(path, examples=examples)
+        written = mabi_dist.init(
+            path,
+            examples=examples,
+            history=history,
+            units=units,
+            links=links,
+            id=id,
+            time=time,
+            value=value,
+            every=every,
+            date_order=date_order,
+            time_format=time_format,
+            decimal=decimal,
+            encoding=encoding,
+            separator=separator,
+            sheet=sheet,
+        )
         spec = shlex.quote(str(written / "quick.yaml" if examples else written))
-        print(f"Wrote {written}. Try: mabi run {spec} --store results")
+        check = " Check its guesses, and replace its lift." * (history is not None)
+        print(printable(f"Wrote {written}.{check} Try: mabi run {spec} --store results"))

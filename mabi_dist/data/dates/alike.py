@@ -11,7 +11,7 @@ from mabi_dist.data.dates.steps import (
     DAY,
     HOUR,
     WEEK,
-    Step,
+    Cadence,
     at_clock_change,
     commonest,
     spelled,
@@ -21,7 +21,7 @@ from mabi_dist.data.sources import HistorySource
 from mabi_dist.data.table import Table, quote, some
 from mabi_dist.errors import count
 
-_DAYS = Step(1, "d")
+_DAYS = Cadence(1, "d")
 _QUIET = 0.1  # of the rows at the busiest time of day
 _NAMED = 8  # rounds in a message
 
@@ -29,7 +29,7 @@ _NAMED = 8  # rounds in a message
 def note_unlike_rounds(table: Table, source: HistorySource, rounds: Rounds, ids: list[str]) -> None:
     if rounds.edges is None or source.every is None:
         return
-    every, edges, step = Step.of(source.every), rounds.edges, rounds.step or _DAYS
+    every, edges, step = Cadence.of(source.every), rounds.edges, rounds.step or _DAYS
     # Times that are a day or more apart are counted by their day, whatever their hour.
     slot = rounds.time if step.seconds < DAY else rounds.time // DAY * DAY
     if step.seconds >= every.seconds or (step.seconds >= DAY and (edges % DAY).any()):
@@ -46,7 +46,7 @@ def note_unlike_rounds(table: Table, source: HistorySource, rounds: Rounds, ids:
         _note_uneven_units(table, rounds, slot, slots, step, ids)
 
 
-def _excused(slots: np.ndarray, rows: np.ndarray, step: Step) -> np.ndarray:
+def _excused(slots: np.ndarray, rows: np.ndarray, step: Cadence) -> np.ndarray:
     """The times that may well have no row: in the dead of night, or skipped by the clocks."""
     usual = pl.DataFrame({"at": slots % DAY, "rows": rows}).group_by("at").median()
     quiet = usual.filter(pl.col("rows") < _QUIET * pl.col("rows").max())["at"].to_numpy()
@@ -58,7 +58,12 @@ def _excused(slots: np.ndarray, rows: np.ndarray, step: Step) -> np.ndarray:
 
 
 def _note_uneven_rounds(
-    table: Table, source: HistorySource, rounds: Rounds, slots: np.ndarray, step: Step, every: Step
+    table: Table,
+    source: HistorySource,
+    rounds: Rounds,
+    slots: np.ndarray,
+    step: Cadence,
+    every: Cadence,
 ) -> None:
     assert rounds.edges is not None
     edges = rounds.edges
@@ -164,7 +169,7 @@ def _note_ends(table: Table, rounds: Rounds, cut: dict[int, str]) -> None:
 
 
 def _note_uneven_readings(
-    table: Table, rounds: Rounds, slots: np.ndarray, step: Step, every: Step
+    table: Table, rounds: Rounds, slots: np.ndarray, step: Cadence, every: Cadence
 ) -> None:
     """A running total loses nothing to a gap, unless the gap is at the end of a round."""
     assert rounds.edges is not None
@@ -190,7 +195,7 @@ def _note_uneven_readings(
 
 
 def _note_uneven_units(
-    table: Table, rounds: Rounds, slot: np.ndarray, slots: np.ndarray, step: Step, ids: list[str]
+    table: Table, rounds: Rounds, slot: np.ndarray, slots: np.ndarray, step: Cadence, ids: list[str]
 ) -> None:
     """Where most units have a row at every step, the others' gaps are likely to be faults."""
     assert rounds.edges is not None

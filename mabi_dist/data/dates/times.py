@@ -75,11 +75,11 @@ def parse_times(table: Table, source: HistorySource) -> np.ndarray:
     return seconds.to_numpy()
 
 
-def is_date(cells: pl.Series, source: HistorySource) -> pl.Series:
-    """Whether each can be read as one, in some order of day, month and year."""
+def is_date(cells: pl.Series, name: str, time_format: str | None) -> pl.Series:
+    """Whether each can be read as one, in some order of day, month and year, in the file `name`."""
     text = _tidy(cells)
-    if source.time_format:
-        return _parse_formatted(source.name, text, source.time_format).is_not_null()
+    if time_format:
+        return _parse_formatted(name, text, time_format).is_not_null()
     dates = _spell_out(text).str.extract(_STAMP, 1)
     distinct = dates.unique().drop_nulls().head(_MOST_DATES)
     fitting = [day for day in distinct if any(_day(day, order) is not None for order in _ORDERS)]

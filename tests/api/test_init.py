@@ -1,0 +1,222 @@
+from datetime import date, timedelta
+
+import numpy as np
+import pytest
+
+import mabi_dist
+from mabi_dist import InputError
+from mabi_dist.spec import load_spec
+from mabi_dist.spec.document import parse
+from tests.data.saving import WAYS, text
+
+DAYS = [str(date(2025, 5, 5) + timedelta(days)) for days in range(14)]
+TOWNS = ["Alder", "Birch", "Cedar"]
+SALES = (np.random.default_rng(0).integers(400, 4000, (14, 3)) / 4).tolist()
+LONG = [[town, day, SALES[t][u]] for t, day in enumerate(DAYS) for u, town in enumerate(TOWNS)]
+HEADER = ["town", "when", "sales"]
+
+
+@pytest.fixture
+def init(tmp_path):
+    """Gives the written spec's one scenario, its policies by name, and the values that it reads."""
+
+    def write(rows, name="export.csv", save=WAYS["plain"], **options):
+        for key in {"units", "links"} & set(options):
+            (tmp_path / key).write_text(text(options[key]))
+            options[key] = tmp_path / key
+        (tmp_path / name).write_bytes(save(rows))
+        path = tmp_path / "specs" / "spec.yaml"
+        path.unlink(missing_ok=True)
+        spec = parse(mabi_dist.init(path, history=tmp_path / name, **options).read_text(), "spec")
+        values = load_spec(path).jobs[0].scenario.family.history.tolist()
+        return spec["scenarios"][0], {p.pop("name"): p for p in spec["policies"]}, values
+
+    return write
+
+
+def test_dates_numbers_and_text_need_no_question(init):
+    scenario, policies, values = init([HEADER, *LONG])
+    columns = {"id": "town", "time": "when", "value": "sales", "every": "1d"}
+    assert (scenario["history"], values) == ({"file": "../export.csv"} | columns, SALES)
+    adaptive = {"design": "unit", "estimator": "adjusted", "decay": "adaptive"}
+    forecast = {"estimator": "forecast", "season": 7, "decay": "adaptive"}
+    assert policies == {
+        "split": {"design": "unit", "learner": "uniform"},
+        "switchback": {"design": "switchback"} | forecast,
+        "adaptive": adaptive,
+        "adaptive-mix": adaptive | {"mix": 0.3},
+    }
+
+
+SHAPES = {
+    "long": [HEADER, *LONG],
+    "by unit": [["when", *TOWNS], *([day, *row] for day, row in zip(DAYS, SALES, strict=True))],
+    "by period": [
+        ["town", *DAYS],
+        *([town, *(r[u] for r in SALES)] for u, town in enumerate(TOWNS)),
+    ],
+}
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+@pytest.mark.parametrize("way", ["decimal commas", "title and blank rows", "xlsx", "parquet"])
+def test_every_shape_is_recognised_however_it_is_saved(init, shape, way):
+    assert init(SHAPES[shape], save=WAYS[way])[2] == SALES
+
+
+def test_codes_names_and_calendar_columns_are_not_taken_for_the_value(init):
+    rows = [
+        [i, 17 + TOWNS.index(town), town, "North", 2025, day, sales]
+        for i, (town, day, sales) in enumerate(LONG)
+    ]
+    scenario, _, values = init([["", "code", "name", "region", "year", "day", "sales"], *rows])
+    assert (scenario["history"]["id"], values) == ("name", SALES)
+
+
+def test_totals_are_excluded_and_gaps_are_filled_with_a_comment(init, tmp_path):
+    rows = [[*row, sum(row[1:])] for row in SHAPES["by unit"][1:]]
+    rows[0][1] = ""
+    scenario, _, values = init([["", *TOWNS, "Total"], *rows])
+    assert (scenario["exclude"], scenario["history"]["missing"]) == (["Total"], "zero")
+    assert values == [[0, *SALES[0][1:]], *SALES[1:]]
+    assert "# Found 1 cell without a value" in (tmp_path / "specs" / "spec.yaml").read_text()
+
+
+@pytest.mark.parametrize(
+    ("times", "every", "season"),
+    [
+        ([f"{day} {hour:02}:00" for day in DAYS[:3] for hour in range(24)], "1h", 24),
+        ([str(date(2025, 5, 4) + timedelta(7 * week)) for week in range(9)], "1w", 1),
+        ([f"{year}-{month:02}" for year in range(2020, 2024) for month in range(1, 13)], "1mo", 12),
+        ([f"2025{week}" for week in range(10, 20)], "1w", 1),
+        ([1746403200 + 86_400 * day for day in range(14)], "1d", 7),
+        (range(1, 9), None, 1),
+    ],
+)
+def test_the_period_and_its_season_follow_the_file(init, times, every, season):
+    rows = [[town, time, 5 + t % 3] for t, time in enumerate(times) for town in TOWNS]
+    scenario, policies, values = init([["town", "time", "sales"], *rows])
+    assert (scenario["history"].get("every"), policies["switchback"]["season"]) == (every, season)
+    assert len(values) == len(times)
+
+
+def test_single_orders_are_summed_into_days(init):
+    rows = [
+        [town, f"{day} {8 + i % 7}:{i:02}:{part:02}", sales / 2]
+        for i, (town, day, sales) in enumerate(LONG)
+        for part in (7, 31)
+    ]
+    assert init([HEADER, *rows])[2] == SALES
+
+
+def test_running_totals_are_recognised_and_a_trend_is_not(init):
+    def rows(table):
+        return [HEADER, *([TOWNS[u], DAYS[t], value] for (t, u), value in np.ndenumerate(table))]
+
+    assert init(rows(np.cumsum(SALES, axis=0)))[2] == SALES[1:]
+    trend = np.add.outer(np.arange(14), [100, 200, 300])
+    assert init(rows(trend))[2] == trend.tolist()
+
+
+@pytest.mark.parametrize(
+    ("header", "more", "question", "answer"),
+    [
+        ("cost", lambda i: i % 5, "'sales' and 'cost'. Name it with --value", {"value": "Sales"}),
+        ("paid", lambda i: DAYS[i % 4], "'when' and 'paid'. Name it with --time", {"time": "when"}),
+        ("van", lambda i: "xyz"[(i + i // 3) % 3], "'town' and 'van'. .* --id", {"id": "town"}),
+    ],
+)
+def test_what_cannot_be_told_is_asked(init, tmp_path, header, more, question, answer):
+    rows = [[*HEADER, header], *([*row, more(i)] for i, row in enumerate(LONG))]
+    with pytest.raises(InputError, match=question):
+        init(rows)
+    assert not (tmp_path / "specs").exists()
+    assert init(rows, **answer)[2] == SALES
+
+
+def test_advice_names_options_and_never_fills_the_wrong_rounds(init):
+    rows = [HEADER, *([town, f"0{day}/02/2025", 5] for day in (1, 8) for town in TOWNS)]
+    with pytest.raises(InputError, match="`--date-order dmy`"):
+        init(rows)
+    with pytest.raises(InputError, match=r"7 days apart.*`--every 1w`"):
+        init(rows, date_order="dmy", every="1d")
+    with pytest.raises(InputError, match="--every: must be the length of a round"):
+        init(rows, every="often")
+    assert init(rows, date_order="dmy")[0]["history"]["every"] == "1w"
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "a: b #c",
+        "null",
+        "1.10",
+        "[x], {y}",
+        "*a &b !c",
+        'say "x\\"',
+        "a\nseeds: 1",
+        "a\u2028b",
+        "👩‍🔬",
+    ],
+)
+def test_users_text_stays_text(init, name):
+    rows = [[name, "when", f"{name}2"], *([f"{name} {town}", *rest] for town, *rest in LONG[1:])]
+    file = name.replace("\n", " ").replace("\u2028", " ") + " x.csv"
+    scenario, _, values = init(rows, file)
+    assert (scenario["history"]["id"], scenario["history"]["file"]) == (name, f"../{file}")
+    assert values[1:] == SALES[1:]
+
+
+MANY = [HEADER, *([f"u{u}", day, 1 + (u + t) % 5] for t, day in enumerate(DAYS) for u in range(64))]
+
+
+@pytest.mark.parametrize(
+    ("files", "design", "interference"),
+    [
+        (
+            {"units": [["x", "y", "shop"], *([u % 8, u // 8, f"u{u}"] for u in range(64))]},
+            {"design": "rrp", "ell": 3.75, "r": 1.5},
+            {"kind": "neighborhood", "kappa": 1.5},
+        ),
+        (
+            {"units": [["shop", "Region"], *([f"u{u}", u % 8] for u in range(64))]},
+            {"design": "districts"},
+            "district",
+        ),
+        (
+            {"links": [["km", "a", "b"], *([1.5, f"u{u}", f"u{u + 1}"] for u in range(63))]},
+            {"design": "net", "ell": 4, "r": 2},
+            {"kind": "neighborhood", "kappa": 2},
+        ),
+        (
+            {"units": [["shop", "lat", "lng"], *([f"u{u}", 50, 8 + u % 2] for u in range(64))]},
+            {"design": "unit", "r": 64},
+            "none",
+        ),
+    ],
+)
+def test_the_design_is_the_best_that_the_units_allow(init, files, design, interference):
+    scenario, policies, _ = init(MANY, **files)
+    assert policies["split"] == design | {"learner": "uniform"}
+    assert scenario["interference"] == interference
+
+
+def test_options_of_an_export_need_one(tmp_path):
+    with pytest.raises(InputError, match="--history"):
+        mabi_dist.init(tmp_path, units="units.csv")
+
+
+def test_the_provinces_are_running_totals_with_their_own_map(real_data, tmp_path):
+    path = mabi_dist.init(tmp_path, history=real_data / "dpc-covid19-ita-province.csv")
+    job = load_spec(path).jobs[0]
+    assert (job.scenario.family.history.shape, job.policy.design) == ((126, 107), "rrp")
+
+
+def test_geo_sales_gives_the_reference_regrets(real_data, tmp_path):
+    path = mabi_dist.init(tmp_path, history=real_data / "geo-sales.csv", value="sales")
+    spec = parse(path.read_text().replace("# T: 28", "T: 28"), "spec")
+    for policy, mean in ((0, 192), (2, 69)):
+        runs = mabi_dist.simulate(spec["scenarios"][0], spec["policies"][policy], seeds=1000)
+        regret = runs.filter(round=27)["regret"]
+        # The reference is rounded, and is itself a mean of 4,000 runs.
+        assert abs(regret.mean() - mean) < 0.5 + 4 * regret.std() * (1 / 1000 + 1 / 4000) ** 0.5
