@@ -1,10 +1,16 @@
-"""TPE against random search at equal simulation cost: `python -m benchmarks.search [REPEATS]`.
+"""The search of `mabi tune`: `python -m benchmarks.search [--samplers REPEATS]`.
 
-It prints the table of docs/tuning.md. Nothing is timed, so it may run on a busy machine.
+By default it times 10 times the trials. With `--samplers` it prints the table of docs/tuning.md,
+TPE against random search at equal simulation cost, in which nothing is timed.
 """
 
+import argparse
+import json
+import resource
+import subprocess
 import sys
 import tempfile
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
@@ -16,9 +22,9 @@ from mabi_dist.stats import estimate
 from mabi_dist.store.studies import OWN
 from mabi_dist.sweep.driver.executor import Executor
 from mabi_dist.tuning.bench import Bench, open_bench
-from mabi_dist.tuning.journal import quiet_optuna
+from mabi_dist.tuning.journal import point_of, quiet_optuna
 from mabi_dist.tuning.plan import Plan, check_tuning
-from mabi_dist.tuning.search import Search, count_runs, point_of
+from mabi_dist.tuning.search import Search, count_runs
 from mabi_dist.tuning.variants import held_out
 
 TRIALS, INSTANCES, HELD_OUT_INSTANCES = 60, 32, 100
@@ -34,7 +40,7 @@ def make_plan(drift: str, repeat: int) -> Plan:
     scenario = {"family": "paper", "N": 900, "T": 30, "drift": drift, "instances": INSTANCES}
     policy = {"design": "rrp", "ell": "N^(1/4)", "r": 1.5}
     spec = {"scenarios": [scenario], "policies": [policy], "tune": {"trials": TRIALS}}
-    return check_tuning(load_spec(spec | {"master_seed": repeat, "seeds": 200}))
+    return check_tuning(load_spec(spec | {"master_seed": repeat, "seeds": 200}))[0]
 
 
 def spent(plan: Plan, search: Search) -> int:
@@ -45,8 +51,7 @@ def spent(plan: Plan, search: Search) -> int:
 
 def run_search(plan: Plan, bench: Bench, budget: int) -> Search:
     """Without a budget it takes the plan's trials. With one, it stops once that is spent."""
-    search = Search(plan, plan.space, bench, OWN)
-    search.wanted = 1 if budget else plan.trials
+    search = Search(plan, plan.space, bench, OWN, 1 if budget else plan.trials)
     while not search.done:
         bench.sweeper.wait()
         search.advance()
@@ -56,7 +61,7 @@ def run_search(plan: Plan, bench: Bench, budget: int) -> Search:
 
 def repeat_once(drift: str, repeat: int) -> list[tuple[int, int, float]]:
     """The trials, runs and held-out q95 of each search, and last of the untuned policy."""
-    base, rows, budget = make_plan(drift, repeat), [], 0
+    base, found, budget = make_plan(drift, repeat), [], 0
     test = replace(held_out(base.own)[0], instances=range(HELD_OUT_INSTANCES))
     with (
         tempfile.TemporaryDirectory() as folder,
@@ -67,17 +72,17 @@ def repeat_once(drift: str, repeat: int) -> list[tuple[int, int, float]]:
 
         def q95(point: dict) -> float:
             job = test.with_policy(base.space.policy(point, "winner"))
-            return base.objective.value(bench.measure([[job]])[0])
+            return base.objective.value(bench.measure([[job]])[0].regrets)
 
         for changes in SEARCHES.values():
             plan = replace(base, **changes)
             search = run_search(plan, bench, budget)
             budget = budget or spent(plan, search)
-            rows.append((len(search.finished), spent(plan, search), q95(point_of(search.best))))
-        return [*rows, (0, 0, q95({}))]
+            found.append((len(search.finished), spent(plan, search), q95(point_of(search.best))))
+        return [*found, (0, 0, q95({}))]
 
 
-def main(repeats: int) -> None:
+def compare_samplers(repeats: int) -> None:
     print("| drift | search | trials | runs | held-out q95 | above TPE | TPE wins |")
     print("| --- | --- | --- | --- | --- | --- | --- |")
     for drift in ("signed", "positive"):
@@ -93,5 +98,37 @@ def main(repeats: int) -> None:
         print(f"{drift}: TPE gains {gains.min():.1%} to {gains.max():.1%}", file=sys.stderr)
 
 
+def cpu_seconds(trials: int) -> float:
+    """Of the whole command and its worker. The runs are so few that the search is what costs."""
+    scenario = {"family": "paper", "N": 100, "T": 10, "drift": "positive", "instances": 8}
+    spec = {"scenarios": [scenario], "policies": [{"design": "rrp", "ell": 4, "r": 1.5}]}
+    with tempfile.TemporaryDirectory() as folder:
+        file = Path(folder) / "spec.yaml"
+        file.write_text(json.dumps(spec | {"seeds": 200, "tune": {"trials": trials}}))
+        command = [sys.executable, "-m", "mabi_dist", "tune", file, "--workers", "1"]
+        before = resource.getrusage(resource.RUSAGE_CHILDREN)
+        subprocess.run(
+            [*command, "--store", Path(folder) / "store"], check=True, capture_output=True
+        )
+        after = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
+
+
+def rows(trials: int = 100) -> Iterator[tuple[str, str, str]]:
+    """(name, measured, target)"""
+    cpu_seconds(1)  # compiles the kernels, if they are not cached
+    few, many = cpu_seconds(trials), cpu_seconds(10 * trials)
+    name = f"`mabi tune` with {10 * trials:,} trials, against {trials:,}"
+    yield name, f"{many / few:.1f} × the time", "at most 12 ×"
+
+
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if len(sys.argv) > 1 else 10)
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--trials", type=int, default=100, help="of the shorter search")
+    parser.add_argument("--samplers", type=int, metavar="REPEATS")
+    arguments = parser.parse_args()
+    if arguments.samplers:
+        compare_samplers(arguments.samplers)
+    else:
+        for row in rows(arguments.trials):
+            print(*row, sep=" | ")

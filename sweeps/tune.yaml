@@ -8,7 +8,7 @@ policies:
   - {name: CR, design: rrp, estimator: gain, ell: N^(1/4), r: 1.5, eta: auto, beta: auto}
 tune:
   policy: CR        # the first trial, and the source of whatever is not searched
-  objective: q95    # or mean, cvar95, any quantile
+  objective: q95    # or mean, any quantile, pooled quantile or cvar
   trials: 60
   # Without `space`, ell, r, eta and beta are searched over ranges that suit the scenario.
   # space:

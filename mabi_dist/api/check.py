@@ -4,7 +4,7 @@ import logging
 
 from mabi_dist.spec import Overrides, SpecSource, load_spec
 from mabi_dist.spec.description import Description, describe
-from mabi_dist.tuning.plan import check_tuning
+from mabi_dist.tuning.plan import check_tuning, plan_warnings
 
 log = logging.getLogger(__name__)
 
@@ -24,6 +24,6 @@ def check(spec: SpecSource, *, overrides: Overrides | None = None) -> Descriptio
     """
     loaded = load_spec(spec, overrides)
     if loaded.tune is not None:
-        for warning in check_tuning(loaded).warnings:
+        for warning in plan_warnings(check_tuning(loaded)):
             log.warning("%s", warning)
     return describe(loaded)

@@ -49,14 +49,14 @@ def tune(
     with Executor(executor, workers=workers, address=address, task_timeout=task_timeout) as pool:
         # The first worker makes its imports while the driver makes these.
         from mabi_dist.spec import load_spec
-        from mabi_dist.tuning.plan import check_tuning
+        from mabi_dist.tuning.plan import check_tuning, plan_warnings
 
-        plan = check_tuning(load_spec(spec, overrides))
-        for warning in plan.warnings:
+        plans = check_tuning(load_spec(spec, overrides))
+        for warning in plan_warnings(plans):
             log.warning("%s", warning)
 
         from mabi_dist.tuning.bench import open_bench
-        from mabi_dist.tuning.study import Tuner
+        from mabi_dist.tuning.study import run_studies
 
-        with open_bench(plan, store, pool) as bench:
-            return Tuner(plan, bench).run()
+        with open_bench(plans[0], store, pool) as bench:
+            return run_studies(plans, bench)

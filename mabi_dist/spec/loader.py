@@ -14,6 +14,7 @@ from mabi_dist.spec.axes import written
 from mabi_dist.spec.document import dump, from_python, parse, read_text
 from mabi_dist.spec.files import Files
 from mabi_dist.spec.jobs import Job
+from mabi_dist.spec.moved import relocate
 from mabi_dist.spec.pairs import read_jobs
 from mabi_dist.spec.plugins import hand_over, is_plugin
 from mabi_dist.spec.section import Section
@@ -27,7 +28,7 @@ MOST_SEEDS = 10**8
 DEFAULT_ALPHA = 0.05
 _KEYS = (
     *("name", "master_seed", "seeds", "quantiles", "scenarios", "policies"),
-    *("defaults", "invalid", "verdict", "tune"),
+    *("defaults", "invalid", "verdict", "tune", "written_in"),
 )
 
 
@@ -63,6 +64,8 @@ def load_spec(source: SpecSource, overrides: Overrides | None = None) -> Spec:
     root = Section(values, file, path.parent if path else Path.cwd(), written=values)
 
     root.allow(_KEYS)
+    if path and "written_in" in values:
+        relocate(values, Path(root.text("written_in")), path.parent)
     if isinstance(root.get("seeds"), list | dict):
         raise root.error("seeds", "cannot be an axis: more seeds include fewer")
     name, seeds = root.text("name", path.stem if path else "sweep"), root.count("seeds", MOST_SEEDS)

@@ -11,7 +11,8 @@ from mabi_dist.store import files
 from mabi_dist.store.catalog import Catalog
 from mabi_dist.store.reader import StoreReader
 from mabi_dist.store.shelves import MAIN
-from mabi_dist.store.studies import copy_studies
+from mabi_dist.store.studies import check_studies
+from mabi_dist.store.study_merging import copy_studies
 from mabi_dist.store.writer import StoreWriter
 
 
@@ -37,10 +38,13 @@ def _check_agreement(a: StoreReader, b: StoreReader) -> None:
 
 def merge_stores(sources: Sequence[Path], target: Path) -> int:
     readers = [StoreReader(source) for source in sources]
+    for reader in readers:
+        check_studies(reader.path)
     for a, b in combinations(readers, 2):
         _check_agreement(a, b)
     if files.exists(target):
         StoreReader(target)  # fails on damage, which a merge could not compute again
+        check_studies(target)
     added = 0
     with StoreWriter(target) as writer:
         held = StoreReader(target)

@@ -3,23 +3,25 @@
 import hashlib
 import io
 import json
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import polars as pl
 
-from mabi_dist.errors import InputError, MabiError
+from mabi_dist.errors import InputError
 from mabi_dist.store import files
+from mabi_dist.store.files import DamagedFile
 
 FORMAT = 1
 """Of a study's folder. It is part of the study's id."""
 BEST = "best.yaml"
 HELD_OUT = "held out"
 """What a held-out scenario adds to the name of the one that was searched."""
-OWN, SWITCHBACK = "", "switchback"
-"""A study's searches: that of the user's policy, and that of a baseline."""
+OWN, SWITCHBACK, UNIFORM = "", "switchback", "uniform"
+"""A study's searches: that of the user's policy, and those of two baselines."""
 TRIAL_COLUMNS: dict[str, Any] = {
     "study": pl.String,
     "trial": pl.Int64,
@@ -32,6 +34,7 @@ TRIAL_COLUMNS: dict[str, Any] = {
 """Every table of trials has these, and then its policies' parameters."""
 
 _TRIALS, _RESULT = "trials.parquet", "result.json"
+_RESULT_KEYS = {"objective", "trials", "scenarios", "winner", "held_out", "stress", "warnings"}
 _METADATA_KEY = "mabi.checksum"
 _NO_TRIALS = {name: TRIAL_COLUMNS[name] for name in ("study", "trial", "state", "value")}
 
@@ -48,7 +51,8 @@ def is_trial(columns: Mapping[str, Any]) -> bool:
     """
     if columns.get("phase") != "search":
         return False
-    return columns["trial"] != 0 or columns["policy"] == trial_name(SWITCHBACK, 0)
+    first = [trial_name(search, 0) for search in (OWN, SWITCHBACK, UNIFORM)]
+    return columns["trial"] != 0 or columns["policy"] in first
 
 
 class Study(NamedTuple):
@@ -93,11 +97,27 @@ class StudyFolder:
         files.write_atomically(self.root, self.path / _TRIALS, encode_trials(trials))
 
     def write_result(self, result: dict[str, Any], best: str) -> None:
-        """`best` is the text of best.yaml, which becomes the store's too."""
+        """`best` is the text of best.yaml."""
         text = json.dumps(result, indent=1) + "\n"
         files.write_atomically(self.root, self.path / _RESULT, text.encode())
-        for folder in (self.path, self.root):
-            files.write_atomically(self.root, folder / BEST, best.encode())
+        files.write_atomically(self.root, self.path / BEST, best.encode())
+
+    def journals(self) -> list[Path]:
+        return sorted(self.path.glob("*.log"))
+
+    def contents(self) -> dict[str, bytes]:
+        """Its files by name. The journals and the trials, which show its progress, come last."""
+        kept = [file for file in self.path.iterdir() if file.is_file() and ".lock" not in file.name]
+        kept.sort(key=lambda file: (file.name == _TRIALS, file.suffix == ".log", file.name))
+        return {file.name: file.read_bytes() for file in kept}
+
+    def read(self) -> Study | None:
+        trials, result = self.read_trials(), self.read_result()
+        if trials is None:
+            return None
+        # A study that is being given more trials still has the result of the fewer.
+        current = result and sum(result["trials"].values()) == trials.height
+        return Study(self.id, trials, result if current else {})
 
     def read_trials(self) -> pl.DataFrame | None:
         """None if the study has not written any yet."""
@@ -119,6 +139,8 @@ class StudyFolder:
         try:
             result = json.loads(file.read_bytes())
             newer = result["format"] > FORMAT
+            if not newer and (lacking := _RESULT_KEYS - result.keys()):
+                raise ValueError(f"it has no {min(lacking)!r}")
         except FileNotFoundError:
             return {}
         except (ValueError, KeyError, TypeError) as error:
@@ -129,11 +151,23 @@ class StudyFolder:
         return result
 
 
-def _damaged(file: Path, error: BaseException) -> MabiError:
-    return MabiError(f"{file} is damaged ({error}). Repeat the `mabi tune` that wrote it.")
+def write_best(root: Path, best: str) -> None:
+    """The store's own best.yaml, which is that of the latest `tune`."""
+    files.write_atomically(root, root / BEST, best.encode())
 
 
-def _folders(root: Path) -> list[StudyFolder]:
+def _damaged(file: Path, error: BaseException) -> DamagedFile:
+    return DamagedFile(f"{file} is damaged ({error}). Repeat the `mabi tune` that wrote it.")
+
+
+def damaged_journal(file: Path, error: BaseException) -> DamagedFile:
+    return DamagedFile(
+        f"{file} is damaged ({error}). Delete it and repeat the `mabi tune` that wrote it: the "
+        "search then starts again, and finds its runs in the store."
+    )
+
+
+def study_folders(root: Path) -> list[StudyFolder]:
     paths = sorted(path for path in (root / files.STUDIES).glob("*") if path.is_dir())
     return [StudyFolder(root, path.name) for path in paths]
 
@@ -149,41 +183,47 @@ def encode_trials(frame: pl.DataFrame) -> bytes:
 
 
 def read_studies(root: Path) -> list[Study]:
-    studies = []
-    for folder in _folders(root):
-        trials, result = folder.read_trials(), folder.read_result()
-        if trials is not None:
-            # A study that is being given more trials still has the result of the fewer.
-            current = result and sum(result["trials"].values()) == trials.height
-            studies.append(Study(folder.id, trials, result if current else {}))
-    return studies
+    return [study for folder in study_folders(root) if (study := folder.read())]
+
+
+def check_studies(root: Path) -> None:
+    """Raises an error that names the first damaged file of any study."""
+    for _, error in _damage(root):
+        raise error
+
+
+def damaged_study_files(root: Path) -> list[Path]:
+    return [file for file, _ in _damage(root)]
+
+
+def _damage(root: Path) -> Iterator[tuple[Path, DamagedFile]]:
+    for folder in study_folders(root):
+        readers = {
+            folder.path / _TRIALS: folder.read_trials,
+            folder.path / _RESULT: folder.read_result,
+        }
+        checks = readers | {file: partial(_check_journal, file) for file in folder.journals()}
+        for file, check in checks.items():
+            try:
+                check()
+            except DamagedFile as error:
+                yield file, error
+
+
+def _check_journal(file: Path) -> None:
+    """A kill can leave half a last line, which is no damage."""
+    try:
+        for line in file.read_bytes().split(b"\n")[:-1]:
+            json.loads(line)["op_code"]
+    except (ValueError, KeyError, TypeError) as error:
+        raise damaged_journal(file, error) from None
 
 
 def trials(root: Path) -> pl.DataFrame:
-    frames = [frame for each in _folders(root) if (frame := each.read_trials()) is not None]
+    """A merge can hold two searches of one study. Their folders' names tell them apart."""
+    frames = [
+        frame.with_columns(study=pl.lit(folder.id))
+        for folder in study_folders(root)
+        if (frame := folder.read_trials()) is not None
+    ]
     return pl.concat(frames, how="diagonal_relaxed") if frames else pl.DataFrame(schema=_NO_TRIALS)
-
-
-def _contents(folder: Path) -> dict[str, bytes]:
-    kept = (file for file in sorted(folder.iterdir()) if file.is_file() and file.suffix != ".lock")
-    return {file.name: file.read_bytes() for file in kept}
-
-
-def copy_studies(source: Path, target: Path) -> None:
-    """Two searches of one study cannot be joined, so the second gets a folder of its own."""
-    for folder in _folders(source):
-        contents = _contents(folder.path)
-        place = target / files.STUDIES / folder.id
-        if place.exists() and _contents(place) != contents:
-            digest = hashlib.sha256(b"".join(contents.values())).hexdigest()[:8]
-            place = place.with_name(f"{folder.id}-{digest}")
-        if not place.exists():
-            scratch = files.scratch_path(target)
-            scratch.mkdir()
-            for name, data in contents.items():
-                files.write_atomically(target, scratch / name, data)
-            place.parent.mkdir(exist_ok=True)
-            scratch.rename(place)
-    best = source / BEST
-    if best.exists() and not (target / best.name).exists():
-        files.write_atomically(target, target / best.name, best.read_bytes())

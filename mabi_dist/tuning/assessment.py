@@ -1,17 +1,24 @@
 """What the winner is worth on runs that the search never saw, and where it may disappoint."""
 
+import json
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
+from mabi_dist.errors import count
+from mabi_dist.model.designs.districts import Districts
 from mabi_dist.model.families.linear import LinearFamily
 from mabi_dist.model.geometry.lattice import Lattice
+from mabi_dist.model.interference import District
 from mabi_dist.spec import Job
 from mabi_dist.stats import ENDS, Estimate
+from mabi_dist.tuning.baselines import plain_split
 from mabi_dist.tuning.bench import Bench
 from mabi_dist.tuning.objective import Objective
 from mabi_dist.tuning.plan import Plan
-from mabi_dist.tuning.ranges import Range
+from mabi_dist.tuning.power import POWER_RUNS
+from mabi_dist.tuning.ranges import Choices, Range, carried_rounds
 from mabi_dist.tuning.space import Candidate
 from mabi_dist.tuning.variants import held_out, stresses
 
@@ -19,6 +26,7 @@ Row = dict[str, Any]
 
 _MOST_WEIGHTS = 3e7  # of W, to find how much of it lies outside the ball: a few seconds
 _EDGE = 0.03
+_HELD_OUT = ("tuned", "untuned", "uniform", "switchback", "tuned uniform")
 
 
 def columns(name: str, estimate: Estimate) -> Row:
@@ -31,56 +39,94 @@ def judgement(gain: Estimate) -> str:
     return "better" if gain.lo > 0 else "worse" if gain.hi < 0 else "within noise"
 
 
-def _uniform(job: Job) -> dict[str, Any]:
-    """The plain A/B test on the untuned policy's own design."""
-    design = {"design": job.policy.design, "ell": job.policy.ell, "r": job.policy.r}
-    given = {key: value for key, value in design.items() if value is not None}
-    return {"name": "uniform", **given, "learner": "uniform"}
-
-
 class Assessment:
-    """`policies` are the mappings of tuned, untuned and switchback."""
+    """`policies` are the mappings of all the held-out policies but `uniform`."""
 
     def __init__(self, plan: Plan, bench: Bench, policies: dict[str, dict[str, Any]]) -> None:
         self._plan, self._bench, self._policies = plan, bench, policies
         self.warnings: list[str] = []
 
-    def held_out(self) -> tuple[list[Row], list[Row]]:
-        """A row for each policy, and one for each scenario that says what was held out."""
-        plan, names = self._plan, ("tuned", "untuned", "uniform", "switchback")
-        objective, jobs = plan.objective, held_out(plan.own)
+    def held_out(self, required: Row | None) -> Row:
+        """The parts of result.json that the held-out runs give. `required` is its `require`."""
+        plan, objective, requirement = self._plan, self._plan.objective, self._plan.requirement
+        many = objective.is_pooled or requirement is not None
+        jobs = held_out(plan.own, many, POWER_RUNS if requirement else 0)
         groups = {
-            name: [job.with_policy(self._policies.get(name) or _uniform(job)) for job in jobs]
-            for name in names
+            name: [
+                job.with_policy(self._policies.get(name) or plain_split(job, name)) for job in jobs
+            ]
+            for name in _HELD_OUT
         }
-        measured = self._bench.measure([self._bench.tagged(groups[n], "held-out") for n in names])
-        rows = []
-        for name, regrets in zip(names, measured, strict=True):
-            gain = objective.difference(regrets, measured[0])
+        outcomes = self._bench.measure([plan.tagged(each, "held-out") for each in groups.values()])
+        measured = dict(zip(groups, outcomes, strict=True))
+        rows = {}
+        for name, (regrets, found) in measured.items():
+            gain = objective.difference(regrets, measured["tuned"].regrets)
             row = {"policy": name} | columns("value", objective.estimate(regrets))
             row |= columns("mean", Objective("mean", objective.aggregate).estimate(regrets))
             row |= columns("gain", Estimate(*[math.nan] * 3) if name == "tuned" else gain)
-            rows.append(row | {"verdict": None if name == "tuned" else judgement(gain)})
+            row |= {"verdict": None if name == "tuned" else judgement(gain)}
+            rows[name] = row | (
+                columns("power", requirement.estimate(found)) if requirement else {}
+            )
+        if required:
+            self._judge_power(required, rows["tuned"])
         self._judge_gains(rows)
+        plain = (measured[name].regrets for name in ("uniform", "tuned uniform"))
+        sources = self._sources(objective.difference(*plain), rows["tuned uniform"])
         scenarios = [
             {
                 "scenario": searched.setting.label,
                 "search_id": searched.scenario.id,
                 "held_out_id": job.scenario.id,
-                "policy_ids": {name: groups[name][index].policy_id for name in names},
+                "policy_ids": {name: groups[name][index].policy_id for name in groups},
                 "instances": len(job.instances),
                 "seeds": len(job.seeds),
                 "fresh_instances": job.instances != searched.instances,
             }
             for index, (searched, job) in enumerate(zip(plan.own, jobs, strict=True))
         ]
-        return rows, scenarios
+        return {"scenarios": scenarios, "held_out": list(rows.values()), "sources": sources}
 
-    def _judge_gains(self, rows: list[Row]) -> None:
-        untuned = rows[1]
+    def _sources(self, design: Estimate, split: Row) -> Row:
+        """The gain over the plain A/B test, as the design's part and learning's, and in words."""
+        learning = Estimate.from_row(split, "gain")
+        by_design, by_learning = (" ".join(each.texts()) for each in (design, learning))
+        first = {
+            "better": f"Choosing the design gained {by_design} over the plain A/B test.",
+            "worse": f"Choosing the design gained nothing: {by_design}, which is a loss.",
+        }.get(judgement(design), f"Choosing the design gained nothing clear: {by_design}.")
+        second = {
+            "better": f"Learning added {by_learning}, over the best plain split.",
+            "worse": f"Learning added nothing: the best plain split does better, {by_learning}.",
+        }.get(judgement(learning), f"Learning added nothing clear: {by_learning}.")
+        return (
+            columns("design", design)
+            | columns("learning", learning)
+            | {"text": f"{first} {second}"}
+        )
+
+    def _judge_power(self, required: Row, tuned: Row) -> None:
+        wanted = f"the required power of {required['power']:g}"
+        if not required["reached"]:
+            most = " ".join(Estimate.from_row(required, "confirmed").texts())
+            self.warnings.append(
+                f"No policy that was tried reaches {wanted} with a safe margin. The winner is the "
+                f"one with the most power, {most}. {required['remedy']}"
+            )
+        elif tuned["power"] < required["power"]:
+            self.warnings.append(
+                f"On held-out runs the winner's power is {tuned['power']:.3f}, which is short of "
+                f"{wanted}. Require a little more, or use more instances and seeds."
+            )
+
+    def _judge_gains(self, rows: dict[str, Row]) -> None:
+        untuned, required = rows["untuned"], self._plan.requirement
+        # A rival that lacks the power owes its low regret to that, and is no alternative.
+        rivals = [row for row in rows.values() if not required or row["power"] >= required.power]
         if self._policies["tuned"] | {"name": "untuned"} == self._policies["untuned"]:
             self.warnings.append("No trial beat the untuned policy, so it is the winner.")
-        elif untuned["verdict"] == "within noise":
+        elif untuned in rivals and untuned["verdict"] == "within noise":
             self.warnings.append(
                 "The gain over the untuned policy is within noise: "
                 f"{' '.join(Estimate.from_row(untuned, 'gain').texts())}. More instances or seeds "
@@ -88,13 +134,15 @@ class Assessment:
             )
         self.warnings += [
             f"On held-out runs the winner is clearly worse than the {row['policy']} policy."
-            for row in rows
+            for row in rivals
             if row["verdict"] == "worse"
         ]
 
     def stress(self) -> list[Row]:
         objective, rows = self._plan.objective, []
-        for stress in stresses(self._plan.own, self._policies["tuned"]):
+        own = [replace(job, alpha=None) for job in self._plan.own]
+        self._judge_burn_in([job.with_policy(self._policies["tuned"]) for job in own])
+        for stress in stresses(own, self._policies["tuned"]):
             if stress.skipped:
                 self.warnings.append(
                     f"The stress check '{stress.name}' cannot run on {len(stress.skipped)} of the "
@@ -103,7 +151,8 @@ class Assessment:
             if not stress.jobs:
                 continue
             groups = [stress.under(self._policies[name]) for name in ("tuned", "untuned")]
-            tuned, untuned = self._bench.measure([self._bench.tagged(g, "stress") for g in groups])
+            measured = self._bench.measure([self._plan.tagged(jobs, "stress") for jobs in groups])
+            tuned, untuned = (each.regrets for each in measured)
             gain = objective.difference(untuned, tuned)
             ours, theirs = objective.estimate(tuned), objective.estimate(untuned)
             row: Row = {"stress": stress.name, "description": stress.description}
@@ -117,19 +166,29 @@ class Assessment:
                 )
         return rows
 
+    def _judge_burn_in(self, tuned: Sequence[Job]) -> None:
+        job = max(tuned, key=lambda job: carried_rounds(job) - job.policy.burn_in)
+        if (carried := carried_rounds(job)) > job.policy.burn_in:
+            self.warnings.append(
+                f"The winner's burn_in = {job.policy.burn_in} does not cover the carry-over, which "
+                f"lasts {count(carried, 'more round')}. Its estimates mix the arms of two periods, "
+                f"so they understate the effect. Use `burn_in: {carried}` and a longer `hold`."
+            )
+
     def uncovered(self) -> Row:
         """The most weight of W that a ball leaves out, in any scenario; None where unknown."""
         own = self._plan.own
         tuned = [job.with_policy(self._policies["tuned"]) for job in own]
         left, before = _weight_outside(tuned), _weight_outside(own)
         r = min(job.policy.clustering.radius for job in tuned)
+        ball = f"r = {r:.4g}" if r else "ball, which is one unit alone,"
         if left is None and any(map(_may_be_uncovered, tuned)):
-            self.warnings.append(f"The winner's r = {r:.4g} does not cover the interference.")
+            self.warnings.append(f"The winner's {ball} does not cover the interference.")
         elif left and (left > 0.01 or before == 0):
             verb = "no longer covers" if before == 0 else "does not cover"
             earlier = f" ({before:.1%} for the untuned policy)" if before else ""
             self.warnings.append(
-                f"The winner's r = {r:.4g} {verb} the interference: up to {left:.1%} of a unit's "
+                f"The winner's {ball} {verb} the interference: up to {left:.1%} of a unit's "
                 f"weight lies outside its ball{earlier}. Its estimates are biased, which helps "
                 "only while spillovers have the sign of a unit's own response."
             )
@@ -147,9 +206,10 @@ class Assessment:
         edges = {name: "low" if at < 0.5 else "high" for name, at in near.items()}
         if edges.get("eta") == "high":
             high = dimensions["eta"].ends[1]
-            keys = dict.fromkeys(dimensions, "auto") | {
-                "eta": f"{{high: {max(1e3, 10 * high):.0f}}}"
-            }
+            keys = {
+                name: json.dumps(each.choices) if isinstance(each, Choices) else "auto"
+                for name, each in dimensions.items()
+            } | {"eta": f"{{high: {max(1e3, 10 * high):.0f}}}"}
             way = f"write `eta: {keys['eta']}` in the tune block's `space`"
             if (block := self._plan.spec.tune) and "space" not in block.values:
                 # A `space` that named only eta would stop the search of the others.
@@ -164,7 +224,11 @@ class Assessment:
 
 def _may_be_uncovered(job: Job) -> bool:
     family, r = job.scenario.family, job.policy.clustering.radius
-    return isinstance(family, LinearFamily) and r < math.inf and r <= family.interference.farthest
+    if not isinstance(family, LinearFamily):
+        return False
+    # A unit's whole district then shares its arm, whatever the ball.
+    contained = isinstance(family.interference, District) and job.policy.design == Districts.kind
+    return not contained and r < math.inf and r <= family.interference.farthest
 
 
 def _weight_outside(jobs: Sequence[Job]) -> float | None:

@@ -3,12 +3,14 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple, Self
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from mabi_dist.columns import run_columns
 from mabi_dist.errors import MabiError
 from mabi_dist.spec import Job, Spec
 from mabi_dist.store import Block, StoreWriter, files
@@ -25,18 +27,35 @@ class FailedRuns(MabiError):
     """Some runs of a ticket kept failing."""
 
 
+class Outcomes(NamedTuple):
+    """One [instances, seeds] for each job."""
+
+    regrets: list[np.ndarray]
+    found: list[np.ndarray]
+    """Whether a run's verdict named an arm, and rightly. Empty for jobs without a verdict."""
+
+
 @dataclass(eq=False)
-class Sheet:
-    """A job's regrets, which are NaN until they arrive."""
+class _Slate:
+    """What tuning needs of a job's runs, by column. The regrets are NaN until they arrive."""
 
     block: Block
-    regrets: np.ndarray
+    alpha: float | None
+    columns: dict[str, np.ndarray]
 
-    def fill(self, block: Block, regrets: np.ndarray) -> None:
+    @classmethod
+    def of(cls, job: Job) -> Self:
+        names = ["regret"] if job.alpha is None else ["regret", "winner", "wrong"]
+        shape = len(job.instances), len(job.seeds)
+        return cls(
+            stored_job(job).block, job.alpha, {name: np.full(shape, np.nan) for name in names}
+        )
+
+    def fill(self, block: Block, columns: dict[str, np.ndarray]) -> None:
         instances = overlap(block.instances, self.block.instances)
         shared = Block(*block.job_id, instances, overlap(block.seeds, self.block.seeds))
-        if shared.runs:
-            self.regrets[shared.within(self.block)] = regrets[shared.within(block)]
+        for name, values in self.columns.items() if shared.runs else ():
+            values[shared.within(self.block)] = columns[name][shared.within(block)]
 
 
 class _CopyingWriter(StoreWriter):
@@ -44,20 +63,23 @@ class _CopyingWriter(StoreWriter):
 
     def __init__(self, path: files.Location) -> None:
         super().__init__(path)
-        self.sheets: dict[JobId, list[Sheet]] = defaultdict(list)
+        self.slates: dict[JobId, list[_Slate]] = defaultdict(list)
 
     def add(self, block: Block, values: np.ndarray, alpha: float | None = None) -> None:
         super().add(block, values, alpha)
-        for sheet in self.sheets.get(block.job_id, ()):
-            sheet.fill(block, values[1].reshape(len(block.instances), -1))
+        names = [column.name for column in (run_columns("verdict") if alpha else run_columns())]
+        arrays = np.reshape(values, (len(names), len(block.instances), -1))
+        for slate in self.slates.get(block.job_id, ()):
+            if slate.alpha in (None, alpha):
+                slate.fill(block, dict(zip(names, arrays, strict=True)))
 
 
 class Bench:
     def __init__(self, plan: Plan, writer: _CopyingWriter, executor: Executor) -> None:
         self._spec: Spec = plan.spec
-        self._study, self._writer = plan.study, writer
+        self._writer = writer
         self._quantiles = plan.quantiles
-        self._sheets: WeakKeyDictionary[Ticket, list[Sheet]] = WeakKeyDictionary()
+        self._slates: WeakKeyDictionary[Ticket, list[_Slate]] = WeakKeyDictionary()
         self._most_workers = executor.settings.workers
         self.workers = self._most_workers or machine.cores()
         self.sweeper = Sweeper(writer, executor, progress=self._count_workers)
@@ -65,11 +87,6 @@ class Bench:
     @property
     def root(self) -> Path:
         return self._writer.path
-
-    def tagged(self, jobs: Sequence[Job], phase: str, trial: int | None = None) -> list[Job]:
-        """With the columns that tell a study's runs apart."""
-        tags = {"study": self._study, "phase": phase, "trial": trial}
-        return [replace(job, columns=job.columns | tags) for job in jobs]
 
     def register(self, jobs: Sequence[Job]) -> None:
         spec, entries = self._spec, [stored_job(job) for job in jobs]
@@ -83,35 +100,39 @@ class Bench:
 
     def start(self, jobs: Sequence[Job], part: Ticket | None = None) -> Ticket:
         """Begins registered jobs. `part` is a finished ticket for some of their runs."""
-        blocks = [stored_job(job).block for job in jobs]
-        sheets = [Sheet(b, np.full((len(b.instances), len(b.seeds)), np.nan)) for b in blocks]
-        for index, sheet in enumerate(sheets):
-            self._writer.sheets[sheet.block.job_id].append(sheet)
+        slates = [_Slate.of(job) for job in jobs]
+        for index, slate in enumerate(slates):
+            self._writer.slates[slate.block.job_id].append(slate)
             if part:
-                known = self._sheets[part][index]
-                sheet.fill(known.block, known.regrets)
+                known = self._slates[part][index]
+                slate.fill(known.block, known.columns)
         ticket = self.sweeper.submit(jobs)
-        self._sheets[ticket] = sheets
+        self._slates[ticket] = slates
         return ticket
 
-    def finish(self, ticket: Ticket) -> list[np.ndarray]:
-        """Waits for the jobs' regrets. Their runs are durable when it returns."""
-        sheets = self._sheets[ticket]
+    def finish(self, ticket: Ticket) -> Outcomes:
+        """Waits for the ticket's runs, which are durable when it returns."""
+        slates = self._slates[ticket]
         while not ticket.is_finished:
             self.sweeper.wait()
-        for sheet in sheets:
-            self._writer.sheets[sheet.block.job_id].remove(sheet)
+        for slate in slates:
+            self._writer.slates[slate.block.job_id].remove(slate)
         self._writer.flush()
         if ticket.failed:
             raise FailedRuns(ticket.describe_failures())
-        if stored := [sheet for sheet in sheets if np.isnan(sheet.regrets).any()]:
-            read = StoredRuns(self.root).read([sheet.block for sheet in stored], "regret")
-            for sheet, regrets in zip(stored, read, strict=True):
-                sheet.regrets = regrets
-        return [sheet.regrets for sheet in sheets]
+        # A ticket's jobs all have a verdict at one alpha, or none has.
+        if earlier := [slate for slate in slates if np.isnan(slate.columns["regret"]).any()]:
+            stored, blocks = StoredRuns(self.root), [slate.block for slate in earlier]
+            for name in earlier[0].columns:
+                read = stored.read(blocks, name, earlier[0].alpha)
+                for slate, values in zip(earlier, read, strict=True):
+                    slate.columns[name] = values
+        judged = [slate.columns for slate in slates if slate.alpha]
+        found = [~np.isnan(each["winner"]) & (each["wrong"] != 1) for each in judged]
+        return Outcomes([slate.columns["regret"] for slate in slates], found)
 
-    def measure(self, groups: Sequence[Sequence[Job]]) -> list[list[np.ndarray]]:
-        """Each group's regrets. They are registered together, so one policy can have two names."""
+    def measure(self, groups: Sequence[Sequence[Job]]) -> list[Outcomes]:
+        """Each group's. They are registered together, so that one policy can have two names."""
         self.register([job for jobs in groups for job in jobs])
         return [self.finish(started) for started in [self.start(jobs) for jobs in groups]]
 

@@ -1,37 +1,40 @@
 """best.yaml: the spec's scenarios with the winner, as a sweep that runs from any folder."""
 
-import io
 import json
+from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
-from ruamel.yaml import YAML
-
 from mabi_dist.spec.axes import label
+from mabi_dist.spec.document import dump
 from mabi_dist.stats import DEFAULT_QUANTILES
 from mabi_dist.tuning.plan import Plan
 
 
-def best_yaml(plan: Plan, policy: dict[str, Any]) -> str:
-    scenarios = {}
-    for job in plan.own:
+def best_yaml(plans: Sequence[Plan], winners: Sequence[dict[str, Any]], folder: Path) -> str:
+    """The text of the file in `folder`. Several studies give every scenario every winner."""
+    plan, own, scenarios = plans[0], [job for plan in plans for job in plan.own], {}
+    for job in own:
         axes = {key: value for key, value in job.setting.axes.items() if key != "master_seed"}
         name = label(job.scenario.name, axes)
         entry = {"name": name} | job.setting.mapping | {"name": name}
         scenarios[json.dumps(entry)] = entry
-    master_seeds = list(dict.fromkeys(job.scenario.master_seed for job in plan.own))
-    sweep = {
+    master_seeds = list(dict.fromkeys(job.scenario.master_seed for job in own))
+    sweep: dict[str, Any] = {
         "name": f"{plan.spec.name}-best",
+        "written_in": str(folder.resolve()),
         "master_seed": master_seeds if len(master_seeds) > 1 else master_seeds[0],
         "seeds": plan.spec.seeds,
-        **({} if tuple(plan.quantiles) == DEFAULT_QUANTILES else {"quantiles": plan.quantiles}),
-        "scenarios": list(scenarios.values()),
-        "policies": [policy],
     }
-    yaml, text = YAML(), io.StringIO()
-    yaml.width = 4096
-    yaml.indent(sequence=4, offset=2)
-    yaml.dump(json.loads(json.dumps(sweep)), text)
+    if tuple(plan.quantiles) != DEFAULT_QUANTILES:
+        sweep["quantiles"] = plan.quantiles
+    if plan.requirement:
+        sweep["verdict"] = {"alpha": plan.requirement.alpha}
+    if len(plans) > 1:
+        sweep["invalid"] = "skip"  # one scenario's winner may be impossible in another
+    sweep |= {"scenarios": list(scenarios.values()), "policies": winners}
+    whose = f"winner of the study {plan.study}" if len(plans) == 1 else "winner of each scenario"
     return (
-        f"# The winner of the study {plan.study}. These instances and seeds chose it, so they\n"
-        "# flatter it: change master_seed for a fair figure.\n" + text.getvalue()
+        f"# The {whose}. These instances and seeds chose it, so they\n"
+        "# flatter it: change master_seed for a fair figure.\n" + dump(sweep)
     )

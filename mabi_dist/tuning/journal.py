@@ -1,23 +1,27 @@
 """An Optuna study in a journal file, which a killed search can take up again."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from typing import Any
 
 import optuna
+from optuna.distributions import (
+    BaseDistribution,
+    CategoricalDistribution,
+    FloatDistribution,
+    IntDistribution,
+)
 from optuna.exceptions import ExperimentalWarning
-from optuna.samplers import BaseSampler, PartialFixedSampler, QMCSampler, RandomSampler, TPESampler
 from optuna.storages import JournalStorage
-from optuna.storages.journal import JournalFileBackend
+from optuna.storages.journal import JournalFileBackend, JournalFileOpenLock
 from optuna.trial import FrozenTrial, Trial, TrialState
 
-from mabi_dist.errors import MabiError
-from mabi_dist.kernels.streams import stream_key
-from mabi_dist.store.studies import StudyFolder
-from mabi_dist.tuning.plan import Plan
+from mabi_dist.store.studies import StudyFolder, damaged_journal
+from mabi_dist.tuning.ranges import Choices, Dimension, WholeRange
 from mabi_dist.tuning.space import Candidate
 
-_UNPRUNED_TRIALS = 4
+_FIRST_LOOK = 0  # the step at which a trial reports its objective on a part of the runs
 
 
 @contextmanager
@@ -32,50 +36,89 @@ def quiet_optuna() -> Iterator[None]:
         optuna.logging.set_verbosity(verbosity)
 
 
+def distribution(dimension: Dimension) -> BaseDistribution:
+    if isinstance(dimension, Choices):
+        return CategoricalDistribution(dimension.choices)
+    kind: Any = IntDistribution if isinstance(dimension, WholeRange) else FloatDistribution
+    return kind(dimension.low, dimension.high, log=dimension.log)
+
+
+def has_point(trial: FrozenTrial) -> bool:
+    """False if a kill came while its values were being written."""
+    return "point" in trial.user_attrs
+
+
+def point_of(trial: FrozenTrial) -> Candidate:
+    """What it ran. The first trial is the untuned policy, which is the empty point."""
+    return trial.user_attrs["point"]
+
+
+def first_look_of(trial: FrozenTrial) -> float | None:
+    return trial.intermediate_values.get(_FIRST_LOOK)
+
+
+def power_of(trial: FrozenTrial) -> float | None:
+    """On the runs that it was judged on. Only a search that requires power measures it."""
+    return trial.user_attrs.get("power")
+
+
+def shortfall_of(trial: FrozenTrial) -> float:
+    return max(trial.constraints.get("power", 0.0), 0.0)
+
+
 class Journal:
     """Only the holder of the store's lock may open one."""
 
-    def __init__(self, folder: StudyFolder, search: str, plan: Plan) -> None:
-        self._plan, file = plan, folder.open_journal(search)
+    def __init__(self, folder: StudyFolder, search: str) -> None:
+        file = folder.open_journal(search)
+        # Optuna's default lock is a symbolic link, which many mounted disks cannot make.
+        backend = JournalFileBackend(str(file), JournalFileOpenLock(str(file)))
         try:
-            self._storage = JournalStorage(JournalFileBackend(str(file)))
+            self._storage = JournalStorage(backend)
         except (ValueError, KeyError, TypeError, AssertionError) as error:
-            raise MabiError(
-                f"{file} is damaged ({error}). Delete it and repeat the command: the search then "
-                "starts again, and finds its runs in the store."
-            ) from None
-        self.study = optuna.create_study(
-            storage=self._storage,
-            study_name=f"{folder.id}-{search}" if search else folder.id,
-            direction="minimize",
-            pruner=optuna.pruners.MedianPruner(n_startup_trials=_UNPRUNED_TRIALS),
-            load_if_exists=True,
+            raise damaged_journal(file, error) from None
+        name = f"{folder.id}-{search}" if search else folder.id
+        self._study = optuna.create_study(
+            storage=self._storage, study_name=name, direction="minimize", load_if_exists=True
         )
+        self._id = self._storage.get_study_id_from_name(name)
+        self.trials = list(self._study.get_trials(deepcopy=False))
+        """By their numbers. Optuna would gather the whole list anew for every question."""
 
-    @property
-    def trials(self) -> list[FrozenTrial]:
-        return self.study.get_trials(deepcopy=False)
+    def begin(
+        self, number: int, point: Candidate, told: Candidate, among: Mapping[str, Dimension]
+    ) -> None:
+        """Records the next trial, or one that was cut off before it had its point.
 
-    def cut_off(self) -> list[int]:
-        """The numbers of the trials that were begun and not finished."""
-        return [trial.number for trial in self.trials if trial.state == TrialState.RUNNING]
-
-    def open_trial(self, number: int, fixed: Candidate) -> Trial:
-        """A trial that was cut off, or else the next one. It suggests the `fixed` values."""
-        self.study.sampler = PartialFixedSampler(fixed, self._sampler(number))
+        `told` is what samplers see of the point, and `among` what each value was chosen from.
+        """
         if number == len(self.trials):
-            return self.study.ask()
-        study_id = self._storage.get_study_id_from_name(self.study.study_name)
-        trial_id = self._storage.get_trial_id_from_study_id_trial_number(study_id, number)
-        return Trial(self.study, trial_id)
+            self.trials.append(self._storage.get_trial(self._storage.create_new_trial(self._id)))
+        with self._changing(number) as trial:
+            for name, value in told.items():
+                spread = distribution(among[name])
+                self._storage.set_trial_param(trial, name, spread.to_internal_repr(value), spread)
+            self._storage.set_trial_user_attr(trial, "point", point)
 
-    def _sampler(self, number: int) -> BaseSampler:
-        """Each trial has its own stream. With one, a resumed search would repeat its start."""
-        plan = self._plan
-        seed = int(stream_key("sampler", plan.seed, number)) >> 32
-        if plan.sampler == "tpe":
-            return TPESampler(seed=seed)
-        if plan.sampler == "random":
-            return RandomSampler(seed)
-        scrambling = int(stream_key("sampler", plan.seed)) >> 32
-        return QMCSampler(scramble=True, seed=scrambling, independent_sampler=RandomSampler(seed))
+    def report_first_look(self, number: int, value: float) -> None:
+        if first_look_of(self.trials[number]) is None:
+            with self._changing(number) as trial:
+                self._storage.set_trial_intermediate_value(trial, _FIRST_LOOK, value)
+
+    def report_power(self, number: int, power: float, aim: float) -> None:
+        with self._changing(number) as trial:
+            self._storage.set_trial_user_attr(trial, "power", power)
+            if "power" not in self.trials[number].constraints:
+                Trial(self._study, trial).set_constraint("power", aim - power)
+
+    def end(self, number: int, state: TrialState, value: float | None = None) -> FrozenTrial:
+        with self._changing(number) as trial:
+            self._storage.set_trial_state_values(trial, state, None if value is None else [value])
+        return self.trials[number]
+
+    @contextmanager
+    def _changing(self, number: int) -> Iterator[int]:
+        """Gives the storage's id of a trial, and reads the trial back afterwards."""
+        trial = self._storage.get_trial_id_from_study_id_trial_number(self._id, number)
+        yield trial
+        self.trials[number] = self._storage.get_trial(trial)

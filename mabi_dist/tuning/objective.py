@@ -6,6 +6,7 @@ random numbers, so their errors are correlated; the intervals here hold at any c
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -13,6 +14,7 @@ import numpy as np
 
 from mabi_dist import stats
 from mabi_dist.errors import suggest
+from mabi_dist.spec import Job
 from mabi_dist.spec.section import Section
 from mabi_dist.stats import Estimate, Statistic, quantile_name
 
@@ -27,12 +29,20 @@ class Objective:
     """Of the scenarios: their "mean" or their "worst"."""
 
     @property
-    def seeds_needed(self) -> int:
-        """Enough to put ten of an instance's runs beyond the quantile."""
-        if self.statistic == "mean":
+    def is_pooled(self) -> bool:
+        return Statistic.named(self.statistic).pooled
+
+    @property
+    def level(self) -> float | None:
+        """Of a quantile or a cvar."""
+        return Statistic.named(self.statistic).level or None
+
+    def seeds_needed(self, job: Job) -> int:
+        """Enough to put ten runs beyond the level: of each instance, or of all if it is pooled."""
+        if self.level is None:
             return 1
-        level = Fraction(str(Statistic.named(self.statistic).level))
-        return math.ceil(_RUNS_IN_TAIL / min(level, 1 - level))
+        level, instances = Fraction(str(self.level)), len(job.instances) if self.is_pooled else 1
+        return math.ceil(_RUNS_IN_TAIL / min(level, 1 - level) / instances)
 
     def value(self, regrets: Regrets) -> float:
         each = [stats.value(r, self.statistic) for r in regrets]
@@ -75,17 +85,12 @@ def _worst(each: np.ndarray) -> Estimate:
     return Estimate(value, float(each[_may_be_worst(each), 1].min()), hi)
 
 
-def read_objective(block: Section) -> Objective:
+def read_statistic(block: Section) -> str:
     name = block.text("objective", "q95")
-    try:
-        level = float(name)
-    except ValueError:
-        level = math.nan
-    if 0 < level < 1:
-        name = quantile_name(level)
-    # Spellings such as q100, which would mean 0.1, are refused.
-    elif Statistic.parse(name) is None:
-        hint = suggest(name, ["mean", "cvar95", "q95", "q99"])
-        cause = f"unknown objective {name!r}. {hint} Any quantile works, as q975 or as 0.975"
+    with suppress(ValueError):
+        name = quantile_name(float(name)) if 0 < float(name) < 1 else name
+    if Statistic.parse(name) is None:
+        hint = suggest(name, ["mean", "cvar95", "q95", "q99", "pooled_q95"])
+        cause = f"unknown objective {name!r}. {hint} Any level works, as in q975, 0.975 or cvar99"
         raise block.error("objective", cause)
-    return Objective(name, block.choice("aggregate", ["mean", "worst"], "mean"))
+    return name

@@ -2,14 +2,18 @@
 
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import polars as pl
 
 
 @dataclass(frozen=True)
 class Tuning:
-    """What `tune` found. docs/tuning.md describes the tables' columns."""
+    """What `tune` found. docs/tuning.md describes the tables' columns.
+
+    With `aggregate: each`, `each` holds one of these for every scenario's label. The tables then
+    join theirs under a column `scenario`, and `policy` and `result` map the labels to theirs.
+    """
 
     policy: dict[str, Any]  # the winner, as an entry of a spec's `policies`
     held_out: pl.DataFrame  # the winner and the baselines, on runs that the search never saw
@@ -19,3 +23,23 @@ class Tuning:
     best_path: Path  # best.yaml
     folder: Path  # the study's own, in the store
     result: dict[str, Any] = field(repr=False)  # the contents of its result.json
+    each: dict[str, "Tuning"] = field(default_factory=dict, repr=False)
+
+    @classmethod
+    def _joined(cls, each: dict[str, "Tuning"], best_path: Path) -> Self:
+        def table(name: str) -> pl.DataFrame:
+            parts = ((label, getattr(one, name)) for label, one in each.items())
+            frames = [t.select(pl.lit(n).alias("scenario"), pl.all()) for n, t in parts if t.height]
+            return pl.concat(frames, how="diagonal_relaxed") if frames else pl.DataFrame()
+
+        return cls(
+            policy={label: one.policy for label, one in each.items()},
+            held_out=table("held_out"),
+            stress=table("stress"),
+            trials=table("trials"),
+            warnings=[f"{label}: {text}" for label, one in each.items() for text in one.warnings],
+            best_path=best_path,
+            folder=next(iter(each.values())).folder.parent,
+            result={label: one.result for label, one in each.items()},
+            each=each,
+        )

@@ -3,23 +3,28 @@
 import hashlib
 import json
 import math
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
+from functools import cached_property
 
 from mabi_dist.engine.cost import estimate_cost
 from mabi_dist.errors import InputError, suggest
 from mabi_dist.spec import Job, Spec
 from mabi_dist.spec.section import Section
-from mabi_dist.stats import Statistic
 from mabi_dist.store.studies import FORMAT
-from mabi_dist.tuning.objective import Objective, read_objective
-from mabi_dist.tuning.space import Space, read_space
+from mabi_dist.tuning.objective import Objective, read_statistic
+from mabi_dist.tuning.power import Requirement, read_requirement
+from mabi_dist.tuning.space import Space
+from mabi_dist.tuning.space_block import read_space
 
 SAMPLERS = ("tpe", "random", "qmc")
 MOST_TRIALS = 10_000
+MOST_STUDIES = 1_000
 MOST_RUNS = 20_000_000
 """Of one trial, whose regrets are held in memory."""
 
 _KEYS = ("policy", "objective", "aggregate", "trials", "space", "sampler", "seed", "prune")
+_AGGREGATES = ("mean", "worst", "each")
 _FIRST_LOOK = 4  # it takes one part in so many
 _DRIVER_SECONDS = 0.05  # to draw, record and judge a trial
 _SEEDS_IN_A_TASK = 1024
@@ -29,7 +34,12 @@ _SEEDS_IN_A_TASK = 1024
 class Plan:
     spec: Spec
     space: Space
+    unscaled: Space
+    """The space without what it takes from the scale of a history."""
     objective: Objective
+    requirement: Requirement | None
+    scenario: str | None
+    """The label of its one scenario, if each of the spec's has a study of its own."""
     trials: int
     sampler: str
     seed: int
@@ -44,11 +54,9 @@ class Plan:
     @property
     def quantiles(self) -> list[float]:
         """The spec's, and the objective's."""
-        return sorted(
-            {*self.spec.quantiles, Statistic.named(self.objective.statistic).level or 0.95}
-        )
+        return sorted({*self.spec.quantiles, self.objective.level or 0.95})
 
-    @property
+    @cached_property
     def study(self) -> str:
         """An id of all that decides what a trial is worth and which comes next."""
         # The policy's id covers a plug-in's source, wherever its file lies.
@@ -57,29 +65,36 @@ class Plan:
             FORMAT,
             sorted((j.scenario.id, j.policy_id, len(j.instances), len(j.seeds)) for j in self.own),
             base,
-            {name: asdict(dimension) for name, dimension in self.space.dimensions.items()},
+            {name: asdict(dimension) for name, dimension in self.unscaled.dimensions.items()},
             [asdict(self.objective), self.sampler, self.seed, self.prune],
+            *([asdict(self.requirement)] if self.requirement else []),
         ]
         return hashlib.sha256(json.dumps(identity, sort_keys=True).encode()).hexdigest()[:16]
 
     @property
     def warnings(self) -> list[str]:
-        seeds, needed = self.spec.seeds, self.objective.seeds_needed
+        seeds, needed = self.spec.seeds, max(map(self.objective.seeds_needed, self.own))
+        whose = "" if self.objective.is_pooled else " of each instance"
         warnings = []
         if seeds < needed:
             warnings.append(
                 f"Too few seeds: {self.objective.statistic} needs at least {needed:,}, so that ten "
-                f"runs of each instance lie in the tail. With {seeds:,}, the tail looks too thin "
+                f"runs{whose} lie in the tail. With {seeds:,}, the tail looks too thin "
                 "and the search follows noise."
             )
         warnings += self.space.never_tried()
         return warnings
 
+    def tagged(self, jobs: Sequence[Job], phase: str, trial: int | None = None) -> list[Job]:
+        """With the columns that tell a study's runs apart."""
+        tags = {"study": self.study, "phase": phase, "trial": trial}
+        return [replace(job, columns=job.columns | tags) for job in jobs]
+
     def first_look(self, job: Job) -> Job:
         """The part of a job's runs on which a hopeless trial is pruned; all, if they are few."""
         instances, seeds = len(job.instances) // _FIRST_LOOK, len(job.seeds) // _FIRST_LOOK
         # Instances differ more than seeds do, so a handful of instances are all looked at.
-        if self.prune and instances < 8 and seeds >= max(self.objective.seeds_needed, 64):
+        if self.prune and instances < 8 and seeds >= max(self.objective.seeds_needed(job), 64):
             return replace(job, seeds=job.seeds[:seeds])
         if self.prune and instances >= 2:
             return replace(job, instances=job.instances[:instances])
@@ -98,31 +113,51 @@ class Plan:
         return max(1, min(math.ceil(can_be_fed / tasks), self.trials // 6))
 
 
-def check_tuning(spec: Spec) -> Plan:
-    """What `tune` would do with the spec. Raises InputError for anything that it would refuse."""
+def check_tuning(spec: Spec) -> list[Plan]:
+    """The studies that `tune` would make. Raises InputError for anything that it would refuse."""
     if (block := spec.tune) is None:
         raise InputError(
             f"{spec.jobs[0].setting.section.file}: there is no `tune` block. Add one, such as "
             f"`tune: {{policy: {spec.jobs[0].columns['policy']}, objective: q95, trials: 60}}`"
         )
-    block.allow([*_KEYS, "parallel"])
-    own, objective = _untuned(block, spec), read_objective(block)
+    block.allow([*_KEYS, "parallel", "require"])
+    own, aggregate = _untuned(block, spec), block.choice("aggregate", _AGGREGATES, "mean")
+    if aggregate != "each":
+        return [_plan(spec, block, own, aggregate, None)]
+    if len(own) > MOST_STUDIES:
+        cause = f"`each` would make {len(own):,} studies, and the limit is {MOST_STUDIES:,}"
+        raise block.error("aggregate", cause)
+    # The mean of one scenario is the study that it would have had alone, under the same id.
+    return [_plan(spec, block, [job], "mean", job.setting.label) for job in own]
+
+
+def plan_warnings(plans: Sequence[Plan]) -> list[str]:
+    return list(dict.fromkeys(warning for plan in plans for warning in plan.warnings))
+
+
+def _plan(spec: Spec, block: Section, own: list[Job], aggregate: str, scenario: str | None) -> Plan:
+    objective = Objective(read_statistic(block), aggregate)
+    requirement = read_requirement(block, own, aggregate)
+    # A verdict changes no regret, so only a search that requires power pays for one.
+    own = [replace(job, alpha=requirement.alpha if requirement else None) for job in own]
     if (runs := sum(job.runs for job in own)) > MOST_RUNS:
         cause = f"a trial would take {runs:,} runs, and the limit is {MOST_RUNS:,}"
         raise block.error(None, f"{cause}. Use fewer scenarios, instances or seeds")
     if (seed := block.whole("seed", own[0].scenario.master_seed)) < 0:
         raise block.error("seed", f"must be at least 0, not {seed}")
-    if not isinstance(prune := block.get("prune", True), bool):
-        raise block.error("prune", f"must be true or false, not {prune!r}")
+    space, unscaled = read_space(block, own, requirement is not None)
     return Plan(
         spec=spec,
+        space=space,
+        unscaled=unscaled,
         objective=objective,
+        requirement=requirement,
+        scenario=scenario,
         trials=block.count("trials", MOST_TRIALS, 60),
         sampler=block.choice("sampler", SAMPLERS, "tpe"),
         seed=seed,
-        prune=prune,
+        prune=block.flag("prune", True),
         parallel=block.count("parallel", 256) if "parallel" in block.values else None,
-        space=read_space(block, own),
     )
 
 

@@ -1,45 +1,35 @@
-"""One search: it asks Optuna for points, has them run, and prunes the hopeless ones."""
+"""One search: it draws points, has them run, and prunes the hopeless ones."""
 
 import logging
+from bisect import insort
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
-from typing import Any
 
-from optuna.trial import FrozenTrial, Trial, TrialState
+from optuna.trial import FrozenTrial, TrialState
 
 from mabi_dist.spec import Job
 from mabi_dist.store.studies import StudyFolder, trial_name
 from mabi_dist.sweep.driver.sweeper import Ticket
-from mabi_dist.tuning.bench import Bench, FailedRuns
-from mabi_dist.tuning.journal import Journal
+from mabi_dist.tuning.bench import Bench, FailedRuns, Outcomes
+from mabi_dist.tuning.journal import Journal, first_look_of, has_point, point_of, shortfall_of
 from mabi_dist.tuning.plan import Plan
-from mabi_dist.tuning.ranges import Choices, Dimension, WholeRange
+from mabi_dist.tuning.sampling import proposals
 from mabi_dist.tuning.space import Candidate, Space
 
 log = logging.getLogger(__name__)
 
-FIRST_LOOK = 0
-"""The step at which a trial reports its objective on a part of the runs."""
 _MOST_FAILURES = 3
+_UNPRUNED_TRIALS = 4
+# TPE's work grows with the trials that it is shown, so it sees only the best and the latest.
+_RECALLED_BEST, _RECALLED_LATEST = 10, 90
 
 
 @dataclass
 class _Flight:
-    trial: Trial
+    number: int
     jobs: list[Job]
     ticket: Ticket
-
-
-def _suggest(trial: Trial, space: Space, name: str, dimension: Dimension) -> Any:
-    if isinstance(dimension, Choices):
-        # Optuna wants the same list in every trial, also where only a part of it is possible.
-        whole = space.dimensions[name]
-        assert isinstance(whole, Choices)
-        return dimension.nearest(trial.suggest_categorical(name, whole.choices))
-    suggest: Any = trial.suggest_int if isinstance(dimension, WholeRange) else trial.suggest_float
-    return dimension.nearest(suggest(name, dimension.low, dimension.high, log=dimension.log))
 
 
 def _ids(jobs: Sequence[Job]) -> tuple[str, ...]:
@@ -50,23 +40,37 @@ def count_runs(jobs: Sequence[Job]) -> int:
     return sum(job.runs for job in jobs)
 
 
-def point_of(trial: FrozenTrial) -> Candidate:
-    """What it ran. The first trial is the untuned policy, which is the empty point."""
-    return trial.user_attrs["point"]
+def _rank(trial: FrozenTrial) -> tuple[float, float, int]:
+    """Of equals the first is best, so the untuned policy wins a tie."""
+    return shortfall_of(trial), trial.values[0], trial.number
 
 
 class Search:
     """Trials are judged in the order in which they were started, never in that in which they
     finish. So the outcome depends on how many run at a time, and not on the workers' timing."""
 
-    def __init__(self, plan: Plan, space: Space, bench: Bench, name: str) -> None:
-        self.space, self.journal = space, Journal(StudyFolder(bench.root, plan.study), name, plan)
-        self._plan, self._bench, self._name = plan, bench, name
+    def __init__(self, plan: Plan, space: Space, bench: Bench, name: str, trials: int) -> None:
+        self.space, self.name, self.wanted = space, name, trials
+        self.journal = Journal(StudyFolder(bench.root, plan.study), name)
+        self.finished: list[FrozenTrial] = []
+        """By their numbers."""
+        self.ranked: list[FrozenTrial] = []
+        """The complete trials, from the best to the worst."""
+        self.confirmed: FrozenTrial | None = None
+        """The trial whose power held on more runs, if power is required."""
+        self._plan, self._bench = plan, bench
         self._flights: deque[_Flight] = deque()
-        self._cut_off = deque(self.journal.cut_off())
+        self._cut_off: deque[int] = deque()
         self._failures = 0
+        self._looks: list[float] = []  # of the complete trials with enough power, in rising order
         self._first_with: dict[tuple[str, ...], int] = {}
-        self.wanted = plan.trials
+        for trial in self.journal.trials:
+            if has_point(trial):
+                self._is_first(trial.number, space.jobs(point_of(trial), "drawn"))
+            if trial.state.is_finished():
+                self._note(trial)
+            else:
+                self._cut_off.append(trial.number)
         self._given = deque(self._points_to_give())
         if jobs := self.finished_jobs():
             # This computes nothing, unless a damaged file held some of their runs.
@@ -78,14 +82,8 @@ class Search:
         return not (self._flights or self._cut_off or len(self.journal.trials) < self.wanted)
 
     @property
-    def finished(self) -> list[FrozenTrial]:
-        return [trial for trial in self.journal.trials if trial.state.is_finished()]
-
-    @property
     def best(self) -> FrozenTrial | None:
-        """Of equals the first, so the untuned policy wins a tie."""
-        complete = [trial for trial in self.finished if trial.state == TrialState.COMPLETE]
-        return min(complete, key=lambda trial: trial.values[0], default=None)
+        return self.confirmed or next(iter(self.ranked), None)
 
     def finished_jobs(self) -> list[Job]:
         """What the finished trials ran, in their order and named for their fate."""
@@ -94,7 +92,7 @@ class Search:
             if trial.state != TrialState.FAIL:
                 note = "best" if best and trial.number == best.number else ""
                 note = "pruned" if trial.state == TrialState.PRUNED else note
-                own = self._jobs(trial.number, point_of(trial), note)
+                own = self._jobs(trial.number, note)
                 jobs += own if self._is_first(trial.number, own) else []
         return jobs
 
@@ -111,27 +109,38 @@ class Search:
                 return
 
     def _points_to_give(self) -> list[Candidate]:
-        """The untuned policy comes first. A space of fewer points than trials is tried in full."""
-        drawn = [point_of(trial) for trial in self.journal.trials if "point" in trial.user_attrs]
-        if (listed := self.space.all_points(self.wanted - 1)) is None:
-            return [] if drawn else [{}]
-        distinct: dict[tuple[str, ...], Candidate | None] = {}
-        for index, point in enumerate([*drawn, {}, *listed]):
-            ids = _ids(self.space.jobs(point, "listed"))
-            distinct.setdefault(ids, None if index < len(drawn) else point)
-        untried = [point for point in distinct.values() if point is not None]
-        self.wanted = min(self.wanted, len(drawn) + len(untried))
-        return untried
+        """The untuned policy and the hints come first. A small space is tried in full."""
+        listed = self.space.all_points(self.wanted - 1)
+        hinted = [self.space.nearest_to_own(hint) for hint in self.space.hints]
+        untried: dict[tuple[str, ...], Candidate] = {}
+        for point in [{}, *(hinted if listed is None else listed)]:
+            if (ids := _ids(self.space.jobs(point, "given"))) not in self._first_with:
+                untried.setdefault(ids, point)
+        if listed is not None:
+            self.wanted = min(self.wanted, sum(map(has_point, self.journal.trials)) + len(untried))
+        return list(untried.values())
 
-    def _jobs(self, number: int, point: Candidate, note: str = "") -> list[Job]:
+    def _next_point(self, number: int) -> Candidate | None:
+        """None when every policy of the space has been tried."""
+        if self._given:
+            return self._given.popleft()
+        best = {trial.number for trial in self.ranked[:_RECALLED_BEST]}
+        numbers = sorted(best.union(range(max(number - _RECALLED_LATEST, 0), number)))
+        recalled = [self.journal.trials[each] for each in numbers]
+        for point in proposals(self._plan, self.space, number, recalled):
+            if _ids(self.space.jobs(point, "proposed")) not in self._first_with:
+                return point
+        return None
+
+    def _jobs(self, number: int, note: str = "") -> list[Job]:
         """The untuned policy keeps its name."""
-        name = trial_name(self._name, number, note)
+        point, name = point_of(self.journal.trials[number]), trial_name(self.name, number, note)
         jobs = self.space.jobs(point, name) if point else self.space.own
         jobs = [self._plan.first_look(job) for job in jobs] if note == "pruned" else jobs
-        return self._bench.tagged(jobs, "search", number)
+        return self._plan.tagged(jobs, "search", number)
 
     def _is_first(self, number: int, jobs: list[Job]) -> bool:
-        """A point that comes up twice computes nothing, and its runs keep their first name."""
+        """An earlier version could try a point twice. Its runs keep their first name."""
         return self._first_with.setdefault(_ids(jobs), number) == number
 
     def _register(self, number: int, jobs: list[Job]) -> None:
@@ -140,48 +149,64 @@ class Search:
 
     def _begin(self, number: int) -> None:
         trials = self.journal.trials
-        if number < len(trials) and "point" in trials[number].user_attrs:
-            trial, point = self.journal.open_trial(number, {}), point_of(trials[number])
-        else:
-            given = self._given.popleft() if self._given else None
-            fixed = {} if given is None else given or self.space.nearest_to_own()
-            trial = self.journal.open_trial(number, fixed)
-            drawn = self.space.draw(partial(_suggest, trial, self.space))
-            point = drawn if given is None else given
-            trial.set_user_attr("point", point)
-        jobs = self._jobs(number, point)
+        if number == len(trials) or not has_point(trials[number]):
+            if (point := self._next_point(number)) is None:
+                if number < len(trials):
+                    self.journal.end(number, TrialState.FAIL)
+                self.wanted = len(trials)
+                return
+            told = point or self.space.nearest_to_own()
+            self.journal.begin(number, point, told, self.space.told_dimensions(told))
+        jobs = self._jobs(number)
         first_look = [self._plan.first_look(job) for job in jobs]
         self._register(number, first_look)
-        self._flights.append(_Flight(trial, jobs, self._bench.start(first_look)))
+        self._flights.append(_Flight(number, jobs, self._bench.start(first_look)))
 
     def _judge(self, flight: _Flight) -> None:
-        trial, study = flight.trial, self.journal.study
+        number = flight.number
         try:
-            value = self._plan.objective.value(self._bench.finish(flight.ticket))
+            outcomes = self._bench.finish(flight.ticket)
         except FailedRuns as error:
-            self._fail(trial, error)
+            self._fail(number, error)
             return
-        if FIRST_LOOK not in self._frozen(trial).intermediate_values:
-            trial.report(value, FIRST_LOOK)
+        value = self._plan.objective.value(outcomes.regrets)
+        self.journal.report_first_look(number, value)
         if count_runs(flight.ticket.jobs) == count_runs(flight.jobs):
-            study.tell(trial, value)
-        elif trial.number > 0 and trial.should_prune():
-            point = point_of(self._frozen(trial))
-            self._register(trial.number, self._jobs(trial.number, point, "pruned"))
-            study.tell(trial, state=TrialState.PRUNED)
+            self._end(number, TrialState.COMPLETE, value, outcomes)
+        elif number > 0 and self._is_hopeless(value, outcomes):
+            self._register(number, self._jobs(number, "pruned"))
+            self._end(number, TrialState.PRUNED, value, outcomes)
         else:
-            self._register(trial.number, flight.jobs)
+            self._register(number, flight.jobs)
             rest = self._bench.start(flight.jobs, flight.ticket)
-            self._flights.append(_Flight(trial, flight.jobs, rest))
+            self._flights.append(_Flight(number, flight.jobs, rest))
 
-    def _frozen(self, trial: Trial) -> FrozenTrial:
-        return self.journal.trials[trial.number]
+    def _is_hopeless(self, look: float, outcomes: Outcomes) -> bool:
+        """Worse than the median of the trials that qualify, or clearly short of the power."""
+        looks, required = self._looks, self._plan.requirement
+        if len(looks) < _UNPRUNED_TRIALS:
+            return False
+        if required and required.estimate(outcomes.found).hi < required.power:
+            return True
+        return look > (looks[len(looks) // 2] + looks[(len(looks) - 1) // 2]) / 2
 
-    def _fail(self, trial: Trial, error: FailedRuns) -> None:
+    def _end(self, number: int, state: TrialState, value: float, outcomes: Outcomes) -> None:
+        if required := self._plan.requirement:
+            self.journal.report_power(number, required.estimate(outcomes.found).value, required.aim)
+        self._note(self.journal.end(number, state, value))
+
+    def _note(self, trial: FrozenTrial) -> None:
+        if has_point(trial):
+            insort(self.finished, trial, key=lambda each: each.number)
+        if trial.state == TrialState.COMPLETE:
+            insort(self.ranked, trial, key=_rank)
+            if not shortfall_of(trial) and (look := first_look_of(trial)) is not None:
+                insort(self._looks, look)
+
+    def _fail(self, number: int, error: FailedRuns) -> None:
         """A plug-in may fail at a few odd points. A trial that ends the search stays open."""
         self._failures += 1
-        if trial.number == 0 or self._failures > _MOST_FAILURES:
+        if number == 0 or self._failures > _MOST_FAILURES:
             raise error
-        self.journal.study.tell(trial, state=TrialState.FAIL)
-        name = trial_name(self._name, trial.number)
-        log.warning("%s failed and is left out; see `mabi status`.", name)
+        self._note(self.journal.end(number, TrialState.FAIL))
+        log.warning("%s failed and is left out; see `mabi status`.", trial_name(self.name, number))

@@ -1,32 +1,49 @@
-"""The search space. Every point of it is a valid policy, so no trial fails on 2r < ell."""
+"""The search space. Every point of it is a valid policy: 2r < ell, and burn_in < hold."""
 
 import itertools
 import math
+import re
 import statistics
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
-from mabi_dist.errors import InputError
+from mabi_dist.engine import own_learner
 from mabi_dist.model.designs import DESIGNS
-from mabi_dist.model.designs.presets import PRESETS
-from mabi_dist.model.policy import DESIGN_KEYS, POLICY_KEYS
+from mabi_dist.model.policy import POLICY_KEYS
 from mabi_dist.spec import Job
-from mabi_dist.spec.policies import read_key
-from mabi_dist.spec.section import Section
-from mabi_dist.store.studies import SWITCHBACK, trial_name
-from mabi_dist.tuning.ranges import Choices, Dimension, Range, WholeRange, default_range
+from mabi_dist.spec.plugins import find_plugin
+from mabi_dist.tuning.ranges import Choices, Dimension, Range
 
 Candidate = dict[str, Any]
-"""A value for each searched parameter that the design has a use for."""
+"""A point of a space: a value for each searched parameter that makes a difference there."""
 
-_LENGTHS = ("ell", "r")
-_OF_LEARNING = ("estimator", "eta", "beta", "mix", "decay")
+LENGTHS, PERIOD = ("ell", "r"), ("hold", "burn_in")
+"""In each pair, the second must stay below the first."""
+OF_LEARNING = ("estimator", "eta", "beta", "mix", "decay")
 
 
-def _ratio(design: str) -> float:
+def ratio(design: str) -> float:
     """The least ell / r that the design takes: for rrp, just above 2."""
     return DESIGNS[design].least_ratio * (1 + 1e-9)
+
+
+def mentions(value: Any, *names: str) -> bool:
+    """Whether a policy's value is an expression in one of these names."""
+    return isinstance(value, str) and not set(re.findall(r"\w+", value)).isdisjoint(names)
+
+
+def plugin_parameters(job: Job) -> dict[str, Any]:
+    """Those of a plug-in learner, each with its value in this job."""
+    if not job.policy.plugin:
+        return {}
+    setting = job.setting
+    found = find_plugin(
+        setting.section, "learner", job.definition["policy"]["learner"], setting.files
+    )
+    values = found.defaults | job.policy.plugin.arguments
+    return {name: values[name] for name in found.own_keys(own_learner.OFFERED)}
 
 
 @dataclass(frozen=True)
@@ -36,28 +53,51 @@ class Space:
     """The untuned policy in each scenario."""
     base: dict[str, Any]
     """A policy's mapping, which supplies what is not searched."""
-    fixed: dict[str, tuple[float, ...]]
-    """The lengths that are not searched, in each scenario."""
+    fixed: dict[str, tuple[float, ...]] = field(default_factory=dict)
+    """The lengths that are not searched, in each scenario. One that follows the other is absent."""
+    hints: Sequence[Candidate] = ()
+    """Changes to the untuned policy that are likely to pay, and so are tried first."""
 
-    @property
-    def designs(self) -> tuple[Any, ...]:
-        searched = self.dimensions.get("design")
-        return searched.ends if searched else (self.own[0].policy.design,)
+    @cached_property
+    def plugged(self) -> list[str]:
+        """The names that mean a parameter of the plug-in learner, and no key of the policy."""
+        known = plugin_parameters(self.own[0])
+        return [name for name in known if name not in POLICY_KEYS or not POLICY_KEYS[name].original]
+
+    def value(self, job: Job, name: str) -> Any:
+        """What a parameter is in one of the space's jobs."""
+        if name in self.plugged:
+            return plugin_parameters(job).get(name)
+        return getattr(job.policy, name)
+
+    def values(self, name: str) -> tuple[Any, ...]:
+        """The names that a key may take, or the ends of its numbers."""
+        searched = self.dimensions.get(name)
+        return searched.ends if searched else (self.value(self.own[0], name),)
 
     def lengths(self, design: str) -> tuple[str, ...]:
         """Those that make a difference to this design in some scenario."""
         used = {n for job in self.own for n in DESIGNS[design].uses(job.scenario.family.layout)}
-        return tuple(name for name in _LENGTHS if name in used)
+        return tuple(name for name in LENGTHS if name in used)
 
     def policy(self, point: Candidate, name: str) -> dict[str, Any]:
         """The point as a spec's policy. The empty point is the untuned one."""
         mapping = (self.base | point) if point else self.own[0].definition["policy"]
-        used = self.lengths(mapping["design"]) if mapping.get("design") in DESIGNS else _LENGTHS
-        unused = set(_LENGTHS) - set(used)
+        used = self.lengths(mapping["design"]) if mapping.get("design") in DESIGNS else LENGTHS
+        unused = [
+            length
+            for length in LENGTHS
+            if length not in used
+            and not any(mentions(v, length) for k, v in mapping.items() if k in POLICY_KEYS)
+        ]
+        unused += self.plugged if "learner" in point else []
+        if point.get("learner") == "uniform":
+            unused += OF_LEARNING
         return {"name": name} | {k: v for k, v in mapping.items() if k not in {"name", *unused}}
 
     def jobs(self, point: Candidate, name: str) -> list[Job]:
-        return [job.with_policy(self.policy(point, name)) for job in self.own]
+        policy = self.policy(point, name)
+        return [job.with_policy(policy) for job in self.own]
 
     def draw(self, pick: Callable[[str, Dimension], Any]) -> Candidate:
         """Has `pick` choose each value in turn, from what the earlier ones leave possible."""
@@ -67,54 +107,86 @@ class Space:
                 point[name] = pick(name, dimension)
         return point
 
-    def nearest_to_own(self) -> Candidate:
-        """What a sampler is told of the untuned policy, which may lie outside the space."""
+    def as_told(self, name: str, dimension: Dimension) -> Dimension:
+        """Optuna wants the same list in every trial, also where only a part of it is possible."""
+        return self.dimensions[name] if isinstance(dimension, Choices) else dimension
+
+    def told_dimensions(self, point: Candidate) -> dict[str, Dimension]:
+        """What a sampler would have drawn each of the point's values from."""
+        told = {}
 
         def pick(name: str, dimension: Dimension) -> Any:
-            own = [getattr(job.policy, name) or 0.0 for job in self.own]
-            return dimension.nearest(statistics.median_low(own))
+            told[name] = self.as_told(name, dimension)
+            return point[name]
+
+        self.draw(pick)
+        return told
+
+    def nearest_to_own(self, changes: Candidate | None = None) -> Candidate:
+        """The point nearest to the untuned policy, which may lie outside the space."""
+
+        def pick(name: str, dimension: Dimension) -> Any:
+            own = statistics.median_low(self.value(job, name) or 0.0 for job in self.own)
+            return dimension.nearest((changes or {}).get(name, own))
 
         return self.draw(pick)
 
     def corners(self) -> Iterator[Candidate]:
         return self._walk({}, self._order, lambda dimension: dimension.ends)
 
+    def every_point(self) -> Iterator[Candidate]:
+        """Nothing, if they are endless."""
+        if all(each.every_value for each in self.dimensions.values()):
+            yield from self._walk({}, self._order, lambda each: each.every_value or ())
+
     def all_points(self, most: int) -> list[Candidate] | None:
         """The whole space, if it has no more than `most` points."""
-        dimensions = self.dimensions.values()
-        if any(isinstance(each, Range) and each.low < each.high for each in dimensions):
-            return None
-        walk = self._walk({}, self._order, lambda each: getattr(each, "choices", each.ends))
-        points = list(itertools.islice(walk, most + 1))
-        return points if len(points) <= most else None
+        points = list(itertools.islice(self.every_point(), most + 1))
+        return points if 0 < len(points) <= most else None
 
-    @property
-    def roomiest(self) -> tuple[float, float]:
-        """The largest ell and the smallest r that all the scenarios can have."""
-        searched, fixed = self.dimensions, self.fixed
-        ell = max(searched["ell"].ends) if "ell" in searched else min(fixed["ell"])
-        return ell, min(searched["r"].ends) if "r" in searched else max(fixed["r"])
+    def roomiest(self, pair: tuple[str, str]) -> tuple[float, float]:
+        """The largest first and the smallest second of a pair that all the scenarios can have."""
+
+        def given(name: str) -> Sequence[float]:
+            if name in LENGTHS:
+                return self.fixed.get(name, ())
+            follows = mentions(self.base.get(name), *pair)
+            return () if follows else [getattr(job.policy, name) for job in self.own]
+
+        searched, (first, second) = self.dimensions, pair
+        return (
+            max(searched[first].ends) if first in searched else min(given(first), default=math.inf),
+            min(searched[second].ends) if second in searched else max(given(second), default=0),
+        )
 
     def never_tried(self) -> list[str]:
-        """A sentence for each design under which some listed length fits no value of the other."""
+        """A sentence for each rule that some listed value can never meet."""
+        rules = [
+            (f"{design} needs {DESIGNS[design].least_ratio:g}r < ell", LENGTHS, {"design": design})
+            for design in filter(ratio, self.values("design"))
+        ]
         sentences = []
-        for design in filter(_ratio, self.designs):
+        for rule, pair, point in [*rules, ("A policy needs burn_in < hold", PERIOD, {})]:
             if unused := [
                 f"{name} = {value:g}"
-                for name in _LENGTHS
+                for name in pair
                 if isinstance(listed := self.dimensions.get(name), Choices)
                 for value in listed.choices
-                if value not in getattr(self._open(name, {"design": design}), "choices", ())
+                if value not in getattr(self._open(name, point), "choices", ())
             ]:
-                needs = f"{design} needs {DESIGNS[design].least_ratio:g}r < ell"
-                sentences.append(f"{needs}, so it is never tried with {' or '.join(unused)}.")
+                sentences.append(f"{rule}, so it is never tried with {' or '.join(unused)}.")
         return sentences
 
-    @property
+    @cached_property
     def _order(self) -> list[str]:
-        """A range fits an earlier choice more closely than a list can, so lists come first."""
-        names = [name for name in POLICY_KEYS if name in self.dimensions]
-        return sorted(names, key=lambda name: isinstance(self.dimensions[name], Range))
+        """A range fits an earlier choice more closely than a list can, so lists come first.
+
+        The design and the learner lead, since they decide which other keys matter.
+        """
+        return sorted(
+            self.dimensions,
+            key=lambda n: (n not in ("design", "learner"), isinstance(self.dimensions[n], Range)),
+        )
 
     def _walk(
         self, point: Candidate, names: list[str], values: Callable[[Dimension], Sequence[Any]]
@@ -124,22 +196,36 @@ class Space:
         elif (dimension := self._open(names[0], point)) is None:
             yield from self._walk(point, names[1:], values)
         else:
-            for value in dict.fromkeys(values(dimension)):
+            each = values(dimension)
+            for value in each if isinstance(each, range) else dict.fromkeys(each):
                 yield from self._walk(point | {names[0]: value}, names[1:], values)
 
     def _open(self, name: str, point: Candidate) -> Dimension | None:
-        dimension, design = self.dimensions[name], point.get("design", self.designs[0])
-        if name in _LENGTHS and name not in self.lengths(design):
-            return None
-        if name not in _LENGTHS or not (ratio := _ratio(design)):
+        """What the point's earlier values leave of a dimension; None if it makes no difference."""
+        dimension = self.dimensions[name]
+        design, learner, estimator = (
+            point.get(key, self.values(key)[0]) for key in ("design", "learner", "estimator")
+        )
+        if name in self.plugged:
             return dimension
-        ell, r = (point.get(n, most) for n, most in zip(_LENGTHS, self.roomiest, strict=True))
-        if isinstance(dimension, Choices):
-            fits = (lambda x: x * ratio <= ell) if name == "r" else (lambda x: r * ratio <= x)
-            return Choices(tuple(filter(fits, dimension.choices)))
-        if name == "r":
-            return replace(dimension, high=dimension.nearest(ell / ratio))
-        return replace(dimension, low=dimension.nearest(r * ratio))
+        if name in LENGTHS:
+            if name not in self.lengths(design):
+                return None
+            if least := ratio(design):
+                ell, r = map(point.get, LENGTHS, self.roomiest(LENGTHS))
+                return dimension.within(
+                    *((0, ell / least) if name == "r" else (r * least, math.inf))
+                )
+        if name in PERIOD:
+            hold, burn_in = map(point.get, PERIOD, self.roomiest(PERIOD))
+            return dimension.within(
+                *((0, hold - 1) if name == "burn_in" else (burn_in + 1, math.inf))
+            )
+        if name in OF_LEARNING and learner == "uniform":
+            return None
+        if name == "season" and estimator != "forecast" and not DESIGNS[design].one_cluster:
+            return None
+        return dimension
 
 
 def describe(point: Candidate) -> str:
@@ -148,129 +234,7 @@ def describe(point: Candidate) -> str:
     def part(name: str, value: Any) -> str:
         if isinstance(value, float):
             return f"{name} = {value:.{4 if value < 1e4 else 6}g}"
-        return value if name in ("design", "estimator", "learner") else f"{name} = {value}"
+        text = str(value).lower() if isinstance(value, bool) else value
+        return text if name in ("design", "estimator", "learner") else f"{name} = {text}"
 
-    return ", ".join(part(name, point[name]) for name in POLICY_KEYS if name in point)
-
-
-def read_space(block: Section, own: Sequence[Job]) -> Space:
-    """The block's `space`, or the default one. Each of its corners is tried as a policy."""
-    policy = own[0].policy
-    if "space" in block.values:
-        section = block.nested("space", block.get("space"))
-        section.allow(POLICY_KEYS)
-        dimensions = {n: _dimension(section, n, own) for n in POLICY_KEYS if n in section.values}
-    else:
-        rates = () if policy.learner == "uniform" else ("eta", "beta")
-        lengths = Space({}, own, {}, {}).lengths(policy.design)
-        dimensions = {name: default_range(name, own) for name in (*lengths, *rates)}
-    space = _build(block, dimensions, own)
-    _check_uses(block, space)
-    if len(corners := list(space.corners())) == 1:
-        raise block.error("space", "is empty, or a single point: there is nothing to search")
-    for corner in corners:
-        try:
-            space.jobs(corner, "corner")
-        except InputError as error:
-            cause = str(error).removeprefix(f"{block.file}: policy corner").lstrip(".: ")
-            where = "the corner" if "space" in block.values else "the default space's corner"
-            cause = f"{where} ({describe(corner)}) is impossible: {cause}"
-            raise block.error("space", cause) from None
-    return space
-
-
-def switchback_space(space: Space) -> Space:
-    """The baseline's: both rates, over the default ranges and all that the user's may take."""
-    mapping, learner = space.own[0].definition["policy"], space.own[0].policy.learner
-    shared = () if learner in ("uniform", "plug-in") else ("learner", "mix", "decay", "delta")
-    base = {"name": trial_name(SWITCHBACK, 0), "design": "switchback", "estimator": "loss"}
-    base |= {key: mapping[key] for key in shared if key in mapping}
-    own = [job.with_policy(base) for job in space.own]
-    dimensions: dict[str, Dimension] = {}
-    for name in ("eta", "beta"):
-        searched = space.dimensions[name].ends if name in space.dimensions else ()
-        given = [getattr(job.policy, name) for job in space.own]
-        dimensions[name] = default_range(name, own).including(*searched, *given)
-    return Space(dimensions, own, base, {})
-
-
-def _dimension(space: Section, name: str, own: Sequence[Job]) -> Dimension:
-    value, key = space.get(name), POLICY_KEYS[name]
-    names = tuple(DESIGNS) if name == "design" else key.choices
-    if key.type in (int, float) and (value == "auto" or isinstance(value, dict)):
-        return _range(space, name, own)
-    if value == "auto" and name != "design":
-        return Choices(names or (False, True))
-    items = space.items(name) if isinstance(value, list) else [value]
-    singles = [replace(space, values={name: item}) for item in items]
-    values = [s.choice(name, names) if name == "design" else read_key(s, name) for s in singles]
-    return Choices(tuple(dict.fromkeys(values)))
-
-
-def _range(space: Section, name: str, own: Sequence[Job]) -> Range:
-    default = default_range(name, own)
-    given = space.get(name)
-    section = space.nested(name, {} if given == "auto" else given)
-    section.allow(["low", "high", "log"])
-    if given == {}:
-        raise section.error(None, "the range is empty. Give low and high, or write `auto`")
-    log = section.get("log", default.log and not {"low", "high"} <= section.values.keys())
-    if not isinstance(log, bool):
-        raise section.error("log", f"must be true or false, not {log!r}")
-    # An end may be an expression. The range is then what every scenario allows.
-    sized = [replace(section, variables=job.setting.section.variables) for job in own]
-    low = max(each.number("low") if "low" in each.values else default.low for each in sized)
-    high = min(each.number("high") if "high" in each.values else default.high for each in sized)
-    if not math.isfinite(high - low):
-        raise section.error(None, f"{name} has no default range. Give both low and high")
-    if isinstance(default, WholeRange):
-        low, high = math.ceil(low), math.floor(high)
-    if low > high:
-        raise section.error(None, f"the range is empty: low = {low:g} is above high = {high:g}")
-    if log and low <= 0:
-        raise section.error("low", f"must be above 0 on a log scale, not {low:g}")
-    return replace(default, low=low, high=high, log=log)
-
-
-def _build(block: Section, dimensions: dict[str, Dimension], own: Sequence[Job]) -> Space:
-    base, policy = dict(own[0].definition["policy"]), own[0].policy
-    space = Space(dimensions, own, base, {})
-    needed = [n for n in _LENGTHS if any(n in space.lengths(design) for design in space.designs)]
-    fixed = [name for name in needed if name not in dimensions]
-    if "preset" in base and dimensions.keys() & DESIGN_KEYS:
-        for key in PRESETS[base.pop("preset")][1]:
-            del base[key]
-        base["design"] = policy.design
-        for name in fixed:
-            if len(values := {getattr(job.policy, name) for job in own}) > 1:
-                cause = f"the preset gives each scenario another {name}, so search {name} too"
-                raise block.error("space", cause)
-            if None not in values:
-                base[name] = values.pop()
-    for name in fixed:
-        if "preset" in base:
-            space.fixed[name] = tuple(getattr(job.policy, name) for job in own)
-        elif name in base:
-            sections = (job.setting.section for job in own)
-            space.fixed[name] = tuple(each.as_number(name, base[name]) for each in sections)
-        else:
-            cause = f"a design needs {name}, and the policy has none: add `{name}: auto`"
-            raise block.error("space", cause)
-    return space
-
-
-def _check_uses(block: Section, space: Space) -> None:
-    """Refuses a parameter that could change nothing, and lengths that leave rrp no room."""
-    is_plain = space.own[0].policy.learner == "uniform" and "learner" not in space.dimensions
-    for name in space.dimensions:
-        if name in _LENGTHS and not any(name in space.lengths(design) for design in space.designs):
-            raise block.error("space", f"the design {' or '.join(space.designs)} has no {name}")
-        if name in _OF_LEARNING and is_plain:
-            raise block.error("space", f"{name} has no effect on the learner uniform")
-    searches_a_length = space.dimensions.keys() & set(_LENGTHS)
-    for design in filter(_ratio, space.designs) if searches_a_length else ():
-        ell, r = space.roomiest
-        if r * _ratio(design) > ell:
-            cause = f"is impossible: {design} needs {DESIGNS[design].least_ratio:g}r < ell"
-            cause += f", but it pairs r = {r:g} with ell = {ell:g}"
-            raise block.error("space", f"{cause} at best")
+    return ", ".join(part(n, point[n]) for n in dict.fromkeys([*POLICY_KEYS, *point]) if n in point)

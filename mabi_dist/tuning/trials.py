@@ -5,73 +5,79 @@ from typing import Any
 
 import optuna
 import polars as pl
-from optuna.distributions import (
-    BaseDistribution,
-    CategoricalDistribution,
-    FloatDistribution,
-    IntDistribution,
-)
 from optuna.importance import PedAnovaImportanceEvaluator, get_param_importances
-from optuna.trial import TrialState
+from optuna.trial import FrozenTrial, TrialState
 
 from mabi_dist.model.policy import POLICY_KEYS
 from mabi_dist.store.studies import TRIAL_COLUMNS
+from mabi_dist.tuning.journal import distribution, first_look_of, point_of, power_of
 from mabi_dist.tuning.plan import Plan
-from mabi_dist.tuning.ranges import Choices, Dimension, WholeRange
-from mabi_dist.tuning.search import FIRST_LOOK, Search, count_runs, point_of
-from mabi_dist.tuning.space import Candidate, Space
+from mabi_dist.tuning.ranges import Range
+from mabi_dist.tuning.search import Search, count_runs
+from mabi_dist.tuning.space import Space
 
 _ALWAYS_SHOWN = ("design", "estimator", "ell", "r", "eta", "beta", "mix")
 _STATES = {TrialState.COMPLETE: "complete", TrialState.PRUNED: "pruned", TrialState.FAIL: "failed"}
 _LEAST_FOR_IMPORTANCE = 20
 
 
-def _shown(space: Space) -> dict[str, type]:
-    """The parameters that a table of trials has, with their types."""
-    names = dict.fromkeys([*_ALWAYS_SHOWN, *space.dimensions])
-    return {name: POLICY_KEYS[name].type for name in names}
+def _columns(space: Space) -> dict[str, tuple[str, type]]:
+    """The column and type of each parameter shown. A plug-in's is named as in the summary."""
+    return {
+        name: (f"learner_{name}", float)
+        if name in space.plugged
+        else (name, POLICY_KEYS[name].type)
+        for name in dict.fromkeys([*_ALWAYS_SHOWN, *space.dimensions])
+    }
 
 
-def resolved(space: Space, point: Candidate) -> Candidate:
-    """The parameters, as numbers. One that differs between the scenarios is None."""
-    policies = [job.policy for job in space.jobs(point, "resolved")]
-    values = {name: {getattr(policy, name) for policy in policies} for name in _shown(space)}
+def resolved(space: Space, policy: dict[str, Any]) -> dict[str, Any]:
+    """A policy's parameters, as numbers. One that differs between the scenarios is None."""
+    jobs = [job.with_policy(policy) for job in space.own]
+    columns = [column for column, _ in _columns(space).values()]
+    values = {
+        name: {job.columns.get(name, job.policy.keys.get(name)) for job in jobs} for name in columns
+    }
     return {name: each.pop() if len(each) == 1 else None for name, each in values.items()}
 
 
 class TrialTable:
     def __init__(self, plan: Plan, search: Search) -> None:
         self._plan, self._search = plan, search
-        self._parameters: dict[int, Candidate] = {}
-
-    def frame(self) -> pl.DataFrame:
-        """The finished trials. Only those that had all the runs have a `value`."""
-        plan, best, rows = self._plan, self._search.best, []
-        shared = {"study": plan.study, "objective": plan.objective.statistic}
-        runs = {
+        self._rows: dict[int, dict[str, Any]] = {}
+        self._runs = {
             TrialState.COMPLETE: count_runs(plan.own),
             TrialState.PRUNED: count_runs([plan.first_look(job) for job in plan.own]),
         }
-        for trial in self._search.finished:
-            if trial.number not in self._parameters:
-                self._parameters[trial.number] = resolved(plan.space, point_of(trial))
-            row = {
-                "trial": trial.number,
-                "state": _STATES[trial.state],
-                "value": trial.value if trial.state == TrialState.COMPLETE else None,
-                "first_look": trial.intermediate_values.get(FIRST_LOOK),
-                "runs": runs.get(trial.state),
-                "best": best is not None and trial.number == best.number,
-            }
-            rows.append(shared | row | self._parameters[trial.number])
-        return pl.DataFrame(rows, schema=TRIAL_COLUMNS | _shown(plan.space))
+
+    def frame(self) -> pl.DataFrame:
+        """The finished trials. Only those that had all the runs have a `value`."""
+        plan, best, finished = self._plan, self._search.best, self._search.finished
+        self._rows |= {t.number: self._row(t) for t in finished if t.number not in self._rows}
+        schema = TRIAL_COLUMNS | dict(_columns(plan.space).values())
+        schema |= {"power": float} if plan.requirement else {}
+        frame = pl.DataFrame([self._rows[trial.number] for trial in finished], schema=schema)
+        return frame.with_columns(best=pl.col("trial") == (best.number if best else -1))
+
+    def _row(self, trial: FrozenTrial) -> dict[str, Any]:
+        plan = self._plan
+        return resolved(plan.space, plan.space.policy(point_of(trial), "resolved")) | {
+            "study": plan.study,
+            "trial": trial.number,
+            "state": _STATES[trial.state],
+            "objective": plan.objective.statistic,
+            "value": trial.value if trial.state == TrialState.COMPLETE else None,
+            "first_look": first_look_of(trial),
+            "runs": self._runs.get(trial.state),
+            "power": power_of(trial),
+        }
 
 
-def _distribution(dimension: Dimension) -> BaseDistribution:
-    if isinstance(dimension, Choices):
-        return CategoricalDistribution(dimension.choices)
-    kind: Any = IntDistribution if isinstance(dimension, WholeRange) else FloatDistribution
-    return kind(dimension.low, dimension.high, log=dimension.log)
+def drawn_from_less(search: Search) -> bool:
+    """Whether no trial could take the rates that the space now reaches."""
+    eta = search.space.dimensions.get("eta")
+    highs = [getattr(trial.distributions.get("eta"), "high", 0) for trial in search.finished]
+    return isinstance(eta, Range) and 0 < max(highs) < eta.high
 
 
 def importance(search: Search) -> dict[str, float]:
@@ -80,19 +86,16 @@ def importance(search: Search) -> dict[str, float]:
     It ranks by the first look, which pruned trials have too. Empty if the trials are too few,
     or if so many tie that there is no best fifth.
     """
-    trials = [t for t in search.finished if t.number and FIRST_LOOK in t.intermediate_values]
-    looks = sorted(trial.intermediate_values[FIRST_LOOK] for trial in trials)
+    seen = ((point_of(trial), first_look_of(trial)) for trial in search.finished if trial.number)
+    tried = [(point, look) for point, look in seen if look is not None]
+    looks = sorted(look for _, look in tried)
     if len(looks) + 1 < _LEAST_FOR_IMPORTANCE or looks[len(looks) // 5] == looks[len(looks) // 2]:
         return {}
-    whole = {name: _distribution(each) for name, each in search.space.dimensions.items()}
+    whole = {name: distribution(each) for name, each in search.space.dimensions.items()}
     study = optuna.create_study()
     study.add_trials(
-        optuna.create_trial(
-            params=point_of(trial),
-            distributions={name: whole[name] for name in point_of(trial)},
-            value=trial.intermediate_values[FIRST_LOOK],
-        )
-        for trial in trials
+        optuna.create_trial(params=point, distributions={n: whole[n] for n in point}, value=look)
+        for point, look in tried
     )
     evaluator = PedAnovaImportanceEvaluator(target_quantile=0.2, evaluate_on_local=False)
     with warnings.catch_warnings(action="ignore"):  # of a design that was tried only once

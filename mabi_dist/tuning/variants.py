@@ -4,6 +4,7 @@ Each has a master seed of its own. That makes its random numbers new, and gives 
 under which no table pools its runs with those of the search.
 """
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -27,12 +28,13 @@ _REVERSE_AT = 0.25
 # Most of a unit's neighbours share its cluster, so it takes a strong opposite response to turn
 # the sign of what a small cluster sees. The milder ones are for `arrays`, whose bounds are fixed.
 _DIRECT = (-4.0, -2.0, -1.0, -0.5)
+_OF_PLACE = ("layout", "layout_seed", "units", "links", "exclude")
 _STEADY: dict[str, Written] = {
     "paper": {"drift": "positive"},
     "spatial": {"volatility": 0},
     "switch": {"at": 1},
 }
-_LEAST_INSTANCES, _CHEAP_RUNS = 16, 200_000
+_LEAST_INSTANCES, _MANY_INSTANCES, _CHEAP_RUNS = 16, 256, 200_000
 _LEAST_STRESS_RUNS = 1024
 
 
@@ -48,11 +50,14 @@ class Stress:
     """For each job, how many times wider its bounds are than those of the user's history."""
 
     def under(self, policy: Written) -> list[Job]:
-        """A policy sees rewards divided by the bounds' width, so eta grows as that does."""
+        """A policy sees rewards divided by the bounds' width, so eta grows as that does.
+
+        An adaptive rate makes up for the width by itself.
+        """
         jobs = [job.with_policy(policy) for job in self.jobs]
         return [
             job.with_policy(policy | {"eta": job.policy.eta * widening})
-            if widening != 1 and job.policy.learner != "uniform"
+            if widening != 1 and job.policy.learner != "uniform" and job.policy.decay != "adaptive"
             else job
             for job, widening in zip(jobs, self.widenings, strict=True)
         ]
@@ -68,22 +73,41 @@ def _variant(job: Job, mapping: Written, stream: str, suffix: str) -> Job:
     return replace(job, setting=new).with_policy(job.definition["policy"])
 
 
-def _instances_wanted(job: Job, scenarios: int) -> int:
+def _instances_wanted(job: Job, scenarios: int, least: int = _LEAST_INSTANCES) -> int:
     """A handful of instances give a very wide interval, so there are more while that is cheap."""
     affordable = _CHEAP_RUNS // (scenarios * len(job.seeds))
-    return max(len(job.instances), min(_LEAST_INSTANCES, affordable))
+    return max(len(job.instances), min(least, affordable))
 
 
-def held_out(own: Sequence[Job]) -> list[Job]:
-    """As many new seeds, on new instances; on the old ones where a family has no others."""
+def held_out(own: Sequence[Job], many_instances: bool = False, least_runs: int = 0) -> list[Job]:
+    """As many new seeds, on new instances; on the old ones where a family has no others.
+
+    `many_instances` is for figures that the spread between instances decides.
+    """
     jobs = []
     for job in own:
         used, seeds = len(job.instances), len(job.seeds)
-        stop = used + _instances_wanted(job, len(own))
+        least = _MANY_INSTANCES if many_instances else _LEAST_INSTANCES
+        stop = used + _instances_wanted(job, len(own), least)
         fresh = range(used, min(stop, job.scenario.family.distinct_instances or stop))
         new = _variant(job, job.setting.mapping, "held out", HELD_OUT)
-        jobs.append(replace(new, instances=fresh or job.instances, seeds=range(seeds, 2 * seeds)))
+        instances = fresh or job.instances
+        more = max(seeds, math.ceil(least_runs / len(instances)))
+        jobs.append(replace(new, instances=instances, seeds=range(seeds, seeds + more)))
     return jobs
+
+
+def for_confirmation(job: Job) -> Job:
+    """Runs that neither the search nor the held-out measurement sees."""
+    return _variant(job, job.setting.mapping, "confirmation", "confirmation")
+
+
+def with_lift_times(job: Job, factor: float) -> Job:
+    family = job.scenario.family
+    if not isinstance(family, Data):
+        raise InputError(f"the family {family.kind} has no lift")
+    lift = [{"low": factor * span.low, "high": factor * span.high} for span in family.lift]
+    return _variant(job, job.setting.mapping | {"lift": lift}, "lift", f"{factor:g} × the lift")
 
 
 def _steady(job: Job) -> Written:
@@ -92,7 +116,7 @@ def _steady(job: Job) -> Written:
     if isinstance(family, LinearFamily):
         kept = {k: v for k, v in mapping.items() if k != "reverse_at"}
         return kept | _STEADY.get(family.kind, {})
-    place: Written = {k: v for k, v in mapping.items() if k in ("layout", "layout_seed", "units")}
+    place: Written = {k: v for k, v in mapping.items() if k in _OF_PLACE}
     sizes = {"N": family.N, "T": family.T, "k": family.k}
     return {"family": "spatial", **sizes, **place, **_STEADY["spatial"], "interference": "none"}
 
@@ -106,14 +130,20 @@ def _switch(job: Job) -> Iterator[Written]:
     family = job.scenario.family
     if family.k == 2 and isinstance(family.layout, Lattice):
         spill = {"interference": _interference(job)} if isinstance(family, LinearFamily) else {}
-        yield {"family": "switch", "N": family.N, "T": family.T, **spill}
+        memory = {k: v for k, v in job.setting.mapping.items() if k == "carry_over" and spill}
+        yield {"family": "switch", "N": family.N, "T": family.T, **spill, **memory}
 
 
 def _opposing(job: Job) -> Iterator[Written]:
-    family = job.scenario.family
-    interference = _interference(job)
-    if interference["kind"] == "none":
-        interference = {"kind": "neighborhood", "kappa": 1.5 * family.layout.spacing}
+    family, interference = job.scenario.family, _interference(job)
+    layout = family.layout
+    if not layout.has_distances:
+        if layout.districts is None:
+            return  # nothing says which units could affect each other
+        interference = {"kind": "district"}
+    elif interference["kind"] == "none":
+        kappa = 2 if layout.whole_lengths else 1.5 * layout.spacing
+        interference = {"kind": "neighborhood", "kappa": kappa}
     for direct in _DIRECT if family.N > 1 else ():
         mapping = _steady(job) | {"interference": interference | {"direct": direct}}
         yield mapping

@@ -24,7 +24,7 @@ def small():
 
 @pytest.fixture(scope="session")
 def plan(small):
-    return lambda *arguments, **keywords: check_tuning(load_spec(small(*arguments, **keywords)))
+    return lambda *arguments, **keywords: check_tuning(load_spec(small(*arguments, **keywords)))[0]
 
 
 @pytest.fixture

@@ -15,6 +15,12 @@ def test_the_statistic_is_taken_per_instance_and_then_over_scenarios():
         assert objective.estimate(regrets).value == pytest.approx(expected)
 
 
+def test_a_pooled_quantile_takes_all_runs_and_a_cvar_any_level():
+    regrets = np.random.default_rng(0).normal(np.arange(5)[:, None], size=(5, 40))
+    assert Objective("pooled_q90").value([regrets]) == pytest.approx(np.quantile(regrets, 0.9))
+    assert Objective("cvar80").value([regrets]) == pytest.approx(np.sort(regrets)[:, -8:].mean())
+
+
 @pytest.mark.parametrize("aggregate", ["mean", "worst"])
 @pytest.mark.parametrize("shared", [0.0, 1.0])
 def test_intervals_cover_whether_or_not_the_scenarios_share_their_noise(aggregate, shared):

@@ -8,9 +8,10 @@ import pytest
 from mabi_dist import InputError
 from mabi_dist.model.policy import POLICY_KEYS
 from mabi_dist.spec import load_spec
+from mabi_dist.tuning.baselines import plain_split, switchback_space, uniform_space
 from mabi_dist.tuning.plan import check_tuning
 from mabi_dist.tuning.ranges import Choices, Range
-from mabi_dist.tuning.space import switchback_space
+from mabi_dist.tuning.sampling import proposals
 
 GROWING = {"design": "rrp", "ell": "N^(1/4)", "r": 1.2}
 TWO_SIZES = [{"N": 81}, {"N": 1296}]  # N^(1/4) is 3 and 6
@@ -43,6 +44,11 @@ TWO_SIZES = [{"N": 81}, {"N": 1296}]  # N^(1/4) is 3 and 6
             {"scenario": {"N": 1e8}, "policy": GROWING, "space": {"ell": [2.5, 100]}},
             r"ell = 2.5\) is impossible.*GB",
         ),
+        ({"space": {"hold": [1, 2], "burn_in": [2, 3]}}, "burn_in = 2 with hold = 2 at best"),
+        ({"space": {"hold": [1, 2.5]}}, "whole number"),
+        ({"space": {"learner": ["exp3", "mine.py:Mine"]}}, "only built-in learners"),
+        ({"require": {"power": 80}}, "below 1, such as 0.8"),
+        ({"require": {"powr": 0.8}}, "Did you mean 'power'"),
         ({"objective": "median"}, "unknown objective 'median'"),
         ({"objective": "q100"}, "unknown objective"),
         ({"objective": 95}, "unknown objective"),
@@ -74,15 +80,18 @@ def test_a_bad_block_is_refused_with_its_cause(plan, arguments, cause):
         {"scenario": TWO_SIZES, "policy": GROWING, "space": {"r": "auto"}},
         {"scenario": TWO_SIZES, "policy": {"preset": "power-law", "c": 2}},
         {"policy": {"preset": "neighborhood", "kappa": 1.5}, "space": {"r": "auto"}},
+        {"scenario": {"carry_over": [1, 1, 1]}, "space": {"hold": "auto", "burn_in": "auto"}},
+        {"space": {"hold": {"low": 1, "high": 6}, "burn_in": [0, 3, 9]}},
+        {"space": {"hold": [1, 5], "burn_in": {"low": 1, "high": 9}}},
+        {"policy": GROWING | {"hold": 4, "burn_in": 2}, "space": {"hold": {"low": 1, "high": 8}}},
+        {"space": {"learner": "auto", "decay": "auto", "eta": "auto"}},
     ],
 )
 def test_every_point_is_a_valid_policy_within_the_space(plan, arguments):
     space, rng = plan(**arguments).space, np.random.default_rng(0)
 
     def pick(_, dimension):
-        if isinstance(dimension, Choices):
-            return dimension.choices[rng.integers(len(dimension.choices))]
-        return float(rng.choice([*dimension.ends, rng.uniform(*dimension.ends)]))
+        return dimension.at(float(rng.choice([0, 1, rng.random()])))
 
     for point in [space.nearest_to_own(), *(space.draw(pick) for _ in range(40))]:
         assert all(space.dimensions[name].nearest(value) == value for name, value in point.items())
@@ -121,14 +130,15 @@ def test_an_expression_gives_the_range_that_every_scenario_allows(plan):
 
 
 def test_the_switchback_may_use_every_rate_that_the_policy_may(plan):
-    space = switchback_space(plan(space={"eta": {"high": 1000}}).space)
+    space = switchback_space(plan(space={"eta": {"high": 1000}}).space, False)
     assert space.dimensions["eta"].high == 1000
     assert list(space.dimensions) == ["eta", "beta"]
     assert (space.own[0].policy.design, space.own[0].policy.estimator) == ("switchback", "loss")
 
 
 @pytest.mark.parametrize(
-    ("objective", "needed"), [("q95", 200), (0.9, 100), ("cvar95", 200), ("q999", 10_000)]
+    ("objective", "needed"),
+    [("q95", 200), (0.9, 100), ("cvar99", 1000), ("pooled_q95", 25), ("q999", 10_000)],
 )
 def test_too_few_seeds_are_told_how_many_are_needed(plan, objective, needed):
     assert f"at least {needed:,}," in plan(seeds=needed - 1, objective=objective).warnings[0]
@@ -180,7 +190,7 @@ def test_trials_overlap_only_when_that_keeps_workers_busy(plan, scenario, worker
 
 def test_one_policy_of_an_axis_is_chosen_by_its_label(small):
     spec = small(policy={"design": "grid", "ell": [3, 4], "r": 1})
-    chosen = check_tuning(load_spec(spec | {"tune": {"policy": "CR (ell=4)"}}))
+    (chosen,) = check_tuning(load_spec(spec | {"tune": {"policy": "CR (ell=4)"}}))
     assert [job.policy.ell for job in chosen.own] == [4]
 
 
@@ -193,3 +203,81 @@ def test_a_spec_without_the_block_is_shown_one(small):
 def test_checking_a_block_does_not_import_optuna():
     code = "import sys, mabi_dist.tuning.plan; sys.exit('optuna' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+
+
+def test_the_default_search_on_a_history_reaches_the_rates_that_matter(plan, town):
+    policy = {"design": "rrp", "ell": 1000, "r": 150}
+    made = [
+        plan(town | changes, policy) for changes in ({}, {"bounds": [0, 840]}, {"lift": [0, 0.02]})
+    ]
+    usual, wide, faint = (each.space.dimensions["eta"].high for each in made)
+    assert usual > 1 and wide == pytest.approx(100 * usual, rel=0.01)
+    assert faint == pytest.approx(10 * usual * 1.02 / 1.2, rel=0.01)
+    assert made[0].space.dimensions["estimator"] == Choices(("gain", "adjusted"))
+    assert "estimator" not in plan(town, policy | {"estimator": "loss"}).space.dimensions
+    assert plan(town, policy | {"decay": "adaptive"}).space.dimensions["eta"] == Range(0.125, 12.5)
+
+
+def test_a_study_on_a_history_keeps_the_id_that_it_had_with_the_papers_rates(plan, town):
+    assert plan(town, {"design": "rrp", "ell": 1000, "r": 150}).study == "dd79ccf9aca15e9a"
+    assert plan(town, {"design": "switchback"}, space={"eta": "auto"}).study == "0703b52c510a552d"
+
+
+@pytest.mark.parametrize(
+    ("cycle", "season"), [([1], 1), ([5, 5, 5, 5, 6, 9, 8], 7), ([2, 9, 4], 3)]
+)
+def test_the_switchback_may_forecast_with_the_historys_season(plan, tmp_path, cycle, season):
+    noise = np.random.default_rng(0).normal(0, 0.3, 42)
+    rows = [f"a,{t},{10 + t / 5 + cycle[t % len(cycle)] + noise[t]}" for t in range(42)]
+    (tmp_path / "h.csv").write_text("\n".join(["id,t,y", *rows]))
+    history = {"file": str(tmp_path / "h.csv"), "id": "id", "time": "t", "value": "y"}
+    scenario = dict.fromkeys(["N", "T", "drift"]) | {"family": "data", "instances": 1}
+    made = plan(scenario | {"history": history, "lift": [0, 0.1]}, {"design": "unit"})
+    space = switchback_space(made.space, False)
+    (job,) = space.jobs(space.nearest_to_own(space.hints[0]), "hinted")
+    assert (job.policy.estimator, job.policy.season) == ("forecast", season)
+
+
+def test_baselines_keep_the_users_rules_of_time_and_may_search_what_it_does(plan):
+    timed = {
+        "design": "grid",
+        "ell": 4,
+        "r": 1,
+        "hold": 4,
+        "burn_in": 1,
+        "delay": "T/8",
+        "ship": True,
+    }
+    made = plan(policy=timed, space={"hold": [2, 4], "ell": [2, 4], "eta": "auto"})
+    rivals = switchback_space(made.space, False), uniform_space(made.space)
+    assert [set(each.dimensions) for each in rivals] == [{"hold", "eta", "beta"}, {"hold", "ell"}]
+    plain = made.own[0].with_policy(plain_split(made.own[0], "uniform"))
+    for job in (plain, *(each.own[0] for each in rivals)):
+        assert [job.policy.keys[key] for key in ("hold", "burn_in", "delay", "ship")] == [
+            4,
+            1,
+            2,
+            True,
+        ]
+    assert plain.policy.learner == rivals[1].own[0].policy.learner == "uniform"
+
+
+@pytest.mark.parametrize("sampler", ["qmc", "random"])
+def test_a_range_that_depends_on_another_is_covered_in_full(plan, sampler):
+    made = plan({"N": 900}, {"design": "rrp", "ell": 3, "r": 1}, sampler=sampler)
+    points = [next(proposals(made, made.space, number, [])) for number in range(1, 65)]
+    places = [Range(0.5, min(4, p["ell"] / 2)).position(p["r"]) for p in points]
+    assert max(point["r"] for point in points) > 3
+    quarters = np.histogram(places, 4, (0, 1))[0]
+    assert quarters.min() >= (16 if sampler == "qmc" else 6)
+
+
+def test_a_length_that_follows_the_other_keeps_following_it(plan):
+    space = plan(policy={"design": "rrp", "ell": 4, "r": "ell/4"}).space
+    assert "r" not in space.dimensions
+    assert [space.jobs({"ell": ell}, "x")[0].policy.r for ell in (2, 8)] == [0.5, 2]
+
+
+def test_required_power_brings_mix_into_the_space_and_keeps_the_ball(plan):
+    space = plan(require={"power": 0.8}).space
+    assert (space.dimensions["mix"].ends, space.dimensions["r"].low) == ((0, 1), 1.5)

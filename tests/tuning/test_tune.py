@@ -1,5 +1,6 @@
 import json
 import math
+import os
 import shutil
 import subprocess
 import sys
@@ -46,7 +47,7 @@ def test_a_study_reports_what_its_stored_runs_show(tuned):
     assert trials["trial"].to_list() == list(range(TRIALS))
     assert trials.select("state", "ell", "r").row(0) == ("complete", 4, 1.5)
     assert set(trials["state"]) == {"complete", "pruned"}
-    search = runs.filter(phase="search", design="rrp")
+    search = runs.filter(phase="search", design="rrp", learner="exp3")
     for trial in trials.iter_rows(named=True):
         own, pruned = search.filter(trial=trial["trial"]), trial["state"] == "pruned"
         assert own.height == trial["runs"] == (2 if pruned else 8) * 64
@@ -59,7 +60,7 @@ def test_a_study_reports_what_its_stored_runs_show(tuned):
     for column in ("scenario_id", "instance", "seed"):
         assert set(held[column]).isdisjoint(search[column])
     rows = {row["policy"]: row for row in tuning.held_out.to_dicts()}
-    assert list(rows) == ["tuned", "untuned", "uniform", "switchback"]
+    assert list(rows) == ["tuned", "untuned", "uniform", "switchback", "tuned uniform"]
     for name, row in rows.items():
         assert row["value"] == q95(held.filter(policy=name))
     assert rows["untuned"]["gain"] == pytest.approx(
@@ -84,6 +85,19 @@ def test_a_study_reports_what_its_stored_runs_show(tuned):
 def test_the_ab_baseline_splits_evenly_on_the_users_design(tuned):
     held = mabi_dist.query(tuned[0]).filter(phase="held-out", policy="uniform")
     assert held.select("learner", "design", "ell", "r").rows() == [("uniform", "rrp", 4, 1.5)]
+
+
+def test_the_gain_over_the_ab_test_is_split_into_the_designs_and_learnings(tuned):
+    store, tuning = tuned
+    summary = mabi_dist.query(store).filter(learner="uniform")
+    tried = summary.filter(phase="search", runs=8 * 64).sort("q95")
+    assert tuning.policy["ell"] in tried["ell"] and 2.0 in tried["ell"]
+    best = summary.filter(phase="held-out", policy="tuned uniform")
+    assert best.select("ell", "r").rows() == [tried.select("ell", "r").row(0)]
+    q95, sources = dict(tuning.held_out.select("policy", "value").rows()), tuning.result["sources"]
+    assert sources["design"] == pytest.approx(q95["uniform"] - q95["tuned uniform"])
+    assert sources["learning"] == pytest.approx(q95["tuned uniform"] - q95["tuned"])
+    assert f"Learning added {Estimate.from_row(sources, 'learning').texts()[0]}" in sources["text"]
 
 
 def test_the_switchback_baseline_is_the_best_of_a_search_of_its_own(tuned):
@@ -174,11 +188,42 @@ def test_the_command_tunes_a_users_files_and_its_best_runs_anywhere(mabi, small,
     (file,) = tmp_path.glob("store/studies/*/result.json")
     result = json.loads(file.read_text())
     assert f"{result['held_out'][0]['value']:.2f}"[:-1] in done.stdout
-    best = load_spec(tmp_path / "store" / "best.yaml").jobs
+    project = tmp_path / "moved"
+    project.mkdir()
+    for name in ("store", "shops.csv", "sales.csv"):
+        (tmp_path / name).rename(project / name)
+    assert len(load_spec(next(project.glob("store/studies/*/best.yaml"))).jobs) == 2
+    best = load_spec(project / "store" / "best.yaml").jobs
     assert [job.scenario.id for job in best] == [each["search_id"] for each in result["scenarios"]]
     for job in best:
         assert job.columns["policy"] == "tuned"
         assert all(job.columns[k] == v for k, v in result["winner"]["parameters"].items() if v)
+
+
+def test_no_point_is_tried_twice_and_the_journal_needs_no_symbolic_link(
+    small, tmp_path, monkeypatch
+):
+    def refuse(*_):
+        raise PermissionError("this disk has no symbolic links")
+
+    monkeypatch.setattr(os, "symlink", refuse)
+    space = {"ell": [4, 8], "eta": [0.1, 0.5, 0.9], "decay": ["none", "sqrt"], "hold": [1, 2]}
+    spec = small({"instances": 1, "T": 4}, seeds=8, space=space, trials=22, objective="mean")
+    trials = mabi_dist.tune(spec, tmp_path, workers=1).trials
+    assert trials.select(list(space)).n_unique() == trials.height == 22
+
+
+def test_each_scenario_can_have_a_study_of_its_own(small, plan, tmp_path):
+    sizes = [{"name": "few", "N": 16, "instances": 2}, {"name": "many", "N": 64, "instances": 2}]
+    block = {"space": {"ell": {"low": 3.5, "high": "sqrt(N)"}}, "trials": 2, "objective": "cvar80"}
+    tuning = mabi_dist.tune(small(sizes, aggregate="each", **block), tmp_path, workers=1)
+    alone = {size["name"]: plan(size, **block).study for size in sizes}
+    assert dict(tuning.trials.filter("best").select("scenario", "study").rows()) == alone
+    for label, one in tuning.each.items():
+        (job,) = load_spec(one.best_path).jobs
+        assert (job.scenario.name, job.policy.ell) == (label, tuning.policy[label]["ell"])
+    winners = {job.columns["policy"] for job in load_spec(tuning.best_path).jobs}
+    assert winners == {"tuned for few", "tuned for many"}
 
 
 def test_a_sampler_draws_only_valid_pairs(small, tmp_path):
@@ -204,6 +249,7 @@ def test_a_lucky_winner_is_within_noise(small, tmp_path):
     assert lucky.result["winner"]["trial"] > 0
     assert any("within noise" in warning for warning in lucky.warnings)
     assert lucky.held_out["verdict"].drop_nulls().unique().to_list() == ["within noise"]
+    assert "Learning added nothing" in lucky.result["sources"]["text"]
 
 
 def test_a_ball_too_small_is_said_and_an_earlier_sweeps_names_stay(small, tmp_path):
@@ -230,6 +276,22 @@ def test_a_trial_that_fails_is_left_out_and_the_untuned_policy_wins_a_tie(small,
     tuning = mabi_dist.tune(spec, tmp_path / "store", workers=1)
     assert tuning.trials["state"].to_list() == ["complete", "failed", "complete"]
     assert any("No trial beat the untuned policy" in warning for warning in tuning.warnings)
+
+
+def test_a_plug_ins_numbers_are_searched_and_shown(small, tmp_path):
+    (tmp_path / "leaning.py").write_text(
+        "class Leaning:\n"
+        "    def __init__(self, share=0.5, hold=2): self.p = [[1 - share, share]] * hold\n"
+        "    def probabilities(self, t): return self.p[0]\n"
+        "    def update(self, t, feedback): pass\n"
+    )
+    policy = {"design": "switchback", "learner": f"{tmp_path / 'leaning.py'}:Leaning"}
+    space = {"share": {"low": 0.6, "high": 1}, "hold": {"low": 1, "high": 9}}
+    spec = small({"instances": 1, "T": 4}, policy, 8, space=space, trials=3, objective="mean")
+    tuning = mabi_dist.tune(spec, tmp_path / "store", workers=1)
+    assert tuning.policy["share"] == tuning.trials["learner_share"].max() > 0.6
+    assert tuning.trials["learner_hold"][0] == 2
+    assert set(mabi_dist.query(tmp_path / "store")["hold"]) == {1}
 
 
 def test_bad_input_exits_2_and_writes_nothing(mabi, tmp_path):

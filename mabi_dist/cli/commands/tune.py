@@ -34,9 +34,9 @@ def register(app: typer.Typer) -> None:
         address: AddressOption = None,
         task_timeout: TaskTimeoutOption = None,
     ) -> None:
-        """Search for the ell, r, eta and beta with the lowest tail regret.
+        """Search for the design and the rates with the lowest tail regret.
 
-        The winner is measured again on held-out runs, beside three baselines, and under stress.
+        The winner is measured again on held-out runs, beside four baselines, and under stress.
 
         Stop it at any time: the same command goes on from there.
 
@@ -84,30 +84,60 @@ def _held_out_runs(result: dict[str, Any]) -> str:
     return text
 
 
-def _print_tuning(tuning: "Tuning") -> None:
-    from mabi_dist.tuning.space import describe
+def _print_policies(result: dict[str, Any]) -> None:
+    from mabi_dist.model.policy import POLICY_KEYS
+    from mabi_dist.tuning.space import OF_LEARNING, describe
 
-    result = tuning.result
+    keys = {"tuned": "winner", "untuned": "untuned", "switchback": "switchback"}
+    for name, key in (keys | {"tuned uniform": "tuned_uniform"}).items():
+        policy, parameters = result[key]["policy"], result[key]["parameters"]
+        # Where a number differs between the scenarios, show what it is made from.
+        shown = {
+            parameter: policy.get(parameter, "auto") if value is None else value
+            for parameter, value in parameters.items()
+            if value or parameter in ("eta", "beta") or parameter in policy
+        }
+        shown = {n: v for n, v in policy.items() if n in POLICY_KEYS and n != "learner"} | shown
+        if policy.get("learner") == "uniform":
+            shown = {n: v for n, v in shown.items() if n not in OF_LEARNING} | {
+                "learner": "uniform"
+            }
+        print(printable(f"  {name:<13}  {describe(shown)}"))
+
+
+def _print_study(result: dict[str, Any]) -> None:
+    from mabi_dist.stats import Estimate
+
     winner, counts, objective = result["winner"], result["trials"], result["objective"]
     lost = "".join(f", {counts[state]} {state}" for state in ("pruned", "failed") if counts[state])
     print(f"Winner: trial {winner['trial']} ({sum(counts.values())} trials{lost})")
-    for name, key in (("tuned", "winner"), ("untuned", "untuned"), ("switchback", "switchback")):
-        # Where a number differs between the scenarios, show what it is made from.
-        shown = {
-            parameter: result[key]["policy"].get(parameter, "auto") if value is None else value
-            for parameter, value in result[key]["parameters"].items()
-            if value or (parameter in ("eta", "beta") or parameter in result[key]["policy"])
-        }
-        print(printable(f"  {name:<10}  {describe(shown)}"))
+    _print_policies(result)
     for parameter, end in result["at_edge"].items():
-        print(f"  {parameter} ended at the {end} end of its range.")
+        print(printable(f"  {parameter} ended at the {end} end of its range."))
+    if required := result["require"]:
+        power = " ".join(Estimate.from_row(required, "confirmed").texts())
+        outcome = "is reached" if required["reached"] else "is not reached"
+        print(f"  The required power of {required['power']:g} {outcome}: {power} on fresh runs.")
 
     print(f"\nHeld-out regret: {_held_out_runs(result)}")
     gain = {"gain": "winner's gain", "verdict": "winner is"}
     figures = {"value": objective} | ({} if objective == "mean" else {"mean": "mean"})
+    figures |= {"power": "power"} if required else {}
     _print_table(result["held_out"], {"policy": "policy"} | figures | gain)
+    print(result["sources"]["text"].replace(". L", ".\nL"))
     if result["stress"]:
         print(f"\nStress check: {objective} regret")
         _print_table(result["stress"], {key: key for key in ("stress", "tuned", "untuned")} | gain)
-    print("\nLower regret is better. Intervals are 95%, and paired for the gains.")
-    print(printable(f"The winner is in {tuning.best_path}, and the study in {tuning.folder}."))
+    print()
+
+
+def _print_tuning(tuning: "Tuning") -> None:
+    for label, one in (tuning.each or {"": tuning}).items():
+        if label:
+            print(printable(f"Scenario {label}, whose winner is in {one.best_path}"))
+        _print_study(one.result)
+    print("Lower regret is better. Intervals are 95%, and paired for the gains.")
+    if tuning.each:
+        print(printable(f"All the winners are in {tuning.best_path}."))
+    else:
+        print(printable(f"The winner is in {tuning.best_path}, and the study in {tuning.folder}."))
