@@ -13,13 +13,13 @@ from mabi_dist.model.geometry.lattice import Lattice
 from mabi_dist.model.interference import District
 from mabi_dist.spec import Job
 from mabi_dist.stats import ENDS, Estimate
-from mabi_dist.tuning.baselines import plain_split
 from mabi_dist.tuning.bench import Bench
 from mabi_dist.tuning.objective import Objective
 from mabi_dist.tuning.plan import Plan
 from mabi_dist.tuning.power import POWER_RUNS
-from mabi_dist.tuning.ranges import Choices, Range, carried_rounds
-from mabi_dist.tuning.space import Candidate
+from mabi_dist.tuning.spaces.baselines import plain_split
+from mabi_dist.tuning.spaces.ranges import Choices, Range, carried_rounds
+from mabi_dist.tuning.spaces.space import Candidate
 from mabi_dist.tuning.variants import held_out, stresses
 
 Row = dict[str, Any]

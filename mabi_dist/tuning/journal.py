@@ -18,8 +18,8 @@ from optuna.storages.journal import JournalFileBackend, JournalFileOpenLock
 from optuna.trial import FrozenTrial, Trial, TrialState
 
 from mabi_dist.store.studies import StudyFolder, damaged_journal
-from mabi_dist.tuning.ranges import Choices, Dimension, WholeRange
-from mabi_dist.tuning.space import Candidate
+from mabi_dist.tuning.spaces.ranges import Choices, Dimension, WholeRange
+from mabi_dist.tuning.spaces.space import Candidate
 
 _FIRST_LOOK = 0  # the step at which a trial reports its objective on a part of the runs
 

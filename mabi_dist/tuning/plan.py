@@ -14,8 +14,8 @@ from mabi_dist.spec.section import Section
 from mabi_dist.store.studies import FORMAT
 from mabi_dist.tuning.objective import Objective, read_statistic
 from mabi_dist.tuning.power import Requirement, read_requirement
-from mabi_dist.tuning.space import Space
-from mabi_dist.tuning.space_block import read_space
+from mabi_dist.tuning.spaces.reading import read_space
+from mabi_dist.tuning.spaces.space import Space
 
 SAMPLERS = ("tpe", "random", "qmc")
 MOST_TRIALS = 10_000

@@ -13,8 +13,8 @@ from optuna.trial import FrozenTrial, TrialState
 
 from mabi_dist.kernels.streams import stream_key
 from mabi_dist.tuning.plan import Plan
-from mabi_dist.tuning.ranges import Choices, Dimension, WholeRange
-from mabi_dist.tuning.space import Candidate, Space
+from mabi_dist.tuning.spaces.ranges import Choices, Dimension, WholeRange
+from mabi_dist.tuning.spaces.space import Candidate, Space
 
 _NEIGHBOURS = 40  # tried in place of a point that has come up before
 

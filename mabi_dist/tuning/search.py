@@ -15,7 +15,7 @@ from mabi_dist.tuning.bench import Bench, FailedRuns, Outcomes
 from mabi_dist.tuning.journal import Journal, first_look_of, has_point, point_of, shortfall_of
 from mabi_dist.tuning.plan import Plan
 from mabi_dist.tuning.sampling import proposals
-from mabi_dist.tuning.space import Candidate, Space
+from mabi_dist.tuning.spaces.space import Candidate, Space
 
 log = logging.getLogger(__name__)
 

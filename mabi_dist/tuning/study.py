@@ -13,7 +13,6 @@ from optuna.trial import FrozenTrial
 
 from mabi_dist.store.studies import BEST, FORMAT, OWN, SWITCHBACK, UNIFORM, StudyFolder, write_best
 from mabi_dist.tuning.assessment import Assessment, columns
-from mabi_dist.tuning.baselines import switchback_space, uniform_space
 from mabi_dist.tuning.bench import Bench
 from mabi_dist.tuning.best import best_yaml
 from mabi_dist.tuning.confirmation import confirm, remedy
@@ -21,6 +20,7 @@ from mabi_dist.tuning.journal import point_of, quiet_optuna
 from mabi_dist.tuning.outcome import Tuning
 from mabi_dist.tuning.plan import Plan
 from mabi_dist.tuning.search import Search
+from mabi_dist.tuning.spaces.baselines import switchback_space, uniform_space
 from mabi_dist.tuning.trials import TrialTable, drawn_from_less, importance, resolved
 
 log = logging.getLogger(__name__)

@@ -12,9 +12,9 @@ from mabi_dist.model.policy import POLICY_KEYS
 from mabi_dist.store.studies import TRIAL_COLUMNS
 from mabi_dist.tuning.journal import distribution, first_look_of, point_of, power_of
 from mabi_dist.tuning.plan import Plan
-from mabi_dist.tuning.ranges import Range
 from mabi_dist.tuning.search import Search, count_runs
-from mabi_dist.tuning.space import Space
+from mabi_dist.tuning.spaces.ranges import Range
+from mabi_dist.tuning.spaces.space import Space
 
 _ALWAYS_SHOWN = ("design", "estimator", "ell", "r", "eta", "beta", "mix")
 _STATES = {TrialState.COMPLETE: "complete", TrialState.PRUNED: "pruned", TrialState.FAIL: "failed"}

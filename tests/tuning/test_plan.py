@@ -8,10 +8,10 @@ import pytest
 from mabi_dist import InputError
 from mabi_dist.model.policy import POLICY_KEYS
 from mabi_dist.spec import load_spec
-from mabi_dist.tuning.baselines import plain_split, switchback_space, uniform_space
 from mabi_dist.tuning.plan import check_tuning
-from mabi_dist.tuning.ranges import Choices, Range
 from mabi_dist.tuning.sampling import proposals
+from mabi_dist.tuning.spaces.baselines import plain_split, switchback_space, uniform_space
+from mabi_dist.tuning.spaces.ranges import Choices, Range
 
 GROWING = {"design": "rrp", "ell": "N^(1/4)", "r": 1.2}
 TWO_SIZES = [{"N": 81}, {"N": 1296}]  # N^(1/4) is 3 and 6

@@ -19,7 +19,7 @@ import mabi_dist
 from mabi_dist.spec import load_spec
 from mabi_dist.stats import Estimate
 from mabi_dist.tuning.assessment import Assessment, judgement
-from mabi_dist.tuning.ranges import Range
+from mabi_dist.tuning.spaces.ranges import Range
 
 TRIALS = 20
 

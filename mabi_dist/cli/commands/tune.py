@@ -86,7 +86,7 @@ def _held_out_runs(result: dict[str, Any]) -> str:
 
 def _print_policies(result: dict[str, Any]) -> None:
     from mabi_dist.model.policy import POLICY_KEYS
-    from mabi_dist.tuning.space import OF_LEARNING, describe
+    from mabi_dist.tuning.spaces.space import OF_LEARNING, describe
 
     keys = {"tuned": "winner", "untuned": "untuned", "switchback": "switchback"}
     for name, key in (keys | {"tuned uniform": "tuned_uniform"}).items():

@@ -16,7 +16,7 @@ from mabi_dist.spec import Job
 from mabi_dist.spec.plugins import is_plugin
 from mabi_dist.spec.policies import read_key
 from mabi_dist.spec.section import Section
-from mabi_dist.tuning.ranges import (
+from mabi_dist.tuning.spaces.ranges import (
     Choices,
     Dimension,
     Range,
@@ -26,7 +26,7 @@ from mabi_dist.tuning.ranges import (
     telling_rate,
     unscaled_range,
 )
-from mabi_dist.tuning.space import (
+from mabi_dist.tuning.spaces.space import (
     LENGTHS,
     OF_LEARNING,
     PERIOD,

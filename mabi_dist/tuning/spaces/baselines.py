@@ -8,9 +8,9 @@ from mabi_dist.model.designs.presets import PRESETS
 from mabi_dist.model.policy import DESIGN_KEYS, POLICY_KEYS
 from mabi_dist.spec import Job
 from mabi_dist.store.studies import SWITCHBACK, UNIFORM, trial_name
-from mabi_dist.tuning.ranges import Dimension, Range, default_range
-from mabi_dist.tuning.space import OF_LEARNING, Space, mentions
-from mabi_dist.tuning.space_block import with_estimators_for_data, with_hints
+from mabi_dist.tuning.spaces.ranges import Dimension, Range, default_range
+from mabi_dist.tuning.spaces.reading import with_estimators_for_data, with_hints
+from mabi_dist.tuning.spaces.space import OF_LEARNING, Space, mentions
 
 _OF_CONDUCT = [name for name in POLICY_KEYS if name not in (*DESIGN_KEYS, "learner", *OF_LEARNING)]
 """How the experiment is run whatever it learns, such as `hold`, `delay` and `ship`."""

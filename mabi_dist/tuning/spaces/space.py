@@ -14,7 +14,7 @@ from mabi_dist.model.designs import DESIGNS
 from mabi_dist.model.policy import POLICY_KEYS
 from mabi_dist.spec import Job
 from mabi_dist.spec.plugins import find_plugin
-from mabi_dist.tuning.ranges import Choices, Dimension, Range
+from mabi_dist.tuning.spaces.ranges import Choices, Dimension, Range
 
 Candidate = dict[str, Any]
 """A point of a space: a value for each searched parameter that makes a difference there."""
