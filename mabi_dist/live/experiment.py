@@ -2,22 +2,21 @@
 
 import logging
 import os
-from datetime import UTC, datetime
-from functools import cached_property
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Literal, Self
 
-import numpy as np
 import polars as pl
 
-from mabi_dist import engine
 from mabi_dist.errors import InputError
-from mabi_dist.live import tables
-from mabi_dist.live.rewards import RewardSource, by_unit, read_rewards, stated_round
-from mabi_dist.live.rounds import Allocation, LiveRun, Memory
-from mabi_dist.live.setup import Setup, read_setup
-from mabi_dist.live.state import Record, Records, refuse_to_replace, transaction
-from mabi_dist.model.policy import POLICY_KEYS, Policy
+from mabi_dist.live import steps, summary, tables, turnover, verdict
+from mabi_dist.live.lessons import open_lessons
+from mabi_dist.live.logbook import Logbook
+from mabi_dist.live.rewards import Leeway, RewardSource, id_keys, read_rewards
+from mabi_dist.live.rounds import LiveRun
+from mabi_dist.live.setup import Setup, read_setup, warn_in_advance
+from mabi_dist.live.state import refuse_to_replace, transaction
 from mabi_dist.spec import SpecSource
 
 log = logging.getLogger(__name__)
@@ -33,21 +32,18 @@ class Experiment:
         state: The file that `Experiment.create` or `mabi live init` made.
 
     Example:
-        >>> import mabi_dist
-        >>> spec = {
-        ...     "seeds": 1,
-        ...     "scenarios": [{"family": "switch", "N": 4, "T": 10}],
-        ...     "policies": [{"design": "unit", "r": 1}],
-        ... }
-        >>> experiment = mabi_dist.Experiment.create(spec, "trial.mabi")
-        >>> print(mabi_dist.Experiment("trial.mabi").round)
+        >>> experiment = mabi_dist.Experiment.create("sweeps/live.yaml", "trial.mabi", seed=7)
+        >>> arms = experiment.assign()
+        >>> experiment.observe(arms.with_columns(reward=0.5))
         0
+        >>> mabi_dist.Experiment("trial.mabi").round
+        1
     """
 
     def __init__(self, state: str | os.PathLike[str]) -> None:
         self._path = Path(state).absolute()
-        with transaction(self._path, "read") as opened:
-            self._setup = Setup.load(opened)
+        with transaction(self._path, "read") as records:
+            self._setup = Setup.load(records)
 
     @classmethod
     def create(
@@ -73,90 +69,83 @@ class Experiment:
             bounds: A unit's least and greatest reward in a round, in place of that instance's.
 
         Example:
-            >>> import mabi_dist
-            >>> spec = {
-            ...     "seeds": 1,
-            ...     "scenarios": [{"family": "switch", "N": 4, "T": 10}],
-            ...     "policies": [{"design": "unit", "r": 1}],
-            ... }
-            >>> experiment = mabi_dist.Experiment.create(spec, "created.mabi")
-            >>> experiment.ids
-            ['0', '1', '2', '3']
+            >>> mabi_dist.Experiment.create("sweeps/live.yaml", "trial.mabi").ids[:3]
+            ['0', '1', '2']
         """
         refuse_to_replace(Path(state))
         setup = read_setup(spec, scenario, policy, instance, seed, bounds)
-        run = LiveRun(setup)  # a design that cannot be laid out fails now, not on the first day
-        with transaction(Path(state), "create") as opened:
-            setup.save(opened)
-            opened.put(Record.MEMORY, 0, {}, **Memory.blank(setup)._asdict())
-        experiment = cls(state)
-        experiment._run = run
-        return experiment
+        LiveRun(setup, setup.roster)  # A design that cannot be laid out fails now, not on the day.
+        with transaction(Path(state), "create") as records:
+            setup.save(records)
+            Logbook(records, setup).recount()
+        warn_in_advance(setup)
+        return cls(state)
 
     @property
     def ids(self) -> list[str]:
-        """The units, in the order of `assign`'s rows."""
-        return list(self._setup.ids)
+        """The units of the current round, in the order of `assign`'s rows."""
+        with self._logbook() as logbook:
+            return list(logbook.roster(self._setup.period_of(logbook.current)).ids)
 
     @property
     def round(self) -> int:
-        """The current round, counted from 0: the number of rounds observed."""
-        with transaction(self._path, "read") as state:
-            return state.count(Record.OBSERVATION)
+        """The current round, counted from 0: the earliest that is neither observed nor skipped."""
+        with self._logbook() as logbook:
+            return logbook.current
 
-    def assign(self) -> pl.DataFrame:
-        """Each unit's arm in the current round. The answer stays until the round is observed.
+    def assign(self, round: int | None = None) -> pl.DataFrame:
+        """Each unit's arm in a round. What was assigned once never changes.
+
+        Args:
+            round: The default is the current one. A later one is drawn from what is known by now.
 
         Returns:
-            A row for each unit, with `round`, `id`, `arm` and that arm's `probability`.
+            A row for each unit, with `round`, `id`, `arm` and that arm's `probability`. If the
+            arms have names, `arm_name` follows `arm`.
 
         Example:
-            >>> import mabi_dist
-            >>> spec = {
-            ...     "seeds": 1,
-            ...     "scenarios": [{"family": "switch", "N": 4, "T": 10}],
-            ...     "policies": [{"design": "unit", "r": 1}],
-            ... }
-            >>> experiment = mabi_dist.Experiment.create(spec, "assigned.mabi")
-            >>> experiment.assign()["probability"].to_list()
-            [0.5, 0.5, 0.5, 0.5]
+            >>> experiment = mabi_dist.Experiment.create("sweeps/live.yaml", "trial.mabi")
+            >>> today, tomorrow = experiment.assign(), experiment.assign(round=1)
+            >>> tomorrow.columns
+            ['round', 'id', 'arm', 'arm_name', 'probability']
         """
-        with transaction(self._path, "write") as state:
-            t = state.count(Record.OBSERVATION)
-            if state.count(Record.ASSIGNMENT) == t:
-                drawn = self._run.draw(t, Memory(**state.arrays(Record.MEMORY)))
-                state.put(Record.ASSIGNMENT, t, _summarize(drawn), **drawn._asdict())
-            units = tables.by_unit(state, self._setup, t)
-        if t >= self._setup.horizon:
-            log.warning(
-                "Round %d is past the %d rounds that the policy was planned for.",
-                *(t, self._setup.horizon),
-            )
-        return units.select("round", "id", "arm", "probability")
+        with open_lessons(self._path, "write", self._setup) as lessons:
+            t, notes = steps.assign(lessons, round)
+            units = tables.of_round(lessons.logbook, t)
+        _warn(notes)
+        return units.drop("exposed", "exposure_probability", "reward")
 
     def observe(
         self,
         rewards: RewardSource,
         *,
         round: int | None = None,
+        replace: bool = False,
+        strict: bool = False,
         missing: Literal["error", "zero"] = "error",
+        unknown_ids: Literal["error", "drop"] = "error",
         clip: bool = False,
-        id: str = "id",
+        id: str | Sequence[str] = "id",
         reward: str = "reward",
         sheet: str | None = None,
         encoding: str | None = None,
         separator: str | None = None,
         decimal: str | None = None,
     ) -> int:
-        """Learns from the assigned round's rewards.
+        """Records the rewards of an assigned round. Rounds may come in any order.
 
         Args:
-            rewards: A file or a Polars frame with a row for each unit, a mapping from id to
-                reward, or numbers in the order of `ids`.
-            round: The round that they belong to. A column `round` says the same.
-            missing: With "zero", a unit that is left out earned 0.
-            clip: Whether a reward outside the bounds counts as the nearest bound.
-            id: The column of the units' ids.
+            rewards: A file or a data frame with a row for each unit, a mapping from id to
+                reward, or numbers in the order of that round's `assign`.
+            round: The round that they belong to. A column `round` says the same. One of the two
+                is needed when several rounds wait for their rewards.
+            replace: Whether they correct a round that was observed or skipped.
+            strict: Whether to refuse rewards that look wrong, where a warning would be given.
+            missing: With "zero", a unit without a row, or with an empty cell, earned 0.
+            unknown_ids: With "drop", rows of ids that are no part of the round are left out.
+            clip: Whether the policy is shown the nearest bound for a reward outside the bounds.
+                The log and the verdict keep the reward.
+            id: The column of the units' ids, or the columns that together make them.
             reward: The column of what they earned.
             sheet: The sheet of a workbook, if several have these columns.
             encoding: A text file's encoding, such as "windows-1250".
@@ -164,129 +153,171 @@ class Experiment:
             decimal: "point" or "comma", which settles what 1,234 means.
 
         Returns:
-            The number of the round that was observed.
+            The number of the round.
 
         Example:
-            >>> import mabi_dist
-            >>> spec = {
-            ...     "seeds": 1,
-            ...     "scenarios": [{"family": "switch", "N": 4, "T": 10}],
-            ...     "policies": [{"design": "unit", "r": 1}],
-            ... }
-            >>> experiment = mabi_dist.Experiment.create(spec, "observed.mabi")
+            >>> experiment = mabi_dist.Experiment.create("sweeps/live.yaml", "trial.mabi")
             >>> arms = experiment.assign()
-            >>> experiment.observe({"0": 0.2, "1": 0.9, "2": 0.4, "3": 0.5})
+            >>> experiment.observe({"0": 0.2, "1": 0.9}, missing="zero")
+            0
+            >>> experiment.observe(arms.with_columns(reward=0.5), replace=True)
             0
         """
-        if missing not in ("error", "zero"):
-            raise InputError(f"missing must be 'error' or 'zero', not {missing!r}.")
-        setup = self._setup
+        _check_choice("missing", missing, ("error", "zero"))
+        _check_choice("unknown_ids", unknown_ids, ("error", "drop"))
+        leeway = Leeway(missing == "zero", bool(clip), unknown_ids == "drop")
         options = {"sheet": sheet, "encoding": encoding, "separator": separator, "decimal": decimal}
-        table, values = read_rewards(rewards, setup.ids, {"id": id, "reward": reward}, options)
-        stated = [number for number in (round, stated_round(table)) if number is not None]
-        earned = by_unit(table, values, setup, fill=missing == "zero", clip=clip)
-
-        with transaction(self._path, "write") as state:
-            t = _round_to_observe(state, stated, earned)
-            memory, estimates = self._run.learn(
-                t,
-                Memory(**state.arrays(Record.MEMORY)),
-                Allocation(**state.arrays(Record.ASSIGNMENT, t)),
-                earned.clip(*setup.bounds),
-            )
-            facts = _stamp() | {"estimates": estimates.tolist()}
-            state.put(Record.OBSERVATION, t, facts, rewards=earned)
-            state.put(Record.MEMORY, 0, {}, **memory._asdict())
-        for note in table.notes:
-            log.warning("%s", note)
+        export = read_rewards(rewards, reward, **id_keys(id), **options)
+        with open_lessons(self._path, "write", self._setup) as lessons:
+            t, notes = steps.observe(lessons, export, round, leeway, replace=replace, strict=strict)
+            next_step = lessons.logbook.next_step
+        _warn(notes)
+        log.info("Round %d is recorded. Next: %s.", t, next_step)
         return t
 
-    def show(self, *, by: Literal["arm", "round", "unit"] = "arm") -> pl.DataFrame:
-        """What the policy has learnt, or the log.
+    def skip(self, round: int) -> None:
+        """Closes a round that has no usable rewards. It teaches nothing, and does not count.
+
+        Args:
+            round: The round. If it was observed, the log keeps its rewards as replaced.
+
+        Example:
+            >>> experiment = mabi_dist.Experiment.create("sweeps/live.yaml", "trial.mabi")
+            >>> arms = experiment.assign()
+            >>> experiment.skip(0)
+            >>> experiment.round
+            1
+        """
+        with open_lessons(self._path, "write", self._setup) as lessons:
+            notes, next_step = steps.skip(lessons, round), lessons.logbook.next_step
+        _warn(notes)
+        log.info("Round %d is skipped. Next: %s.", round, next_step)
+
+    def units(
+        self,
+        file: str | os.PathLike[str] | pl.DataFrame,
+        *,
+        links: str | os.PathLike[str] | pl.DataFrame | None = None,
+        id: str | Sequence[str] | None = None,
+        x: str | None = None,
+        y: str | None = None,
+        lat: str | None = None,
+        lon: str | None = None,
+        district: str | None = None,
+        sheet: str | None = None,
+        encoding: str | None = None,
+        separator: str | None = None,
+        decimal: str | None = None,
+    ) -> int:
+        """Sets the units from the first period that is not yet assigned. All keep their history.
+
+        Args:
+            file: A file or a data frame with all the units, both old and new. Its columns are
+                those that the scenario named, unless the next arguments name others.
+            links: All their links, in the form of the scenario's. By default the links between
+                the units that stay are kept.
+            id: The column of the units' ids, or the columns that together make them.
+            x: The column of the first coordinate.
+            y: The column of the second coordinate.
+            lat: The column of the latitude, in place of `x` and `y`.
+            lon: The column of the longitude.
+            district: The column of the district.
+            sheet: The sheet of a workbook, if several have these columns.
+            encoding: A text file's encoding, such as "windows-1250".
+            separator: What separates a text file's cells: one character, or "tab".
+            decimal: "point" or "comma", which settles what 1,234 means.
+
+        Returns:
+            The first round that has these units.
+
+        Example:
+            >>> import polars as pl
+            >>> experiment = mabi_dist.Experiment.create("sweeps/live.yaml", "trial.mabi")
+            >>> experiment.units(pl.DataFrame({"id": ["0", "new"], "x": [0, 9], "y": [0, 9]}))
+            0
+            >>> experiment.ids
+            ['0', 'new']
+        """
+        columns = id_keys(id) | {"x": x, "y": y, "lat": lat, "lon": lon, "district": district}
+        options = {"sheet": sheet, "encoding": encoding, "separator": separator, "decimal": decimal}
+        units, pairs = turnover.read_new_units(self._setup, file, links, columns, options)
+        with open_lessons(self._path, "write", self._setup) as lessons:
+            before, first = lessons.logbook.roster(), lessons.logbook.first_undrawn
+            notes = turnover.change_units(lessons.logbook, units, pairs)
+        _warn(notes)
+        log.info("From round %d on: %s", first, summary.of_turnover(before.ids, units.ids))
+        return first
+
+    def verdict(self, alpha: float | None = None) -> pl.DataFrame:
+        """Each arm's effect over arm 0, with an interval that holds however often you look.
+
+        Args:
+            alpha: The chance that an interval ever misses. The default is the spec's, or 0.05.
+
+        Returns:
+            A row for each arm but 0. `effect` is per unit and round, and `lift` is that as a share
+            of arm 0's reward; each has a `_lo` and a `_hi`, null while unbounded. `periods` is how
+            many count. `verdict` is the first that was reached, "better" or "worse", or else
+            "undecided", and `decided_at` is how many rounds had been played by then.
+
+        Example:
+            >>> experiment = mabi_dist.Experiment.create("sweeps/live.yaml", "trial.mabi")
+            >>> experiment.verdict().select("arm", "periods", "verdict").rows()
+            [(1, 0, 'undecided')]
+        """
+        with open_lessons(self._path, "read", self._setup) as lessons:
+            return verdict.latest(lessons, alpha)
+
+    def conclusion(self, alpha: float | None = None) -> str:
+        """The verdict in plain sentences: each lift, its interval, and whether to stop or go on.
+
+        Args:
+            alpha: As in `verdict`.
+
+        Example:
+            >>> print(mabi_dist.Experiment.create("sweeps/live.yaml", "trial.mabi").conclusion())
+            No period counts yet for arm 1 (new).
+            There is no verdict yet: go on.
+        """
+        with open_lessons(self._path, "read", self._setup) as lessons:
+            return verdict.in_words(lessons, alpha)
+
+    def show(
+        self, *, by: Literal["arm", "round", "unit", "status", "replaced"] = "arm"
+    ) -> pl.DataFrame:
+        """What steers the policy, or the log. The estimates are biased: `verdict` has the effect.
 
         Args:
             by: "arm" gives each arm's probability now and its mean estimate. "round" gives a row
-                for each round and arm, and "unit" one for each round and unit.
+                for each round and arm, and "unit" one for each round and unit. "status" says which
+                rounds are waiting, late, skipped or replaced, and "replaced" has the old rewards.
 
         Example:
-            >>> import mabi_dist
-            >>> spec = {
-            ...     "seeds": 1,
-            ...     "scenarios": [{"family": "switch", "N": 4, "T": 10}],
-            ...     "policies": [{"design": "unit", "r": 1}],
-            ... }
-            >>> experiment = mabi_dist.Experiment.create(spec, "shown.mabi")
-            >>> experiment.show().columns
-            ['arm', 'probability', 'estimate', 'unit_rounds']
+            >>> mabi_dist.Experiment.create("sweeps/live.yaml", "trial.mabi").show().columns
+            ['arm', 'arm_name', 'probability', 'estimate', 'unit_rounds']
         """
-        with transaction(self._path, "read") as state:
+        _check_choice("by", by, tuple(tables.VIEWS))
+        with open_lessons(self._path, "read", self._setup) as lessons:
             if by == "arm":
-                return tables.by_arm(state, self._setup)
-            if by == "round":
-                return tables.by_round(state, self._setup)
-            if by == "unit":
-                rounds = range(state.count(Record.ASSIGNMENT))
-                logged = [tables.by_unit(state, self._setup, t) for t in rounds]
-                return pl.concat([pl.DataFrame(schema=tables.UNIT_COLUMNS), *logged])
-        raise InputError(f"by must be 'arm', 'round' or 'unit', not {by!r}.")
+                _warn(filter(None, [verdict.describe_starvation(lessons)]))
+            return tables.VIEWS[by](lessons)
 
     def __str__(self) -> str:
-        setup = self._setup
-        with transaction(self._path, "read") as state:
-            t = state.count(Record.OBSERVATION)
-            step = "observe" if state.count(Record.ASSIGNMENT) > t else "assign"
-        return (
-            f"Scenario {setup.scenario_name!r}: {len(setup.ids):,} units, {setup.k} arms, "
-            f"rewards from {setup.bounds[0]:.6g} to {setup.bounds[1]:.6g}.\n"
-            f"Policy {setup.policy_name!r}: {_in_words(setup.policy)}; seed {setup.seed}.\n"
-            f"{t:,} of {setup.horizon:,} rounds observed. Next: {step} round {t}."
-        )
+        with self._logbook() as logbook:
+            return summary.of_experiment(logbook)
 
-    @cached_property
-    def _run(self) -> LiveRun:
-        return LiveRun(self._setup)
+    @contextmanager
+    def _logbook(self) -> Iterator[Logbook]:
+        with transaction(self._path, "read") as records:
+            yield Logbook(records, self._setup)
 
 
-def _in_words(policy: Policy) -> str:
-    """Its three parts, and then each other key that is not at its default."""
-    words = []
-    for name, value in policy.keys.items():
-        if name in ("design", "estimator", "learner"):
-            words.append(value)
-        elif value != POLICY_KEYS[name].default:
-            words.append(f"{name} {value:.4g}" if isinstance(value, float) else f"{name} {value}")
-    return ", ".join(words)
+def _check_choice(name: str, value: object, choices: tuple[str, ...]) -> None:
+    if value not in choices:
+        allowed = f"{', '.join(map(repr, choices[:-1]))} or {choices[-1]!r}"
+        raise InputError(f"{name} must be {allowed}, not {value!r}.")
 
 
-def _round_to_observe(state: Records, stated: list[int], earned: np.ndarray) -> int:
-    t = state.count(Record.OBSERVATION)
-    for number in stated:
-        if number != t:
-            cause = "was observed already" if number in range(t) else "has not been assigned"
-            raise InputError(f"Round {number} {cause}. The current round is {t}.")
-    if state.count(Record.ASSIGNMENT) == t:
-        done = f"Round {t - 1} was observed already, and round" if t else "Round"
-        raise InputError(f"{done} {t} has not been assigned. Run `assign` first.")
-    if (
-        t
-        and not stated
-        and np.array_equal(earned, state.arrays(Record.OBSERVATION, t - 1)["rewards"])
-    ):
-        raise InputError(
-            f"These are the rewards of round {t - 1}, which was observed already. "
-            f"If round {t} really earned the same, say so with --round {t}."
-        )
-    return t
-
-
-def _stamp() -> dict[str, object]:
-    return {"at": datetime.now(UTC).isoformat(timespec="seconds"), "engine": engine.VERSION}
-
-
-def _summarize(drawn: Allocation) -> dict[str, object]:
-    k = len(drawn.probabilities)
-    return _stamp() | {
-        "probabilities": drawn.probabilities.tolist(),
-        "units": np.bincount(drawn.arms, minlength=k).tolist(),
-        "exposed": np.bincount(drawn.arms[drawn.exposed], minlength=k).tolist(),
-    }
+def _warn(notes: Iterable[str]) -> None:
+    for note in notes:
+        log.warning("%s", note)

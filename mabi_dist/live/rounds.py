@@ -1,83 +1,90 @@
-"""One round of the engine's own run, taken up from what the state remembers."""
+"""The engine's run of one seed, a period at a time, and what it remembers of each unit."""
 
+from functools import lru_cache
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from mabi_dist.engine.stepper import Learnt, Stepper
 from mabi_dist.kernels.arrays import Arms, Floats
+from mabi_dist.live.logbook import Allocation
+from mabi_dist.live.roster import Roster
 from mabi_dist.live.setup import Setup
 from mabi_dist.model.geometry.cells import lay_out
-from mabi_dist.model.geometry.points import Points
 from mabi_dist.model.scenario import policy_stream
+
+_lay_out = lru_cache(maxsize=1)(lay_out)
 
 
 class Memory(NamedTuple):
-    """What the policy has learnt, in terms that do not depend on how the engine groups units."""
+    """Sums of a period's mean reward less the low bound, for each unit that was ever known."""
 
-    scores: Floats  # [k]: G
-    earned: Floats  # [N]: Σ (Y − low), from which `adjusted` forecasts
-    probabilities: Floats  # [k]: P for the next round
+    earned: Floats  # [known]: S, over all periods
+    by_place: Floats  # [places, known]: over the periods that began at each place in the season
+    counts: np.ndarray  # [places, known]: of those periods
 
     @classmethod
-    def blank(cls, setup: Setup) -> Self:
-        return cls(np.zeros(setup.k), np.zeros(len(setup.ids)), np.full(setup.k, 1 / setup.k))
+    def blank(cls, places: int) -> Self:
+        return cls(np.zeros(0), np.zeros((places, 0)), np.zeros((places, 0), np.uint32))
 
-
-class Allocation(NamedTuple):
-    probabilities: Floats  # [k]: P
-    arms: Arms  # [N]
-    exposed: np.ndarray  # [N]: X, for the unit's own arm
-    exposure_probability: Floats  # [N]: Q, for the unit's own arm
+    def widened(self, known: int) -> "Memory":
+        """With room for the units that have joined, which have no history."""
+        if (more := known - len(self.earned)) <= 0:
+            return self
+        return Memory(*(np.pad(a, [(0, 0)] * (a.ndim - 1) + [(0, more)]) for a in self))
 
 
 class LiveRun:
-    """The engine's run of one seed."""
+    """The run over one roster of units."""
 
-    def __init__(self, setup: Setup) -> None:
-        self.geometry, self._low = (
-            lay_out(Points(setup.xy), setup.policy.clustering),
-            setup.bounds[0],
-        )
-        stream = policy_stream(setup.master_seed, setup.instance)
-        self._run = Stepper(
-            self.geometry,
+    def __init__(self, setup: Setup, roster: Roster) -> None:
+        self.roster, self._low = roster, setup.bounds[0]
+        self._geometry = _lay_out(roster.layout, setup.policy.clustering)
+        self._stepper = Stepper(
+            self._geometry,
             setup.policy,
-            stream,
+            policy_stream(setup.master_seed, setup.instance),
             setup.seed,
             k=setup.k,
             horizon=setup.horizon,
             bounds=setup.bounds,
         )
+        self.weigh = self._stepper.weigh
 
-    def draw(self, t: int, memory: Memory) -> Allocation:
-        p = memory.probabilities
-        arms = self._run.draw(t, p)
+    def draw(self, period: int, p: Floats) -> Allocation:
+        arms = self._stepper.draw(period, p)
         return Allocation(p, arms, self._exposed(arms), self._exposure_probability(arms, p))
 
     def learn(
-        self, t: int, memory: Memory, played: Allocation, rewards: Floats
-    ) -> tuple[Memory, Floats]:
-        """The new memory and the round's estimates."""
-        learnt, estimates = self._run.learn(
-            t,
-            Learnt.blank(len(memory.scores))._replace(scores=memory.scores),
+        self, period: int, learnt: Learnt, memory: Memory, played: Allocation, rewards: Floats
+    ) -> tuple[Learnt, Floats]:
+        """What is learnt with this period too, and its estimates. Adds the period to `memory`."""
+        slots, place = self.roster.slots, period % len(memory.counts)
+        counts, forecast = memory.counts[place, slots], None
+        if counts.any():
+            forecast = memory.by_place[place, slots] / np.maximum(counts, 1)
+            forecast[counts == 0] = forecast[counts > 0].mean()
+        outcome = self._stepper.learn(
+            period,
+            learnt,
             arms=played.arms,
             p=played.probabilities,
             rewards=rewards,
-            earned=memory.earned,
-            forecast=None,
+            earned=memory.earned[slots],
+            forecast=forecast,
         )
-        earned = memory.earned + (rewards - self._low)
-        return Memory(learnt.scores, earned, self._run.weigh(t + 1, learnt)), estimates
+        memory.earned[slots] += rewards - self._low
+        memory.by_place[place, slots] += rewards - self._low
+        memory.counts[place, slots] += 1
+        return outcome
 
     def _exposed(self, arms: Arms) -> np.ndarray:
-        balls = self.geometry.balls
-        met, starts = self.geometry.by_region(arms)[balls.indices], balls.indptr[:-1]
+        balls = self._geometry.balls
+        met, starts = self._geometry.by_region(arms)[balls.indices], balls.indptr[:-1]
         agree = np.minimum.reduceat(met, starts) == np.maximum.reduceat(met, starts)
-        return agree[self.geometry.cell_of_unit]
+        return agree[self._geometry.cell_of_unit]
 
     def _exposure_probability(self, arms: Arms, p: Floats) -> Floats:
-        lowest, _, coefficients = self.geometry.cells.polynomials
+        lowest, _, coefficients = self._geometry.cells.polynomials
         q = p ** lowest[:, None] * np.polynomial.polynomial.polyval(p, coefficients.T)
-        return q[self.geometry.polynomial_of_unit, arms]
+        return q[self._geometry.polynomial_of_unit, arms]

@@ -1,28 +1,35 @@
 """All that defines an experiment: taken from a spec once, and from the state ever after."""
 
 import logging
-from dataclasses import dataclass
+from dataclasses import dataclass, field, fields
+from functools import cached_property
 from numbers import Integral
-from typing import Any, Self, cast
+from typing import Any, Self
 
 import numpy as np
 
 from mabi_dist import __version__
 from mabi_dist.errors import InputError, suggest
-from mabi_dist.kernels.arrays import Floats
+from mabi_dist.live.roster import Roster
 from mabi_dist.live.state import Record, Records
-from mabi_dist.model.families.family import check_bounds
-from mabi_dist.model.geometry.plane import Plane
+from mabi_dist.model.families.data import Data
+from mabi_dist.model.families.family import Family, check_bounds
+from mabi_dist.model.periods import Clock
 from mabi_dist.model.policy import Policy
+from mabi_dist.model.verdict.intervals import LEAST_SHARE, SHIP_ALPHA
 from mabi_dist.spec import Job, SpecSource, load_spec
 
 log = logging.getLogger(__name__)
 
 MOST_UNITS = 2_000_000
+MOST_FORECASTS = 20_000_000
+"""Units times places in the season. A checkpoint holds a sum and a count for each."""
 
 
 @dataclass(frozen=True, eq=False)
 class Setup:
+    """The fields with a default are those that format 1 did not have."""
+
     scenario_name: str
     policy_name: str
     policy: Policy
@@ -32,20 +39,69 @@ class Setup:
     master_seed: int
     instance: int
     seed: int
-    ids: list[str]
-    xy: Floats  # [N, 2]
+    roster: Roster
+    """The units that it began with."""
+    arms: list[str] | None = None
+    alpha: float = SHIP_ALPHA
+    usual: list[float] | None = None
+    """The low and the high end of a unit's mean reward in the history's ordinary rounds."""
+    caveats: list[str] = field(default_factory=list)
+    """Why the verdict's promise does not hold in the scenario, if it does not."""
+    sources: dict[str, Any] = field(default_factory=dict)
+    """The scenario's `units`, `links` and `exclude`, without the keys that describe one file."""
 
-    def save(self, state: Records) -> None:
-        facts = vars(self) | {"policy": self.policy.keys, "mabi_dist": __version__}
-        xy = facts.pop("xy")
-        state.put(Record.SETUP, 0, facts, xy=xy)
+    @cached_property
+    def clock(self) -> Clock:
+        return Clock.of(self.policy, self.horizon)
+
+    def period_of(self, t: int) -> int:
+        return t // self.policy.hold
+
+    def rounds_of(self, period: int) -> range:
+        return range(period * self.policy.hold, (period + 1) * self.policy.hold)
+
+    def seen_rounds(self, period: int) -> range:
+        return self.rounds_of(period)[self.policy.burn_in :]
+
+    def last_known(self, period: int) -> int:
+        """The last period that `delay` lets affect the draw of this one."""
+        return period - 1 - self.clock.lag
+
+    def name_arm(self, arm: int) -> str:
+        return f"arm {arm} ({self.arms[arm]})" if self.arms else f"arm {arm}"
+
+    def save(self, records: Records) -> None:
+        facts = {each.name: getattr(self, each.name) for each in fields(self)}
+        units, arrays = facts.pop("roster").saved()
+        facts |= units | {"policy": self.policy.keys, "mabi_dist": __version__}
+        records.put(Record.SETUP, 0, facts, **arrays)
 
     @classmethod
-    def load(cls, state: Records) -> Self:
-        facts = state.facts(Record.SETUP)
-        del facts["mabi_dist"]
-        facts |= {"policy": Policy(**facts["policy"]), "bounds": tuple(facts["bounds"])}
-        return cls(**facts, xy=state.arrays(Record.SETUP)["xy"])
+    def load(cls, records: Records) -> Self:
+        facts = records.facts(Record.SETUP)
+        facts |= {
+            "policy": Policy(**facts["policy"]),
+            "bounds": tuple(facts["bounds"]),
+            "roster": Roster.restored(0, facts, records.arrays(Record.SETUP)),
+        }
+        return cls(**{each.name: facts[each.name] for each in fields(cls) if each.name in facts})
+
+
+def needs_bounds(policy: Policy) -> bool:
+    """Whether what the policy does depends on the scale of y."""
+    adaptive = policy.learner == "exp3" and policy.decay == "adaptive"
+    scale_free = adaptive and policy.estimator in ("adjusted", "forecast", "hajek")
+    return not (scale_free or policy.learner == "uniform")
+
+
+def check_size(units: int, clock: Clock) -> None:
+    if units > MOST_UNITS:
+        raise InputError(f"{units:,} units are past a live experiment's limit of {MOST_UNITS:,}.")
+    if units * clock.places > MOST_FORECASTS:
+        raise InputError(
+            f"{units:,} units with {clock.places:,} places in the season are past a live "
+            f"experiment's limit of {MOST_FORECASTS:,} forecasts. Use a shorter `season`."
+        )
 
 
 def read_setup(
@@ -71,21 +127,17 @@ def read_setup(
             "A live experiment cannot use a plug-in learner: a state file holds no code. "
             "Choose a policy with a built-in learner."
         )
-    if family.N > MOST_UNITS:
-        raise InputError(
-            f"{family.N:,} units are past a live experiment's limit of {MOST_UNITS:,}."
-        )
+    check_size(family.N, Clock.of(job.policy, family.T))
 
     planned = job.scenario.instance(int(instance)).bounds
     low, high = map(float, planned if bounds is None else bounds)
-    if (low, high) != tuple(planned) and job.policy.learner != "uniform":
+    if (low, high) != tuple(planned) and needs_bounds(job.policy):
         log.warning(
             "The scenario's bounds are [%g, %g]. Rewards are scaled by the bounds, so under "
             "[%g, %g] the policy's eta acts differently than it did in simulation.",
             *(*planned, low, high),
         )
     ids = job.setting.unit_ids or [str(unit) for unit in range(family.N)]
-    _check_escapes(ids)
     return Setup(
         scenario_name=str(job.columns["scenario_label"]),
         policy_name=str(job.columns["policy_label"]),
@@ -96,9 +148,60 @@ def read_setup(
         master_seed=job.scenario.master_seed,
         instance=int(instance),
         seed=int(seed),
-        ids=ids,
-        xy=np.asarray(cast(Plane, family.layout).xy, np.float64),
+        roster=Roster.first(ids, family.layout),
+        arms=list(job.setting.arms) if job.setting.arms else None,
+        alpha=job.alpha or SHIP_ALPHA,
+        usual=_usual(family),
+        caveats=[],
+        sources=_sources(job),
     )
+
+
+def warn_in_advance(setup: Setup) -> None:
+    """Of what may keep the experiment from a verdict that can be trusted."""
+    policy = setup.policy
+    if policy.learner != "uniform" and policy.mix < LEAST_SHARE:
+        log.warning(
+            "With mix %g, the learner may starve an arm of units. A period in which an arm has a "
+            "probability below %.3g does not count for its verdict, so there may never be one. If "
+            "you need a verdict, start again with `mix: %g` or more in the policy.",
+            *(policy.mix, LEAST_SHARE / setup.k, LEAST_SHARE),
+        )
+    for caveat in setup.caveats:
+        log.warning("%s", caveat)
+
+
+def _usual(family: Family) -> list[float] | None:
+    if not isinstance(family, Data):
+        return None
+    # A holiday or a lost day in a long history should not make every total look usual.
+    ends = np.quantile(family.history.mean(axis=1), [0.01, 0.99])
+    lifts = [0.0, *(end for span in family.lift for end in (span.low, span.high))]
+    lifted = np.outer(ends, 1 + np.array(lifts))
+    return [float(lifted.min()), float(lifted.max())]
+
+
+def _sources(job: Job) -> dict[str, Any]:
+    setting = job.setting
+    if setting.units is None:
+        return {}
+    given = setting.section.values
+    of_one_file = ("file", "sheet", "encoding", "separator", "decimal")
+    history = given.get("history", {})
+    ids = {key: history[key] for key in ("id", "id_columns", "no_id") if key in history}
+    named = {"units": given.get("units", ids), "links": given.get("links", {})}
+    sources: dict[str, Any] = {
+        key: {name: _as_text(value) for name, value in values.items() if name not in of_one_file}
+        for key, values in named.items()
+    }
+    return sources | {"exclude": _as_text(given.get("exclude", []))}
+
+
+def _as_text(value: Any) -> Any:
+    """YAML reads some names of columns as numbers or dates."""
+    if isinstance(value, list | tuple):
+        return [_as_text(item) for item in value]
+    return None if value is None else str(value)
 
 
 def _choose(jobs: list[Job], key: str, wanted: str | None) -> list[Job]:
@@ -117,13 +220,3 @@ def _choose(jobs: list[Job], key: str, wanted: str | None) -> list[Job]:
         shown = ", ".join(map(repr, choices[:20])) + (", …" if len(choices) > 20 else "")
         raise InputError(f"An experiment has one {key}. Choose with --{key} from: {shown}.")
     return found
-
-
-def _check_escapes(ids: list[str]) -> None:
-    known = set(ids)
-    for name in ids:
-        if name.startswith(tuple("=+-@")) and f"'{name}" in known:
-            raise InputError(
-                f"The ids {name!r} and {chr(39) + name!r} look the same in a CSV file, where an "
-                "apostrophe keeps text from becoming a formula. Rename one of them."
-            )

@@ -1,7 +1,8 @@
 """The state file: one SQLite database of records, each some JSON facts and some arrays.
 
-A command is one transaction, so it happens wholly or not at all, and commands take turns. A round
-adds its own records and rewrites no earlier round's.
+A command is one transaction, so it happens wholly or not at all, and commands take turns. The table
+`records` is the log of what happened. The table `derived` holds what follows from the log, so that
+a command need not work it out again. Format 1 had the same log and no such table.
 """
 
 import io
@@ -19,10 +20,12 @@ import numpy as np
 
 from mabi_dist.errors import InputError, MabiError
 
-FORMAT = 1
+FORMAT = 2
+LAST = 2**63 - 1
+"""The highest number that a record can have."""
 _APPLICATION = int.from_bytes(b"mabi")
 _PATIENCE_SECONDS = 120
-_SCHEMA = """CREATE TABLE records (
+_COLUMNS = """(
     kind TEXT NOT NULL, round INTEGER NOT NULL,
     facts TEXT NOT NULL, checksum INTEGER NOT NULL, arrays BLOB NOT NULL,
     PRIMARY KEY (kind, round)
@@ -33,10 +36,21 @@ Arrays = dict[str, np.ndarray]
 
 
 class Record(StrEnum):
-    SETUP = "setup"  # one, under round 0
-    MEMORY = "memory"  # one, under round 0; replaced whenever a round is observed
-    ASSIGNMENT = "assignment"
-    OBSERVATION = "observation"
+    """The kinds of record. The comments say what the records of a kind are numbered by."""
+
+    SETUP = "setup"  # 0
+    ROSTER = "roster"  # from 1, in the order of the changes
+    ASSIGNMENT = "assignment"  # round
+    OBSERVATION = "observation"  # round
+    SKIP = "skip"  # round
+    REPLACED = "replaced"  # from 0, in the order of the corrections
+    LESSON = "lesson"  # period
+    CHECKPOINT = "checkpoint"  # period
+    TALLY = "tally"  # 0
+
+    @property
+    def table(self) -> str:
+        return "derived" if self in (Record.LESSON, Record.CHECKPOINT, Record.TALLY) else "records"
 
 
 class _Damaged(Exception):
@@ -44,40 +58,71 @@ class _Damaged(Exception):
 
 
 class Records:
-    def __init__(self, connection: sqlite3.Connection) -> None:
-        self._connection = connection
+    """The records, within one transaction."""
 
-    def put(self, kind: Record, t: int, facts: Facts, /, **arrays: Any) -> None:
+    def __init__(self, connection: sqlite3.Connection, *, writes: bool) -> None:
+        self._connection, self._writes = connection, writes
+
+    def upgrade(self) -> bool:
+        """Gives a state of format 1 an empty table `derived`, and says whether it did.
+
+        A command that only reads gets a temporary table, and leaves the file as it is.
+        """
+        execute = self._connection.execute
+        if execute("PRAGMA user_version").fetchone()[0] == FORMAT:
+            return False
+        execute(f"CREATE {'' if self._writes else 'TEMP'} TABLE derived {_COLUMNS}")
+        if self._writes:
+            execute("DELETE FROM records WHERE kind = 'memory'")
+            execute(f"PRAGMA user_version = {FORMAT}")
+        return True
+
+    def put(self, kind: Record, number: int, facts: Facts, /, **arrays: Any) -> None:
         text, packed = json.dumps(facts), io.BytesIO()
-        np.savez_compressed(packed, **arrays)
+        # Checkpoints are few, are soon dropped, and would hardly shrink.
+        (np.savez if kind == Record.CHECKPOINT else np.savez_compressed)(packed, **arrays)
         self._connection.execute(
-            "INSERT OR REPLACE INTO records VALUES (?, ?, ?, ?, ?)",
-            (kind.value, t, text, zlib.crc32(text.encode()), packed.getvalue()),
+            f"INSERT OR REPLACE INTO {kind.table} VALUES (?, ?, ?, ?, ?)",
+            (kind.value, number, text, zlib.crc32(text.encode()), packed.getvalue()),
         )
 
-    def count(self, kind: Record) -> int:
-        query = "SELECT coalesce(max(round) + 1, 0) FROM records WHERE kind = ?"
-        return self._connection.execute(query, (kind.value,)).fetchone()[0]
+    def drop(self, kind: Record, least: int, most: int = LAST) -> None:
+        query = f"DELETE FROM {kind.table} WHERE kind = ? AND round BETWEEN ? AND ?"
+        self._connection.execute(query, (kind.value, least, most))
 
-    def facts(self, kind: Record, t: int = 0) -> Facts:
-        text, checksum = self._select("CAST(facts AS BLOB), checksum", kind, t)
+    def numbers(self, kind: Record, least: int = 0, most: int = LAST) -> list[int]:
+        """Those that the records of a kind have, in rising order."""
+        query = f"SELECT round FROM {kind.table} WHERE kind = ? AND round BETWEEN ? AND ?"
+        rows = self._connection.execute(f"{query} ORDER BY round", (kind.value, least, most))
+        return [number for (number,) in rows]
+
+    def has(self, kind: Record, number: int) -> bool:
+        return bool(self.numbers(kind, number, number))
+
+    def last(self, kind: Record, most: int = LAST) -> int:
+        """The highest number up to `most`, or −1 if there is none."""
+        query = f"SELECT coalesce(max(round), -1) FROM {kind.table} WHERE kind = ? AND round <= ?"
+        return self._connection.execute(query, (kind.value, most)).fetchone()[0]
+
+    def facts(self, kind: Record, number: int = 0) -> Facts:
+        text, checksum = self._select("CAST(facts AS BLOB), checksum", kind, number)
         if zlib.crc32(text) != checksum:
-            raise _Damaged(f"the {kind} of round {t} does not match its checksum")
+            raise _Damaged(f"{kind} {number} does not match its checksum")
         return json.loads(text)
 
-    def arrays(self, kind: Record, t: int = 0) -> Arrays:
-        (packed,) = self._select("CAST(arrays AS BLOB)", kind, t)
+    def arrays(self, kind: Record, number: int = 0) -> Arrays:
+        (packed,) = self._select("CAST(arrays AS BLOB)", kind, number)
         try:
             with np.load(io.BytesIO(packed), allow_pickle=False) as arrays:
                 return dict(arrays)
         except (zipfile.BadZipFile, zlib.error, ValueError, EOFError, NotImplementedError):
-            raise _Damaged(f"the {kind} of round {t} does not match its checksum") from None
+            raise _Damaged(f"{kind} {number} does not match its checksum") from None
 
-    def _select(self, columns: str, kind: Record, t: int) -> tuple[Any, ...]:
-        query = f"SELECT {columns} FROM records WHERE kind = ? AND round = ?"
-        row = self._connection.execute(query, (kind.value, t)).fetchone()
+    def _select(self, columns: str, kind: Record, number: int) -> tuple[Any, ...]:
+        query = f"SELECT {columns} FROM {kind.table} WHERE kind = ? AND round = ?"
+        row = self._connection.execute(query, (kind.value, number)).fetchone()
         if row is None or None in row:
-            raise _Damaged(f"the {kind} of round {t} is gone")
+            raise _Damaged(f"{kind} {number} is gone")
         return row
 
 
@@ -96,7 +141,7 @@ def transaction(path: Path, mode: Literal["read", "write", "create"]) -> Iterato
             connection.execute("PRAGMA synchronous = EXTRA")
             connection.execute("BEGIN" if mode == "read" else "BEGIN IMMEDIATE")
             (_lay_out if mode == "create" else _check_format)(connection, path)
-            yield Records(connection)
+            yield Records(connection, writes=mode != "read")
             connection.execute("COMMIT")
     except _Damaged as error:
         raise InputError(f"{path} is damaged: {error}. Restore it from a copy.") from None
@@ -125,7 +170,8 @@ def _lay_out(connection: sqlite3.Connection, path: Path) -> None:
         raise _taken(path)  # by another command, a moment ago
     connection.execute(f"PRAGMA application_id = {_APPLICATION}")
     connection.execute(f"PRAGMA user_version = {FORMAT}")
-    connection.execute(_SCHEMA)
+    for table in ("records", "derived"):
+        connection.execute(f"CREATE TABLE {table} {_COLUMNS}")
 
 
 def _check_format(connection: sqlite3.Connection, path: Path) -> None:

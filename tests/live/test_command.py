@@ -13,7 +13,7 @@ def test_a_round_through_the_command_with_ids_that_look_like_formulas(mabi, spec
     saved = "\r\n".join(line.replace(",", ";") for line in lines).replace(";3", ";3,5")
     mabi("live", "observe", state, "-", "--reward", "sales", input=saved)
     again = mabi("live", "observe", state, "-", "--reward", "sales", input=saved, status=2)
-    assert again.stderr == "error: Round 0 was observed already. The current round is 1.\n"
+    assert again.stderr.startswith("error: Round 0 was observed already. The current round is 1.")
 
     logged = json.loads(mabi("live", "show", state, "--by", "unit", "--format", "json").stdout)
     assert {row["id"]: row["reward"] for row in logged} == {"-5": 0, "066": 1, "=1+1": 2, "@a": 3.5}

@@ -77,7 +77,7 @@ def test_estimates_are_in_the_rewards_own_units(state):
 def test_going_past_the_horizon_warns(state, caplog):
     experiment = Experiment(state)
     for t in range(3):
-        assert not caplog.text
+        assert "is past" not in caplog.text
         experiment.observe([t] * 4)
         experiment.assign()
     assert "Round 3 is past the 3 rounds" in caplog.text

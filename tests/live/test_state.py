@@ -8,10 +8,13 @@ from pathlib import Path
 from threading import Barrier
 
 import numpy as np
+import polars as pl
 import pytest
 
 from mabi_dist import Experiment, InputError
 from mabi_dist.live import rounds
+
+FORMAT_1 = Path(__file__).with_name("format-1.mabi")
 
 
 def execute(path, statement):
@@ -66,7 +69,8 @@ def test_an_engine_that_draws_differently_learns_from_the_logged_arms(state, mon
     assigned, stream = Experiment(state).assign(), rounds.policy_stream
     monkeypatch.setattr(rounds, "policy_stream", lambda *_: stream(1, 1))
     experiment = Experiment(state)
-    assert experiment._run._run.draw(0, np.full(2, 0.5)).tolist() != assigned["arm"].to_list()
+    run = rounds.LiveRun(experiment._setup, experiment._setup.roster)
+    assert run.draw(0, np.full(2, 0.5)).arms.tolist() != assigned["arm"].to_list()
     assert experiment.assign().equals(assigned)
     experiment.observe([1, 20, 40, 80])
     assert experiment.show().equals(Experiment(twin).show())
@@ -91,7 +95,7 @@ def test_no_file_is_overwritten(spec):
             lambda path: execute(path, "UPDATE records SET arrays = substr(arrays, 1, 99)"),
             "damaged",
         ),
-        (lambda path: execute(path, "PRAGMA user_version = 2"), "format 2.*Upgrade"),
+        (lambda path: execute(path, "PRAGMA user_version = 3"), "format 3.*Upgrade"),
     ],
 )
 def test_a_file_that_is_no_sound_state_is_refused(state, harm, message):
@@ -102,7 +106,61 @@ def test_a_file_that_is_no_sound_state_is_refused(state, harm, message):
 
 def test_a_state_written_by_version_0_1_carries_on(tmp_path):
     """Sixteen units under rrp and adjusted, with round 1 assigned. Never write this file anew."""
-    experiment = Experiment(shutil.copy(Path(__file__).with_name("format-1.mabi"), tmp_path))
+    experiment = Experiment(shutil.copy(FORMAT_1, tmp_path))
     assert experiment.assign()["arm"].to_list() == [1, 1, 1, 0, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1]
     assert experiment.observe(np.linspace(1, 0, 16)) == 1
     assert experiment.show()["probability"].to_list() == pytest.approx([0.618858281, 0.381141719])
+
+
+def test_reading_a_state_of_format_1_gives_its_verdict_and_leaves_it_as_it_is(tmp_path):
+    path = Path(shutil.copy(FORMAT_1, tmp_path))
+    experiment = Experiment(path)
+    read = experiment.verdict(), experiment.show(), experiment.show(by="round")
+    with pytest.raises(InputError, match="has not been assigned"):
+        experiment.observe(np.zeros(16), round=5)
+    assert path.read_bytes() == FORMAT_1.read_bytes()
+    experiment.assign()
+    assert path.read_bytes() != FORMAT_1.read_bytes()
+    again = experiment.verdict(), experiment.show(), experiment.show(by="round")
+    assert all(old.equals(new) for old, new in zip(read, again, strict=True))
+
+
+def test_a_kill_at_any_statement_of_any_command_or_of_the_migration_loses_nothing(
+    tmp_path, monkeypatch
+):
+    """A kill leaves the files as they are at that moment, so they are copied at each statement."""
+    path, connect, moments = Path(shutil.copy(FORMAT_1, tmp_path)), sqlite3.connect, set()
+    journal = path.with_name(f"{path.name}-journal")
+
+    def look(_):
+        moments.add((path.read_bytes(), journal.read_bytes() if journal.exists() else b""))
+
+    def watched(*arguments, **options):
+        connection = connect(*arguments, **options)
+        connection.execute("PRAGMA cache_size = 1")  # so that half-made changes reach the file
+        connection.set_trace_callback(look)
+        return connection
+
+    def contents(file):
+        with closing(connect(file)) as connection:
+            return [*connection.execute("PRAGMA user_version"), *connection.iterdump()]
+
+    experiment, y, torn = Experiment(path), np.linspace(1, 0, 16), 0
+    monkeypatch.setattr(sqlite3, "connect", watched)
+    for command in (
+        lambda: experiment.assign(2),
+        lambda: experiment.observe(y, round=2),
+        lambda: experiment.observe(y / 2, round=0, replace=True),
+        lambda: experiment.skip(2),
+        lambda: experiment.units(pl.DataFrame({"id": ["0", "a"], "x": [0, 9], "y": [0, 0]})),
+    ):
+        before, whole = contents(path), path.read_bytes()
+        moments.clear()
+        command()
+        assert contents(path) != before
+        for state, undo in moments:
+            (tmp_path / "killed").write_bytes(state)
+            (tmp_path / "killed-journal").write_bytes(undo)
+            assert contents(tmp_path / "killed") == before
+            torn += state != whole
+    assert torn

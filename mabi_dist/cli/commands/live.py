@@ -11,8 +11,24 @@ from mabi_dist.cli.tables import Format, print_frame, printable
 
 log = logging.getLogger(__name__)
 
-_FILE = "Reading the file"
+_FILE, _COLUMNS = "Reading the file", "Columns, if they are not those that the spec named"
+_NOT_THE_EFFECT = (
+    "The estimates only steer the learner. They are biased, and their difference is not the "
+    "effect.\nFor the lift and its interval, run `mabi live verdict`."
+)
 StateArgument = Annotated[Path, typer.Argument(help="The file that `mabi live init` made.")]
+PrintAs = Annotated[Format, typer.Option(help="csv and json are at full precision.")]
+Column = Annotated[str | None, typer.Option(metavar="COLUMN", rich_help_panel=_COLUMNS)]
+Sheet = Annotated[
+    str | None, typer.Option(help="If several have the columns.", rich_help_panel=_FILE)
+]
+Encoding = Annotated[str | None, typer.Option(help="Such as windows-1250.", rich_help_panel=_FILE)]
+Separator = Annotated[
+    str | None, typer.Option(help="One character, or tab.", rich_help_panel=_FILE)
+]
+DecimalMark = Annotated[
+    str | None, typer.Option(help="point or comma: settles 1,234.", rich_help_panel=_FILE)
+]
 
 
 def register(app: typer.Typer) -> None:
@@ -20,13 +36,17 @@ def register(app: typer.Typer) -> None:
         no_args_is_help=True,
         help="Run a policy in a real experiment: init once, then assign and observe each round.",
     )
-    for command in (init, assign, observe, show):
+    for command in (init, assign, observe, skip, units, verdict, show):
         live.command()(command)
     app.add_typer(live, name="live")
 
 
-def _describe(experiment: object) -> None:
-    print(*map(printable, str(experiment).splitlines()), sep="\n")
+def _describe(text: object) -> None:
+    print(*map(printable, str(text).splitlines()), sep="\n")
+
+
+def _file(path: Path) -> Path:
+    return Path("/dev/stdin") if str(path) == "-" else path
 
 
 def init(
@@ -59,13 +79,16 @@ def init(
 
 def assign(
     state: StateArgument,
-    format: Annotated[Format, typer.Option(help="How to print it.")] = Format.csv,
+    round: Annotated[
+        int | None, typer.Option(help="The default is the earliest round without rewards.")
+    ] = None,
+    format: PrintAs = Format.csv,
 ) -> None:
-    """Print each unit's arm for the current round. Asking again gives the same answer.
+    """Print each unit's arm for a round. Asking again gives the same answer.
 
-    Example: mabi live assign trial.mabi > arms.csv
+    Example: mabi live assign trial.mabi --round 0 > arms.csv
     """
-    print_frame(mabi_dist.Experiment(state).assign(), format)
+    print_frame(mabi_dist.Experiment(state).assign(round), format)
 
 
 def observe(
@@ -74,63 +97,140 @@ def observe(
         Path, typer.Argument(help="CSV, TSV, Parquet or xlsx, a row per unit. - is standard input.")
     ],
     round: Annotated[
-        int | None, typer.Option(help="Refuse unless this is the current round.")
+        int | None, typer.Option(help="The round that they belong to. Any order will do.")
     ] = None,
+    replace: Annotated[
+        bool, typer.Option("--replace", help="Correct a round that was observed or skipped.")
+    ] = False,
+    strict: Annotated[
+        bool, typer.Option("--strict", help="Refuse an export that looks wrong.")
+    ] = False,
     missing: Annotated[
-        Literal["error", "zero"], typer.Option(help="What a unit without a row means.")
+        Literal["error", "zero"], typer.Option(help="What no row, or an empty cell, means.")
+    ] = "error",
+    unknown_ids: Annotated[
+        Literal["error", "drop"], typer.Option(help="What to do with rows of other units.")
     ] = "error",
     clip: Annotated[
-        bool, typer.Option("--clip", help="Count a reward past the bounds as the nearest bound.")
+        bool, typer.Option("--clip", help="Show the policy the nearest bound for a reward past it.")
     ] = False,
     id: Annotated[
-        str, typer.Option(metavar="COLUMN", help="The units' ids.", rich_help_panel=_FILE)
-    ] = "id",
+        list[str] | None,
+        typer.Option(
+            metavar="COLUMN",
+            help="The units' ids. Repeat it for an id of several columns.",
+            show_default="id",
+            rich_help_panel=_FILE,
+        ),
+    ] = None,
     reward: Annotated[
         str, typer.Option(metavar="COLUMN", help="What they earned.", rich_help_panel=_FILE)
     ] = "reward",
-    sheet: Annotated[
-        str | None, typer.Option(help="If several have the columns.", rich_help_panel=_FILE)
-    ] = None,
-    encoding: Annotated[
-        str | None, typer.Option(help="Such as windows-1250.", rich_help_panel=_FILE)
-    ] = None,
-    separator: Annotated[
-        str | None, typer.Option(help="One character, or tab.", rich_help_panel=_FILE)
-    ] = None,
-    decimal: Annotated[
-        str | None, typer.Option(help="point or comma: settles 1,234.", rich_help_panel=_FILE)
-    ] = None,
+    sheet: Sheet = None,
+    encoding: Encoding = None,
+    separator: Separator = None,
+    decimal: DecimalMark = None,
 ) -> None:
-    """Learn from the assigned round's rewards. If they are refused, nothing changes.
+    """Record an assigned round's rewards. If they are refused, nothing changes.
 
     Example: mabi live observe trial.mabi monday.csv --id zone --reward sales --round 0
     """
-    t = mabi_dist.Experiment(state).observe(
-        "/dev/stdin" if str(rewards) == "-" else rewards,
+    mabi_dist.Experiment(state).observe(
+        _file(rewards),
         round=round,
+        replace=replace,
+        strict=strict,
         missing=missing,
+        unknown_ids=unknown_ids,
         clip=clip,
-        id=id,
+        id=id or "id",
         reward=reward,
         sheet=sheet,
         encoding=encoding,
         separator=separator,
         decimal=decimal,
     )
-    log.info("Round %d is recorded. Next: assign round %d.", t, t + 1)
+
+
+def skip(
+    state: StateArgument, round: Annotated[int, typer.Option(help="The round to close.")]
+) -> None:
+    """Close a round that has no usable rewards. It teaches nothing, and does not count.
+
+    Example: mabi live skip trial.mabi --round 3
+    """
+    mabi_dist.Experiment(state).skip(round)
+
+
+def units(
+    state: StateArgument,
+    file: Annotated[Path, typer.Argument(help="All the units, both old and new.")],
+    links: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="All their links, if these have changed.")
+    ] = None,
+    id: Annotated[
+        list[str] | None, typer.Option(metavar="COLUMN", rich_help_panel=_COLUMNS)
+    ] = None,
+    x: Column = None,
+    y: Column = None,
+    lat: Column = None,
+    lon: Column = None,
+    district: Column = None,
+    sheet: Sheet = None,
+    encoding: Encoding = None,
+    separator: Separator = None,
+    decimal: DecimalMark = None,
+) -> None:
+    """Let units join and leave, from the first period that is not yet assigned.
+
+    Example: mabi live units trial.mabi zones.csv
+    """
+    mabi_dist.Experiment(state).units(
+        _file(file),
+        links=links,
+        id=id,
+        x=x,
+        y=y,
+        lat=lat,
+        lon=lon,
+        district=district,
+        sheet=sheet,
+        encoding=encoding,
+        separator=separator,
+        decimal=decimal,
+    )
+
+
+def verdict(
+    state: StateArgument,
+    alpha: Annotated[
+        float | None,
+        typer.Option(help="The chance that an interval ever misses: the spec's, or 0.05."),
+    ] = None,
+    format: PrintAs = Format.table,
+) -> None:
+    """Print each arm's lift with its interval, and whether to stop. Look as often as you like.
+
+    Example: mabi live verdict trial.mabi
+    """
+    experiment = mabi_dist.Experiment(state)
+    print_frame(experiment.verdict(alpha), format)
+    conclusion = experiment.conclusion(alpha)
+    if format == Format.table:
+        _describe(f"\n{conclusion}")
+    else:
+        log.info("%s", conclusion)
 
 
 def show(
     state: StateArgument,
     by: Annotated[
-        Literal["arm", "round", "unit"],
-        typer.Option(help="round and unit print the log, with its propensities."),
+        Literal["arm", "round", "unit", "status", "replaced"],
+        typer.Option(help="All but arm print the log. status shows late and skipped rounds."),
     ] = "arm",
-    format: Annotated[
-        Format, typer.Option(help="csv and json are at full precision.")
-    ] = Format.table,
+    format: PrintAs = Format.table,
 ) -> None:
-    """Print the arms' probabilities and estimates, or the log. Never changes the state.
+    """Print what steers the learner, or the log. For the effect, use `mabi live verdict`.
 
     Example: mabi live show trial.mabi --by unit --format csv > log.csv
     """
@@ -139,3 +239,7 @@ def show(
         _describe(experiment)
         print()
     print_frame(experiment.show(by=by), format)
+    if by in ("arm", "round") and format == Format.table:
+        print(f"\n{_NOT_THE_EFFECT}")
+    elif by in ("arm", "round"):
+        log.info("%s", _NOT_THE_EFFECT.replace("\n", " "))

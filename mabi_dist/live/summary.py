@@ -1,0 +1,44 @@
+"""An experiment, and a change of its units, in a few lines for people."""
+
+from mabi_dist.data.table import quote
+from mabi_dist.errors import count
+from mabi_dist.live.logbook import Logbook
+from mabi_dist.live.setup import needs_bounds
+from mabi_dist.live.state import Record
+from mabi_dist.model.policy import POLICY_KEYS, Policy
+
+
+def of_experiment(logbook: Logbook) -> str:
+    setup, (low, high) = logbook.setup, logbook.setup.bounds
+    names = f" ({', '.join(setup.arms)})" if setup.arms else ""
+    rewards = f"from {low:.6g} to {high:.6g}" if needs_bounds(setup.policy) else "of any size"
+    observed = len(logbook.records.numbers(Record.OBSERVATION))
+    others = {"skipped": logbook.records.numbers(Record.SKIP), "waiting": logbook.waiting}
+    progress = "".join(f", {len(rounds):,} {word}" for word, rounds in others.items() if rounds)
+    return (
+        f"Scenario {setup.scenario_name!r}: {count(len(logbook.roster().slots), 'unit')}, "
+        f"{setup.k} arms{names}, rewards {rewards}.\n"
+        f"Policy {setup.policy_name!r}: {_of_policy(setup.policy)}; seed {setup.seed}.\n"
+        f"{observed:,} of {setup.horizon:,} rounds observed{progress}. Next: {logbook.next_step}."
+    )
+
+
+def _of_policy(policy: Policy) -> str:
+    """Its three parts, and then each other key that is not at its default."""
+    words = []
+    for name, value in policy.keys.items():
+        if name in ("design", "estimator", "learner"):
+            words.append(value)
+        elif value is True:
+            words.append(name)
+        elif value != POLICY_KEYS[name].default:
+            words.append(f"{name} {value:.4g}" if isinstance(value, float) else f"{name} {value}")
+    return ", ".join(words)
+
+
+def of_turnover(before: list[str], after: list[str]) -> str:
+    moves = {"Joining": set(after) - set(before), "Leaving": set(before) - set(after)}
+    sentences = [
+        f"{word}: {len(ids):,}, such as {quote(min(ids))}." for word, ids in moves.items() if ids
+    ]
+    return " ".join([f"{count(len(after), 'unit')}.", *(sentences or ["None joins or leaves."])])

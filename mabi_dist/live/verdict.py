@@ -1,0 +1,172 @@
+"""The verdict as a table, and in sentences for people."""
+
+import logging
+import math
+from collections.abc import Iterator
+from numbers import Real
+from typing import Any
+
+import polars as pl
+
+from mabi_dist.errors import InputError, count
+from mabi_dist.kernels.arrays import Floats
+from mabi_dist.live.findings import Findings, half_widths, starved_arms
+from mabi_dist.live.lessons import Lessons
+from mabi_dist.live.setup import Setup
+from mabi_dist.live.tables import probabilities_now, with_arm_names
+from mabi_dist.model.verdict.intervals import COUNT, LEAST_SHARE, LEVEL, MEAN, SHIP_ALPHA, WEIGHT
+
+log = logging.getLogger(__name__)
+
+_NUMBERS = [name + end for name in ("effect", "lift") for end in ("", "_lo", "_hi")]
+_COLUMNS = {
+    "arm": pl.Int64(),
+    **dict.fromkeys(_NUMBERS, pl.Float64()),
+    "periods": pl.Int64(),
+    "verdict": pl.String(),
+    "decided_at": pl.Int64(),
+}
+
+
+def latest(lessons: Lessons, alpha: float | None) -> pl.DataFrame:
+    """A row for each arm but 0. Warns of whatever keeps the verdict from being sound."""
+    setup = lessons.logbook.setup
+    alpha = _checked(alpha, setup)
+    rows = _rows(lessons.through().learnt.evidence, _findings(lessons, alpha), setup, alpha)
+    for caveat in setup.caveats:
+        log.warning("%s", caveat)
+    if starvation := describe_starvation(lessons):
+        log.warning("%s", starvation)
+    return with_arm_names(pl.DataFrame(rows, schema=_COLUMNS), setup)
+
+
+def by_period(lessons: Lessons, alpha: float | None = None) -> pl.DataFrame:
+    """The verdict after each complete period, with the `period` and the `rounds` played by then."""
+    setup = lessons.logbook.setup
+    alpha = _checked(alpha, setup)
+    rows = [
+        {"period": period, "rounds": setup.rounds_of(period).stop} | row
+        for period, evidence, findings in _looks(lessons, alpha)
+        for row in _rows(evidence, findings, setup, alpha)
+    ]
+    schema = {"period": pl.Int64(), "rounds": pl.Int64()} | _COLUMNS
+    return with_arm_names(pl.DataFrame(rows, schema=schema), setup)
+
+
+def in_words(lessons: Lessons, alpha: float | None = None) -> str:
+    """A line for each arm's lift and its interval, and a last one on whether to stop."""
+    setup = lessons.logbook.setup
+    alpha = _checked(alpha, setup)
+    findings = _findings(lessons, alpha)
+    rows = _rows(lessons.through().learnt.evidence, findings, setup, alpha)
+    lines = [_describe_arm(row, setup, alpha) for row in rows]
+    return "\n".join([*lines, _advise(lessons, findings, rows)])
+
+
+def describe_starvation(lessons: Lessons) -> str | None:
+    setup, lesson = lessons.logbook.setup, lessons.through()
+    least, cure = LEAST_SHARE / setup.k, f"A policy with `mix: {LEAST_SHARE}` or more prevents it."
+    past = f"An arm was starved in {lesson.starved:,} of {count(lesson.periods, 'period')} so far"
+    if starved := _starved_now(lessons):
+        arm, p = starved[0], probabilities_now(lessons)
+        whose = "its verdict" if arm and setup.k > 2 else "the verdict"
+        return (
+            f"Periods no longer count for {whose}, because {setup.name_arm(arm)} is starved: its "
+            f"probability is {p[arm]:.2g}, which is below {least:.3g}. "
+            f"{f'{past}. ' if lesson.starved else ''}{cure}"
+        )
+    if lesson.starved:
+        return f"{past}: its probability was below {least:.3g}, so they do not count for it. {cure}"
+    return None
+
+
+def _starved_now(lessons: Lessons) -> list[int]:
+    if lessons.logbook.setup.policy.ship and lessons.through().findings.winner is not None:
+        return []
+    return starved_arms(probabilities_now(lessons))
+
+
+def _checked(alpha: float | None, setup: Setup) -> float:
+    if alpha is None:
+        return setup.alpha
+    if not (isinstance(alpha, Real) and 0 < float(alpha) < 1):
+        raise InputError(f"alpha must be above 0 and below 1, such as 0.05, not {alpha!r}.")
+    return float(alpha)
+
+
+def _looks(lessons: Lessons, alpha: float) -> Iterator[tuple[int, Floats, Findings]]:
+    setup = lessons.logbook.setup
+    findings = Findings.blank(setup.k)
+    for period, lesson in lessons:
+        findings = findings.after(period, lesson.learnt.evidence, setup, alpha)
+        yield period, lesson.learnt.evidence, findings
+
+
+def _findings(lessons: Lessons, alpha: float) -> Findings:
+    findings = lessons.through().findings
+    if alpha != SHIP_ALPHA:
+        for _, _, findings in _looks(lessons, alpha):  # noqa: B007  # The last is wanted.
+            pass
+    return findings
+
+
+def _rows(evidence: Floats, findings: Findings, setup: Setup, alpha: float) -> list[dict[str, Any]]:
+    (low, high), rows = setup.bounds, []
+    halves = half_widths(evidence, setup, alpha)
+    for arm, sums in list(enumerate(evidence))[1:]:
+        numbers = [math.nan] * len(_NUMBERS)
+        if sums[COUNT]:
+            effects = [(high - low) * (sums[MEAN] + end) for end in (0, -halves[arm], halves[arm])]
+            level = low + (high - low) * sums[LEVEL] / sums[WEIGHT]
+            numbers = effects + [effect / level if level > 0 else math.nan for effect in effects]
+        finite = [float(number) if math.isfinite(number) else None for number in numbers]
+        row = arm, *finite, int(sums[COUNT]), findings.verdicts[arm], findings.decided_at[arm]
+        rows.append(dict(zip(_COLUMNS, row, strict=True)))
+    return rows
+
+
+def _describe_arm(row: dict[str, Any], setup: Setup, alpha: float) -> str:
+    arm, base = setup.name_arm(row["arm"]), setup.name_arm(0)
+    if not row["periods"]:
+        return f"No period counts yet for {arm}."
+    name, unit = ("effect", " per unit and round") if row["lift"] is None else ("lift", "")
+    value, low, high = (row[name + end] for end in ("", "_lo", "_hi"))
+    periods = f"{count(row['periods'], 'period')} that count{'s' * (row['periods'] == 1)}"
+    if low is None:
+        form = "+.1%" if name == "lift" else "+.3g"
+        interval = f"but {periods} cannot bound it yet"
+    else:
+        # Enough decimals to tell the interval's ends apart.
+        decimals = min(max(1, -1 - math.floor(math.log10(high - low or 1))), 6)
+        form = f"+.{decimals}%" if name == "lift" else "+.4g"
+        level = f"{100 * (1 - alpha):.10g}%"
+        interval = f"with a {level} interval from {low:{form}} to {high:{form}}, after {periods}"
+    return f"The {name} of {arm} over {base} is estimated at {value:{form}}{unit}, {interval}."
+
+
+def _advise(lessons: Lessons, findings: Findings, rows: list[dict[str, Any]]) -> str:
+    setup, winner = lessons.logbook.setup, findings.winner
+    if winner is None:
+        if _starved_now(lessons):
+            return "There is no verdict, and going on may not bring one while an arm is starved."
+        if lessons.logbook.current >= setup.horizon:
+            return (
+                "There is no verdict, and the planned rounds are over. Go on if a difference "
+                "within the interval would matter to you; otherwise you can stop."
+            )
+        return "There is no verdict yet: go on."
+
+    assert findings.named_at is not None
+    beaten = "every other arm" if setup.k > 2 and not winner else setup.name_arm(int(not winner))
+    advice = (
+        f"You can stop: {setup.name_arm(winner)} is better than {beaten}. "
+        f"That was decided after {count(findings.named_at, 'round')}."
+    )
+    if winner and setup.k > 2:
+        advice += " Arms are compared with arm 0, and not with each other."
+    sign, end, judged = (1, "effect_lo", [rows[winner - 1]]) if winner else (-1, "effect_hi", rows)
+    if any(row[end] is None or sign * row[end] <= 0 for row in judged):
+        advice += " The first verdict stands, although the latest interval no longer shows it."
+    if setup.policy.ship and (shipped := lessons.through().findings.winner) is not None:
+        advice += f" The policy ships {setup.name_arm(shipped)} to all units."
+    return advice

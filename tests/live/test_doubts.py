@@ -1,0 +1,88 @@
+"""An export that looks wrong is said to, and `strict` refuses it."""
+
+import numpy as np
+import polars as pl
+import pytest
+
+from mabi_dist import Experiment, InputError
+
+IDS, SALES = list("abcdef"), np.array([10.0, 20, 30, 40, 50, 60])
+
+
+@pytest.fixture
+def path(tmp_path):
+    """Six shops with no map and no need of bounds. Rounds 0 and 1 are observed, and 2 assigned."""
+    history = pl.DataFrame({"t": range(3)} | dict(zip(IDS, SALES, strict=True)))
+    history.write_csv(tmp_path / "sales.csv")
+    scenario = {"family": "data", "lift": [0, 0.05], "arms": ["old", "new"]}
+    scenario["history"] = {"file": str(tmp_path / "sales.csv"), "time": "t"}
+    policy = {"design": "unit", "estimator": "adjusted", "decay": "adaptive", "mix": 0.5}
+    spec = {"seeds": 1, "scenarios": [scenario], "policies": [policy]}
+    experiment = Experiment.create(spec, tmp_path / "state")
+    for t in range(2):
+        experiment.assign()
+        experiment.observe(SALES + t)
+    experiment.assign()
+    return tmp_path / "state"
+
+
+def export(path, rewards=SALES + 2):
+    return Experiment(path).assign().with_columns(reward=pl.Series(rewards))
+
+
+WRONG = {
+    "total 42.*far from the 210 to 220.5 of the history": lambda path: export(path, SALES / 5),
+    "total 420, which is far": lambda path: export(path, SALES * 2),
+    "total 0, which is far": lambda path: export(path, SALES * 0),
+    "same rewards as those of round 1": lambda path: export(path, SALES + 1),
+    "same rewards as those of round 0": lambda path: export(path, SALES),
+    "far outside the bounds": lambda path: export(path, [-70, 100, 30, 40, 50, 60]),
+    "6 rows whose arm contradicts": lambda path: export(path).with_columns(arm=1 - pl.col("arm")),
+    r"rows whose arm contradicts.*assigned arm 0 \(old\)": lambda path: export(path).with_columns(
+        arm=pl.lit("new")
+    ),
+}
+
+
+@pytest.mark.parametrize("message", WRONG)
+def test_a_doubt_is_a_warning_or_with_strict_a_refusal(path, caplog, message):
+    rewards, before = WRONG[message](path), path.read_bytes()
+    with pytest.raises(InputError, match=message) as refusal:
+        Experiment(path).observe(rewards, strict=True)
+    assert path.read_bytes() == before
+    Experiment(path).observe(rewards)
+    assert str(refusal.value).split(" If it is right")[0] in caplog.text
+    assert Experiment(path).show(by="status")["doubted"].to_list() == [False, False, True]
+
+
+def test_a_lift_past_the_bounds_and_arms_by_name_raise_no_doubt(path, caplog):
+    rewards = export(path, SALES * 1.5).with_columns(arm=pl.col("arm_name").str.to_uppercase())
+    Experiment(path).observe(rewards, strict=True)
+    assert not caplog.text
+
+
+def test_strict_allows_what_other_flags_allow(path, tmp_path):
+    rows = "2,a,\n2,b,NULL\n2,d,70\n2,e,50\n2,f,60\n,Total,180\n"
+    (tmp_path / "day.csv").write_text(f"round,id,reward\n{rows}")
+    experiment, flags = Experiment(path), {"strict": True, "clip": True}
+    with pytest.raises(InputError, match=r"2 rows whose reward is empty.*--missing zero"):
+        experiment.observe(tmp_path / "day.csv", unknown_ids="drop", **flags)
+    experiment.observe(tmp_path / "day.csv", unknown_ids="drop", missing="zero", **flags)
+    assert experiment.show(by="unit").filter(round=2)["reward"].to_list() == [0, 0, 0, 70, 50, 60]
+
+
+def test_dropping_never_hides_a_misspelt_unit_or_a_wrong_column(path):
+    flags = {"unknown_ids": "drop", "missing": "zero", "strict": True}
+    with pytest.raises(InputError, match="'A' is not the unit 'a'"):
+        Experiment(path).observe(dict(zip("Abcdef", SALES, strict=True)), **flags)
+    with pytest.raises(InputError, match="No row names a unit"):
+        Experiment(path).observe({"x": 210}, **flags)
+
+
+def test_one_wrong_export_does_not_excuse_the_next_but_a_new_level_is_accepted(path):
+    experiment = Experiment(path)
+    for t in range(2, 7):
+        experiment.assign()
+        experiment.observe(3 * SALES + t)
+    doubted = experiment.show(by="status")["doubted"].to_list()
+    assert doubted == [False, False, True, True, False, False, False]

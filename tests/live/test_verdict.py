@@ -1,0 +1,129 @@
+"""The verdict of a live experiment: the engine's, and the truth about rewards from outside."""
+
+import numpy as np
+import polars as pl
+import pytest
+
+from mabi_dist import Experiment, InputError
+from mabi_dist.columns import run_columns
+from mabi_dist.engine import Engine
+from mabi_dist.live import verdict
+from mabi_dist.live.lessons import open_lessons
+from mabi_dist.spec import load_spec
+
+N, T, KAPPA, SEED, CARRY = 64, 36, 1.2, 70, np.array([2, 1]) / 3
+ADAPTIVE = {"estimator": "adjusted", "decay": "adaptive"}
+TIMED = {"hold": 3, "burn_in": 1, "delay": 2}
+GRID = {"design": "grid", "ell": 2, "r": KAPPA}
+
+
+@pytest.mark.parametrize(
+    ("k", "policy"),
+    [
+        (2, {"design": "rrp", "ell": 3, "r": KAPPA, "mix": 0.5} | ADAPTIVE | TIMED),
+        (3, GRID | {"estimator": "hajek", "eta": 3, "decay": "sqrt", "hold": 2, "delay": 3}),
+        (2, {"design": "switchback", "estimator": "forecast", "season": 4, "hold": 2, "eta": 1}),
+        (2, GRID | {"learner": "uniform", "ship": True, "hold": 2, "burn_in": 1, "delay": 3}),
+        (2, {"design": "net", "ell": 3, "r": KAPPA, "learner": "tsallis-inf"} | TIMED),
+    ],
+    ids=["adaptive", "three arms", "forecast", "ship", "net"],
+)
+def test_fed_a_simulated_instance_it_assigns_and_judges_as_the_engine_does(tmp_path, k, policy):
+    rng = np.random.default_rng(0)
+    xy, base = rng.uniform(0, 8, (N, 2)), rng.uniform(1, 1.2, (T, N))
+    effect = np.arange(k) / k + rng.uniform(0, 0.1, (T, k))
+    np.savez(tmp_path / "a.npz", xy=xy, base=base, scale=base, effect=effect, bounds=[-1, 3])
+    scenario = {"family": "arrays", "file": str(tmp_path / "a.npz"), "carry_over": [2, 1]}
+    scenario["interference"] = {"kind": "neighborhood", "kappa": KAPPA}
+    spec = {"seeds": 1, "scenarios": [scenario], "policies": [policy]}
+    near = np.abs(xy[:, None] - xy).max(axis=2) < KAPPA
+
+    # Rewards come at once, or as late as `delay` allows, and so out of order.
+    path, before, due, means = tmp_path / "state", np.zeros(N, int), {}, []
+    Experiment.create(spec, path, seed=SEED)
+    for t in range(T + policy.get("delay", 0)):
+        if t < T:
+            arms = Experiment(path).assign(t)["arm"].to_numpy()
+            felt, before = CARRY @ effect[t, [arms, before]], arms
+            rewards = base[t] * (1 + near @ felt / near.sum(axis=1))
+            means.append(rewards.mean())
+            due.setdefault(t + t % 2 * policy.get("delay", 0), []).append((t, rewards))
+        for played, rewards in due.get(t, []):
+            Experiment(path).observe(rewards, round=played)
+
+    job = load_spec(spec).jobs[0]
+    run = job.scenario, job.policy, 0, range(SEED, SEED + 1)
+    course = Engine().path(*run)
+    np.testing.assert_allclose(np.cumsum(means), course.reward[:, 0], rtol=1e-12)
+    shown = Experiment(path).show(by="round")["probability"]
+    np.testing.assert_allclose(shown, course.probabilities.ravel(), rtol=1e-9)
+    for alpha in (0.05, 0.3):
+        names = [column.name for column in run_columns("verdict")]
+        simulated = dict(zip(names, Engine().run(*run, alpha)[:, 0], strict=True))
+        rows = Experiment(path).verdict(alpha).rename({"lift": "estimated_lift"})
+        live = rows.sort("effect").cast({"decided_at": pl.Float64}).fill_null(np.nan)[-1]
+        for name in ("effect", "effect_lo", "effect_hi", "estimated_lift", "decided_at"):
+            np.testing.assert_allclose(live[name].item(), simulated[name], rtol=1e-8, err_msg=name)
+    if policy.get("ship"):
+        assert arms.all()
+        assert "The policy ships arm 1" in Experiment(path).conclusion()
+        assert not Experiment(path).show(by="status")["late"].any()
+
+
+def shops(path, policy, lift, rounds=16, **flags):
+    """Forty shops with no map. The rewards do not come from the simulator."""
+    rng = np.random.default_rng(1)
+    size, history = rng.uniform(80, 100, 40), path.with_suffix(".csv")
+    pl.DataFrame({"t": range(16)} | {f"s{u:02}": s for u, s in enumerate(size)}).write_csv(history)
+    scenario = {"family": "data", "history": {"file": str(history), "time": "t"}, "lift": [0, 0.01]}
+    spec = {"seeds": 1, "scenarios": [scenario | {"arms": ["old", "new"]}]}
+    experiment = Experiment.create(spec | {"policies": [{"design": "unit"} | policy]}, path)
+    for _ in range(rounds):
+        arms = experiment.assign()["arm"].to_numpy()
+        experiment.observe(size * rng.uniform(0.95, 1.05, 40) * (1 + lift * arms), **flags)
+    return experiment
+
+
+@pytest.mark.parametrize(
+    ("lift", "word", "advice"),
+    [
+        (0.2, "better", "You can stop: arm 1 (new) is better than arm 0 (old)."),
+        (-0.2, "worse", "You can stop: arm 0 (old) is better than arm 1 (new)."),
+        (0, "undecided", "There is no verdict, and the planned rounds are over."),
+    ],
+)
+def test_a_true_lift_is_found_although_it_passes_the_bounds(tmp_path, caplog, lift, word, advice):
+    experiment = shops(tmp_path / "state", ADAPTIVE | {"mix": 0.5}, lift, strict=True)
+    (row,) = experiment.verdict().to_dicts()
+    assert row["lift_lo"] < lift < row["lift_hi"] < row["lift_lo"] + 0.1
+    assert (row["arm_name"], row["periods"], row["verdict"]) == ("new", 15, word)
+    assert f"from {row['lift_lo']:+.1%} to {row['lift_hi']:+.1%}" in experiment.conclusion()
+    assert advice in experiment.conclusion()
+    assert not caplog.text
+
+    with open_lessons(tmp_path / "state") as lessons:
+        looks = verdict.by_period(lessons)
+    assert looks.drop("period", "rounds")[-1].equals(experiment.verdict())
+    decided = looks.filter(pl.col("lift_lo") * pl.col("lift_hi") > 0)
+    assert decided["rounds"].min() == row["decided_at"]
+
+
+def test_clipping_steers_the_policy_and_leaves_the_verdict_alone(tmp_path):
+    policy = {"estimator": "adjusted", "learner": "uniform"}
+    free = shops(tmp_path / "free", policy, 0.2)
+    clipped = shops(tmp_path / "clipped", policy, 0.2, clip=True)
+    assert clipped.verdict().equals(free.verdict())
+    assert clipped.show()["estimate"][1] < 101 < 105 < free.show()["estimate"][1]
+
+
+def test_a_starved_arm_is_foretold_and_reported(tmp_path, caplog):
+    experiment = shops(tmp_path / "state", ADAPTIVE | {"eta": 20}, 0.2, rounds=5)
+    assert "may starve an arm" in caplog.messages[0]
+    assert caplog.text.count("arm 0 (old) is starved") == 1
+    caplog.clear()
+    (row,) = experiment.verdict().to_dicts()
+    assert (row["periods"], row["lift_lo"], row["verdict"]) == (1, None, "undecided")
+    assert "starved in 3 of 5 periods so far. A policy with `mix: 0.2`" in caplog.text
+    assert "may not bring one while an arm is starved" in experiment.conclusion()
+    with pytest.raises(InputError, match="alpha must be above 0 and below 1"):
+        experiment.verdict(5)
