@@ -9,6 +9,8 @@ if TYPE_CHECKING:
     from mabi_dist.api.bound import Bound, bound
     from mabi_dist.api.check import check
     from mabi_dist.api.compact import compact
+    from mabi_dist.api.compare import compare
+    from mabi_dist.api.drop import drop
     from mabi_dist.api.dry_run import dry_run
     from mabi_dist.api.example import example
     from mabi_dist.api.init import init
@@ -41,6 +43,8 @@ _HOMES = {
     "bound": "api.bound",
     "check": "api.check",
     "compact": "api.compact",
+    "compare": "api.compare",
+    "drop": "api.drop",
     "dry_run": "api.dry_run",
     "example": "api.example",
     "init": "api.init",
@@ -67,6 +71,8 @@ __all__ = [
     "bound",
     "check",
     "compact",
+    "compare",
+    "drop",
     "dry_run",
     "example",
     "init",

@@ -25,7 +25,7 @@ def query(store: str | os.PathLike[str], sql: str | None = None) -> pl.DataFrame
         >>> mabi_dist.query("results", "SELECT DISTINCT policy FROM runs ORDER BY policy").rows()
         [('A/B',), ('CR',), ('SB',)]
     """
-    reader = StoreReader(store)
+    reader = StoreReader(store, lazily=sql is not None)
     frame = reader.tables.summary() if sql is None else execute(reader, sql)
     if lacking := reader.unfinished.runs:
         log.warning("%s runs are not in the store yet; `mabi status` lists them.", f"{lacking:,}")

@@ -70,7 +70,7 @@ def _print_regrets(groups: Groups) -> None:
     rows = [row for group in groups.values() for row in group]
     sizes = {(row["instances"], row["runs"]) for row in rows}
     counts = ["instances", "runs"] if len(sizes) > 1 else []
-    tail = next((name for name in map(bad_case, rows) if name != "q95"), "q95")
+    tail = bad_case(rows)
     names = ["policy", "mean", _INTERVAL, tail, _INTERVAL, *counts]
     _print_groups(
         groups, names, lambda group: _regret_cells(group, ("mean", tail), counts), {1, 3, 5, 6}

@@ -16,11 +16,12 @@ from mabi_dist.errors import count
 from mabi_dist.reporting.charts import distributions, maps, replays, studies, style, sweeps
 from mabi_dist.reporting.gallery import Chart, Gallery
 from mabi_dist.reporting.rankings import Ranking, rank
-from mabi_dist.reporting.results import BAD_CASE, Contest, Results
+from mabi_dist.reporting.results import Contest, Results, leading_statistic
 from mabi_dist.stats import Estimate
-from mabi_dist.store.blocks import RunSet
+from mabi_dist.stats.names import POOLED
 from mabi_dist.store.studies import Study
 from mabi_dist.store.tables.status import sweep_frame
+from mabi_dist.store.tables.summing import SHARES
 
 MOST_DETAILED = 12
 _MOST_SLICES = 8
@@ -33,7 +34,8 @@ class Chapter(NamedTuple):
 
 
 def _axis_section(results: Results, one: sweeps.Slice, gallery: Gallery) -> Chapter:
-    figures = {name: sweeps.against_axis(results, one, [name]) for name in ("mean", BAD_CASE)}
+    statistics = "mean", leading_statistic(one.results)
+    figures = {name: sweeps.against_axis(results, one, [name]) for name in statistics}
     limits = [limit for figure in figures.values() for limit in figure.axes[0].get_ylim()]
     best = f" for the best {sweeps.MOST_BANDS}" * (len(one.lines) > sweeps.MOST_BANDS)
     charts = []
@@ -75,7 +77,7 @@ def _detail(results: Results, contest: Contest, gallery: Gallery, replay: bool) 
         if figure.legends:
             caption += " Strips and quads join a neighbouring cluster afresh each round."
         show("clusters", figure, caption)
-    caption = "The policies, from the lowest q95 down."
+    caption = f"The policies, from the lowest {contest.bad_case} down."
     if several:
         caption += " These intervals include the spread between instances, which pairing removes."
     show("policies", distributions.comparison(contest), caption)
@@ -105,10 +107,12 @@ def _study_section(study: Study, gallery: Gallery) -> Chapter:
     return section
 
 
-def _headline(rankings: list[Ranking], unfinished: list[Study]) -> str:
+def _headline(rankings: list[Ranking], unfinished: list[Study], only_earlier: bool) -> str:
     if not rankings and unfinished:
         trials = count(sum(study.trials.height for study in unfinished), "trial")
         return f"The search is unfinished, after {trials}."
+    if only_earlier:
+        return "These are earlier versions, which their spec no longer has."
     if not rankings:
         return "The store holds no runs to compare yet."
     contests = [ranking for ranking in rankings if ranking.tail]
@@ -131,8 +135,8 @@ def _headline(rankings: list[Ranking], unfinished: list[Study]) -> str:
 def _lacking(results: Results, unfinished: list[Study]) -> int:
     """The runs that are wanted and not stored, but for a search's, which has its own warning."""
     reader, searching = results.reader, {study.id for study in unfinished}
-    wanted = (job.block for job in reader.jobs if job.columns.get("study") not in searching)
-    return RunSet(reader.stored.lacks_of(wanted)).runs
+    wanted = (job for job in reader.jobs if job.columns.get("study") not in searching)
+    return sum(block.runs for block in reader.runs.missing(wanted))
 
 
 def _asset(name: str) -> Markup:
@@ -140,12 +144,14 @@ def _asset(name: str) -> Markup:
 
 
 def render(results: Results, contests: list[Contest], gallery: Gallery, replay: bool) -> str:
-    rankings = [rank(results, contest) for contest in contests]
-    held_out = {contest.subject for contest in contests if contest.parent}
+    rankings = [rank(results, contest) for contest in contests if not contest.earlier]
+    held_out = {contest.subject for contest in contests if contest.parent and not contest.earlier}
     counted = [v for v in rankings if v.contest.parent or v.contest.subject not in held_out]
     searching = [study for study in results.studies if not study.result]
     chosen = {result for contest in contests for result in contest.results}
     rows = [result for result in results.every if result in chosen]
+    pooled = POOLED if leading_statistic(rows) in POOLED else ()
+    shares = SHARES if any(row.summary.get("verdict_runs") for row in rows) else ()
     slices = sweeps.slices(rows)
     shown = max(_MOST_SLICES, len({one.axis for one in slices}))
     specs = sweep_frame(results.reader).to_dicts()
@@ -160,13 +166,16 @@ def render(results: Results, contests: list[Contest], gallery: Gallery, replay: 
     environment.filters |= {"count": count, "from_json": json.loads, "estimate": Estimate.from_row}
     return environment.get_template("report.html").render(
         title=", ".join(dict.fromkeys(spec["name"] for spec in specs)) or "results",
-        headline=_headline(counted, searching),
+        headline=_headline(counted, searching, bool(contests) and not rankings),
         scenarios=len({contest.subject for contest in contests}),
         held_out=held_out,
         searching=searching,
         rankings=rankings,
         rows=rows,
-        statistics=results.statistics,
+        statistics=[*pooled, *results.statistics, *shares],
+        pooled=any(ranking.statistic != "q95" for ranking in rankings),
+        earlier=sum(row.job.earlier for row in rows),
+        contests=len(contests),
         stored=results.reader.stored.runs,
         unfinished=_lacking(results, searching),
         failures=results.reader.failures,

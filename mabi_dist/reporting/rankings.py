@@ -4,7 +4,7 @@ from collections import defaultdict
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from mabi_dist.reporting.results import BAD_CASE, Contest, Result, Results
+from mabi_dist.reporting.results import Contest, Result, Results
 from mabi_dist.stats import Estimate, paired_difference
 
 _MOST_RUNS = 1 << 22  # of each policy, in one comparison
@@ -27,6 +27,7 @@ class Gap(NamedTuple):
 @dataclass(frozen=True)
 class Ranking:
     contest: Contest
+    statistic: str
     leader: Result
     tail: list[Gap]  # to each rival, the nearest first
     mean: Gap | None  # to the rival with the lowest mean
@@ -42,8 +43,8 @@ class Ranking:
         return bool(self.tail) and not self.undecided
 
 
-def _gaps(results: Results, leader: Result, rivals: list[Result], statistic: str) -> list[Gap]:
-    """The smallest first."""
+def gaps_to(results: Results, leader: Result, rivals: list[Result], statistic: str) -> list[Gap]:
+    """Each rival's statistic less the leader's, the smallest first."""
     sharing = defaultdict(list)
     for rival in rivals:
         sharing[tuple(results.shared_runs(leader, rival, most=_MOST_RUNS))].append(rival)
@@ -57,17 +58,25 @@ def _gaps(results: Results, leader: Result, rivals: list[Result], statistic: str
     return sorted(gaps, key=lambda gap: gap.estimate.value) + strangers
 
 
-def rank(results: Results, contest: Contest) -> Ranking:
-    # A policy under a second name is no rival of itself.
-    distinct = list({r.job.job_id: r for r in reversed(contest.results)}.values())
+def _distinct(contest: Contest) -> list[Result]:
+    """A policy under a second name is no rival of itself."""
+    return list({result.job.job_id: result for result in reversed(contest.contenders)}.values())
+
+
+def find_leader(results: Results, contest: Contest, statistic: str) -> tuple[Result, list[Gap]]:
+    """The policy with the lowest statistic, and its gaps to the other contenders."""
     leader, led = contest.results[0], set()
     while True:
         led.add(leader)
-        rivals = [result for result in distinct if result is not leader]
-        tail = _gaps(results, leader, rivals, BAD_CASE)
+        rivals = [result for result in _distinct(contest) if result is not leader]
+        gaps = gaps_to(results, leader, rivals, statistic)
         # In an unfinished sweep, a policy may look best only for having met easier instances.
-        if not (tail and tail[0].estimate.value < 0 and tail[0].rival not in led):
-            break
-        leader = tail[0].rival
-    means = _gaps(results, leader, rivals, "mean")
-    return Ranking(contest, leader, tail, means[0] if means else None)
+        if not (gaps and gaps[0].estimate.value < 0 and gaps[0].rival not in led):
+            return leader, gaps
+        leader = gaps[0].rival
+
+
+def rank(results: Results, contest: Contest) -> Ranking:
+    leader, tail = find_leader(results, contest, contest.bad_case)
+    means = gaps_to(results, leader, [gap.rival for gap in tail], "mean")
+    return Ranking(contest, contest.bad_case, leader, tail, means[0] if means else None)

@@ -1,8 +1,9 @@
-"""A store as the report reads it: scenarios, each with its policies from the lowest q95 up."""
+"""A store as the report reads it: scenarios, each with its policies from the best one on."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,16 +11,18 @@ import numpy as np
 from mabi_dist.errors import InputError, suggest
 from mabi_dist.reporting.study_files import Parent, held_out_entries
 from mabi_dist.stats import Estimate, statistic_names
+from mabi_dist.stats.names import POOLED
 from mabi_dist.store import files
 from mabi_dist.store.batches import FILE_RUNS, BlockRow
 from mabi_dist.store.blocks import Block, Spans
-from mabi_dist.store.jobs import StoredJob
+from mabi_dist.store.jobs import POWER, SWEEP, StoredJob
 from mabi_dist.store.reader import StoreReader
 from mabi_dist.store.studies import is_trial, read_studies
-from mabi_dist.store.tables.building import StoreTables
+from mabi_dist.store.tables.building import StoreTables, summary_rows
 from mabi_dist.store.tables.labels import distinct_labels
+from mabi_dist.store.tables.summing import bad_case
 
-BAD_CASE = "q95"
+Move = tuple[Path, Path]  # a folder as it was, and as it is now
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,14 +33,21 @@ class Result:
     policy: str
     job: StoredJob
     summary: dict[str, Any]
+    moves: tuple[Move, ...] = ()
+    """Where its data files may have gone since it was run."""
 
     def __getitem__(self, statistic: str) -> Estimate:
         return Estimate.from_row(self.summary, statistic)
 
 
+def leading_statistic(results: Iterable[Result]) -> str:
+    """The bad case by which these are ranked."""
+    return bad_case(result.summary for result in results)
+
+
 @dataclass
 class Contest:
-    """One scenario."""
+    """One scenario. Earlier versions of its policies come last."""
 
     label: str
     parent: Parent | None = None  # of a held-out scenario
@@ -46,6 +56,19 @@ class Contest:
     @property
     def columns(self) -> dict[str, Any]:
         return self.results[0].job.columns
+
+    @property
+    def bad_case(self) -> str:
+        return leading_statistic(self.results)
+
+    @property
+    def earlier(self) -> bool:
+        return all(result.job.earlier for result in self.results)
+
+    @property
+    def contenders(self) -> list[Result]:
+        """Those that can win. An earlier version cannot, unless the whole scenario is one."""
+        return [result for result in self.results if not result.job.earlier] or self.results
 
     @property
     def subject(self) -> str:
@@ -62,13 +85,43 @@ def _compared(jobs: list[StoredJob]) -> list[StoredJob]:
 
     The policy that was tuned stays, if a sweep has given it rivals.
     """
+    swept = {_identity(job.columns) for job in jobs if job.asked_by == SWEEP and not job.earlier}
     kept = [
         job
         for job in jobs
-        if job.columns.get("phase") not in ("held-out", "stress") and not is_trial(job.columns)
+        if job.columns.get("phase") not in ("held-out", "stress")
+        and not is_trial(job.columns)
+        and job.asked_by != POWER
+        and (job.asked_by == SWEEP or _identity(job.columns) not in swept)
     ]
     policies = Counter(job.job_id[0] for job in kept)
     return [e for e in kept if e.columns.get("phase") != "search" or policies[e.job_id[0]] > 1]
+
+
+def _marked(
+    held_out: list[tuple[StoredJob, Parent]], jobs: list[StoredJob]
+) -> list[tuple[StoredJob, Parent]]:
+    """A study of what is now an earlier version is one itself."""
+    earlier = {job.job_id for job in jobs if job.earlier}
+    earlier -= {job.job_id for job in _compared(jobs) if not job.earlier}
+    studies = {
+        (job.columns["study"], parent.id)
+        for job, parent in held_out
+        if job.columns["policy"] == "untuned" and (parent.id, job.job_id[1]) in earlier
+    }
+    return [
+        (job.as_earlier() if (job.columns["study"], parent.id) in studies else job, parent)
+        for job, parent in held_out
+    ]
+
+
+def _moves(reader: StoreReader, job: StoredJob) -> tuple[Move, ...]:
+    """A project may have moved whole, or only its store, to where a copy of the rest is."""
+    sweep, root = reader.catalog.sweep_of(job.job_id), reader.path.resolve()
+    moves = [(Path(sweep["store_path"]), root)] if "store_path" in sweep else []
+    if sweep.get("spec_path"):
+        moves += [(Path(sweep["spec_path"]).parent, now) for now in (root.parent, Path.cwd())]
+    return tuple(moves)
 
 
 def _labels(jobs: list[StoredJob]) -> list[tuple[str, str]]:
@@ -87,15 +140,15 @@ class Results:
         self.reader = reader = StoreReader(store)
         self.statistics = statistic_names(reader.catalog.quantiles())
         self.studies = read_studies(reader.path)
-        held_out = list(held_out_entries(self.studies, reader.jobs))
+        held_out = _marked(list(held_out_entries(self.studies, reader.jobs)), reader.jobs)
         parents = {_identity(job.columns): parent for job, parent in held_out}
         jobs = [*_compared(reader.jobs), *(job for job, _ in held_out)]
         named = {_identity(job.columns): job for job in jobs}
         summary = StoreTables(reader.runs, named.values(), reader.catalog.quantiles()).summary()
-        rows = {_identity(row): row for row in summary.iter_rows(named=True)}
+        rows = {_identity(row): row for row in summary_rows(summary)}
         labels = _labels([named[identity] for identity in rows])
         self.every = [
-            Result(*label, named[identity], row)
+            Result(*label, named[identity], row, _moves(reader, named[identity]))
             for (identity, row), label in zip(rows.items(), labels, strict=True)
         ]
         contests: dict[tuple[str, str], Contest] = {}
@@ -106,11 +159,14 @@ class Results:
             parent = parents.get(_identity(result.summary))
             contests.setdefault(key, Contest(result.scenario, parent)).results.append(result)
         for contest in contests.values():
-            contest.results.sort(key=lambda result: result[BAD_CASE].value)
+            lead = contest.bad_case
+            contest.results.sort(key=lambda result: (result.job.earlier, result[lead].value))
         # A held-out scenario stands just before the one that it answers for.
         subjects = dict.fromkeys(contest.subject for contest in contests.values())
         place = {subject: number for number, subject in enumerate(subjects)}
-        self.contests = sorted(contests.values(), key=lambda s: (place[s.subject], not s.parent))
+        self.contests = sorted(
+            contests.values(), key=lambda s: (s.earlier, place[s.subject], not s.parent)
+        )
 
     def matching(self, name: str | None) -> list[Contest]:
         """The scenarios with this label or, failing that, this name. All of them for None."""
@@ -142,8 +198,8 @@ class Results:
         return first
 
     def check_statistic(self, name: str) -> None:
-        if name not in self.statistics:
-            raise InputError(f"Unknown statistic {name!r}. {suggest(name, self.statistics)}")
+        if name not in (known := [*self.statistics, *POOLED]):
+            raise InputError(f"Unknown statistic {name!r}. {suggest(name, known)}")
 
     def look_numbers(self, policies: list[str], looks: int) -> list[int]:
         """A policy keeps its colour from figure to figure, unless two would then share one."""

@@ -113,6 +113,10 @@ class RunSet:
     def runs(self) -> int:
         return sum(block.runs for block in self.blocks())
 
+    def runs_of(self, job_id: JobId) -> int:
+        bands = self.bands(job_id)
+        return sum(len(instances) * len(seeds) for instances, spans in bands for seeds in spans)
+
     def bands(self, job_id: JobId) -> list[tuple[range, Spans]]:
         """Each stretch of instances that have the same seeds, in order."""
         bands = self._jobs.get(job_id, _NOTHING)

@@ -20,7 +20,7 @@ import polars as pl
 from mabi_dist import __version__
 from mabi_dist.store import files
 from mabi_dist.store.blocks import JobId
-from mabi_dist.store.jobs import COLUMNS, EARLIER, STUDY, SWEEP, StoredJob, with_later_keys
+from mabi_dist.store.jobs import COLUMNS, STUDY, SWEEP, StoredJob, with_later_keys
 from mabi_dist.store.studies import is_trial
 
 _SCHEMA = {
@@ -246,15 +246,8 @@ class Catalog:
         return _in_order(self.listings)
 
     def jobs(self) -> list[StoredJob]:
-        """Of a job that its spec no longer has, what is stored stays and no more is wanted."""
-        jobs, none = [], range(0)
-        for listing in _in_order(self._settled()):
-            job = with_later_keys(listing.job)
-            if job.earlier:
-                columns = job.columns | {"version": EARLIER}
-                job = replace(job, columns=columns, instances=none, seeds=none)
-            jobs.append(job)
-        return jobs
+        jobs = (with_later_keys(listing.job) for listing in _in_order(self._settled()))
+        return [job.as_earlier() if job.earlier else job for job in jobs]
 
     def quantiles(self) -> set[float]:
         return {level for sweep in self.sweeps.values() for level in sweep["quantiles"]}

@@ -5,8 +5,10 @@ import hashlib
 import logging
 import os
 import re
+import sys
 import uuid
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import TypeVar
 
@@ -80,16 +82,28 @@ def create(root: Path) -> None:
     _sync(root)
 
 
+def _flush(descriptor: int) -> None:
+    """On macOS, fsync stops at the drive's own cache, which a power cut empties."""
+    if sys.platform == "darwin":
+        import fcntl
+
+        # Some file systems, such as network shares, do not have the stronger call.
+        with suppress(OSError):
+            fcntl.fcntl(descriptor, fcntl.F_FULLFSYNC)
+            return
+    os.fsync(descriptor)
+
+
 def _sync(folder: Path) -> None:
     if os.name == "posix":
         descriptor = os.open(folder, os.O_RDONLY)
         try:
-            os.fsync(descriptor)
+            _flush(descriptor)
         finally:
             os.close(descriptor)
 
 
-def _checksum(data: bytes) -> str:
+def checksum(data: bytes) -> str:
     return hashlib.sha256(data).hexdigest()[:32]
 
 
@@ -105,7 +119,7 @@ def write_atomically(root: Path, target: Path, data: bytes) -> None:
         with scratch.open("wb") as file:
             file.write(data)
             file.flush()
-            os.fsync(file.fileno())
+            _flush(file.fileno())
         scratch.replace(target)
         _sync(target.parent)
     except OSError as error:
@@ -140,14 +154,14 @@ def make_folder(root: Path, folder: str) -> None:
 
 def publish(root: Path, folder: str, data: bytes) -> Path:
     make_folder(root, folder)
-    target = root / folder / (_checksum(data) + _suffix(folder))
+    target = root / folder / (checksum(data) + _suffix(folder))
     write_atomically(root, target, data)
     return target
 
 
 def read_verified(file: Path) -> bytes:
     data = file.read_bytes()
-    if _checksum(data) != file.stem:
+    if checksum(data) != file.stem:
         refuse(file)
     return data
 

@@ -43,6 +43,11 @@ class StoredJob:
     def block(self) -> Block:
         return Block(*self.job_id, self.instances, self.seeds)
 
+    def as_earlier(self) -> "StoredJob":
+        """What is stored of an earlier version stays, and no more of it is wanted."""
+        columns, none = self.columns | {"version": EARLIER}, range(0)
+        return replace(self, columns=columns, instances=none, seeds=none, earlier=True)
+
     @property
     def asked_by(self) -> str:
         """SWEEP, STUDY or POWER: the kind of command that gave it this name."""

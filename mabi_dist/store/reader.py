@@ -15,10 +15,17 @@ log = logging.getLogger(__name__)
 
 
 class StoreReader:
-    def __init__(self, store: files.Location, on_damage: files.OnDamage = files.refuse) -> None:
+    def __init__(
+        self,
+        store: files.Location,
+        on_damage: files.OnDamage = files.refuse,
+        *,
+        lazily: bool = False,
+    ) -> None:
+        """With `lazily`, damage to a large file of runs is found only if it is read."""
         self.path = root = files.existing(store)
         # Runs come first: their names are always written before them.
-        self.runs = StoredRuns(root, on_damage)
+        self.runs = StoredRuns(root, on_damage, lazily=lazily)
         self.catalog = Catalog.union(
             files.load_folder(root, files.CATALOG, Catalog.load, on_damage).values()
         )

@@ -4,7 +4,8 @@ import io
 import json
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from functools import lru_cache
+from contextlib import suppress
+from functools import lru_cache, partial
 from itertools import accumulate
 from pathlib import Path
 from typing import NamedTuple
@@ -12,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
+from mabi_dist.errors import MabiError
 from mabi_dist.store import files
 from mabi_dist.store.batches import BlockRow, batches, cut_block, numbers
 from mabi_dist.store.blocks import Block, JobId, RunSet, offsets, overlap
@@ -20,7 +22,7 @@ from mabi_dist.store.shelves import MAIN, Shelf, find_shelves, shelf_of, shelves
 
 SMALL_RUNS = 1 << 18  # a file with fewer runs may be compacted away; a larger one stays
 _ROW_GROUP = 1 << 16
-_METADATA_KEY = "mabi.blocks"
+_METADATA_KEY, _CHECKSUM_KEY = "mabi.blocks", "mabi.blocks.checksum"
 
 
 class BlockValues(NamedTuple):
@@ -61,36 +63,67 @@ def encode(shelf: Shelf, parts: Iterable[BlockValues]) -> bytes:
         compression_level=1,
         statistics=False,
         row_group_size=_ROW_GROUP,
-        metadata={_METADATA_KEY: json.dumps([block.to_json() for block in blocks])},
+        metadata=_footer(blocks),
     )
     return buffer.getvalue()
+
+
+def _footer(blocks: list[Block]) -> dict[str, str]:
+    listed = json.dumps([block.to_json() for block in blocks])
+    return {_METADATA_KEY: listed, _CHECKSUM_KEY: files.checksum(listed.encode())}
+
+
+def _blocks(footer: dict[str, str]) -> list[Block]:
+    return [Block.from_json(items) for items in json.loads(footer[_METADATA_KEY])]
 
 
 @lru_cache(maxsize=4096)
 def _verified_blocks(file: Path, _stamp: tuple[int, ...]) -> list[Block]:
     """Cached while the file is untouched, because tuning reads the store after every trial."""
-    footer = pl.read_parquet_metadata(io.BytesIO(files.read_verified(file)))
-    return [Block.from_json(items) for items in json.loads(footer[_METADATA_KEY])]
+    return _blocks(pl.read_parquet_metadata(io.BytesIO(files.read_verified(file))))
+
+
+def _listed_blocks(file: Path) -> list[Block] | None:
+    """From the footer alone, if that has a checksum of its own and matches it."""
+    with (
+        file.open("rb") as opened,
+        suppress(pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError, ValueError),
+    ):
+        # A Parquet file ends with its footer, the footer's length and four letters.
+        size = opened.seek(-8, io.SEEK_END)
+        opened.seek(size - int.from_bytes(opened.read(4), "little"))
+        footer = pl.read_parquet_metadata(io.BytesIO(b"PAR1" + opened.read()))
+        if footer.get(_CHECKSUM_KEY) == files.checksum(footer.get(_METADATA_KEY, "").encode()):
+            return _blocks(footer)
+    return None
 
 
 class RunFile:
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, lazily: bool = False) -> None:
+        """`lazily` puts off the check of a large file's bytes until some of its rows are read."""
         stat = path.stat()
         self.path = path
-        stamp = (stat.st_ino, stat.st_size, stat.st_mtime_ns, stat.st_ctime_ns)
-        self.blocks = _verified_blocks(path, stamp)
+        self._stamp = (stat.st_ino, stat.st_size, stat.st_mtime_ns, stat.st_ctime_ns)
+        self.blocks = (lazily and _listed_blocks(path)) or _verified_blocks(path, self._stamp)
         *self.first_rows, self.runs = accumulate((block.runs for block in self.blocks), initial=0)
-        # Held in memory, so that a writer may compact the file while it is being read.
-        self._bytes = path.read_bytes() if self.runs < SMALL_RUNS else None
+        self._bytes = None
+        if self.runs < SMALL_RUNS:
+            # Held in memory, so that a writer may compact the file while it is being read.
+            self._bytes = files.read_verified(path) if lazily else path.read_bytes()
 
     def read(self, column: str, start: int, stop: int) -> np.ndarray:
         """As floats. They are all NaN if the file is older than the column."""
         source = self.path.absolute() if self._bytes is None else self._bytes
-        scan = pl.scan_parquet(source, glob=False, hive_partitioning=False)
         try:
+            if self._bytes is None:
+                _verified_blocks(self.path, self._stamp)
+            scan = pl.scan_parquet(source, glob=False, hive_partitioning=False)
             frame = scan.select(column).slice(start, stop - start).collect()
         except pl.exceptions.ColumnNotFoundError:
             return np.full(stop - start, np.nan)
+        except FileNotFoundError:
+            cause = "was deleted while it was being read, as by `mabi drop`"
+            raise MabiError(f"{self.path} {cause}. Repeat this command.") from None
         return frame.to_series().cast(pl.Float64).to_numpy()
 
     def values(self, shelf: Shelf) -> Iterator[BlockValues]:
@@ -141,9 +174,12 @@ def lacking(
 class StoredRuns:
     """The runs that a store held at one moment. A run that is in two files counts once."""
 
-    def __init__(self, root: Path, on_damage: files.OnDamage = files.refuse) -> None:
+    def __init__(
+        self, root: Path, on_damage: files.OnDamage = files.refuse, *, lazily: bool = False
+    ) -> None:
+        load = partial(RunFile, lazily=lazily)
         self.shelves = {
-            shelf: list(files.load_folder(root, shelf.folder, RunFile, on_damage).values())
+            shelf: list(files.load_folder(root, shelf.folder, load, on_damage).values())
             for shelf in find_shelves(root)
         }
         self._places: dict[tuple[Shelf, JobId], list[tuple[Block, RunFile, int]]] = {}

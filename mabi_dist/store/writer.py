@@ -3,7 +3,8 @@
 import logging
 import shutil
 import time
-from collections.abc import Iterable
+from collections.abc import Callable, Collection, Iterable
+from itertools import compress
 from pathlib import Path
 from typing import Self
 
@@ -13,7 +14,7 @@ from filelock import FileLock, Timeout
 from mabi_dist.columns import RUN_COLUMNS
 from mabi_dist.errors import MabiError
 from mabi_dist.store import batches, files, runs
-from mabi_dist.store.blocks import Block, RunSet
+from mabi_dist.store.blocks import Block, JobId, RunSet
 from mabi_dist.store.catalog import Catalog, describe_sweep
 from mabi_dist.store.failures import Failure
 from mabi_dist.store.jobs import StoredJob
@@ -79,6 +80,18 @@ class _ShelfWriter:
     def compact(self) -> None:
         while len(self._small) > 1:
             self._join(list(self._small))
+
+    def drop(self, job_ids: Collection[JobId]) -> None:
+        """Rewrites each file that has runs of these jobs. Its rest is durable before it goes."""
+        self.flush()
+        for file in files.load_folder(self._root, self._shelf.folder, RunFile).values():
+            kept = [block.job_id not in job_ids for block in file.blocks]
+            if not all(kept):
+                if any(kept):
+                    self._publish(list(compress(file.values(self._shelf), kept)))
+                self._small.pop(file.path, None)
+                file.path.unlink()
+        self.stored = RunSet(block for block in self.stored.blocks() if block.job_id not in job_ids)
 
     def _publish(self, parts: list[BlockValues]) -> Path:
         file = files.publish(self._root, self._shelf.folder, runs.encode(self._shelf, parts))
@@ -244,11 +257,28 @@ class StoreWriter:
         for writer in self._shelves.values():
             writer.compact()
 
+    def drop(self, job_ids: Collection[JobId], names: Callable[[StoredJob], bool]) -> None:
+        """Deletes these jobs' runs, and the names for which `names` is true.
+
+        The names go last, so that after a kill the same request still finds what is left.
+        """
+        for writer in reversed(self._shelves.values()):
+            writer.drop(job_ids)
+        for file in [file for file, old in self._failures.items() if old.block.job_id in job_ids]:
+            del self._failures[file]
+            file.unlink()
+        # An older file that outlived a newer one would bring back names that were replaced.
+        self._join_catalog(list(self._catalog_files))
+        self._catalog = self._catalog.without(names)
+        self._replace_catalog(list(self._catalog_files), self._catalog)
+
     def _join_catalog(self, parts: list[Path]) -> None:
         if len(parts) > 1:
-            catalog = Catalog.union(self._catalog_files[file] for file in parts)
-            joined = files.publish(self.path, files.CATALOG, catalog.encode())
-            self._catalog_files[joined] = catalog
-            for file in set(parts) - {joined}:
-                del self._catalog_files[file]
-                file.unlink()
+            self._replace_catalog(parts, Catalog.union(self._catalog_files[file] for file in parts))
+
+    def _replace_catalog(self, parts: list[Path], catalog: Catalog) -> None:
+        new = files.publish(self.path, files.CATALOG, catalog.encode())
+        self._catalog_files[new] = catalog
+        for file in set(parts) - {new}:
+            del self._catalog_files[file]
+            file.unlink()

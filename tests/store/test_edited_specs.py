@@ -1,13 +1,15 @@
 """What a store makes of one spec file that is edited and run again."""
 
-from mabi_dist import query, status
+import shutil
+
+from mabi_dist import merge, query, status
 from mabi_dist.store import StoreWriter
 from mabi_dist.store.tables.labels import distinct_labels
 
 
-def run(made, store, entries, file="a.yaml", fails=()):
+def run(made, store, entries, file="a.yaml", fails=(), text=""):
     with StoreWriter(store) as writer:
-        writer.register(entries, name="a", spec_text="", spec_path=file, quantiles=())
+        writer.register(entries, name="a", spec_text=text, spec_path=file, quantiles=())
         for block in writer.missing(entries):
             if block.policy_id in fails:
                 writer.record_failure(block, "NameError", "", "")
@@ -47,3 +49,53 @@ def test_a_study_keeps_the_sweeps_names_and_order(made, store, mabi):
     assert "version" not in summary.columns
     printed = mabi("query", store).stdout
     assert "trial 0" not in printed and "Not shown: 1 row" in printed
+
+
+def versions(store):
+    return [(row["policy_id"], row.get("version")) for row in query(store).to_dicts()]
+
+
+def test_an_earlier_version_is_marked_although_a_parameter_tells_it_apart(made, store):
+    for eta in (0.5, 0.05):
+        run(made, store, [made.entry(ids=("s", str(eta)), eta=eta)])
+    labels = status(store).entries["policy"].to_list()
+    assert labels == ["p [eta=0.5, version=earlier]", "p [eta=0.05]"]
+
+
+def test_it_stays_one_when_another_file_takes_over_its_successor(made, store):
+    for file, current in (("a.yaml", "old"), ("a.yaml", "new"), ("b.yaml", "new")):
+        run(made, store, [made.entry(ids=("s", current))], file)
+    assert versions(store) == [("old", "earlier"), ("new", None)]
+
+
+def test_an_edit_after_the_project_has_moved_retires_the_old_version(made, tmp_path):
+    here, there = tmp_path / "here", tmp_path / "there"
+    run(made, here / "store", [made.entry(ids=("s", "old"))], here / "a.yaml")
+    run(made, here / "store", [made.entry(policy="other")], here / "more" / "a.yaml")
+    shutil.move(here, there)
+    run(made, there / "store", [made.entry(ids=("s", "new"))], there / "a.yaml")
+    assert versions(there / "store") == [("old", "earlier"), ("other", None), ("new", None)]
+
+
+def test_merging_two_projects_of_one_layout_retires_neither(made, tmp_path, store):
+    for name in "ab":
+        run(made, tmp_path / name / "store", [made.entry(policy=name)], tmp_path / name / "a.yaml")
+    merge([tmp_path / name / "store" for name in "ab"], into=store)
+    assert versions(store) == [("a", None), ("b", None)]
+
+
+def test_tuning_an_edited_policy_retires_that_policy_alone(made, store):
+    run(made, store, [made.entry(ids=("s", "old")), made.entry(policy="q")], text="before")
+    tuned = made.entry(ids=("s", "new"), study="x", phase="search", trial=0)
+    run(made, store, [tuned], text="after")
+    assert versions(store) == [("old", "earlier"), ("q", None), ("new", None)]
+
+
+def test_a_power_analysis_neither_retires_a_sweep_nor_is_retired(made, store):
+    sweep = [made.entry(), made.entry(policy="q")]
+    lifts = [made.entry("lift", ids=(s, "p"), phase="power", power_scenario="s") for s in "st"]
+    for jobs in (sweep, lifts, sweep):
+        run(made, store, jobs)
+    summary = query(store)
+    assert "version" not in summary.columns
+    assert sorted(summary["scenario"]) == ["lift", "lift", "s", "s"]

@@ -156,6 +156,48 @@ def test_filters_limits_and_joins_work(made, store, monkeypatch):
 
 
 @pytest.mark.parametrize(
+    ("condition", "read"),
+    [
+        ("policy = 'q'", "q"),
+        ("regret > 1 AND eta > 0.1 AND (seed < 5 AND policy <> 'r')", "q"),
+        ("policy = 'q' OR seed = 3", "pqr"),
+        ("NOT (policy = 'q' AND seed = 3)", "pqr"),
+        ("eta IS NULL", "r"),
+        ("policy = 'none'", ""),
+    ],
+)
+def test_a_condition_on_names_reads_only_those_jobs(made, store, monkeypatch, condition, read):
+    etas = {"p": 0.1, "q": 0.2, "r": None}
+    made.fill(store, [made.entry(policy=name, eta=eta) for name, eta in etas.items()])
+    expected = tables(store)[0].sql(f"SELECT policy, regret FROM self WHERE {condition}")
+    seen, gather = set(), runs.StoredRuns.gather
+
+    def watched(self, rows, *rest):
+        seen.update(row.job_id[1] for row in rows)
+        return gather(self, rows, *rest)
+
+    monkeypatch.setattr(runs.StoredRuns, "gather", watched)
+    assert query(store, f"SELECT policy, regret FROM runs WHERE {condition}").equals(expected)
+    assert seen == set(read)
+    for table in ("quantiles", "summary"):
+        assert query(store, f"SELECT q95 FROM {table} WHERE policy = 'none'").is_empty()
+
+
+@pytest.mark.parametrize("harmed", [b"\x28\xb5\x2f\xfd", b'[["s", "p"'], ids=["rows", "footer"])
+def test_a_select_checks_each_file_that_it_may_need(made, store, monkeypatch, harmed):
+    monkeypatch.setattr(runs, "SMALL_RUNS", 1)
+    made.fill(store, [made.entry()])
+    (file,) = (store / "runs").iterdir()
+    made.fill(store, [made.entry(policy="q")])
+    file.write_bytes(file.read_bytes().replace(harmed, harmed[:-2] + b'x"'))
+    with pytest.raises(MabiError, match=f"{file.name} is damaged") as raised:
+        query(store, "SELECT regret FROM runs WHERE policy = 'p'")
+    assert not isinstance(raised.value, InputError)
+    if b'"' not in harmed:
+        assert query(store, "SELECT regret FROM runs WHERE policy = 'q'").height == 120
+
+
+@pytest.mark.parametrize(
     ("sql", "cause"),
     [
         ("SELECT regrt FROM runs", "Did you mean 'regret'"),

@@ -1,4 +1,5 @@
 import errno
+import fcntl
 import os
 import signal
 import subprocess
@@ -10,7 +11,7 @@ import polars as pl
 import pytest
 
 from mabi_dist import InputError, MabiError, compact, query, status
-from mabi_dist.store import Block, StoreWriter, batches, missing, writer
+from mabi_dist.store import Block, StoreWriter, batches, files, missing, runs, writer
 
 ALL_RUNS = "SELECT * FROM runs"
 
@@ -158,6 +159,33 @@ def test_a_full_disk_loses_nothing_that_was_flushed(made, store, monkeypatch):
     assert made.fill(store, entries) == [entries[1].block]
 
 
+@pytest.mark.parametrize("supported", [True, False])
+def test_on_macos_a_file_is_flushed_past_the_drives_cache(made, store, monkeypatch, supported):
+    calls = []
+
+    def full(_descriptor, command):
+        calls.append(command)
+        if not supported:
+            raise OSError(errno.ENOTSUP, "not supported")
+
+    with StoreWriter(store), monkeypatch.context() as patch:
+        patch.setattr(sys, "platform", "darwin")
+        patch.setattr(fcntl, "F_FULLFSYNC", 51, raising=False)
+        patch.setattr(fcntl, "fcntl", full)
+        patch.setattr(os, "fsync", lambda _descriptor: calls.append("fsync"))
+        files.write_atomically(store, store / "best.yaml", b"")
+    assert calls == 2 * ([51] if supported else [51, "fsync"])  # the file, and its folder
+
+
+def test_a_long_search_does_not_rewrite_its_runs_again_and_again(made, store, monkeypatch):
+    monkeypatch.setattr(writer, "MOST_SMALL_FILES", 6)
+    written, encode = [], runs.encode
+    monkeypatch.setattr(runs, "encode", lambda s, parts: written.extend(parts) or encode(s, parts))
+    made.fill(store, [made.entry(policy=str(trial), seeds=1) for trial in range(100)])
+    # Joining all small files each time writes each trial about nine times.
+    assert len(written) < 5 * 100
+
+
 def test_small_files_are_compacted_as_they_come(made, store):
     entries = [made.entry(policy=f"trial {number}") for number in range(40)]
     with StoreWriter(store) as open_store:
@@ -166,9 +194,9 @@ def test_small_files_are_compacted_as_they_come(made, store):
             open_store.add(entry.block, made.values(entry.block))
             open_store.flush()
             assert len(list(store.rglob("*.parquet"))) <= 2 * writer.MOST_SMALL_FILES
-    before, files = query(store, ALL_RUNS), len(run_files(store))
+    before, count = query(store, ALL_RUNS), len(run_files(store))
     assert before["policy"].unique(maintain_order=True).to_list() == [e.job_id[1] for e in entries]
-    assert compact(store) == files - 1 > 0
+    assert compact(store) == count - 1 > 0
     assert query(store, ALL_RUNS).equals(before)
 
 

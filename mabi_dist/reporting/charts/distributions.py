@@ -5,7 +5,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
 
 from mabi_dist.reporting.charts import style
-from mabi_dist.reporting.results import BAD_CASE, Contest, Results
+from mabi_dist.reporting.results import Contest, Results
 from mabi_dist.stats import Estimate
 
 MOST_ROWS = 60
@@ -39,7 +39,7 @@ def comparison(contest: Contest) -> Figure:
     shown = contest.results[:MOST_ROWS]
     best = f"the best {MOST_ROWS} " if len(shown) < len(contest.results) else ""
     figure = style.new_figure(f"{contest.label}: {best}policies")
-    series = {name: [r[name] for r in shown] for name in (BAD_CASE, "mean")}
+    series = {name: [r[name] for r in shown] for name in (contest.bad_case, "mean")}
     draw_intervals(figure, [result.policy for result in shown], series, style.REGRET)
     return figure
 

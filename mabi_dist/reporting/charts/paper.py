@@ -11,7 +11,7 @@ from matplotlib.patches import Patch, Rectangle
 from mabi_dist.model.guarantees import clustered_var, optimal_regret, switchback_var
 from mabi_dist.reporting.charts import style, sweeps
 from mabi_dist.reporting.charts.maps import QUAD, STRIP, TONES
-from mabi_dist.reporting.results import BAD_CASE, Results
+from mabi_dist.reporting.results import Results
 
 ELL, R = 8.0, 1.25
 _ARMS = 2
@@ -99,4 +99,4 @@ def figures(results: Results) -> Iterator[tuple[str, Figure]]:
         if (one.axis, scenario["family"]) == ("T", "paper") and units in _EXPERIMENTS:
             name, title = _EXPERIMENTS[units]
             titled = replace(one, title=f"{one.title}: {title}")
-            yield name, sweeps.against_axis(results, titled, (BAD_CASE, "mean"))
+            yield name, sweeps.against_axis(results, titled, ("q95", "mean"))

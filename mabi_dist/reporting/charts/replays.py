@@ -1,7 +1,9 @@
 """Regret over time. The store keeps only each run's end, so a sample of runs is played again."""
 
+from collections.abc import Iterator
+from copy import deepcopy
 from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -13,6 +15,7 @@ from mabi_dist.errors import InputError, MabiError
 from mabi_dist.reporting.charts import style
 from mabi_dist.reporting.results import Contest, Result, Results
 from mabi_dist.spec import Job, rebuild_job
+from mabi_dist.spec.moved import relocate
 
 MOST_POLICIES = 4
 _MOST_INSTANCES, _MOST_SEEDS = 20, 256
@@ -27,16 +30,31 @@ class NoReplay(MabiError):
     """Why a stored scenario and policy cannot be made again."""
 
 
+def _places(result: Result) -> Iterator[dict[str, Any]]:
+    """A job's definition as it was stored, and then with its files where they may have gone."""
+    tried = [result.job.definition]
+    yield tried[0]
+    for then, now in result.moves:
+        relocate(definition := deepcopy(tried[0]), then, now)
+        if definition not in tried:
+            tried.append(definition)
+            yield definition
+
+
 def rebuild(result: Result) -> Job:
+    """The ids cover the data, so a file that only has the right name is never taken."""
     if not result.job.definition:
         raise NoReplay("its definition was in a damaged file")
-    try:
-        job = rebuild_job(result.job.definition)
-    except InputError as error:
-        raise NoReplay(str(error).rstrip(".")) from None
-    if (job.scenario.id, job.policy_id) != result.job.job_id:
-        raise NoReplay("its data files or the engine have changed since it was run")
-    return job
+    for definition in _places(result):
+        try:
+            job = rebuild_job(definition)
+        except InputError as error:
+            reason = str(error).rstrip(".")
+            continue
+        if (job.scenario.id, job.policy_id) == result.job.job_id:
+            return job
+        reason = "its data files or the engine have changed since it was run"
+    raise NoReplay(reason)
 
 
 class Fans(NamedTuple):

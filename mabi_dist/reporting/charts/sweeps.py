@@ -14,7 +14,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import FixedLocator, NullLocator
 
 from mabi_dist.reporting.charts import style
-from mabi_dist.reporting.results import BAD_CASE, Result, Results
+from mabi_dist.reporting.results import Result, Results, leading_statistic
 
 MOST_BANDS = 4
 _MOST_LINES = 60
@@ -59,11 +59,13 @@ def slices(every: Iterable[Result]) -> list[Slice]:
     """Those with at least two points on a line: the first of each axis, then the second, …"""
     found: dict[tuple[str, str, str], Slice] = {}
     names: dict[tuple, str] = {}
-    for result in every:
+    # Current results come first, so that they name what they share with earlier versions.
+    for result in sorted(every, key=lambda result: result.job.earlier):
         for side in ("scenario", "policy"):
             for axis, value in _axes(result, side).items():
                 place, title = _rest(result, "scenario", axis if side == "scenario" else None)
                 who, name = _rest(result, "policy", axis if side == "policy" else None)
+                who += " earlier" * result.job.earlier
                 one = found.setdefault((side, axis, place), Slice(axis, side, title))
                 if (side, axis, place, who) not in names:
                     unused = name not in one.lines
@@ -104,14 +106,19 @@ def _place_x(axes: Axes, one: Slice) -> dict[Result, float]:
     return {r: kinds.index(value) for line in one.lines.values() for value, r in line.items()}
 
 
+def _standing(line: Line, statistic: str) -> tuple[bool, float]:
+    """Lower for a better line. Earlier versions come last."""
+    points = line.values()
+    return any(r.job.earlier for r in points), float(np.mean([r[statistic].value for r in points]))
+
+
 @style.styled
 def against_axis(results: Results, one: Slice, statistics: Sequence[str]) -> Figure:
     figure = style.new_figure(one.title)
     axes = figure.subplots()
     x_of = _place_x(axes, one)
-    ranked = sorted(
-        one.lines, key=lambda n: np.mean([r[BAD_CASE].value for r in one.lines[n].values()])
-    )
+    lead = leading_statistic(one.results)
+    ranked = sorted(one.lines, key=lambda n: _standing(one.lines[n], lead))
     named = [name for name in one.lines if name in ranked[: len(style.COLOURS)]]
     numbers = dict(zip(named, results.look_numbers(named, len(style.COLOURS)), strict=True))
     legend: dict[str, Line2D] = {}

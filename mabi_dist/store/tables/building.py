@@ -207,10 +207,15 @@ class StoreTables:
         return self._frame(np.array(owners, np.uint32), own, types, self.summary_schema.names())
 
 
+def own_columns(names: list[str]) -> list[str]:
+    """Those of a table's columns that hold results."""
+    return names[names.index("beta") + 1 : names.index("scenario_label")]
+
+
 def key_columns(summary: pl.DataFrame) -> list[str]:
     """The columns of a summary that describe its jobs."""
-    names = summary.columns
-    return names[: names.index("instances")] + names[names.index("scenario_label") :]
+    own = own_columns(summary.columns)
+    return [name for name in summary.columns if name not in own]
 
 
 def summary_rows(summary: pl.DataFrame) -> list[dict]:

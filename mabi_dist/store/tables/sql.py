@@ -9,6 +9,7 @@ from polars.io.plugins import register_io_source
 from mabi_dist.errors import InputError, suggest
 from mabi_dist.store.reader import StoreReader
 from mabi_dist.store.studies import trials
+from mabi_dist.store.tables.building import StoreTables, own_columns
 
 _COMMENTS = r"(?>[\s(\ufeff]+|--[^\n]*|/\*.*?\*/)*+"
 _READS = re.compile(_COMMENTS + r"(select|with|from|values|show|describe)\b", re.I | re.S)
@@ -19,13 +20,42 @@ _TEXT = re.compile(r"'[^']*'|\"[^\"]*\"|--[^\n]*")
 _OPERATOR = re.compile(r"[-+*/%|&^<>=:]+|\b(?:and|or|xor|is|union|except|intersect|join)\b", re.I)
 
 
+def _conditions(predicate: pl.Expr) -> list[pl.Expr]:
+    """The parts of a condition that AND joins."""
+    parts, pending = [], [predicate]
+    while pending:
+        inputs = (part := pending.pop()).meta.pop()
+        if len(inputs) == 2 and any(part.meta.eq(a & b) for a, b in (inputs, inputs[::-1])):
+            pending += inputs
+        else:
+            parts.append(part)
+    return parts
+
+
+def _narrowed(tables: StoreTables, own: Collection[str], predicate: pl.Expr) -> StoreTables:
+    """Without the jobs that a condition rules out by their names and parameters alone."""
+    keys = set(tables.keys.columns).difference(own)
+    about_jobs = [part for part in _conditions(predicate) if keys >= set(part.meta.root_names())]
+    if not about_jobs:
+        return tables
+    kept = tables.keys.with_columns(kept=pl.all_horizontal(about_jobs).fill_null(False))["kept"]
+    return tables.only(kept.to_numpy())
+
+
 def _lazy(
-    schema: pl.Schema, batches: Callable[[Collection[str]], Iterator[pl.DataFrame]]
+    tables: StoreTables,
+    schema: pl.Schema,
+    batches: Callable[[StoreTables, Collection[str]], Iterator[pl.DataFrame]],
 ) -> pl.LazyFrame:
     def source(
         columns: list[str] | None, predicate: pl.Expr | None, rows: int | None, _size: int | None
     ) -> Iterator[pl.DataFrame]:
-        for batch in batches(columns or schema.names()):
+        # A limit that Polars hands over counts the rows before the condition.
+        read = tables
+        if predicate is not None and rows is None:
+            read = _narrowed(tables, own_columns(schema.names()), predicate)
+        names = columns or schema.names()
+        for batch in batches(read, names):
             if rows is not None:
                 batch = batch.head(rows)
                 rows -= batch.height
@@ -58,9 +88,11 @@ def execute(reader: StoreReader, sql: str) -> pl.DataFrame:
         )
     made = reader.tables
     tables = {
-        "runs": _lazy(made.runs_schema, made.runs),
-        "quantiles": _lazy(made.quantiles_schema, made.quantiles),
-        "summary": _lazy(made.summary_schema, lambda names: iter([made.summary().select(names)])),
+        "runs": _lazy(made, made.runs_schema, StoreTables.runs),
+        "quantiles": _lazy(made, made.quantiles_schema, StoreTables.quantiles),
+        "summary": _lazy(
+            made, made.summary_schema, lambda of, names: iter([of.summary()[list(names)]])
+        ),
         "trials": trials(reader.path).lazy(),
     }
     context = pl.SQLContext(tables, allow_file_reads=False, allow_file_writes=False)

@@ -9,6 +9,7 @@ import polars as pl
 from mabi_dist.store import files
 from mabi_dist.store.blocks import Block, RunSet
 from mabi_dist.store.reader import StoreReader
+from mabi_dist.store.studies import damaged_study_files
 from mabi_dist.store.tables.labels import distinct_labels
 
 _NAMES = dict.fromkeys(["scenario", "policy", "scenario_id", "policy_id"], pl.String)
@@ -53,6 +54,7 @@ def sweep_frame(reader: StoreReader) -> pl.DataFrame:
 def read_status(store: files.Location) -> Status:
     damaged: list[Path] = []
     reader = StoreReader(store, damaged.append)
+    damaged += damaged_study_files(reader.path)
     for file in damaged:
         files.warn(file)
     given_up = RunSet(failure.block for failure in reader.failures)
@@ -62,8 +64,7 @@ def read_status(store: files.Location) -> Status:
         names[job.job_id] = label
         lacking = reader.runs.missing([job])
         missing = _count(given_up.lacks_of(lacking))
-        bands = reader.stored.bands(job.job_id)
-        done = sum(len(instances) * len(seeds) for instances, spans in bands for seeds in spans)
+        done = reader.stored.runs_of(job.job_id)
         done -= _count([part for block in lacking for part in reader.stored.holds(block)])
         rows.append((*label, *job.job_id, done, missing, _count(lacking) - missing))
     failures = [

@@ -1,7 +1,7 @@
 """What a job's runs add up to: its row of the table `summary`."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -22,13 +22,14 @@ VERDICT_COLUMNS: dict[str, pl.DataType] = {
 }
 
 
-def bad_case(row: Mapping[str, Any]) -> str:
-    """The statistic of a summary's row that one run in twenty exceeds, as its user means that.
+def bad_case(rows: Iterable[Mapping[str, Any]]) -> str:
+    """The statistic that one run in twenty exceeds, as the user of these summaries means that.
 
     The instances of a user's own data stand for what they do not know, such as the lift. Those of
     the other families are separate problems, and the paper takes each by itself.
     """
-    return "pooled_q95" if row["family"] == "data" and row["instances"] > 1 else "q95"
+    unknown = any(row["family"] == "data" and row["instances"] > 1 for row in rows)
+    return "pooled_q95" if unknown else "q95"
 
 
 class VerdictTally:
