@@ -8,7 +8,7 @@ import numpy as np
 from mabi_dist.columns import run_columns
 from mabi_dist.engine.linear import Terms, find_terms
 from mabi_dist.engine.loop_state import Needs
-from mabi_dist.engine.own_learner import in_round
+from mabi_dist.engine.own_learner import InRound
 from mabi_dist.engine.runs import Runs
 from mabi_dist.engine.warm_up import warm_up
 from mabi_dist.errors import MabiError
@@ -181,9 +181,11 @@ def _play_by_unit(instance: UnitInstance, k: int, runs: Runs, stops: Integers) -
     fixed, so_far = [], np.zeros(k)
     for first, stop in zip([0, *stops.tolist()], stops.tolist(), strict=False):
         for t in range(first, stop):
-            means = rewards(t, everyone).mean(axis=0)
+            # One call serves the fixed arms and the seeds, since a plug-in's calls are dear.
+            earned = rewards(t, np.concatenate([everyone, runs.assign(t)], axis=1))
+            means = earned[:, :k].mean(axis=0)
             so_far = so_far + means
-            runs.observe(t, rewards(t, runs.assign(t)), means * units)
+            runs.observe(t, earned[:, k:], means * units)
         fixed.append(so_far)
     return np.array(fixed)
 
@@ -193,7 +195,7 @@ def _checked(instance: UnitInstance) -> Callable[[int, Arms], Floats]:
     least, greatest = low - SLACK * (high - low), high + SLACK * (high - low)
 
     def rewards(t: int, z: Arms) -> Floats:
-        with in_round(t):
+        with InRound(t):
             earned = instance.rewards(t, z)
             if not (earned.min() >= least and earned.max() <= greatest):
                 unit, lane = np.argwhere(~((earned >= least) & (earned <= greatest)))[0]

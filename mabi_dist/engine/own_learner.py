@@ -1,7 +1,5 @@
 """A learner that the user wrote: one Python object for each seed, or a batched one for all."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -28,13 +26,18 @@ class Feedback(NamedTuple):
     arm: int | Integers | None  # under a design of one cluster, the arm that was played
 
 
-@contextmanager
-def in_round(t: int) -> Iterator[None]:
-    """Adds the round to an error's message."""
-    try:
-        yield
-    except MabiError as error:
-        raise MabiError(f"round {t}: {error}") from error.__cause__
+class InRound:
+    """A context that adds the round to an error's message."""
+
+    def __init__(self, t: int) -> None:
+        self._t = t
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, _kind: object, error: BaseException | None, _trace: object) -> None:
+        if isinstance(error, MabiError):
+            raise MabiError(f"round {self._t}: {error}") from error.__cause__
 
 
 class OwnLearners:
@@ -45,7 +48,7 @@ class OwnLearners:
         self._plugin, self._mix, self._k = policy.plugin, policy.mix, k
         kind = _Batch if self._plugin.batched else _OneByOne
         offered = {"k": k, "T": horizon, "eta": policy.eta}
-        with in_round(0):
+        with InRound(0):
             self._learners = kind(self._plugin, stream, seeds, offered)
             # A batch that lets its seeds meet would give other runs when they are split otherwise.
             # So the last seed also plays the first periods by itself, and has to do the same.
@@ -56,7 +59,7 @@ class OwnLearners:
         """[k, seeds]"""
         if t >= _CHECKED_PERIODS:
             self._alone = None
-        with in_round(t):
+        with InRound(t):
             given = self._learners.probabilities(t)
             totals = given.sum(axis=1)
             if not (given.min() >= 0 and np.abs(totals - 1).max() < 1e-6):
@@ -68,10 +71,11 @@ class OwnLearners:
                     "in a batch. Keep the rows apart: sum and average with `axis=-1`, and draw "
                     "for row i only from `rng[i]`"
                 )
-        return (1 - self._mix) * (given.T / totals) + self._mix / self._k
+        p = given.T / totals
+        return (1 - self._mix) * p + self._mix / self._k if self._mix else p
 
     def update(self, t: int, p: Floats, estimates: Floats, mean: Floats, arm: Arms | None) -> None:
-        with in_round(t), self._plugin.blamed():
+        with InRound(t), self._plugin.blamed():
             for learners, rows in ((self._learners, slice(None)), (self._alone, slice(-1, None))):
                 if learners:
                     arms = None if arm is None else arm[rows].astype(np.int64)

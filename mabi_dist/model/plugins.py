@@ -5,8 +5,8 @@ import inspect
 import linecache
 import sys
 import traceback
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, redirect_stdout
+from collections.abc import Callable
+from contextlib import redirect_stdout
 from dataclasses import dataclass, field
 from functools import cached_property
 from types import ModuleType
@@ -59,16 +59,27 @@ class Plugin:
         named = {key: value for key, value in offered.items() if key in self.parameters}
         return self.target()(**named, **self.arguments)
 
-    @contextmanager
-    def blamed(self) -> Iterator[None]:
-        """Turns whatever its code raises into an error that names the line."""
-        try:
-            yield
-        except (Exception, SystemExit) as error:
-            if self.given is not None:
-                raise  # The caller's own code is in this process, where a debugger can reach it.
-            frames = traceback.extract_tb(error.__traceback__)
-            lines = [frame.lineno for frame in frames if frame.filename == self.filename]
-            place = f"{self.filename}, line {lines[-1]}" if lines else self.filename
-            cause = f"{type(error).__name__}: {error}"
-            raise MabiError(f"the plug-in {self.name} ({place}) raised {cause}") from error
+    def blamed(self) -> "_Blame":
+        """A context that turns whatever its code raises into an error that names the line."""
+        return _Blame(self)
+
+
+class _Blame:
+    """It is entered in every round, and a class costs a third of a generator."""
+
+    def __init__(self, plugin: Plugin) -> None:
+        self._plugin = plugin
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, _kind: object, error: BaseException | None, _trace: object) -> None:
+        # Code that was handed over runs in the caller's process, where a debugger can reach it.
+        if not isinstance(error, Exception | SystemExit) or self._plugin.given is not None:
+            return
+        name, file = self._plugin.name, self._plugin.filename
+        frames = traceback.extract_tb(error.__traceback__)
+        lines = [frame.lineno for frame in frames if frame.filename == file]
+        place = f"{file}, line {lines[-1]}" if lines else file
+        cause = f"{type(error).__name__}: {error}"
+        raise MabiError(f"the plug-in {name} ({place}) raised {cause}") from error

@@ -19,7 +19,8 @@ def couriers(xy, T, rng, district=6.0, lift=0.4, capacity=1.15):
         """Each row of `z` is one seed's assignment."""
         wanted = orders[t] * (1 + lift * z)
         served = np.minimum(1, couriers / (members @ wanted.T).T) ** 2
-        return wanted * served.take(area, axis=-1)
+        wanted *= served.take(area, axis=1)  # in place, which spares a large array
+        return wanted
 
     return reward
 

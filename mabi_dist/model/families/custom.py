@@ -48,7 +48,7 @@ class Custom(Placed):
         slack = SLACK * (self.bounds[1] - self.bounds[0])
 
         def rewards(t: int, z: Arms) -> Floats:
-            assignments = np.ascontiguousarray(z.T).astype(np.int64)
+            assignments = z.T.astype(np.int64, order="C")
             (again,) = ask(copy, t, assignments[-1:].copy()).copy()
             earned = ask(reward, t, assignments)
             if (earned[-1] != again).any() and not np.allclose(earned[-1], again, 0, slack, True):
