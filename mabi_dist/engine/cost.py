@@ -6,7 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mabi_dist.engine.loop_state import Needs
 from mabi_dist.model.designs.design import Design
+from mabi_dist.model.estimators import BASELINES
 from mabi_dist.model.families.custom import Custom
 from mabi_dist.model.families.family import Family
 from mabi_dist.model.families.linear import LinearFamily
@@ -16,6 +18,7 @@ from mabi_dist.model.interference import MOST_PAIRS, CliffOrd, District, Interfe
 from mabi_dist.model.parameters import require
 from mabi_dist.model.policy import Policy
 from mabi_dist.model.scenario import Scenario
+from mabi_dist.model.tallies import Baseline
 
 MOST_MEMORY = 16e9
 _POINT_BYTES = 80
@@ -78,29 +81,46 @@ def _regions_in_district(layout: Layout, design: Design, interference: District)
     return float(np.diff(shares.indptr)[layout.districts].mean())
 
 
+def layout_steps(layout: Layout, design: Design, interference: Interference) -> float:
+    """About how many steps it takes to find the balls and W's sums."""
+    counts = _counts(layout, design, interference)
+    return layout.N + counts.pairs + 10 * counts.weights
+
+
 def _counts_of(scenario: Scenario, policy: Policy) -> _Counts:
     family = scenario.family
     interference = family.interference if isinstance(family, LinearFamily) else None
     return _counts(family.layout, policy.clustering, interference)
 
 
-def estimate_cost(scenario: Scenario, policy: Policy) -> Cost:
-    """The constants are seconds and bytes per step, as measured on one core of a 2023 server."""
+def estimate_cost(scenario: Scenario, policy: Policy, alpha: float | None = None) -> Cost:
+    """The constants are seconds and bytes per step, as measured on one core of a 2023 server.
+
+    `alpha` is that of the verdict, if one is asked for.
+    """
     family, count = scenario.family, _counts_of(scenario, policy)
-    n, horizon, k = family.N, family.T, family.k
+    n, horizon, k, design = family.N, family.T, family.k, policy.clustering
+    linear = family if isinstance(family, LinearFamily) else None
+    carried = linear.carried_rounds if linear else 0
+    covered = linear is not None and design.radius >= linear.interference.radius
+    covered &= BASELINES[policy.estimator] <= Baseline.ONE and policy.burn_in >= carried
+    needs = Needs(policy, k, horizon, design.one_cluster, alpha, carried, covered)
+
     setup = 2e-3 + 1e-8 * (n + count.pairs) + 1e-7 * count.weights
     memory = 3e8 + 40 * (n + count.weights + count.factors) + 300 * count.groups
-    memory += 32 * horizon * k + 16 * k * count.regions + 2 * family.held_bytes
-    step = 2e-8 + k * (5e-9 + 1.5e-10 * (count.cells + count.regions))
-    step += 2e-5 if policy.plugin else 0
-    if not isinstance(family, LinearFamily):
+    memory += 32 * horizon * k + 2 * family.held_bytes
+    memory += needs.word_bytes(count.regions, count.cells)
+    # Arms are drawn and learnt from once a period, and rewards are earned every round.
+    period = k * (5e-9 + 1.5e-10 * (count.cells + count.regions)) + (2e-5 if policy.plugin else 0)
+    period += len(needs.alphas) * (2e-8 + 3e-10 * k * count.cells)
+    step = 2e-8 + period / min(policy.hold, horizon)
+    if linear is None:
         step += n * 4e-9 + (1e-5 + n * 2e-8 if isinstance(family, Custom) else 1e-6)
-        return Cost(
-            setup, 2e-4, _RUN_SECONDS + horizon * step, memory + 1600 * n + 1024 * count.cells
-        )
-    if policy.estimator == "adjusted" or policy.clustering.radius <= family.interference.farthest:
-        step += 2e-10 * (count.terms + 3 * count.cells)
-        memory += 16 * count.terms + 512 * (2 * count.cells + count.regions)
+        memory += 1600 * n + 512 * count.cells
+        return Cost(setup, 2e-4, _RUN_SECONDS + horizon * step, memory)
+    if needs.by_lane:
+        step += 2e-10 * (count.terms + 3 * count.cells + carried * count.regions)
+        memory += 16 * count.terms + 512 * (count.cells + count.regions)
     instance = 2e-4 + horizon * (3e-10 * n + 1e-9 * count.weights)
     return Cost(setup, instance, _RUN_SECONDS + horizon * step, memory)
 
@@ -141,6 +161,8 @@ def check_feasible(scenario: Scenario, policy: Policy) -> None:
     way_out = "Use fewer units or rounds, larger clusters or a smaller r"
     if isinstance(family, LinearFamily) and family.interference.kind == "power-law":
         way_out += ", or give the interference a `reach`"
+    if long := [key for key in ("season", "delay") if getattr(policy, key) > 100]:
+        way_out += f", or a shorter {' or '.join(long)}"
     require(
         memory <= MOST_MEMORY,
         "design",

@@ -26,7 +26,7 @@ def count_runs(jobs: list[StoredJob]) -> int:
 
 
 def price(job: Job) -> Price:
-    setup, instance, run, memory = estimate_cost(job.scenario, job.policy)
+    setup, instance, run, memory = estimate_cost(job.scenario, job.policy, job.alpha)
     has_plugin = isinstance(job.scenario.family, Custom) or job.policy.plugin is not None
     run_bytes = np.dtype(np.float64).itemsize * len(columns_of(job))
     return Price(setup, instance, run, int(memory), run_bytes, has_plugin)
