@@ -15,6 +15,9 @@ from mabi_dist.model.geometry.layout import Groups
 
 TILE = 16
 """Rounds that are summed together, as one vector."""
+_FEW_ROUNDS, _MANY_GROUPS = 3, 1 << 14
+"""So few rounds of so many groups are summed one by one, which gives the same bits: whole tiles
+would be mostly wasted, and would not fit in the cache."""
 _HALF = TILE // 2
 _STEPS = np.arange(1, _HALF + 1, dtype=np.uint64) * GAMMA
 
@@ -72,6 +75,13 @@ class _Varied(Field):
         tiles = np.empty((-(-rounds.stop // TILE) - first_tile, len(groups.first), TILE))
         self._fill(groups, first_tile, tiles)
         sums = [np.empty((len(rounds), len(projection.mass))) for projection in onto]
+        if len(rounds) <= _FEW_ROUNDS and len(groups.first) > _MANY_GROUPS:
+            for row in range(len(rounds)):
+                tile, at = divmod(skip + row, TILE)
+                values = tiles[tile, :, at].copy()
+                for projection, out in zip(onto, sums, strict=True):
+                    _project_round(projection.rows, values, out[row])
+            return sums
         for projection, out in zip(onto, sums, strict=True):
             _project(projection.rows, tiles, skip, np.empty(TILE), out)
         return sums
@@ -166,6 +176,15 @@ def _sum_table(values: Floats, groups: Groups, first_tile: int, tiles: Floats) -
                     for at in range(TILE):
                         t = min((first_tile + tile) * TILE + at, len(values) - 1)
                         tiles[tile, group, at] += values[t, unit]
+
+
+@kernel
+def _project_round(rows: Rows, values: Floats, out: Floats) -> None:
+    for row in range(len(out)):
+        total = 0.0
+        for entry in range(rows.start[row], rows.start[row + 1]):
+            total += rows.weight[entry] * values[rows.column[entry]]
+        out[row] = total
 
 
 @kernel

@@ -187,12 +187,20 @@ def _scan(
     for row in range(len(units)):
         if used + len(sums) > len(found.column):
             return row
-        for unit in search.queue[: _spread(search, units[row], depth)]:
-            distance = float(search.hops[unit])
-            search.hops[unit] = _FAR
-            weight = weight_at(weighting, distance, distance)
-            if weight > 0:
-                used = add_weight(found, used, sums, region_of[unit], weight)
+        centre = units[row]
+        if depth == 1 and weight_at(weighting, 1.0, 1.0) == 1:
+            # The commonest ball needs no search, whose marks would miss the cache on many units.
+            used = add_weight(found, used, sums, region_of[centre], 1.0)
+            for entry in range(search.start[centre], search.start[centre + 1]):
+                used = add_weight(found, used, sums, region_of[search.neighbour[entry]], 1.0)
+        else:
+            for place in range(_spread(search, centre, depth)):
+                unit = search.queue[place]
+                distance = float(search.hops[unit])
+                search.hops[unit] = _FAR
+                weight = weight_at(weighting, distance, distance)
+                if weight > 0:
+                    used = add_weight(found, used, sums, region_of[unit], weight)
         finish_row(found, used, sums, row)
     return len(units)
 
@@ -215,7 +223,7 @@ def _measure(search: _Search, units: Indices, depth: int) -> tuple[int, int, int
     while searched < len(units) and steps < _SAMPLE_STEPS:
         for unit in search.queue[: _spread(search, units[searched], depth)]:
             if search.hops[unit] < depth:
-                steps += np.int64(search.start[unit + 1]) - np.int64(search.start[unit])
+                steps += int(search.start[unit + 1] - search.start[unit])
             search.hops[unit] = _FAR
             held += 1
         searched += 1
