@@ -2,7 +2,7 @@
 
 import logging
 
-from mabi_dist.spec import Overrides, SpecSource, load_spec
+from mabi_dist.spec import Overrides, SpecSource, doubts, load_spec
 from mabi_dist.spec.description import Description, describe
 from mabi_dist.tuning.plan import check_tuning, plan_warnings
 
@@ -26,4 +26,5 @@ def check(spec: SpecSource, *, overrides: Overrides | None = None) -> Descriptio
     if loaded.tune is not None:
         for warning in plan_warnings(check_tuning(loaded)):
             log.warning("%s", warning)
+    doubts.warn(loaded.jobs, baseline=loaded.tune is not None)
     return describe(loaded)

@@ -2,7 +2,7 @@
 
 import os
 
-from mabi_dist.spec import Overrides, SpecSource, load_spec
+from mabi_dist.spec import Overrides, SpecSource, doubts, load_spec
 from mabi_dist.sweep.driver.executor import check_settings
 from mabi_dist.sweep.driver.forecast import Forecast, forecast
 
@@ -34,4 +34,6 @@ def dry_run(
         0
     """
     settings = check_settings(executor, workers, address, None)
-    return forecast(load_spec(spec, overrides).jobs, store, settings)
+    jobs = load_spec(spec, overrides).jobs
+    doubts.warn(jobs)
+    return forecast(jobs, store, settings)

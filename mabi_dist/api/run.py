@@ -58,10 +58,12 @@ def run(
     """
     with Executor(executor, workers=workers, address=address, task_timeout=task_timeout) as pool:
         # The first worker makes its imports while the driver makes these.
-        from mabi_dist.spec import load_spec
+        from mabi_dist.spec import doubts, load_spec
         from mabi_dist.sweep.driver.sweep import complete
 
-        summary, failures = complete(load_spec(spec, overrides), store, pool, progress)
+        loaded = load_spec(spec, overrides)
+        doubts.warn(loaded.jobs)
+        summary, failures = complete(loaded, store, pool, progress)
     if failures:
         error = IncompleteSweepError(failures)
         error.summary = summary

@@ -48,10 +48,12 @@ def tune(
     """
     with Executor(executor, workers=workers, address=address, task_timeout=task_timeout) as pool:
         # The first worker makes its imports while the driver makes these.
-        from mabi_dist.spec import load_spec
+        from mabi_dist.spec import doubts, load_spec
         from mabi_dist.tuning.plan import check_tuning, plan_warnings
 
-        plans = check_tuning(load_spec(spec, overrides))
+        loaded = load_spec(spec, overrides)
+        plans = check_tuning(loaded)
+        doubts.warn(loaded.jobs, baseline=True)
         for warning in plan_warnings(plans):
             log.warning("%s", warning)
 

@@ -97,7 +97,7 @@ class Interference(ABC):
     def _row_length(self, layout: Layout) -> float:
         return max(1.0, layout.typical_neighbours(self.radius))
 
-    def _rows(self, layout: Layout) -> Iterator[tuple[Indices, Integers, Sparse, one_per_row]]:
+    def _rows(self, layout: Layout) -> Iterator[tuple[Indices, Sparse]]:
         """W in blocks of rows. Of a lattice's like units, one stands for all."""
         units = layout.groups(lambda axis: np.zeros(len(axis), np.int64), 1, self.farthest).first
         step = max(1, int(_BLOCK / self._row_length(layout)))
@@ -274,8 +274,9 @@ class District(Interference):
 
     def opposing(self, layout: Layout) -> Floats:
         district, sizes = _districts(layout)
-        each = (1 - self.direct) / sizes[district]
-        return np.maximum(0, -each) * (sizes[district] - 1) + np.maximum(0, -self.direct - each)
+        size = sizes[district].astype(np.float64)
+        each = (1 - self.direct) / size
+        return np.maximum(0, -each) * (size - 1) + np.maximum(0, -self.direct - each)
 
 
 def _districts(layout: Layout) -> tuple[Indices, Integers]:

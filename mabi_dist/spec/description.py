@@ -1,24 +1,22 @@
 """Describes what a spec and its files hold, without running anything."""
 
-import logging
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from mabi_dist.errors import count
+from mabi_dist.kernels.arrays import Integers
+from mabi_dist.model.designs import designs_for
 from mabi_dist.model.families.data import Data
 from mabi_dist.model.families.linear import LinearFamily
+from mabi_dist.model.geometry.links import Linked
 from mabi_dist.model.geometry.points import Points
 from mabi_dist.spec.jobs import Job
 from mabi_dist.spec.loader import Spec
 from mabi_dist.spec.scenarios import Setting
 
-log = logging.getLogger(__name__)
-
 _SHOWN = 12
-_UNEQUAL = 1.0
-"""The ratio of the standard deviation of units' sizes to their mean. Past it, their differences
-make up more than half of the variance of `gain` and `loss` at the level of units."""
 
 
 @dataclass(frozen=True)
@@ -45,7 +43,6 @@ def describe(spec: Spec) -> Description:
         lines += [f"  {_policy(job)}" for job in jobs[:_SHOWN]]
         lines += [f"  … and {len(jobs) - _SHOWN:,} more policies"] * (len(jobs) > _SHOWN)
     lines += ["", f"… and {len(scenarios) - _SHOWN:,} more scenarios"] * (len(scenarios) > _SHOWN)
-    _warn_of_unequal_units(spec.jobs)
     return Description(runs, "\n".join(lines))
 
 
@@ -55,56 +52,81 @@ def _scenario(setting: Setting) -> list[str]:
     lines = [
         f"{setting.label}: {setting.family_name}, {sizes}, {count(setting.instances, 'instance')}"
     ]
-    layout, unit = family.layout, ""
-    if setting.mapping.get("units"):
-        unit = " km" if setting.files.units(setting.section).length_unit == "km" else ""
+    if setting.arms:
+        lines.append(f"  arms: {', '.join(f'{n} = {name}' for n, name in enumerate(setting.arms))}")
+    lines += [f"  {line}" for line in _units(setting)]
+    if isinstance(family, Data):
+        lines += [f"  {line}" for line in _history(setting)]
+    return lines
+
+
+def _units(setting: Setting) -> Iterator[str]:
+    layout, units = setting.scenario.family.layout, setting.units
+    number, unit = count(layout.N, "unit"), " km" if units and units.length_unit == "km" else ""
     if isinstance(layout, Points):
         width, height = layout.high - layout.low
-        lines.append(
-            f"  {count(family.N, 'unit')} over an extent of {width:.6g} × {height:.6g}{unit}; "
+        yield (
+            f"{number} over an extent of {width:.6g} × {height:.6g}{unit}; "
             f"typical spacing {layout.typical_distance():.3g}{unit} (median to the nearest unit)"
         )
-    if isinstance(family, Data):
-        history = setting.files.history(setting.section)
-        low, high = setting.scenario.instance(0).bounds
-        lines.append(
-            f"  {count(len(history.starts), 'round')} of history, from {history.starts[0]} to "
-            f"{history.starts[-1]}; values range from {history.values.min():,.10g} to "
-            f"{history.values.max():,.10g}, reward bounds [{low:.6g}, {high:.6g}]"
+        if units and units.stretch >= 0.01:
+            yield f"the flat map stretches lengths at its edge by up to {units.stretch:,.0%}"
+    elif isinstance(layout, Linked):
+        degrees = layout.degrees
+        yield (
+            f"{number} and {count(int(degrees.sum()) // 2, 'link')}, from {degrees.min():,} to "
+            f"{degrees.max():,} a unit (median {np.median(degrees):g}); lengths count links"
         )
-    return lines
+    elif not layout.has_distances:
+        yield f"{number} with no positions and no links"
+    if layout.districts is not None:
+        sizes = np.bincount(layout.districts)
+        yield f"{count(len(sizes), 'district')} of {_held(sizes)}"
+    if units:
+        yield f"designs that they can have: {', '.join(designs_for(layout))}"
+
+
+def _history(setting: Setting) -> Iterator[str]:
+    history = setting.files.history(setting.section)
+    values, (low, high) = history.values, setting.scenario.instance(0).bounds
+    yield (
+        f"{count(len(history.starts), 'round')} of history, from {history.starts[0]} to "
+        f"{history.starts[-1]}; values range from {values.min():,.10g} to "
+        f"{values.max():,.10g}, reward bounds [{low:.6g}, {high:.6g}]"
+    )
+    size = np.abs(values).sum(axis=0)
+    yield (
+        f"total {_amount(values.sum())}; a typical round totals "
+        f"{_amount(np.median(values.sum(axis=1)))} (median); the largest unit, "
+        f"{history.units.ids[size.argmax()]!r}, has {size.max() / size.sum():.1%} of the total"
+    )
+    if history.rows_per_round == 1:
+        yield "1 row makes a unit's round"
+    else:
+        taken = "the last" if history.combine == "last" else f"their {history.combine}"
+        yield f"{history.rows_per_round:,g} rows make a unit's round (median), which takes {taken}"
+
+
+def _amount(value: float) -> str:
+    """As a spreadsheet would show it: in full, and without the noise of rounding."""
+    return f"{value:,.2f}".removesuffix(".00") if 100 <= abs(value) < 1e15 else f"{value:.6g}"
+
+
+def _held(sizes: Integers) -> str:
+    least, most = int(sizes.min()), int(sizes.max())
+    return count(most, "unit") if least == most else f"{least:,} to {most:,} units"
 
 
 def _policy(job: Job) -> str:
     policy, family = job.policy, job.scenario.family
     sizes, counts = policy.clustering.cluster_sizes(family.layout)
-    least, most = int(sizes.min()), int(sizes.max())
-    held = count(most, "unit") if least == most else f"{least:,} to {most:,} units"
     numbers = {"ell": policy.ell, "r": policy.r}
     if policy.learner != "uniform":
         numbers |= {"eta": policy.eta, "beta": policy.beta}
     parts = [policy.design, policy.estimator, str(job.columns["learner"])]
     parts += [f"{key} = {value:.4g}" for key, value in numbers.items() if value is not None]
     text = f"{job.columns['policy_label']}: {', '.join(parts)}; "
-    text += f"{count(int(counts.sum()), 'cluster')} of {held}"
-    if isinstance(family, LinearFamily) and policy.r and policy.r < family.interference.farthest:
+    text += f"{count(int(counts.sum()), 'cluster')} of {_held(sizes)}"
+    if isinstance(family, LinearFamily) and policy.r and policy.r < family.interference.radius:
         text += "; the interference reaches beyond r"
     return text
-
-
-def _warn_of_unequal_units(jobs: list[Job]) -> None:
-    histories = {
-        (job.scenario.name, id(family.history)): family.history
-        for job in jobs
-        if isinstance(family := job.scenario.family, Data)
-    }
-    for (name, _), history in list(histories.items())[:_SHOWN]:
-        size = np.abs(history).mean(axis=0)
-        if size.std() > _UNEQUAL * size.mean():
-            top = np.sort(size)[-max(1, len(size) // 10) :].sum() / size.sum()
-            log.warning(
-                "scenario %r: the units are very unequal; the largest tenth hold %.0f%% of the "
-                "total. gain and loss will learn slowly. Use `estimator: adjusted`, and tune eta.",
-                name,
-                100 * top,
-            )

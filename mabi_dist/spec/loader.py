@@ -1,7 +1,6 @@
 """Reads a whole spec. Everything that can be wrong with it is found here, before any work."""
 
 import json
-import logging
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -21,8 +20,6 @@ from mabi_dist.spec.section import Section
 from mabi_dist.spec.shorthand.overrides import override
 from mabi_dist.spec.shorthand.ranges import Ranges
 from mabi_dist.stats import DEFAULT_QUANTILES
-
-log = logging.getLogger(__name__)
 
 MOST_SEEDS = 10**8
 DEFAULT_ALPHA = 0.05
@@ -73,7 +70,6 @@ def load_spec(source: SpecSource, overrides: Overrides | None = None) -> Spec:
     quantiles, alpha = _quantiles(root), _alpha(root)
     jobs = read_jobs(root, _master_seeds(root), range(seeds), Files())
     jobs = [replace(job, alpha=alpha) for job in jobs] if alpha else jobs
-    _warn_of_blind_policies(jobs)
     if not path or overrides:
         text = dump(values) if path else json.dumps(values)
     return Spec(name, seeds, quantiles, jobs, tune, path, text, bool(overrides))
@@ -140,18 +136,3 @@ def _alpha(root: Section) -> float | None:
     if not 0 < (alpha := block.number("alpha", DEFAULT_ALPHA)) < 1:
         raise block.error("alpha", f"must be above 0 and below 1, not {alpha:g}")
     return alpha
-
-
-def _warn_of_blind_policies(jobs: list[Job]) -> None:
-    blind = {
-        (job.columns["policy"], job.policy.estimator): None
-        for job in jobs
-        if job.policy.clustering.one_cluster and job.policy.estimator in ("hajek", "adjusted")
-    }
-    for name, estimator in blind:
-        log.warning(
-            "policy %r: under switchback, %s gives every arm the same estimate, so the policy "
-            "behaves as uniform. Use `estimator: loss`.",
-            name,
-            estimator,
-        )

@@ -27,9 +27,8 @@ def test_rates_at_the_ends_of_the_floats_keep_the_probabilities_sound(estimator,
 
 
 @pytest.mark.parametrize("estimator", ["hajek", "adjusted"])
-def test_switchback_with_a_relative_estimator_warns_and_is_uniform(estimator, caplog):
+def test_switchback_with_a_relative_estimator_is_uniform(estimator):
     scenario = {"family": "paper", "N": 16, "T": 30}
     blind = outcomes(job(scenario, {"design": "switchback", "estimator": estimator}), 1, 64)
-    assert "behaves as uniform" in caplog.text
     uniform = outcomes(job(scenario, {"design": "switchback", "learner": "uniform"}), 1, 64)
     np.testing.assert_allclose(blind, uniform, atol=1e-12)

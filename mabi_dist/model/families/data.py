@@ -49,6 +49,11 @@ class Data(LinearFamily):
     def held_bytes(self) -> int:
         return self.history.nbytes
 
+    @cached_property
+    def unit_sizes(self) -> Floats:
+        """[N]: each unit's mean absolute value."""
+        return np.abs(self.history).mean(axis=0)
+
     @property
     def windows(self) -> int:
         return len(self.history) - self.T + 1

@@ -1,0 +1,131 @@
+"""Doubts about whether a policy can learn."""
+
+import math
+from itertools import permutations
+
+import numpy as np
+
+from mabi_dist.model.families.arrays import Arrays
+from mabi_dist.model.families.data import Data
+from mabi_dist.spec.jobs import Job
+
+_LEAST_ODDS = 1.5
+"""A policy whose odds on the better arm never pass these, 60 to 40, has about nine tenths of the
+regret of a plain split, or more."""
+_ENOUGH = 4.0
+"""The log of the odds that the advised rate reaches by the end: 98 to 2."""
+_UNEQUAL = 1.0
+"""The ratio of the standard deviation of units' sizes to their mean. Past it, their differences
+make up more than half of the variance of `gain` and `loss` at the level of units."""
+
+
+def is_plain_split(job: Job) -> bool:
+    return job.policy.learner == "uniform" and not job.policy.ship
+
+
+def _periods_learnt(job: Job) -> int:
+    """How many periods are known by the time that the last one is drawn."""
+    policy, horizon = job.policy, job.scenario.family.T
+    return max(0, (horizon - 1) // policy.hold - -(-policy.delay // policy.hold))
+
+
+def blind(job: Job) -> str | None:
+    policy = job.policy
+    if policy.learner == "uniform" or policy.estimator not in ("hajek", "adjusted"):
+        return None
+    if not policy.clustering.one_cluster:
+        return None
+    return (
+        f"under {policy.design}, {policy.estimator} gives every arm the same estimate, so the "
+        "policy behaves as uniform. Use `estimator: forecast`, or `loss`."
+    )
+
+
+def too_late(job: Job) -> str | None:
+    policy, horizon = job.policy, job.scenario.family.T
+    if policy.learner == "uniform" or horizon == 1 or _periods_learnt(job):
+        return None
+    return (
+        f"with hold = {policy.hold} and delay = {policy.delay}, nothing is known before the last "
+        f"arms of the {horizon:,} rounds are drawn, so the policy behaves as uniform."
+    )
+
+
+def hardly_moves(job: Job) -> str | None:
+    """Follows the scores as if every estimate were exact, which flatters the policy."""
+    policy, periods = job.policy, _periods_learnt(job)
+    if policy.learner not in ("exp3", "tsallis-inf") or not periods or blind(job):
+        return None
+    if not (gap := _gap(job)):
+        return None
+    if policy.learner == "tsallis-inf":
+        pace = gap * math.sqrt(periods / job.scenario.family.k)  # its slope at a uniform P
+    elif policy.decay == "adaptive":
+        pace = math.sqrt(periods)
+    else:
+        pace = gap * (math.sqrt(periods) if policy.decay == "sqrt" else periods)
+    if policy.eta * pace >= math.log(_LEAST_ODDS):
+        return None
+
+    share = 1 / (1 + (job.scenario.family.k - 1) * math.exp(-policy.eta * pace))
+    needed = float(f"{_ENOUGH / pace:.2g}")
+    return (
+        f"this policy will hardly move. With eta = {policy.eta:.3g} the better arm ends on about "
+        f"{share:.1%} of the units, so it does little better than a plain split. Set "
+        f"{_settings_that_learn(job)}, and no rate needs tuning; or try an eta near {needed:,.10g}."
+    )
+
+
+def _settings_that_learn(job: Job) -> str:
+    """Only those that the policy does not have yet."""
+    policy, settings = job.policy, []
+    if policy.learner != "exp3":
+        settings.append("`learner: exp3`")
+    if policy.decay != "adaptive":
+        settings.append("`decay: adaptive`")
+    if str(job.definition["policy"].get("eta", "auto")).lower() != "auto":
+        settings.append("`eta: auto`")
+    if policy.estimator in ("gain", "loss"):
+        one = policy.clustering.one_cluster
+        settings.append("`estimator: forecast` with a `season`" if one else "`estimator: adjusted`")
+    return " and ".join(filter(None, [", ".join(settings[:-1]), *settings[-1:]]))
+
+
+def _gap(job: Job) -> float:
+    """How far apart the arms' mean y can be in a round. Of a synthetic family, only 1 is sure."""
+    family = job.scenario.family
+    if isinstance(family, Data):
+        low, high = job.scenario.instance(0).bounds
+        lift = max(one.high - other.low for one, other in permutations(family.lift, 2))
+        return lift * float(family.unit_sizes.mean()) / (high - low)
+    if isinstance(family, Arrays):
+        (low, high), tables = family.tables.bounds, family.tables
+        scale = np.abs(tables.scale[: family.T]).mean(axis=1)
+        return float(np.mean(scale * np.ptp(tables.effect[: family.T], axis=1))) / (high - low)
+    return 1.0
+
+
+def unequal_units(job: Job) -> str | None:
+    family, policy = job.scenario.family, job.policy
+    if not isinstance(family, Data) or policy.estimator not in ("gain", "loss"):
+        return None
+    if policy.learner == "uniform" or policy.clustering.one_cluster:
+        return None
+    size = family.unit_sizes
+    if size.std() <= _UNEQUAL * size.mean():
+        return None
+    top = np.sort(size)[-max(1, len(size) // 10) :].sum() / size.sum()
+    return (
+        f"the units are very unequal; the largest tenth hold {top:.0%} of the total. "
+        f"`{policy.estimator}` mistakes that for the arms' doing. Use `estimator: adjusted`."
+    )
+
+
+def unmatched(job: Job) -> str | None:
+    """For a job whose scenario has no plain split."""
+    if job.policy.decay != "adaptive" or job.policy.learner != "exp3":
+        return None
+    return (
+        "`decay: adaptive` can follow noise, and then its bad runs are worse than a plain split's. "
+        "Add a policy with `learner: uniform` to see the two side by side."
+    )
