@@ -28,7 +28,7 @@ _FAR = np.uint32(2**32 - 1)
 _SAMPLE, _SAMPLE_STEPS = 2000, 2 * 10**7
 
 
-class _Search(NamedTuple):
+class _Walk(NamedTuple):
     start: Indices  # [N + 1], into `neighbour`
     neighbour: Indices  # [2 × links]
     hops: Indices  # [N]: _FAR until a search reaches the unit
@@ -129,10 +129,10 @@ class Linked(Layout):
         """The most links between the centre of an open ball and a unit in it."""
         return max(0, math.ceil(min(radius, self.N)) - 1)
 
-    def _search(self) -> _Search:
+    def _search(self) -> _Walk:
         # Arrays from another process may be read-only, for which numba would compile again.
         graph = (np.require(each, requirements="W") for each in (self._start, self._neighbour))
-        return _Search(next(graph), next(graph), np.full(self.N, _FAR), np.empty(self.N, np.uint32))
+        return _Walk(next(graph), next(graph), np.full(self.N, _FAR), np.empty(self.N, np.uint32))
 
     def _saved(self) -> Saved:
         return {"N": self.N}, {"links": self.pairs} | ({"xy": self.map.xy} if self.map else {})
@@ -157,7 +157,7 @@ def _typical(layout: Linked, depth: int) -> tuple[float, float]:
 
 
 @inlined
-def _spread(search: _Search, source: int, depth: int) -> int:
+def _spread(search: _Walk, source: int, depth: int) -> int:
     """Lowers `hops` to the distance from `source`, up to `depth`. Returns how many it lowered."""
     start, neighbour, hops, queue = search
     hops[source], queue[0] = 0, source
@@ -175,7 +175,7 @@ def _spread(search: _Search, source: int, depth: int) -> int:
 
 @kernel
 def _scan(
-    search: _Search,
+    search: _Walk,
     units: Indices,
     depth: int,
     weighting: Weighting,
@@ -206,7 +206,7 @@ def _scan(
 
 
 @kernel
-def _find_net(search: _Search, depth: int, cluster: Indices) -> None:
+def _find_net(search: _Walk, depth: int, cluster: Indices) -> None:
     # A new centre takes only the units to which it is nearer, so the earliest wins among equals.
     centres = 0
     for centre in range(len(cluster)):
@@ -217,7 +217,7 @@ def _find_net(search: _Search, depth: int, cluster: Indices) -> None:
 
 
 @kernel
-def _measure(search: _Search, units: Indices, depth: int) -> tuple[int, int, int]:
+def _measure(search: _Walk, units: Indices, depth: int) -> tuple[int, int, int]:
     """How many of the balls it had time for, the units in them, and the steps to find them."""
     searched = held = steps = 0
     while searched < len(units) and steps < _SAMPLE_STEPS:
