@@ -29,6 +29,7 @@ class Sums(NamedTuple):
     term_scale: Floats = _NONE  # [rounds, terms]
     term_start: Indices = indices([])  # [cells + 1]
     term_region: Indices = indices([])  # [terms]
+    dense: bool = False  # whether every cell has terms for the same regions
     given: Floats = np.empty((0, 0, 0))  # [chunks, cells, WIDTH]: one round that is not linear
 
 
@@ -92,6 +93,25 @@ def _spread_effects(
 
 
 @inlined
+def _earn_three(
+    base: Floats, scale: Floats, regions: Indices, effects: Floats, first: int
+) -> tuple[Vector, Vector, Vector]:
+    """The rewards of three cells with terms for the same regions, each summed in its own order.
+
+    Far-reaching interference is bound by fetching the regions' effects, which these cells share.
+    A fourth cell would not fit in the registers of AVX2.
+    """
+    size = len(regions)
+    a, of_a = full(base[first], WIDTH), scale[first * size :]
+    b, of_b = full(base[first + 1], WIDTH), scale[(first + 1) * size :]
+    c, of_c = full(base[first + 2], WIDTH), scale[(first + 2) * size :]
+    for term in range(np.uint64(size)):
+        felt = load(effects, regions[term], WIDTH)
+        a, b, c = a + of_a[term] * felt, b + of_b[term] * felt, c + of_c[term] * felt
+    return a, b, c
+
+
+@inlined
 def earn(
     sums: Sums,
     clock: Clock,
@@ -115,7 +135,14 @@ def earn(
         _spread_effects(sums, clock, period, offset, arms, piece, effects)
         by_lane = observed.by_lane[chunk % len(observed.by_lane)]
         base, scale = sums.base[t - sums.first_round], sums.term_scale[t - sums.first_round]
-        for cell in range(len(base)):
+        done = len(base) - len(base) % 3 if sums.dense else 0
+        for first in range(0, done, 3):
+            three = _earn_three(base, scale, sums.term_region[: sums.term_start[1]], effects, first)
+            for n in range(3):
+                cell, earned = first + n, three[n]
+                store(by_lane, cell, earned if fresh else load(by_lane, cell, WIDTH) + earned)
+                total = total + earned
+        for cell in range(done, len(base)):
             earned = full(base[cell], WIDTH)
             for term in range(sums.term_start[cell], sums.term_start[cell + 1]):
                 earned = earned + scale[term] * load(effects, sums.term_region[term], WIDTH)

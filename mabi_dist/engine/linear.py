@@ -1,16 +1,17 @@
 """Sums a linear instance over cells and regions, once for all seeds."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from mabi_dist.engine.earnings import Sums
-from mabi_dist.kernels.arrays import Floats, Indices, Sparse, indices
+from mabi_dist.kernels.arrays import Floats, Indices, Sparse, indices, one_per_row
 from mabi_dist.model.fields import TILE, Field, Projection
 from mabi_dist.model.geometry.cells import Geometry
 from mabi_dist.model.instance import LinearInstance
-from mabi_dist.model.interference import Interference, one_per_row
+from mabi_dist.model.interference import Interference
 
 _CACHED_VALUES = 1 << 18
 """The sums of one stretch of rounds should stay in the cache."""
@@ -40,6 +41,15 @@ class Terms:
         widths += len(self.geometry.groups.first)
         return _CACHED_VALUES // widths // TILE * TILE or min(TILE, _MOST_VALUES // widths) or 1
 
+    @cached_property
+    def dense(self) -> bool:
+        """Whether every cell has terms for the same regions, as under `power-law`."""
+        counts = np.diff(self.term_start)
+        if not len(counts) or counts.min() < counts.max():
+            return False
+        by_cell = self.term_region.reshape(len(counts), -1)
+        return bool((by_cell == by_cell[0]).all())
+
     def sums(self, instance: LinearInstance, rounds: range, carried: Floats) -> Sums:
         base, base_total, reach, *by_scale = self._project(instance.base, instance.scale, rounds)
         effect = np.array(instance.effect[rounds.start : rounds.stop], order="C")
@@ -51,6 +61,7 @@ class Terms:
             base,
             term_start=self.term_start,
             term_region=self.term_region,
+            dense=self.dense,
             **dict(zip(self.by_scale, by_scale, strict=True)),
         )
 
