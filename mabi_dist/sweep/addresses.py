@@ -4,7 +4,7 @@ import ipaddress
 import socket
 from urllib.parse import urlsplit
 
-from mabi_dist.errors import InputError, MabiError
+from mabi_dist.errors import InputError
 
 _CONNECT_SECONDS = 10.0
 
@@ -37,14 +37,11 @@ def is_loopback(address: str) -> bool:
         return False
 
 
-def check_reachable(address: str) -> None:
-    """Ray itself would keep trying for minutes."""
-    if (place := parse(address)) is None:
-        return
-    try:
-        socket.create_connection(place, _CONNECT_SECONDS).close()
-    except OSError as error:
-        raise MabiError(
-            f"Cannot reach a Ray cluster at {address}: {error.strerror or error}. "
-            "Give the address that `ray start --head` printed."
-        ) from None
+def why_unreachable(address: str) -> str | None:
+    """None if something listens there. Ray itself would keep trying for minutes."""
+    if (place := parse(address)) is not None:
+        try:
+            socket.create_connection(place, _CONNECT_SECONDS).close()
+        except OSError as error:
+            return str(error.strerror or error)
+    return None

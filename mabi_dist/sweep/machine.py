@@ -2,33 +2,71 @@
 
 import math
 import os
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from pathlib import Path
 
-_CGROUP = Path("/sys/fs/cgroup")
+_ROOT = Path("/")
 
 
-def _numbers(*names: str) -> list[int]:
-    """The contents of control-group files, or nothing if they are absent or say "max"."""
+def _groups(controller: str, root: Path) -> Iterator[Path]:
+    """The folders of this process's control group and of all above it, whose limits hold too.
+
+    A container may see its own group as the top one. The folders below are then simply absent.
+    """
+    lines = ["0::/", f"0:{controller}:/"]
+    with suppress(OSError):
+        lines = (root / "proc/self/cgroup").read_text().splitlines()
+    for line in lines:
+        _, controllers, name = line.split(":", 2)
+        if not controllers or controller in controllers.split(","):
+            # Version 2 names no controllers, and has one tree for all of them.
+            top, group = (
+                root / "sys/fs/cgroup" / (controllers and controller),
+                Path(name.strip("/")),
+            )
+            yield from (top / each for each in (group, *group.parents))
+
+
+def _numbers(group: Path, *names: str) -> list[int]:
+    """The contents of a group's files, or nothing if they are absent or say "max"."""
     try:
-        return [int(word) for name in names for word in (_CGROUP / name).read_text().split()]
+        return [int(word) for name in names for word in (group / name).read_text().split()]
     except (OSError, ValueError):
         return []
 
 
-def cores() -> int:
+def _memory_in_use(group: Path) -> int:
+    """Cached files are left out, because they give way."""
+    with suppress(OSError):
+        if found := re.search(
+            r"^(?:anon|total_rss) (\d+)", (group / "memory.stat").read_text(), re.M
+        ):
+            return int(found[1])
+    return 0
+
+
+def cores(root: Path = _ROOT) -> int:
     count = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    match _numbers("cpu.max") or _numbers("cpu/cpu.cfs_quota_us", "cpu/cpu.cfs_period_us"):
-        case [quota, period] if quota > 0:
-            return min(count or 1, math.ceil(quota / period))
-    return count or 1
+    limits = [count or 1]
+    for group in _groups("cpu", root):
+        match _numbers(group, "cpu.max") or _numbers(
+            group, "cpu.cfs_quota_us", "cpu.cfs_period_us"
+        ):
+            case [quota, period] if quota > 0:
+                limits.append(math.ceil(quota / period))
+    return min(limits)
 
 
-def free_memory() -> int:
+def free_memory(root: Path = _ROOT) -> int:
     import psutil
 
-    limits = _numbers("memory.max") or _numbers("memory/memory.limit_in_bytes")
-    return min([psutil.virtual_memory().available, *limits])
+    free = [psutil.virtual_memory().available]
+    for group in _groups("memory", root):
+        for limit in _numbers(group, "memory.max") or _numbers(group, "memory.limit_in_bytes"):
+            free.append(max(limit - _memory_in_use(group), 0))
+    return min(free)
 
 
 class Room:

@@ -114,6 +114,12 @@ class SetAside(NamedTuple):
     fault: Fault
 
 
+class Joined(NamedTuple):
+    """An executor's first word on a shared cluster."""
+
+    head: str  # HOST:PORT, also when the address was `auto`
+
+
 class Load(NamedTuple):
     """The planner's view of the sweep."""
 

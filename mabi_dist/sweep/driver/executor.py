@@ -14,11 +14,12 @@ import sys
 import time
 from contextlib import suppress
 from numbers import Integral, Real
+from pathlib import Path
 from typing import Self
 
 from mabi_dist.errors import InputError, MabiError, suggest
 from mabi_dist.sweep import addresses, channel, processes
-from mabi_dist.sweep.messages import SILENCE_SECONDS, PackedTicket, Settings, Update
+from mabi_dist.sweep.messages import SILENCE_SECONDS, Joined, PackedTicket, Settings, Update
 from mabi_dist.sweep.worker.worker import ONE_THREAD
 
 _MODULES = {
@@ -70,6 +71,11 @@ class Executor:
         silence: float = SILENCE_SECONDS,
     ) -> None:
         settings = check_settings(executor, workers, address, task_timeout)
+        if sys.platform == "win32":
+            raise MabiError(
+                "Sweeps and tuning need Linux or macOS, for their signals and process groups. "
+                "On Windows, run mabi inside WSL."
+            )
         self.settings = settings._replace(silence=silence)
         self.created = time.monotonic()
         self._process: subprocess.Popen | None = None
@@ -77,9 +83,10 @@ class Executor:
         self._poll: select.poll
         self._waited = self._patience = 0.0
         self._has_answered = False
+        self._head: str | None = None  # of the cluster, once it has been joined
 
     def __enter__(self) -> Self:
-        self._check_address()
+        self.check_address()
         if self.settings.executor == "local":  # Ray is too costly to start for nothing
             self._start()
         return self
@@ -90,7 +97,7 @@ class Executor:
     def send(self, ticket: PackedTicket) -> None:
         """A failure to deliver shows in `receive`, after the executor's last words."""
         if self._process is None:
-            self._check_address()
+            self.check_address()
             self._start()
         try:
             unsent = memoryview(channel.encode(ticket))
@@ -113,9 +120,13 @@ class Executor:
         except (EOFError, OSError):
             raise ExecutorLostError("its process ended") from None
         if isinstance(message, MabiError):
-            raise message
+            is_rejoining = self._head is not None and not self._has_answered
+            raise self._join_error(str(message).rstrip(".")) if is_rejoining else message
         self._waited, self._patience = 0.0, 2 * self.settings.silence
         self._has_answered = True
+        if isinstance(message, Joined):
+            self._head = message.head
+            return None
         return message
 
     def stop(self) -> None:
@@ -138,19 +149,30 @@ class Executor:
     def _silence_error(self) -> Exception:
         if self.settings.address is None or self._has_answered:
             return ExecutorLostError("it does not answer")
-        return MabiError(
-            f"Cannot join the Ray cluster at {self.settings.address}: no answer within "
-            f"{_JOIN_SECONDS:g} s. Give the address that `ray start --head` printed."
-        )
+        return self._join_error(f"no answer within {_JOIN_SECONDS:g} s")
 
-    def _check_address(self) -> None:
-        if self.settings.address is not None:
-            addresses.check_reachable(self.settings.address)
+    def check_address(self) -> None:
+        """Raises MabiError if the cluster's head is not there, or is there no longer."""
+        address = self._head or self.settings.address
+        if address is not None and (cause := addresses.why_unreachable(address)):
+            raise self._join_error(cause)
+
+    def _join_error(self, cause: str) -> MabiError:
+        if self._head is None:
+            return MabiError(
+                f"Cannot reach a Ray cluster at {self.settings.address}: {cause}. "
+                "Give the address that `ray start --head` printed."
+            )
+        return MabiError(
+            f"The head of the Ray cluster at {self._head} was lost: {cause}. Finished runs are "
+            "stored. Start the cluster again, with `ray start --head` or `ray up`, and the same "
+            "command goes on from there. Without --address, it finishes on this machine."
+        )
 
     def _start(self) -> None:
         self._end, theirs = socket.socketpair()
         module = _MODULES[self.settings.executor]
-        path = os.pathsep.join(str(folder) or "." for folder in sys.path)
+        path = os.pathsep.join(str(Path(folder).absolute()) for folder in sys.path)
         with theirs:
             self._process = subprocess.Popen(
                 processes.command(module, "main", os.getpid(), theirs.fileno()),

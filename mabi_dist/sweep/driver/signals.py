@@ -10,8 +10,9 @@ from typing import Any
 _DEFAULTS: dict[int, Any] = {
     signal.SIGINT: signal.default_int_handler,
     signal.SIGTERM: signal.SIG_DFL,
-    signal.SIGHUP: signal.SIG_DFL,
 }
+if hasattr(signal, "SIGHUP"):  # Windows has none, and must get as far as being told so.
+    _DEFAULTS[signal.SIGHUP] = signal.SIG_DFL
 
 
 class Interrupts:

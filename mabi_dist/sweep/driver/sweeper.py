@@ -235,6 +235,7 @@ class Sweeper:
         self._executor.stop()
         with self._interrupts.held():
             self._writer.flush()
+        self._executor.check_address()
         self._restarts += 1
         if self._restarts > _MOST_RESTARTS:
             raise MabiError(

@@ -34,8 +34,8 @@ class _LocalPool:
     def share(self, parcel: bytes) -> bytes:
         return parcel
 
-    def capacity(self, load: Load) -> int:
-        return self._room.workers(load.memory) if load.shares else 0
+    def grant(self, wanted: int, load: Load) -> int:
+        return min(wanted, self._room.workers(load.memory)) if wanted else 0
 
     async def run_worker(self, name: int, memory: int) -> str:
         ours, theirs = socket.socketpair()

@@ -11,7 +11,7 @@ from pathlib import Path
 from mabi_dist.errors import MabiError
 from mabi_dist.sweep import addresses, channel, processes
 from mabi_dist.sweep.executors.supervisor import Supervisor
-from mabi_dist.sweep.messages import Settings
+from mabi_dist.sweep.messages import Joined, Settings
 
 # Ray reads all of these when it is imported.
 _NO_REPORTS = {
@@ -50,6 +50,8 @@ def main(driver_pid: int, descriptor: int) -> None:
         action = f"join the Ray cluster at {settings.address}" if settings.address else "start Ray"
         driver.sendall(channel.encode(MabiError(f"Cannot {action}: {error}")))
     else:
+        if settings.address is not None:
+            driver.sendall(channel.encode(Joined(pool.head)))
         signal.signal(signal.SIGTERM, lambda *_: processes.end_all(folders))  # in place of Ray's
         asyncio.run(Supervisor(pool, settings).serve(driver, start_early=False))
     processes.end_all(folders)

@@ -3,26 +3,26 @@
 import asyncio
 import logging
 import os
+import sys
+import sysconfig
 import time
-from contextlib import suppress
+from contextlib import chdir, suppress
+from pathlib import Path
 from typing import Any
 
 import ray
-from ray.exceptions import RayActorError, RayError
+from ray.exceptions import ActorUnschedulableError, RayActorError, RayError
+from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
-from mabi_dist import __version__
-from mabi_dist.errors import MabiError
 from mabi_dist.sweep import machine, processes
+from mabi_dist.sweep.executors.ray_nodes import NODE_ID, RayNodes
 from mabi_dist.sweep.executors.supervisor import PlannerLostError
+from mabi_dist.sweep.fingerprint import describe_difference, fingerprint
 from mabi_dist.sweep.messages import Load, Settings
 from mabi_dist.sweep.planner.service import PlannerService
 from mabi_dist.sweep.worker.worker import ONE_THREAD, work
 
-_NODE_ID = "ray.io/node-id"
-_NODE_SECONDS = 60.0  # the least work per core that justifies a machine which does not exist yet
-_MOST_PENDING = 256  # workers that wait for such machines
-_LOOK_SECONDS = 2.0
-_WAIT_NOTICE_SECONDS = 30.0
+_PLACE_SECONDS = 20.0  # After this long, a worker's core is taken to have gone to someone else.
 
 
 class ActorLink:
@@ -40,19 +40,21 @@ class ActorLink:
 def _worker_actor() -> Any:
     # A local class travels by value, so it can answer even on a node that lacks this package.
     class MabiWorker:
-        def __init__(self, environment: dict[str, str]) -> None:
+        def __init__(self, environment: dict[str, str], folder: str | None) -> None:
             os.environ.update(environment)
+            if folder is not None:
+                os.chdir(folder)
 
         def place(self) -> tuple[str, int]:
             return ray.get_runtime_context().get_node_id(), os.getpid()
 
-        def version(self) -> str:
+        def fingerprint(self) -> dict[str, str] | str:
             try:
-                from mabi_dist.sweep.executors.ray_pool import describe_version
+                from mabi_dist.sweep.fingerprint import fingerprint
 
-                return describe_version()
+                return fingerprint()
             except ImportError as error:
-                return f"no usable mabi-dist ({error})"
+                return f"it has no usable mabi-dist ({error})"
 
         def work(self, function: Any, *arguments: object) -> None:
             function(*arguments)
@@ -60,10 +62,21 @@ def _worker_actor() -> Any:
     return ray.remote(MabiWorker)
 
 
-def describe_version() -> str:
-    from mabi_dist.engine import VERSION
-
-    return f"engine {VERSION} of mabi-dist {__version__}"
+def _connect(settings: Settings, folder: str | None) -> None:
+    private: dict[str, Any] = {
+        "include_dashboard": False,
+        "num_cpus": min(settings.workers or machine.cores(), machine.cores()),
+        "_temp_dir": folder,
+    }
+    # Ray puts the current folder first on its workers' path, where a user's scipy.py would hide
+    # the library. Unless the driver imports from there too, Ray is shown a harmless one.
+    with chdir("." if str(Path.cwd()) in sys.path else sysconfig.get_path("stdlib")):
+        ray.init(
+            settings.address or "local",
+            logging_level=logging.ERROR,
+            log_to_driver=False,
+            **({} if folder is None else private),
+        )
 
 
 class RayPool:
@@ -72,31 +85,18 @@ class RayPool:
         self.warnings: list[str] = []
         self._settings = settings
         self._environment = ONE_THREAD | environment
-        self._room = (
-            None if folder is None else machine.Room(settings.workers, self.warnings.append)
-        )
-        private: dict[str, Any] = {
-            "include_dashboard": False,
-            "num_cpus": min(settings.workers or machine.cores(), machine.cores()),
-            "_temp_dir": folder,
-        }
-        ray.init(
-            settings.address or "local",
-            logging_level=logging.ERROR,
-            log_to_driver=False,
-            **({} if folder is None else private),
-        )
+        _connect(settings, folder)
+        self.head: str = ray.get_runtime_context().gcs_address
         # Beside the driver, because other nodes may be preemptible.
-        here = {_NODE_ID: ray.get_runtime_context().get_node_id()}
+        here = {NODE_ID: ray.get_runtime_context().get_node_id()}
         options = {"num_cpus": 0, "max_concurrency": 1_000_000, "label_selector": here}
         self._planner = ray.remote(PlannerService).options(**options).remote(settings)
         self._actor = _worker_actor()
-        self._version = describe_version()
+        self._room = machine.Room(settings.workers, self.warnings.append)
+        self._nodes = RayNodes(self.warnings) if folder is None else None
+        self._fingerprint = fingerprint() if self._nodes else {}
         self._places: dict[int, tuple[str, int]] = {}
-        self._refused: set[str] = set()
-        self._nodes: dict[str, dict] = {}
-        self._looked = -_LOOK_SECONDS
-        self._unserved_since: float | None = time.monotonic()
+        self._patience = _PLACE_SECONDS
 
     async def call(self, method: str, *arguments: object) -> Any:
         try:
@@ -107,30 +107,19 @@ class RayPool:
     def share(self, parcel: bytes) -> object:
         return ray.put(parcel)
 
-    def capacity(self, load: Load) -> int:
-        if self._room:
-            return self._room.workers(load.memory)
-        self._notice_waiting(load)
-        cores = sum(map(_cores, self._usable_nodes()))
-        # Actors that find no core are what makes the autoscaler add machines.
-        extra = min(int(load.seconds_left / _NODE_SECONDS) - cores, _MOST_PENDING)
-        return max(cores + max(extra, 0), 1)
+    def grant(self, wanted: int, load: Load) -> int:
+        if self._nodes:
+            return self._nodes.grant(wanted, load)
+        return min(wanted, self._room.workers(load.memory))
 
     async def run_worker(self, name: int, memory: int) -> str | None:
-        # A private Ray has no other users, and `capacity` has already counted cores and memory.
-        options: dict[str, Any] = (
-            {"num_cpus": 0} if self._room else {"num_cpus": 1, "memory": memory}
-        )
-        if self._refused:
-            options["label_selector"] = {_NODE_ID: f"!in({','.join(self._refused)})"}
-        actor = self._actor.options(**options).remote(self._environment)
         try:
-            self._places[name] = node, _ = await actor.place.remote()
-            await self.call("join", name)
-            if (version := await actor.version.remote()) != self._version:
-                self._refuse(node, version)
+            if self._nodes:
+                await self._work_on_a_node(self._nodes, name, memory)
             else:
-                await actor.work.remote(work, name, ActorLink(self._planner), self._settings)
+                await self._work_here(name)
+        except ActorUnschedulableError:
+            return None  # Its node went away before it began.
         except RayActorError as error:
             return "its node died" if "node has died" in str(error) else "its process died"
         except RayError as error:
@@ -138,51 +127,59 @@ class RayPool:
             return str(getattr(error, "cause", error)).strip().splitlines()[0].rstrip(".")
         finally:
             self._places.pop(name, None)
-            ray.kill(actor)
         return None
 
     async def is_computing(self, name: int) -> bool:
         with suppress(KeyError, RayError, TimeoutError):
             node, pid = self._places[name]
             probe = ray.remote(processes.is_computing)
-            there = probe.options(num_cpus=0, max_retries=0, label_selector={_NODE_ID: node})
+            there = probe.options(num_cpus=0, max_retries=0, label_selector={NODE_ID: node})
             async with asyncio.timeout(10):
                 return await there.remote(pid)
         return False
 
-    def _usable_nodes(self) -> list[dict]:
-        if time.monotonic() - self._looked >= _LOOK_SECONDS:
-            self._nodes = {node["NodeID"]: node for node in ray.nodes() if node["Alive"]}
-            self._looked = time.monotonic()
-        return [node for key, node in self._nodes.items() if key not in self._refused]
+    async def _work_here(self, name: int) -> None:
+        # A private Ray has no other users, and `grant` has already counted cores and memory.
+        actor = self._actor.options(num_cpus=0).remote(self._environment, str(Path.cwd()))
+        try:
+            self._places[name] = await actor.place.remote()
+            await self.call("join", name)
+            await actor.work.remote(work, name, ActorLink(self._planner), self._settings)
+        finally:
+            ray.kill(actor)
 
-    def _refuse(self, node: str, version: str) -> None:
-        if node in self._refused:
+    async def _work_on_a_node(self, nodes: RayNodes, name: int, memory: int) -> None:
+        if (node := nodes.tenancy.claim(memory, time.monotonic())) is None:
             return
-        self._refused.add(node)
-        self._looked = -_LOOK_SECONDS
-        is_last = not any(map(_cores, self._usable_nodes()))
-        host = self._nodes.get(node, {}).get("NodeManagerAddress", "?")
-        message = (
-            f"The node {node[:8]} at {host} is refused: it has {version}, and this command has "
-            f"{self._version}. Install the same version on every node."
-        )
-        if is_last:
-            raise MabiError(message)
-        self.warnings.append(message)
+        # Should another sweep get there first, an actor that is tied to its node rents nothing.
+        there = NodeAffinitySchedulingStrategy(node, soft=False)
+        sized = self._actor.options(num_cpus=1, memory=memory, scheduling_strategy=there)
+        actor = sized.remote(self._environment, None)
+        try:
+            try:
+                if not await self._is_placed(name, actor):
+                    return
+            finally:
+                nodes.tenancy.stop_waiting(node)
+            await self.call("join", name)
+            theirs = await actor.fingerprint.remote()
+            if not isinstance(theirs, str):
+                theirs = describe_difference(theirs, self._fingerprint)
+            if theirs:
+                nodes.refuse(node, theirs)
+            else:
+                await actor.work.remote(work, name, ActorLink(self._planner), self._settings)
+        finally:
+            nodes.tenancy.release(node)
+            ray.kill(actor)
 
-    def _notice_waiting(self, load: Load) -> None:
-        if self._places or not load.shares:
-            self._unserved_since = time.monotonic()
-        elif (
-            self._unserved_since and time.monotonic() - self._unserved_since > _WAIT_NOTICE_SECONDS
-        ):
-            self._unserved_since = None
-            self.warnings.append(
-                f"Waiting for a node with a free CPU and {load.memory / 1e9:.1f} GB of memory. "
-                "`ray status` shows what the cluster has."
-            )
-
-
-def _cores(node: dict) -> int:
-    return int(node["Resources"].get("CPU", 0))
+    async def _is_placed(self, name: int, actor: Any) -> bool:
+        patience = self._patience
+        try:
+            async with asyncio.timeout(patience):
+                self._places[name] = await actor.place.remote()
+        except TimeoutError:
+            self._patience = 2 * patience  # The node may only be slow to start a process.
+            return False
+        self._patience = patience
+        return True

@@ -32,8 +32,8 @@ class Pool(Protocol):
     def share(self, parcel: bytes) -> object:
         """What the planner keeps, so that workers can get the parcel."""
 
-    def capacity(self, load: Load) -> int:
-        """The most workers worth asking for."""
+    def grant(self, wanted: int, load: Load) -> int:
+        """How many of the wanted workers there is room for."""
 
     async def run_worker(self, name: int, memory: int) -> str | None:
         """Runs a worker, and returns why it ended, unless that is no news. Cancelling kills it."""
@@ -96,7 +96,7 @@ class Supervisor:
     async def _scale(self, load: Load) -> None:
         justified = math.ceil((load.seconds_left + load.seconds_spent) / START_SECONDS)
         limit = self._settings.workers or load.shares
-        wanted = min(max(justified, 1), load.shares, limit, self._pool.capacity(load))
+        wanted = self._pool.grant(min(max(justified, 1), load.shares, limit), load)
         for _ in range(wanted - len(self._workers)):
             self._start(load.memory)
         now = time.monotonic()
