@@ -34,6 +34,6 @@ def dry_run(
         0
     """
     settings = check_settings(executor, workers, address, None)
-    jobs = load_spec(spec, overrides).jobs
-    doubts.warn(jobs)
-    return forecast(jobs, store, settings)
+    sweep = load_spec(spec, overrides)
+    doubts.warn(sweep.jobs)
+    return forecast(sweep, store, settings)

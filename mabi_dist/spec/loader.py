@@ -16,6 +16,7 @@ from mabi_dist.spec.jobs import Job
 from mabi_dist.spec.moved import relocate
 from mabi_dist.spec.pairs import read_jobs
 from mabi_dist.spec.plugins import hand_over, is_plugin
+from mabi_dist.spec.precision import Precision, read_precision
 from mabi_dist.spec.section import Section
 from mabi_dist.spec.shorthand.overrides import override
 from mabi_dist.spec.shorthand.ranges import Ranges
@@ -25,7 +26,7 @@ MOST_SEEDS = 10**8
 DEFAULT_ALPHA = 0.05
 _KEYS = (
     *("name", "master_seed", "seeds", "quantiles", "scenarios", "policies"),
-    *("defaults", "invalid", "verdict", "tune", "written_in"),
+    *("defaults", "invalid", "verdict", "precision", "tune", "written_in"),
 )
 
 
@@ -41,6 +42,7 @@ class Spec:
     text: str
     """The spec as it is run, with any overrides."""
     overridden: bool
+    precision: Precision | None
 
     @property
     def file_as_run(self) -> Path | None:
@@ -70,9 +72,11 @@ def load_spec(source: SpecSource, overrides: Overrides | None = None) -> Spec:
     quantiles, alpha = _quantiles(root), _alpha(root)
     jobs = read_jobs(root, _master_seeds(root), range(seeds), Files())
     jobs = [replace(job, alpha=alpha) for job in jobs] if alpha else jobs
+    if precision := read_precision(root, jobs):
+        quantiles = tuple(sorted({*quantiles, *precision.quantiles}))
     if not path or overrides:
         text = dump(values) if path else json.dumps(values)
-    return Spec(name, seeds, quantiles, jobs, tune, path, text, bool(overrides))
+    return Spec(name, seeds, quantiles, jobs, tune, path, text, bool(overrides), precision)
 
 
 def load_job(scenario: Mapping[str, Any], policy: Mapping[str, Any], master_seed: int) -> Job:

@@ -18,6 +18,15 @@ from mabi_dist.sweep.driver.jobs import stored_job
 from mabi_dist.sweep.driver.sweeper import Sweeper
 
 INSTANCES, SEEDS = 24, 8
+PRECISE = {
+    "seeds": 20,
+    "precision": {"statistic": "q95", "within": 0.02},
+    "scenarios": [
+        {"name": "noisy", "family": "bernoulli", "means": [0.2, 0.8], "T": 30, "instances": 30},
+        {"name": "flat", "family": "bernoulli", "means": [1, 1], "T": 30, "instances": 30},
+    ],
+    "policies": [{"name": "SB", "design": "switchback", "estimator": "loss"}],
+}
 
 # Files beside it steer it, so that its source, and with it every id, is the same in all tests.
 PLUGIN = """

@@ -131,3 +131,5 @@ def _print_forecast(found: "Forecast", store: Path | None) -> None:
         print(f"time    about {duration(found.seconds)} with {workers} ({work} on one core)")
         print(f"memory  about {decimal(found.worker_memory_bytes)} a worker")
         print(f"disk    about {disk}")
+    if found.may_add:
+        print(f"then    `precision` adds what these runs call for, at most {found.may_add:,} more")

@@ -4,11 +4,12 @@ import os
 from dataclasses import dataclass
 
 from mabi_dist.kernels.lanes import LANES
-from mabi_dist.spec import Job
+from mabi_dist.spec import Spec
 from mabi_dist.store import missing
 from mabi_dist.store.blocks import RunSet
 from mabi_dist.sweep import machine
 from mabi_dist.sweep.driver.jobs import count_runs, geometry_key, price, stored_job
+from mabi_dist.sweep.driver.precision import Refinement
 from mabi_dist.sweep.messages import START_SECONDS, Settings
 
 _KEY_BYTES = 1  # a run's ids, instance and seed compress this well; its columns hardly do
@@ -25,9 +26,15 @@ class Forecast:
     seconds: float
     worker_memory_bytes: int
     disk_bytes: int
+    may_add: int = 0
+    """The most runs that `precision` may add once it has seen these. No figure counts them."""
 
 
-def forecast(jobs: list[Job], store: str | os.PathLike[str] | None, settings: Settings) -> Forecast:
+def forecast(spec: Spec, store: str | os.PathLike[str] | None, settings: Settings) -> Forecast:
+    refinement = Refinement(spec.jobs, spec.precision)
+    if store is not None:
+        refinement.advance(store)
+    jobs = refinement.jobs
     listed = [stored_job(job) for job in jobs]
     wanted = RunSet(each.block for each in listed).blocks()
     blocks = list(wanted) if store is None else missing(store, listed)
@@ -59,4 +66,5 @@ def forecast(jobs: list[Job], store: str | os.PathLike[str] | None, settings: Se
         seconds=START_SECONDS + max(work / min(workers, parallel), least) if blocks else 0.0,
         worker_memory_bytes=memory,
         disk_bytes=disk,
+        may_add=refinement.runs_to_spare,
     )

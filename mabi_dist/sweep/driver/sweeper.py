@@ -62,13 +62,20 @@ class Ticket:
         return not self.open_jobs
 
     def describe_failures(self) -> str:
-        jobs = {(job.scenario.id, job.policy_id): job for job in reversed(self.jobs)}
-        reports = [describe(jobs[failure.block.job_id], failure) for failure in self.failures]
-        closing = (
-            f"{self.failed:,} runs kept failing and were set aside; the others are stored. "
-            "`mabi status` lists the failures, and the same command tries them again."
-        )
-        return "\n\n".join([*reports, closing])
+        return describe_failures([self])
+
+
+def describe_failures(tickets: list[Ticket]) -> str:
+    reports = []
+    for ticket in tickets:
+        jobs = {(job.scenario.id, job.policy_id): job for job in reversed(ticket.jobs)}
+        reports += [describe(jobs[failure.block.job_id], failure) for failure in ticket.failures]
+    closing = (
+        f"{sum(ticket.failed for ticket in tickets):,} runs kept failing and were set aside; the "
+        "others are stored. `mabi status` lists the failures, and the same command tries them "
+        "again."
+    )
+    return "\n\n".join([*reports[:_MOST_KEPT_FAILURES], closing])
 
 
 @dataclass(eq=False)
@@ -162,6 +169,11 @@ class Sweeper:
         finished, self._finished = self._finished, []
         return finished
 
+    def flush(self) -> None:
+        """Makes what has arrived durable. Ctrl-C waits for that."""
+        with self._interrupts.held():
+            self._writer.flush()
+
     def _begin(self, open_jobs: Iterable[_OpenJob]) -> None:
         packed = []
         scenarios: dict[str, bytes] = {}
@@ -233,8 +245,7 @@ class Sweeper:
     def _restart(self, cause: str) -> None:
         """Builds a new planner from what the store still lacks."""
         self._executor.stop()
-        with self._interrupts.held():
-            self._writer.flush()
+        self.flush()
         self._executor.check_address()
         self._restarts += 1
         if self._restarts > _MOST_RESTARTS:

@@ -90,6 +90,7 @@ class RayPool:
         # Beside the driver, because other nodes may be preemptible.
         here = {NODE_ID: ray.get_runtime_context().get_node_id()}
         options = {"num_cpus": 0, "max_concurrency": 1_000_000, "label_selector": here}
+        options["enable_task_events"] = False  # Nobody reads a record of each pull.
         self._planner = ray.remote(PlannerService).options(**options).remote(settings)
         self._actor = _worker_actor()
         self._room = machine.Room(settings.workers, self.warnings.append)
