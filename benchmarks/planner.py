@@ -5,6 +5,7 @@ import itertools
 import random
 import tempfile
 import time
+from collections import deque
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +16,7 @@ from mabi_dist.store import Block, StoreWriter
 from mabi_dist.sweep.driver.executor import Executor
 from mabi_dist.sweep.driver.jobs import price
 from mabi_dist.sweep.messages import (
-    RETURN_SECONDS,
+    HEARTBEAT_SECONDS,
     Delivery,
     PackedJob,
     PackedTicket,
@@ -25,7 +26,7 @@ from mabi_dist.sweep.messages import (
 )
 from mabi_dist.sweep.parcels import Packer
 from mabi_dist.sweep.planner.backlog import SUSPECT_STRIKES
-from mabi_dist.sweep.planner.planner import LEASE_SECONDS, Planner
+from mabi_dist.sweep.planner.planner import Planner
 
 
 def packed_job(number, instances, seeds, cost):
@@ -46,13 +47,20 @@ class Simulation(NamedTuple):
     runs_recorded: int
 
 
-def simulate(workers, seconds, seed=0):
+class _Idle(NamedTuple):
+    """A simulated worker waits until there is work, or until then."""
+
+    until: float
+
+
+def simulate(workers, seconds, call_seconds=1e-3, seed=0):
     """The real planner under an invented clock, on about `seconds` of work for each worker.
 
+    The planner answers one call at a time, and each pull and heartbeat takes it `call_seconds`.
     Twenty jobs differ 100-fold in cost, and their estimates are off by up to 3 times. One worker
     in twenty is 5 times slower, and one lease in a thousand stalls for 10 s. A worker dies every
-    20 minutes on average, half of the time in silence, and its successor takes 5 s to start. A
-    pull takes 5 ms. Pulls, restarts, lost work and spare copies all count as idle time.
+    20 minutes on average, half of the time in silence, and its successor takes 5 s to start.
+    Waiting for the planner, restarts, lost work and spare copies all count as idle time.
     """
     rng = random.Random(seed)
     jobs, truth = [], []
@@ -63,12 +71,30 @@ def simulate(workers, seconds, seed=0):
         jobs.append(packed_job(number, round(workers * seconds / 20 / truth[-1]), 200, cost))
     planner = Planner()
     planner.submit(jobs)
-    agenda, names, ticks = [], itertools.count(), itertools.count()
-    alive = set()
+    agenda, names, ticks, idle = [], itertools.count(), itertools.count(), deque()
     busy = useful = deaths = recorded = 0
+    now = planner_free = 0.0
 
     def schedule(moment, process):
         heapq.heappush(agenda, (moment, next(ticks), process))
+
+    def call():
+        """The seconds until the planner has answered a call that is made now."""
+        nonlocal planner_free
+        planner_free = max(planner_free, now) + call_seconds
+        return planner_free - now + 0.004  # The network and the worker's side take the rest.
+
+    def compute(tasks, slowness, geometry, return_seconds):
+        delivery, work = Delivery([], []), 0.0
+        for task in tasks:
+            each = slowness * truth[task.job] * (1 + len(task.seeds) / 200) / 2
+            count = min(len(task.instances), int((return_seconds - work) / each) + 1)
+            delivery.seconds.append(count * each + 0.1 * (task.job != geometry))
+            delivery.values.append([b""] * count)
+            geometry, work = task.job, work + count * each
+            if work > return_seconds:
+                break
+        return delivery, work, geometry
 
     def worker():
         nonlocal busy, useful, deaths, recorded
@@ -76,53 +102,58 @@ def simulate(workers, seconds, seed=0):
         slowness = 5 if rng.random() < 0.05 else 1
         death = now + rng.expovariate(1 / 1200)
         planner.join(name, now)
-        alive.add(name)
-        while now < death:
-            yield 0.005
-            if not (tasks := planner.lease(name, now)):
-                yield 0.1
+        yield call()
+        while now < death and planner.knows(name):
+            tasks, tempo = planner.lease(name, now), planner.tempo_of(name)
+            heartbeat = HEARTBEAT_SECONDS + tempo.leeway
+            if not tasks:
+                yield _Idle(until=now + 0.9 * heartbeat)
+                if not planner.has_work:
+                    yield call()
                 continue
-            delivery, work, setup = Delivery([], []), 0.0, 0.0
-            for task in tasks:
-                each = slowness * truth[task.job] * (1 + len(task.seeds) / 200) / 2
-                count = min(len(task.instances), int((RETURN_SECONDS - work) / each) + 1)
-                first = 0.1 * (task.job != geometry)
-                geometry, work, setup = task.job, work + count * each, setup + first
-                delivery.seconds.append(count * each + first)
-                delivery.values.append([b""] * count)
-                if work > RETURN_SECONDS:
-                    break
-            yield (held := work + setup + 10 * (rng.random() < 0.001))
-            if now < death:
-                planner.deliver(name, delivery)
-                busy += held * bool(planner.events)
-                useful += work * bool(planner.events)
-                recorded += sum(event.task.runs for event in planner.events)
-                planner.events.clear()
+            delivery, work, geometry = compute(tasks, slowness, geometry, tempo.return_seconds)
+            held = sum(delivery.seconds) + 10 * (rng.random() < 0.001)
+            end = min(now + held, death)
+            while now + heartbeat < end:
+                yield heartbeat
+                call()
+                planner.hear(name, now)
+            yield end - now
+            if end < death:
+                yield call()
+                if planner.knows(name):
+                    planner.deliver(name, delivery)
+                    busy += held * bool(planner.events)
+                    useful += work * bool(planner.events)
+                    recorded += sum(event.task.runs for event in planner.events)
+                    planner.events.clear()
         deaths += 1
-        alive.remove(name)
         if rng.random() < 0.5:
             replace(name)
 
     def replace(name):
-        planner.lose(name, "it died", now)
-        schedule(now + 5, worker())
+        if planner.knows(name):
+            planner.lose(name, "it died", now)
+            schedule(now + 5, worker())
 
     def supervisor():
         while True:
-            for name in alive:
-                planner.hear(name, now)
             for name in planner.review(now)[0]:
                 replace(name)
-            yield 0.5
+            yield 1.0
 
-    now = 0.0
     for process in [supervisor(), *(worker() for _ in range(workers))]:
         schedule(now, process)
     while planner.backlog.jobs:
-        now, _, process = heapq.heappop(agenda)
-        if (pause := next(process, None)) is not None:
-            schedule(now + pause, process)
+        if idle and (planner.has_work or idle[0][0] <= now):
+            _, process = idle.popleft()
+        else:
+            now, _, process = heapq.heappop(agenda)
+        match next(process, None):
+            case _Idle(until):
+                idle.append((until, process))
+            case float(pause):
+                schedule(now + pause, process)
     wanted = sum(task.runs for each in jobs for task in each.tasks)
     total = workers * now
     return Simulation(busy / total, useful / total, deaths, wanted, recorded)
@@ -136,12 +167,10 @@ def pull_rates(executor, leases=3000):
     scenario = {"family": "bernoulli", "means": [0.4, 0.6], "T": 1}
     spec = {"seeds": 200, "scenarios": [scenario], "policies": [{"design": "switchback"}]}
     (job,), packer = load_spec(spec).jobs, Packer()
-    task = Task(
-        0, range(leases), job.seeds, SUSPECT_STRIKES
-    )  # which goes out an instance at a time
-    work = PackedJob(
-        0, [task], price(job), "", Recipe(*map(packer.pack, (job.scenario, job.policy)))
-    )
+    # A suspect task goes out an instance at a time.
+    task = Task(0, range(leases), job.seeds, SUSPECT_STRIKES)
+    recipe = Recipe(packer.pack(job.scenario), packer.pack(job.policy))
+    work = PackedJob(0, [task], price(job), "", recipe)
     with (
         tempfile.TemporaryDirectory() as store,
         Executor(executor, workers=1) as pool,
@@ -185,20 +214,21 @@ def write_rate(runs=5_000_000):
         return runs / (time.perf_counter() - start)
 
 
+def rows(cores=5000, minutes=15):
+    local, _ = pull_rates("local")
+    yield "leases a second of the local planner's processor time", f"{local:,.0f}", ""
+    ray, driver = pull_rates("ray")
+    yield "the same on Ray; and of the driver's", f"{ray:,.0f}; {driver:,.0f}", ""
+    outcome = simulate(cores, 60 * minutes, 1 / min(ray, driver))
+    figures = f"{outcome.busy:.1%} ({outcome.deaths:,} workers died)"
+    case = f"{cores:,} simulated cores, {minutes} minutes, at that cost on Ray: share busy"
+    yield case, figures, "≥ 95%"
+    yield "runs a second that the driver stores", f"{write_rate() / 1e6:.1f} million", ""
+
+
 def main():
-    print("| length of the sweep | busy | computing | deaths |\n| --- | --- | --- | --- |")
-    for minutes in (1, 2, 5):
-        outcomes = [simulate(1000, 60 * minutes, seed) for seed in range(3)]
-        busy, computing, deaths, *_ = zip(*outcomes, strict=True)
-        shares = (f"{min(each):.1%} to {max(each):.1%}" for each in (busy, computing))
-        print(f"| {minutes} min | {' | '.join(shares)} | {min(deaths)} to {max(deaths)} |")
-    print("\n| executor | planner, leases a second | driver, leases a second | cores fed |")
-    print("| --- | --- | --- | --- |")
-    for executor in ("local", "ray"):
-        rates = pull_rates(executor)
-        cells = [f"{rate:,.0f}" for rate in (*rates, min(rates) * LEASE_SECONDS)]
-        print(f"| {executor} | {' | '.join(cells)} |")
-    print(f"\nThe driver stores {write_rate() / 1e6:.1f} million runs a second.")
+    for row in rows():
+        print(f"| {' | '.join(row)} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -4,8 +4,6 @@ from typing import NamedTuple
 
 from mabi_dist.kernels.lanes import LANES
 
-# A worker starts no further instance of a lease after this long, however wrong the estimate was.
-RETURN_SECONDS = 2.0
 HEARTBEAT_SECONDS = 2.0
 SILENCE_SECONDS = 15.0
 START_SECONDS = 1.5  # what a new worker costs, and so the least work that justifies one
@@ -84,6 +82,8 @@ class Lease(NamedTuple):
 
     tasks: list[Task]
     recipes: dict[int, Recipe]  # by the number of the job
+    return_seconds: float  # However wrong the estimate, no instance is begun after this long.
+    heartbeat: float  # the seconds from one sign of life to the next
 
 
 class Fault(NamedTuple):

@@ -6,11 +6,11 @@ from itertools import islice
 
 from mabi_dist.kernels.lanes import LANES
 from mabi_dist.sweep.messages import PackedJob, Task
+from mabi_dist.sweep.planner.tempo import Tempo
 
 MOST_BYTES = 1 << 22  # of results in one lease
 MOST_TASKS = 256
 SUSPECT_STRIKES = 2  # from here on, a task goes out one instance at a time
-_PROBE_SECONDS = 0.1  # of a job whose estimate has not been checked yet
 
 
 class QueuedJob:
@@ -44,11 +44,11 @@ class QueuedJob:
         """Whether the task may be so slow or so deadly that it must hold up nothing else."""
         return task.strikes >= SUSPECT_STRIKES or (self.price.is_guess and not self.pace)
 
-    def front(self, seconds: float, room: int) -> Task:
+    def front(self, seconds: float, probe_seconds: float, room: int) -> Task:
         """The first part of the first task that fits the limits, or else the least part of it."""
         task, price = self.waiting[0], self.price
         runs = room // price.run_bytes
-        budget = seconds / self.pace if self.pace else min(seconds, _PROBE_SECONDS)
+        budget = seconds / self.pace if self.pace else min(seconds, probe_seconds)
         count = min(int(budget / price.seconds(range(1), task.seeds)), runs // len(task.seeds))
         if count:
             count = 1 if self.goes_alone(task) else count
@@ -115,16 +115,16 @@ class Backlog:
             self._push(job, task)
             self._queue.move_to_end(job, last=False)
 
-    def take(self, seconds: float, geometry: str | None) -> list[Task]:
-        """About `seconds` of work for a worker that holds `geometry`."""
+    def take(self, tempo: Tempo, geometry: str | None) -> list[Task]:
+        """A lease's work for a worker that holds `geometry`."""
         tasks: list[Task] = []
-        room = MOST_BYTES
+        seconds, room = tempo.seconds, MOST_BYTES
         while self._queue and len(tasks) < MOST_TASKS:
             job = self._choose(geometry)
             whole = job.waiting[0]
             setup = 0.0 if job.geometry == geometry else job.price.setup
             # Sharing out less work than its geometry costs would only repeat the geometry.
-            task = job.front(seconds if tasks else max(seconds, setup), room)
+            task = job.front(seconds if tasks else max(seconds, setup), tempo.probe_seconds, room)
             seconds -= setup + job.seconds(task)
             room -= task.runs * job.price.run_bytes
             is_alone = job.goes_alone(task)

@@ -11,7 +11,6 @@ from dataclasses import dataclass
 
 from mabi_dist.sweep.messages import (
     HEARTBEAT_SECONDS,
-    RETURN_SECONDS,
     SILENCE_SECONDS,
     START_SECONDS,
     Computed,
@@ -23,10 +22,9 @@ from mabi_dist.sweep.messages import (
     Task,
 )
 from mabi_dist.sweep.planner.backlog import SUSPECT_STRIKES, Backlog, QueuedJob
+from mabi_dist.sweep.planner.tempo import LEASE_SECONDS, Tempo, tempo
 
-LEASE_SECONDS = 1.0
 ATTEMPTS = 3
-_LEAST_LEASE_SECONDS = 0.02
 # A job is dropped after this many failures in a row, or after a few that wasted this long.
 MOST_FAILURES = 50
 _FEW_FAILURES, _MOST_WASTED_SECONDS = 3, 20.0
@@ -48,6 +46,7 @@ class _OpenLease:
 @dataclass
 class _WorkerState:
     heard: float
+    tempo: Tempo  # as it was last told
     is_ready: bool = False
     lease: _OpenLease | None = None
     since: float = 0.0
@@ -94,7 +93,7 @@ class Planner:
         self.backlog.add(jobs)
 
     def join(self, name: int, now: float) -> None:
-        self._workers[name] = _WorkerState(now)
+        self._workers[name] = _WorkerState(now, tempo(1, 0.0))
 
     def knows(self, name: int) -> bool:
         """False for a worker that was given up: nothing that it says counts any more."""
@@ -102,6 +101,10 @@ class Planner:
 
     def is_busy(self, name: int) -> bool:
         return name in self._workers and self._workers[name].lease is not None
+
+    def tempo_of(self, name: int) -> Tempo:
+        """What holds for the lease that the worker asked for last."""
+        return self._workers[name].tempo
 
     def hear(self, name: int, now: float, stack: str = "") -> None:
         if worker := self._workers.get(name):
@@ -112,6 +115,7 @@ class Planner:
         worker = self._workers[name]
         self._ready += not worker.is_ready
         worker.is_ready, worker.heard, worker.stack = True, now, ""
+        worker.tempo = tempo(len(self._workers), self.backlog.seconds)
         lease = self._new_lease(worker) or self._late_lease()
         if lease is None:
             return []
@@ -163,7 +167,7 @@ class Planner:
                 worker.heard, worker.since = now, min(worker.since + pause, now)
             if self._is_overdue(worker, now):
                 overdue.append(name)
-            elif now - worker.heard > self._silence:
+            elif now - worker.heard > self._silence + worker.tempo.leeway:
                 silent.append(name)
             elif worker.lease and self._is_late(worker, worker.lease, now):
                 worker.lease.copies += 1
@@ -176,10 +180,7 @@ class Planner:
         return silent, overdue
 
     def _new_lease(self, worker: _WorkerState) -> _OpenLease | None:
-        # Leases shrink toward the end, so that all workers finish together.
-        share = self.backlog.seconds / (2 * self._ready)
-        seconds = min(max(share, _LEAST_LEASE_SECONDS), LEASE_SECONDS)
-        if not (tasks := self.backlog.take(seconds, worker.geometry)):
+        if not (tasks := self.backlog.take(worker.tempo, worker.geometry)):
             return None
         jobs = [self.backlog.jobs[task.job] for task in tasks]
         expected = sum(job.seconds(task) for job, task in zip(jobs, tasks, strict=True))
@@ -198,16 +199,20 @@ class Planner:
             return False
         job = self.backlog.jobs[lease.tasks[0].job]
         if job.pace is None:  # nothing tells how long it should take
-            return min(now - worker.heard, now - lease.issued) > 2 * HEARTBEAT_SECONDS
+            quiet = min(now - worker.heard, now - lease.issued)
+            return quiet > 2 * HEARTBEAT_SECONDS + worker.tempo.leeway
         expected = lease.expected_seconds + lease.is_probe * job.seconds(lease.tasks[0])
-        return now - lease.issued > 2 * (expected + job.price.setup) + LEASE_SECONDS
+        # A long lease of short instances comes back in time even from a slow worker.
+        instance = job.seconds(lease.tasks[0]) / len(lease.tasks[0].instances)
+        due = min(2 * expected, worker.tempo.return_seconds + 2 * instance)
+        return now - lease.issued > due + 2 * job.price.setup + LEASE_SECONDS
 
     def _is_overdue(self, worker: _WorkerState, now: float) -> bool:
         if worker.lease is None or self._task_timeout is None:
             return False
         allowed = self._task_timeout + worker.setup_allowance
         if not _is_one_instance(worker.lease.tasks):
-            allowed += RETURN_SECONDS  # its last instance may have begun this late
+            allowed += worker.tempo.return_seconds  # its last instance may have begun this late
         return now - worker.since > allowed
 
     def _release(self, worker: _WorkerState) -> _OpenLease | None:

@@ -15,6 +15,7 @@ from mabi_dist.sweep.messages import (
 from mabi_dist.sweep.planner.planner import Planner
 
 _REVIEW_SECONDS = 0.25
+_BATCH_SECONDS = 0.02  # While work waits, results are passed on no more often than this.
 # Workers wait while the driver is this far behind: memory stays bounded, and a kill cheap.
 _MOST_UNCOLLECTED_BYTES = 1 << 25
 _MOST_UNCOLLECTED_SECONDS = 2.0
@@ -29,10 +30,10 @@ class News(NamedTuple):
 class PlannerService:
     def __init__(self, settings: Settings) -> None:
         self._planner = Planner(silence=settings.silence, task_timeout=settings.task_timeout)
-        self._patience = settings.heartbeat
+        self._heartbeat = settings.heartbeat
         self._parcels: dict[int, Any] = {}
         self._notes: dict[tuple[int, str], None] = {}  # many workers may say the same
-        self._work = asyncio.Event()
+        self._idle: dict[int, asyncio.Event] = {}  # the workers that wait for a lease
         self._news = asyncio.Event()
         self._collected = self._reviewed = time.monotonic()
         self._uncollected_bytes = 0
@@ -74,23 +75,32 @@ class PlannerService:
             planner.deliver(name, delivery)
             self._uncollected_bytes += delivery.size
             self._announce()
-        deadline = time.monotonic() + self._patience
-        while planner.knows(name):
-            now = time.monotonic()
-            planner.hear(name, now)
-            if not self._is_congested(now) and (tasks := planner.lease(name, now)):
-                jobs = planner.backlog.jobs
-                return Lease(tasks, {task.job: jobs[task.job].recipe for task in tasks})
-            if now >= deadline:
-                return Lease([], {})
-            self._work.clear()
-            await _wait(self._work, deadline - now)
-        return None
+        start = time.monotonic()
+        try:
+            while planner.knows(name):
+                now = time.monotonic()
+                planner.hear(name, now)
+                tasks = [] if self._is_congested(now) else planner.lease(name, now)
+                tempo = planner.tempo_of(name)
+                heartbeat = self._heartbeat + tempo.leeway
+                # An answer just before the heartbeat is due saves that call.
+                patience = start + 0.9 * heartbeat - now
+                if tasks or patience <= 0:
+                    recipes = {task.job: planner.backlog.jobs[task.job].recipe for task in tasks}
+                    return Lease(tasks, recipes, tempo.return_seconds, heartbeat)
+                self._idle[name] = asyncio.Event()
+                await _wait(self._idle[name], patience)
+                self._idle.pop(name, None)
+            return None
+        finally:
+            self._announce()
 
     async def collect(self) -> News:
         """What happened since the last call. It waits for news, but only briefly."""
         planner = self._planner
         await _wait(self._news, _REVIEW_SECONDS)
+        if planner.has_work and (early := self._collected + _BATCH_SECONDS - time.monotonic()) > 0:
+            await asyncio.sleep(early)
         self._news.clear()
         self._collected = now = time.monotonic()
         silent: list[int] = []
@@ -110,8 +120,9 @@ class PlannerService:
     def _announce(self) -> None:
         if self._planner.events:
             self._news.set()
-        if self._planner.has_work:
-            self._work.set()
+        # One worker is woken, and wakes the next as it leaves. Thousands at once would stall all.
+        if self._idle and self._planner.has_work and not self._is_congested(time.monotonic()):
+            self._idle.pop(next(iter(self._idle))).set()
 
 
 async def _wait(event: asyncio.Event, seconds: float) -> None:

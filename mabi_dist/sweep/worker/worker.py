@@ -11,7 +11,15 @@ from functools import lru_cache
 from typing import Any, Protocol
 
 from mabi_dist.errors import MabiError
-from mabi_dist.sweep.messages import RETURN_SECONDS, Delivery, Fault, Lease, Recipe, Settings, Task
+from mabi_dist.sweep.messages import (
+    HEARTBEAT_SECONDS,
+    Delivery,
+    Fault,
+    Lease,
+    Recipe,
+    Settings,
+    Task,
+)
 
 ONE_THREAD = dict.fromkeys(
     [
@@ -45,7 +53,7 @@ def work(name: int, link: PlannerLink, settings: Settings) -> None:
     worker = _Worker(link)
     delivery = None
     while (lease := link.call("pull", name, delivery)) is not None:
-        heart.last_contact = time.monotonic()
+        heart.last_contact, heart.seconds = time.monotonic(), lease.heartbeat
         delivery = worker.compute(lease) if lease.tasks else None
 
 
@@ -65,14 +73,15 @@ class _Heart(threading.Thread):
 
     def __init__(self, name: int, link: PlannerLink, seconds: float) -> None:
         super().__init__(daemon=True)
-        self._worker, self._link, self._seconds = name, link, seconds
+        self._worker, self._link, self.seconds = name, link, seconds
         self._working_thread = threading.get_ident()
         self.last_contact = time.monotonic()
 
     def run(self) -> None:
         while True:
-            time.sleep(max(self.last_contact + self._seconds - time.monotonic(), 0))
-            if time.monotonic() - self.last_contact < self._seconds:
+            due = self.last_contact + self.seconds - time.monotonic()
+            time.sleep(min(max(due, 0), HEARTBEAT_SECONDS))  # The next lease may change the pace.
+            if time.monotonic() - self.last_contact < self.seconds:
                 continue
             self.last_contact = time.monotonic()
             stack = traceback.format_stack(sys._current_frames()[self._working_thread], limit=8)
@@ -94,7 +103,7 @@ class _Worker:
 
     def compute(self, lease: Lease) -> Delivery:
         delivery = Delivery([], [])
-        deadline = time.monotonic() + RETURN_SECONDS
+        deadline = time.monotonic() + lease.return_seconds
         for task in lease.tasks:
             start = time.monotonic()
             values: list[bytes] = []

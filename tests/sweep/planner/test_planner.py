@@ -11,7 +11,8 @@ from benchmarks.planner import finish, packed_job, simulate
 from mabi_dist.engine import LANES
 from mabi_dist.sweep.messages import Computed, Delivery, Fault, Price, SetAside, Task
 from mabi_dist.sweep.planner.backlog import MOST_BYTES
-from mabi_dist.sweep.planner.planner import ATTEMPTS, LEASE_SECONDS, Planner
+from mabi_dist.sweep.planner.planner import ATTEMPTS, Planner
+from mabi_dist.sweep.planner.tempo import LEASE_SECONDS
 
 CHEAP = Price(setup=0.0, instance=1e-3, run=1e-5, memory=1, run_bytes=16)
 
