@@ -1,5 +1,6 @@
 """The twin of the verdict: the method of docs/model.md, step by step, from lists of periods."""
 
+import itertools
 import math
 
 import numpy as np
@@ -10,7 +11,9 @@ class Verdict:
         """`balls` holds the regions that each unit's ball meets, and `even_q` is Q at uniform P."""
         self.alpha, self.even_q, self.periods = alpha / (len(even_q) - 1), even_q, periods
         self.cells = [np.array([ball == cell for ball in balls]) for cell in set(balls)]
-        self.one_cluster = len(set().union(*balls)) == 1
+        regions = set().union(*balls)
+        self.one_cluster = len(regions) == 1
+        self.clusters = len({square for each in regions for square in itertools.product(*each)})
         self.counted = {arm: [] for arm in range(1, len(even_q))}
         self.winner = self.decided = None
         self.wrong, self.covered = False, True
@@ -35,27 +38,33 @@ class Verdict:
         w = {a: x[a] / q[a] for a in (0, arm)}
         if self.one_cluster:
             s = np.full(len(y), 1 / len(y))
+            shares = 1
             mu = {a: g.mean() + np.mean(w[a] * (y - g)) for a in w}
         else:
             s = sum(earlier) / sum(earlier).sum()
             if not all((w[a] * s).sum() > 0 for a in w):
                 return []
+            shares = (w[arm] @ s) * (w[0] @ s)
             mu = {a: np.mean(w[a] * y) / (w[a] * s).sum() for a in w}
         cost, even_cost = (1 / each[arm] + 1 / each[0] for each in (q, self.even_q))
         v = sum(((y - g)[cell].sum() / len(y)) ** 2 * cost[cell][0] for cell in self.cells)
-        return [(mu[arm] - mu[0], s @ even_cost / (s @ cost), v, truth, mu[0])]
+        h = s @ even_cost / (s @ cost)
+        few = min(1, 4 * max(1 / self.clusters, sum(s[cell].sum() ** 2 for cell in self.cells)))
+        seen = x[arm].any(), x[0].any()
+        return [(mu[arm] - mu[0], h * shares, h**2 * v, truth, mu[0], few, *seen)]
 
     def _interval(self, arm):
         """(estimate, half-width, true effect, arm 0's level)"""
         if not (n := len(self.counted[arm])):
             return math.nan, math.inf, math.nan, math.nan
-        d, h, v, truth, level = np.transpose(self.counted[arm])
+        d, h, v, truth, level, few, own, base = np.transpose(self.counted[arm])
         total, b = h.sum(), self.periods / 16
         theta, rho, half = h @ d / total, b / (b + total), math.inf
         q = (self.alpha**2 * rho) ** (1 / n)
-        if n >= 3 and q > rho:
+        if min(own.sum(), base.sum()) >= 4 and q > rho:
             a = h @ (d - theta) ** 2 / total * (1 - q) / (q - rho)
-            b = h**2 @ v / total**2 * math.log(1 / (self.alpha**2 * rho)) / (1 - rho)
+            a *= 1 + few.mean() * max(0, 1 - 25 / n)
+            b = v.sum() / total**2 * math.log(1 / (self.alpha**2 * rho)) / (1 - rho)
             half = max(math.sqrt(max(a, b)), 1e-11 * abs(h @ level / total))
         return theta, half, h @ truth / total, h @ level / total
 

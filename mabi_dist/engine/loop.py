@@ -115,7 +115,7 @@ def _conclude(cells: Cells, run: LoopState, chunk: int, period: int) -> None:
         if period >= run.clock.lag:
             learn(learning, chunk, period - run.clock.lag)
     if len(judging.alphas):
-        weigh_evidence(judging, run.tallies[judging.tally], q, p, observed, chunk)
+        weigh_evidence(judging, run.tallies[judging.tally], run.exposure, p, observed, chunk)
         look(judging, chunk, period, run.clock.periods, _lanes(run, chunk))
 
 

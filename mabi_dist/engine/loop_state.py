@@ -157,7 +157,7 @@ def new_state(
             observed.by_lane[0] if last else _rows(cells * needs.by_lane),
             _rows(k, polynomials),
             _rows(k, polynomials),
-            _rows(polynomials, 2),
+            _rows(polynomials, 3),
         )
 
     judging = _NO_JUDGING
@@ -167,6 +167,7 @@ def new_state(
             np.array(needs.alphas, np.float64),
             policy.ship,
             judged,
+            len(partition.clusters.position),
             2 / ((coefficients * powers).sum(axis=1) + TINY),
             _rows(chunks, k, len(SUMS)),
             _rows(chunks, levels, k),
@@ -201,4 +202,4 @@ def _empty(*axes: int) -> list[Floats]:
 
 
 _NO_TALLY = Tally(int(Baseline.UNUSED), False, False, *_empty(4, 2, 1, 2, 3, 3, 3))
-_NO_JUDGING = Judging(np.empty(0), False, 0, *_empty(1, 4, 4, 4))
+_NO_JUDGING = Judging(np.empty(0), False, 0, 1, *_empty(1, 4, 4, 4))

@@ -75,7 +75,7 @@ class Tally(NamedTuple):
     residuals: Floats  # [cells, WIDTH]: e
     sums: Floats  # [k, polynomials, WIDTH]: Σ X e
     sizes: Floats  # [k, polynomials, WIDTH]
-    moments: Floats  # [polynomials, 2, WIDTH]: Σ S and Σ e², over all cells
+    moments: Floats  # [polynomials, 3, WIDTH]: Σ S, Σ e² and Σ S², over all cells
 
 
 @inlined
@@ -152,7 +152,7 @@ def _subtract_past(tally: Tally, cells: Cells, observed: Observed, chunk: int, p
         store(tally.mean, 0, so_far * ratio / (scale if seen else np.nan))
 
     for number in range(len(tally.moments)):
-        size = squares = full(0.0, WIDTH)
+        size = squares = size_squares = full(0.0, WIDTH)
         for cell in range(cells.polynomial_start[number], cells.polynomial_start[number + 1]):
             earned = load(earnings, cell, WIDTH) - observed.low * cells.size[cell]
             before = load(past, cell, WIDTH)
@@ -161,8 +161,10 @@ def _subtract_past(tally: Tally, cells: Cells, observed: Observed, chunk: int, p
             store(past, cell, before + earned)
             if tally.detailed:
                 size, squares = size + before, squares + residual * residual
+                size_squares = size_squares + before * before
         store(tally.moments, (number, 0), size)
         store(tally.moments, (number, 1), squares)
+        store(tally.moments, (number, 2), size_squares)
 
 
 @inlined

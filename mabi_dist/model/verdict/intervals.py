@@ -16,11 +16,19 @@ SHIP_ALPHA = 0.05
 LEAST_SHARE = 0.2
 """A period counts for an arm only if that arm and arm 0 each had this much of an even share."""
 
-# An arm's sums, on the scale of y. MEAN is θ, and SQUARES is Σ h (D − θ)². VARIANCE is Σ h² v.
-# LEVEL is Σ h μ_0, and TRUTH the same sum of the true effects, which only a simulation knows.
-SUMS = COUNT, WEIGHT, MEAN, SQUARES, VARIANCE, LEVEL, TRUTH = range(7)
+# An arm's sums, on the scale of y. WEIGHT is H = Σ ω, MEAN is θ, and SQUARES is Σ ω (D − θ)².
+# VARIANCE is Σ h² v. LEVEL is Σ ω μ_0, and TRUTH the same sum of the true effects, which only a
+# simulation knows. OWN and BASE count the periods that exposed a unit to the arm, and to arm 0.
+# FEW sums min(1, 4/m), where m is the period's effective number of clusters.
+SUMS = COUNT, WEIGHT, MEAN, SQUARES, VARIANCE, LEVEL, TRUTH, OWN, BASE, FEW = range(10)
 NO_WINNER = -1
 
+_LEAST_EXPOSURES = 4
+"""Of each of the two arms. A switchback that has repeated one arm knows nothing of the other,
+however steady its rewards look."""
+_EARLY = 25
+"""Up to this many periods, the t sequence is wide enough for few clusters too. Later it takes the
+variance for known, although with few clusters that moves with each one's ups and downs."""
 _ROUNDING = 1e-11
 """No interval is narrower than this share of arm 0's level. On a history without noise, rounding
 errors would otherwise name a winner."""
@@ -30,7 +38,7 @@ errors would otherwise name a winner."""
 def half_width(sums: Floats, alpha: float, periods: int) -> float:
     """`sums` are one arm's, `alpha` is that arm's share, and `periods` is the planned number."""
     n, weight = sums[COUNT], sums[WEIGHT]
-    if n < 3:
+    if min(sums[OWN], sums[BASE]) < _LEAST_EXPOSURES:
         return math.inf
     rho = periods / (periods + 16 * weight)
     log = 2 * math.log(alpha) + math.log(rho)
@@ -38,6 +46,7 @@ def half_width(sums: Floats, alpha: float, periods: int) -> float:
     if q <= rho:
         return math.inf
     observed = sums[SQUARES] / weight * (1 - q) / (q - rho)
+    observed *= 1 + sums[FEW] / n * max(0.0, 1 - _EARLY / n)
     by_design = sums[VARIANCE] / (weight * weight) * -log / (1 - rho)
     return max(math.sqrt(max(observed, by_design)), _ROUNDING * abs(sums[LEVEL]) / weight)
 

@@ -8,13 +8,16 @@ from mabi_dist.kernels.arrays import Floats
 from mabi_dist.kernels.jit import inlined
 from mabi_dist.kernels.vectors import PIECES, WIDTH, Vector, below, full, load, store, where
 from mabi_dist.model.estimators import TINY
-from mabi_dist.model.tallies import Baseline, Observed, Tally
+from mabi_dist.model.tallies import Baseline, Exposure, Observed, Tally
 from mabi_dist.model.verdict.intervals import (
+    BASE,
     COUNT,
+    FEW,
     LEAST_SHARE,
     LEVEL,
     MEAN,
     NO_WINNER,
+    OWN,
     SQUARES,
     TRUTH,
     VARIANCE,
@@ -32,6 +35,7 @@ class Judging(NamedTuple):
     alphas: Floats  # [levels]: none without a verdict; `ship` follows the last
     ships: bool
     tally: int  # which of the run's tallies it reads
+    clusters: int
     even: Floats  # [polynomials]: 2/Q when P is uniform
     sums: Floats  # [chunks, k, SUMS, WIDTH]; arm 0's stay 0
     halves: Floats  # [chunks, levels, k, WIDTH]: of the latest intervals
@@ -48,7 +52,7 @@ def _size(tally: Tally, number: int) -> Vector:
 
 @inlined
 def _of_arm(tally: Tally, q: Floats, arm: int, size: Vector) -> Any:
-    """Σ w e (over Σ w s if there are several clusters, and NaN if that is 0), Σ S/Q and Σ e²/Q."""
+    """Σ w e / Ŝ, Ŝ, Σ S/Q and Σ e²/Q. Here Ŝ = Σ w s, which one cluster takes as 1."""
     weighted = exposed = cost = variance = full(0.0, WIDTH)
     for number in range(q.shape[1]):
         inverse = 1.0 / (load(q, (arm, number), WIDTH) + TINY)
@@ -56,10 +60,8 @@ def _of_arm(tally: Tally, q: Floats, arm: int, size: Vector) -> Any:
         exposed = exposed + load(tally.sizes, (arm, number), WIDTH) * inverse
         cost = cost + _size(tally, number) * inverse
         variance = variance + load(tally.moments, (number, 1), WIDTH) * inverse
-    if tally.baseline == Baseline.SHARE:
-        exists = below(full(0.0, WIDTH), exposed)
-        weighted = where(exists, weighted * size / exposed, full(np.nan, WIDTH))
-    return weighted, cost, variance
+    share = exposed / size if tally.baseline == Baseline.SHARE else full(1.0, WIDTH)
+    return weighted / share, share, cost, variance
 
 
 @inlined
@@ -70,36 +72,52 @@ def _add(sums: Floats, row: int, lanes: np.uint64, value: Any) -> None:
 
 @inlined
 def weigh_evidence(
-    judging: Judging, tally: Tally, q: Floats, p: Floats, observed: Observed, chunk: int
+    judging: Judging, tally: Tally, exposure: Exposure, p: Floats, observed: Observed, chunk: int
 ) -> None:
-    """Adds the period's D = μ_a − μ_0, with its weight h, to the sums of each arm it counts for.
+    """Adds the period's D = μ_a − μ_0, with its weight ω, to the sums of each arm it counts for.
 
-    Since y = e + S · Σy/ΣS, the ratio μ_a = mean w y / Σ w s is mean g + mean w e / Σ w s.
+    Since y = e + S · Σy/ΣS, the ratio μ_a = mean w y / Ŝ_a is mean g + mean w e / Ŝ_a. The weight
+    ω = h Ŝ_a Ŝ_0 cancels both denominators. Without an effect, ω D is then a sum over pairs of
+    units that changes sign when they trade arms, so its mean is 0 however their sizes have drifted.
     """
     scale, steady = observed.units * observed.span, observed.steady[chunk // PIECES]
-    size = even_cost = full(0.0, WIDTH)
+    zero = size = size_squares = even_cost = full(0.0, WIDTH)
     for number in range(len(judging.even)):
         size = size + _size(tally, number)
+        size_squares = size_squares + load(tally.moments, (number, 2), WIDTH)
         even_cost = even_cost + _size(tally, number) * judging.even[number]
-    base, base_cost, base_variance = _of_arm(tally, q, 0, size)
+    base, base_share, base_cost, base_variance = _of_arm(tally, exposure.q, 0, size)
     level = load(tally.mean, 0, WIDTH) + base / scale
     least = LEAST_SHARE / len(p)
+    # Very unequal cells count as fewer: as 1/Σs² of equal size.
+    few = 4.0 * size_squares / (size * size)
+    few = where(below(few, 4 / judging.clusters), 4 / judging.clusters, few)
+    few = where(below(few, 1.0), few, full(1.0, WIDTH))
 
     for arm in range(1, len(p)):
-        own, cost, variance = _of_arm(tally, q, arm, size)
+        own, share, cost, variance = _of_arm(tally, exposure.q, arm, size)
         difference, h = (own - base) / scale, even_cost / (cost + base_cost)
-        counts = below(level + difference, np.inf) & below(full(0.0, WIDTH), h)
+        counts = below(level + difference, np.inf) & below(zero, h)
+        counts &= below(zero, share) & below(zero, base_share)
         counts &= ~(below(load(p, 0, WIDTH), least) | below(load(p, arm, WIDTH), least))
-        sums = judging.sums[chunk, arm]
+        saw_own = saw_base = counts
+        if tally.baseline == Baseline.SEASON:
+            saw_own &= np.uint64(exposure.pieces[arm, 0, chunk % PIECES])
+            saw_base &= np.uint64(exposure.pieces[0, 0, chunk % PIECES])
+
+        sums, weight = judging.sums[chunk, arm], h * share * base_share
         _add(sums, COUNT, counts, 1.0)
-        _add(sums, WEIGHT, counts, h)
+        _add(sums, OWN, saw_own, 1.0)
+        _add(sums, BASE, saw_base, 1.0)
+        _add(sums, FEW, counts, few)
+        _add(sums, WEIGHT, counts, weight)
         # West's (1979) update of a weighted mean and its squares, which cancels nothing.
         step = difference - load(sums, MEAN, WIDTH)
-        _add(sums, MEAN, counts, step * (h / load(sums, WEIGHT, WIDTH)))
-        _add(sums, SQUARES, counts, h * step * (difference - load(sums, MEAN, WIDTH)))
+        _add(sums, MEAN, counts, step * (weight / load(sums, WEIGHT, WIDTH)))
+        _add(sums, SQUARES, counts, weight * step * (difference - load(sums, MEAN, WIDTH)))
         _add(sums, VARIANCE, counts, h * h * (variance + base_variance) / (scale * scale))
-        _add(sums, LEVEL, counts, h * level)
-        _add(sums, TRUTH, counts, h * ((steady[arm] - steady[0]) / scale))
+        _add(sums, LEVEL, counts, weight * level)
+        _add(sums, TRUTH, counts, weight * ((steady[arm] - steady[0]) / scale))
 
 
 @inlined
