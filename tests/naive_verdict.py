@@ -62,7 +62,9 @@ class Verdict:
         theta, rho, half = h @ d / total, b / (b + total), math.inf
         q = (self.alpha**2 * rho) ** (1 / n)
         if min(own.sum(), base.sum()) >= 4 and q > rho:
-            a = h @ (d - theta) ** 2 / total * (1 - q) / (q - rho)
+            squares = (d - theta) ** 2
+            a = max(h @ squares / total, 2 / 3 * n * h**2 @ squares / total**2)
+            a *= (1 - q) / (q - rho)
             a *= 1 + few.mean() * max(0, 1 - 25 / n)
             b = v.sum() / total**2 * math.log(1 / (self.alpha**2 * rho)) / (1 - rho)
             half = max(math.sqrt(max(a, b)), 1e-11 * abs(h @ level / total))

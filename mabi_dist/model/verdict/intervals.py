@@ -20,7 +20,10 @@ LEAST_SHARE = 0.2
 # VARIANCE is Σ h² v. LEVEL is Σ ω μ_0, and TRUTH the same sum of the true effects, which only a
 # simulation knows. OWN and BASE count the periods that exposed a unit to the arm, and to arm 0.
 # FEW sums min(1, 4/m), where m is the period's effective number of clusters.
-SUMS = COUNT, WEIGHT, MEAN, SQUARES, VARIANCE, LEVEL, TRUTH, OWN, BASE, FEW = range(10)
+# The last three are WEIGHT, MEAN and SQUARES again, with ω² for ω.
+SUMS = range(13)
+COUNT, WEIGHT, MEAN, SQUARES, VARIANCE, LEVEL, TRUTH, OWN, BASE, FEW = SUMS[:10]
+WEIGHT_2, MEAN_2, SQUARES_2 = SUMS[10:]
 NO_WINNER = -1
 
 _LEAST_EXPOSURES = 4
@@ -45,7 +48,10 @@ def half_width(sums: Floats, alpha: float, periods: int) -> float:
     q = math.exp(log / n)
     if q <= rho:
         return math.inf
-    observed = sums[SQUARES] / weight * (1 - q) / (q - rho)
+    # The first variance takes a heavier period to be more precise. The second, a sandwich, does
+    # not, and takes over where it is half as large again: where one unit outweighs the rest.
+    squares = sums[SQUARES_2] + sums[WEIGHT_2] * (sums[MEAN_2] - sums[MEAN]) ** 2
+    observed = max(sums[SQUARES], 2 / 3 * n * squares / weight) / weight * (1 - q) / (q - rho)
     observed *= 1 + sums[FEW] / n * max(0.0, 1 - _EARLY / n)
     by_design = sums[VARIANCE] / (weight * weight) * -log / (1 - rho)
     return max(math.sqrt(max(observed, by_design)), _ROUNDING * abs(sums[LEVEL]) / weight)

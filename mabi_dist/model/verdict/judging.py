@@ -18,10 +18,10 @@ from mabi_dist.model.verdict.intervals import (
     MEAN,
     NO_WINNER,
     OWN,
-    SQUARES,
     TRUTH,
     VARIANCE,
     WEIGHT,
+    WEIGHT_2,
     half_width,
     name_winner,
 )
@@ -71,6 +71,15 @@ def _add(sums: Floats, row: int, lanes: np.uint64, value: Any) -> None:
 
 
 @inlined
+def _add_moments(sums: Floats, lanes: np.uint64, weight: Vector, value: Vector) -> None:
+    """West's (1979) update of a total weight, a mean and the squares about it: rows 0 to 2."""
+    _add(sums, 0, lanes, weight)
+    step = value - load(sums, 1, WIDTH)
+    _add(sums, 1, lanes, step * (weight / load(sums, 0, WIDTH)))
+    _add(sums, 2, lanes, weight * step * (value - load(sums, 1, WIDTH)))
+
+
+@inlined
 def weigh_evidence(
     judging: Judging, tally: Tally, exposure: Exposure, p: Floats, observed: Observed, chunk: int
 ) -> None:
@@ -110,11 +119,8 @@ def weigh_evidence(
         _add(sums, OWN, saw_own, 1.0)
         _add(sums, BASE, saw_base, 1.0)
         _add(sums, FEW, counts, few)
-        _add(sums, WEIGHT, counts, weight)
-        # West's (1979) update of a weighted mean and its squares, which cancels nothing.
-        step = difference - load(sums, MEAN, WIDTH)
-        _add(sums, MEAN, counts, step * (weight / load(sums, WEIGHT, WIDTH)))
-        _add(sums, SQUARES, counts, weight * step * (difference - load(sums, MEAN, WIDTH)))
+        _add_moments(sums[WEIGHT:], counts, weight, difference)
+        _add_moments(sums[WEIGHT_2:], counts, weight * weight, difference)
         _add(sums, VARIANCE, counts, h * h * (variance + base_variance) / (scale * scale))
         _add(sums, LEVEL, counts, weight * level)
         _add(sums, TRUTH, counts, weight * ((steady[arm] - steady[0]) / scale))
