@@ -62,6 +62,9 @@ def test_fed_a_simulated_instance_it_assigns_and_judges_as_the_engine_does(tmp_p
         simulated = dict(zip(names, Engine().run(*run, alpha)[:, 0], strict=True))
         rows = Experiment(path).verdict(alpha).rename({"lift": "estimated_lift"})
         live = rows.sort("effect").cast({"decided_at": pl.Float64}).fill_null(np.nan)[-1]
+        # Each arm has a verdict of its own, and the run's is the first arm's to prove better.
+        first = rows.filter(verdict="better")["decided_at"].min()
+        live = live.with_columns(decided_at=np.nan if first is None else first)
         for name in ("effect", "effect_lo", "effect_hi", "estimated_lift", "decided_at"):
             np.testing.assert_allclose(live[name].item(), simulated[name], rtol=1e-8, err_msg=name)
     if policy.get("ship"):
