@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from mabi_dist.api.example import example
     from mabi_dist.api.init import init
     from mabi_dist.api.merge import merge
+    from mabi_dist.api.power import power
     from mabi_dist.api.query import query
     from mabi_dist.api.report import report
     from mabi_dist.api.run import IncompleteSweepError, run
@@ -49,6 +50,7 @@ _HOMES = {
     "example": "api.example",
     "init": "api.init",
     "merge": "api.merge",
+    "power": "api.power",
     "query": "api.query",
     "report": "api.report",
     "run": "api.run",
@@ -77,6 +79,7 @@ __all__ = [
     "example",
     "init",
     "merge",
+    "power",
     "query",
     "report",
     "run",

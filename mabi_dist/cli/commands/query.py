@@ -20,6 +20,7 @@ def _print_without_trials(summary: "pl.DataFrame") -> None:
     shown = summary
     if "phase" in summary.columns:
         shown = summary.filter(summary["phase"].fill_null("held-out") == "held-out")
+        shown = summary.filter(phase="power") if shown.is_empty() else shown
     print_summary(summary if shown.is_empty() else shown)
     if 0 < shown.height < summary.height:
         hidden = summary.height - shown.height
