@@ -14,6 +14,7 @@ from mabi_dist.model.periods import Clock
 from mabi_dist.model.tallies import Observed
 
 _NONE = np.empty((0, 0))
+_HALF = WIDTH // 2
 
 
 class Sums(NamedTuple):
@@ -93,22 +94,48 @@ def _spread_effects(
 
 
 @inlined
-def _earn_three(
-    base: Floats, scale: Floats, regions: Indices, effects: Floats, first: int
-) -> tuple[Vector, Vector, Vector]:
-    """The rewards of three cells with terms for the same regions, each summed in its own order.
-
-    Far-reaching interference is bound by fetching the regions' effects, which these cells share.
-    A fourth cell would not fit in the registers of AVX2.
-    """
-    size = len(regions)
-    a, of_a = full(base[first], WIDTH), scale[first * size :]
-    b, of_b = full(base[first + 1], WIDTH), scale[(first + 1) * size :]
-    c, of_c = full(base[first + 2], WIDTH), scale[(first + 2) * size :]
-    for term in range(np.uint64(size)):
-        felt = load(effects, regions[term], WIDTH)
+def _earn_six(
+    base: Floats, scale: Floats, regions: Indices, effects: Floats, first: int, lane: int
+) -> tuple[Vector, ...]:
+    """Half of the lanes of the six cells from `first` on. Past the end, the last cell repeats."""
+    a, of_a = _cell(base, scale, len(regions), first)
+    b, of_b = _cell(base, scale, len(regions), first + 1)
+    c, of_c = _cell(base, scale, len(regions), first + 2)
+    d, of_d = _cell(base, scale, len(regions), first + 3)
+    e, of_e = _cell(base, scale, len(regions), first + 4)
+    f, of_f = _cell(base, scale, len(regions), first + 5)
+    for term in range(np.uint64(len(regions))):
+        felt = load(effects, (regions[term], lane), _HALF)
         a, b, c = a + of_a[term] * felt, b + of_b[term] * felt, c + of_c[term] * felt
-    return a, b, c
+        d, e, f = d + of_d[term] * felt, e + of_e[term] * felt, f + of_f[term] * felt
+    return a, b, c, d, e, f
+
+
+@inlined
+def _cell(base: Floats, scale: Floats, terms: int, cell: int) -> tuple[Vector, Floats]:
+    cell = min(cell, len(base) - 1)
+    return full(base[cell], _HALF), scale[cell * terms :]
+
+
+@inlined
+def _earn_dense(sums: Sums, row: int, effects: Floats, by_lane: Floats, fresh: bool) -> Vector:
+    """The cells' rewards and their total, when all have terms for the same regions.
+
+    This is a product of matrices, which fetching the effects would bound. So six cells share each
+    fetch, in half of the lanes, which is what the registers hold. Every sum keeps its order.
+    """
+    base, scale = sums.base[row], sums.term_scale[row]
+    regions = sums.term_region[: sums.term_start[1]]
+    for lane in range(0, WIDTH, _HALF):
+        total = full(0.0, _HALF)
+        for first in range(0, len(base), 6):
+            six = _earn_six(base, scale, regions, effects, first, lane)
+            for n in range(min(6, len(base) - first)):
+                at, earned = (first + n, lane), six[n]
+                store(by_lane, at, earned if fresh else load(by_lane, at, _HALF) + earned)
+                total = total + earned
+        store(effects, (0, lane), total)  # these lanes have no more use for their effects
+    return load(effects, 0, WIDTH)
 
 
 @inlined
@@ -135,14 +162,9 @@ def earn(
         _spread_effects(sums, clock, period, offset, arms, piece, effects)
         by_lane = observed.by_lane[chunk % len(observed.by_lane)]
         base, scale = sums.base[t - sums.first_round], sums.term_scale[t - sums.first_round]
-        done = len(base) - len(base) % 3 if sums.dense else 0
-        for first in range(0, done, 3):
-            three = _earn_three(base, scale, sums.term_region[: sums.term_start[1]], effects, first)
-            for n in range(3):
-                cell, earned = first + n, three[n]
-                store(by_lane, cell, earned if fresh else load(by_lane, cell, WIDTH) + earned)
-                total = total + earned
-        for cell in range(done, len(base)):
+        if sums.dense:
+            total = _earn_dense(sums, t - sums.first_round, effects, by_lane, fresh)
+        for cell in range(0 if sums.dense else len(base)):
             earned = full(base[cell], WIDTH)
             for term in range(sums.term_start[cell], sums.term_start[cell + 1]):
                 earned = earned + scale[term] * load(effects, sums.term_region[term], WIDTH)

@@ -43,9 +43,9 @@ class Terms:
 
     @cached_property
     def dense(self) -> bool:
-        """Whether every cell has terms for the same regions, as under `power-law`."""
+        """Whether there are many cells, all with terms for the same regions, as under `power-law`."""
         counts = np.diff(self.term_start)
-        if not len(counts) or counts.min() < counts.max():
+        if len(counts) < 6 or counts.min() < counts.max():
             return False
         by_cell = self.term_region.reshape(len(counts), -1)
         return bool((by_cell == by_cell[0]).all())
