@@ -43,7 +43,7 @@ class Terms:
 
     @cached_property
     def dense(self) -> bool:
-        """Whether there are many cells, all with terms for the same regions, as under `power-law`."""
+        """Whether many cells all have terms for the same regions, as under `power-law`."""
         counts = np.diff(self.term_start)
         if len(counts) < 6 or counts.min() < counts.max():
             return False

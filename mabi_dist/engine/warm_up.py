@@ -25,7 +25,10 @@ log = logging.getLogger(__name__)
 
 @cache
 def warm_up() -> None:
-    """numba's cache has no lock of its own, so it is only ever written under this one."""
+    """numba's cache has no lock of its own, so the kernels of every run compile under this one.
+
+    The few small ones that only links, `net` or a million units need compile on first use.
+    """
     # glibc gives freed megabytes back to the system, and every instance would fault them in again,
     # until it has seen one block this large freed. That cost a quarter of the engine's time.
     np.empty(30_000_000, np.uint8)

@@ -3,7 +3,7 @@
 import hashlib
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import MISSING, Field, dataclass, fields, replace
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path
 from types import NoneType, UnionType
 from typing import Any, Literal, get_args, get_origin
@@ -51,7 +51,7 @@ class Setting:
     arms: tuple[str, ...] | None
     """Their names, if they have any. These are part of no id."""
 
-    @property
+    @cached_property
     def units(self) -> "data.Units | None":
         """The user's own, if it has them."""
         given = getattr(self.scenario.family, "units", None)

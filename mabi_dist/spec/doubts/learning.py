@@ -56,7 +56,7 @@ def hardly_moves(job: Job) -> str | None:
     policy, periods = job.policy, _periods_learnt(job)
     if policy.learner not in ("exp3", "tsallis-inf") or not periods or blind(job):
         return None
-    if not (gap := _gap(job)):
+    if not (gap := job.setting.files.once(("gap", job.scenario.id), lambda: _gap(job))):
         return None
     if policy.learner == "tsallis-inf":
         pace = gap * math.sqrt(periods / job.scenario.family.k)  # its slope at a uniform P
