@@ -5,7 +5,7 @@ import resource
 import sys
 import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
@@ -18,7 +18,7 @@ from mabi_dist.store import StoredJob, StoreWriter, summarize
 SEEDS = 200
 
 
-def entries(scenarios: int, instances: int) -> list[StoredJob]:
+def entries(scenarios: int, instances: int, policies: int = 2) -> list[StoredJob]:
     def entry(scenario: int, policy: int) -> StoredJob:
         columns = {
             kind + suffix: f"{number:016x}"
@@ -27,7 +27,7 @@ def entries(scenarios: int, instances: int) -> list[StoredJob]:
         }
         return StoredJob(columns, {}, range(instances), range(SEEDS))
 
-    return [entry(scenario, policy) for scenario in range(scenarios) for policy in range(2)]
+    return [entry(scenario, policy) for scenario in range(scenarios) for policy in range(policies)]
 
 
 def fill(store: Path, wanted: list[StoredJob]) -> None:
@@ -52,17 +52,36 @@ def plain_quantiles(store: Path) -> None:
     runs.agg(pl.col("regret").quantile(0.95, "linear")).collect()
 
 
-def _timed(job: Callable[..., object], *arguments: object) -> tuple[float, float]:
-    start = time.perf_counter()
+def _timed(
+    clock: Callable[[], float], job: Callable[..., object], *arguments: object
+) -> tuple[float, float]:
+    start = clock()
     job(*arguments)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return time.perf_counter() - start, peak / (1e6 if sys.platform == "darwin" else 1e3)
+    return clock() - start, peak / (1e6 if sys.platform == "darwin" else 1e3)
 
 
-def measure(job: Callable[..., object], *arguments: object) -> tuple[float, float]:
+def measure(
+    job: Callable[..., object], *arguments: object, clock: Callable[[], float] = time.perf_counter
+) -> tuple[float, float]:
     """Seconds after imports, and peak megabytes, in a new process."""
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(_timed, job, *arguments).result()
+        return pool.submit(_timed, clock, job, *arguments).result()
+
+
+def rows(instances: int = 1500) -> Iterator[tuple[str, str, str]]:
+    """(name, measured, target)"""
+    every = "SELECT policy, instance, seed, reward, regret FROM runs"
+    wanted = entries(1, instances, policies=100)
+    with tempfile.TemporaryDirectory() as name:
+        measure(fill, store := Path(name) / "store", wanted)
+        part, whole = (
+            measure(query, store, sql, clock=time.process_time)[0]
+            for sql in (f"{every} WHERE policy = '{7:016x}'", every)
+        )
+    millions = 100 * instances * SEEDS / 1e6
+    name = f"The runs of one policy in a hundred, from {millions:g} million, against all of them"
+    yield name, f"{part / whole:.3f} × the CPU time", "at most 0.1 ×"
 
 
 def main() -> None:

@@ -34,7 +34,7 @@ _Store = str | os.PathLike[str]
 
 
 def comparison(store: _Store, *, scenario: str | None = None) -> Figure:
-    """Each policy's q95 and mean regret, with their 95% intervals.
+    """Each policy's bad case and mean regret, with their 95% intervals.
 
     Args:
         store: The folder that `run` or `tune` filled.

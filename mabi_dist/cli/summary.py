@@ -13,7 +13,7 @@ from mabi_dist.stats import Estimate
 from mabi_dist.store.jobs import EARLIER
 from mabi_dist.store.tables.building import key_columns, summary_rows
 from mabi_dist.store.tables.labels import distinct_labels
-from mabi_dist.store.tables.summing import SHARES, bad_case
+from mabi_dist.store.tables.summing import SHARES, bad_case, too_few_instances
 
 Row = dict[str, Any]
 Groups = dict[tuple[str, ...], list[Row]]  # by the scenario's label, N and T
@@ -36,7 +36,7 @@ def _verdict_cells(rows: list[Row]) -> list[list[str]]:
     return [
         [
             row["label"],
-            *(text for name in SHARES for text in Estimate.from_row(row, name).texts(2)),
+            *(text for name in SHARES for text in Estimate.from_row(row, name).texts(3)),
             "–" if row["decided_by"] is None else f"{row['decided_by']:,}",
         ]
         for row in rows
@@ -82,6 +82,8 @@ def _print_regrets(groups: Groups) -> None:
     print(note + ".")
     if tail != "q95":
         print(f"One run in twenty, over all instances, is worse than {tail}.")
+    if caution := too_few_instances(rows):
+        print(caution)
 
 
 def _print_verdicts(groups: Groups) -> None:

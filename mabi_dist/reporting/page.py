@@ -21,7 +21,7 @@ from mabi_dist.stats import Estimate
 from mabi_dist.stats.names import POOLED
 from mabi_dist.store.studies import Study
 from mabi_dist.store.tables.status import sweep_frame
-from mabi_dist.store.tables.summing import SHARES
+from mabi_dist.store.tables.summing import SHARES, too_few_instances
 
 MOST_DETAILED = 12
 _MOST_SLICES = 8
@@ -174,6 +174,7 @@ def render(results: Results, contests: list[Contest], gallery: Gallery, replay: 
         rows=rows,
         statistics=[*pooled, *results.statistics, *shares],
         pooled=any(ranking.statistic != "q95" for ranking in rankings),
+        caution=too_few_instances(row.summary for row in rows),
         earlier=sum(row.job.earlier for row in rows),
         contests=len(contests),
         stored=results.reader.stored.runs,

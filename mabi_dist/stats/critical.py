@@ -9,6 +9,7 @@ MISS = 0.025  # the chance of a miss on each side
 Z = 1.959963984540054
 
 
+@lru_cache(maxsize=1024)
 def student(df: int) -> float:
     """Student's t at 1 − MISS, to 0.2%: Abramowitz and Stegun 26.7.5, and closed forms."""
     if df == 1:

@@ -32,9 +32,14 @@ class Statistic(NamedTuple):
         decimals = np.format_float_positional(self.level).removeprefix("0.").ljust(2, "0")
         return "pooled_" * self.pooled + self.kind + decimals
 
+    @property
+    def tail(self) -> Fraction:
+        """The share of runs beyond the level, without the rounding of 1 − 0.95."""
+        return 1 - Fraction(str(self.level))
+
     def beyond(self, runs: int) -> int:
         """How many of these runs lie beyond the level, rounded up."""
-        return math.ceil(runs * (1 - Fraction(str(self.level))))
+        return math.ceil(runs * self.tail)
 
     @staticmethod
     @lru_cache(maxsize=256)

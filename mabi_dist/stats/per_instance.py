@@ -141,13 +141,13 @@ def _step_weights(n: int, worst: int) -> np.ndarray:
 
 
 def _cvar(ordered: np.ndarray, statistic: Statistic) -> PerInstance:
-    n, tail = ordered.shape[1], 1 - statistic.level
+    n, tail = ordered.shape[1], statistic.tail
     worst = statistic.beyond(n)
     value, zero = ordered[:, n - worst :].mean(axis=1), np.zeros(len(ordered))
     excesses = _excesses(ordered, min(worst, n - 1))
     scale = excesses.mean(axis=1)
     # The bias is that of an exponential tail, for which the mean of the worst runs is known.
-    bias = scale * max(0, -math.log(tail) - math.log((n + 0.5) / (worst + 0.5)))
+    bias = scale * max(0, math.log(1 / tail) - math.log((n + 0.5) / (worst + 0.5)))
     error = np.sqrt((excesses.var(axis=1) + statistic.level * scale**2) / worst)
     below, above = student(excesses.shape[1]) * error, Z * error * scale_margin(excesses.shape[1])
     if n * tail < 1:

@@ -142,4 +142,5 @@ class RunSet:
 
     def holds(self, block: Block) -> list[Block]:
         """The part of `block` that is in the set, as disjoint blocks."""
-        return RunSet(self.lacks(block)).lacks(block)
+        lacking = self.lacks(block)
+        return RunSet(lacking).lacks(block) if lacking or not block.runs else [block]

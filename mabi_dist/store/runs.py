@@ -159,14 +159,12 @@ def _copy_rows(file: RunFile, column: str, copies: list[_Copy]) -> None:
             target[:] = values[start - first : stop - first].reshape(len(target), -1)[:, seeds]
 
 
-def lacking(
-    jobs: Iterable[StoredJob], lacks: Callable[[Shelf, list[Block]], list[Block]]
-) -> list[Block]:
+def lacking(jobs: Iterable[StoredJob], held: Callable[[Shelf], RunSet]) -> list[Block]:
     """The jobs' runs that lack a wanted column, as disjoint blocks in the order of the jobs."""
     gaps = RunSet()
     for job in jobs:
         for shelf in shelves_for(job.alpha):
-            for gap in lacks(shelf, [job.block]):
+            for gap in held(shelf).lacks(job.block):
                 gaps.add(gap)
     return list(gaps.blocks())
 
@@ -216,7 +214,7 @@ class StoredRuns:
         return max(counts, key=counts.__getitem__, default=None)
 
     def missing(self, jobs: Iterable[StoredJob]) -> list[Block]:
-        return lacking(jobs, lambda shelf, blocks: self.held(shelf).lacks_of(blocks))
+        return lacking(jobs, self.held)
 
     def read(
         self, blocks: Iterable[Block], column: str, alpha: float | None = None

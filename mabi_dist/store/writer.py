@@ -205,7 +205,7 @@ class StoreWriter:
 
     def missing(self, jobs: Iterable[StoredJob]) -> list[Block]:
         """The jobs' runs that still lack a column that is wanted, as disjoint blocks."""
-        return runs.lacking(jobs, self.lacks)
+        return runs.lacking(jobs, lambda shelf: self._shelf(shelf).stored)
 
     def add(self, block: Block, values: np.ndarray, alpha: float | None = None) -> None:
         """Buffers what is new of `block`.

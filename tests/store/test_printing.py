@@ -38,8 +38,9 @@ def test_the_bad_case_of_a_users_data_is_pooled(made, store, capsys):
     entry = made.entry(family="data", instances=30)
     made.fill(store, [entry])
     print_summary(query(store))
-    header, line, *_ = capsys.readouterr().out.splitlines()
+    header, line, *_, caution = capsys.readouterr().out.splitlines()
     assert " pooled_q95 " in header
+    assert "From only 30 instances" in caution
     shown = float(line.split("]")[1].split()[0])
     assert shown == pytest.approx(np.quantile(made.values(entry.block)[1], 0.95), abs=0.005)
 

@@ -69,7 +69,7 @@ def test_runs_without_a_verdict_do_not_count(made, store, capsys):
     assert "power" not in summarize(store, [more], ()).columns
     print_summary(query(store))
     printed = capsys.readouterr().out
-    assert all(text in printed for text in (" 0.50  [", " 0.10  [", " 0.80  [", "80 runs that"))
+    assert all(text in printed for text in (" 0.500  [", " 0.100  [", " 0.800  [", "80 runs that"))
 
 
 @pytest.mark.parametrize("order", [1, -1])
@@ -120,4 +120,4 @@ def test_a_plug_ins_parameter_keeps_its_column(made, store, capsys):
     assert query(store).select("power", "mabi_power").row(0) == (3.0, 0.5)
     assert query(store, "SELECT winner, mabi_winner FROM runs").row(0) == ("takes all", 1)
     print_summary(query(store))
-    assert " 0.50  [" in capsys.readouterr().out
+    assert " 0.500  [" in capsys.readouterr().out

@@ -13,6 +13,8 @@ from mabi_dist.stats.per_instance import Average
 from mabi_dist.stats.shares import share_of_counts
 
 _LEVELS = [Statistic.named(name).level for name in POOLED]
+_UNPOOLED = [quantile_name(level) for level in _LEVELS]
+_ENOUGH_INSTANCES = 100  # Five of them then lie in the tail.
 SHARES = ("power", "wrong", "coverage")
 VERDICT_COLUMNS: dict[str, pl.DataType] = {
     **{name + end: pl.Float64() for name in SHARES for end in ENDS},
@@ -30,6 +32,17 @@ def bad_case(rows: Iterable[Mapping[str, Any]]) -> str:
     """
     unknown = any(row["family"] == "data" and row["instances"] > 1 for row in rows)
     return "pooled_q95" if unknown else "q95"
+
+
+def too_few_instances(rows: Iterable[Mapping[str, Any]]) -> str:
+    """A caution where a pooled bad case rests on a handful of instances; otherwise empty."""
+    least = min((row["instances"] for row in rows if bad_case([row]) != "q95"), default=None)
+    if least is None or least >= _ENOUGH_INSTANCES:
+        return ""
+    return (
+        f"From only {least} instances, pooled_q95 is rough and tends to be too low. "
+        f"Use {_ENOUGH_INSTANCES} or more, with fewer seeds if need be."
+    )
 
 
 class VerdictTally:
@@ -87,7 +100,7 @@ class JobSummary:
         columns = dict(zip(self._names, self._average.estimates().ravel().tolist(), strict=True))
         columns |= {"instances": self._average.instances, "runs": self.runs}
         if self._average.instances == 1:
-            estimates = [Estimate.from_row(columns, quantile_name(level)) for level in _LEVELS]
+            estimates = [Estimate.from_row(columns, name) for name in _UNPOOLED]
         else:
             parts = self._regrets.copy if self._regrets else read_again
             estimates = pooled.pooled_quantiles(parts, self.runs, _LEVELS)
