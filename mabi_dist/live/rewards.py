@@ -149,6 +149,8 @@ def _drop_unknown(
         table.refuse(unknown, what, near_miss(strangers, ids) or way_out)
     if not leeway.drop_unknown:
         way_out = "If they are no part of the experiment, pass --unknown-ids drop."
+        if absent:
+            way_out = f"Check the spelling, since {quote(absent[0])} has no row. {way_out}"
         table.refuse(unknown, what, near_miss(strangers, ids) or way_out)
     table.note(unknown, what, "Dropped.")
     if misspelt := near_miss(strangers, absent):

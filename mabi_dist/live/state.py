@@ -139,6 +139,7 @@ def transaction(path: Path, mode: Literal["read", "write", "create"]) -> Iterato
         with closing(connection):
             # EXTRA also syncs the folder, so that a power cut cannot undo an assignment.
             connection.execute("PRAGMA synchronous = EXTRA")
+            connection.execute("PRAGMA fullfsync = ON")  # On macOS, only this reaches the disk.
             connection.execute("BEGIN" if mode == "read" else "BEGIN IMMEDIATE")
             (_lay_out if mode == "create" else _check_format)(connection, path)
             yield Records(connection, writes=mode != "read")

@@ -23,7 +23,7 @@ from mabi_dist.model.designs import check_design
 from mabi_dist.model.geometry import layout_of
 
 _ID, _POSITION = ("id", "id_columns"), ("x", "y", "lat", "lon", "point")
-_STILL = 0.002
+_STILL, _STILL_PROJECTED = 1e-9, 1e-3
 """A unit has not moved if it is within this share of the map's side of where it was. New units
 move the centre of the projection, and with it every position a little."""
 
@@ -97,7 +97,13 @@ def change_units(logbook: Logbook, units: data.Units, pairs: Integers | None) ->
 
     parts, xy = old.layout.parts(), None
     if units.xy is not None and parts["xy"] is not None:
-        xy = _on_the_same_map(units.xy[order], parts["xy"], was, ids, notes)
+        xy, moves = _on_the_same_map(units.xy[order], parts["xy"], was, units.length_unit == "km")
+        if moves.any():
+            notes.append(
+                f"{count(int(np.count_nonzero(moves)), 'unit')} moved, such as "
+                f"{quote(ids[moves.argmax()])} by {moves.max():.3g}. If none should have, check "
+                "the columns of the positions and their unit of length, and give the file again."
+            )
     if pairs is not None:
         pairs = np.argsort(order)[pairs]
     elif parts["links"] is not None:
@@ -115,6 +121,8 @@ def change_units(logbook: Logbook, units: data.Units, pairs: Integers | None) ->
         check_design(setup.policy.clustering, layout)
     except ParameterError as error:
         raise InputError(f"The policy cannot run on these units: {error}") from None
+    if layout.districts is not None and old.layout.districts is not None:
+        notes += _redrawn_districts(old.layout.districts[was], layout.districts, was >= 0, ids)
     roster = old.followed_by(ids, layout)
     check_size(len(roster.known), setup.clock)
     if (ids, layout) != (old.ids, old.layout):
@@ -132,18 +140,33 @@ def _in_order(ids: list[str], old: Roster) -> list[str]:
 
 
 def _on_the_same_map(
-    xy: Floats, before: Floats, was: Integers, ids: list[str], notes: list[str]
-) -> Floats:
-    """A file's positions start at 0, so a newcomer at the edge would shift everybody's square."""
+    xy: Floats, before: Floats, was: Integers, projected: bool
+) -> tuple[Floats, Floats]:
+    """The positions on the map that the units had before, and how far each has moved.
+
+    A file's positions start at 0, so a newcomer at the edge would shift everybody's square.
+    """
     stays = np.flatnonzero(was >= 0)
-    xy = xy + np.median(before[was[stays]] - xy[stays], axis=0)
-    distance = np.abs(xy[stays] - before[was[stays]]).max(axis=1)
-    still = distance <= _STILL * np.ptp(before, axis=0).max()
-    xy[stays[still]] = before[was[stays[still]]]
-    if not still.all():
-        notes.append(
-            f"{count(int((~still).sum()), 'unit')} moved, such as "
-            f"{quote(ids[stays[distance.argmax()]])} by {distance.max():.3g}. If none should have, "
-            "check the columns of the positions and their unit of length, and give the file again."
-        )
-    return xy
+    old = before[was[stays]]
+    if projected and len(stays) > 1:  # Under another centre, north points another way.
+        then, now = ((each - each.mean(axis=0)) @ [1, 1j] for each in (old, xy[stays]))
+        turned = xy @ [1, 1j] * np.exp(1j * np.median(np.angle(then * now.conj())))
+        xy = np.column_stack([turned.real, turned.imag])
+    xy = xy + np.median(old - xy[stays], axis=0)
+    moves = np.zeros(len(xy))
+    moves[stays] = np.abs(xy[stays] - old).max(axis=1)
+    still = moves[stays] <= (_STILL_PROJECTED if projected else _STILL) * np.ptp(before, 0).max()
+    xy[stays[still]], moves[stays[still]] = old[still], 0
+    return xy, moves
+
+
+def _redrawn_districts(then: Integers, now: Integers, stays: Any, ids: list[str]) -> list[str]:
+    units = pl.DataFrame({"id": ids, "then": then, "now": now}).filter(stays)
+    split, merged = pl.n_unique("now").over("then") > 1, pl.n_unique("then").over("now") > 1
+    changed = units.filter(split | merged).sort(pl.len().over("then", "now"), "id")
+    if changed.is_empty():
+        return []
+    return [
+        f"Some units no longer share a district with the same others, such as "
+        f"{quote(changed['id'][0])}. If they should, check the spelling, and give the file again."
+    ]

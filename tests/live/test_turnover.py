@@ -66,11 +66,22 @@ def test_a_newcomer_at_the_edge_leaves_the_squares_where_they_are(tmp_path, capl
     assert "4 units moved" in caplog.text
 
 
-def test_newcomers_join_their_districts_and_excluded_units_stay_out(tmp_path):
+def test_newcomers_join_their_districts_and_excluded_units_stay_out(tmp_path, caplog):
     units = {"id": "town", "district": "region"}
     experiment = start(tmp_path, {"design": "districts"}, units, exclude=["c"])
     experiment.units(changed("a", w=0).rename({"region": "area"}), district="area")
     assert sharing_arms(experiment) == ["b", "d", "efw"]
+    assert "no longer share" not in caplog.text
+    experiment.units(TOWNS.with_columns(region=pl.Series([*"xxyyz", "z."])))
+    assert "no longer share a district with the same others, such as 'e'" in caplog.text
+
+
+def test_a_new_centre_of_the_projection_moves_nobody(tmp_path, caplog):
+    placed = {"id": "town", "lat": "north", "lon": "east"}
+    experiment = start(tmp_path, {"design": "grid", "ell": 200, "r": 1}, placed)
+    experiment.units(changed("", w=120).with_columns(north=pl.Series([7] * 6 + [20])))
+    assert sharing_arms(experiment) == ["ab", "cd", "ef", "w"]
+    assert "moved" not in caplog.text
 
 
 def test_links_are_kept_or_given_again(tmp_path, caplog):
