@@ -15,7 +15,7 @@ from mabi_dist.live.lessons import open_lessons
 from mabi_dist.live.logbook import Logbook
 from mabi_dist.live.rewards import Leeway, RewardSource, id_keys, read_rewards
 from mabi_dist.live.rounds import LiveRun
-from mabi_dist.live.setup import Setup, read_setup, warn_in_advance
+from mabi_dist.live.setup import Setup, read_setup
 from mabi_dist.live.state import refuse_to_replace, transaction
 from mabi_dist.spec import SpecSource
 
@@ -78,7 +78,6 @@ class Experiment:
         with transaction(Path(state), "create") as records:
             setup.save(records)
             Logbook(records, setup).recount()
-        warn_in_advance(setup)
         return cls(state)
 
     @property

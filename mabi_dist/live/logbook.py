@@ -34,13 +34,16 @@ class Logbook:
     @property
     def current(self) -> int:
         """The earliest round that is neither observed nor skipped."""
-        settled = self._settled()
+        records = self.records
+        if (assigned := records.count(Record.ASSIGNMENT)) > records.last(Record.ASSIGNMENT):
+            return min(self.waiting, default=assigned)
+        settled = {*records.numbers(Record.OBSERVATION), *records.numbers(Record.SKIP)}
         return next(t for t in count() if t not in settled)
 
     @property
     def waiting(self) -> list[int]:
         """The rounds that are assigned, and neither observed nor skipped."""
-        return sorted(set(self.records.numbers(Record.ASSIGNMENT)) - self._settled())
+        return self.records.only_of(Record.ASSIGNMENT, Record.OBSERVATION, Record.SKIP)
 
     @property
     def first_undrawn(self) -> int:
@@ -52,9 +55,6 @@ class Logbook:
     def next_step(self) -> str:
         t = self.current
         return f"{'observe' if self.records.has(Record.ASSIGNMENT, t) else 'assign'} round {t}"
-
-    def _settled(self) -> set[int]:
-        return {*self.records.numbers(Record.OBSERVATION), *self.records.numbers(Record.SKIP)}
 
     def outcome(self, t: int) -> Record | None:
         """Whether the round has an observation, a skip or neither."""

@@ -1,7 +1,7 @@
 """All that defines an experiment: taken from a spec once, and from the state ever after."""
 
 import logging
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from numbers import Integral
 from typing import Any, Self
@@ -17,7 +17,7 @@ from mabi_dist.model.families.family import Family, check_bounds
 from mabi_dist.model.periods import Clock
 from mabi_dist.model.policy import Policy
 from mabi_dist.model.verdict.intervals import LEAST_SHARE, SHIP_ALPHA
-from mabi_dist.spec import Job, SpecSource, load_spec
+from mabi_dist.spec import Job, SpecSource, doubts, load_spec
 
 log = logging.getLogger(__name__)
 
@@ -137,6 +137,7 @@ def read_setup(
             "[%g, %g] the policy's eta acts differently than it did in simulation.",
             *(*planned, low, high),
         )
+    _warn_in_advance(job)
     ids = job.setting.unit_ids or [str(unit) for unit in range(family.N)]
     return Setup(
         scenario_name=str(job.columns["scenario_label"]),
@@ -152,23 +153,22 @@ def read_setup(
         arms=list(job.setting.arms) if job.setting.arms else None,
         alpha=job.alpha or SHIP_ALPHA,
         usual=_usual(family),
-        caveats=[],
+        caveats=[f"In the scenario, {cause}" for cause in doubts.broken_promise(job)],
         sources=_sources(job),
     )
 
 
-def warn_in_advance(setup: Setup) -> None:
-    """Of what may keep the experiment from a verdict that can be trusted."""
-    policy = setup.policy
+def _warn_in_advance(job: Job) -> None:
+    """Of what may keep the policy from learning, or from a verdict that can be trusted."""
+    doubts.warn([replace(job, alpha=job.alpha or SHIP_ALPHA)], baseline=True)
+    policy, k = job.policy, job.scenario.family.k
     if policy.learner != "uniform" and policy.mix < LEAST_SHARE:
         log.warning(
             "With mix %g, the learner may starve an arm of units. A period in which an arm has a "
             "probability below %.3g does not count for its verdict, so there may never be one. If "
             "you need a verdict, start again with `mix: %g` or more in the policy.",
-            *(policy.mix, LEAST_SHARE / setup.k, LEAST_SHARE),
+            *(policy.mix, LEAST_SHARE / k, LEAST_SHARE),
         )
-    for caveat in setup.caveats:
-        log.warning("%s", caveat)
 
 
 def _usual(family: Family) -> list[float] | None:

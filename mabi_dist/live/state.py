@@ -96,6 +96,17 @@ class Records:
         rows = self._connection.execute(f"{query} ORDER BY round", (kind.value, least, most))
         return [number for (number,) in rows]
 
+    def count(self, kind: Record) -> int:
+        query = f"SELECT count(*) FROM {kind.table} WHERE kind = ?"
+        return self._connection.execute(query, (kind.value,)).fetchone()[0]
+
+    def only_of(self, kind: Record, *others: Record) -> list[int]:
+        """The numbers that this kind has and the others do not, in rising order."""
+        kinds = kind, *others
+        parts = (f"SELECT round FROM {each.table} WHERE kind = ?" for each in kinds)
+        query = f"{' EXCEPT '.join(parts)} ORDER BY round"
+        return [number for (number,) in self._connection.execute(query, [k.value for k in kinds])]
+
     def has(self, kind: Record, number: int) -> bool:
         return bool(self.numbers(kind, number, number))
 

@@ -12,9 +12,9 @@ def of_experiment(logbook: Logbook) -> str:
     setup, (low, high) = logbook.setup, logbook.setup.bounds
     names = f" ({', '.join(setup.arms)})" if setup.arms else ""
     rewards = f"from {low:.6g} to {high:.6g}" if needs_bounds(setup.policy) else "of any size"
-    observed = len(logbook.records.numbers(Record.OBSERVATION))
-    others = {"skipped": logbook.records.numbers(Record.SKIP), "waiting": logbook.waiting}
-    progress = "".join(f", {len(rounds):,} {word}" for word, rounds in others.items() if rounds)
+    observed = logbook.records.count(Record.OBSERVATION)
+    others = {"skipped": logbook.records.count(Record.SKIP), "waiting": len(logbook.waiting)}
+    progress = "".join(f", {rounds:,} {word}" for word, rounds in others.items() if rounds)
     return (
         f"Scenario {setup.scenario_name!r}: {count(len(logbook.roster().slots), 'unit')}, "
         f"{setup.k} arms{names}, rewards {rewards}.\n"

@@ -177,3 +177,6 @@ def test_a_round_is_never_guessed(tmp_path, caplog):
             refused()
     experiment.assign(4)
     assert "2 rounds before round 4, from round 2 on, went unassigned" in caplog.text
+    for t in range(3):
+        experiment.skip(t)
+    assert experiment.round == 3

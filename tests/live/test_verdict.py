@@ -130,3 +130,12 @@ def test_a_starved_arm_is_foretold_and_reported(tmp_path, caplog):
     assert "may not bring one while an arm is starved" in experiment.conclusion()
     with pytest.raises(InputError, match="alpha must be above 0 and below 1"):
         experiment.verdict(5)
+
+
+def test_a_ball_that_is_too_small_is_said_at_the_start_and_with_the_verdict(tmp_path, caplog):
+    scenario, policy = {"family": "paper", "N": 36, "T": 9}, {"design": "unit", "r": 0.5}
+    spec = {"seeds": 1, "scenarios": [scenario], "policies": [policy]}
+    experiment = Experiment.create(spec, tmp_path / "state")
+    assert caplog.text.count("does not cover the interference") == 1
+    experiment.verdict()
+    assert caplog.text.count("does not cover the interference") == 2
