@@ -81,7 +81,7 @@ def _draw(axes: Axes, design: Design, layout: Layout, plane: Plane, length: str)
 
 def _length_unit(contest: Contest) -> str:
     scenario = contest.results[0].job.definition["scenario"]
-    if "lat" in scenario.get("units", ()):
+    if {"lat", "point"} & set(scenario.get("units", ())):
         return "km"
     return "as in the file" if {"units", "file"} & set(scenario) else "unit spacings"
 

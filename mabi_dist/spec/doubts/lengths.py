@@ -112,7 +112,7 @@ def stretched(job: Job) -> str | None:
     if not factor < 10:
         effect = "ten times or more, so no length means the same everywhere"
     else:
-        effect = f"up to {units.stretch:.0%}, so there " + " and ".join(
+        effect = f"up to {units.stretch:.0%}, so there " + ", ".join(
             f"{name} = {length:g} km covers as little as {length / factor:.3g} km"
             for name, length in lengths.items()
             if length
