@@ -8,9 +8,10 @@ from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 
 from mabi_dist.engine.cost import estimate_cost
-from mabi_dist.errors import InputError, suggest
+from mabi_dist.errors import InputError, count, suggest
 from mabi_dist.spec import Job, Spec
 from mabi_dist.spec.section import Section
+from mabi_dist.stats.critical import Z
 from mabi_dist.store.studies import FORMAT
 from mabi_dist.tuning.objective import Objective, read_statistic
 from mabi_dist.tuning.power import Requirement, read_requirement
@@ -25,6 +26,7 @@ MOST_RUNS = 20_000_000
 
 _KEYS = ("policy", "objective", "aggregate", "trials", "space", "sampler", "seed", "prune")
 _AGGREGATES = ("mean", "worst", "each")
+_RUNS_FOR_POWER = 1000
 _FIRST_LOOK = 4  # it takes one part in so many
 _DRIVER_SECONDS = 0.05  # to draw, record and judge a trial
 _SEEDS_IN_A_TASK = 1024
@@ -81,6 +83,13 @@ class Plan:
                 f"Too few seeds: {self.objective.statistic} needs at least {needed:,}, so that ten "
                 f"runs{whose} lie in the tail. With {seeds:,}, the tail looks too thin "
                 "and the search follows noise."
+            )
+        runs = min(job.runs for job in self.own)
+        if self.requirement and runs < _RUNS_FOR_POWER:
+            warnings.append(
+                f"With {count(runs, 'run')} a trial, the search knows a power only to within "
+                f"{Z * self.requirement.error(runs):.2f}. The winner's is confirmed on more runs, "
+                f"but {_RUNS_FOR_POWER:,} a trial may find a better policy."
             )
         warnings += self.space.never_tried()
         return warnings

@@ -39,6 +39,7 @@ from mabi_dist.tuning.spaces.space import (
 )
 
 _HINTED_RATE = 8  # times `telling_rate`: an arm is all but dropped by the middle of the horizon
+_HINTED_MIXES = (1.0, 0.75, 0.5, 0.25, 0.625, 0.875, 0.375)
 _ANY_MIX = Range(0.0, 1.0, log=False)
 
 
@@ -66,6 +67,8 @@ def read_space(block: Section, own: Sequence[Job], needs_power: bool) -> tuple[S
     space = with_hints(space, needs_power)
     if len(corners := list(space.corners())) == 1:
         raise block.error("space", "is empty, or a single point: there is nothing to search")
+    if idle := [name for name in dimensions if not any(name in corner for corner in corners)]:
+        raise block.error("space", f"{idle[0]} makes no difference to any policy of this space")
     for corner in corners:
         try:
             space.jobs(corner, "corner")
@@ -105,7 +108,7 @@ def with_hints(space: Space, needs_power: bool) -> Space:
     hints: list[Candidate] = [hint] if hint.keys() & searched.keys() else []
     if needs_power and "mix" in searched:
         # Nothing has more power than an even split, so that comes first.
-        hints = [hint | {"mix": mix} for mix in (1.0, 0.75, 0.5)]
+        hints = [hint | {"mix": mix} for mix in _HINTED_MIXES]
     return replace(space, hints=hints)
 
 

@@ -223,8 +223,12 @@ class Space:
             )
         if name in OF_LEARNING and learner == "uniform":
             return None
-        if name == "season" and estimator != "forecast" and not DESIGNS[design].one_cluster:
-            return None
+        if name == "season" and estimator != "forecast":
+            # The verdict of one cluster forecasts too, whatever the learner is told.
+            is_judged = self.own[0].alpha or (
+                "ship" not in self.plugged and any(self.values("ship"))
+            )
+            return dimension if is_judged and DESIGNS[design].one_cluster else None
         return dimension
 
 

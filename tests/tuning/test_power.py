@@ -1,0 +1,52 @@
+import numpy as np
+import pytest
+
+import mabi_dist
+from mabi_dist.tuning.power import POWER_RUNS, Requirement
+
+
+@pytest.fixture
+def shops(small, tmp_path):
+    """Makes a spec for 30 shops without a map, whose sales are noisy."""
+    sales = np.random.default_rng(0).gamma(25, 4, size=(30, 20))
+    rows = [f"s{shop},{day},{value}" for (shop, day), value in np.ndenumerate(sales)]
+    (tmp_path / "sales.csv").write_text("\n".join(["shop,day,sales", *rows]))
+    history = {"file": str(tmp_path / "sales.csv"), "id": "shop", "time": "day", "value": "sales"}
+    scenario = dict.fromkeys(["N", "T", "drift"]) | {"family": "data", "history": history}
+
+    def make(lift, trials):
+        sized = scenario | {"instances": 1, "lift": [0, lift]}
+        return small(sized, {"design": "unit"}, 200, trials=trials, require={"power": 0.8})
+
+    return make
+
+
+def test_the_winner_has_the_power_and_less_regret_than_a_plain_split(shops, tmp_path):
+    tuning = mabi_dist.tune(shops(0.1, 8), tmp_path / "store", workers=1)
+    rows = {row["policy"]: row for row in tuning.held_out.to_dicts()}
+    assert tuning.result["require"]["reached"]
+    assert rows["tuned"]["power"] >= 0.8 and rows["uniform"]["verdict"] == "better"
+    stored = mabi_dist.query(tmp_path / "store").filter(phase="held-out")
+    for name, power in stored.select("policy", "power").rows():
+        assert rows[name]["power"] == pytest.approx(power)
+    cheapest = tuning.trials.sort("first_look").row(0, named=True)
+    assert cheapest["power"] < 0.8 and not cheapest["best"]
+
+
+def test_a_power_out_of_reach_is_said_with_the_lift_that_would_reach_it(shops, tmp_path):
+    tuning = mabi_dist.tune(shops(0.04, 2), tmp_path / "store", workers=1)
+    assert not tuning.result["require"]["reached"]
+    (warning,) = (text for text in tuning.warnings if "No policy that was tried reaches" in text)
+    factor = float(warning.split(" times the lift")[0].split()[-1])
+    larger = mabi_dist.tune(shops(0.04 * factor, 2), tmp_path / "store", workers=1)
+    assert larger.result["require"]["reached"]
+
+
+def test_the_luckiest_of_many_policies_just_short_of_the_power_is_seldom_confirmed():
+    rng, required = np.random.default_rng(0), Requirement(0.8, 0.05, "mean")
+
+    def confirmed(power):
+        found = rng.random((200, 1, POWER_RUNS)) < power
+        return np.mean([required.is_confirmed(required.estimate([runs])) for runs in found])
+
+    assert confirmed(0.799) <= 0.02 and confirmed(0.84) > 0.95
