@@ -6,19 +6,19 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from mabi_dist.errors import count
 from mabi_dist.model.designs.districts import Districts
 from mabi_dist.model.families.linear import LinearFamily
 from mabi_dist.model.geometry.lattice import Lattice
 from mabi_dist.model.interference import District
 from mabi_dist.spec import Job
+from mabi_dist.spec.doubts.promise import short_burn_in
 from mabi_dist.stats import ENDS, Estimate
 from mabi_dist.tuning.bench import Bench
 from mabi_dist.tuning.objective import Objective
 from mabi_dist.tuning.plan import Plan
 from mabi_dist.tuning.power import POWER_RUNS
 from mabi_dist.tuning.spaces.baselines import plain_split
-from mabi_dist.tuning.spaces.ranges import Choices, Range, carried_rounds
+from mabi_dist.tuning.spaces.ranges import Choices, Range
 from mabi_dist.tuning.spaces.space import Candidate
 from mabi_dist.tuning.variants import held_out, stresses
 
@@ -141,7 +141,9 @@ class Assessment:
     def stress(self) -> list[Row]:
         objective, rows = self._plan.objective, []
         own = [replace(job, alpha=None) for job in self._plan.own]
-        self._judge_burn_in([job.with_policy(self._policies["tuned"]) for job in own])
+        leaks = (short_burn_in(job.with_policy(self._policies["tuned"])) for job in own)
+        if leak := next(filter(None, leaks), None):
+            self.warnings.append(f"The winner's {leak}")
         for stress in stresses(own, self._policies["tuned"]):
             if stress.skipped:
                 self.warnings.append(
@@ -165,15 +167,6 @@ class Assessment:
                     f"{ours.texts()[0]} against {theirs.texts()[0]}."
                 )
         return rows
-
-    def _judge_burn_in(self, tuned: Sequence[Job]) -> None:
-        job = max(tuned, key=lambda job: carried_rounds(job) - job.policy.burn_in)
-        if (carried := carried_rounds(job)) > job.policy.burn_in:
-            self.warnings.append(
-                f"The winner's burn_in = {job.policy.burn_in} does not cover the carry-over, which "
-                f"lasts {count(carried, 'more round')}. Its estimates mix the arms of two periods, "
-                f"so they understate the effect. Use `burn_in: {carried}` and a longer `hold`."
-            )
 
     def uncovered(self) -> Row:
         """The most weight of W that a ball leaves out, in any scenario; None where unknown."""

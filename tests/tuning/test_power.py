@@ -22,7 +22,7 @@ def shops(small, tmp_path):
 
 
 def test_the_winner_has_the_power_and_less_regret_than_a_plain_split(shops, tmp_path):
-    tuning = mabi_dist.tune(shops(0.1, 8), tmp_path / "store", workers=1)
+    tuning = mabi_dist.tune(shops(0.086, 5), tmp_path / "store", workers=1)
     rows = {row["policy"]: row for row in tuning.held_out.to_dicts()}
     assert tuning.result["require"]["reached"]
     assert rows["tuned"]["power"] >= 0.8 and rows["uniform"]["verdict"] == "better"

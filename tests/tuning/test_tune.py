@@ -207,10 +207,12 @@ def test_no_point_is_tried_twice_and_the_journal_needs_no_symbolic_link(
         raise PermissionError("this disk has no symbolic links")
 
     monkeypatch.setattr(os, "symlink", refuse)
-    space = {"ell": [4, 8], "eta": [0.1, 0.5, 0.9], "decay": ["none", "sqrt"], "hold": [1, 2]}
-    spec = small({"instances": 1, "T": 4}, seeds=8, space=space, trials=22, objective="mean")
-    trials = mabi_dist.tune(spec, tmp_path, workers=1).trials
-    assert trials.select(list(space)).n_unique() == trials.height == 22
+    space = {"ell": [4, 8], "eta": [0.1, 0.9], "decay": ["none", "sqrt"], "hold": [1, 2]}
+    scenario = {"instances": 1, "T": 4, "carry_over": [1, 1]}
+    spec = small(scenario, seeds=8, space=space, trials=15, objective="mean")
+    tuning = mabi_dist.tune(spec, tmp_path, workers=1)
+    assert tuning.trials.select(list(space)).n_unique() == tuning.trials.height == 15
+    assert any("winner's burn_in = 0 does not cover the carry" in w for w in tuning.warnings)
 
 
 def test_each_scenario_can_have_a_study_of_its_own(small, plan, tmp_path):

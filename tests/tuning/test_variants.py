@@ -115,3 +115,32 @@ def test_the_stresses_punish_overfitted_numbers_even_from_signed_drift(plan, nam
     runs = [Engine().run(job.scenario, each.policy, 0, range(256))[1] for each in (job, rival)]
     excess = runs[1] - runs[0]
     assert excess.mean() > 5 * excess.std() / np.sqrt(len(excess))
+
+
+@pytest.mark.parametrize(
+    ("place", "policy", "searched", "spillover"),
+    [
+        ((), {"design": "unit"}, set(), None),
+        (("units",), {"design": "districts"}, set(), "district"),
+        (("links",), {"design": "net", "ell": 3, "r": 2}, {"ell", "r"}, "neighborhood"),
+    ],
+)
+def test_units_without_a_map_are_searched_and_stressed(
+    plan, town, tmp_path, place, policy, searched, spillover
+):
+    (tmp_path / "links.csv").write_text("a,b\n" + "".join(f"s{n},s{n + 1}\n" for n in range(17)))
+    files = {
+        "units": {"file": town["units"]["file"], "id": "shop", "district": "y"},
+        "links": {"file": str(tmp_path / "links.csv"), "from": "a", "to": "b"},
+    }
+    bare = town | {"units": None, "interference": None}
+    made = plan(bare | {key: files[key] for key in place}, policy)
+    assert set(made.space.dimensions) == searched | {"estimator", "eta", "beta"}
+    point = made.space.draw(lambda _, dimension: dimension.at(0.37))
+    assert all(isinstance(point[length], int) for length in searched)
+    found = stresses_of(made)
+    assert not any(stress.skipped for stress in found.values())
+    opposed = found["opposing spillovers"].jobs if "opposing spillovers" in found else []
+    assert [job.scenario.family.interference.kind for job in opposed] == [spillover] * bool(
+        spillover
+    )

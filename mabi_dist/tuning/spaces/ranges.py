@@ -148,12 +148,6 @@ def likely_season(job: Job) -> int:
     return min(range(1, max(min(family.T // 3, _LONGEST_SEASON), 1) + 1), key=criterion)
 
 
-def carried_rounds(job: Job) -> int:
-    """For how many later rounds an arm is still felt."""
-    family = job.scenario.family
-    return family.carried_rounds if isinstance(family, LinearFamily) else 0
-
-
 def _ends(name: str, job: Job) -> tuple[float, float]:
     family, policy = job.scenario.family, job.policy
     if name in ("ell", "r"):
@@ -168,10 +162,11 @@ def _ends(name: str, job: Job) -> tuple[float, float]:
         return auto / 4, _MOST_ETA
     if name == "mix":
         return 1e-3, 0.5
+    carried = family.carried_rounds if isinstance(family, LinearFamily) else 0
     if name == "hold":
-        return 1, min(max(family.T // 8, 2 * carried_rounds(job) + 2), family.T)
+        return 1, min(max(family.T // 8, 2 * carried + 2), family.T)
     if name == "burn_in":
-        return 0, max(carried_rounds(job), 1)
+        return 0, max(carried, 1)
     if name in ("delay", "season"):
         return POLICY_KEYS[name].least, max(family.T // 3, 1)
     # Any other key may take all that its declaration allows, which may have no end.
