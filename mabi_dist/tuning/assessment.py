@@ -96,6 +96,8 @@ class Assessment:
             "better": f"Choosing the design gained {by_design} over the plain A/B test.",
             "worse": f"Choosing the design gained nothing: {by_design}, which is a loss.",
         }.get(judgement(design), f"Choosing the design gained nothing clear: {by_design}.")
+        if not any(design):
+            first = "No other design that was tried does better as a plain split."
         second = {
             "better": f"Learning added {by_learning}, over the best plain split.",
             "worse": f"Learning added nothing: the best plain split does better, {by_learning}.",

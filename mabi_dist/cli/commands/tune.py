@@ -88,6 +88,7 @@ def _print_policies(result: dict[str, Any]) -> None:
     from mabi_dist.model.policy import POLICY_KEYS
     from mabi_dist.tuning.spaces.space import OF_LEARNING, describe
 
+    defaults = {name: key.default for name, key in POLICY_KEYS.items()}
     keys = {"tuned": "winner", "untuned": "untuned", "switchback": "switchback"}
     for name, key in (keys | {"tuned uniform": "tuned_uniform"}).items():
         policy, parameters = result[key]["policy"], result[key]["parameters"]
@@ -95,7 +96,8 @@ def _print_policies(result: dict[str, Any]) -> None:
         shown = {
             parameter: policy.get(parameter, "auto") if value is None else value
             for parameter, value in parameters.items()
-            if value or parameter in ("eta", "beta") or parameter in policy
+            if parameter in ("eta", "beta", "estimator", *policy)
+            or value != defaults.get(parameter)
         }
         shown = {n: v for n, v in policy.items() if n in POLICY_KEYS and n != "learner"} | shown
         if policy.get("learner") == "uniform":
