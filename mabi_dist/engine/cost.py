@@ -111,17 +111,24 @@ def estimate_cost(scenario: Scenario, policy: Policy, alpha: float | None = None
     memory += 32 * horizon * k + 2 * family.held_bytes
     memory += needs.word_bytes(count.regions, count.cells)
     # Arms are drawn and learnt from once a period, and rewards are earned every round.
-    period = k * (5e-9 + 1.5e-10 * (count.cells + count.regions)) + (2e-5 if policy.plugin else 0)
+    period = k * (5e-9 + 1.5e-10 * (count.cells + count.regions))
+    calls = 0.0  # what batched plug-ins take in a round, however many the seeds
+    if policy.plugin:
+        period += 3e-7 if policy.plugin.batched else 2e-5
+        calls += 1.5e-4 / min(policy.hold, horizon) if policy.plugin.batched else 0
     period += len(needs.alphas) * (2e-8 + 3e-10 * k * count.cells)
     step = 2e-8 + period / min(policy.hold, horizon)
     if linear is None:
-        step += n * 4e-9 + (1e-5 + n * 2e-8 if isinstance(family, Custom) else 1e-6)
+        step += n * 4e-9 + 1e-6
+        if isinstance(family, Custom):
+            step += n * 1e-8 if family.plugin.batched else 1e-5 + n * 2e-8
+            calls += 3e-4 if family.plugin.batched else 0
         memory += 1600 * n + 512 * count.cells
-        return Cost(setup, 2e-4, _RUN_SECONDS + horizon * step, memory)
+        return Cost(setup, 2e-4 + horizon * calls, _RUN_SECONDS + horizon * step, memory)
     if needs.by_lane:
         step += 2e-10 * (count.terms + 3 * count.cells + carried * count.regions)
         memory += 16 * count.terms + 512 * (count.cells + count.regions)
-    instance = 2e-4 + horizon * (3e-10 * n + 1e-9 * count.weights)
+    instance = 2e-4 + horizon * (calls + 3e-10 * n + 1e-9 * count.weights)
     return Cost(setup, instance, _RUN_SECONDS + horizon * step, memory)
 
 

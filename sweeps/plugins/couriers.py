@@ -17,9 +17,10 @@ def couriers(xy, T, rng, district=6.0, lift=0.4, capacity=1.15):
 
     def reward(t, z):
         """Each row of `z` is one seed's assignment."""
-        wanted = orders[t] * (1 + lift * z)
+        wanted = z * (lift * orders[t])
+        wanted += orders[t]  # Working in place spares a large array.
         served = np.minimum(1, couriers / (members @ wanted.T).T) ** 2
-        wanted *= served.take(area, axis=1)  # in place, which spares a large array
+        wanted *= served.take(area, axis=1)
         return wanted
 
     return reward
