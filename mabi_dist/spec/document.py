@@ -170,7 +170,17 @@ def from_python(value: Any, depth: int = 0, keep: Callable[[Any], bool] | None =
     if hasattr(value, "tolist"):
         value = value.tolist()
     if isinstance(value, Mapping):
+        if not keep:
+            _refuse_objects(value)
         return {str(key): from_python(item, depth + 1, keep) for key, item in value.items()}
     if isinstance(value, list | tuple | range):
         return [from_python(item, depth + 1, keep) for item in value]
     return value if value is None or isinstance(value, int | float) else str(value)
+
+
+def _refuse_objects(entry: Mapping[Any, Any]) -> None:
+    """A sweep's workers and its store know a plug-in and a table only by their files."""
+    if hasattr(entry.get("file"), "columns"):
+        raise InputError("Only `simulate` takes a data frame. Write it to a file, and name that.")
+    if callable(entry.get("family")) or callable(entry.get("learner")):
+        raise InputError("Only `simulate` takes a plug-in itself. Here, name it as file.py:name.")
