@@ -46,7 +46,7 @@ def read_history(
     if units is None or source.unknown_ids == "error" or source.no_id == "drop":
         drop_nameless(table, source, "history")
     own_units = units is None
-    units = units or Units(_own_ids(table), excluded=excluded)
+    units = units or Units(_own_ids(table, source), excluded=excluded)
     _match_units(table, source, units.ids)
     rounds = assign_rounds(table, source, len(units.ids))
     value, rounds = _values(table, source, rounds)
@@ -72,11 +72,18 @@ def read_history(
     return History(values, starts, units, rows, combine, excluded, table.notes)
 
 
-def _own_ids(table: Table) -> list[str]:
+def _own_ids(table: Table, source: HistorySource) -> list[str]:
     ids = table.rows["id"].unique().sort()
     if len(totals := ids.filter(ids.str.contains(TOTALS))):
         way_out = f"Leave them out with `exclude: [{quote(totals[0])}]` in the scenario."
         table.refuse(table.rows["id"] == totals[0], "of totals", way_out, exclude=totals[0])
+    if table.wide and source.missing == "error":
+        # A remark under or beside the table would otherwise be told to earn zeros.
+        blank = table.rows.select(~pl.col("value").str.contains(r"\S").any().over("id"))[:, 0]
+        if blank.any() and not blank.all():
+            name = table.rows["id"].filter(blank)[0]
+            way_out = f"If {quote(name)} is no unit, name it under `exclude` in the scenario."
+            table.refuse(blank, "of a unit that has no value at all", way_out, exclude=name)
     note_lookalikes(table, ids, "ids")
     return ids.to_list()
 

@@ -1,11 +1,12 @@
 """The ids in a file: how they are made, left out, and matched to the units."""
 
-from collections.abc import Collection
+from collections import defaultdict
+from collections.abc import Collection, Iterable
 
 import polars as pl
 
 from mabi_dist.data.formats.files import clean_labels, read_table
-from mabi_dist.data.formats.header import Wanted
+from mabi_dist.data.formats.header import Wanted, fold
 from mabi_dist.data.sources import IdSource
 from mabi_dist.data.table import Table, quote, some
 from mabi_dist.errors import InputError, suggest
@@ -61,15 +62,30 @@ def leave_out(
 
 
 def note_lookalikes(table: Table, labels: pl.Series, what: str) -> None:
-    """Of distinct `labels`, two that differ only in letter case or leading zeros may be one."""
-    loose = labels.str.to_lowercase().str.replace(r"^0+([0-9]+)$", "${1}")
+    """Of distinct `labels`, two that differ only in case, spaces or leading zeros may be one."""
+    loose = (
+        labels.str.to_lowercase().str.replace_all(r"\s+", " ").str.replace(r"^0+([0-9]+)$", "${1}")
+    )
     if (twins := loose.is_duplicated()).any():
         first, second = labels.filter(loose == loose.filter(twins)[0]).head(2)
         table.notes.append(
-            f"{table.name}: {twins.sum():,} {what} differ from another only in letter case or "
-            f"leading zeros, such as {quote(first)} and {quote(second)}. Each counts by itself; "
-            "spell them alike if they are the same."
+            f"{table.name}: {twins.sum():,} {what} differ from another only in letter case, "
+            f"spaces or leading zeros, such as {quote(first)} and {quote(second)}. Each counts by "
+            "itself; spell them alike if they are the same."
         )
+
+
+def respelled(headings: pl.Series, ids: Iterable[str]) -> pl.Series:
+    """Headings as the ids that they stand for: like any header, they may be in another case."""
+    known = set(ids)
+    strangers = set(headings.drop_nulls()) - known
+    if not strangers:
+        return headings
+    alike = defaultdict(list)
+    for name in known - set(headings):
+        alike[fold(name)].append(name)
+    found = {name: alike[fold(name)][0] for name in strangers if len(alike[fold(name)]) == 1}
+    return headings.replace(found) if found else headings
 
 
 def index_ids(given: pl.Series, ids: list[str]) -> pl.Series:
@@ -102,4 +118,4 @@ def _loosely(name: str) -> str | float:
     try:
         return float(name)
     except ValueError:
-        return name.casefold()
+        return " ".join(name.casefold().split())

@@ -7,14 +7,15 @@ import numpy as np
 import polars as pl
 
 from mabi_dist.data.formats.files import clean_labels, read_table
-from mabi_dist.data.formats.header import HeaderError, Others, Wanted
-from mabi_dist.data.ids import index_ids, leave_out, near_miss
+from mabi_dist.data.formats.header import HeaderError, Others, Wanted, fold
+from mabi_dist.data.ids import index_ids, leave_out, near_miss, note_lookalikes, respelled
 from mabi_dist.data.sources import LinksSource
 from mabi_dist.data.table import Table, quote
 from mabi_dist.data.units import Units
 from mabi_dist.errors import InputError, count
 
 _ENDS = ("from", "to")
+_ONE, _ZERO = r"(?i)^(1([.,]0*)?(e\+?0+)?|true)$", r"(?i)^(0([.,]0*)?(e\+?0+)?|false|)$"
 _FOR_PAIRS = "If each row is a pair of units, name its two columns as `from` and `to`."
 
 
@@ -43,7 +44,9 @@ def read_links(
     everyone = Table(table.name, {}, left.unique().drop_nulls().sort("id"))
     excluded = leave_out(everyone, exclude)
     table.keep(~table.rows.select(pl.any_horizontal(pl.col(_ENDS).is_in(list(excluded))))[:, 0])
-    units = units or Units(everyone.rows["id"].to_list(), excluded=excluded)
+    if units is None:
+        units = Units(everyone.rows["id"].to_list(), excluded=excluded)
+        note_lookalikes(table, everyone.rows["id"], "ids")
 
     a, b = _number_ends(table, units.ids)
     pairs = _distinct_pairs(table, a, b, len(units.ids))
@@ -61,46 +64,45 @@ def read_links(
 def _read_square(source: LinksSource, known: set[str]) -> tuple[Table, pl.Series]:
     """The cells that hold a 1, and all the ids of the header."""
     try:
-        wanted = Wanted({}, [], labels=["to"], others=Others("to", "cell", known))
+        wanted = Wanted({}, [], labels=["to"], others=Others("to", "cell", set(map(fold, known))))
         table = read_table(source, wanted)
     except HeaderError as error:
         raise InputError(
             f"{source.name}: no row names the units, as the header of a square table does. "
             f"{near_miss(pl.Series(error.header), sorted(known)) or _FOR_PAIRS}"
         ) from None
-    rows = table.rows
-    first = rows.filter(pl.col("column") == rows["column"][0])
-    headings = rows["to"].head(rows.height // first.height)
-    if len(headings) == first.height + 1:
-        names, headings = clean_labels(first["cell"]), headings[1:]
-        table.keep(rows["column"] != rows["column"][0])
-    elif len(headings) == first.height and not headings.has_nulls():
-        names = headings  # no column names the rows, so they are in the order of the header
+    cells = table.rows
+    headings = cells.filter(line=cells["line"][0]).select("column", "to")
+    # The column that names the rows is the first, or else the one that repeats the header.
+    lowered = pl.col("cell").str.to_lowercase()
+    echoes = lowered.filter(lowered.is_in(headings["to"].str.to_lowercase().implode())).n_unique()
+    ranks = cells.group_by("column").agg(echoes=pl.when(echoes > 2).then(echoes).otherwise(0))
+    column = ranks.sort("echoes", "column", descending=[True, False])["column"][0]
+    names = clean_labels(cells.filter(column=column)["cell"])
+    if len(names) == headings.height and names.str.contains(f"{_ONE}|{_ZERO}").all():
+        names = heads = headings["to"]  # the rows have no names, and are in the header's order
     else:
-        raise InputError(
-            f"{table.name}: the table is not square: it has {count(first.height, 'row')} and "
-            f"{count(len(headings), 'column')}. {_FOR_PAIRS}"
-        )
-    row = np.arange(table.rows.height) // len(headings)
-    table.rows = table.rows.with_columns(names.gather(row).alias("from"))
-    table.columns = {"from": "row"} | table.columns
-
-    cell = table.rows["cell"].str.strip_chars().str.to_lowercase().fill_null("")
-    linked = cell.str.contains(r"^(1([.,]0*)?|true)$")
-    diagonal = table.rows["from"].eq_missing(table.rows["to"])
-    if (unread := ~(linked | diagonal | cell.str.contains(r"^(0([.,]0*)?|false|)$"))).any():
-        way_out = "A square table has 1 for a link and 0 for none, not weights or distances."
-        table.refuse(unread, "other than 0 or 1", f"{way_out} {_FOR_PAIRS}")
-    for side, given, other in (("row", names, headings), ("column", headings, names)):
+        table.keep(cells["column"] != column)
+        heads = respelled(headings.filter(pl.col("column") != column)["to"], names.drop_nulls())
+    for side, given, other in (("row", names, heads), ("column", heads, names)):
         if (odd := given.is_duplicated() | ~given.is_in(other.implode()).fill_null(False)).any():
-            hint = near_miss(given.filter(odd), other.drop_nulls().to_list())
+            hint = near_miss(given.filter(~given.is_in(other.implode())), list(other.drop_nulls()))
             raise InputError(
-                f"{table.name}: each unit needs one row and one column, which is not so for "
-                f"{count(int(odd.sum()), side)}, such as {quote(given.filter(odd)[0])}. "
+                f"{table.name}: a square table has one row and one column for each unit, which is "
+                f"not so for {count(int(odd.sum()), side)}, such as {quote(given.filter(odd)[0])}. "
                 f"{hint or _FOR_PAIRS}"
             )
+    row, place = np.divmod(np.arange(table.rows.height), len(heads))
+    table.rows = table.rows.with_columns(names.gather(row).alias("from"), to=heads.gather(place))
+    table.columns = {"from": "row"} | table.columns
+
+    cell = table.rows["cell"].str.strip_chars().fill_null("")
+    linked, diagonal = cell.str.contains(_ONE), table.rows["from"] == table.rows["to"]
+    if (unread := ~(linked | diagonal | cell.str.contains(_ZERO))).any():
+        way_out = "A square table has 1 for a link and 0 for none, not weights or distances."
+        table.refuse(unread, "other than 0 or 1", f"{way_out} {_FOR_PAIRS}")
     table.keep(linked & ~diagonal)
-    return table, headings
+    return table, heads
 
 
 def _number_ends(table: Table, ids: list[str]) -> list[np.ndarray]:

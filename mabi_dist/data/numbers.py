@@ -78,6 +78,8 @@ def _parse_spelled(
 
 def _bare(text: pl.Series) -> pl.Series:
     """Without padding and currency sign, with a plain minus, and null where nothing is given."""
+    if text.str.contains("[０-９]").any():  # as Chinese and Japanese keyboards type them
+        text = text.str.replace_many(list("０１２３４５６７８９．，－＋"), list("0123456789.,-+"))
     text = (
         text.str.replace_all("[−–]", "-")
         .str.strip_chars()

@@ -4,7 +4,7 @@ import polars as pl
 
 from mabi_dist.data.dates.times import is_date
 from mabi_dist.data.formats.header import HeaderError, Others, Wanted, fold
-from mabi_dist.data.ids import read_identified
+from mabi_dist.data.ids import read_identified, respelled
 from mabi_dist.data.sources import HistorySource
 from mabi_dist.data.table import Table, quote, some
 from mabi_dist.errors import InputError, count
@@ -18,7 +18,7 @@ def read_long(source: HistorySource, ids: list[str] | None) -> Table:
     if source.time is None:
         return _by_period(source)
     if source.value is None:
-        return _by_unit(source, source.time)
+        return _by_unit(source, source.time, ids)
     try:
         wanted = Wanted({"time": source.time, "value": source.value}, ["value"])
         return read_identified(source, wanted)
@@ -44,11 +44,12 @@ def _if_wide(source: HistorySource, header: list[str], ids: list[str] | None) ->
     return ""
 
 
-def _by_unit(source: HistorySource, time: str) -> Table:
+def _by_unit(source: HistorySource, time: str, ids: list[str] | None) -> Table:
     table = read_identified(source, Wanted({"time": time}, [], others=Others("id", "value")))
     headings = _headings(table, "id")
     _keep_columns(table, headings, headings["id"].is_not_null(), "that has no name")
-    _refuse_twins(table, headings.drop_nulls(), "id")
+    headings = headings.drop_nulls()
+    _rename_columns(table, headings.with_columns(respelled(headings["id"], ids or ())), "id")
     times = table.rows.filter(pl.col("column") == table.rows["column"][0])["time"]
     if 2 * times.n_unique() <= len(times):
         raise InputError(
@@ -72,10 +73,7 @@ def _by_period(source: HistorySource) -> Table:
             f"{table.name}: no column is named for a period ({names}). {way_out} {_IF_LONG}"
         )
     _keep_columns(table, headings, periods.is_not_null(), "that is not named for a period")
-    headings = headings.with_columns(time=periods).drop_nulls()
-    _refuse_twins(table, headings, "time")
-    time = pl.col("column").replace_strict(headings["column"], headings["time"])
-    table.rows = table.rows.with_columns(time=time)
+    _rename_columns(table, headings.with_columns(time=periods).drop_nulls(), "time")
     return table
 
 
@@ -108,8 +106,8 @@ def _keep_columns(table: Table, headings: pl.DataFrame, kept: pl.Series, what: s
         table.keep(~table.rows["column"].is_in(others["column"].implode()))
 
 
-def _refuse_twins(table: Table, headings: pl.DataFrame, role: str) -> None:
-    """Two columns of one name would be summed, as if they were one."""
+def _rename_columns(table: Table, headings: pl.DataFrame, role: str) -> None:
+    """Gives each cell its heading as `role`. Two of one name would be summed, and are refused."""
     if (twins := headings[role].is_duplicated()).any():
         name = headings[role].filter(twins)[0]
         first, second = headings.filter(pl.col(role) == name)["column"].head(2) + 1
@@ -117,3 +115,5 @@ def _refuse_twins(table: Table, headings: pl.DataFrame, role: str) -> None:
             f"{table.name}: columns {first} and {second} are both called {quote(name)}. "
             "Rename or remove one of them."
         )
+    named = pl.col("column").replace_strict(headings["column"], headings[role])
+    table.rows = table.rows.with_columns(named.alias(role))

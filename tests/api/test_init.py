@@ -90,6 +90,7 @@ def test_totals_are_excluded_and_gaps_are_filled_with_a_comment(init, tmp_path):
         ([f"{year}-{month:02}" for year in range(2020, 2024) for month in range(1, 13)], "1mo", 12),
         ([f"2025{week}" for week in range(10, 20)], "1w", 1),
         ([1746403200 + 86_400 * day for day in range(14)], "1d", 7),
+        (range(45789, 45803), "1d", 7),
         (range(1, 9), None, 1),
     ],
 )

@@ -40,9 +40,10 @@ def test_pairs_and_a_square_table_give_the_same_links(links_of, way, ids, rows, 
         ",p,q,r\np,1,1,0\nq,1,1,1\nr,0,1,1\n",
         '"p" "q" "r"\n"p" 0 1 0\n"q" 1 0 1\n"r" 0 1 0\n'.replace(" ", "\t"),
         "p,q,r\n0,1,0\n1,0,1\n0,1,0\n",
-        "id,p,q,r\np,-,1.0,\nq,,-,TRUE\nr,,,-\n",
+        "id,p,q,r\np,-,1.00e+00,\nq,,-,TRUE\nr,,,-\n",
+        "R,Q,P,id\n0,1,0,p\n1,0,1,q\n0,1,0,r\n",
     ],
-    ids=["diagonal", "no corner", "no names of rows", "triangle"],
+    ids=["diagonal", "no corner", "no names of rows", "triangle", "reversed, in capitals"],
 )
 def test_the_usual_forms_of_a_square_table(links_of, content):
     links = links_of(content, "pqr", ends={})
@@ -54,8 +55,8 @@ def test_the_usual_forms_of_a_square_table(links_of, content):
     [
         (",p,q\np,0,2.5\nq,2.5,0\n", r"2 cells other than 0 or 1.*line 2.*not weights"),
         ("from,to\np,q\nq,r\nr,p\np,r\nq,p\n", "name its two columns as `from` and `to`"),
-        (",p,q\np,0,1\nQ,1,0\n", "one row and one column.*'Q' is not the unit 'q'"),
-        (",p,q,r\np,0,1,0\n", "not square: it has 1 row"),
+        (",p,q\np,0,1\nr,1,0\n", "one row and one column.*1 row, such as 'r'"),
+        (",p,q,r\np,0,1,0\n", "not so for 2 columns, such as 'q'"),
     ],
 )
 def test_what_is_no_square_table_is_refused(links_of, content, message):

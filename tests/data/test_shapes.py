@@ -98,9 +98,14 @@ def test_columns_that_are_no_periods_are_left_out_with_a_note(history_of, headin
         (BY_PERIOD, "id,2025-02-28,2025-02-30\na,1,2", "not a date.*'2025-02-30'"),
         (BY_PERIOD, "id,2025-02-28,2025-02-28\na,1,2", "columns 2 and 3 are both called"),
         (BY_PERIOD, "id,2025-02-28\na,1\nTotal,1", r"of totals.*`exclude: \['Total'\]`"),
+        (BY_PERIOD, "id,2025-02-28\na,1\nSource: till", "If 'Source: till' is no unit"),
         (BY_UNIT, "time,a,b,a\n2025-05-05,1,2,3", "columns 2 and 4 are both called 'a'"),
         (BY_UNIT, "time,a,day\n2025-05-05,1,Monday", "column of text.*'day'.*`exclude`"),
-        (BY_UNIT, "time,a,b\n2025-05-05,1,", "1 cell without a value, on line 2.*column 'b'"),
+        (
+            BY_UNIT,
+            "time,a,b\n2025-05-05,1,\n2025-05-06,1,2",
+            "1 cell without a value, on line 2.*column 'b'",
+        ),
         (BY_UNIT, "time,a,b\n2025-05-05,1,2,3", "more cells than the header's 3"),
         (BY_UNIT, "time,a\n2025-05-05,1\nTotal,1", "Remove the totals"),
         (BY_UNIT, "time,a,b\n2025-05-05,1,2\ntime,b,a\n2025-05-06,2,1", "not a date.*line 3"),
@@ -116,6 +121,11 @@ def test_an_index_without_a_name_is_left_out_or_is_the_time(history_of):
     assert (history.values.tolist(), "column 1" in history.notes[0]) == ([[7]], True)
     history = history_of("Sales\n,a,b\n2025-05-05,7,8\n", None, time="", **BY_UNIT)
     assert (history.values.tolist(), history.notes) == ([[7, 8]], [])
+
+
+def test_a_units_column_may_be_in_another_letter_case(history_of):
+    history = history_of("TIME,BIRCH_HILL,A\n2025-05-05,７．５,8\n", ["Birch Hill", "a"], **BY_UNIT)
+    assert (history.values.tolist(), history.notes) == ([[7.5, 8]], [])
 
 
 def test_a_total_under_any_name_is_noted_and_can_be_excluded(history_of):

@@ -18,7 +18,7 @@ class Others(NamedTuple):
 
     heading: str  # the role under which that row holds the name of the cell's column
     cell: str  # the role of the cell itself
-    expected: Collection[str] = ()  # headings by which the header can be recognised
+    expected: Collection[str] = ()  # folded headings by which the header is recognised
     most_rows: int | None = None  # the rest of the file is left unread
 
 
@@ -48,7 +48,7 @@ class Wanted(NamedTuple):
             return widths.index(max(widths)) if any(widths) else None
         for index, row in enumerate(rows):
             if self.others and self.others.expected:
-                if sum(_plain(cell) in self.others.expected for cell in _filled(row)) > 1:
+                if sum(fold(cell.strip('="')) in self.others.expected for cell in _filled(row)) > 1:
                     return index
             elif _holds(row, self.required.values()) and (not self.others or _filled(row)[1:]):
                 return index
@@ -71,10 +71,6 @@ def fold(name: str | None) -> str:
 def words(name: str | None) -> list[str]:
     """The words of a name such as `shop_lat` or `ShopLat2`, in lower case."""
     return re.findall(r"[^\W\d_]+", re.sub("(?<=[a-z])(?=[A-Z])", " ", name or "").casefold())
-
-
-def _plain(cell: str) -> str:
-    return unicodedata.normalize("NFC", cell).removeprefix('="').removesuffix('"')
 
 
 def _filled(row: Row) -> list[str]:

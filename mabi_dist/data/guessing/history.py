@@ -111,7 +111,8 @@ def _is_by_unit(sample: Sample, time: str, others: list[str]) -> bool:
     if len(others) <= 8 and any(set(words(name)) & _ID_WORDS for name in others):
         # Such a name may also be one of several like `store 1` and `store 2`.
         return len({tuple(words(name)) for name in others}) < len(others)
-    return not texts or len(others) - len(texts) > 8
+    numbers = len(others) - len(texts)
+    return not texts or numbers > 8 or (numbers > 1 and not times.str.contains(":").any())
 
 
 def _is_attribute(rows: pl.DataFrame, name: str, ids: Sequence[str], time: str) -> bool:
@@ -159,6 +160,8 @@ def guess_period(sample: Sample, keys: Guesses) -> None:
     text = times.drop_nulls().unique()
     if "time_format" not in keys.values and text.str.contains(r"^1[0-9]{9}([0-9]{3})*$").all():
         keys.set("time_format", "unix", "The times look like counts from 1970.")
+    if "time_format" not in keys.values and text.str.contains(r"^4[0-9]{4}(\.[0-9]+)?$").all():
+        keys.set("time_format", "excel", "The times look like a spreadsheet's day numbers.")
     if "every" in keys.values:
         return
     coded = text.str.extract(r"^(?:19|20)[0-9]{2}[-/]?([0-9]{2})$").cast(pl.Int64)

@@ -18,7 +18,7 @@ from mabi_dist.errors import InputError, suggest
 Read = TypeVar("Read")
 
 _ROWS = 300
-_MOSTLY = 0.8  # of a column's cells; a row of totals must not change its kind
+_MOSTLY = 0.6  # of a column's cells; a row of totals must not change its kind
 _TAKEN = {
     "missing": "They count as zero, which is wrong if the export has lost them.",
     "two_positions": "Each is put at the mean of its positions.",
@@ -45,7 +45,7 @@ class Guesses:
                 reason = f"Found {problem} {_TAKEN.get(needed.key, 'They are left out.')}"
                 if needed.key == "exclude":
                     excluded = [*scenario.values.get("exclude", []), needed.value]
-                    scenario.set("exclude", excluded, "These are totals or text, and not units.")
+                    scenario.set("exclude", excluded, "These hold totals, text or nothing.")
                 else:
                     self.set(needed.key, needed.value, reason)
 
