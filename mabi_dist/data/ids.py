@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Collection, Iterable
 
+import numpy as np
 import polars as pl
 
 from mabi_dist.data.formats.files import clean_labels, read_table
@@ -12,6 +13,7 @@ from mabi_dist.data.table import Table, quote, some
 from mabi_dist.errors import InputError, suggest
 
 TOTALS = r"(?i)^((grand |sub)?totals?|sum|average):?$"
+_FIT_THE_CACHE = 50_000  # ids
 
 
 def read_identified(source: IdSource, wanted: Wanted) -> Table:
@@ -90,7 +92,22 @@ def respelled(headings: pl.Series, ids: Iterable[str]) -> pl.Series:
 
 def index_ids(given: pl.Series, ids: list[str]) -> pl.Series:
     """The position of each of `given` in `ids`, or null."""
-    return given.cast(pl.Enum(ids), strict=False).to_physical().cast(pl.Int32)
+    if len(ids) <= _FIT_THE_CACHE:
+        return given.cast(pl.Enum(ids), strict=False).to_physical().cast(pl.Int32)
+    # A larger hash table misses the cache at every row, so sorted hashes are merged instead.
+    known, bits = pl.Series(ids), np.uint64(len(given).bit_length())
+    order = np.argsort(hashes := known.hash().to_numpy() >> bits)
+    keys = np.sort(given.hash().to_numpy() >> bits << bits | np.arange(len(given), dtype=np.uint64))
+    found = np.empty(len(given), np.int32)
+    nearest = np.searchsorted(hashes[order], keys >> bits).clip(max=len(ids) - 1)
+    found[keys ^ (keys >> bits << bits)] = order[nearest]
+    # The text decides. What is left is unknown, or shares its hash with another id.
+    left = known.gather(found).ne_missing(given).arg_true()
+    suspects = known.is_in(given.gather(left).implode()).arg_true()
+    exact = given.gather(left).replace_strict(
+        known.gather(suspects), suspects, default=None, return_dtype=pl.Int32
+    )
+    return pl.Series(found).scatter(left, exact)
 
 
 def near_miss(strangers: pl.Series, ids: list[str]) -> str:

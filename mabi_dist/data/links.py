@@ -137,9 +137,18 @@ def _distinct_pairs(table: Table, a: np.ndarray, b: np.ndarray, units: int) -> n
         directed = a * units + b
         both_ways = len(_distinct(directed)) == 2 * len(distinct)
         if not (both_ways and len(link) == 2 * len(distinct)):
-            again = ~pl.Series(directed if both_ways else link).is_first_distinct()
+            again = _repeats(directed if both_ways else link)
             table.note(again, "with a link that is repeated from an earlier row", "It counts once.")
     return np.column_stack(np.divmod(distinct, units)).astype(np.int32)
+
+
+def _repeats(keys: np.ndarray) -> np.ndarray:
+    """Whether each is the same as an earlier one."""
+    ordered, series = np.sort(keys), pl.Series(keys)
+    rows = series.is_in(pl.Series(ordered[1:][np.diff(ordered) == 0]).implode()).arg_true()
+    again = np.zeros(len(keys), bool)
+    again[rows] = ~series.gather(rows).is_first_distinct().to_numpy()
+    return again
 
 
 def _distinct(keys: np.ndarray) -> np.ndarray:

@@ -7,7 +7,14 @@ import numpy as np
 import polars as pl
 
 from mabi_dist.data.formats.header import Wanted
-from mabi_dist.data.ids import TOTALS, drop_nameless, leave_out, note_lookalikes, read_identified
+from mabi_dist.data.ids import (
+    TOTALS,
+    drop_nameless,
+    index_ids,
+    leave_out,
+    note_lookalikes,
+    read_identified,
+)
 from mabi_dist.data.positions import check_sense, one_position_each, parse_positions
 from mabi_dist.data.projection import project
 from mabi_dist.data.sources import UnitsSource
@@ -39,7 +46,7 @@ def read_units(source: UnitsSource, exclude: Collection[str] = ()) -> Units:
         parse_positions(table, source)
     drop_nameless(table, source, "units")
     ids = table.rows["id"].unique().sort().to_list()
-    districts = None if source.district is None else _districts(table)
+    districts = None if source.district is None else _districts(table, ids)
     if not source.position_roles:
         return Units(ids, None, districts, excluded=excluded, notes=table.notes)
 
@@ -59,15 +66,20 @@ def _refuse_totals(table: Table) -> None:
         table.refuse(total, "of totals", "Remove the row, or rename it if it is a unit.")
 
 
-def _districts(table: Table) -> list[str]:
-    """Each unit's, in the order of the ids."""
-    named = table.rows.drop_nulls("district").unique(["id", "district"], keep="first")
-    if (bare := ~table.rows["id"].is_in(named["id"].implode())).any():
+def _districts(table: Table, ids: list[str]) -> list[str]:
+    """Each unit's, in the order of `ids`."""
+    unit, given = index_ids(table.rows["id"], ids).to_numpy(), table.rows["district"]
+    filled = given.is_not_null().arg_true().to_numpy()
+    row_of = np.full(len(ids), -1)
+    row_of[unit[filled]] = filled
+    if (row_of < 0).any():
         way_out = "Fill it in, or leave the unit out with `exclude`."
-        table.refuse(bare, "of a unit without a district", way_out)
-    named = named.sort("id", "line")
-    if (split := named["id"].is_duplicated()).any():
-        rows = named.filter(split)
+        table.refuse(row_of[unit] < 0, "of a unit without a district", way_out)
+    districts = given.gather(row_of)
+    if (differs := given != districts.gather(unit)).any():
+        rows = table.rows.filter(pl.col("id").is_in(table.rows["id"].filter(differs).implode()))
+        rows = rows.drop_nulls("district").unique(["id", "district"], keep="first")
+        rows = rows.sort("id", "line")
         shown = " and ".join(
             f"{quote(district)} on {table.place(line)}"
             for line, district in rows.select("line", "district").head(2).rows()
@@ -77,5 +89,5 @@ def _districts(table: Table) -> list[str]:
             f"as {quote(rows['id'][0])}: {shown}. If these are different places, tell them apart "
             "with `id_columns`, a list of the columns that make the id. Otherwise correct the rows."
         )
-    note_lookalikes(table, named["district"].unique().sort(), "districts")
-    return named["district"].to_list()
+    note_lookalikes(table, districts.unique().sort(), "districts")
+    return districts.to_list()

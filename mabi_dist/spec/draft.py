@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from mabi_dist.data.dates.steps import DAY, WEEK, Cadence
-from mabi_dist.data.guessing.export import Export
+from mabi_dist.data.guessing.export import Survey
 from mabi_dist.data.guessing.sample import Guesses
 from mabi_dist.errors import ParameterError, count
 from mabi_dist.model.designs import check_design, make_design
@@ -29,7 +29,7 @@ class _Choice(NamedTuple):
     assumption: str = "An assumption: no unit affects another."
 
 
-def draft(export: Export, target: Path) -> str:
+def draft(export: Survey, target: Path) -> str:
     """The text of a spec that is to be saved as `target`."""
     history, keys = export.history, export.scenario.values["history"]
     rounds, units = history.values.shape
@@ -74,7 +74,7 @@ def draft(export: Export, target: Path) -> str:
     return "\n".join([*lines, ""])
 
 
-def _choose_design(export: Export) -> _Choice:
+def _choose_design(export: Survey) -> _Choice:
     units, links = export.history.units, export.links
     layout = layout_of(len(units.ids), units.xy, links.pairs if links else None, units.districts)
     if links and (design := _clusters(layout, "net", 2, (6, 4, 3))):

@@ -1,7 +1,9 @@
+import polars as pl
 import pytest
 
 from mabi_dist import InputError
 from mabi_dist.data import LinksSource, Units, UnitsSource, read_links, read_units
+from mabi_dist.data.ids import index_ids
 from tests.data.saving import WAYS
 
 IDS = ["07", "Peñón", "b", "c"]
@@ -92,6 +94,17 @@ def test_links_of_which_none_fits_are_refused(links_of):
 def test_an_excluded_unit_takes_its_links_along_in_silence(links_of, rows, ends, ids):
     links = links_of(WAYS["plain"](rows), ids, ["c"], ends)
     assert (links.units.ids, links.pairs.tolist(), links.notes) == (IDS[:3], EXPECTED[:2], [])
+
+
+def test_many_ids_are_matched_by_their_text_even_if_their_hashes_collide(monkeypatch):
+    known = [f"u{number}" for number in range(100)]
+    given = pl.Series([*known[::-1], "stranger", None, "u7"])
+    monkeypatch.setattr("mabi_dist.data.ids._FIT_THE_CACHE", 0)
+    expected = [*range(99, -1, -1), None, None, 7]
+    assert index_ids(given, known).to_list() == expected
+    assert index_ids(given.head(100), known).to_list() == expected[:100]
+    monkeypatch.setattr(pl.Series, "hash", lambda self: pl.zeros(len(self), pl.UInt64, eager=True))
+    assert index_ids(given, known).to_list() == expected
 
 
 def test_montevideo(real_data):

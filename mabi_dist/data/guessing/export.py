@@ -17,7 +17,7 @@ from mabi_dist.errors import InputError
 _OF_ANY_FILE = ("encoding", "decimal")
 
 
-class Export(NamedTuple):
+class Survey(NamedTuple):
     scenario: Guesses  # the keys `units`, `links` and `history` hold guesses of their own
     history: History
     links: Links | None
@@ -31,7 +31,7 @@ def survey(
     time: str | None,
     value: str | None,
     options: dict[str, Any],
-) -> Export:
+) -> Survey:
     """`ids`, `time` and `value` name the history's columns, and `options` are its other keys."""
     checked = HistorySource.model_validate({"file": file, "time": "", "every": "1d"} | options)
     options = checked.model_dump(include=set(options))
@@ -77,7 +77,7 @@ def survey(
         guess_ends(_sample(pairs), pairs, history.units.ids)
         exclude = scenario.values.get("exclude", ())
         links = read_links(LinksSource(**pairs.values), history.units, exclude)
-    return Export(scenario, history, links)
+    return Survey(scenario, history, links)
 
 
 def _sample(keys: Guesses) -> Sample:
