@@ -6,6 +6,7 @@ from mabi_dist.engine import Engine
 from mabi_dist.engine.loop_state import Needs
 from mabi_dist.engine.runs import Runs
 from mabi_dist.model.geometry.cells import lay_out
+from mabi_dist.model.interference import KINDS
 from mabi_dist.spec import load_spec
 
 _rng = np.random.default_rng(0)
@@ -24,6 +25,7 @@ INTERFERENCE = {
     "power-law": {"c": 1.5, "length": 0.8},
     "cliff-ord": {"rho": 0.7, "kappa": 1.5},
 }
+KINDS_ON_ANY_UNITS = [kind for kind in KINDS if kind != "district"]
 
 
 def job(scenario, policy=None, **top):

@@ -8,10 +8,9 @@ import pytest
 from mabi_dist.engine import Engine
 from mabi_dist.model.designs import designs_for
 from mabi_dist.model.geometry.lattice import Lattice
-from mabi_dist.model.interference import KINDS
 from mabi_dist.model.policy import ESTIMATORS, LEARNERS
 from tests import naive
-from tests.building import INTERFERENCE, POINTS, arrays_file, job
+from tests.building import INTERFERENCE, KINDS_ON_ANY_UNITS, POINTS, arrays_file, job
 
 SEEDS = range(63, 65)  # the last lane of one block, and the first of the next
 LENGTHS = [(6.5, 1.5), (3.3, 1.2), (4, 0.5), (5, 2)]  # the second and last have 2r < ℓ < 4r
@@ -25,7 +24,7 @@ def agree(scenario, policy, seeds=SEEDS, alpha=None):
     return fast
 
 
-@pytest.mark.parametrize("kind", [kind for kind in KINDS if kind != "district"])
+@pytest.mark.parametrize("kind", KINDS_ON_ANY_UNITS)
 @pytest.mark.parametrize("design", designs_for(Lattice(1)))
 @pytest.mark.parametrize("layout", ["lattice", *POINTS])
 def test_every_design_estimator_and_interference(layout, design, kind, tmp_path):

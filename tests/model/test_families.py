@@ -2,10 +2,9 @@ import numpy as np
 import pytest
 
 from mabi_dist import InputError
-from mabi_dist.model.interference import KINDS
 from mabi_dist.spec import load_spec
-from tests import naive
-from tests.building import INTERFERENCE, job
+from tests import naive, naive_geometry
+from tests.building import INTERFERENCE, KINDS_ON_ANY_UNITS, job
 
 
 def fields(scenario, number=0):
@@ -31,9 +30,9 @@ def test_switch_reverses_at_the_given_share():
 @pytest.mark.parametrize("treated", [0.8, 0.95, 0.99])
 def test_lower_bound_follows_its_definition(treated):
     made = job({"family": "lower-bound", "N": 169, "T": 8}).scenario
-    rewards, _ = naive.reward_function(made, 0)
+    _, rewards, _ = naive.reward_function(made, 0)
     xy, rng = made.family.layout.xy, np.random.default_rng(0)
-    earns, d = np.minimum(xy, 13 - xy).min(axis=1) > 3, naive.distances(xy)
+    earns, d = np.minimum(xy, 13 - xy).min(axis=1) > 3, naive_geometry.distances(made.family.layout)
     for t in range(8):
         coin, z = rewards(t, np.ones(169))[84], rng.random(169) < treated
         radius = [max(r for r in range(4) if z[row < r].all()) for row in d]
@@ -89,14 +88,16 @@ def test_data_refuses_bounds_that_a_reward_can_pass(town):
         job(town | {"bounds": [0, 50]})
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", KINDS_ON_ANY_UNITS)
 @pytest.mark.parametrize("direct", [2.5, -2])
 def test_bounds_widen_to_exactly_what_can_be_earned(town, kind, direct):
     interference = {"interference": {"kind": kind, "direct": direct, **INTERFERENCE[kind]}}
     classic = {"family": "bernoulli", "N": 36, "T": 30, "means": [0.5, 0.5]}
     for scenario in (town | {"lift": [-0.9, 0.5]}, classic):
         made = job(scenario | interference).scenario
-        rewards, bounds = naive.reward_function(made, 0)
-        helps = (naive.matrix(made.family.layout.xy, made.family.interference) > 0).astype(int)
+        _, rewards, bounds = naive.reward_function(made, 0)
+        helps = (naive_geometry.matrix(made.family.layout, made.family.interference) > 0).astype(
+            int
+        )
         earned = [rewards(t, z) for t in range(made.family.T) for z in (*helps, *1 - helps)]
         assert bounds == pytest.approx((min(0, np.min(earned)), np.max(earned)), abs=1e-12)

@@ -3,13 +3,12 @@
 import numpy as np
 import pytest
 
-from mabi_dist.model.interference import KINDS
 from tests import naive, naive_geometry
-from tests.building import INTERFERENCE, POINTS, arrays_file, job
+from tests.building import INTERFERENCE, KINDS_ON_ANY_UNITS, POINTS, arrays_file, job
 
 
 def largest_change(scenario, r, pairs):
-    rewards, (low, high) = naive.reward_function(scenario, 0)
+    _, rewards, (low, high) = naive.reward_function(scenario, 0)
     family, worst = scenario.family, 0.0
     for u, ball in enumerate(naive_geometry.distances(family.layout) < r):
         for t in range(family.T):
@@ -19,7 +18,7 @@ def largest_change(scenario, r, pairs):
     return worst
 
 
-@pytest.mark.parametrize("kind", [kind for kind in KINDS if kind != "district"])
+@pytest.mark.parametrize("kind", KINDS_ON_ANY_UNITS)
 @pytest.mark.parametrize("direct", [0, 1.7, -0.8])
 @pytest.mark.parametrize("layout", ["lattice", "clumps"])
 def test_psi_holds_for_every_kind_and_is_tight_for_equal_units(kind, direct, layout, tmp_path):
