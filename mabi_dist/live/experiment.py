@@ -11,7 +11,7 @@ import polars as pl
 
 from mabi_dist.errors import InputError
 from mabi_dist.live import steps, summary, tables, turnover, verdict
-from mabi_dist.live.lessons import open_lessons
+from mabi_dist.live.lessons import Lessons, open_lessons
 from mabi_dist.live.logbook import Logbook
 from mabi_dist.live.rewards import Leeway, RewardSource, id_keys, read_rewards
 from mabi_dist.live.rounds import LiveRun
@@ -77,7 +77,7 @@ class Experiment:
         LiveRun(setup, setup.roster)  # A design that cannot be laid out fails now, not on the day.
         with transaction(Path(state), "create") as records:
             setup.save(records)
-            Logbook(records, setup).recount()
+            Lessons(Logbook(records, setup)).catch_up()
         return cls(state)
 
     @property

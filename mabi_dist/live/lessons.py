@@ -13,6 +13,7 @@ from typing import Literal, NamedTuple, Self
 
 import numpy as np
 
+from mabi_dist import __version__, engine
 from mabi_dist.engine.stepper import Learnt
 from mabi_dist.kernels.arrays import Floats
 from mabi_dist.live.findings import Findings, starved_arms
@@ -20,7 +21,7 @@ from mabi_dist.live.logbook import Logbook
 from mabi_dist.live.rounds import LiveRun, Memory
 from mabi_dist.live.setup import Setup
 from mabi_dist.live.state import LAST, Facts, Record, transaction
-from mabi_dist.model.verdict.intervals import SHIP_ALPHA
+from mabi_dist.model.verdict.intervals import SHIP_ALPHA, SUMS
 
 
 class Lesson(NamedTuple):
@@ -79,6 +80,13 @@ class Lessons:
             self._run = LiveRun(self._setup, roster)
         return self._run
 
+    def catch_up(self) -> None:
+        """Works all out from the log, unless this version has: another may sum other things."""
+        deriver = {"mabi_dist": __version__, "engine": engine.VERSION, "sums": len(SUMS)}
+        if self._records.outdate(deriver):
+            self.logbook.recount()
+            self.replay(0)
+
     def revise(self, t: int) -> None:
         """Takes in that the rewards of round `t` have come, changed or gone."""
         period = self._setup.period_of(t)
@@ -102,7 +110,7 @@ class Lessons:
             lesson = self._learn(period, lesson, memories)
             records.put(Record.LESSON, period, lesson.saved())
             if _is_kept(lesson.periods, total):
-                arrays = dict(zip(Memory._fields, map(np.stack, zip(*memories))))  # noqa: B905
+                arrays = {name: [getattr(m, name) for m in memories] for name in Memory._fields}
                 records.put(Record.CHECKPOINT, period, {"periods": lesson.periods}, **arrays)
 
     def _lesson(self, period: int) -> Lesson:
@@ -167,7 +175,5 @@ def open_lessons(
     """One transaction on a state of any format. `setup` spares reading it again."""
     with transaction(path, mode) as records:
         lessons = Lessons(Logbook(records, setup or Setup.load(records)))
-        if records.upgrade():
-            lessons.logbook.recount()
-            lessons.replay(0)
+        lessons.catch_up()
         yield lessons

@@ -47,10 +47,12 @@ class Record(StrEnum):
     LESSON = "lesson"  # period
     CHECKPOINT = "checkpoint"  # period
     TALLY = "tally"  # 0
+    DERIVER = "deriver"  # 0
 
     @property
     def table(self) -> str:
-        return "derived" if self in (Record.LESSON, Record.CHECKPOINT, Record.TALLY) else "records"
+        derived = Record.LESSON, Record.CHECKPOINT, Record.TALLY, Record.DERIVER
+        return "derived" if self in derived else "records"
 
 
 class _Damaged(Exception):
@@ -63,18 +65,21 @@ class Records:
     def __init__(self, connection: sqlite3.Connection, *, writes: bool) -> None:
         self._connection, self._writes = connection, writes
 
-    def upgrade(self) -> bool:
-        """Gives a state of format 1 an empty table `derived`, and says whether it did.
+    def outdate(self, deriver: Facts) -> bool:
+        """Empties the table `derived` unless `deriver` made it, and says whether it did.
 
-        A command that only reads gets a temporary table, and leaves the file as it is.
+        A command that only reads gets a temporary table in its place, and leaves the file as it is.
         """
         execute = self._connection.execute
-        if execute("PRAGMA user_version").fetchone()[0] == FORMAT:
+        current = execute("PRAGMA user_version").fetchone()[0] == FORMAT
+        if current and self.has(Record.DERIVER, 0) and self.facts(Record.DERIVER) == deriver:
             return False
-        execute(f"CREATE {'' if self._writes else 'TEMP'} TABLE derived {_COLUMNS}")
         if self._writes:
-            execute("DELETE FROM records WHERE kind = 'memory'")
+            execute("DROP TABLE IF EXISTS derived")
+            execute("DELETE FROM records WHERE kind = 'memory'")  # which format 1 derived
             execute(f"PRAGMA user_version = {FORMAT}")
+        execute(f"CREATE {'' if self._writes else 'TEMP'} TABLE derived {_COLUMNS}")
+        self.put(Record.DERIVER, 0, deriver)
         return True
 
     def put(self, kind: Record, number: int, facts: Facts, /, **arrays: Any) -> None:

@@ -13,7 +13,7 @@ from mabi_dist.data.ids import index_ids, near_miss
 from mabi_dist.data.table import quote
 from mabi_dist.engine.cost import check_layout
 from mabi_dist.errors import InputError, ParameterError, count
-from mabi_dist.kernels.arrays import Floats, Integers
+from mabi_dist.kernels.arrays import Floats, Indices, Integers
 from mabi_dist.live.logbook import Logbook
 from mabi_dist.live.rewards import source_of
 from mabi_dist.live.roster import Roster
@@ -160,7 +160,7 @@ def _on_the_same_map(
     return xy, moves
 
 
-def _redrawn_districts(then: Integers, now: Integers, stays: Any, ids: list[str]) -> list[str]:
+def _redrawn_districts(then: Indices, now: Indices, stays: np.ndarray, ids: list[str]) -> list[str]:
     units = pl.DataFrame({"id": ids, "then": then, "now": now}).filter(stays)
     split, merged = pl.n_unique("now").over("then") > 1, pl.n_unique("then").over("now") > 1
     changed = units.filter(split | merged).sort(pl.len().over("then", "now"), "id")

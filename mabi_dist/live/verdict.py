@@ -103,11 +103,10 @@ def _looks(lessons: Lessons, alpha: float) -> Iterator[tuple[int, Floats, Findin
 
 
 def _findings(lessons: Lessons, alpha: float) -> Findings:
-    findings = lessons.through().findings
-    if alpha != SHIP_ALPHA:
-        for _, _, findings in _looks(lessons, alpha):  # noqa: B007  # The last is wanted.
-            pass
-    return findings
+    if alpha == SHIP_ALPHA:
+        return lessons.through().findings
+    looks = [findings for _, _, findings in _looks(lessons, alpha)]
+    return looks[-1] if looks else Findings.blank(lessons.logbook.setup.k)
 
 
 def _rows(evidence: Floats, findings: Findings, setup: Setup, alpha: float) -> list[dict[str, Any]]:

@@ -12,7 +12,7 @@ import polars as pl
 import pytest
 
 from mabi_dist import Experiment, InputError
-from mabi_dist.live import rounds
+from mabi_dist.live import lessons, rounds
 
 FORMAT_1 = Path(__file__).with_name("format-1.mabi")
 
@@ -164,3 +164,22 @@ def test_a_kill_at_any_statement_of_any_command_or_of_the_migration_loses_nothin
             assert contents(tmp_path / "killed") == before
             torn += state != whole
     assert torn
+
+
+@pytest.mark.parametrize("upgraded", [False, True])
+def test_a_state_of_format_2_carries_on(tmp_path, monkeypatch, upgraded):
+    """Linked units in districts, with held arms, a skip, a correction, clipped rewards, a change
+    of units and round 13 waiting. Never write this file anew."""
+    path = Path(shutil.copy(FORMAT_1.with_name("format-2.mabi"), tmp_path))
+    if upgraded:
+        monkeypatch.setattr(lessons, "__version__", "a later one")
+        execute(path, "UPDATE derived SET facts = 'unreadable' WHERE kind = 'lesson'")
+    experiment, before = Experiment(path), path.read_bytes()
+    assert experiment.show()["estimate"].to_list() == pytest.approx([9.400368644, 10.943686658])
+    assert path.read_bytes() == before
+    assert experiment.observe(np.linspace(9, 11, 8)) == 13
+    units = experiment.assign()
+    assert units.filter(arm_name="new")["id"].to_list() == ["c", "d"]
+    assert units.row(-1) == (16, "i", 0, "old", pytest.approx(0.444481280))
+    assert experiment.verdict()["effect"].item() == pytest.approx(2.754973725)
+    assert experiment.show(by="replaced")["round"].unique().to_list() == [3]
