@@ -96,11 +96,17 @@ def project(tmp_path_factory):
     units = "".join(f"{unit},{unit % 3},{unit // 3}\n" for unit in range(9))
     (folder / "data" / "units.csv").write_text("id,x,y\n" + units)
     rows = "".join(f"{unit},{day},{5 + unit + day % 3}\n" for unit in range(9) for day in range(12))
-    (folder / "data" / "sales.csv").write_text("id,day,sales\n" + rows)
+    (folder / "data" / "sales.csv").write_text("id,day,sales\n" + rows.partition("\n")[2])
     scenario = {
         "family": "data",
         "units": {"file": "data/units.csv", "id": "id", "x": "x", "y": "y"},
-        "history": {"file": "data/sales.csv", "id": "id", "time": "day", "value": "sales"},
+        "history": {
+            "file": "data/sales.csv",
+            "id": "id",
+            "time": "day",
+            "value": "sales",
+            "missing": "zero",
+        },
         "lift": [0, {"low": -0.2, "high": 0.2}],
         "instances": 30,
     }
@@ -121,8 +127,9 @@ def test_a_users_data_is_ranked_by_its_pooled_quantile(project):
     assert dots.tolist() == [best["pooled_q95"], other["pooled_q95"]]
 
 
-def test_replays_find_the_data_of_a_project_that_has_moved(project, tmp_path, monkeypatch):
+def test_replays_find_the_data_of_a_project_that_has_moved(project, tmp_path, monkeypatch, caplog):
     assert len(figures.regret_over_time(project / "store").axes) == 2
     fetched = shutil.copytree(project / "store", tmp_path / "far" / "store")
     monkeypatch.chdir(project)
     assert len(figures.regret_over_time(fetched).axes) == 2
+    assert "no row for" not in caplog.text  # `run` has said so already

@@ -1,6 +1,8 @@
 """Regret over time. The store keeps only each run's end, so a sample of runs is played again."""
 
+import logging
 from collections.abc import Iterator
+from contextlib import contextmanager
 from copy import deepcopy
 from functools import cache
 from typing import Any, NamedTuple
@@ -41,13 +43,26 @@ def _places(result: Result) -> Iterator[dict[str, Any]]:
             yield definition
 
 
+@contextmanager
+def _without_warnings() -> Iterator[None]:
+    """The doubts about a job's data were voiced when it was run, and would come for each policy."""
+    log = logging.getLogger("mabi_dist")
+    level = log.level
+    log.setLevel(logging.ERROR)
+    try:
+        yield
+    finally:
+        log.setLevel(level)
+
+
 def rebuild(result: Result) -> Job:
     """The ids cover the data, so a file that only has the right name is never taken."""
     if not result.job.definition:
         raise NoReplay("its definition was in a damaged file")
     for definition in _places(result):
         try:
-            job = rebuild_job(definition)
+            with _without_warnings():
+                job = rebuild_job(definition)
         except InputError as error:
             reason = str(error).rstrip(".")
             continue
