@@ -2,6 +2,7 @@
 
 import json
 import logging
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -110,6 +111,11 @@ def lifted_scenarios(jobs: Iterable[Job]) -> list[LiftedScenario]:
             "Power is measured on scenarios of the family `data`, and this spec has none. For "
             "another family, add `verdict: true` and run it: the summary then has `power`."
         )
+    # With more than two arms, an axis of lifts may hold several shapes. Their labels keep it.
+    labels = Counter(scenario.label for scenario in found.values())
+    for scenario in found.values():
+        if labels[scenario.label] > 1:
+            scenario.label = scenario.setting.label
     if others:
         log.warning("Left out, since their family is not `data`: %s.", ", ".join(others))
     return list(found.values())

@@ -131,3 +131,9 @@ def test_it_says_when_the_promise_cannot_hold(spec, tmp_path, caplog):
     assert caplog.text == ""
     wanted(spec(SPLIT | {"r": 1}, **world))
     assert "does not cover the interference" in caplog.text and "burn_in" in caplog.text
+
+
+def test_lifts_of_different_shapes_stay_apart(spec):
+    curves = power_curves(load_spec(spec(lift=[[0, 0.1, 0.2], [0, 0.1, 0]])).jobs, ())
+    labels = [curve.wanted[0].columns["power_scenario"] for curve in curves]
+    assert labels == ["shops (lift=[0, 0.1, 0.2])", "shops (lift=[0, 0.1, 0])"]
