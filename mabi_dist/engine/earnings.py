@@ -7,9 +7,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mabi_dist.kernels.arrays import Floats, Indices, Pieces, indices
+from mabi_dist.kernels.arrays import Floats, Indices, Words, indices
 from mabi_dist.kernels.jit import inlined
-from mabi_dist.kernels.vectors import PIECES, WIDTH, Vector, add_where, full, load, store, where
+from mabi_dist.kernels.vectors import (
+    WIDTH,
+    Vector,
+    add_where,
+    full,
+    lanes_of,
+    load,
+    store,
+    where,
+)
 from mabi_dist.model.periods import Clock
 from mabi_dist.model.tallies import Observed
 
@@ -57,7 +66,7 @@ def _felt(sums: Sums, clock: Clock, offset: int, back: int) -> float:
 
 
 @inlined
-def _total(sums: Sums, clock: Clock, period: int, offset: int, arms: Pieces, piece: int) -> Vector:
+def _total(sums: Sums, clock: Clock, period: int, offset: int, arms: Words, chunk: int) -> Vector:
     """Starts from arm 0 everywhere and always, and adds what each region changes by another."""
     t = period * clock.hold + offset - sums.first_round
     effect, influence, total = sums.effect[t], sums.influence[t], full(sums.steady[t, 0], WIDTH)
@@ -66,14 +75,14 @@ def _total(sums: Sums, clock: Clock, period: int, offset: int, arms: Pieces, pie
         for arm in range(1, len(effect) if weight else 0):
             reached, has_arm = full(0.0, WIDTH), arms[(period - back) % len(arms), arm]
             for region in range(len(influence)):
-                reached = add_where(has_arm[region, piece], reached, influence[region])
+                reached = add_where(lanes_of(has_arm[region], chunk), reached, influence[region])
             total = total + reached * ((effect[arm] - effect[0]) * weight)
     return total
 
 
 @inlined
 def _spread_effects(
-    sums: Sums, clock: Clock, period: int, offset: int, arms: Pieces, piece: int, effects: Floats
+    sums: Sums, clock: Clock, period: int, offset: int, arms: Words, chunk: int, effects: Floats
 ) -> None:
     """Each region's effect in each lane: [regions, WIDTH]."""
     effect = sums.effect[period * clock.hold + offset - sums.first_round]
@@ -82,7 +91,7 @@ def _spread_effects(
         value, has_arm = weight * effect[arm] + (1 - weight) * effect[0], now[arm]
         for region in range(len(effects)):
             others = full(effect[0], WIDTH) if arm == 1 else load(effects, region, WIDTH)
-            store(effects, region, where(has_arm[region, piece], value, others))
+            store(effects, region, where(lanes_of(has_arm[region], chunk), value, others))
     for back in range(1, min(len(arms), period + 1)):
         weight = _felt(sums, clock, offset, back)
         for arm in range(1, len(effect) if weight else 0):
@@ -90,7 +99,7 @@ def _spread_effects(
             has_arm = arms[(period - back) % len(arms), arm]
             for region in range(len(effects)):
                 before = load(effects, region, WIDTH)
-                store(effects, region, add_where(has_arm[region, piece], before, value))
+                store(effects, region, add_where(lanes_of(has_arm[region], chunk), before, value))
 
 
 @inlined
@@ -143,14 +152,14 @@ def earn(
     sums: Sums,
     clock: Clock,
     t: int,
-    pieces: Pieces,
+    arms: Words,
     effects: Floats,
     observed: Observed,
     chunk: int,
 ) -> Vector:
     """Round t's total. It and each cell's reward are added to the period's sums in `observed`."""
     period, offset = divmod(t, clock.hold)
-    arms, piece, fresh = pieces[chunk // PIECES], chunk % PIECES, offset <= clock.burn_in
+    fresh = offset <= clock.burn_in
     covered, total = len(sums.influence) > 0, full(0.0, WIDTH)
     if len(sums.given):
         by_lane = observed.by_lane[chunk % len(observed.by_lane)]
@@ -159,18 +168,20 @@ def earn(
             store(by_lane, cell, earned if fresh else load(by_lane, cell, WIDTH) + earned)
             total = total + earned
     elif len(sums.term_start) and not (covered and offset < clock.burn_in):
-        _spread_effects(sums, clock, period, offset, arms, piece, effects)
+        _spread_effects(sums, clock, period, offset, arms, chunk, effects)
         by_lane = observed.by_lane[chunk % len(observed.by_lane)]
         base, scale = sums.base[t - sums.first_round], sums.term_scale[t - sums.first_round]
         if sums.dense:
             total = _earn_dense(sums, t - sums.first_round, effects, by_lane, fresh)
-        for cell in range(0 if sums.dense else len(base)):
+        term, stops = np.uint64(0), sums.term_start[1:]
+        for cell in range(np.uint64(0 if sums.dense else len(base))):
             earned = full(base[cell], WIDTH)
-            for term in range(sums.term_start[cell], sums.term_start[cell + 1]):
+            while term < stops[cell]:  # few cells have enough terms for an unrolled loop to pay
                 earned = earned + scale[term] * load(effects, sums.term_region[term], WIDTH)
+                term += np.uint64(1)
             store(by_lane, cell, earned if fresh else load(by_lane, cell, WIDTH) + earned)
             total = total + earned
     if covered:  # also beside the cells' rewards, so that asking for a verdict changes no bit
-        total = _total(sums, clock, period, offset, arms, piece)
+        total = _total(sums, clock, period, offset, arms, chunk)
     store(observed.total, chunk, total if fresh else load(observed.total, chunk, WIDTH) + total)
     return total

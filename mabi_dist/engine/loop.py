@@ -81,7 +81,7 @@ def play(
                 if len(observed.by_arm):
                     subtract_constant(run.tallies[ESTIMATOR], cells, observed, word)
             for chunk in chunks:
-                earned = earn(sums, clock, t, draws.pieces, run.effects, observed, chunk)
+                earned = earn(sums, clock, t, draws.arms[word], run.effects, observed, chunk)
                 store(trail.reward, chunk, load(trail.reward, chunk, WIDTH) + earned)
                 if ends:
                     _conclude(cells, run, chunk, period)

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from mabi_dist.engine.loop import ESTIMATOR, LoopState, Trail
-from mabi_dist.kernels.arrays import Floats, Integers, Pieces, Words
+from mabi_dist.kernels.arrays import Floats, Integers
 from mabi_dist.kernels.lanes import LANES
 from mabi_dist.kernels.streams import output, stream_key
 from mabi_dist.kernels.vectors import PIECES, WIDTH
@@ -80,10 +80,6 @@ def _rows(*shape: int) -> Floats:
     return room[start : start + size].reshape(*shape, WIDTH)
 
 
-def _cut(words: Words) -> Pieces:
-    return words.view(f"u{WIDTH // 8}").reshape(*words.shape, PIECES)
-
-
 def new_state(
     needs: Needs,
     geometry: Geometry,
@@ -120,7 +116,7 @@ def new_state(
         output(stream, lanes).reshape(chunks, WIDTH),
         np.array([stream_key(int(stream), "coins", first_word + n) for n in range(words)]),
         arms,
-        _cut(arms),
+        arms.view(f"u{WIDTH // 8}").reshape(*arms.shape, PIECES),
         _rows(k),
         np.empty(2 * len(partition.clusters.choices), np.uint64),
     )
@@ -175,7 +171,6 @@ def new_state(
         )
         judging.halves[:], judging.findings[:, :, WINNER] = np.inf, NO_WINNER
 
-    exposed = np.empty((k, cells), np.uint64)
     trail = Trail(
         _rows(chunks),
         np.append(stops, 0),
@@ -190,7 +185,7 @@ def new_state(
         draws,
         _rows(partition.regions * needs.by_lane),
         observed,
-        Exposure(exposed, _cut(exposed), _rows(k, polynomials)),
+        Exposure(np.empty((k, cells), np.uint64), _rows(k, polynomials)),
         (tally(0), tally(ESTIMATOR)),
         judging,
         trail,

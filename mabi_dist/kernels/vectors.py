@@ -9,10 +9,18 @@ import operator
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
+import numpy as np
 from llvmlite import ir
 from numba import config, types
 from numba.core import cgutils, codegen
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import (
+    intrinsic,
+    lower_builtin,
+    models,
+    register_jitable,
+    register_model,
+    type_callable,
+)
 
 from mabi_dist.kernels.lanes import LANES
 
@@ -90,16 +98,23 @@ _define(operator.lshift, None, "shl")
 
 
 def _address(context: Any, builder: Any, array: Any, index: Any, kinds: Any, kind: Any) -> Any:
-    """The pointer to `array[index]`, as a pointer to a vector. Missing trailing indices are 0."""
+    """The pointer to `array[index]`, as a pointer to a vector. Missing trailing indices are 0.
+
+    If the last is missing, that axis must have the vector's width, which spares a multiplication.
+    """
     array_kind, index_kind = kinds
     if isinstance(index_kind, types.BaseTuple):
         parts = list(zip(cgutils.unpack_tuple(builder, index), index_kind, strict=True))
     else:
         parts = [(index, index_kind)]
     indices = [context.cast(builder, *part, types.intp) for part in parts]
-    indices += [context.get_constant(types.intp, 0)] * (array_kind.ndim - len(indices))
     view = context.make_array(array_kind)(context, builder, array)
-    item = cgutils.get_item_pointer(context, builder, array_kind, view, indices)
+    shape, strides = (cgutils.unpack_tuple(builder, each) for each in (view.shape, view.strides))
+    if missing := array_kind.ndim - len(indices):
+        indices += [context.get_constant(types.intp, 0)] * missing
+        shape[-1] = context.get_constant(types.intp, kind.width)
+    layout = array_kind.layout
+    item = cgutils.get_item_pointer2(context, builder, view.data, shape, strides, layout, indices)
     return builder.bitcast(item, context.get_value_type(kind).as_pointer())
 
 
@@ -194,6 +209,12 @@ def _zeros_and_ones(builder: Any, word: Any) -> Any:
         joined = ir.VectorType(_INT, width)(list(range(width)))
         parts = [builder.shuffle_vector(*parts[n : n + 2], joined) for n in range(0, len(parts), 2)]
     return parts[0]
+
+
+@register_jitable(forceinline=True, _nrt=False)
+def lanes_of(word: Any, chunk: int) -> Any:
+    """The part of a word that belongs to this chunk, in the low bits."""
+    return word >> np.uint64(chunk % PIECES * WIDTH)
 
 
 @intrinsic

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba.extending import overload
 
-from mabi_dist.kernels.arrays import Floats, Pieces, Words
+from mabi_dist.kernels.arrays import Floats, Words
 from mabi_dist.kernels.jit import inlined
 from mabi_dist.kernels.vectors import (
     PIECES,
@@ -18,6 +18,7 @@ from mabi_dist.kernels.vectors import (
     add_where,
     below,
     full,
+    lanes_of,
     load,
     store,
     where,
@@ -58,8 +59,7 @@ class Observed(NamedTuple):
 class Exposure(NamedTuple):
     """Of the period that has just ended. All of it is scratch."""
 
-    words: Words  # [k, cells]: X, as the lanes in which all of the cell's balls have the arm
-    pieces: Pieces  # `words` again, with a last axis that cuts each word into its chunks
+    x: Words  # [k, cells]: X, as the lanes in which all of the cell's balls have the arm
     q: Floats  # [k, polynomials, WIDTH]
 
 
@@ -81,7 +81,7 @@ class Tally(NamedTuple):
 @inlined
 def find_exposed(cells: Cells, arms: Words, exposure: Exposure) -> None:
     for arm in range(len(arms)):
-        has_arm, exposed = arms[arm], exposure.words[arm]
+        has_arm, exposed = arms[arm], exposure.x[arm]
         for cell in range(len(cells.size)):
             exposed[cell] = exposed_lanes(cells, cell, has_arm)
 
@@ -107,7 +107,7 @@ def _(values, cell):  # type: ignore[no-untyped-def]  # numba wants these signat
 
 @inlined
 def _sum_pair(
-    cells: Cells, exposed: Pieces, piece: int, arm: int, values: Any, sums: Floats
+    cells: Cells, exposed: Words, chunk: int, arm: int, values: Any, sums: Floats
 ) -> None:
     """Σ X · value for this arm and the next at once, which gives the processor two chains."""
     other = min(arm + 1, len(sums) - 1)
@@ -115,8 +115,8 @@ def _sum_pair(
     for number in range(sums.shape[1]):
         one = two = full(0.0, WIDTH)
         for cell in range(cells.polynomial_start[number], cells.polynomial_start[number + 1]):
-            one = add_where(first[cell, piece], one, _of_cell(values[0], cell))
-            two = add_where(second[cell, piece], two, _of_cell(values[1], cell))
+            one = add_where(lanes_of(first[cell], chunk), one, _of_cell(values[0], cell))
+            two = add_where(lanes_of(second[cell], chunk), two, _of_cell(values[1], cell))
         store(sums, (arm, number), one)
         store(sums, (other, number), two)
 
@@ -171,14 +171,14 @@ def _subtract_past(tally: Tally, cells: Cells, observed: Observed, chunk: int, p
 def tally_up(
     tally: Tally, cells: Cells, exposure: Exposure, observed: Observed, chunk: int, period: int
 ) -> None:
-    exposed, piece, k = exposure.pieces, chunk % PIECES, len(exposure.words)
+    exposed, k = exposure.x, len(exposure.x)
     place, constant = period % tally.past.shape[1], tally.baseline <= Baseline.ONE
     for arm in range(0, k, 2):
         if tally.counts_units:
-            _sum_pair(cells, exposed, piece, arm, (cells.size, cells.size), tally.sizes)
+            _sum_pair(cells, exposed, chunk, arm, (cells.size, cells.size), tally.sizes)
         elif tally.detailed and tally.baseline == Baseline.SHARE:
             past = tally.past[chunk, place]
-            _sum_pair(cells, exposed, piece, arm, (past, past), tally.sizes)
+            _sum_pair(cells, exposed, chunk, arm, (past, past), tally.sizes)
 
     if constant:
         store(tally.mean, 0, full(1.0 if tally.baseline == Baseline.ONE else 0.0, WIDTH))
@@ -188,11 +188,11 @@ def tally_up(
         by_arm = observed.by_arm[chunk // PIECES]
         for arm in range(0, k, 2):
             values = by_arm[arm], by_arm[min(arm + 1, k - 1)]
-            _sum_pair(cells, exposed, piece, arm, values, tally.sums)
+            _sum_pair(cells, exposed, chunk, arm, values, tally.sums)
         return
     if constant:
         level, earnings = _level(tally, observed), observed.by_lane[chunk % len(observed.by_lane)]
         for cell in range(len(cells.size)):
             store(tally.residuals, cell, load(earnings, cell, WIDTH) - level * cells.size[cell])
     for arm in range(0, k, 2):
-        _sum_pair(cells, exposed, piece, arm, (tally.residuals, tally.residuals), tally.sums)
+        _sum_pair(cells, exposed, chunk, arm, (tally.residuals, tally.residuals), tally.sums)

@@ -6,7 +6,17 @@ import numpy as np
 
 from mabi_dist.kernels.arrays import Floats
 from mabi_dist.kernels.jit import inlined
-from mabi_dist.kernels.vectors import PIECES, WIDTH, Vector, below, full, load, store, where
+from mabi_dist.kernels.vectors import (
+    PIECES,
+    WIDTH,
+    Vector,
+    below,
+    full,
+    lanes_of,
+    load,
+    store,
+    where,
+)
 from mabi_dist.model.estimators import TINY
 from mabi_dist.model.tallies import Baseline, Exposure, Observed, Tally
 from mabi_dist.model.verdict.intervals import (
@@ -111,8 +121,8 @@ def weigh_evidence(
         counts &= ~(below(load(p, 0, WIDTH), least) | below(load(p, arm, WIDTH), least))
         saw_own = saw_base = counts
         if tally.baseline == Baseline.SEASON:
-            saw_own &= np.uint64(exposure.pieces[arm, 0, chunk % PIECES])
-            saw_base &= np.uint64(exposure.pieces[0, 0, chunk % PIECES])
+            saw_own &= lanes_of(exposure.x[arm, 0], chunk)
+            saw_base &= lanes_of(exposure.x[0, 0], chunk)
 
         sums, weight = judging.sums[chunk, arm], h * share * base_share
         _add(sums, COUNT, counts, 1.0)
