@@ -17,7 +17,7 @@ lint: .venv/with-dev
 	$(BIN)/lint-imports
 
 benchmark: .venv/with-benchmarks
-	$(BIN)/python -m benchmarks.speed
+	$(BIN)/python -m benchmarks
 
 install: .venv/installed
 

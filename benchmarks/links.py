@@ -1,4 +1,4 @@
-"""From files of linked units to runs, at two sizes: `python -m benchmarks.links [UNITS]`.
+"""From files of linked units to runs, at two sizes.
 
 Each size is timed in a process of its own, in CPU seconds, after a tiny case has paid for the
 imports. The time covers reading the files, the net, the balls, W and 64 runs.
@@ -99,13 +99,3 @@ def rows(units: int = 10**6) -> Iterator[tuple[str, str, str]]:
             seconds, _, refused = timed(graph, units // 10, r)
             outcome = f"{'refused' if refused else 'accepted'} in {seconds:.1f} s"
             yield f"{units // 10:,} units and {what}, files included", outcome, "refused quickly"
-
-
-def main() -> None:
-    print("| case | measured | target |\n| --- | --- | --- |")
-    for row in rows(*map(int, sys.argv[1:])):
-        print(f"| {' | '.join(row)} |", flush=True)
-
-
-if __name__ == "__main__":
-    main()

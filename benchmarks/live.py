@@ -1,13 +1,12 @@
 """What a live command costs late in an experiment, over what it costs at the start.
 
-`python -m benchmarks.live` times calls in one process by CPU time. The imports, which would hide
+`python -m benchmarks live` times calls in one process by CPU time. The imports, which would hide
 any growth, are left out. Round 1 is never observed.
 """
 
 import logging
 import shutil
 import statistics
-import sys
 import tempfile
 import time
 from collections.abc import Iterator
@@ -38,7 +37,7 @@ def _costs(state: Path, t: int, units: int) -> dict[str, float]:
     return seconds
 
 
-def rows(units: int = 10_000, rounds: int = 2_000) -> Iterator[tuple[str, float, float]]:
+def rows(units: int = 10_000, rounds: int = 2_000) -> Iterator[tuple[str, str, str]]:
     """(name, measured, target)"""
     logging.getLogger("mabi_dist").setLevel(logging.ERROR)
     scenario = {"family": "spatial", "layout": "uniform", "N": units, "T": rounds + 1}
@@ -56,9 +55,5 @@ def rows(units: int = 10_000, rounds: int = 2_000) -> Iterator[tuple[str, float,
         pairs = [(_costs(early, 2, units), _costs(late, rounds, units)) for _ in range(REPEATS)]
     for name in pairs[0][0]:
         ratio = statistics.median(after[name] / before[name] for before, after in pairs)
-        yield f"live {name} of {units:,} units, round {rounds:,} over round 2", ratio, 2.0
-
-
-if __name__ == "__main__":
-    for name, measured, target in rows(*map(int, sys.argv[1:])):
-        print(f"{name}: {measured:.2f} (at most {target:g})")
+        case = f"`live {name}` of {units:,} units in round {rounds:,}, against round 2"
+        yield case, f"{ratio:.2f} ×", "≤ 2 ×"

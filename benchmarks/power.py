@@ -1,4 +1,4 @@
-"""`mabi power` against cluster-experiments: `python -m benchmarks.power [DATA_FOLDER]`.
+"""`mabi power` against cluster-experiments.
 
 Both simulate experiments on Montevideo's bus stops by day, with a true lift of 5% and squares of
 1,600 m. Theirs splits the squares once and fits a regression with clustered errors. Ours draws them
@@ -6,30 +6,23 @@ each day, with spillovers, and looks at the verdict each day. Start-up is left o
 """
 
 import json
-import os
-import sys
 import tempfile
 import time
-from collections.abc import Iterator
 from pathlib import Path
 
-for _pool in ("OMP", "OPENBLAS", "MKL"):
-    os.environ[f"{_pool}_NUM_THREADS"] = "1"
+import mabi_dist
+from benchmarks.measuring import BUS_CLUSTERS, DATA, MABI, Rows, buses, process
 
-import mabi_dist  # noqa: E402
-from benchmarks.plugins import MABI, cpu_seconds  # noqa: E402
-
-DATA = Path(__file__).parents[2] / "shared" / "data"
-ELL, LIFT = 1600, 0.05
+ELL, LIFT = BUS_CLUSTERS["ell"], 0.05
 
 
-def theirs(data: Path, experiments: int = 60) -> float:
+def theirs(experiments: int = 60) -> float:
     import pandas as pd
     from cluster_experiments import PowerAnalysis
 
-    stops = pd.read_csv(data / "montevideo-stops.csv")
+    stops = pd.read_csv(DATA / "montevideo-stops.csv")
     stops["square"] = stops.groupby([stops.x // ELL, stops.y // ELL]).ngroup()
-    hours = pd.read_csv(data / "montevideo-boardings.csv")
+    hours = pd.read_csv(DATA / "montevideo-boardings.csv")
     days = hours.groupby(["stop", hours.hour.str[:10]]).boardings.sum().unstack(fill_value=0)
     table = days.stack().astype(float).rename("target").reset_index().merge(stops, on="stop")
     analysis = PowerAnalysis.from_dict(
@@ -47,16 +40,8 @@ def theirs(data: Path, experiments: int = 60) -> float:
     return experiments / (time.process_time() - start)
 
 
-def ours(data: Path, seeds: int = 40_000) -> float:
-    scenario = {
-        "family": "data",
-        "units": {"file": f"{data}/montevideo-stops.csv", "id": "stop", "x": "x", "y": "y"},
-        "history": {"file": f"{data}/montevideo-boardings.csv", "id": "stop", "time": "hour"}
-        | {"value": "boardings", "every": "1d", "missing": "zero"},
-        "interference": {"kind": "neighborhood", "kappa": 400},
-        "lift": [0, LIFT],
-    }
-    policy = {"design": "rrp", "ell": ELL, "r": 400, "learner": "uniform"}
+def ours(seeds: int = 40_000) -> float:
+    scenario, policy = buses(lift=LIFT), BUS_CLUSTERS | {"learner": "uniform"}
 
     def measure(seeds: int) -> tuple[int, float]:
         with tempfile.TemporaryDirectory() as folder:
@@ -64,19 +49,14 @@ def ours(data: Path, seeds: int = 40_000) -> float:
             spec.write_text(
                 json.dumps({"seeds": seeds, "scenarios": [scenario], "policies": [policy]})
             )
-            seconds = cpu_seconds(MABI, "power", spec, "--store", store, "--workers", "1")
+            seconds = process(*MABI, "power", spec, "--store", store, "--workers", "1")
             return mabi_dist.status(store).done, seconds
 
     (few, start_up), (many, whole) = measure(64), measure(seeds)
     return (many - few) / (whole - start_up)
 
 
-def rows(data: str | Path = DATA) -> Iterator[tuple[str, str, str]]:
-    fast, slow = ours(Path(data).absolute()), theirs(Path(data))
+def rows() -> Rows:
+    fast, slow = ours(), theirs()
     figures = f"{fast / slow:,.0f} × ({fast:,.0f} against {slow:.1f} experiments/s)"
     yield "Power on the buses, against cluster-experiments", figures, "≥ 2,000 ×"
-
-
-if __name__ == "__main__":
-    for row in rows(*sys.argv[1:]):
-        print(*row, sep=" | ")

@@ -1,95 +1,38 @@
-"""The table of docs/performance.md: `python -m benchmarks.speed [ROW ...]`, on Linux.
-
-Everything is pinned to one core, and each ratio's two sides are timed in turns, best of three.
-"""
+"""The engine against other implementations, and how it grows with the problem."""
 
 import json
-import os
-import platform
 import subprocess
 import sys
-import tempfile
-import time
-from collections.abc import Callable, Iterator
-from pathlib import Path
-from typing import Any
 
-for _pool in ("OMP", "OPENBLAS", "MKL"):
-    os.environ[f"{_pool}_NUM_THREADS"] = "1"
-os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package has its bytecode
+import numpy as np
 
-import numpy as np  # noqa: E402
+from benchmarks import yardstick
+from benchmarks.measuring import (
+    GRID,
+    LARGE,
+    ROOT,
+    RRP,
+    SEEDS,
+    TINY,
+    Rows,
+    bare,
+    best,
+    job_of,
+    mabi_run,
+    process,
+    seconds,
+    spec_of,
+)
+from mabi_dist.engine import Engine
+from mabi_dist.model.geometry.cells import lay_out
+from mabi_dist.spec import Job, load_spec
 
-from benchmarks import yardstick  # noqa: E402
-from mabi_dist.engine import Engine  # noqa: E402
-from mabi_dist.model.geometry.cells import lay_out  # noqa: E402
-from mabi_dist.spec import Job, load_spec  # noqa: E402
-
-Mapping = dict[str, Any]
-Rows = Iterator[tuple[str, str, str]]
-SEEDS = 200
-LARGE = {"family": "paper", "N": 354**2, "T": 50}
-GRID = {"design": "grid", "ell": "N^(1/4)", "r": 1.5}
-RRP = GRID | {"design": "rrp"}
-MABI = str(Path(sys.executable).with_name("mabi"))
-QUICK = Path(__file__).parents[1] / "sweeps" / "quick.yaml"
-
-
-def best(*measures: Callable[[], float], repeats: int = 3) -> list[float]:
-    return np.min([[measure() for measure in measures] for _ in range(repeats)], axis=0).tolist()
-
-
-def seconds(work: Callable[[], Any]) -> float:
-    start = time.perf_counter()
-    work()
-    return time.perf_counter() - start
-
-
-def spec_of(scenario: Mapping, policy: Mapping, instances: int, seeds: int = SEEDS) -> Mapping:
-    scenarios = [scenario | {"instances": instances}]
-    return {"seeds": seeds, "scenarios": scenarios, "policies": [policy]}
-
-
-def job_of(scenario: Mapping, policy: Mapping, instances: int, seeds: int = SEEDS) -> Job:
-    return load_spec(spec_of(scenario, policy, instances, seeds)).jobs[0]
-
-
-def bare(*jobs: Job) -> Callable[[], float]:
-    """The engine in this process, instance generation counted, geometry at hand."""
-    engine = Engine()
-
-    def work() -> None:
-        for job in jobs:
-            for instance in job.instances:
-                engine.run(job.scenario, job.policy, instance, job.seeds)
-
-    for job in jobs:
-        engine.run(job.scenario, job.policy, 0, range(1))
-    return lambda: seconds(work)
-
-
-def process(*command: str | Path) -> float:
-    return seconds(lambda: subprocess.run(command, check=True, capture_output=True))
-
-
-def mabi_run(spec: Mapping | Path) -> Callable[[], float]:
-    """The whole command, into a new store."""
-
-    def measure() -> float:
-        with tempfile.TemporaryDirectory() as folder:
-            path = spec if isinstance(spec, Path) else Path(folder, "spec.yaml")
-            if not isinstance(spec, Path):
-                path.write_text(json.dumps(spec))
-            return process(MABI, "run", path, "--store", Path(folder, "store"), "--workers", "1")
-
-    return measure
-
-
-START_UP = mabi_run(spec_of({"family": "paper", "N": 4, "T": 1}, GRID, 1, 1))
+QUICK = ROOT / "sweeps" / "quick.yaml"
+START_UP = mabi_run(TINY)
 
 
 def headline() -> Rows:
-    for policy, instances, target in ((GRID, 1000, 600), (RRP, 400, 300)):
+    for policy, instances, target in ((GRID, 500, 600), (RRP, 200, 300)):
         whole, start_up, theirs = best(
             mabi_run(spec_of(LARGE, policy, instances)),
             START_UP,
@@ -97,19 +40,23 @@ def headline() -> Rows:
         )
         rate = LARGE["N"] * 50 * SEEDS * instances / (whole - start_up)
         figures = f"{rate * theirs:.0f} × ({rate:.3g} against {1 / theirs:.3g} unit-rounds/s)"
-        yield f"N = 354², {policy['design']}, against the yardstick", figures, f"≥ {target} ×"
+        yield (
+            f"The paper's largest case, `{policy['design']}`, against careful NumPy",
+            figures,
+            f"≥ {target} ×",
+        )
 
 
 def small() -> Rows:
     scenario = LARGE | {"N": 2500}
-    for policy, instances in ((GRID, 5000), (RRP, 2500)):
+    for policy, instances in ((GRID, 2500), (RRP, 1200)):
         whole, start_up, engine = best(
             mabi_run(spec_of(scenario, policy, instances)),
             START_UP,
             bare(job_of(scenario, policy, instances)),
         )
         rate = f"{instances * SEEDS / (whole - start_up):,.0f} runs/s"
-        case = f"N = 50², {policy['design']}, against the bare engine"
+        case = f"A small map through `mabi run`, `{policy['design']}`, against the bare engine"
         yield case, f"{engine / (whole - start_up):.0%} ({rate})", "≥ 70%"
 
 
@@ -133,7 +80,7 @@ def classic() -> Rows:
         ours, theirs = best(bare(job_of(scenario, policy, 2, seeds)), lambda: seconds(river))
         rate = 2 * 100_000 * seeds / ours
         figures = f"{rate * theirs / steps:.0f} × ({rate:.3g} steps/s)"
-        yield f"N = 1, T = 100,000, {seeds} seed(s), against river's Exp3", figures, target
+        yield f"A classic bandit with {seeds} seed(s), against river's Exp3", figures, target
 
 
 def irregular() -> Rows:
@@ -145,7 +92,7 @@ def irregular() -> Rows:
             family = job.scenario.family
             cells = len(lay_out(family.layout, job.policy.clustering).cells.size)
             costs.append(taken / (len(job.instances) * cells * family.k))
-        case = f"k = 8, irregular, adjusted, {policy['design']}: cost per cell and arm"
+        case = f"Eight arms, scattered units, `{policy['design']}`: cost per cell and arm"
         yield case, f"{costs[0] / costs[1]:.2f} × the two-arm lattice's", "≤ 3 ×"
 
 
@@ -165,7 +112,7 @@ def geometry() -> Rows:
     figures = (
         f"median {np.median(list(ratios.values())):.2f} ×, worst {ratios[worst]:.2f} × ({worst})"
     )
-    yield "N = 354², ten new (ℓ, r): geometry against 10 instances", figures, "< 1 ×"
+    yield "A search tries a new `ell` and `r`: its geometry against 10 instances", figures, "< 1 ×"
 
 
 _ALONE = """
@@ -202,7 +149,7 @@ def growth() -> Rows:
             bare(job_of(LARGE, policy, 5, 10 * SEEDS)),
         )
         figures = ", ".join(f"{taken / base:.1f} ×" for taken in larger)
-        yield f"10 × the N, the T, the seeds, {policy['design']}", figures, "≤ 12 ×"
+        yield f"Ten times the units, the rounds, the seeds, `{policy['design']}`", figures, "≤ 12 ×"
 
 
 def start_up() -> Rows:
@@ -215,25 +162,8 @@ def start_up() -> Rows:
     figures = (
         f"{(whole - computing) / imports:.2f} × ({whole:.2f} s in all, imports {imports:.2f} s)"
     )
-    yield "a second `quick.yaml`, less its computing, against the imports", figures, "< 3 ×"
-
-
-def main() -> None:
-    rows = (headline, small, classic, irregular, geometry, memory, growth, start_up)
-    named = {row.__name__: row for row in rows}
-    if unknown := set(sys.argv[1:]) - set(named):
-        sys.exit(f"Unknown rows {sorted(unknown)}; choose from {', '.join(named)}.")
-    os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
-    Engine()
-    from llvmlite.binding import get_host_cpu_name
-
-    target = os.environ.get("NUMBA_CPU_NAME") or get_host_cpu_name()
-    print(f"One core; code for {target}; Python {platform.python_version()}; T = 50, 200 seeds.\n")
-    print("| case | measured | target |\n| --- | --- | --- |")
-    for name in sys.argv[1:] or named:
-        for row in named[name]():
-            print(f"| {' | '.join(row)} |", flush=True)
-
-
-if __name__ == "__main__":
-    main()
+    yield (
+        "Start-up once the engine is compiled, against importing numba and Polars",
+        figures,
+        "< 3 ×",
+    )

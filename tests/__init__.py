@@ -1,1 +1,1 @@
-"""A regular package, so that no `tests` that a dependency installs takes its place."""
+"""A package, so that a dependency which installs its own `tests` cannot take its place."""

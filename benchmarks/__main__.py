@@ -1,0 +1,53 @@
+"""The table of docs/performance.md: `python -m benchmarks [PART ...]`."""
+
+import os
+import platform
+import sys
+from contextlib import nullcontext
+
+from llvmlite.binding import get_host_cpu_name
+
+from benchmarks import gains, links, live, planner, plugins, power, search, speed, store
+from benchmarks.measuring import Unavailable, one_core
+from mabi_dist.engine import Engine
+
+PARTS = {
+    "headline": speed.headline,
+    "release": gains.release,
+    "real-data": gains.real_data,
+    "power": power.rows,
+    "plugins": plugins.rows,
+    "small": speed.small,
+    "classic": speed.classic,
+    "irregular": speed.irregular,
+    "geometry": speed.geometry,
+    "memory": speed.memory,
+    "growth": speed.growth,
+    "links": links.rows,
+    "live": live.rows,
+    "store": store.rows,
+    "search": search.rows,
+    "start-up": speed.start_up,
+    "planner": planner.rows,
+}
+_ON_EVERY_CORE = ("planner",)
+
+
+def main() -> None:
+    if unknown := set(sys.argv[1:]) - set(PARTS):
+        sys.exit(f"Unknown parts {sorted(unknown)}; choose from {', '.join(PARTS)}.")
+    Engine()
+    target = os.environ.get("NUMBA_CPU_NAME") or get_host_cpu_name()
+    print(f"Code for {target}; Python {platform.python_version()}.\n")
+    print("| case | measured | target |\n| --- | --- | --- |")
+    for name in sys.argv[1:] or PARTS:
+        try:
+            with nullcontext() if name in _ON_EVERY_CORE else one_core():
+                for row in PARTS[name]():
+                    print(f"| {' | '.join(row)} |", flush=True)
+        except Unavailable as lack:
+            print(f"| {name} | not measured: {lack} | |")
+
+
+if __name__ == "__main__":
+    main()

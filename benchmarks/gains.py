@@ -1,0 +1,67 @@
+"""Today's speed against the earlier release's, and what time and the verdict cost."""
+
+from benchmarks.measuring import (
+    BUS_CLUSTERS,
+    GRID,
+    LARGE,
+    MABI,
+    RELEASE,
+    ROOT,
+    RRP,
+    Mapping,
+    Rows,
+    bare,
+    best,
+    buses,
+    job_of,
+    mabi_run,
+    rates,
+    released,
+)
+
+ADJUSTED = {"estimator": "adjusted"}
+DRAWN = {"low": -0.08, "high": 0.08}
+
+
+def _against(name: str, scenario: Mapping, policy: Mapping, instances: int, target: float) -> Rows:
+    now, then = rates(*((mabi, scenario, policy, instances) for mabi in (MABI, released())))
+    figures = f"{now / then:.2f} × ({now:,.0f} runs/s)"
+    yield f"{name}, against {RELEASE}", figures, f"≥ {target} ×"
+
+
+def release() -> Rows:
+    yield from _against("The paper's largest case, `grid`", LARGE, GRID, 300, 1.15)
+    yield from _against("The paper's largest case, `rrp`", LARGE, RRP, 130, 1.15)
+    yield from _against("The same with `adjusted`", LARGE, RRP | ADJUSTED, 40, 1.8)
+    far = LARGE | {"N": 10_000, "interference": {"kind": "power-law", "c": 2}}
+    yield from _against("Interference that reaches all of 10,000 units", far, RRP, 10, 2)
+    small, bandit = LARGE | {"N": 2500}, {"family": "bernoulli", "T": 10_000, "means": [0.4, 0.6]}
+    yield from _against("A small map of 2,500 units", small, GRID, 1500, 1)
+    yield from _against("A classic bandit", bandit, {"design": "switchback"}, 60, 1)
+    quick = ROOT / "sweeps" / "quick.yaml"
+    now, then = best(mabi_run(quick), mabi_run(quick, released()), repeats=5)
+    yield (
+        f"All of a small sweep, start-up included, against {RELEASE}",
+        f"{then / now:.2f} ×",
+        "≥ 1 ×",
+    )
+
+
+def real_data() -> Rows:
+    learning = BUS_CLUSTERS | ADJUSTED | {"eta": 400}
+    yield from _against("The buses by day with `adjusted`", buses(lift=DRAWN), learning, 800, 1.8)
+
+    job = job_of(buses(lift=DRAWN), learning, 100)
+    judged, plain = best(bare(job, alpha=0.05), bare(job), repeats=5)
+    yield "What a verdict costs there", f"{judged / plain:.2f} ×", "≤ 1.5 ×"
+
+    hourly, timed = buses("1h", DRAWN), {"hold": 6, "burn_in": 2, "delay": 24}
+    for estimator in ("gain", "adjusted"):
+        policy = BUS_CLUSTERS | {"estimator": estimator}
+        jobs = (
+            job_of(hourly | {"carry_over": [1, 1, 1]}, policy | timed, 5),
+            job_of(hourly, policy, 5),
+        )
+        with_time, plain = best(*map(bare, jobs))
+        case = f"What carry-over, `hold`, `burn_in` and `delay` cost by the hour, `{estimator}`"
+        yield case, f"{with_time / plain:.2f} ×", "≤ 2 ×"
