@@ -1,5 +1,6 @@
 """The errors whose message is meant for the user, and the phrases that messages share."""
 
+import re
 from collections.abc import Iterable
 from difflib import get_close_matches
 
@@ -30,10 +31,22 @@ def count(number: int, noun: str) -> str:
     return f"{number:,} {noun if number == 1 else plural}"
 
 
+def quoted(name: object) -> str:
+    """A user's text in quotes, with escapes only for what a terminal would obey.
+
+    `repr` also escapes the joiners and tags of emoji sequences and scripts, and wide spaces.
+    """
+
+    def typed(escape: re.Match[str]) -> str:
+        return chr(int(escape[1][1:], 16)) if escape[1] else escape[0]
+
+    return re.sub(r"\\(?:(xad|u200[cdef]|u3000|U000e00[2-7][0-9a-f])|.)", typed, repr(str(name)))
+
+
 def suggest(word: object, choices: Iterable[str]) -> str:
     """The sentence that follows "unknown …": the nearest choice, or else the choices."""
     names = list(choices)
     folded = {name.casefold(): name for name in names}
     if close := get_close_matches(str(word)[:100].casefold(), folded, n=1):
-        return f"Did you mean {folded[close[0]]!r}?"
+        return f"Did you mean {quoted(folded[close[0]])}?"
     return f"Choose from: {', '.join(names[:30])}{', …' if len(names) > 30 else ''}."

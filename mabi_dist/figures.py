@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 from matplotlib.figure import Figure
 
-from mabi_dist.errors import InputError, MabiError, suggest
+from mabi_dist.errors import InputError, MabiError, quoted, suggest
 from mabi_dist.reporting.charts import distributions, maps, paper, replays, studies, sweeps
 from mabi_dist.reporting.results import Results
 from mabi_dist.store import files
@@ -145,7 +145,7 @@ def cluster_map(store: _Store, *, scenario: str | None = None, policy: str | Non
         designs = {design: [policy] for design, names in designs.items() if policy in names}
     if not designs:
         labels = (result.policy for result in contest.results)
-        raise InputError(f"Unknown policy {policy!r}. {suggest(policy, labels)}")
+        raise InputError(f"Unknown policy {quoted(policy)}. {suggest(policy, labels)}")
     return maps.cluster_maps(contest, maps.find_layout(contest), designs)
 
 

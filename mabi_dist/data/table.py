@@ -1,6 +1,5 @@
 """The wanted columns of a file, with the line of every row, and how to speak of those rows."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NoReturn
@@ -8,17 +7,13 @@ from typing import NoReturn
 import numpy as np
 import polars as pl
 
-from mabi_dist.errors import InputError, count
-
-# Emoji sequences and several scripts are spelled with joiners, and some flags with tags.
-_ESCAPED_JOINER = re.compile(r"(?<!\\)((?:\\\\)*)\\(u200[cd]|U000e00[2-7][0-9a-f])")
+from mabi_dist.errors import InputError, count, quoted
 
 
 def quote(value: object) -> str:
     """A user's value, short and with control characters escaped."""
     text = "" if value is None else str(value)
-    text = repr(text if len(text) <= 60 else text[:59] + "…")
-    return _ESCAPED_JOINER.sub(lambda match: match[1] + chr(int(match[2][1:], 16)), text)
+    return quoted(text if len(text) <= 60 else text[:59] + "…")
 
 
 def some(names: Sequence[str], most: int = 5) -> str:

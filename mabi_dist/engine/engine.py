@@ -11,7 +11,7 @@ from mabi_dist.engine.loop_state import Needs
 from mabi_dist.engine.own_learner import InRound
 from mabi_dist.engine.runs import Runs
 from mabi_dist.engine.warm_up import warm_up
-from mabi_dist.errors import MabiError
+from mabi_dist.errors import MabiError, quoted
 from mabi_dist.kernels.arrays import Arms, Floats, Integers
 from mabi_dist.kernels.lanes import LANES
 from mabi_dist.model.estimators import BASELINES
@@ -111,7 +111,7 @@ class Engine:
                 kept.append(runs.read(runs.state.trail.kept))
                 verdicts += [runs.verdict()] if alpha is not None else []
         except MabiError as error:
-            place = f"scenario {scenario.name!r}, instance {number}"
+            place = f"scenario {quoted(scenario.name)}, instance {number}"
             joint = ", " if str(error).startswith("round ") else ", before round 0: "
             raise MabiError(f"{place}{joint}{error}") from error.__cause__
         whole = np.concatenate(kept, axis=-1)

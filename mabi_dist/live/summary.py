@@ -1,7 +1,7 @@
 """An experiment, and a change of its units, in a few lines for people."""
 
 from mabi_dist.data.table import quote
-from mabi_dist.errors import count
+from mabi_dist.errors import count, quoted
 from mabi_dist.live.logbook import Logbook
 from mabi_dist.live.setup import needs_bounds
 from mabi_dist.live.state import Record
@@ -16,9 +16,9 @@ def of_experiment(logbook: Logbook) -> str:
     others = {"skipped": logbook.records.count(Record.SKIP), "waiting": len(logbook.waiting)}
     progress = "".join(f", {rounds:,} {word}" for word, rounds in others.items() if rounds)
     return (
-        f"Scenario {setup.scenario_name!r}: {count(len(logbook.roster().slots), 'unit')}, "
+        f"Scenario {quoted(setup.scenario_name)}: {count(len(logbook.roster().slots), 'unit')}, "
         f"{setup.k} arms{names}, rewards {rewards}.\n"
-        f"Policy {setup.policy_name!r}: {_of_policy(setup.policy)}; seed {setup.seed}.\n"
+        f"Policy {quoted(setup.policy_name)}: {_of_policy(setup.policy)}; seed {setup.seed}.\n"
         f"{observed:,} of {setup.horizon:,} rounds observed{progress}. Next: {logbook.next_step}."
     )
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import polars as pl
 
-from mabi_dist.errors import InputError
+from mabi_dist.errors import InputError, quoted
 from mabi_dist.planning.lifts import LiftedScenario, lifted_scenarios
 from mabi_dist.spec import Job, doubts
 from mabi_dist.stats.power import WANTED, least_lift, next_lift
@@ -62,7 +62,8 @@ class PowerCurve:
         if least_lift(power) is not None:
             return None
         text = (
-            f"scenario {self._scenario.label!r}, policy {self.job.columns['policy_label']!r}: no "
+            f"scenario {quoted(self._scenario.label)}, "
+            f"policy {quoted(self.job.columns['policy_label'])}: no "
             f"lift up to {self._sign * max(power):+.0%} is found {WANTED:.0%} of the time, so it "
             f"has no least_lift. Its power is at most {max(power.values()):.0%}. "
         )

@@ -4,7 +4,7 @@ import logging
 
 import polars as pl
 
-from mabi_dist.errors import InputError, count, suggest
+from mabi_dist.errors import InputError, count, quoted, suggest
 from mabi_dist.reporting.rankings import find_leader, gaps_to
 from mabi_dist.reporting.results import Contest, Result, Results
 from mabi_dist.stats import ENDS
@@ -25,7 +25,9 @@ def _named(contest: Contest, name: str) -> Result | None:
     found = [result for result in found if not result.job.earlier] or found
     if len(found) > 1:
         choices = suggest("", (result.policy for result in found))
-        raise InputError(f"In {contest.label}, {len(found)} policies are named {name!r}. {choices}")
+        raise InputError(
+            f"In {contest.label}, {len(found)} policies are named {quoted(name)}. {choices}"
+        )
     return found[0] if found else None
 
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from mabi_dist.errors import InputError, suggest
+from mabi_dist.errors import InputError, quoted, suggest
 from mabi_dist.reporting.study_files import Parent, held_out_entries
 from mabi_dist.stats import Estimate, statistic_names
 from mabi_dist.stats.names import POOLED
@@ -177,7 +177,7 @@ class Results:
         found = found or self._held_out_of(name)
         if not found:
             labels = (contest.label for contest in self.contests)
-            raise InputError(f"Unknown scenario {name!r}. {suggest(name, labels)}")
+            raise InputError(f"Unknown scenario {quoted(name)}. {suggest(name, labels)}")
         return found
 
     def _held_out_of(self, name: str | None) -> list[Contest]:

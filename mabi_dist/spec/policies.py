@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from mabi_dist.engine import own_learner
 from mabi_dist.engine.cost import check_feasible
-from mabi_dist.errors import InputError, ParameterError
+from mabi_dist.errors import InputError, ParameterError, quoted
 from mabi_dist.model.designs import DESIGNS, check_design, check_kind
 from mabi_dist.model.designs.design import Design
 from mabi_dist.model.designs.presets import PRESETS
@@ -64,7 +64,9 @@ def resolve_policy(section: Section, setting: Setting) -> Resolved:
     try:
         return _resolve(section, setting)
     except ParameterError as error:
-        section = replace(section, context=f"{section.context}; in the scenario {setting.label!r}")
+        section = replace(
+            section, context=f"{section.context}; in the scenario {quoted(setting.label)}"
+        )
         raise NoPolicyError(str(section.error(error.key, error.cause))) from None
 
 

@@ -10,7 +10,7 @@ from typing import Any, Literal, get_args, get_origin
 
 from mabi_dist import data, engine
 from mabi_dist.engine.cost import check_layout
-from mabi_dist.errors import count
+from mabi_dist.errors import count, quoted
 from mabi_dist.model.families import FAMILIES, custom
 from mabi_dist.model.families.arrays import ArrayFile
 from mabi_dist.model.families.family import check_size
@@ -119,7 +119,9 @@ def _read_setting(point: Point, master_seed: int, files: Files) -> Setting:
         return number
 
     name = section.text("name", family_name)
-    context = f"{section.context}; in the scenario {name!r}" if "name" in section.values else ""
+    context = (
+        f"{section.context}; in the scenario {quoted(name)}" if "name" in section.values else ""
+    )
     section = replace(section, variables=size, context=context or section.context)
     sizes = {name: size(name) for name in _SIZES}
     arguments: dict[str, Any] = {}

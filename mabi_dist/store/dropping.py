@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import polars as pl
 
-from mabi_dist.errors import InputError, suggest
+from mabi_dist.errors import InputError, quoted, suggest
 from mabi_dist.store.blocks import JobId
 from mabi_dist.store.jobs import StoredJob
 from mabi_dist.store.reader import StoreReader
@@ -42,7 +42,7 @@ def _matches(
         if not any(name in each for each in names):
             known = dict.fromkeys(text for each in names for text in each[:3])
             hint = suggest(name, known) if known else "The store is empty."
-            raise InputError(f"Unknown {side} {name!r}. {hint} Nothing was dropped.")
+            raise InputError(f"Unknown {side} {quoted(name)}. {hint} Nothing was dropped.")
     return [not wanted or not set(wanted).isdisjoint(each) for each in names]
 
 

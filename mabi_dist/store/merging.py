@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from mabi_dist.errors import InputError
+from mabi_dist.errors import InputError, quoted
 from mabi_dist.store import files
 from mabi_dist.store.catalog import Catalog
 from mabi_dist.store.reader import StoreReader
@@ -29,7 +29,8 @@ def _check_agreement(a: StoreReader, b: StoreReader) -> None:
                 names = next(job.columns for job in a.jobs if job.job_id == block.job_id)
                 raise InputError(
                     f"The stores {a.path} and {b.path} conflict: scenario "
-                    f"{names['scenario_label']!r}, policy {names['policy_label']!r}, instance "
+                    f"{quoted(names['scenario_label'])}, "
+                    f"policy {quoted(names['policy_label'])}, instance "
                     f"{block.instances[row]}, seed {block.seeds[lane]} has "
                     f"{shelf.columns[column].name} {float(x[at])!r} in one and {float(y[at])!r} "
                     "in the other. Nothing was merged."

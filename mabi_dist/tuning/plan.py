@@ -8,7 +8,7 @@ from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 
 from mabi_dist.engine.cost import estimate_cost
-from mabi_dist.errors import InputError, count, suggest
+from mabi_dist.errors import InputError, count, quoted, suggest
 from mabi_dist.spec import Job, Spec
 from mabi_dist.spec.section import Section
 from mabi_dist.stats.critical import Z
@@ -176,8 +176,8 @@ def _untuned(block: Section, spec: Spec) -> list[Job]:
     named = [job for job in spec.jobs if job.columns["policy"] == name]
     jobs = named or [job for job in spec.jobs if job.columns["policy_label"] == name]
     if not jobs:
-        raise block.error("policy", f"unknown policy {name!r}. {suggest(name, names)}")
+        raise block.error("policy", f"unknown policy {quoted(name)}. {suggest(name, names)}")
     if len(labels := dict.fromkeys(str(job.columns["policy_label"]) for job in jobs)) > 1:
-        cause = f"{name!r} stands for {len(labels)} policies, and tuning starts from one"
+        cause = f"{quoted(name)} stands for {len(labels)} policies, and tuning starts from one"
         raise block.error("policy", f"{cause}. {suggest('', labels)}")
     return jobs

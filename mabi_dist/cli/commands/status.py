@@ -7,6 +7,7 @@ import typer
 
 import mabi_dist
 from mabi_dist.cli.tables import Format, print_frame, printable
+from mabi_dist.errors import quoted
 
 _MOST_FAILURES = 10
 
@@ -28,7 +29,7 @@ def register(app: typer.Typer) -> None:
         print(f"\n{found.done:,} runs done, {found.missing:,} missing, {found.failed:,} failed.")
         for sweep in found.sweeps.iter_rows(named=True):
             source = f" from {sweep['spec_path']}" if sweep["spec_path"] else ""
-            print(printable(f"Sweep {sweep['name']!r}{source}, first run {sweep['time']}."))
+            print(printable(f"Sweep {quoted(sweep['name'])}{source}, first run {sweep['time']}."))
         for failure in found.failures.head(_MOST_FAILURES).iter_rows(named=True):
             text = (
                 "\nFailed: {scenario}, {policy}, instances {instances}, seeds {seeds}\n"

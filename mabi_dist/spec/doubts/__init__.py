@@ -8,6 +8,7 @@ import logging
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 
+from mabi_dist.errors import quoted
 from mabi_dist.spec.doubts import learning, lengths, promise
 from mabi_dist.spec.doubts.promise import broken_promise
 from mabi_dist.spec.jobs import Job
@@ -64,9 +65,9 @@ def _say(doubt: Doubt, jobs: Sequence[Job], subject: str) -> None:
     if not raised:
         return
     (job, text), others = next(iter(raised.values())), list(raised)[1:]
-    place = f"scenario {job.setting.label!r}"
+    place = f"scenario {quoted(job.setting.label)}"
     if subject == "policy":
-        place = f"policy {job.columns['policy_label']!r} in {place}"
+        place = f"policy {quoted(job.columns['policy_label'])} in {place}"
     if others:
         more = f" and {len(others) - _MOST_NAMES:,} more" * (len(others) > _MOST_NAMES)
         text += f" The same goes for {', '.join(map(repr, others[:_MOST_NAMES]))}{more}."

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from mabi_dist.errors import InputError, count, suggest
+from mabi_dist.errors import InputError, count, quoted, suggest
 from mabi_dist.spec import Overrides
 from mabi_dist.spec.document import MOST_DEPTH, Lined, from_python, parse
 
@@ -92,7 +92,7 @@ def _entry(items: list[Any], path: str, where: str) -> tuple[int, str]:
         found = [number for number, each in enumerate(names) if each == name]
         if len(found) > 1:
             hint = f"Use the number of one: {', '.join(map(str, found[:30]))}."
-            raise _NoSuchPlace(f"{where} has {len(found):,} entries named {name!r}. {hint}")
+            raise _NoSuchPlace(f"{where} has {len(found):,} entries named {quoted(name)}. {hint}")
         return found[0], path[len(name) + 1 :]
     word, _, rest = path.partition(".")
     if re.fullmatch(r"[0-9]{1,9}", word) and int(word) < len(items):

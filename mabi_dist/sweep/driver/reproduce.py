@@ -8,7 +8,7 @@ from pathlib import Path
 import polars as pl
 
 from mabi_dist.engine import Engine
-from mabi_dist.errors import InputError
+from mabi_dist.errors import InputError, quoted
 from mabi_dist.spec import Job, Overrides, SpecSource, load_spec
 from mabi_dist.store import Block
 from mabi_dist.store.failures import Failure
@@ -40,8 +40,9 @@ def command(job: Job, block: Block, spec_path: Path | None) -> str:
 def describe(job: Job, failure: Failure) -> str:
     block = failure.block
     lines = [
-        f"A task of scenario {job.columns['scenario_label']!r} and policy "
-        f"{job.columns['policy_label']!r} failed, on instance {block.instances[0]} with the seeds "
+        f"A task of scenario {quoted(job.columns['scenario_label'])} and policy "
+        f"{quoted(job.columns['policy_label'])} failed, "
+        f"on instance {block.instances[0]} with the seeds "
         f"{block.seeds[0]} to {block.seeds[-1]}: {failure.message}",
         failure.traceback.rstrip(),
         f"To reproduce: {failure.command}",
