@@ -1,5 +1,5 @@
 # An autoscaling Ray cluster on AWS: an on-demand head for the driver and the store, and spot
-# workers. Run `ray up cluster.yaml` from this folder; docs/cluster.md has the other commands.
+# workers. Run `ray up cluster.yaml` from this folder; docs/guides/cluster.md has the other commands.
 cluster_name: mabi-dist
 auth_mode: token
 

@@ -1,4 +1,4 @@
-"""The table of docs/performance.md: `python -m benchmarks [PART ...]`."""
+"""The table of docs/concepts/performance.md: `python -m benchmarks [PART ...]`."""
 
 import os
 import platform

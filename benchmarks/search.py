@@ -1,6 +1,6 @@
 """The search of `mabi tune`: `python -m benchmarks.search [--samplers REPEATS]`.
 
-By default it times 10 times the trials. With `--samplers` it prints the table of docs/tuning.md,
+By default it times 10 times the trials. With `--samplers` it prints the manual's table,
 TPE against random search at equal simulation cost, in which nothing is timed.
 """
 

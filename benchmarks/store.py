@@ -1,4 +1,4 @@
-"""The store's size, speed and memory: `python -m benchmarks.store` prints docs/store.md's table."""
+"""The store's size, speed and memory: `python -m benchmarks.store` prints the manual's table."""
 
 import multiprocessing
 import resource

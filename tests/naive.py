@@ -1,4 +1,4 @@
-"""The engine's slow twin: docs/model.md written out unit by unit, one seed at a time.
+"""The engine's slow twin: docs/concepts/model.md written out unit by unit, one seed at a time.
 
 It shares nothing with the engine but the keys of the random streams.
 """

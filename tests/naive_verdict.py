@@ -1,4 +1,4 @@
-"""The twin of the verdict: the method of docs/model.md, step by step, from lists of periods."""
+"""The twin of the verdict: docs/concepts/model.md, step by step, from lists of periods."""
 
 import itertools
 import math

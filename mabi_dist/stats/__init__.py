@@ -1,7 +1,8 @@
 """Statistics of runs and their intervals, for the store, tuning and the report.
 
 `value`, `estimate` and `paired_difference` take regrets as [instances, seeds] and the name of a
-`Statistic`. `share` does the same for runs that are 0 or 1. docs/store.md explains the intervals.
+`Statistic`. `share` does the same for runs that are 0 or 1.
+docs/concepts/statistics.md explains the intervals.
 """
 
 from mabi_dist.stats.estimates import ENDS, Estimate

@@ -9,7 +9,7 @@ import polars as pl
 
 @dataclass(frozen=True)
 class Tuning:
-    """What `tune` found. docs/tuning.md describes the tables' columns.
+    """What `tune` found. docs/reference/tuning.md describes the tables' columns.
 
     With `aggregate: each`, `each` holds one of these for every scenario's label. The tables then
     join theirs under a column `scenario`, and `policy` and `result` map the labels to theirs.
