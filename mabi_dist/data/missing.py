@@ -3,7 +3,7 @@
 import numpy as np
 
 from mabi_dist.data.dates.rounds import Rounds
-from mabi_dist.data.dates.steps import DAY, Cadence, weekday
+from mabi_dist.data.dates.steps import DAY, Cadence, at_clock_change, weekday
 from mabi_dist.data.sources import WEEKDAYS, HistorySource
 from mabi_dist.data.table import SettingNeeded, Table, quote, some
 from mabi_dist.errors import InputError, count
@@ -75,6 +75,8 @@ def _wrong_rounds(source: HistorySource, rounds: Rounds, bare: np.ndarray) -> st
             f"{rounds.starts[used[widest + 1]]}, which is most of the history. "
             f"Correct the stray dates{way_out}."
         )
+    if source.every and len(bare) > 0.8 * len(rounds.starts):
+        return "Most rounds have no row at all, so the file calls for a longer `every`."
     return None
 
 
@@ -88,9 +90,16 @@ def _is_plain(step: Cadence, gaps: int) -> bool:
 
 
 def _why_bare(source: HistorySource, rounds: Rounds, bare: np.ndarray) -> str:
+    short = (source.every or "").endswith(("h", "min"))
+    if (
+        short
+        and rounds.edges is not None
+        and at_clock_change(rounds.edges[bare], skipped=True).all()
+    ):
+        return "The clocks skipped that time."
     if source.every == "1d" and rounds.edges is not None and len(rounds.starts) > 7:
         never = sorted(set(range(7)) - set(weekday(rounds.time // DAY * DAY).tolist()))
-        if never and np.isin(weekday(rounds.edges[bare]), never).mean() > 0.5:
+        if never and np.isin(weekday(rounds.edges[bare]), never).mean() > 0.8:
             days = some([f"{WEEKDAYS[day].capitalize()}s" for day in never], 6)
             return f"The file has no {days}, and rounds of `every: 1w` would all be alike."
     return "A round without any row may be a hole in the export, and is then best exported again."

@@ -17,7 +17,7 @@ from mabi_dist.data.dates.steps import (
     spelled,
     weekday,
 )
-from mabi_dist.data.sources import HistorySource
+from mabi_dist.data.sources import WEEKDAYS, HistorySource
 from mabi_dist.data.table import Table, quote, some
 from mabi_dist.errors import count
 
@@ -34,7 +34,8 @@ def note_unlike_rounds(table: Table, source: HistorySource, rounds: Rounds, ids:
     slot = rounds.time if step.seconds < DAY else rounds.time // DAY * DAY
     if step.seconds >= every.seconds or (step.seconds >= DAY and (edges % DAY).any()):
         if not source.cumulative:
-            _note_ends(table, rounds, {})
+            _note_ends(table, source, rounds, {})
+            _note_extra_rows(table, rounds)
         return
     slots, rows = pl.Series("slot", slot).value_counts().sort("slot").to_numpy().T
     if source.cumulative:
@@ -69,11 +70,16 @@ def _note_uneven_rounds(
     edges = rounds.edges
     first = np.searchsorted(slots, edges)
     held = np.diff(first)
-    pattern = _weekly_pattern(slots) if every.unit == "mo" and step.seconds <= DAY else slots[:0]
-    if len(pattern):  # months differ in length, so each is held against its own calendar
-        due = np.diff(_count_before(edges, pattern))
+    due = np.full(len(held), _usual(slots, edges))
+    cycle = WEEK if every.unit == "mo" else every.seconds
+    regular = step.seconds <= DAY and cycle % step.seconds == 0
+    cycles = 0 if every.unit == "mo" else int(np.count_nonzero(held))
+    pattern = _pattern(slots, cycle, cycles) if regular else slots[:0]
+    # Months differ in length, and where most rounds lack something, none may show what is due.
+    if len(pattern) > (0 if every.unit == "mo" else due[0]):
+        due = np.diff(edges // cycle * len(pattern) + np.searchsorted(pattern, edges % cycle))
     else:
-        due = np.full(len(held), _usual(slots, edges))
+        pattern = slots[:0]
     # A round without any row is reported with the missing values.
     unlike = (held != due) & (held > 0)
     misfit = not len(pattern) and step.unit != "mo" and every.seconds % step.seconds != 0
@@ -82,8 +88,8 @@ def _note_uneven_rounds(
 
     def lacking(r: int) -> np.ndarray:
         if len(pattern):
-            weeks = np.arange(edges[r] // WEEK, edges[r + 1] // WEEK + 1) * WEEK
-            expected = np.add.outer(weeks, pattern).ravel()
+            begins = np.arange(edges[r] // cycle, edges[r + 1] // cycle + 1) * cycle
+            expected = np.add.outer(begins, pattern).ravel()
         elif misfit or step.unit == "mo":
             return slots[:0]
         else:
@@ -97,7 +103,7 @@ def _note_uneven_rounds(
         gone = lacking(r) if unlike[r] and held[r] < due[r] else slots[:0]
         if len(gone) and ((gone < slots[0]) | (gone > slots[-1])).all():
             cut[r], unlike[r] = f"it has {held[r]:,} of {step.times(due[r])}", False
-    _note_ends(table, rounds, cut)
+    _note_ends(table, source, rounds, cut)
     if not len(found := np.flatnonzero(unlike)):
         return
 
@@ -137,18 +143,17 @@ def _usual(slots: np.ndarray, edges: np.ndarray) -> int:
     return -commonest(-held[votes]) if votes.any() else int(held.max())
 
 
-def _weekly_pattern(slots: np.ndarray) -> np.ndarray:
-    """The times within a week, in order, that have a row in at least half of the weeks."""
-    at, weeks = np.unique(slots % WEEK, return_counts=True)
-    chances = (slots[-1] - at) // WEEK - (slots[0] - 1 - at) // WEEK
-    return at[2 * weeks >= chances] if slots[-1] - slots[0] >= WEEK - DAY else at[:0]
+def _pattern(slots: np.ndarray, cycle: int, cycles: int) -> np.ndarray:
+    """The times within a cycle, in order, that have a row in at least half of the cycles.
+
+    If `cycles` is 0, each time counts those in which it lies between the first row and the last.
+    """
+    at, times = np.unique(slots % cycle, return_counts=True)
+    chances = cycles or (slots[-1] - at) // cycle - (slots[0] - 1 - at) // cycle
+    return at[2 * times >= chances] if slots[-1] - slots[0] >= cycle - DAY else at[:0]
 
 
-def _count_before(moments: np.ndarray, pattern: np.ndarray) -> np.ndarray:
-    return moments // WEEK * len(pattern) + np.searchsorted(pattern, moments % WEEK)
-
-
-def _note_ends(table: Table, rounds: Rounds, cut: dict[int, str]) -> None:
+def _note_ends(table: Table, source: HistorySource, rounds: Rounds, cut: dict[int, str]) -> None:
     """An end is partial if it is `cut`, or if more of it is empty than any gap between rows."""
     assert rounds.edges is not None
     edges, starts = rounds.edges, rounds.starts
@@ -165,7 +170,22 @@ def _note_ends(table: Table, rounds: Rounds, cut: dict[int, str]) -> None:
         note += f": {cut[r]}." if r in cut else "."
         if last and day % DAY == 0:
             note += f" `{key}: {spelled(np.array([day]), _DAYS)[0]}` leaves it out."
+        whole_weeks = (moments[-1] // DAY - moments[0] // DAY) % 7 == 6
+        if whole_weeks and source.every == "1w" and source.week_start is None:
+            note += f" With `week_start: {WEEKDAYS[weekday(moments[0])]}`, every week is whole."
         table.notes.append(note)
+
+
+def _note_extra_rows(table: Table, rounds: Rounds) -> None:
+    """Where a round is one step of the file, a unit seldom has rows at two times in it."""
+    if rounds.step is None or pl.Series(rounds.time).n_unique() <= len(np.unique(rounds.of_row)):
+        return
+    rows = pl.DataFrame({"round": rounds.of_row, "unit": table.rows["unit"], "time": rounds.time})
+    extra = rows.select(pl.col("time") > pl.col("time").min().over("round", "unit"))[:, 0]
+    if 0 < extra.sum() <= len(extra) / 4:
+        named = some([rounds.starts[r] for r in rows["round"].filter(extra).unique().sort()])
+        what = "at a second time in a round, where the other rounds have one"
+        table.note(extra, what, f"That makes these rounds unlike the others: {named}.")
 
 
 def _note_uneven_readings(

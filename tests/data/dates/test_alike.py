@@ -25,6 +25,14 @@ def notes(history_of):
 MAY = "2025-05-05", "2025-05-26"
 LOST = ["2025-05-13", "2025-05-14", "2025-05-15"]
 UNLIKE = {
+    "2025-05-05 has 6 days, not 7 (it lacks 2025-05-07); 2025-05-12 has 6 days, not 7": (
+        times(*MAY, without=["2025-05-07", "2025-05-15"]),
+        "1w",
+    ),
+    "these rounds unlike the others: 2025-05-19.": (
+        [*times("2025-01-06", "2025-12-01", by=7), "2025-05-22"],
+        "1w",
+    ),
     "2025-05-12 has 4 days, not 7 (it lacks 2025-05-13, 2025-05-14 and 2025-05-15)": (
         times(*MAY, without=LOST),
         "1w",
@@ -83,6 +91,12 @@ def test_a_gap_in_the_middle_hides_no_short_end(notes):
     first, middle = notes(times("2025-05-06", "2025-06-02", without=LOST), "1w")
     assert "first round (2025-05-05): it has 6 of 7 days" in first
     assert "1 of 4 rounds is not like the others: 2025-05-12" in middle
+
+
+def test_whole_weeks_from_another_day_are_told_so(notes):
+    days = times("2025-05-04", "2025-05-25")
+    assert "`week_start: sunday`" in notes(days, "1w")[0]
+    assert notes(days, "1w", week_start="sunday") == []
 
 
 def test_a_log_of_orders_is_counted_in_days(notes):
