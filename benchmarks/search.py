@@ -114,7 +114,7 @@ def cpu_seconds(trials: int) -> float:
     return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
 
 
-def rows(trials: int = 100) -> Iterator[tuple[str, str, str]]:
+def rows(trials: int = 60) -> Iterator[tuple[str, str, str]]:
     """(name, measured, target)"""
     cpu_seconds(1)  # compiles the kernels, if they are not cached
     few, many = cpu_seconds(trials), cpu_seconds(10 * trials)
@@ -124,7 +124,7 @@ def rows(trials: int = 100) -> Iterator[tuple[str, str, str]]:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--trials", type=int, default=100, help="of the shorter search")
+    parser.add_argument("--trials", type=int, default=60, help="of the shorter search")
     parser.add_argument("--samplers", type=int, metavar="REPEATS")
     arguments = parser.parse_args()
     if arguments.samplers:

@@ -4,10 +4,12 @@ name: best-ell-power-law
 seeds: 256
 scenarios:
   - {name: far, family: spatial, interference: {kind: power-law, c: 2},
-     T: 100, N: [400, 900, 1600], instances: 16}
+     T: 100, N: [225, 400, 625], instances: 8}
 policies:
   - {name: corollary, preset: power-law, c: 2}
 tune:
   aggregate: each
   objective: q95
-  space: {ell: [3, 4, 6, 8, 12, 20]}
+  trials: 8
+  prune: false
+  space: {ell: [4, 6, 8, 12, 16]}

@@ -10,4 +10,6 @@ policies:
 tune:
   aggregate: each
   objective: q95
+  trials: 8
+  prune: false
   space: {ell: [5, 7, 10, 14, 20, 28, 40]}

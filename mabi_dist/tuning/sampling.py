@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 import optuna
-from optuna.samplers import TPESampler
+from optuna.samplers import BaseSampler, RandomSampler, TPESampler
 from optuna.storages import InMemoryStorage
 from optuna.trial import FrozenTrial, TrialState
 
@@ -39,8 +39,8 @@ def _seed(*path: Any) -> int:
     return int(stream_key("sampler", *path)) >> 32
 
 
-def _by_tpe(space: Space, recalled: Sequence[FrozenTrial], seed: int) -> Candidate:
-    study = optuna.create_study(storage=_Recollection(recalled), sampler=TPESampler(seed=seed))
+def _by_optuna(space: Space, sampler: BaseSampler, recalled: Sequence[FrozenTrial]) -> Candidate:
+    study = optuna.create_study(storage=_Recollection(recalled), sampler=sampler)
     trial = study.ask()
 
     def pick(name: str, dimension: Dimension) -> Any:
@@ -53,17 +53,17 @@ def _by_tpe(space: Space, recalled: Sequence[FrozenTrial], seed: int) -> Candida
     return space.draw(pick)
 
 
-def _at(space: Space, positions: np.ndarray) -> Candidate:
-    """Each position is taken within what the earlier values leave, so all of that is covered."""
-    position = dict(zip(space.dimensions, positions.tolist(), strict=True))
-    return space.draw(lambda name, dimension: dimension.at(position[name]))
+def _by_sobol(space: Space, index: int, seed: int) -> Candidate:
+    """Each coordinate is a position within what the earlier values leave, so all of it is covered.
 
-
-def _sobol(dimensions: int, index: int, seed: int) -> np.ndarray:
+    Optuna's own QMC sampler keeps the ranges of the first trial for good.
+    """
     from scipy.stats import qmc
 
-    sequence = qmc.Sobol(dimensions, scramble=True, seed=seed)
-    return (sequence.fast_forward(index) if index else sequence).random(1)[0]
+    sequence = qmc.Sobol(len(space.dimensions), scramble=True, seed=seed)
+    (drawn,) = (sequence.fast_forward(index) if index else sequence).random(1).tolist()
+    position = dict(zip(space.dimensions, drawn, strict=True))
+    return space.draw(lambda name, dimension: dimension.at(position[name]))
 
 
 def _neighbour(space: Space, point: Candidate, share: float, rng: np.random.Generator) -> Candidate:
@@ -84,14 +84,14 @@ def proposals(
     The sampler's comes first, then ever more distant neighbours, and then all of a finite space.
     """
     seed, size = _seed(plan.seed, number), len(space.dimensions)
-    rng = np.random.default_rng(seed)
     if plan.sampler == "tpe":
-        point = _by_tpe(space, recalled, seed)
+        point = _by_optuna(space, TPESampler(seed=seed), recalled)
     elif plan.sampler == "qmc":
-        point = _at(space, _sobol(size, number - 1, _seed(plan.seed)))
+        point = _by_sobol(space, number - 1, _seed(plan.seed))
     else:
-        point = _at(space, rng.random(size))
+        point = _by_optuna(space, RandomSampler(seed), ())
     yield point
+    rng = np.random.default_rng(seed)
     for step in range(_NEIGHBOURS):
         yield _neighbour(space, point, max(1 / size, step / _NEIGHBOURS), rng)
     yield from space.every_point()

@@ -84,6 +84,7 @@ def test_a_bad_block_is_refused_with_its_cause(plan, arguments, cause):
         {"space": {"hold": {"low": 1, "high": 6}, "burn_in": [0, 3, 9]}},
         {"space": {"hold": [1, 5], "burn_in": {"low": 1, "high": 9}}},
         {"policy": GROWING | {"hold": 4, "burn_in": 2}, "space": {"hold": {"low": 1, "high": 8}}},
+        {"policy": {"design": "rrp", "ell": "4*r", "r": 1, "mix": "1/ell"}},
         {"space": {"learner": "auto", "decay": "auto", "eta": "auto"}},
     ],
 )
@@ -98,6 +99,9 @@ def test_every_point_is_a_valid_policy_within_the_space(plan, arguments):
         for job in space.jobs(point, "drawn"):
             assert all(getattr(job.policy, name) == value for name, value in point.items())
             assert job.policy.design != "rrp" or 2 * job.policy.r < job.policy.ell
+    for rival in (switchback_space(space, False), uniform_space(space)):
+        for point in [{}, *map(rival.nearest_to_own, rival.hints), *rival.corners()]:
+            assert len(rival.jobs(point, "rival")) == len(space.own)
 
 
 def test_lists_of_lengths_give_their_valid_pairs(plan):

@@ -57,10 +57,13 @@ def uniform_space(space: Space) -> Space:
     """Plain splits over the designs, lengths and periods that the user's search may take."""
     of_design = ["preset", *(key for _, keys in PRESETS.values() for key in keys), *DESIGN_KEYS]
     given, searched = _shared(space, _OF_CONDUCT)
-    design = {n: v for n, v in space.base.items() if n in of_design and n not in space.plugged}
-    base = {"name": trial_name(UNIFORM, 0), **design, **given, "learner": "uniform"}
     dimensions = {n: space.dimensions[n] for n in DESIGN_KEYS if n in space.dimensions} | searched
-    own = [job.with_policy(base) for job in space.own]
+
+    def as_plain(policy: dict[str, Any]) -> dict[str, Any]:
+        design = {n: v for n, v in policy.items() if n in of_design and n not in space.plugged}
+        return {"name": trial_name(UNIFORM, 0), **design, **given, "learner": "uniform"}
+
+    own = [job.with_policy(as_plain(job.definition["policy"])) for job in space.own]
     # The finest clusters give the thinnest tail, and a sampler seldom goes to the very edge.
     finest = {n: each.low for n, each in dimensions.items() if isinstance(each, Range)}
-    return replace(space, dimensions=dimensions, own=own, base=base, hints=[finest])
+    return replace(space, dimensions=dimensions, own=own, base=as_plain(space.base), hints=[finest])
