@@ -44,3 +44,13 @@ def test_format_1_is_resumed_without_computing_again(store):
     mabi_dist.tune(SPEC | {"tune": SPEC["tune"] | {"trials": 4}}, store, workers=1)
     after = mabi_dist.query(store, "SELECT * FROM trials").drop("best")
     assert after.height == 4 and after.head(3).equals(before)
+
+
+def test_format_1_with_verdicts_opens_whole(tmp_path):
+    store = shutil.copytree(Path(__file__).parent / "formats" / "store-1-verdict", tmp_path / "s")
+    spec = json.loads(mabi_dist.status(store).sweeps["spec_text"][0])
+    sql = "SELECT count(*), count(winner), sum(decided_at), sum(effect * (seed + 1)) FROM runs"
+    assert mabi_dist.query(store, sql).row(0) == pytest.approx(EXPECTED_VERDICTS, rel=1e-12)
+    assert mabi_dist.dry_run(spec, store).missing == 0
+    mabi_dist.merge([store], into=tmp_path / "merged")
+    assert mabi_dist.query(tmp_path / "merged").equals(mabi_dist.query(store))

@@ -25,7 +25,7 @@ log = logging.getLogger(__name__)
 
 @cache
 def warm_up() -> None:
-    """numba's cache has no lock of its own, so the kernels of every run compile under this one.
+    """Compiles the kernels that every run needs, under a lock, so that only one process does.
 
     The few small ones that only links, `net` or a million units need compile on first use.
     """

@@ -113,6 +113,13 @@ class _Cache(FunctionCache):
     def load_overload(self, signature: Any, context: Any) -> Any:
         return self._load_overload(signature, context)
 
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        """numba updates its index without a lock, so two processes could mix their files up."""
+        from filelock import FileLock
+
+        with FileLock(cache_root() / "saving"):
+            super().save_overload(signature, compiled)
+
 
 def kernel(function: F) -> F:
     """Compiles a function that Python calls."""

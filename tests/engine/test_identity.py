@@ -96,9 +96,12 @@ def test_nothing_compiles_twice(tmp_path):
     modules = [module for name, module in sys.modules.items() if name.startswith("mabi_dist.")]
     kernels = {item for m in modules for item in vars(m).values() if isinstance(item, Dispatcher)}
     cached = {
-        kernel.__name__: len(kernel.signatures) for kernel in kernels if kernel.stats.cache_path
+        (kernel.__module__, kernel.__name__): len(kernel.signatures)
+        for kernel in kernels
+        if kernel.stats.cache_path
     }
-    assert "play" in cached and set(cached.values()) == {1}, cached
+    # Those that only links or `net` need are compiled on first use.
+    assert cached["mabi_dist.engine.loop", "play"] == max(cached.values()) == 1, cached
 
 
 def test_a_cpu_without_vector_extensions_gives_the_same_bits():

@@ -1,10 +1,12 @@
 """The verdict's promise: an interval misses its effect, at any look, in at most 5% of the runs."""
 
+import itertools
 import math
 
 import numpy as np
 import pytest
 
+from benchmarks import promise
 from mabi_dist.columns import run_columns
 from mabi_dist.engine import Engine
 from tests.building import job
@@ -20,33 +22,13 @@ def verdicts(scenario, policy, runs=RUNS):
     return dict(zip((column.name for column in run_columns("verdict")), values, strict=True))
 
 
-def history(kind, units, rounds):
-    rng = np.random.default_rng([units, rounds])
-    t, size = np.arange(rounds)[:, None] / rounds, rng.lognormal(0, 0.5, units)
-    noise = rng.gamma(20, 1 / 20, (rounds, units))
-    return {
-        "still": size + 0 * t,
-        "unequal": size**5 * noise,
-        "trend": size * noise * np.exp(3 * t),
-        "drift": size * noise**0.2 * np.exp(rng.normal(0, 1.5, units) * t),
-        "walk": size * np.exp(rng.normal(0, 0.1, noise.shape).cumsum(axis=0)),
-        "huge": size * noise * np.where(rng.random(noise.shape) < 0.02, 100, 1),
-    }[kind]
-
-
 @pytest.mark.parametrize("kind", ["still", "unequal", "trend", "drift", "walk", "huge"])
 @pytest.mark.parametrize("units", [1, 4, 24])
 def test_awkward_histories(kind, units, tmp_path):
-    h, xy = history(kind, units, 100), np.column_stack([np.arange(units), np.zeros(units)])
-    eager = {"estimator": "adjusted", "eta": 3000} if units > 1 else {"eta": 3}
-    for lift in ([0, 0], [0, -0.3], [0, 0.1, 0.1]):
-        effect, bounds = np.tile(lift, (len(h), 1)), [0, 1.2 * h.max()]
-        np.savez(tmp_path / "h.npz", xy=xy, base=h, scale=h, effect=effect, bounds=bounds)
-        scenario = {"family": "arrays", "file": tmp_path / "h.npz"}
-        for policy in (UNIFORM, eager | {"mix": 0.2}):
-            runs = verdicts(scenario, {"design": "unit", "r": 0.5} | policy, 2048)
-            assert runs["covered"].mean() >= 0.95, (lift, policy)
-            assert runs["wrong"].mean() <= 0.05
+    eager = promise.POLICIES["eta 3000" if units > 1 else "gain"]
+    for lift, policy in itertools.product(promise.LIFTS, (UNIFORM, eager)):
+        h = promise.history(kind, units, 100)
+        assert promise.misses(tmp_path, h, lift, policy, range(2048)) <= 0.05, (lift, policy)
 
 
 def buses(folder, lift, every="1d"):
