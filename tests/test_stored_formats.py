@@ -18,6 +18,7 @@ SPEC = {
 }
 TOTALS = "SELECT count(*), sum(reward), sum(regret * (seed + 1) * (instance + 1)) FROM runs"
 EXPECTED = (3480, 3298.2703011257427, 1823381.0206934523)
+EXPECTED_VERDICTS = (80, 31, 512, 184.92911082113324)
 
 
 @pytest.fixture
