@@ -203,5 +203,5 @@ def looks_cumulative(history: History, value: str | None) -> bool:
     if set(words(value)) & _TOTAL_WORDS:
         return True
     # A total of T like rounds ends T times as high as it begins, and a trend seldom does.
-    first, last = float(np.abs(values[0]).sum()), np.abs(values[-2:]).sum(axis=1).max()
-    return bool(last > first * max(3.0, len(values) / 4))
+    totals = np.abs(values).sum(axis=1)
+    return bool(totals[-2:].max() > totals[0] * np.maximum(3, len(values) / 4))
