@@ -41,7 +41,7 @@ class InRound:
 
 
 class OwnLearners:
-    """The learners of consecutive seeds. Arrays that go in or come out have the seeds last."""
+    """The learners of consecutive seeds. Arrays that go in or come out have the seeds first."""
 
     def __init__(self, policy: Policy, stream: np.uint64, seeds: range, k: int, horizon: int):
         assert policy.plugin is not None
@@ -56,7 +56,7 @@ class OwnLearners:
             self._alone = kind(self._plugin, stream, seeds[-1:], offered) if shares else None
 
     def probabilities(self, t: int) -> Floats:
-        """[k, seeds]"""
+        """[seeds, k]"""
         if t >= _CHECKED_PERIODS:
             self._alone = None
         with InRound(t):
@@ -71,16 +71,18 @@ class OwnLearners:
                     "in a batch. Keep the rows apart: sum and average with `axis=-1`, and draw "
                     "for row i only from `rng[i]`"
                 )
-        p = given.T / totals
+        p = given / totals[:, None]
         return (1 - self._mix) * p + self._mix / self._k if self._mix else p
 
     def update(self, t: int, p: Floats, estimates: Floats, mean: Floats, arm: Arms | None) -> None:
+        """The arrays become the plug-in's own."""
+        told = estimates, p, mean, None if arm is None else arm.astype(np.int64)
         with InRound(t), self._plugin.blamed():
-            for learners, rows in ((self._learners, slice(None)), (self._alone, slice(-1, None))):
-                if learners:
-                    arms = None if arm is None else arm[rows].astype(np.int64)
-                    told = (values.T[rows].copy() for values in (estimates, p, mean))
-                    learners.update(t, *told, arms)
+            if self._alone:
+                self._alone.update(
+                    t, *(None if rows is None else rows[-1:].copy() for rows in told)
+                )
+            self._learners.update(t, *told)
 
 
 def _not_probabilities(plugin: Plugin, k: int, given: Any) -> MabiError:

@@ -19,6 +19,10 @@ from mabi_dist.model.verdict.judging import DECIDED, MISSED, WINNER, WRONG
 _NO_SUMS = Sums()
 
 
+def _numbered(values: Floats) -> Any:
+    return np.arange(values.size).reshape(values.shape)
+
+
 class Runs:
     """Give them a linear instance's sums with `play`, or step with `assign` and `observe`.
 
@@ -43,8 +47,13 @@ class Runs:
         self._own = None
         if needs.policy.plugin:
             self._own = OwnLearners(needs.policy, stream, seeds, needs.k, self._clock.periods)
+            # Where each seed's values are in a [chunks, k, WIDTH]. A plug-in wants the seeds first.
+            self._places = self.read(_numbered(self.state.learning.probabilities)).T.copy()
+            self._estimate_places = self.read(
+                _numbered(self.state.learning.estimates)[:, 0]
+            ).T.copy()
 
-    def read(self, chunks: Floats) -> Floats:
+    def read(self, chunks: Any) -> Any:
         """[chunks, ..., WIDTH] as [..., seeds], in new memory."""
         axes = range(1, chunks.ndim - 1)
         by_lane = chunks.transpose(*axes, 0, -1).copy()
@@ -128,7 +137,7 @@ class Runs:
         """A plug-in learner gives P, if a period begins with round t."""
         period, offset = divmod(t, self._clock.hold)
         if self._own is not None and offset == 0:
-            self.write(self.state.learning.probabilities, self._own.probabilities(period))
+            self.state.learning.probabilities.put(self._places, self._own.probabilities(period))
 
     def _tell(self, played: int) -> None:
         """A plug-in learner hears of the period that is due, if one ends after so many rounds."""
@@ -136,10 +145,11 @@ class Runs:
         if self._own is None or offset or self._clock.lag >= self._clock.periods:
             return
         learning, observed = self.state.learning, self.state.observed
-        estimates = learning.estimates[:, (periods - 1) % learning.estimates.shape[1]]
-        mean = (self.read(observed.total) / observed.units - observed.low) / observed.span
+        turn = (periods - 1) % learning.estimates.shape[1] * learning.estimates[0, 0].size
+        estimates = learning.estimates.ravel()[turn:].take(self._estimate_places)
+        mean = (observed.total.ravel()[self._lanes] / observed.units - observed.low) / observed.span
         arm = self.region_arms(played - 1)[0] if self.geometry.partition.regions == 1 else None
-        p = self.read(learning.probabilities)
-        self._pending.append((periods - 1, p, self.read(estimates), mean, arm))
+        p = learning.probabilities.take(self._places)
+        self._pending.append((periods - 1, p, estimates, mean, arm))
         if len(self._pending) > self._clock.lag:
             self._own.update(*self._pending.popleft())

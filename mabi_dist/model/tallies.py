@@ -152,7 +152,7 @@ def _subtract_past(tally: Tally, cells: Cells, observed: Observed, chunk: int, p
         store(tally.mean, 0, so_far * ratio / (scale if seen else np.nan))
 
     for number in range(len(tally.moments)):
-        size = squares = size_squares = full(0.0, WIDTH)
+        squares = full(0.0, WIDTH)
         for cell in range(cells.polynomial_start[number], cells.polynomial_start[number + 1]):
             earned = load(earnings, cell, WIDTH) - observed.low * cells.size[cell]
             before = load(past, cell, WIDTH)
@@ -160,11 +160,20 @@ def _subtract_past(tally: Tally, cells: Cells, observed: Observed, chunk: int, p
             store(tally.residuals, cell, residual)
             store(past, cell, before + earned)
             if tally.detailed:
-                size, squares = size + before, squares + residual * residual
-                size_squares = size_squares + before * before
-        store(tally.moments, (number, 0), size)
+                squares = squares + residual * residual
         store(tally.moments, (number, 1), squares)
-        store(tally.moments, (number, 2), size_squares)
+
+
+@inlined
+def _sum_sizes(cells: Cells, past: Floats, moments: Floats) -> None:
+    """Σ S and Σ S². A pass of its own is faster than one that runs out of registers."""
+    for number in range(len(moments)):
+        size = squares = full(0.0, WIDTH)
+        for cell in range(cells.polynomial_start[number], cells.polynomial_start[number + 1]):
+            before = load(past, cell, WIDTH)
+            size, squares = size + before, squares + before * before
+        store(moments, (number, 0), size)
+        store(moments, (number, 2), squares)
 
 
 @inlined
@@ -173,6 +182,8 @@ def tally_up(
 ) -> None:
     exposed, k = exposure.x, len(exposure.x)
     place, constant = period % tally.past.shape[1], tally.baseline <= Baseline.ONE
+    if tally.detailed:
+        _sum_sizes(cells, tally.past[chunk, place], tally.moments)
     for arm in range(0, k, 2):
         if tally.counts_units:
             _sum_pair(cells, exposed, chunk, arm, (cells.size, cells.size), tally.sizes)
