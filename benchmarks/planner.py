@@ -2,31 +2,29 @@
 
 import heapq
 import itertools
+import math
 import random
+import subprocess
+import sys
 import tempfile
 import time
 from collections import deque
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-import psutil
 
-from mabi_dist.spec import load_spec
 from mabi_dist.store import Block, StoreWriter
-from mabi_dist.sweep.driver.executor import Executor
-from mabi_dist.sweep.driver.jobs import price
 from mabi_dist.sweep.messages import (
     HEARTBEAT_SECONDS,
     Delivery,
     PackedJob,
-    PackedTicket,
     Price,
     Recipe,
     Task,
 )
-from mabi_dist.sweep.parcels import Packer
-from mabi_dist.sweep.planner.backlog import SUSPECT_STRIKES
 from mabi_dist.sweep.planner.planner import Planner
+from mabi_dist.sweep.planner.tempo import tempo
 
 
 def packed_job(number, instances, seeds, cost):
@@ -53,13 +51,13 @@ class _Idle(NamedTuple):
     until: float
 
 
-def simulate(workers, seconds, call_seconds=1e-3, seed=0):
+def simulate(workers, seconds, call_seconds=1e-3, lifetime=1200, seed=0):
     """The real planner under an invented clock, on about `seconds` of work for each worker.
 
     The planner answers one call at a time, and each pull and heartbeat takes it `call_seconds`.
     Twenty jobs differ 100-fold in cost, and their estimates are off by up to 3 times. One worker
-    in twenty is 5 times slower, and one lease in a thousand stalls for 10 s. A worker dies every
-    20 minutes on average, half of the time in silence, and its successor takes 5 s to start.
+    in twenty is 5 times slower, and one lease in a thousand stalls for 10 s. A worker lives for
+    `lifetime` seconds on average, dies in silence half of the time, and is replaced in 5 s.
     Waiting for the planner, restarts, lost work and spare copies all count as idle time.
     """
     rng = random.Random(seed)
@@ -100,18 +98,18 @@ def simulate(workers, seconds, call_seconds=1e-3, seed=0):
         nonlocal busy, useful, deaths, recorded
         name, geometry = next(names), None
         slowness = 5 if rng.random() < 0.05 else 1
-        death = now + rng.expovariate(1 / 1200)
+        death = now + rng.expovariate(1 / lifetime)
         planner.join(name, now)
         yield call()
         while now < death and planner.knows(name):
-            tasks, tempo = planner.lease(name, now), planner.tempo_of(name)
-            heartbeat = HEARTBEAT_SECONDS + tempo.leeway
+            tasks, terms = planner.lease(name, now), planner.tempo_of(name)
+            heartbeat = HEARTBEAT_SECONDS + terms.leeway
             if not tasks:
                 yield _Idle(until=now + 0.9 * heartbeat)
                 if not planner.has_work:
                     yield call()
                 continue
-            delivery, work, geometry = compute(tasks, slowness, geometry, tempo.return_seconds)
+            delivery, work, geometry = compute(tasks, slowness, geometry, terms.return_seconds)
             held = sum(delivery.seconds) + 10 * (rng.random() < 0.001)
             end = min(now + held, death)
             while now + heartbeat < end:
@@ -159,47 +157,11 @@ def simulate(workers, seconds, call_seconds=1e-3, seed=0):
     return Simulation(busy / total, useful / total, deaths, wanted, recorded)
 
 
-def pull_rates(executor, leases=3000):
-    """Leases per second of processor time, for the planner's busiest process and the driver.
-
-    A real worker computes one tiny instance a lease, and the driver stores each.
-    """
-    scenario = {"family": "bernoulli", "means": [0.4, 0.6], "T": 1}
-    spec = {"seeds": 200, "scenarios": [scenario], "policies": [{"design": "switchback"}]}
-    (job,), packer = load_spec(spec).jobs, Packer()
-    # A suspect task goes out an instance at a time.
-    task = Task(0, range(leases), job.seeds, SUSPECT_STRIKES)
-    recipe = Recipe(packer.pack(job.scenario), packer.pack(job.policy))
-    work = PackedJob(0, [task], price(job), "", recipe)
-    with (
-        tempfile.TemporaryDirectory() as store,
-        Executor(executor, workers=1) as pool,
-        StoreWriter(store) as writer,
-    ):
-        pool.send(PackedTicket([work], {}))
-        done, marks = 0, []
-        while done < leases:
-            update = pool.receive(1)
-            for event in update.events if update else []:
-                values = np.frombuffer(event.values).reshape(1, -1, len(job.seeds))
-                writer.add(Block("s", "p", event.task.instances, job.seeds), values.swapaxes(0, 1))
-                done += 1
-                if done in (100, leases):
-                    writer.flush()
-                    marks.append(processor_seconds())
-    driver, *planners = ((leases - 100) / (marks[1][pid] - marks[0][pid]) for pid in marks[0])
-    return min(planners), driver
-
-
-def processor_seconds():
-    """By process: this one, then the executor's and, under Ray, the planner actor's."""
-    me = psutil.Process()
-    planners = [
-        process
-        for process in me.children(recursive=True)
-        if process.ppid() == me.pid or "PlannerService" in "".join(process.cmdline()[:1])
-    ]
-    return {process.pid: sum(process.cpu_times()[:2]) for process in (me, *planners)}
+def lease_cost(leases, instances):
+    """Processor seconds of the planner's Ray actor for a lease of that many instances."""
+    command = [sys.executable, "-m", "benchmarks.crowd", str(leases), str(instances)]
+    root = Path(__file__).parents[1]
+    return float(subprocess.run(command, stdout=subprocess.PIPE, cwd=root, process_group=0).stdout)
 
 
 def write_rate(runs=5_000_000):
@@ -214,15 +176,20 @@ def write_rate(runs=5_000_000):
         return runs / (time.perf_counter() - start)
 
 
-def rows(cores=5000, minutes=15):
-    local, _ = pull_rates("local")
-    yield "leases a second of the local planner's processor time", f"{local:,.0f}", ""
-    ray, driver = pull_rates("ray")
-    yield "the same on Ray; and of the driver's", f"{ray:,.0f}; {driver:,.0f}", ""
-    outcome = simulate(cores, 60 * minutes, 1 / min(ray, driver))
-    figures = f"{outcome.busy:.1%} ({outcome.deaths:,} workers died)"
-    case = f"{cores:,} simulated cores, {minutes} minutes, at that cost on Ray: share busy"
-    yield case, figures, "≥ 95%"
+def rows(cores=5000, minutes=10):
+    cost, bulky = lease_cost(3000, 1), lease_cost(500, 50)
+    yield (
+        "the planner on Ray: a lease of 200 runs; of 10,000",
+        f"{cost * 1e3:.1f}; {bulky * 1e3:.1f} ms",
+        "",
+    )
+    seconds = tempo(cores, math.inf).seconds
+    case = f"cores that it can feed with the {seconds:.0f} s leases of {cores:,} workers"
+    yield case, f"{seconds / cost:,.0f}", f"≥ {cores:,}"
+    case = f"{cores:,} simulated cores for {minutes} minutes at that cost: the share that is busy"
+    yield case, f"{simulate(cores, 60 * minutes, cost, lifetime=1e12).busy:.1%}", "≥ 95%"
+    dying = simulate(cores, 60 * minutes, cost)
+    yield f"the same while {dying.deaths:,} workers die", f"{dying.busy:.1%}", ""
     yield "runs a second that the driver stores", f"{write_rate() / 1e6:.1f} million", ""
 
 

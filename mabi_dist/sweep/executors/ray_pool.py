@@ -3,6 +3,7 @@
 import asyncio
 import logging
 import os
+import pickle
 import sys
 import sysconfig
 import time
@@ -30,8 +31,9 @@ class ActorLink:
         self._planner = planner
 
     def call(self, method: str, *arguments: object) -> Any:
-        answer = ray.get(getattr(self._planner, method).remote(*arguments))
-        return ray.get(answer) if isinstance(answer, ray.ObjectRef) else answer
+        if method == "parcel":  # The planner holds only a reference to it.
+            return ray.get(ray.get(self._planner.parcel.remote(*arguments)))
+        return pickle.loads(ray.get(self._planner.pickled.remote(method, pickle.dumps(arguments))))
 
     def hear(self, name: int, stack: str) -> None:
         self._planner.hear.remote(name, stack)
@@ -101,7 +103,9 @@ class RayPool:
 
     async def call(self, method: str, *arguments: object) -> Any:
         try:
-            return await getattr(self._planner, method).remote(*arguments)
+            if method == "submit":  # Ray must see the references to the parcels.
+                return await self._planner.submit.remote(*arguments)
+            return pickle.loads(await self._planner.pickled.remote(method, pickle.dumps(arguments)))
         except RayActorError as error:
             raise PlannerLostError from error
 

@@ -22,7 +22,7 @@ from mabi_dist.sweep.messages import (
     Task,
 )
 from mabi_dist.sweep.planner.backlog import SUSPECT_STRIKES, Backlog, QueuedJob
-from mabi_dist.sweep.planner.tempo import LEASE_SECONDS, Tempo, tempo
+from mabi_dist.sweep.planner.tempo import LEASE_SECONDS, PULLS_PER_SECOND, Tempo, tempo
 
 ATTEMPTS = 3
 # A job is dropped after this many failures in a row, or after a few that wasted this long.
@@ -74,13 +74,18 @@ class Planner:
         self._workers: dict[int, _WorkerState] = {}
         self._streaks: dict[int, _Streak] = {}
         self._late: deque[_OpenLease] = deque()
-        self._ready = self._busy = 0
+        self._ready = self._busy = self._deliveries = 0
         self._leased_seconds = self._running_seconds = 0.0
         self._last_review: float | None = None
 
     @property
     def has_work(self) -> bool:
         return bool(self.backlog.shares or self._late)
+
+    @property
+    def workers(self) -> int:
+        """With those that are still starting."""
+        return len(self._workers)
 
     def load(self) -> Load:
         backlog = self.backlog
@@ -115,7 +120,7 @@ class Planner:
         worker = self._workers[name]
         self._ready += not worker.is_ready
         worker.is_ready, worker.heard, worker.stack = True, now, ""
-        worker.tempo = tempo(len(self._workers), self.backlog.seconds)
+        worker.tempo = tempo(self.workers, self.backlog.seconds)
         lease = self._new_lease(worker) or self._late_lease()
         if lease is None:
             return []
@@ -130,6 +135,7 @@ class Planner:
         return lease.tasks
 
     def deliver(self, name: int, delivery: Delivery) -> None:
+        self._deliveries += 1
         worker = self._workers[name]
         lease = self._release(worker)
         if lease is None or lease.is_settled:
@@ -160,8 +166,10 @@ class Planner:
     def review(self, now: float) -> tuple[list[int], list[int]]:
         """Call often. Returns the workers that are silent, and those given up for being slow."""
         pause = 0.0 if self._last_review is None else now - self._last_review
-        self._last_review = now
-        silent, overdue = [], []
+        # While deliveries pour in, one that seems late may only be standing in the queue.
+        is_rushed = self._deliveries > max(pause, 0.25) * PULLS_PER_SECOND / 8
+        self._last_review, self._deliveries = now, 0
+        silent, overdue, late = [], [], {}
         for name, worker in self._workers.items():
             if pause > self._silence / 2:  # the planner itself stood still, as in a laptop's sleep
                 worker.heard, worker.since = now, min(worker.since + pause, now)
@@ -169,10 +177,10 @@ class Planner:
                 overdue.append(name)
             elif now - worker.heard > self._silence + worker.tempo.leeway:
                 silent.append(name)
-            elif worker.lease and self._is_late(worker, worker.lease, now):
-                worker.lease.copies += 1
-                worker.lease.issued = math.inf
-                self._late.append(worker.lease)
+            elif worker.lease and not is_rushed and self._is_late(worker, worker.lease, now):
+                late[id(worker.lease)] = worker.lease
+        for lease in late.values():
+            self._repeat(lease)
         for name in overdue:
             cause = f"it ran past the task timeout of {self._task_timeout:g} s"
             self._lose(name, cause, now, is_timeout=True)
@@ -186,6 +194,16 @@ class Planner:
         expected = sum(job.seconds(task) for job, task in zip(jobs, tasks, strict=True))
         self._leased_seconds += expected
         return _OpenLease(tasks, expected, is_probe=not all(job.pace for job in jobs))
+
+    def _repeat(self, lease: _OpenLease) -> None:
+        """Has idle workers do a late lease again. A long one is taken back and shared out."""
+        if lease.expected_seconds > 2 * LEASE_SECONDS and not _is_one_instance(lease.tasks):
+            self._settle(lease)
+            self._put_back(lease.tasks)
+        else:
+            lease.copies += 1
+            lease.issued = math.inf
+            self._late.append(lease)
 
     def _late_lease(self) -> _OpenLease | None:
         """A copy of a straggler's lease. The first delivery to arrive counts."""

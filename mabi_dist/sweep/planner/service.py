@@ -1,6 +1,7 @@
 """The planner with a clock, and with calls that wait. Under Ray, this class is the actor."""
 
 import asyncio
+import pickle
 import time
 from contextlib import suppress
 from typing import Any, NamedTuple
@@ -15,7 +16,8 @@ from mabi_dist.sweep.messages import (
 from mabi_dist.sweep.planner.planner import Planner
 
 _REVIEW_SECONDS = 0.25
-_BATCH_SECONDS = 0.02  # While work waits, results are passed on no more often than this.
+# While work waits, results gather for this long, for each worker, before they are passed on.
+_BATCH_SECONDS, _LONGEST_BATCH_SECONDS = 0.005, 0.1
 # Workers wait while the driver is this far behind: memory stays bounded, and a kill cheap.
 _MOST_UNCOLLECTED_BYTES = 1 << 25
 _MOST_UNCOLLECTED_SECONDS = 2.0
@@ -37,6 +39,11 @@ class PlannerService:
         self._news = asyncio.Event()
         self._collected = self._reviewed = time.monotonic()
         self._uncollected_bytes = 0
+
+    async def pickled(self, method: str, arguments: bytes) -> bytes:
+        """Another method, with plain pickles in and out. Ray's own cost half as much again."""
+        answer = await getattr(self, method)(*pickle.loads(arguments))
+        return pickle.dumps(answer, pickle.HIGHEST_PROTOCOL)
 
     async def submit(self, jobs: list[PackedJob], parcels: dict[int, Any]) -> None:
         self._parcels.update(parcels)
@@ -99,7 +106,8 @@ class PlannerService:
         """What happened since the last call. It waits for news, but only briefly."""
         planner = self._planner
         await _wait(self._news, _REVIEW_SECONDS)
-        if planner.has_work and (early := self._collected + _BATCH_SECONDS - time.monotonic()) > 0:
+        pause = min(planner.workers * _BATCH_SECONDS, _LONGEST_BATCH_SECONDS)
+        if planner.has_work and (early := self._collected + pause - time.monotonic()) > 0:
             await asyncio.sleep(early)
         self._news.clear()
         self._collected = now = time.monotonic()
