@@ -3,13 +3,15 @@
 cluster_name: mabi-dist
 auth_mode: token
 
-max_workers: 16  # machines of 16 cores each. This line bounds the bill.
+# This line bounds the bill. With the machines below it is 4 spot cores, which fits the 5 that a new
+# AWS account may have. docs/guides/cluster.md says how to grow it.
+max_workers: 1
 upscaling_speed: 2.0
 idle_timeout_minutes: 2
 
 provider:
   type: aws
-  region: us-west-2
+  region: us-west-2  # Another may need an ImageId in each node_config, and has its own quota.
   cache_stopped_nodes: false
 
 auth:
@@ -32,7 +34,7 @@ available_node_types:
     min_workers: 0
     resources: {}
     node_config:
-      InstanceType: c7i.4xlarge
+      InstanceType: c7i.xlarge  # 4 cores; c7i.4xlarge has 16
       InstanceMarketOptions: {MarketType: spot}
 
 file_mounts:

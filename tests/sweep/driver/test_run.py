@@ -236,3 +236,11 @@ def test_a_verdict_is_added_to_stored_runs_and_made_anew_for_another_alpha(tmp_p
     assert run_task(spec | {"verdict": True}, task).columns == ["seed", *names]
     plain, judged = (mabi_dist.dry_run(spec | {"verdict": asked}) for asked in (False, True))
     assert judged.disk_bytes > 4 * plain.disk_bytes
+
+
+def test_windows_gets_a_sentence(tmp_path, monkeypatch):
+    run = mabi_dist.run
+    monkeypatch.setattr(sys, "platform", "win32")
+    with pytest.raises(MabiError, match="On Windows, run mabi inside WSL"):
+        run(SPEC, tmp_path / "store")
+    assert not (tmp_path / "store").exists()

@@ -35,6 +35,8 @@ def test_the_cluster_is_closed_and_scales_from_zero_spot_workers(config):
     (worker,) = nodes.values()
     assert worker["node_config"]["InstanceMarketOptions"]["MarketType"] == "spot"
     assert worker["min_workers"] == 0 < worker["max_workers"]
+    size = re.fullmatch(r"\w+\.(\d*)xlarge", worker["node_config"]["InstanceType"])[1]
+    assert worker["max_workers"] * 4 * int(size or 1) <= 5  # a new account's quota of spot cores
 
 
 @pytest.mark.parametrize("commands", ["head_setup_commands", "worker_setup_commands"])

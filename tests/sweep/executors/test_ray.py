@@ -35,7 +35,9 @@ def test_a_private_ray_gives_the_same_bits_stays_on_loopback_and_ends_with_its_d
 ):
     home = tmp_path / "home"
     home.mkdir()
-    rig.misbehave(f"assert os.environ['HOME'] == {str(home)!r}")
+    rig.misbehave(f"assert (os.environ['HOME'], os.getcwd()) == {str(home), str(tmp_path)!r}")
+    for library in ("scipy", "numpy"):
+        (tmp_path / f"{library}.py").write_text("raise RuntimeError('the user has such a file')")
     rig.close_gate(after=0)
 
     environment = os.environ | {"HOME": str(home), "MABI_CACHE_DIR": str(cache_root())}
@@ -80,6 +82,7 @@ def test_a_cluster_loses_nothing_when_nodes_workers_and_the_planner_come_and_go(
     rig.write_spec(others=[{"family": "arrays", "file": "mine.npz"}])
     expected = engine_rows(rig.spec)
     (tmp_path / "calls").write_text("")
+    (tmp_path / "scipy.py").write_text("raise RuntimeError('the user has such a file')")
     rig.close_gate(after=5)
     driver = rig.start("--address", nodes.address, "--workers", 1, env=nodes.environment)
     until(lambda: nodes.pending_cpus() == 1)  # it asks for a node
@@ -139,4 +142,21 @@ def test_a_stopped_actor_is_replaced_and_a_node_of_another_version_is_refused(
     rig.finish(driver)
     for node in added:
         nodes.kill(node)
+    assert rows(rig.store) == undisturbed
+
+
+def test_the_loss_of_the_head_is_named_with_the_way_to_go_on(rig, nodes, undisturbed):
+    """It comes last, because it ends the cluster."""
+    nodes.add()
+    rig.close_gate(after=5)
+    driver = rig.start("--address", nodes.address, env=nodes.environment)
+    rig.held_worker(6)
+    for process in [*actors(nodes.pid, "gcs_server"), *actors(nodes.pid, "PlannerService")]:
+        process.kill()
+    rig.finish(driver, 1)
+    assert f"The head of the Ray cluster at {nodes.address} was lost" in rig.log()
+    assert "the same command goes on" in rig.log()
+    assert "Traceback" not in rig.log()
+    rig.open_gate()
+    mabi_dist.run(rig.spec, rig.store)
     assert rows(rig.store) == undisturbed

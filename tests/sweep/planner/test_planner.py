@@ -9,10 +9,18 @@ from hypothesis import strategies as st
 
 from benchmarks.planner import finish, packed_job, simulate
 from mabi_dist.engine import LANES
-from mabi_dist.sweep.messages import Computed, Delivery, Fault, Price, SetAside, Task
+from mabi_dist.sweep.messages import (
+    HEARTBEAT_SECONDS,
+    Computed,
+    Delivery,
+    Fault,
+    Price,
+    SetAside,
+    Task,
+)
 from mabi_dist.sweep.planner.backlog import MOST_BYTES
 from mabi_dist.sweep.planner.planner import ATTEMPTS, Planner
-from mabi_dist.sweep.planner.tempo import LEASE_SECONDS
+from mabi_dist.sweep.planner.tempo import LEASE_SECONDS, PULLS_PER_SECOND, tempo
 
 CHEAP = Price(setup=0.0, instance=1e-3, run=1e-5, memory=1, run_bytes=16)
 
@@ -181,3 +189,42 @@ def test_the_task_timeout_leaves_a_cold_worker_time_for_its_geometry():
     planner.lease(0, 4.0)
     assert planner.review(5.5) == ([], [0])
     assert [type(event) for event in planner.events] == [Computed, SetAside]
+
+
+def crowded(workers, instances=10**11):
+    """A planner that knows its job's speed, and the lease that worker 0 holds."""
+    planner = planner_with(packed_job(0, instances, 1, CHEAP), workers=workers)
+    probe = planner.lease(0, 0.0)
+    planner.deliver(0, finish(probe, seconds(probe)))
+    return planner, planner.lease(0, 0.0)
+
+
+@pytest.mark.parametrize("workers", [2, 1000, 5000, 15_000])
+def test_pulls_and_heartbeats_stay_within_what_a_planner_can_answer(workers):
+    planner, tasks = crowded(workers)
+    terms = planner.tempo_of(0)
+    assert workers / sum(seconds(tasks)) < 0.7 * PULLS_PER_SECOND
+    assert sum(seconds(tasks)) < min(terms.return_seconds, HEARTBEAT_SECONDS + terms.leeway)
+    planner.review(0.0)
+    for now in range(5, int(HEARTBEAT_SECONDS + terms.leeway) + 10, 5):
+        assert 0 not in planner.review(now)[0]
+
+
+def test_no_lease_is_longer_than_the_stated_loss():
+    assert tempo(10**6, 1e12).return_seconds <= 66.1
+
+
+def test_a_long_lease_that_is_late_is_shared_out_and_counts_once():
+    planner, tasks = crowded(5000, instances=20_000)
+    while rest := planner.lease(1, 0.0):
+        planner.deliver(1, finish(rest, seconds(rest)))
+    for now in range(12):
+        planner.review(float(now))
+    parts = []
+    while part := planner.lease(1, 12.0):
+        parts.append(part)
+        planner.deliver(1, finish(part, seconds(part)))
+    planner.deliver(0, finish(tasks, seconds(tasks)))
+    assert parts and all(part[0].strikes == 0 for part in parts)
+    assert not planner.backlog.jobs
+    assert set(runs_of(planner.events).values()) == {1}
