@@ -198,7 +198,7 @@ def looks_cumulative(history: History, value: str | None) -> bool:
     values = history.values
     change = np.diff(values, axis=0)[values[1:] != 0]  # a 0 may stand for a missing row
     rises, falls = np.count_nonzero(change > 0), np.count_nonzero(change < 0)
-    if len(values) < 5 or rises < 10 * max(falls, 1):
+    if len(values) < 5 or rises < 10 * max(int(falls), 1):
         return False
     if set(words(value)) & _TOTAL_WORDS:
         return True
