@@ -7,7 +7,7 @@ from contextlib import nullcontext
 
 from llvmlite.binding import get_host_cpu_name
 
-from benchmarks import gains, links, live, planner, plugins, power, search, speed, store
+from benchmarks import gains, links, live, planner, plugins, power, reading, search, speed, store
 from benchmarks.measuring import Unavailable, one_core
 from mabi_dist.engine import Engine
 
@@ -24,6 +24,7 @@ PARTS = {
     "memory": speed.memory,
     "growth": speed.growth,
     "links": links.rows,
+    "reading": reading.rows,
     "live": live.rows,
     "store": store.rows,
     "search": search.rows,
