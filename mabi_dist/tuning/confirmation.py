@@ -16,7 +16,7 @@ from mabi_dist.tuning.search import Search
 from mabi_dist.tuning.variants import for_confirmation, with_lift_times
 
 _MOST_NOMINEES = 12
-_LARGER_LIFTS = (1.25, 1.5, 2, 3, 5, 10)
+_LARGER_LIFTS = (1.25, 1.5, 1.75, 2, 2.5, 3, 5, 10)
 
 
 def _power(

@@ -39,7 +39,7 @@ from mabi_dist.tuning.spaces.space import (
 )
 
 _HINTED_RATE = 8  # times `telling_rate`: an arm is all but dropped by the middle of the horizon
-_HINTED_MIXES = (1.0, 0.75, 0.5, 0.25, 0.625, 0.875, 0.375)
+_HINTED_MIXES = (1.0, 0.75, 0.5, 0.25, 0.625, 0.875, 0.375, 0.0)
 _ANY_MIX = Range(0.0, 1.0, log=False)
 
 
