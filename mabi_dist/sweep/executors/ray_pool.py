@@ -24,6 +24,13 @@ from mabi_dist.sweep.planner.service import PlannerService
 from mabi_dist.sweep.worker.worker import ONE_THREAD, work
 
 _PLACE_SECONDS = 20.0  # After this long, a worker's core is taken to have gone to someone else.
+# Ray reads these files as it connects, which it does from another folder.
+_PATH_VARIABLES = {
+    "RAY_AUTH_TOKEN_PATH",
+    "RAY_TLS_CA_CERT",
+    "RAY_TLS_SERVER_CERT",
+    "RAY_TLS_SERVER_KEY",
+}
 
 
 class ActorLink:
@@ -70,6 +77,8 @@ def _connect(settings: Settings, folder: str | None) -> None:
         "num_cpus": min(settings.workers or machine.cores(), machine.cores()),
         "_temp_dir": folder,
     }
+    for name in os.environ.keys() & _PATH_VARIABLES:
+        os.environ[name] = str(Path(os.environ[name]).absolute())
     # Ray puts the current folder first on its workers' path, where a user's scipy.py would hide
     # the library. Unless the driver imports from there too, Ray is shown a harmless one.
     with chdir("." if str(Path.cwd()) in sys.path else sysconfig.get_path("stdlib")):
@@ -93,7 +102,7 @@ class RayPool:
         here = {NODE_ID: ray.get_runtime_context().get_node_id()}
         options = {"num_cpus": 0, "max_concurrency": 1_000_000, "label_selector": here}
         options["enable_task_events"] = False  # Nobody reads a record of each pull.
-        self._planner = ray.remote(PlannerService).options(**options).remote(settings)
+        self._planner: Any = ray.remote(PlannerService).options(**options).remote(settings)
         self._actor = _worker_actor()
         self._room = machine.Room(settings.workers, self.warnings.append)
         self._nodes = RayNodes(self.warnings) if folder is None else None
