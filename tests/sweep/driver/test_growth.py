@@ -90,3 +90,10 @@ def test_a_scenario_gets_no_more_instances_than_it_has():
     assert end.seeds < 1000
     end = follow(Precision("mean", 0.02), (3, 10), distinct=1)
     assert (end.instances, end.obstacle) == (3, None)
+
+
+@pytest.mark.parametrize(("instances", "grows"), [(8, True), (40, False)])
+def test_a_few_instances_that_barely_agree_are_not_trusted(instances, grows):
+    regrets = np.random.default_rng(0).normal(10, 1, (instances, 1)).repeat(10, axis=1)
+    barely = 1.2 * share(grow(regrets, Precision("mean", 0.5)))
+    assert (grow(regrets, Precision("mean", barely)).instances > instances) == grows

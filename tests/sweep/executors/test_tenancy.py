@@ -24,6 +24,7 @@ def rent(cpus, memory, *works, most=4):
                 sweep.stop_waiting(node)
                 held[index].append(node)
                 used[node] += 1
+                assert used[node] <= min(cpus, memory // NEED)
             left[index] -= len(held[index])
             while left[index] <= 0 and held[index]:
                 sweep.release(node := held[index].pop())
