@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from mabi_dist.data.formats.files import clean_labels, read_table
+from mabi_dist.data.formats.files import clean_labels, read_table, repeated_headers
 from mabi_dist.data.formats.header import HeaderError, Others, Wanted, fold
 from mabi_dist.data.ids import index_ids, leave_out, near_miss, note_lookalikes, respelled
 from mabi_dist.data.sources import LinksSource
@@ -34,7 +34,7 @@ def read_links(
     if source.start is None or source.end is None:
         table, named = _read_square(source, {*units.ids, *exclude} if units else set())
     else:
-        table = read_table(source, Wanted({"from": source.start, "to": source.end}, [], [], _ENDS))
+        table = _read_pairs(source, {"from": source.start, "to": source.end}, units)
         named = pl.concat([table.rows[end] for end in _ENDS])
         # A list of neighbours leaves the second cell empty for a unit that has none.
         if (loose := table.rows["from"].is_null() | table.rows["to"].is_null()).any():
@@ -59,6 +59,22 @@ def read_links(
             "An isolated unit has no neighbours."
         )
     return Links(pairs, units, excluded, table.notes)
+
+
+def _read_pairs(source: LinksSource, columns: dict[str, str], units: Units | None) -> Table:
+    """Under the header `a,b`, a row `a,b` is a link if there are such units, and else a header."""
+    wanted = Wanted(columns, [], [], _ENDS, keep_headers=True)
+    table = read_table(source, wanted)
+    if lines := repeated_headers(table, wanted):
+        echo = table.rows["line"].is_in(lines)
+        # No export is joined to one that is empty, so the first row names units too.
+        sure = ~echo | (table.rows["line"] == table.rows["line"][0])
+        others = pl.concat([table.rows[end].filter(sure) for end in _ENDS])
+        known = (pl.Series(units.ids) if units else others).implode()
+        table.keep(~echo | (table.rows["from"].is_in(known) & table.rows["to"].is_in(known)))
+    if table.rows.is_empty():
+        raise InputError(f"{table.name}: there are no rows under the header.")
+    return table
 
 
 def _read_square(source: LinksSource, known: set[str]) -> tuple[Table, pl.Series]:

@@ -112,3 +112,19 @@ def test_montevideo(real_data):
     ends = {"from": "from_stop", "to": "to_stop"}
     links = read_links(LinksSource(file=real_data / "montevideo-links.csv", **ends), units)
     assert (len(links.pairs), links.notes) == (690, [])
+
+
+@pytest.mark.parametrize(("first", "second"), ["ab", "AB"])
+@pytest.mark.parametrize("given", [True, False])
+def test_units_named_like_the_columns_keep_their_link(links_of, first, second, given):
+    ids = [first, second, "c"]
+    links = links_of(f"a,b\n{first},{second}\n{second},c\n", ids if given else None)
+    assert (links.units.ids, links.pairs.tolist(), links.notes) == (ids, [[0, 1], [1, 2]], [])
+
+
+@pytest.mark.parametrize("ids", [IDS, None])
+def test_a_repeated_header_is_no_link(links_of, ids):
+    links = links_of(
+        "from,to\nb,07\nFrom,To\nb,Peñón\nPeñón,c\n", ids, ends={"from": "from", "to": "to"}
+    )
+    assert (links.units.ids, links.pairs.tolist(), links.notes) == (IDS, EXPECTED, [])

@@ -32,7 +32,8 @@ def read_table(source: TableSource, wanted: Wanted) -> Table:
         )
     else:
         table = read_delimited(raw, source, wanted)
-    _drop_repeated_headers(table, wanted)
+    if not wanted.keep_headers and (lines := repeated_headers(table, wanted)):
+        table.keep(~table.rows["line"].is_in(lines))
     labels = [role for role in table.columns if role in wanted.labels]
     table.rows = table.rows.with_columns(clean_labels(table.rows[role]) for role in labels)
     if table.guessed_encoding and labels:
@@ -95,8 +96,8 @@ def _doubt_encoding(table: Table, labels: list[str]) -> None:
     )
 
 
-def _drop_repeated_headers(table: Table, wanted: Wanted) -> None:
-    """Exports that were joined end to end repeat their header."""
+def repeated_headers(table: Table, wanted: Wanted) -> list[int]:
+    """The lines on which exports that were joined end to end repeat their header."""
     if wanted.others:
         # A header whose columns come in another order stays, and is then refused as data.
         same = (
@@ -108,10 +109,8 @@ def _drop_repeated_headers(table: Table, wanted: Wanted) -> None:
         text = table.rows[role].cast(pl.String).str.strip_chars(" \t\xa0\u200b\ufeff")
         suspects = table.rows.filter(text.str.to_lowercase() == name.lower())
     names = wanted.required if wanted.others else table.columns
-    lines = [
+    return [
         row["line"]
         for row in suspects.head(10_000).iter_rows(named=True)
         if all(fold(str(row[role] or "")) == fold(name) for role, name in names.items())
     ]
-    if lines:
-        table.keep(~table.rows["line"].is_in(lines))

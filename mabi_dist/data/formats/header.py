@@ -30,6 +30,7 @@ class Wanted(NamedTuple):
     optional: Collection[str] = ()  # roles to read if a column has their name
     labels: Collection[str] = ("id",)  # the roles that name something, and are cleaned as text
     others: Others | None = None
+    keep_headers: bool = False  # whether a row that repeats the header is left for the caller
 
     @property
     def by_shape(self) -> bool:
