@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 
 from mabi_dist.data.dates.steps import DAY
+from mabi_dist.data.dates.zones import note_zones
 from mabi_dist.data.ids import TOTALS
 from mabi_dist.data.sources import HistorySource
 from mabi_dist.data.table import Table, quote
@@ -197,12 +198,6 @@ def _spell_out(text: pl.Series) -> pl.Series:
 
 def _parse_spelled(table: Table, text: pl.Series, order: str | None) -> pl.Series:
     parts = text.str.extract_groups(_STAMP).struct.unnest()
-    zones = parts["zone"].str.strip_chars().str.replace(r"^(z|utc|gmt|\+00:?(00)?)$", "utc")
-    if len(names := sorted(set(zones.unique().drop_nulls()) - {""})) > 1:
-        table.notes.append(
-            f"{table.name}: the times are in {len(names)} zones, such as {quote(names[0].upper())} "
-            f"and {quote(names[1].upper())}. Each counts at the clock time that it shows."
-        )
     dates = parts["date"].unique().drop_nulls().sort().head(_MOST_DATES).to_list()
     days = pl.Series(_choose_reading(table, dates, order), dtype=pl.Int64)
 
@@ -216,6 +211,7 @@ def _parse_spelled(table: Table, text: pl.Series, order: str | None) -> pl.Serie
         pl.Series(dates, dtype=pl.String), days, default=None, return_dtype=pl.Int64
     )
     seconds = parts.select(pl.when(valid).then(day * DAY + hour * 3600 + minute * 60 + second))
+    note_zones(table, parts["zone"], seconds[:, 0])
     return _into_the_past(table, seconds[:, 0], ~parts["date"].str.contains("[0-9]{4}"))
 
 

@@ -255,3 +255,21 @@ def test_advice_never_repeats_the_spec(starts, times, options, advice):
 def test_dates_without_a_length_of_round_are_told_their_own_step(starts):
     with pytest.raises(InputError, match=r"7 days apart.*`every: 1w`"):
         starts("2025-05-05", "2025-05-12", every=None)
+
+
+@pytest.mark.parametrize(
+    ("times", "doubted"),
+    [
+        (["03-29 12:00+01:00", "03-30 01:00+01:00", "03-30 03:00+02:00"], False),
+        (["10-26 02:00+02:00", "10-26 02:00+01:00", "10-27 09:00+01:00"], False),
+        (["03-29 00:00Z", "03-30 00:00Z", "03-31 00:00+01:00"], False),
+        (["03-08 00:00 EST", "03-09 00:00 EST", "03-10 00:00 EDT"], False),
+        (["03-29 12:00Z", "03-29 12:00+01:00", "03-30 12:00Z", "03-30 12:00+01:00"], True),
+        (["03-29 12:00Z", "03-30 12:00-05:00"], True),
+        (["03-29 12:00 PST", "03-30 12:00 EDT"], True),
+        (["06-28 12:00Z", "06-29 12:00+01:00"], True),
+    ],
+)
+def test_summer_time_is_no_second_zone(history_of, times, doubted):
+    content = "id,time,value\n" + "".join(f"a,2025-{time},1\n" for time in times)
+    assert any("2 zones" in note for note in history_of(content).notes) == doubted
