@@ -57,6 +57,7 @@ def near(kappa):
 
 
 NET = SPLIT | {"design": "net"}
+FORECAST = {"design": "switchback", "estimator": "forecast", "eta": 1000}
 
 
 @pytest.mark.parametrize(
@@ -78,6 +79,10 @@ NET = SPLIT | {"design": "net"}
         ("apart", {}, ADAPTIVE, "Add a policy with `learner: uniform`"),
         ("apart", {}, {"design": "unit", "eta": 100, "delay": 19}, "nothing is known before"),
         ("apart", {}, {"design": "unit", "eta": 100, "delay": 18}, None),
+        ("apart", {}, FORECAST | {"season": 19}, "no place in the season comes round again"),
+        ("apart", {}, FORECAST | {"season": 18}, None),
+        ("apart", {}, FORECAST | {"season": 7, "hold": 3}, "with season = 7 and hold = 3"),
+        ("apart", {}, FORECAST | {"season": 6, "hold": 3}, None),
         ("apart", {}, {"design": "switchback", "estimator": "hajek"}, "behaves as uniform"),
         ("skewed", {}, {"design": "unit", "eta": 100}, "very unequal.*hold 67%"),
         ("apart", {}, {"design": "switchback"}, "hardly move.*`estimator: forecast`"),

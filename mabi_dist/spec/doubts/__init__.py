@@ -25,6 +25,7 @@ _OF_POLICIES: tuple[Doubt, ...] = (
     lengths.stretched,
     learning.blind,
     learning.too_late,
+    learning.no_forecast,
     learning.hardly_moves,
     learning.unequal_units,
     promise.short_burn_in,

@@ -7,6 +7,7 @@ import numpy as np
 
 from mabi_dist.model.families.arrays import Arrays
 from mabi_dist.model.families.data import Data
+from mabi_dist.model.periods import Clock
 from mabi_dist.spec.jobs import Job
 
 _LEAST_ODDS = 1.5
@@ -51,10 +52,26 @@ def too_late(job: Job) -> str | None:
     )
 
 
+def no_forecast(job: Job) -> str | None:
+    policy, horizon = job.policy, job.scenario.family.T
+    if policy.learner == "uniform" or policy.estimator != "forecast":
+        return None
+    if not 0 < _periods_learnt(job) <= Clock.of(policy, horizon).places:
+        return None
+    return (
+        f"with season = {policy.season} and hold = {policy.hold}, no place in the season comes "
+        f"round again in time for the last arms of the {horizon:,} rounds, so `forecast` has "
+        "nothing to compare with and the policy behaves as uniform. It needs more rounds, a "
+        "shorter season, or a hold that divides the season."
+    )
+
+
 def hardly_moves(job: Job) -> str | None:
     """Follows the scores as if every estimate were exact, which flatters the policy."""
     policy, periods = job.policy, _periods_learnt(job)
-    if policy.learner not in ("exp3", "tsallis-inf") or not periods or blind(job):
+    if policy.learner not in ("exp3", "tsallis-inf") or not periods:
+        return None
+    if blind(job) or no_forecast(job):
         return None
     if not (gap := job.setting.files.once(("gap", job.scenario.id), lambda: _gap(job))):
         return None
