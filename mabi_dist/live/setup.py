@@ -21,6 +21,10 @@ from mabi_dist.spec import Job, SpecSource, doubts, load_spec
 
 log = logging.getLogger(__name__)
 
+_THREE_WEEKS = 21
+"""In a history of so many rounds, the highest and the lowest total are no part of a weekly rhythm
+unless others come near them."""
+
 MOST_UNITS = 2_000_000
 MOST_FORECASTS = 20_000_000
 """Units times places in the season. A checkpoint holds a sum and a count for each."""
@@ -53,6 +57,11 @@ class Setup:
     @cached_property
     def clock(self) -> Clock:
         return Clock.of(self.policy, self.horizon)
+
+    @property
+    def excluded(self) -> list[str]:
+        exclude = self.sources.get("exclude", [])
+        return [exclude] if isinstance(exclude, str) else exclude
 
     def period_of(self, t: int) -> int:
         return t // self.policy.hold
@@ -174,8 +183,13 @@ def _warn_in_advance(job: Job) -> None:
 def _usual(family: Family) -> list[float] | None:
     if not isinstance(family, Data):
         return None
-    # A holiday or a lost day in a long history should not make every total look usual.
-    ends = np.quantile(family.history.mean(axis=1), [0.01, 0.99])
+    # A holiday or a lost day should not make every total look usual, but a closed Sunday is usual.
+    means, empty = family.history.mean(axis=1), ~family.history.any(axis=1)
+    closures = np.count_nonzero(np.diff(empty, prepend=False) & empty)
+    if closures < max(min(2, len(means) / 7), len(means) / 31) and not empty.all():
+        means = means[~empty]
+    rare = -(-len(means) // 100) if len(means) >= _THREE_WEEKS else 0
+    ends = np.sort(means)[[rare, -1 - rare]]
     lifts = [0.0, *(end for span in family.lift for end in (span.low, span.high))]
     lifted = np.outer(ends, 1 + np.array(lifts))
     return [float(lifted.min()), float(lifted.max())]

@@ -7,6 +7,7 @@ from numbers import Integral
 
 import numpy as np
 
+from mabi_dist.data.ids import leave_out
 from mabi_dist.errors import InputError, count
 from mabi_dist.kernels.arrays import Floats
 from mabi_dist.live import doubts
@@ -69,7 +70,10 @@ def observe(
     strict: bool,
 ) -> tuple[int, list[str]]:
     logbook, table = lessons.logbook, export.table
-    setup, stated = logbook.setup, _stated(round, stated_round(table, leeway))
+    setup = logbook.setup
+    if "id" in table.rows:
+        leave_out(table, setup.excluded)
+    stated = _stated(round, stated_round(table, leeway))
     t = _round_to_observe(logbook, stated, replace)
     period = setup.period_of(t)
     ids = logbook.roster(period).ids

@@ -33,8 +33,7 @@ def read_new_units(
 ) -> tuple[data.Units, Integers | None]:
     """The units, and the pairs that are linked. `columns` replace those that the spec named."""
     given = {key: name for key, name in columns.items() if name is not None}
-    exclude = setup.sources.get("exclude", [])
-    exclude = [exclude] if isinstance(exclude, str) else exclude
+    exclude = setup.excluded
     sources = [
         source_of(data.UnitsSource, file=file, **named, **options)
         for named in _namings(setup, given)

@@ -163,8 +163,16 @@ def _advise(lessons: Lessons, findings: Findings, rows: list[dict[str, Any]]) ->
     )
     if winner and setup.k > 2:
         advice += " Arms are compared with arm 0, and not with each other."
-    sign, end, judged = (1, "effect_lo", [rows[winner - 1]]) if winner else (-1, "effect_hi", rows)
-    if any(row[end] is None or sign * row[end] <= 0 for row in judged):
+    sign, judged = (1, [rows[winner - 1]]) if winner else (-1, rows)
+    end, far_end = ("effect_lo", "effect_hi")[::sign]
+    if any(row[far_end] is not None and sign * row[far_end] < 0 for row in judged):
+        advice = (
+            f"The first verdict, after {count(findings.named_at, 'round')}, was that "
+            f"{setup.name_arm(winner)} is better than {beaten}, but the latest interval shows the "
+            "opposite. The effect may have changed, or some rewards may be wrong: find out which "
+            "before you act on it."
+        )
+    elif any(row[end] is None or sign * row[end] <= 0 for row in judged):
         advice += " The first verdict stands, although the latest interval no longer shows it."
     if setup.policy.ship and (shipped := lessons.through().findings.winner) is not None:
         advice += f" The policy ships {setup.name_arm(shipped)} to all units."

@@ -86,3 +86,61 @@ def test_one_wrong_export_does_not_excuse_the_next_but_a_new_level_is_accepted(p
         experiment.observe(3 * SALES + t)
     doubted = experiment.show(by="status")["doubted"].to_list()
     assert doubted == [False, False, True, True, False, False, False]
+
+
+def started(tmp_path, levels, **scenario):
+    """The six shops, whose history is `levels` times their usual sales. Round 0 is assigned."""
+    sales = dict(zip(IDS, np.outer(SALES, levels), strict=True))
+    pl.DataFrame({"t": range(len(levels))} | sales).write_csv(tmp_path / "sales.csv")
+    history = {"file": str(tmp_path / "sales.csv"), "time": "t"}
+    scenario |= {"family": "data", "lift": [0, 0.05], "history": history}
+    policy = {"design": "unit", "learner": "uniform"}
+    spec = {"seeds": 1, "scenarios": [scenario], "policies": [policy]}
+    experiment = Experiment.create(spec, tmp_path / "state")
+    experiment.assign()
+    return experiment
+
+
+@pytest.mark.parametrize(
+    ("levels", "factor"),
+    [
+        ([1] * 10 + [0] * 7 + [1] * 10, 0),
+        ([1] * 5 + [0] + [1] * 5, 0.1),
+        ([1] * 20 + [6] + [1] * 7, 3),
+        ([1] * 20 + [0.1] + [1] * 7, 0.3),
+    ],
+)
+def test_a_hole_or_a_holiday_in_the_history_excuses_no_export(tmp_path, levels, factor):
+    with pytest.raises(InputError, match=r"far from the 210 to 220\.5 of the history"):
+        started(tmp_path, levels).observe(SALES * factor, strict=True)
+
+
+@pytest.mark.parametrize("weeks", [1, 2, 4])
+@pytest.mark.parametrize("sunday", [0, 0.2, 3])
+def test_a_day_that_comes_every_week_is_usual(tmp_path, weeks, sunday):
+    experiment = started(tmp_path, ([1] * 6 + [sunday]) * weeks)
+    assert experiment.observe(SALES * sunday, strict=True) == 0
+
+
+def test_the_rows_of_excluded_units_are_left_out_of_an_export(tmp_path, caplog):
+    experiment = started(tmp_path, [1, 1, 1], exclude=["b"])
+    rewards = dict(zip(IDS, SALES, strict=True))
+    with pytest.raises(InputError, match="1 row with an unknown id"):
+        experiment.observe(rewards | {"z": 5})
+    rows = experiment.assign().join(pl.DataFrame({"id": IDS, "reward": SALES}), "id", "right")
+    experiment.observe(rows.sort("reward"), strict=True)
+    assert experiment.show(by="unit")["reward"].to_list() == [10, 30, 40, 50, 60]
+    assert not caplog.text
+
+
+@pytest.mark.parametrize("first", [1, -1])
+def test_a_verdict_that_has_turned_round_is_no_advice_to_stop(tmp_path, first):
+    experiment = started(tmp_path, [1] * 16)
+    for t in range(45):
+        arms = experiment.assign()["arm"].to_numpy()
+        experiment.observe(SALES * (1 + arms * first * (0.3 if t < 15 else -0.5)), round=t)
+        if t == 14:
+            assert "You can stop" in experiment.conclusion()
+    assert experiment.verdict()["verdict"].item() == ("better" if first > 0 else "worse")
+    assert "shows the opposite" in experiment.conclusion()
+    assert "You can stop" not in experiment.conclusion()
