@@ -14,6 +14,7 @@ from mabi_dist.data.ids import (
     drop_nameless,
     index_ids,
     leave_out,
+    likely_typo,
     near_miss,
     note_lookalikes,
 )
@@ -136,9 +137,15 @@ def _match_units(table: Table, source: HistorySource, ids: list[str]) -> None:
         return
     strangers = table.rows["id"].filter(unknown).unique(maintain_order=True)
     what = f"with an id that is not among the units ({count(len(strangers), 'id')})"
-    hint = near_miss(strangers, ids)
+    absent = np.delete(np.array(ids, object), table.rows["unit"].drop_nulls().unique()).tolist()
+    hint = near_miss(strangers, ids) or likely_typo(strangers, absent)
     if unknown.all():
         table.refuse(unknown, what, hint or f"No id matches; the units' look like {quote(ids[0])}.")
+    if not hint and min(len(absent), len(strangers)) > len(ids) / 2:
+        hint = (
+            f"{len(absent):,} of {len(ids):,} units have no row, such as {quote(absent[0])}: "
+            "check that both files use the same kind of id."
+        )
     if source.unknown_ids == "error":
         if hint:
             table.refuse(unknown, what, hint)

@@ -1,7 +1,10 @@
 """The ids in a file: how they are made, left out, and matched to the units."""
 
+import re
+import unicodedata
 from collections import defaultdict
 from collections.abc import Collection, Iterable
+from difflib import get_close_matches
 
 import numpy as np
 import polars as pl
@@ -122,6 +125,30 @@ def near_miss(strangers: pl.Series, ids: list[str]) -> str:
     return ""
 
 
+def likely_typo(strangers: pl.Series, absent: list[str]) -> str:
+    """A sentence about an unknown id that is spelled much like a unit without any row, or ''."""
+    # Ids with other digits, such as those of two stores, are alike without being the same.
+    by_digits = defaultdict[str, dict[str, str]](dict)
+    for name in absent[:2000]:
+        by_digits[re.sub(r"\D", "", name)][name[:100].casefold()] = name
+    for stranger in strangers.drop_nulls().head(20):
+        names = by_digits[re.sub(r"\D", "", stranger)]
+        if close := get_close_matches(stranger[:100].casefold(), names, n=1, cutoff=0.85):
+            return (
+                f"{quote(stranger)} may be {quote(names[close[0]])}, a unit that has no row: spell "
+                "them alike if so, and otherwise name both under `exclude` in the scenario."
+            )
+    return ""
+
+
+def spellings(ids: Iterable[str]) -> list[list[str]]:
+    """The groups of ids that a spreadsheet or a typist may have made of one."""
+    groups = defaultdict(list)
+    for name in ids:
+        groups[_loosely(name)].append(name)
+    return [group for group in groups.values() if len(group) > 1]
+
+
 def no_such_units(unknown: list[str], ids: list[str]) -> str:
     """Why ids that a spec names were not found."""
     match = {_loosely(name): name for name in ids}.get(_loosely(unknown[0]))
@@ -135,4 +162,6 @@ def _loosely(name: str) -> str | float:
     try:
         return float(name)
     except ValueError:
+        if not name.isascii():
+            name = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", name))  # accents
         return " ".join(name.casefold().split())

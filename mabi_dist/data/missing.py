@@ -4,6 +4,7 @@ import numpy as np
 
 from mabi_dist.data.dates.rounds import Rounds
 from mabi_dist.data.dates.steps import DAY, Cadence, at_clock_change, weekday
+from mabi_dist.data.ids import spellings
 from mabi_dist.data.sources import WEEKDAYS, HistorySource
 from mabi_dist.data.table import SettingNeeded, Table, quote, some
 from mabi_dist.errors import InputError, count
@@ -38,6 +39,7 @@ def check_complete(
         problem += f" No row at all for {count(len(bare_rounds), 'round')} ({names})."
     # Zeros would only hide these causes, so the setting that fills them in is not mentioned.
     cause = _wrong_rounds(source, rounds, bare_rounds) if len(bare_rounds) else None
+    cause = cause or _respelled_unit(present, ids) or _slower_units(source, present, ids)
     if source.missing == "zero":
         outcome = "They count as zero."
         if source.cumulative:
@@ -78,6 +80,39 @@ def _wrong_rounds(source: HistorySource, rounds: Rounds, bare: np.ndarray) -> st
     if source.every and len(bare) > 0.8 * len(rounds.starts):
         return "Most rounds have no row at all, so the file calls for a longer `every`."
     return None
+
+
+def _respelled_unit(present: np.ndarray, ids: list[str]) -> str | None:
+    """A unit whose id is spelled in two ways has its rows under one or the other, never both."""
+    partial = {ids[u]: u for u in np.flatnonzero(present.any(axis=0) & ~present.all(axis=0))}
+    for first, second, *_ in spellings(partial):
+        if not (present[:, partial[first]] & present[:, partial[second]]).any():
+            return (
+                f"{quote(first)} and {quote(second)} may be one unit, since no round has both: "
+                "spell them alike."
+            )
+    return None
+
+
+def _slower_units(source: HistorySource, present: np.ndarray, ids: list[str]) -> str | None:
+    """Names the units that lack rows, if they all report at one longer step from end to end."""
+    partial = np.flatnonzero(~present.all(axis=0))
+    own = present[:, partial]
+    first = np.flatnonzero(own[:, 0])
+    if len(first) < 2 or (gap := int(first[1] - first[0])) == 1 or (len(first) < 3 and gap != 7):
+        return None
+    if (own[:gap].sum(axis=0) != 1).any() or (own[gap:] != own[:-gap]).any():
+        return None
+    cure = "Export all units at one step"
+    if source.every:
+        step = Cadence.of(source.every)
+        longer = "1w" if (step.every, gap) == ("1d", 7) else f"{gap * step.length}{step.unit}"
+        cure += f", or set `every: {longer}`"
+    return (
+        f"{count(len(partial), 'unit')}, such as {quote(ids[partial[0]])}, "
+        f"{'has' if len(partial) == 1 else 'have'} rows {gap} rounds apart, and each row may stand "
+        f"for that long. {cure}."
+    )
 
 
 def _is_plain(step: Cadence, gaps: int) -> bool:

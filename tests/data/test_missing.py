@@ -45,3 +45,63 @@ def test_a_round_or_a_unit_without_any_row_is_named(history_of):
         InputError, match=r"1 unit \('b'\).*1 round \(2025-05-06\).*`exclude`.*hole"
     ):
         history_of(history("2025-05-05", "2025-05-07", "2025-05-08"), "ab")
+
+
+def rows_of(days):
+    """A history of January, in which each unit has rows on its `days`."""
+    rows = (f"{name},2025-01-{day:02},1\n" for name, own in days.items() for day in own)
+    return "id,time,value\n" + "".join(rows)
+
+
+ALL, EARLY, LATE = range(1, 22), range(1, 9), range(9, 22)
+
+
+@pytest.mark.parametrize(
+    ("days", "advice"),
+    [
+        ({"Alder": EARLY, "alder": LATE, "b": ALL}, "'Alder' and 'alder' may be one unit"),
+        ({"007": EARLY, "7": LATE}, "'007' and '7' may be one unit"),
+        ({"7": EARLY, "7.0": LATE}, "'7' and '7.0' may be one unit"),
+        ({"Málaga": EARLY, "Malaga": LATE}, "may be one unit"),
+        ({"a": ALL[::7], "b": ALL}, "'a'.* rows 7 rounds apart.*`every: 1w`"),
+        ({name: ALL[i::7] for i, name in enumerate("abcdefg")}, "7 units.*`every: 1w`"),
+        ({"a": ALL[::2], "b": ALL}, "`every: 2d`"),
+    ],
+)
+def test_zeros_are_not_advised_where_the_units_are_wrong(history_of, days, advice):
+    with pytest.raises(InputError, match=advice) as refusal:
+        history_of(rows_of(days), ids=None)
+    assert "missing:" not in str(refusal.value)
+    notes = history_of(rows_of(days), ids=None, missing="zero").notes
+    assert str(refusal.value).rsplit(". ", 1)[1] in notes[-1]
+
+
+@pytest.mark.parametrize(
+    "days",
+    [
+        {"a": EARLY, "b": LATE},
+        {"a": ALL, "A": LATE},
+        {"a": ALL, "b": [3, 5, 7]},
+        {"a": ALL, "b": ALL[::7], "c": [2, 3, 11]},
+    ],
+)
+def test_zeros_are_advised_for_units_that_open_late_or_sell_seldom(history_of, days):
+    with pytest.raises(InputError, match="`missing: zero`"):
+        history_of(rows_of(days), ids=None)
+
+
+@pytest.mark.parametrize(
+    ("found", "units", "advice"),
+    [
+        (["Malaga", "b", "c"], ["Málaga", "b", "c"], "'Malaga' is not the unit 'Málaga'"),
+        (["Springfeld", "b"], ["Springfield", "b"], "'Springfeld' may be 'Springfield'"),
+        (["St Louis", "b"], ["St. Louis", "b"], "may be 'St. Louis'"),
+        (["a", "x", "y", "z"], list("abcd"), "3 of 4 units have no row"),
+        (["store 101", "b", "c"], ["store 102", "b", "c"], "`unknown_ids: drop`"),
+        (["Springfeld", "Springfield"], ["Springfield"], "`unknown_ids: drop`"),
+    ],
+)
+def test_dropping_is_not_advised_for_ids_that_may_be_units(history_of, found, units, advice):
+    with pytest.raises(InputError, match=advice) as refusal:
+        history_of(rows_of(dict.fromkeys(found, EARLY)), ids=units)
+    assert ("unknown_ids" in str(refusal.value)) == ("unknown_ids" in advice)
