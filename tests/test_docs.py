@@ -1,50 +1,51 @@
-"""Every command and snippet of the README and the docs runs, and every link leads somewhere."""
+"""The manual stays true: its examples run and print what it shows, and its links lead somewhere."""
 
-import os
 import re
-import shutil
-import subprocess
-import sys
-from pathlib import Path
 
 import pytest
 
 import mabi_dist
+from tests.manual.forks import quick_commands
+from tests.manual.pages import PAGES, ROOT, play, refreshed
 
-ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*/*.md"))]
-BLOCK = re.compile(r"^```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
-each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+
+
+@pytest.fixture(scope="module")
+def environment():
+    with quick_commands() as environment:
+        yield environment
 
 
 @each_page
-def test_the_blocks_run(page, tmp_path):
-    shutil.copytree(ROOT / "sweeps", tmp_path / "sweeps")
-    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    specs = []
-    for language, code in BLOCK.findall(page.read_text()):
-        assert language in ("sh", "python", "yaml", "console", "text", "csv", "json")
-        if named := re.match(r"# (\S+\.(yaml|py))\n", code):
-            (tmp_path / named[1]).write_text(code)
-            specs += [tmp_path / named[1]] * (named[2] == "yaml")
-        elif language in ("sh", "python"):
-            command = ["bash", "-euo", "pipefail"] if language == "sh" else [sys.executable]
-            done = subprocess.run(
-                [*command, "-c", code],
-                cwd=tmp_path,
-                env=os.environ | {"PATH": path},
-                capture_output=True,
-                text=True,
-                timeout=300,
-            )
-            assert done.returncode == 0, f"{code}\n{done.stderr}"
-    for spec in specs:
-        assert mabi_dist.check(spec).runs
+def test_the_blocks_run_and_print_what_is_shown(page, tmp_path, environment):
+    text = page.read_text()
+    assert play(text, tmp_path, environment) == text, "`make docs` writes the new output."
+    for spec in re.findall(r"^```yaml\n# (\S+\.yaml)$", text, re.MULTILINE):
+        assert mabi_dist.check(tmp_path / spec).runs
+
+
+def test_a_wrong_output_and_a_failing_command_are_noticed(tmp_path, environment):
+    page = "```sh\nmabi --version\n```\n\n```text\nmabi-dist {}\n```\n"
+    assert play(page.format("0"), tmp_path / "a", environment) == page.format(mabi_dist.__version__)
+    with pytest.raises(AssertionError, match=r"absent\.yaml"):
+        play("```sh\nmabi check absent.yaml\necho on\n```\n", tmp_path / "b", environment)
+    with pytest.raises(AssertionError, match="ZeroDivisionError"):
+        play("```python\n1 / 0\n```\n", tmp_path / "c", environment)
+
+
+def test_an_excerpt_may_differ_in_its_times_but_not_in_its_figures():
+    printed = ["a warning", "mean 1.5", "Computed 8 runs in 0.3 s", "a footnote"]
+    shown = ["…", "mean 1.5", "Computed 8 runs in 12.0 s", "…"]
+    assert refreshed(shown, printed) == shown
+    assert refreshed(["…", "mean 1.4", "…"], printed) == ["…", "mean 1.5", "…"]
+    assert refreshed(["mean 1.5"], printed) == printed
 
 
 @each_page
 def test_the_links_lead_somewhere(page):
-    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+    text = page.read_text()
+    for target, anchor in re.findall(r'(?:\]\(|src=")(?!http)([^)#"]*)#?([^)"]*)', text):
         file = page.parent / target if target else page
         assert file.exists(), target
         if anchor:
@@ -59,10 +60,19 @@ def test_commands_too_long_to_run_here_name_real_files_and_targets(page):
         assert (ROOT / file).exists()
     for module in re.findall(r"-m benchmarks\.(\w+)", page.read_text()):
         assert (ROOT / "benchmarks" / f"{module}.py").exists()
-    for target in re.findall(r"(?:`|^)make (\w+)", page.read_text(), re.MULTILINE):
+    for target in re.findall(r"(?:`|^)make ([\w-]+)", page.read_text(), re.MULTILINE):
         assert f"\n{target}:" in makefile
 
 
-def test_the_readme_lists_every_page():
-    readme = PAGES[0].read_text()
-    assert [page.name for page in PAGES[1:] if str(page.relative_to(ROOT)) not in readme] == []
+def test_the_index_lists_every_page():
+    index = (ROOT / "docs/README.md").read_text()
+    pages = [page.relative_to(ROOT / "docs") for page in ROOT.glob("docs/*/*.md")]
+    assert pages and [page for page in pages if f"]({page})" not in index] == []
+
+
+def test_the_code_names_only_pages_that_exist():
+    folders = ("mabi_dist", "benchmarks", "sweeps")
+    files = [file for name in folders for file in (ROOT / name).rglob("*.*")]
+    texts = [file.read_text() for file in files if file.suffix in (".py", ".yaml", ".html")]
+    named = set(re.findall(r"\bdocs/[\w/-]+\.md", "".join(texts)))
+    assert named and {page for page in named if not (ROOT / page).exists()} == set()
