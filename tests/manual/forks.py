@@ -61,9 +61,11 @@ def _load():
 
 def _serve(listener):
     """Returns only in a fork, with the command line that the fork is to run."""
+    waiters = []
     while listener in select.select([listener, 0], [], [])[0]:
         connection, _ = listener.accept()
-        if os.fork():
+        if waiter := os.fork():
+            waiters.append(waiter)
             connection.close()
             continue
         _, streams, _, _ = socket.recv_fds(connection, 1, 3)
@@ -77,6 +79,8 @@ def _serve(listener):
         os.chdir(folder)
         os.environ.update(environment)
         return arguments
+    for waiter in waiters:
+        os.waitpid(waiter, 0)
     sys.exit()
 
 
