@@ -24,6 +24,8 @@ log = logging.getLogger(__name__)
 _THREE_WEEKS = 21
 """In a history of so many rounds, the highest and the lowest total are no part of a weekly rhythm
 unless others come near them."""
+_ALL_BUT_EMPTY = 0.005
+"""Where ordinary rounds, such as hours at night, earn this share of the busiest, some earn 0."""
 
 MOST_UNITS = 2_000_000
 MOST_FORECASTS = 20_000_000
@@ -190,6 +192,8 @@ def _usual(family: Family) -> list[float] | None:
         means = means[~empty]
     rare = -(-len(means) // 100) if len(means) >= _THREE_WEEKS else 0
     ends = np.sort(means)[[rare, -1 - rare]]
+    if 0 < ends[0] < _ALL_BUT_EMPTY * ends[1]:
+        ends[0] = 0
     lifts = [0.0, *(end for span in family.lift for end in (span.low, span.high))]
     lifted = np.outer(ends, 1 + np.array(lifts))
     return [float(lifted.min()), float(lifted.max())]

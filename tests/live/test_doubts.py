@@ -144,3 +144,8 @@ def test_a_verdict_that_has_turned_round_is_no_advice_to_stop(tmp_path, first):
     assert experiment.verdict()["verdict"].item() == ("better" if first > 0 else "worse")
     assert "shows the opposite" in experiment.conclusion()
     assert "You can stop" not in experiment.conclusion()
+
+
+def test_an_empty_hour_is_usual_where_nights_are_all_but_empty(tmp_path):
+    experiment = started(tmp_path, ([0.001, 0.002] + [1] * 22) * 3)
+    assert experiment.observe(SALES * 0, strict=True) == 0
