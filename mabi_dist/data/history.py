@@ -8,7 +8,7 @@ import polars as pl
 
 from mabi_dist.data.dates.alike import note_unlike_rounds
 from mabi_dist.data.dates.rounds import Rounds, assign_rounds
-from mabi_dist.data.dates.steps import DAY, at_clock_change
+from mabi_dist.data.dates.steps import DAY, HOUR, Cadence, at_clock_change
 from mabi_dist.data.ids import (
     TOTALS,
     drop_nameless,
@@ -22,7 +22,7 @@ from mabi_dist.data.missing import check_complete, zero_advice
 from mabi_dist.data.numbers import parse_numbers
 from mabi_dist.data.shapes import read_long
 from mabi_dist.data.sources import HistorySource
-from mabi_dist.data.table import Table, quote
+from mabi_dist.data.table import Table, quote, some
 from mabi_dist.data.units import Units
 from mabi_dist.errors import InputError, count
 
@@ -175,6 +175,13 @@ def _combine_rows(
     if again.any() and rounds.step and rounds.step.seconds < DAY:
         twice = np.unique(time[1:][again])
         if at_clock_change(twice, skipped=False).all():
+            # A day hardly feels one hour more, but a round of an hour is doubled by it.
+            if source.combine == "sum" and Cadence.of(source.every or "1d").seconds <= HOUR:
+                doubled = rounds.of_row[order[1:][again]]
+                table.notes.append(
+                    f"{table.name}: the clocks went back, so the rows of two hours make one in "
+                    f"{some([rounds.starts[r] for r in np.unique(doubled)])}."
+                )
             again[:] = False
     if again.any():
         outcome = {"sum": "They are summed.", "mean": "Each counts in the mean."}[source.combine]

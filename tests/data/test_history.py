@@ -184,3 +184,15 @@ def test_values_that_keep_falling_are_no_running_totals(history_of):
     (note,) = history_of(content, every=None, cumulative=True).notes
     assert "too often for running totals" in note
     assert "falling: zero" not in note
+
+
+@pytest.mark.parametrize("zones", [("", ""), ("+02:00", "+01:00")])
+@pytest.mark.parametrize(("every", "doubled"), [("1h", True), ("1d", False)])
+def test_the_hour_that_autumn_has_twice_is_named_if_it_is_a_round(
+    history_of, zones, every, doubled
+):
+    hours = [(hour, zones[0]) for hour in range(3)] + [(hour, zones[1]) for hour in range(2, 24)]
+    content = "id,time,value\n" + "".join(f"a,2025-10-26 {h:02}:00{z},1\n" for h, z in hours)
+    history = history_of(content, every=every)
+    assert history.values.max() == (2 if doubled else 25)
+    assert ["clocks" in note and "02:00" in note for note in history.notes] == [True] * doubled
