@@ -1,14 +1,14 @@
 """The public function that writes a report."""
 
+import logging
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from mabi_dist.errors import InputError, suggest
-from mabi_dist.reporting import page
-from mabi_dist.reporting.charts import paper
+from mabi_dist.errors import InputError, count, suggest
 from mabi_dist.reporting.gallery import Gallery
-from mabi_dist.reporting.results import Results
+
+log = logging.getLogger(__name__)
 
 _FORMATS = ("png", "svg", "pdf")
 
@@ -17,6 +17,48 @@ def _check_folder(folder: Path) -> None:
     nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
     if not nearest.is_dir():
         raise InputError(f"Cannot write into {folder}: {nearest} is not a folder.")
+
+
+def _of_store(store: Path, names: Sequence[str], replay: bool) -> Callable[[Gallery], str]:
+    """Reads all that may be refused, and returns what draws the page."""
+    from mabi_dist.reporting.lifts import lift_sweeps
+    from mabi_dist.reporting.results import Results
+
+    results = Results(store)
+    lifts = lift_sweeps(results)
+    measured = {name for sweep in lifts for name in sweep.names}
+    labels = set()
+    for name in names:
+        try:
+            labels |= {contest.label for contest in results.with_held_out(name)}
+        except InputError:
+            if name not in measured:
+                raise
+    contests = [contest for contest in results.contests if contest.label in labels or not names]
+    lifts = [
+        one for one in lifts if not names or one.names & {*names} or any(map(one.holds, contests))
+    ]
+    log.info("Read %s. Drawing the page.", count(results.reader.stored.runs, "run"))
+
+    def draw(gallery: Gallery) -> str:
+        from mabi_dist.reporting import page
+        from mabi_dist.reporting.charts import paper
+
+        for name, plot in paper.figures(results) if gallery.folder else ():
+            gallery.save(name, plot)
+        return page.render(results, contests, lifts, gallery, replay)
+
+    return draw
+
+
+def _of_state(state: Path, names: Sequence[str]) -> Callable[[Gallery], str]:
+    from mabi_dist.live.lessons import open_lessons
+    from mabi_dist.reporting import live_page
+
+    if names:
+        raise InputError(f"{state} is a live experiment, which has no scenarios to choose from.")
+    with open_lessons(state) as lessons:
+        return live_page.prepare(lessons, state.name)
 
 
 def report(
@@ -28,13 +70,13 @@ def report(
     figure_formats: Sequence[str] = ("png",),
     replay: bool = True,
 ) -> Path:
-    """Writes one self-contained HTML page about a store, and returns its path.
+    """Writes one self-contained HTML page about a store or a live experiment. Returns its path.
 
     Args:
-        store: The folder that `run` or `tune` filled.
+        store: The folder that `run`, `power` or `tune` filled, or the file of a live experiment.
         out: The page to write. Its name ends in .html.
         scenarios: Keep only the scenarios with these names or labels, and their held-out runs.
-        figures: A folder that also gets each figure as a file, and the paper's.
+        figures: A folder that also gets each figure as a file and, for a store, the paper's.
         figure_formats: Any of "png", "svg" and "pdf", for the files in `figures`.
         replay: Play a sample of runs again, to show regret over time. Without it, nothing is
             simulated.
@@ -53,17 +95,15 @@ def report(
     folders = [target.parent] if folder is None else [target.parent, folder]
     for place in folders:
         _check_folder(place)
-    results = Results(store)
-    labels = {contest.label for name in names for contest in results.with_held_out(name)}
-    contests = [contest for contest in results.contests if contest.label in labels or not names]
+    source = Path(store)
+    if source.is_file() and target.exists() and target.samefile(source):
+        raise InputError(f"The page would overwrite {source}, which it is about.")
+    is_state = source.is_file() or (source.suffix == ".mabi" and not source.exists())
+    draw = _of_state(source, names) if is_state else _of_store(source, names, replay)
 
     for place in folders:
         place.mkdir(parents=True, exist_ok=True)
-    gallery = Gallery(folder, formats)
-    if folder is not None:
-        for name, figure in paper.figures(results):
-            gallery.save(name, figure)
-    html = page.render(results, contests, gallery, replay)
+    html = draw(Gallery(folder, formats))
     draft = target.with_name(f".mabi-report-{os.getpid()}")
     try:
         draft.write_text(html, encoding="utf-8", errors="replace")

@@ -13,10 +13,15 @@ import typer
 
 from mabi_dist import __version__
 from mabi_dist.cli import commands
+from mabi_dist.cli.help import GroupedCommands
 from mabi_dist.errors import InputError, MabiError
 
 app = typer.Typer(
-    name="mabi", no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False
+    name="mabi",
+    cls=GroupedCommands,
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
 )
 for _module in pkgutil.iter_modules(commands.__path__):
     import_module(f"{commands.__name__}.{_module.name}").register(app)

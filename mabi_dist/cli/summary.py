@@ -1,13 +1,11 @@
 """A summary for the terminal: each scenario's policies together, with what matters most."""
 
-import shutil
-import sys
 from collections.abc import Callable, Collection, Sequence
 from typing import Any
 
 import polars as pl
 
-from mabi_dist.cli.tables import aligned_lines, bold, printable
+from mabi_dist.cli.tables import aligned_lines, bold, fits, printable
 from mabi_dist.errors import count
 from mabi_dist.stats import Estimate
 from mabi_dist.store.jobs import EARLIER
@@ -53,8 +51,7 @@ def _print_groups(
     header, *right = aligned_lines([names, *body], numeric)
     corner, *left = aligned_lines([("scenario", "N", "T"), *groups], {1, 2})
     # Where the scenario does not fit beside its policies, it stands above them.
-    width = max(map(len, [corner, *left])) + 2 + max(map(len, [header, *right]))
-    beside = width <= shutil.get_terminal_size().columns or not sys.stdout.isatty()
+    beside = fits(f"{corner}  {line}" for line in [header, *right])
     print(bold(f"{corner if beside else ''}  {header}"))
     lines = iter(right)
     for start, ((scenario, units, rounds), group) in zip(left, groups.items(), strict=True):
@@ -90,7 +87,15 @@ def _print_verdicts(groups: Groups) -> None:
     rows = [row for group in groups.values() for row in group]
     names = ["policy", *(text for name in SHARES for text in (name, _INTERVAL)), "decided_by"]
     print()
-    _print_groups(groups, names, _verdict_cells, {1, 3, 5, 7})
+    # A narrow terminal keeps only the interval of the power.
+    whole = aligned_lines([names, *_verdict_cells(rows)], ())
+    kept = range(len(names)) if fits(f"  {line}" for line in whole) else [0, 1, 2, 3, 5, 7]
+    _print_groups(
+        groups,
+        [names[column] for column in kept],
+        lambda group: [[line[column] for column in kept] for line in _verdict_cells(group)],
+        {place for place, column in enumerate(kept) if column % 2},
+    )
     alphas = " or ".join(f"{alpha:g}" for alpha in sorted({row["verdict_alpha"] for row in rows}))
     print(
         f"\nVerdicts at alpha = {alphas}. power is the share of runs that name a right winner,\n"

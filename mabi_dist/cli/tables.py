@@ -2,6 +2,7 @@
 
 import os
 import re
+import shutil
 import sys
 from collections.abc import Collection, Iterable, Sequence
 from enum import StrEnum
@@ -49,6 +50,57 @@ def aligned_lines(rows: Iterable[Sequence[str]], right: Collection[int]) -> list
     return ["  ".join(pad(*cell) for cell in enumerate(row)).rstrip() for row in cells]
 
 
+def fits(lines: Iterable[str]) -> bool:
+    """Whether no line would wrap. Only a terminal wraps them."""
+    from rich.cells import cell_len
+
+    width = shutil.get_terminal_size().columns
+    return not sys.stdout.isatty() or all(cell_len(line) <= width for line in lines)
+
+
+def _folded(rows: Sequence[Sequence[str]]) -> list[list[int]]:
+    """The columns of each part of a table that is too wide. Each begins with the rows' names."""
+    from rich.cells import cell_len
+
+    room = shutil.get_terminal_size().columns + 2
+    widths = [
+        2 + max(cell_len(printable(cell)) for cell in each) for each in zip(*rows, strict=True)
+    ]
+    named = 1
+    while len({tuple(row[:named]) for row in rows}) < len(rows):
+        if named == len(widths) or sum(widths[: named + 1]) > 0.65 * room:
+            break
+        named += 1
+    # An estimate stays with the ends of its interval, where there is room for all three.
+    groups: list[list[int]] = []
+    for column in range(named, len(widths)):
+        is_end = groups and rows[0][column].endswith(("_lo", "_hi"))
+        if is_end and sum(widths[each] for each in [*range(named), *groups[-1], column]) <= room:
+            groups[-1].append(column)
+        else:
+            groups.append([column])
+    parts = [[*range(named)]]
+    for group in groups:
+        if len(parts[-1]) > named and sum(widths[each] for each in parts[-1] + group) > room:
+            parts.append([*range(named)])
+        parts[-1] += group
+    return parts
+
+
+def _print_table(rows: Sequence[Sequence[str]], right: Collection[int]) -> None:
+    """A table that is wider than the terminal is printed in parts, one below the other."""
+    tables = [aligned_lines(rows, right)]
+    if not fits(tables[0]):
+        tables = [
+            aligned_lines(
+                ([row[column] for column in part] for row in rows),
+                {place for place, column in enumerate(part) if column in right},
+            )
+            for part in _folded(rows)
+        ]
+    print(*("\n".join([bold(header), *lines]) for header, *lines in tables), sep="\n\n")
+
+
 def _cell(value: Any) -> str:
     if isinstance(value, float):
         return f"{value:.0f}" if 1e5 <= abs(value) < 1e15 else f"{value:.6g}"
@@ -90,8 +142,7 @@ def print_frame(frame: "pl.DataFrame", format: str = Format.table) -> None:
     if format == Format.table:
         rows = ([_cell(value) for value in row] for row in frame.iter_rows())
         numeric = {index for index, dtype in enumerate(frame.dtypes) if dtype.is_numeric()}
-        header, *lines = aligned_lines([frame.columns, *rows], numeric)
-        print(bold(header), *lines, sep="\n")
+        _print_table([frame.columns, *rows], numeric)
         return
     try:
         (_print_csv if format == Format.csv else _print_json)(frame)

@@ -5,7 +5,7 @@ import logging
 import polars as pl
 
 from mabi_dist.errors import InputError, count, quoted, suggest
-from mabi_dist.reporting.rankings import find_leader, gaps_to
+from mabi_dist.reporting.rankings import gaps_to, leader_among
 from mabi_dist.reporting.results import Contest, Result, Results
 from mabi_dist.stats import ENDS
 
@@ -36,7 +36,7 @@ def _references(
 ) -> list[tuple[Contest, Result]]:
     contests = results.matching(None)
     if against is None:
-        return [(contest, find_leader(results, contest, statistic)[0]) for contest in contests]
+        return [(one, leader_among(results, one.contenders, statistic)[0]) for one in contests]
     found = [(contest, named) for contest in contests if (named := _named(contest, against))]
     if not found:
         labels = dict.fromkeys(result.policy for result in results.every)

@@ -7,9 +7,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 from markupsafe import Markup
-from matplotlib.figure import Figure
 
-from mabi_dist.reporting.charts import style
+from mabi_dist.reporting.drawing import svg
+from mabi_dist.reporting.drawing.plot import Plot
+from mabi_dist.reporting.drawing.scene import Scene, lay_out
 
 
 class Chart(NamedTuple):
@@ -17,22 +18,35 @@ class Chart(NamedTuple):
     caption: str
 
 
+class Chapter(NamedTuple):
+    title: str
+    charts: list[Chart]
+    notes: list[str]
+
+
 class Gallery:
     def __init__(self, folder: Path | None, formats: Sequence[str]) -> None:
-        self._folder, self._formats = folder, formats
+        self.folder, self._formats = folder, formats
         self._names = Counter[str]()
 
-    def save(self, name: str, figure: Figure) -> None:
-        if self._folder is None:
-            return
+    def save(self, name: str, plot: Plot) -> Scene:
+        scene = lay_out(plot)
+        if self.folder is None:
+            return scene
         words = "-".join(re.findall(r"\w+", name))
         stem = words.encode()[-120:].decode(errors="ignore")  # the end says which figure it is
         self._names[stem.casefold()] += 1
         if (count := self._names[stem.casefold()]) > 1:
             stem += f".{count}"
         for suffix in self._formats:
-            style.save(figure, self._folder / f"{stem}.{suffix}")
+            path = self.folder / f"{stem}.{suffix}"
+            if suffix == "svg":
+                path.write_text(svg.document(scene), encoding="utf-8")
+            else:
+                from mabi_dist.reporting.drawing import printing  # It imports Matplotlib.
 
-    def show(self, name: str, figure: Figure, caption: str) -> Chart:
-        self.save(name, figure)
-        return Chart(Markup(style.inline_svg(figure)), caption)
+                printing.save(scene, path)
+        return scene
+
+    def show(self, name: str, plot: Plot, caption: str) -> Chart:
+        return Chart(Markup(svg.inline(self.save(name, plot))), caption)

@@ -1,110 +1,82 @@
 """What goes on the page, and how much of it."""
 
-import base64
-import hashlib
-import json
+import logging
+import time
 from collections import Counter
-from importlib.resources import files
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import TypeVar
 
-import jinja2
-from markupsafe import Markup
-from matplotlib.figure import Figure
-
-from mabi_dist import __version__
-from mabi_dist.errors import count
-from mabi_dist.reporting.charts import distributions, maps, replays, studies, style, sweeps
-from mabi_dist.reporting.gallery import Chart, Gallery
+from mabi_dist.errors import count, quoted
+from mabi_dist.reporting import chapters
+from mabi_dist.reporting.advice import Advice, advise, calls_for_advice, describe
+from mabi_dist.reporting.charts import heat, sweeps
+from mabi_dist.reporting.gallery import Chapter, Gallery
+from mabi_dist.reporting.lifts import LiftSweep
 from mabi_dist.reporting.rankings import Ranking, rank
 from mabi_dist.reporting.results import Contest, Results, leading_statistic
-from mabi_dist.stats import Estimate
+from mabi_dist.reporting.templating import fill
 from mabi_dist.stats.names import POOLED
 from mabi_dist.store.studies import Study
 from mabi_dist.store.tables.status import sweep_frame
 from mabi_dist.store.tables.summing import SHARES, too_few_instances
 
+log = logging.getLogger(__name__)
+
 MOST_DETAILED = 12
-_MOST_SLICES = 8
+_MOST_SLICES, _MOST_SHEETS, _MOST_ADVISED = 8, 4, 12
+_PROGRESS_SECONDS = 1.0
+
+Subject = TypeVar("Subject")
 
 
-class Chapter(NamedTuple):
-    title: str
-    charts: list[Chart]
-    notes: list[str]
+class _Pace:
+    """Says which part of the page is being drawn, at most once a second."""
+
+    def __init__(self, total: int) -> None:
+        self._done, self._total, self._due = 0, total, 0.0
+
+    def each(
+        self, draw: Callable[[Subject], Chapter], subjects: Sequence[Subject]
+    ) -> list[Chapter]:
+        drawn = []
+        for subject in subjects:
+            drawn.append(draw(subject))
+            self._done += 1
+            if (now := time.monotonic()) >= self._due and self._done < self._total:
+                self._due = now + _PROGRESS_SECONDS
+                log.info(
+                    "Drew part %d of %d: %s.", self._done, self._total, quoted(drawn[-1].title)
+                )
+        return drawn
 
 
-def _axis_section(results: Results, one: sweeps.Slice, gallery: Gallery) -> Chapter:
-    statistics = "mean", leading_statistic(one.results)
-    figures = {name: sweeps.against_axis(results, one, [name]) for name in statistics}
-    limits = [limit for figure in figures.values() for limit in figure.axes[0].get_ylim()]
-    best = f" for the best {sweeps.MOST_BANDS}" * (len(one.lines) > sweeps.MOST_BANDS)
-    charts = []
-    for name, figure in figures.items():
-        figure.axes[0].set_ylim(min(limits), max(limits))
-        caption = f"The {name} of regret against {one.axis}, with 95% bands{best}."
-        charts.append(gallery.show(f"{one.title} {name} by {one.axis}", figure, caption))
-    return Chapter(f"{one.title}, by {one.axis}", charts, [])
+def _to_advise_on(
+    counted: list[Contest], lifts: list[LiftSweep]
+) -> list[tuple[Contest, LiftSweep | None]]:
+    """The runs of `mabi power` stand in for a scenario that has no verdicts, or no runs at all."""
+    found, unmet = [], {sweep.label: sweep for sweep in lifts}
+    for contest in filter(calls_for_advice, counted):
+        # Where the lift is an axis, `mabi power` leaves it out of the scenario's label.
+        own = (one for one in lifts if one.label == contest.topic or one.holds(contest))
+        sweep = next(own, None)
+        if contest.has_verdict:
+            found.append((contest, sweep and unmet.pop(sweep.label, sweep)))
+        elif not (sweep and sweep.measures(contest.contenders[0]) and sweep.contest()):
+            found.append((contest, None))
+    found += [(other, sweep) for sweep in unmet.values() if (other := sweep.contest())]
+    return sorted(found, key=lambda case: not case[0].has_verdict)
 
 
-def _detail(results: Results, contest: Contest, gallery: Gallery, replay: bool) -> Chapter:
-    section = Chapter(contest.label, [], [])
-
-    def show(name: str, figure: Figure, caption: str) -> None:
-        section.charts.append(gallery.show(f"{contest.label} {name}", figure, caption))
-
-    several = any(result.summary["instances"] > 1 for result in contest.results)
-    caption = "The share of runs whose regret is above x. A steep fall is a thin tail."
-    show("tail", distributions.tail_curves(results, contest, False), caption)
-    if several:
-        caption = "The same about each instance's mean: the risk that the policy's own draws add."
-        show("centred tail", distributions.tail_curves(results, contest, True), caption)
-    if replay:
-        fans = replays.replay(results, contest)
-        for policy, reason in fans.refusals.items():
-            section.notes.append(f"No regret over time for {policy}: {reason}.")
-        if fans.curves:
-            caption = (
-                f"Regret against the best fixed arm so far, from a replay of {fans.seeds} seeds "
-                f"on {count(fans.instances, 'instance')}."
-            )
-            show("over time", replays.regret_over_time(results, contest, fans), caption)
-    try:
-        figure = maps.cluster_maps(contest, maps.find_layout(contest), maps.designs(contest))
-    except replays.NoReplay as reason:
-        section.notes.append(f"No map of the clusters: {reason}.")
-    else:
-        caption = "Each patch of one shade is a cluster, whose units share an arm."
-        if figure.legends:
-            caption += " Strips and quads join a neighbouring cluster afresh each round."
-        show("clusters", figure, caption)
-    caption = f"The policies, from the lowest {contest.bad_case} down."
-    if several:
-        caption += " These intervals include the spread between instances, which pairing removes."
-    show("policies", distributions.comparison(contest), caption)
-    if len(contest.results) > replays.MOST_POLICIES:
-        section.notes.append(
-            f"Of {len(contest.results)} policies, the tail curves name the best "
-            f"{min(len(contest.results), len(style.COLOURS))}; replays and maps show up to "
-            f"{replays.MOST_POLICIES}."
-        )
-    return section
-
-
-def _study_section(study: Study, gallery: Gallery) -> Chapter:
-    section = Chapter(f"study {study.id}", [], [])
-    stresses = (f"{row['stress']}: {row['description']}" for row in study.result.get("stress", ()))
-    charts = {
-        "held_out": (studies.held_out, "The switchback was tuned with the same budget."),
-        "stress": (studies.stress_check, f"{'; '.join(stresses).capitalize()}."),
-        "trials": (studies.search_history, "The search's own figures flatter its winner."),
-        "importance": (studies.parameter_importance, "How narrowly the best trials pin each down."),
-    }
-    for key, (draw, caption) in charts.items():
-        if study.trials.height if key == "trials" else study.result.get(key):
-            section.charts.append(gallery.show(f"{section.title} {key}", draw(study), caption))
-        elif study.result and key == "importance":
-            section.notes.append("The trials are too few to say which parameters matter.")
-    return section
+def _advice_headline(every: list[Advice], total: int) -> str:
+    if len(every) == total:
+        alike = {advice.headline for advice in every}, {advice.contest.topic for advice in every}
+        if min(map(len, alike)) == 1:
+            return every[0].headline
+        names = {advice.proposals[0].name for advice in every}
+        if len(names) == 1 and all(advice.is_sound for advice in every):
+            return f"The policy {names.pop()} leads in all {total:,} cases."
+    return "The design to choose depends on the scenario."
 
 
 def _headline(rankings: list[Ranking], unfinished: list[Study], only_earlier: bool) -> str:
@@ -139,11 +111,13 @@ def _lacking(results: Results, unfinished: list[Study]) -> int:
     return sum(block.runs for block in reader.runs.missing(wanted))
 
 
-def _asset(name: str) -> Markup:
-    return Markup((files(__package__) / "templates" / name).read_text(encoding="utf-8"))
-
-
-def render(results: Results, contests: list[Contest], gallery: Gallery, replay: bool) -> str:
+def render(
+    results: Results,
+    contests: list[Contest],
+    lifts: list[LiftSweep],
+    gallery: Gallery,
+    replay: bool,
+) -> str:
     rankings = [rank(results, contest) for contest in contests if not contest.earlier]
     held_out = {contest.subject for contest in contests if contest.parent and not contest.earlier}
     counted = [v for v in rankings if v.contest.parent or v.contest.subject not in held_out]
@@ -151,23 +125,39 @@ def render(results: Results, contests: list[Contest], gallery: Gallery, replay: 
     chosen = {result for contest in contests for result in contest.results}
     rows = [result for result in results.every if result in chosen]
     pooled = POOLED if leading_statistic(rows) in POOLED else ()
-    shares = SHARES if any(row.summary.get("verdict_runs") for row in rows) else ()
-    slices = sweeps.slices(rows)
-    shown = max(_MOST_SLICES, len({one.axis for one in slices}))
+    shares = SHARES if any(row.has_verdict for row in rows) else ()
+    slices, sheets = sweeps.slices(rows), heat.sheets(rows)
+    left_out = len(slices) + len(sheets)
+    slices = slices[: max(_MOST_SLICES, len({one.axis for one in slices}))]
+    sheets, detailed = sheets[:_MOST_SHEETS], contests[:MOST_DETAILED]
+    cases = _to_advise_on([ranking.contest for ranking in counted], lifts)
+    advised = cases[:_MOST_ADVISED]
+    lone = [sweep for sweep in lifts if not any(sweep is own for _, own in cases)]
+    pace = _Pace(len([*advised, *lone, *results.studies, *slices, *sheets, *detailed]))
+    advice: list[Advice] = []
+
+    def of_case(case: tuple[Contest, LiftSweep | None]) -> Chapter:
+        advice.append(advise(results, *case, replay))
+        # Cases that share the runs of `mabi power` show them once.
+        is_first = next(other for other in advised if other[1] is case[1]) is case
+        return chapters.of_advice(results, advice[-1], case[1] if is_first else None, gallery)
+
+    decisions = pace.each(of_case, advised)
+    only_earlier = bool(contests) and not rankings
     specs = sweep_frame(results.reader).to_dicts()
-    script = _asset("report.js")
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader(__package__),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    environment.filters |= {"count": count, "from_json": json.loads, "estimate": Estimate.from_row}
-    return environment.get_template("report.html").render(
+    return fill(
+        "report.html",
         title=", ".join(dict.fromkeys(spec["name"] for spec in specs)) or "results",
-        headline=_headline(counted, searching, bool(contests) and not rankings),
-        scenarios=len({contest.subject for contest in contests}),
+        headline=(
+            _advice_headline(advice, len(cases))
+            if advice
+            else _headline(counted, searching, only_earlier)
+        ),
+        advice=list(zip(advice, decisions, strict=True)),
+        more_advice=len(cases) - len(advised),
+        lifts=pace.each(partial(chapters.of_lifts, results, gallery=gallery), lone),
+        describe=describe,
+        scenarios=len({contest.subject for contest in contests}) or len(lifts),
         held_out=held_out,
         searching=searching,
         rankings=rankings,
@@ -180,13 +170,13 @@ def render(results: Results, contests: list[Contest], gallery: Gallery, replay: 
         stored=results.reader.stored.runs,
         unfinished=_lacking(results, searching),
         failures=results.reader.failures,
-        studies=[(study, _study_section(study, gallery)) for study in results.studies],
-        axes=[_axis_section(results, one, gallery) for one in slices[:shown]],
-        more_axes=len(slices[shown:]),
-        details=[_detail(results, s, gallery, replay) for s in contests[:MOST_DETAILED]],
+        studies=results.studies,
+        searches=pace.each(partial(chapters.of_study, gallery=gallery), results.studies),
+        axes=pace.each(partial(chapters.of_sheet, gallery=gallery), sheets)
+        + pace.each(partial(chapters.of_axis, results, gallery=gallery), slices),
+        more_axes=left_out - len(slices) - len(sheets),
+        details=pace.each(
+            partial(chapters.of_scenario, results, gallery=gallery, replay=replay), detailed
+        ),
         specs=specs,
-        version=__version__,
-        css=_asset("report.css"),
-        script=script,
-        script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
     )

@@ -58,17 +58,16 @@ def gaps_to(results: Results, leader: Result, rivals: list[Result], statistic: s
     return sorted(gaps, key=lambda gap: gap.estimate.value) + strangers
 
 
-def _distinct(contest: Contest) -> list[Result]:
-    """A policy under a second name is no rival of itself."""
-    return list({result.job.job_id: result for result in reversed(contest.contenders)}.values())
-
-
-def find_leader(results: Results, contest: Contest, statistic: str) -> tuple[Result, list[Gap]]:
-    """The policy with the lowest statistic, and its gaps to the other contenders."""
-    leader, led = contest.results[0], set()
+def leader_among(
+    results: Results, contenders: list[Result], statistic: str
+) -> tuple[Result, list[Gap]]:
+    """The policy with the lowest statistic, and its gaps to the others."""
+    # A policy under a second name is no rival of itself.
+    distinct = {result.job.job_id: result for result in reversed(contenders)}.values()
+    leader, led = contenders[0], set()
     while True:
         led.add(leader)
-        rivals = [result for result in _distinct(contest) if result is not leader]
+        rivals = [result for result in distinct if result is not leader]
         gaps = gaps_to(results, leader, rivals, statistic)
         # In an unfinished sweep, a policy may look best only for having met easier instances.
         if not (gaps and gaps[0].estimate.value < 0 and gaps[0].rival not in led):
@@ -77,6 +76,6 @@ def find_leader(results: Results, contest: Contest, statistic: str) -> tuple[Res
 
 
 def rank(results: Results, contest: Contest) -> Ranking:
-    leader, tail = find_leader(results, contest, contest.bad_case)
+    leader, tail = leader_among(results, contest.contenders, contest.bad_case)
     means = gaps_to(results, leader, [gap.rival for gap in tail], "mean")
     return Ranking(contest, contest.bad_case, leader, tail, means[0] if means else None)

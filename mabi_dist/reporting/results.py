@@ -10,6 +10,7 @@ import numpy as np
 
 from mabi_dist.errors import InputError, quoted, suggest
 from mabi_dist.reporting.study_files import Parent, held_out_entries
+from mabi_dist.reporting.words import Vocabulary
 from mabi_dist.stats import Estimate, statistic_names
 from mabi_dist.stats.names import POOLED
 from mabi_dist.store import files
@@ -39,6 +40,14 @@ class Result:
     def __getitem__(self, statistic: str) -> Estimate:
         return Estimate.from_row(self.summary, statistic)
 
+    @property
+    def has_verdict(self) -> bool:
+        return bool(self.summary.get("verdict_runs"))
+
+    @property
+    def vocabulary(self) -> Vocabulary:
+        return Vocabulary.of(self.job.definition.get("scenario", {}))
+
 
 def leading_statistic(results: Iterable[Result]) -> str:
     """The bad case by which these are ranked."""
@@ -58,6 +67,14 @@ class Contest:
         return self.results[0].job.columns
 
     @property
+    def vocabulary(self) -> Vocabulary:
+        return self.results[0].vocabulary
+
+    @property
+    def has_verdict(self) -> bool:
+        return any(result.has_verdict for result in self.contenders)
+
+    @property
     def bad_case(self) -> str:
         return leading_statistic(self.results)
 
@@ -69,6 +86,11 @@ class Contest:
     def contenders(self) -> list[Result]:
         """Those that can win. An earlier version cannot, unless the whole scenario is one."""
         return [result for result in self.results if not result.job.earlier] or self.results
+
+    @property
+    def topic(self) -> str:
+        """The label of the user's scenario that it speaks of."""
+        return self.parent.label if self.parent else self.label
 
     @property
     def subject(self) -> str:
@@ -142,19 +164,10 @@ class Results:
         self.studies = read_studies(reader.path)
         held_out = _marked(list(held_out_entries(self.studies, reader.jobs)), reader.jobs)
         parents = {_identity(job.columns): parent for job, parent in held_out}
-        jobs = [*_compared(reader.jobs), *(job for job, _ in held_out)]
-        named = {_identity(job.columns): job for job in jobs}
-        summary = StoreTables(reader.runs, named.values(), reader.catalog.quantiles()).summary()
-        rows = {_identity(row): row for row in summary_rows(summary)}
-        labels = _labels([named[identity] for identity in rows])
-        self.every = [
-            Result(*label, named[identity], row, _moves(reader, named[identity]))
-            for (identity, row), label in zip(rows.items(), labels, strict=True)
-        ]
-        contests: dict[tuple[str, str], Contest] = {}
         self._numbers: dict[str, int] = {}
+        self.every = self.summarize([*_compared(reader.jobs), *(job for job, _ in held_out)])
+        contests: dict[tuple[str, str], Contest] = {}
         for result in self.every:
-            self._numbers.setdefault(result.policy, len(self._numbers))
             key = result.summary["scenario"], result.summary["scenario_id"]
             parent = parents.get(_identity(result.summary))
             contests.setdefault(key, Contest(result.scenario, parent)).results.append(result)
@@ -167,6 +180,19 @@ class Results:
         self.contests = sorted(
             contests.values(), key=lambda s: (s.earlier, place[s.subject], not s.parent)
         )
+
+    def summarize(self, jobs: list[StoredJob]) -> list[Result]:
+        """Those of the jobs that have runs."""
+        reader, named = self.reader, {_identity(job.columns): job for job in jobs}
+        summary = StoreTables(reader.runs, named.values(), reader.catalog.quantiles()).summary()
+        rows = {_identity(row): row for row in summary_rows(summary)}
+        labels = _labels([named[identity] for identity in rows])
+        for _, policy in labels:
+            self._numbers.setdefault(policy, len(self._numbers))
+        return [
+            Result(*label, named[identity], row, _moves(reader, named[identity]))
+            for (identity, row), label in zip(rows.items(), labels, strict=True)
+        ]
 
     def matching(self, name: str | None) -> list[Contest]:
         """The scenarios with this label or, failing that, this name. All of them for None."""

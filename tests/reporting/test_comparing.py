@@ -64,7 +64,6 @@ def test_bad_arguments_name_the_cause(invent, options, cause):
 
 def test_an_earlier_version_wins_nothing_and_nor_does_its_study(tuned, tmp_path, monkeypatch):
     monkeypatch.setattr(page, "MOST_DETAILED", 0)
-    monkeypatch.setattr(page, "_study_section", lambda *_: page.Chapter("", [], []))
     store = shutil.copytree(tuned[0], tmp_path / "store")
     spec = json.loads(status(store).sweeps["spec_text"][0])
     (policy,), rival = spec.pop("policies"), {"name": "SB", "design": "switchback", "eta": 0.123}

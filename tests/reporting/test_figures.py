@@ -5,10 +5,14 @@ from xml.etree import ElementTree
 import matplotlib as mpl
 import numpy as np
 import pytest
+from matplotlib.backends.backend_agg import RendererAgg
 from matplotlib.text import Text
 
 from mabi_dist import InputError, MabiError, figures, query
-from mabi_dist.reporting.charts import maps, style
+from mabi_dist.reporting.charts import distributions, maps
+from mabi_dist.reporting.drawing import fonts, style
+from mabi_dist.reporting.gallery import Gallery
+from mabi_dist.reporting.results import Results
 
 LABEL = "<script>alert(1)</script> (T=10)"
 
@@ -109,9 +113,10 @@ def test_the_partition_tiles_its_squares():
 
 def test_a_figure_saves_in_each_format_and_changes_no_setting(swept, tmp_path):
     before = dict(mpl.rcParams)
-    figure = figures.comparison(swept, scenario=LABEL)
+    figures.comparison(swept, scenario=LABEL)
+    plot = distributions.comparison(Results(swept).contest(LABEL))
+    Gallery(tmp_path, ["png", "pdf", "svg"]).save("figure", plot)
     for suffix, start in (("png", b"\x89PNG"), ("pdf", b"%PDF"), ("svg", b"<?xml")):
-        style.save(figure, tmp_path / f"figure.{suffix}")
         assert (tmp_path / f"figure.{suffix}").read_bytes().startswith(start)
     words = {
         text.strip() for text in ElementTree.parse(tmp_path / "figure.svg").getroot().itertext()
@@ -122,12 +127,11 @@ def test_a_figure_saves_in_each_format_and_changes_no_setting(swept, tmp_path):
 
 @pytest.mark.filterwarnings("error")
 def test_names_survive_where_no_font_has_them(swept, tmp_path, monkeypatch, caplog):
-    monkeypatch.setattr(style, "_font_for", lambda c: None if c in "東京" else "DejaVu Sans")
-    figure = figures.comparison(swept, scenario=LABEL)
-    assert "_Zürich 東京" in style.inline_svg(figure)
+    monkeypatch.setattr(fonts, "font_for", lambda c: None if c in "東京" else "DejaVu Sans")
     drawn = []
-    figure.canvas.mpl_connect("draw_event", lambda _: drawn.extend(texts(figure)))
-    style.save(figure, tmp_path / "figure.png")
+    monkeypatch.setattr(RendererAgg, "draw_text", lambda *arguments: drawn.append(arguments[4]))
+    plot = distributions.comparison(Results(swept).contest(LABEL))
+    assert "_Zürich 東京" in Gallery(tmp_path, ["png"]).show("figure", plot, "").svg
     assert "_Zürich <U+6771><U+4EAC>" in drawn
     assert "No font here" in caplog.text
 
@@ -170,3 +174,38 @@ def test_long_names_leave_the_cluster_maps_apart(invent):
     boxes = [part.get_tightbbox() for part in (*figure.axes, *figure.texts)]
     assert not any(one.overlaps(other) for one, other in itertools.combinations(boxes, 2))
     assert all("grid, ℓ=" in axes.get_title("left") for axes in figure.axes)
+
+
+def test_a_heat_map_has_each_cell_where_its_axes_say(linked):
+    (axes,) = figures.heat_map(linked, "hold", "ell", statistic="mean").axes
+    assert [label.get_text() for label in axes.get_xticklabels()] == ["1", "2", "5"]
+    cells = {text.get_position(): text.get_text() for text in axes.texts}
+    assert (cells[-0.02, 0], cells[-0.02, 1]) == ("6", "3")
+    for hold, ell, mean in query(linked)["hold", "ell", "mean"].rows():
+        assert cells[[1, 2, 5].index(hold), [6, 3].index(ell)] == f"{mean:.3g}"
+    with pytest.raises(InputError, match="Choose from: ell and hold"):
+        figures.heat_map(linked, "ell", "T")
+    with pytest.raises(InputError, match="no power"):
+        figures.heat_map(linked, "ell", "hold", statistic="power")
+
+
+def test_a_map_of_links_shows_the_cuts_and_the_sizes(linked):
+    label = query(linked).filter(ell=6, hold=1)["policy_label"].item()
+    cuts, *_, dots = figures.cluster_map(linked, policy=label).axes[0].collections
+    assert len(cuts.get_segments()) == 48 // 6 - 1  # The shops lie along one road.
+    assert dots.get_sizes()[0] / dots.get_sizes()[29] == pytest.approx(57 / 28, rel=0.02)
+
+
+def test_a_search_is_drawn_on_its_own_scales(tuned):
+    store, tuning = tuned
+    scales = {axes.get_xlabel(): axes.get_xscale() for axes in figures.search_space(store).axes}
+    ranges = {name: each for name, each in tuning.result["space"].items() if "log" in each}
+    assert ranges["eta"]["log"]
+    for name, searched in ranges.items():
+        assert scales[style.PARAMETERS[name]] == ("log" if searched["log"] else "linear")
+
+
+@pytest.mark.parametrize(("etas", "scale"), [([0.1, 0.2, 0.4], "log"), ([0.1, 0.2, 0.3], "linear")])
+def test_an_axis_that_grows_by_a_factor_is_logarithmic(invent, etas, scale):
+    store = invent(lambda job: np.ones((1, 2)), [{"design": "switchback", "eta": etas}])
+    assert figures.against_axis(store, "eta").axes[0].get_xscale() == scale

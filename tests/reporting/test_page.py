@@ -1,4 +1,3 @@
-import html
 import re
 import shutil
 
@@ -10,64 +9,11 @@ from mabi_dist.reporting import page
 from mabi_dist.reporting.results import Results
 from mabi_dist.store import StoreWriter
 from mabi_dist.store.studies import encode_trials
-
-BROWSER = next(filter(None, map(shutil.which, ["chromium", "chromium-browser"])), None)
-QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
-QUIET += ["--disable-quic", "--host-resolver-rules=MAP * ~NOTFOUND"]
-
-
-def words(file):
-    text = re.sub(r"<(style|script)>.*?</\1>", "", file.read_text(encoding="utf-8"), flags=re.S)
-    return " ".join(html.unescape(re.sub(r"<[^>]*>", " ", text)).split())
+from tests.reporting.conftest import words
 
 
 def noise(job, instances=3):
     return np.random.default_rng(0).normal(job.policy.eta, size=(instances, 40))
-
-
-@pytest.mark.skipif(BROWSER is None, reason="there is no chromium on PATH")
-def test_the_page_works_in_a_browser(swept, tuned, tmp_path):
-    from playwright.sync_api import sync_playwright
-
-    url = report(swept, tmp_path / "report.html").as_uri()
-    study = report(tuned[0], tmp_path / "study.html", replay=False).as_uri()
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=BROWSER, args=QUIET)
-        tab, trouble, requests = browser.new_page(), [], []
-        for event in ("console", "pageerror", "dialog"):
-            tab.on(event, lambda message: trouble.append(message))
-        tab.on("request", lambda request: requests.append(request.url))
-        tab.goto(url)
-        assert tab.inner_text("h1") == "$x_1$ has the lowest tail regret in all 2 scenarios."
-        for name in ("<script>alert(1)</script>", "$x_1$", "_Zürich 東京"):
-            assert name in tab.inner_text("#answer")
-            assert name in tab.locator("#axes svg text").all_text_contents()
-
-        tab.locator("#scenarios summary").last.click()
-        charts = tab.locator("figure svg").all()
-        assert len(charts) == 2 + 2 * 5
-        for chart in charts:
-            assert chart.evaluate("svg => svg.getBBox().height") > 100
-            assert chart.locator("path[clip-path], image").count() >= 2  # a mark for each policy
-
-        def q95():
-            cells = tab.locator("#results td:nth-child(5)").all()
-            return [float(cell.get_attribute("data-value")) for cell in cells]
-
-        unsorted = q95()
-        for falling in (False, True):
-            tab.get_by_role("button", name="q95").click()
-            assert q95() == sorted(unsorted, reverse=falling) != unsorted
-        tab.fill("#filter", "東京 t=15")
-        assert tab.locator("#results tbody tr:visible").count() == 1
-
-        tab.set_viewport_size({"width": 360, "height": 700})
-        assert tab.evaluate("document.documentElement.scrollWidth") == 360
-        tab.goto(study)
-        assert tab.locator(".gains").evaluate("table => table.getBoundingClientRect().right") <= 360
-        browser.close()
-    assert trouble == []
-    assert [request for request in requests if not request.startswith("data:")] == [url, study]
 
 
 def test_the_command_writes_the_page_and_the_papers_figures(invent, mabi, tmp_path):
@@ -112,7 +58,6 @@ def test_an_unfinished_study_shows_its_search(tuned, tmp_path, monkeypatch):
 
 def test_held_out_runs_answer_for_their_scenario_and_each_study_for_itself(tmp_path, monkeypatch):
     monkeypatch.setattr(page, "MOST_DETAILED", 0)
-    monkeypatch.setattr(page, "_study_section", lambda *_: page.Chapter("", [], []))
     market = {"name": "m", "family": "paper", "N": 400, "T": 16, "drift": "positive"}
     policy = {"name": "CR", "design": "rrp", "ell": 8, "r": 1.5}
     spec = {

@@ -12,7 +12,9 @@ from mabi_dist.cli.tables import printable
 def register(app: typer.Typer) -> None:
     @app.command()
     def report(
-        store: Annotated[Path, typer.Argument(help="The folder that `mabi run` filled.")],
+        store: Annotated[
+            Path, typer.Argument(help="A store's folder, or the file of a live experiment.")
+        ],
         out: Annotated[Path, typer.Option(help="The page to write.")] = Path("report.html"),
         scenario: Annotated[
             list[str] | None,
@@ -30,7 +32,7 @@ def register(app: typer.Typer) -> None:
             bool, typer.Option(help="Play a sample of runs again, to show regret over time.")
         ] = True,
     ) -> None:
-        """Write one self-contained HTML page: which policy wins, and the charts behind that."""
+        """Write one self-contained HTML page: the design to choose, or how an experiment stands."""
         page = mabi_dist.report(
             store,
             out,
@@ -41,4 +43,5 @@ def register(app: typer.Typer) -> None:
         )
         print(printable(f"Report: {page}"))
         if figures is not None:
-            print(printable(f"Figures: {figures} (the paper's are named paper-*)"))
+            note = " (the paper's are named paper-*)" * store.is_dir()
+            print(printable(f"Figures: {figures}{note}"))

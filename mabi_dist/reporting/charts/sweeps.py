@@ -8,12 +8,9 @@ from itertools import count
 from typing import Any
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
-from matplotlib.ticker import FixedLocator, NullLocator
 
-from mabi_dist.reporting.charts import style
+from mabi_dist.reporting.drawing import style
+from mabi_dist.reporting.drawing.plot import Curve, Panel, Plot, Ribbon, Scale
 from mabi_dist.reporting.results import Result, Results, leading_statistic
 
 MOST_BANDS = 4
@@ -37,18 +34,18 @@ class Slice:
         return [result for line in self.lines.values() for result in line.values()]
 
 
-def _axes(result: Result, side: str) -> dict[str, Any]:
+def axes_of(result: Result, side: str) -> dict[str, Any]:
     return result.job.definition.get("axes", {}).get(side, {})
 
 
-def _rest(result: Result, side: str, axis: str | None) -> tuple[str, str]:
-    """A key and a label for the scenario or the policy, with `axis` left out."""
+def apart_from(result: Result, side: str, axes: Sequence[str]) -> tuple[str, str]:
+    """A key and a label for the scenario or the policy, with these of its axes left out."""
     definition, columns = result.job.definition, result.job.columns
-    varying = ((axis or "").split(".")[0], "instances")
+    varying = [*(axis.split(".")[0] for axis in axes), "instances"]
     fixed = {key: value for key, value in definition[side].items() if key not in varying}
-    others = {key: value for key, value in _axes(result, side).items() if key != axis}
+    others = {key: value for key, value in axes_of(result, side).items() if key not in axes}
     key = json.dumps([fixed, others, definition["master_seed"], columns["engine"]], sort_keys=True)
-    if axis is None:
+    if not axes:
         return key, getattr(result, side)
     shown = ", ".join(f"{name}={value}" for name, value in others.items())
     namesake = getattr(result, side).removeprefix(columns[f"{side}_label"])
@@ -62,9 +59,9 @@ def slices(every: Iterable[Result]) -> list[Slice]:
     # Current results come first, so that they name what they share with earlier versions.
     for result in sorted(every, key=lambda result: result.job.earlier):
         for side in ("scenario", "policy"):
-            for axis, value in _axes(result, side).items():
-                place, title = _rest(result, "scenario", axis if side == "scenario" else None)
-                who, name = _rest(result, "policy", axis if side == "policy" else None)
+            for axis, value in axes_of(result, side).items():
+                place, title = apart_from(result, "scenario", [axis] * (side == "scenario"))
+                who, name = apart_from(result, "policy", [axis] * (side == "policy"))
                 who += " earlier" * result.job.earlier
                 one = found.setdefault((side, axis, place), Slice(axis, side, title))
                 if (side, axis, place, who) not in names:
@@ -79,31 +76,33 @@ def slices(every: Iterable[Result]) -> list[Slice]:
 def _number(result: Result, one: Slice) -> float | None:
     """The axis's value as typed or, for an expression or `auto`, as resolved."""
     resolved = result.job.columns.get(one.axis.split(".")[-1])
-    values = (_axes(result, one.side)[one.axis], resolved)
+    values = (axes_of(result, one.side)[one.axis], resolved)
     return next((value for value in values if isinstance(value, int | float)), None)
 
 
-def _place_x(axes: Axes, one: Slice) -> dict[Result, float]:
+def _is_geometric(values: Sequence[float]) -> bool:
+    """Whether they span a wide range, or were spaced by a factor, as a range with `log` is."""
+    if values[0] <= 0 or len(values) < 2:
+        return False
+    factors = np.diff(np.log(values))
+    is_even = len(values) > 2 and np.ptp(factors) < 0.1 * factors.mean() and factors.mean() > 0.2
+    return bool(is_even or values[-1] >= 16 * values[0])
+
+
+def _place_x(one: Slice) -> tuple[Scale, dict[Result, float]]:
     numbers = {r: number for r in one.results if (number := _number(r, one)) is not None}
-    axes.set_xlabel(style.PARAMETERS.get(one.axis, one.axis))
+    scale = Scale(style.PARAMETERS.get(one.axis, one.axis))
     if len(numbers) == len(one.results):
         ticks = sorted(set(numbers.values()))
-        if ticks[0] > 0 and ticks[-1] >= 16 * ticks[0]:
-            axes.set_xscale("log")
-            style.plain_ticks(axes.xaxis)
-        spread = np.log(ticks) if axes.get_xscale() == "log" else np.array(ticks)
+        scale.log, scale.whole = _is_geometric(ticks), all(tick % 1 == 0 for tick in ticks)
+        spread = np.log(ticks) if scale.log else np.array(ticks)
         if len(ticks) > 1 and np.diff(spread).min() >= np.ptp(spread) / 7:
-            axes.xaxis.set_major_locator(FixedLocator(ticks))
-            axes.xaxis.set_minor_locator(NullLocator())
-            style.plain_ticks(axes.xaxis)
-        elif axes.get_xscale() == "linear":
-            axes.locator_params("x", nbins=6, integer=all(tick % 1 == 0 for tick in ticks))
-        return numbers
-    kinds = list(dict.fromkeys(value for line in one.lines.values() for value in line))
-    slanted: dict[str, Any] = {"rotation": 30, "ha": "right"} if len(kinds) > 3 else {}
-    axes.set_xticks(range(len(kinds)), [style.fit(kind, 18) for kind in kinds], **slanted)
-    axes.set_xlim(-0.3, len(kinds) - 0.7)
-    return {r: kinds.index(value) for line in one.lines.values() for value, r in line.items()}
+            scale.ticks = ticks
+        return scale, numbers
+    scale.names = kinds = list(
+        dict.fromkeys(value for line in one.lines.values() for value in line)
+    )
+    return scale, {r: kinds.index(kind) for line in one.lines.values() for kind, r in line.items()}
 
 
 def _standing(line: Line, statistic: str) -> tuple[bool, float]:
@@ -112,16 +111,15 @@ def _standing(line: Line, statistic: str) -> tuple[bool, float]:
     return any(r.job.earlier for r in points), float(np.mean([r[statistic].value for r in points]))
 
 
-@style.styled
-def against_axis(results: Results, one: Slice, statistics: Sequence[str]) -> Figure:
-    figure = style.new_figure(one.title)
-    axes = figure.subplots()
-    x_of = _place_x(axes, one)
+def against_axis(results: Results, one: Slice, statistics: Sequence[str]) -> Plot:
+    across, x_of = _place_x(one)
+    measured = f"{statistics[0]} {style.REGRET}" if len(statistics) == 1 else style.REGRET
+    panel = Panel(across, Scale(measured))
     lead = leading_statistic(one.results)
     ranked = sorted(one.lines, key=lambda n: _standing(one.lines[n], lead))
     named = [name for name in one.lines if name in ranked[: len(style.COLOURS)]]
     numbers = dict(zip(named, results.look_numbers(named, len(style.COLOURS)), strict=True))
-    legend: dict[str, Line2D] = {}
+    legend: dict[str, Curve] = {}
     for name in [*named, *ranked[len(named) : _MOST_LINES]]:
         points = sorted(one.lines[name].values(), key=x_of.__getitem__)
         x = [x_of[point] for point in points]
@@ -129,12 +127,11 @@ def against_axis(results: Results, one: Slice, statistics: Sequence[str]) -> Fig
             value, lo, hi = np.array([point[statistic] for point in points]).T
             look = style.UNNAMED
             if name in numbers:
-                look = style.look(numbers[name]) | ({"mfc": "white"} if index else {})
+                look = style.look(numbers[name]) | {"hollow": index > 0}
             if name in ranked[:MOST_BANDS]:
-                axes.fill_between(x, lo, hi, color=look["color"], alpha=0.13, linewidth=0)
-            (line,) = axes.plot(x, value, linestyle=_DASHES[index % len(_DASHES)], **look)
+                panel.add(Ribbon(x, lo, hi, look["colour"], 0.13))
+            dashes = _DASHES[index % len(_DASHES)]
+            curve = panel.add(Curve(x, value, dashes=dashes, tip=name, **look))
             label = name if name in numbers else "others"
-            legend.setdefault(f"{label}, {statistic}" if len(statistics) > 1 else label, line)
-    axes.set_ylabel(f"{statistics[0]} {style.REGRET}" if len(statistics) == 1 else style.REGRET)
-    style.add_legend(figure, [(line, label) for label, line in legend.items()])
-    return figure
+            legend.setdefault(f"{label}, {statistic}" if len(statistics) > 1 else label, curve)
+    return Plot(one.title, [panel], [(curve, label) for label, curve in legend.items()])

@@ -1,0 +1,45 @@
+"""The report's figures and the paper's, each as a Matplotlib figure.
+
+`figure.savefig("name.pdf")` writes a PNG, SVG or PDF.
+"""
+
+from mabi_dist.figures.decisions import power_against_lift, regret_against_power
+from mabi_dist.figures.live import arm_map, arm_shares, lift_over_time
+from mabi_dist.figures.paper import excess_regret, rrp_partition, value_at_risk
+from mabi_dist.figures.runs import (
+    against_axis,
+    cluster_map,
+    comparison,
+    heat_map,
+    regret_over_time,
+    tail_curves,
+)
+from mabi_dist.figures.studies import (
+    held_out,
+    parameter_importance,
+    search_history,
+    search_space,
+    stress_check,
+)
+
+__all__ = [
+    "against_axis",
+    "arm_map",
+    "arm_shares",
+    "cluster_map",
+    "comparison",
+    "excess_regret",
+    "heat_map",
+    "held_out",
+    "lift_over_time",
+    "parameter_importance",
+    "power_against_lift",
+    "regret_against_power",
+    "regret_over_time",
+    "rrp_partition",
+    "search_history",
+    "search_space",
+    "stress_check",
+    "tail_curves",
+    "value_at_risk",
+]
