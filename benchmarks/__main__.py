@@ -7,7 +7,19 @@ from contextlib import nullcontext
 
 from llvmlite.binding import get_host_cpu_name
 
-from benchmarks import gains, links, live, planner, plugins, power, reading, search, speed, store
+from benchmarks import (
+    gains,
+    links,
+    live,
+    planner,
+    plugins,
+    power,
+    reading,
+    report,
+    search,
+    speed,
+    store,
+)
 from benchmarks.measuring import Unavailable, one_core
 from mabi_dist.engine import Engine
 
@@ -28,6 +40,7 @@ PARTS = {
     "live": live.rows,
     "store": store.rows,
     "search": search.rows,
+    "report": report.rows,
     "start-up": speed.start_up,
     "planner": planner.rows,
 }
