@@ -17,7 +17,7 @@ def _one(panel):
 
 def test_a_dot_lies_at_its_ticks_on_the_page_and_in_a_file(tmp_path):
     dot = Curve([100], [0.4], "#ff0000", marker="o")
-    scene = _one(Panel(Scale(log=True, limits=(1, 1e3)), Scale(limits=(0, 1)), marks=[dot]))
+    scene = _one(Panel(Scale(log=True, limits=(1, 1e4)), Scale(limits=(0, 1)), marks=[dot]))
     page = ElementTree.fromstring(svg.inline(scene))
     ticks = {text.text: text for text in page.iter("text")}
     x, y = (float(page.find(".//circle").get(name)) for name in ("cx", "cy"))
