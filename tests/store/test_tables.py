@@ -256,3 +256,22 @@ def test_a_changed_value_in_the_trials_is_noticed(made, store):
     file.write_bytes(data.replace(np.float64(0.123456789).tobytes(), np.float64(0.1).tobytes()))
     with pytest.raises(MabiError, match="does not match its checksum"):
         query(store, "SELECT value FROM trials")
+
+
+def test_the_first_releases_columns_keep_their_places(made, store):
+    """Scripts cut CSV by position, and unpack rows."""
+    later = {"hold": 1, "burn_in": 0, "delay": 0, "season": 1, "ship": False}
+    made.fill(store, [made.entry(mix=0.0, **later, m=4, drift="signed")])
+    first = ["scenario_label", "policy_label", "scenario_id", "policy_id", "mix", "m", "drift"]
+    pooled = [f"pooled_{q}{end}" for q in ("q95", "q99") for end in ("", "_lo", "_hi")]
+    for table, last, more in (("runs", "regret", []), ("summary", "cvar95_hi", pooled)):
+        names = query(store, f"SELECT * FROM {table}").columns
+        assert names[names.index(last) + 1 :] == [*first, *later, *more]
+
+
+def test_a_select_gets_the_pooled_quantiles_wherever_it_names_them(made, store):
+    made.fill(store, [made.entry(policy=name) for name in "ab"])
+    whole = query(store).sort("pooled_q99")
+    found = query(store, "SELECT policy, q95 FROM summary WHERE pooled_q95 > 0 ORDER BY pooled_q99")
+    assert found.equals(whole["policy", "q95"])
+    assert query(store, "SELECT q95 FROM summary").equals(query(store)[["q95"]])

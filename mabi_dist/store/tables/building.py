@@ -9,6 +9,7 @@ import numpy as np
 import polars as pl
 
 from mabi_dist.columns import RUN_COLUMNS
+from mabi_dist.model.policy import POLICY_KEYS
 from mabi_dist.stats import ENDS, Statistic, statistic_names
 from mabi_dist.stats.names import POOLED
 from mabi_dist.stats.per_instance import measure, sort_seeds
@@ -24,9 +25,10 @@ Types = Mapping[str, pl.DataType]
 
 _YIELDING = "mabi_"
 """Goes before a later column's name where a plug-in has a parameter of that name."""
+_POOLED = [name + end for name in POOLED for end in ENDS]
 _LATER = {
     *(column.name for column in RUN_COLUMNS if column.group),
-    *(name + end for name in POOLED for end in ENDS),
+    *_POOLED,
     *VERDICT_COLUMNS,
 }
 _INTEGER, _FLOAT = pl.Int64(), pl.Float64()
@@ -74,11 +76,19 @@ class StoreTables:
         return _YIELDING + name if name in _LATER and name in self.keys else name
 
     def _schema(self, own: Types) -> pl.Schema:
-        """A table's own columns stand after the paper's parameters, and before the rest."""
+        """A table's own columns stand after the paper's parameters, and before the rest.
+
+        Those that every store has gained since the first release come last, so that a script
+        which counts columns still finds its own.
+        """
         keys, split = list(self.keys.schema.items()), self.keys.columns.index("scenario_label")
         shown = {self._shown(name): dtype for name, dtype in own.items()}
         rest = [(name, dtype) for name, dtype in keys[split:] if name not in shown]
-        return pl.Schema([*keys[:split], *shown.items(), *rest])
+        types = dict([*keys[:split], *shown.items(), *rest])
+        last = [name for name, key in POLICY_KEYS.items() if not key.original and name in types]
+        last += [self._shown(name) for name in _POOLED if name in own]
+        first = [name for name in types if name not in last]
+        return pl.Schema((name, types[name]) for name in (*first, *last))
 
     def _frame(
         self, owners: np.ndarray, own: Mapping[str, np.ndarray], types: Types, names: Iterable[str]
@@ -177,11 +187,11 @@ class StoreTables:
         for batch in batches(rows):
             yield from self._runs.gather(rows[batch], "regret")
 
-    def _summaries(self) -> Iterator[tuple[int, dict[str, float]]]:
+    def _summaries(self, pooled: bool) -> Iterator[tuple[int, dict[str, float]]]:
         """A job's rows follow each other, so only one job is open at a time."""
         totals = np.bincount(self._owners, [row.runs for row in self._rows]).astype(int).tolist()
         names = [name + end for name in self._statistics for end in ENDS]
-        summing = JobSummary(names)
+        summing = JobSummary(names, pooled)
         for batch in batches(self._rows):
             regrets = self._gather(batch, "regret")
             reads = VerdictTally.READS if self._has_verdicts else ()
@@ -194,22 +204,26 @@ class StoreTables:
                     summing.verdicts.add({name: verdicts[name][place] for name in reads})
                 if summing.runs == totals[owner]:
                     yield owner, summing.columns(partial(self._regrets_of, owner), alpha)
-                    summing = JobSummary(names)
+                    summing = JobSummary(names, pooled)
 
-    def summary(self) -> pl.DataFrame:
-        """One row for each job that has a run."""
-        types = self._summary_types
+    def summary(self, names: Collection[str] | None = None) -> pl.DataFrame:
+        """One row for each job that has a run. `names` are the columns, if not all are wanted."""
+        types, names = self._summary_types, names or self.summary_schema.names()
+        # Over many small jobs, the pooled quantiles take longer than all the rest.
+        pooled = any(self._shown(name) in names for name in _POOLED)
         values, owners = np.empty((len(types), self.keys.height)), []
-        for owner, columns in self._summaries():
+        for owner, columns in self._summaries(pooled):
             values[:, owner] = [columns.get(name, np.nan) for name in types]
             owners.append(owner)
         own = dict(zip(types, values[:, owners], strict=True))
-        return self._frame(np.array(owners, np.uint32), own, types, self.summary_schema.names())
+        return self._frame(np.array(owners, np.uint32), own, types, names)
 
 
 def own_columns(names: list[str]) -> list[str]:
     """Those of a table's columns that hold results."""
-    return names[names.index("beta") + 1 : names.index("scenario_label")]
+    pooled = (_YIELDING + name if _YIELDING + name in names else name for name in _POOLED)
+    between = names[names.index("beta") + 1 : names.index("scenario_label")]
+    return between + [name for name in pooled if name in names]
 
 
 def key_columns(summary: pl.DataFrame) -> list[str]:

@@ -90,9 +90,7 @@ def execute(reader: StoreReader, sql: str) -> pl.DataFrame:
     tables = {
         "runs": _lazy(made, made.runs_schema, StoreTables.runs),
         "quantiles": _lazy(made, made.quantiles_schema, StoreTables.quantiles),
-        "summary": _lazy(
-            made, made.summary_schema, lambda of, names: iter([of.summary()[list(names)]])
-        ),
+        "summary": _lazy(made, made.summary_schema, lambda of, names: iter([of.summary(names)])),
         "trials": trials(reader.path).lazy(),
     }
     context = pl.SQLContext(tables, allow_file_reads=False, allow_file_writes=False)

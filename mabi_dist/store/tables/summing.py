@@ -81,9 +81,9 @@ class VerdictTally:
 class JobSummary:
     """Takes in a job's runs, some instances at a time, and gives its own columns."""
 
-    def __init__(self, names: Sequence[str]) -> None:
+    def __init__(self, names: Sequence[str], pools: bool) -> None:
         """`names` are the columns of the statistics that are taken for each instance."""
-        self._names = names
+        self._names, self._pools = names, pools
         self._average = Average()
         self._regrets: list[np.ndarray] = []  # while they are few enough to hold
         self.verdicts = VerdictTally()
@@ -99,11 +99,13 @@ class JobSummary:
     def columns(self, read_again: pooled.Parts, alpha: float | None) -> dict[str, float]:
         columns = dict(zip(self._names, self._average.estimates().ravel().tolist(), strict=True))
         columns |= {"instances": self._average.instances, "runs": self.runs}
-        if self._average.instances == 1:
-            estimates = [Estimate.from_row(columns, name) for name in _UNPOOLED]
-        else:
-            parts = self._regrets.copy if self._regrets else read_again
-            estimates = pooled.pooled_quantiles(parts, self.runs, _LEVELS)
-        for name, estimate in zip(POOLED, estimates, strict=True):
-            columns |= estimate.columns(name)
+        if self._pools:
+            for name, estimate in zip(POOLED, self._pooled(columns, read_again), strict=True):
+                columns |= estimate.columns(name)
         return columns if alpha is None else columns | self.verdicts.columns(alpha)
+
+    def _pooled(self, columns: Mapping[str, float], read_again: pooled.Parts) -> list[Estimate]:
+        if self._average.instances == 1:
+            return [Estimate.from_row(columns, name) for name in _UNPOOLED]
+        parts = self._regrets.copy if self._regrets else read_again
+        return pooled.pooled_quantiles(parts, self.runs, _LEVELS)
