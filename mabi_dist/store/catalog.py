@@ -20,7 +20,7 @@ import polars as pl
 from mabi_dist import __version__
 from mabi_dist.store import files
 from mabi_dist.store.blocks import JobId
-from mabi_dist.store.jobs import COLUMNS, STUDY, SWEEP, StoredJob, with_later_keys
+from mabi_dist.store.jobs import COLUMNS, POWER, STUDY, SWEEP, StoredJob, with_later_keys
 from mabi_dist.store.studies import is_trial
 
 _SCHEMA = {
@@ -32,6 +32,9 @@ _SCHEMA = {
 _METADATA_KEY = "mabi.sweeps"
 # These fields of a job are kept inside its definition, so that all files have one schema.
 _ALPHA_KEY, _EARLIER_KEY = "verdict_alpha", "earlier"
+
+_NOT_OF_SUBJECT = {"scenario", "scenario_label", "scenario_id", "policy", "policy_label"}
+_NOT_OF_SUBJECT |= {"lift", "bounds", "phase", "power_scenario", "power_lift"}
 
 
 class Listing(NamedTuple):
@@ -115,6 +118,17 @@ def _of_the_user(job: StoredJob) -> bool:
     return job.asked_by == SWEEP or (job.asked_by == STUDY and tuned)
 
 
+def _opens_power(job: StoredJob) -> bool:
+    """A power analysis asks for these first and together, for every policy that the spec has."""
+    return job.asked_by == POWER and job.columns["phase"] == "power"
+
+
+def _subject(job: StoredJob) -> frozenset[tuple[str, Any]]:
+    """What a job shares with those that measure its power at other lifts."""
+    given = ((name, value) for name, value in job.columns.items() if value is not None)
+    return frozenset(pair for pair in given if pair[0] not in _NOT_OF_SUBJECT)
+
+
 def _labels(job: StoredJob) -> tuple[str, str]:
     return job.columns["scenario_label"], job.columns["policy_label"]
 
@@ -159,7 +173,7 @@ class Catalog:
         replaced: dict[JobId, set[str]] = defaultdict(set)
         for job in jobs:
             replaced[job.job_id] |= {SWEEP, STUDY} if job.asked_by == SWEEP else {job.asked_by}
-        own = [job for job in jobs if _of_the_user(job)]
+        own = [job for job in jobs if _of_the_user(job) or _opens_power(job)]
         # A search registers its trials one by one, and those must not cost a pass over all jobs.
         current = self._settled(self._retired_by(own, sweep)) if own else self.listings
         for job_id in current if own else replaced:
@@ -187,15 +201,21 @@ class Catalog:
         """Tells whether a listing is of an earlier version of the file that now asks for `jobs`.
 
         A sweep asks for all that the file has. A study asks for one policy, and so shows only that
-        the one of that name has changed.
+        the one of that name has changed. Power runs are earlier once the file has their policy and
+        scenario at no lift at all.
         """
         ids, labels = {job.job_id for job in jobs}, set(map(_labels, jobs))
         whole = any(job.asked_by == SWEEP for job in jobs)
+        subjects = {_subject(job) for job in jobs if job.asked_by != STUDY}
         olds = {name: old for name, old in self.sweeps.items() if _same_file(old, sweep)}
 
         def retired(listing: Listing) -> bool:
             job, old = listing.job, olds.get(listing.sweep_id)
-            if old is None or job.job_id in ids or not _of_the_user(job):
+            if old is None or job.job_id in ids:
+                return False
+            if job.asked_by == POWER:
+                return bool(subjects) and _subject(job) not in subjects
+            if not _of_the_user(job):
                 return False
             if whole and job.asked_by == SWEEP:
                 return True

@@ -34,10 +34,14 @@ def _matches(
     jobs: list[StoredJob], labels: Sequence[str], side: str, wanted: Sequence[str]
 ) -> list[bool]:
     """A name stands for all points of its axes, and a label or an id for one."""
-    names = [
+    names: list[tuple] = [
         (job.columns[side], job.columns[f"{side}_label"], label, job.columns[f"{side}_id"])
         for job, label in zip(jobs, labels, strict=True)
     ]
+    if side == "scenario":
+        # A power analysis makes up a dozen names, and nobody should have to type them.
+        origins = (job.columns.get("power_scenario") for job in jobs)
+        names = [(*each, origin) for each, origin in zip(names, origins, strict=True)]
     for name in wanted:
         if not any(name in each for each in names):
             known = dict.fromkeys(text for each in names for text in each[:3])

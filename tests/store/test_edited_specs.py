@@ -2,7 +2,9 @@
 
 import shutil
 
-from mabi_dist import merge, query, status
+import pytest
+
+from mabi_dist import drop, merge, query, status
 from mabi_dist.store import StoreWriter
 from mabi_dist.store.tables.labels import distinct_labels
 
@@ -99,3 +101,33 @@ def test_a_power_analysis_neither_retires_a_sweep_nor_is_retired(made, store):
     summary = query(store)
     assert "version" not in summary.columns
     assert sorted(summary["scenario"]) == ["lift", "lift", "s", "s"]
+
+
+def lifted(made, policy_id, lift, phase="power", **columns):
+    marks = {"phase": phase, "power_scenario": "s", "power_lift": lift, "lift": f"[0, {lift}]"}
+    ids = f"s{lift}{columns}", policy_id
+    return made.entry(f"s, lift {lift}", ids=ids, **marks, **columns)
+
+
+@pytest.mark.parametrize("again", ["run", "power"])
+@pytest.mark.parametrize(("policy_id", "edit"), [("new", {}), ("old", {"T": 20})])
+def test_power_runs_of_an_edited_job_are_earlier_versions(made, store, again, policy_id, edit):
+    run(made, store, [lifted(made, each, 0.1) for each in ("old", "same")])
+    for each in ("old", "same"):
+        run(made, store, [lifted(made, each, 0.2, "power search")])
+    assert "version" not in query(store).columns
+    now = {policy_id: edit, "same": {}}
+    jobs = {
+        "run": [made.entry(ids=("s", each), lift="[0, 0.3]", **keys) for each, keys in now.items()],
+        "power": [lifted(made, each, 0.3, **keys) for each, keys in now.items()],
+    }
+    run(made, store, jobs[again])
+    earlier = query(store).filter(version="earlier").select("policy_id", "power_lift")
+    assert earlier.rows() == [("old", 0.1), ("old", 0.2)]
+
+
+def test_a_scenario_is_dropped_with_its_power_runs(made, store):
+    run(made, store, [made.entry(), made.entry("other")])
+    run(made, store, [lifted(made, "p", 0.1)])
+    drop(store, scenario="s")
+    assert query(store)["scenario"].to_list() == ["other"]
