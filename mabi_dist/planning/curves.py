@@ -17,6 +17,8 @@ log = logging.getLogger(__name__)
 
 _FIGURES = ("power", "wrong", "decided_by", "mean", "q95")
 _DETAILS = ("power_lo", "power_hi", "runs")
+_FEW_PERIODS = 8
+"""Below this, an interval is unbounded or very wide, whatever the design and the mix."""
 
 
 class PowerCurve:
@@ -67,6 +69,8 @@ class PowerCurve:
             f"lift up to {self._sign * max(power):+.0%} is found {WANTED:.0%} of the time, so it "
             f"has no least_lift. Its power is at most {max(power.values()):.0%}. "
         )
+        if self.job.scenario.family.T // policy.hold < _FEW_PERIODS:
+            return text + "It needs more periods: a larger T, or a shorter hold."
         if self.job.columns["m"] == 1:
             return text + "One cluster tells little in a period: try a design with many."
         if policy.learner != "uniform" and policy.mix < 0.2:

@@ -137,3 +137,9 @@ def test_lifts_of_different_shapes_stay_apart(spec):
     curves = power_curves(load_spec(spec(lift=[[0, 0.1, 0.2], [0, 0.1, 0]])).jobs, ())
     labels = [curve.wanted[0].columns["power_scenario"] for curve in curves]
     assert labels == ["shops (lift=[0, 0.1, 0.2])", "shops (lift=[0, 0.1, 0])"]
+
+
+def test_a_policy_with_too_few_periods_is_not_told_to_mix(spec, tmp_path, caplog):
+    slow = RASH | {"hold": 7}
+    mabi_dist.power(spec(slow) | {"seeds": 8}, tmp_path, lifts=[1], workers=1)
+    assert "It needs more periods" in caplog.text and "mix" not in caplog.text
