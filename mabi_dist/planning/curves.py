@@ -11,6 +11,7 @@ import polars as pl
 from mabi_dist.errors import InputError, quoted
 from mabi_dist.planning.lifts import LiftedScenario, lifted_scenarios
 from mabi_dist.spec import Job, doubts
+from mabi_dist.spec.doubts.lifts import as_percentage
 from mabi_dist.stats.power import WANTED, least_lift, next_lift
 
 log = logging.getLogger(__name__)
@@ -85,8 +86,8 @@ def power_curves(jobs: Sequence[Job], lifts: Any) -> list[PowerCurve]:
         if isinstance(lift, bool) or not isinstance(lift, Real) or not abs(float(lift)) <= 1e6:
             raise InputError(f"A lift must be a number such as 0.05, for 5%, not {lift!r}.")
     asked = [float(lift) + 0.0 for lift in asked]
-    if huge := [lift for lift in asked if abs(lift) > 1]:
-        log.warning("%s", f"A lift of {huge[0]:g} is {huge[0]:+,.0%}. For 5%, write 0.05.")
+    if doubt := as_percentage(max(asked, key=abs, default=0)):
+        log.warning("%s", doubt)
     curves = [
         PowerCurve(scenario, job, asked)
         for scenario in lifted_scenarios(jobs)

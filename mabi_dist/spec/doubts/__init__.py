@@ -9,7 +9,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 
 from mabi_dist.errors import quoted
-from mabi_dist.spec.doubts import learning, lengths, promise
+from mabi_dist.spec.doubts import learning, lengths, lifts, promise
 from mabi_dist.spec.doubts.promise import broken_promise
 from mabi_dist.spec.jobs import Job
 
@@ -18,7 +18,7 @@ __all__ = ["broken_promise", "warn"]
 log = logging.getLogger(__name__)
 
 Doubt = Callable[[Job], str | None]
-_OF_SCENARIOS: tuple[Doubt, ...] = (lengths.no_neighbours, lengths.all_neighbours)
+_OF_SCENARIOS: tuple[Doubt, ...] = (lengths.no_neighbours, lengths.all_neighbours, lifts.in_percent)
 _OF_POLICIES: tuple[Doubt, ...] = (
     lengths.no_cluster_mates,
     lengths.single_cluster,
