@@ -4,6 +4,9 @@ import re
 from collections.abc import Iterable
 from difflib import get_close_matches
 
+# Joiners, as in emoji and Persian, are text. What steers a terminal or reorders a line is not.
+CONTROL_CHARACTERS = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
+
 
 class MabiError(Exception):
     """A failure with a known cause. The command prints it and exits with 1."""

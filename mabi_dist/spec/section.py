@@ -1,20 +1,17 @@
 """A mapping of the spec: reads its values as typed ones, and says where a bad one stands."""
 
 import math
-import re
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from mabi_dist.errors import InputError, ParameterError, suggest
+from mabi_dist.errors import CONTROL_CHARACTERS, InputError, ParameterError, suggest
 from mabi_dist.spec.document import Lined
 from mabi_dist.spec.expressions import SCENARIO_NAMES, ExpressionError, Variables, evaluate
 
 REQUIRED: Any = object()
-# Joiners, as in emoji and Persian, are text. What steers a terminal or reorders a line is not.
-_CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 
 
 def _no_variables(name: str) -> float:
@@ -121,7 +118,7 @@ class Section:
         value = self.get(key, default)
         if isinstance(value, dict | list) or not str(value).strip():
             raise self.error(key, "must be one piece of text")
-        if _CONTROL.search(str(value)):
+        if CONTROL_CHARACTERS.search(str(value)):
             raise self.error(key, f"{value!r} holds a control character")
         return str(value).lower() if isinstance(value, bool) else str(value)
 
