@@ -185,11 +185,12 @@ def _choose(results: Results, advice: Advice, cheapest: Result) -> tuple[str, Re
             return "The lowest cost", cheapest
     else:
         role, chosen = "The lowest cost", cheapest
+        spec = "best.yaml" if contest.parent else "the spec"
         advice.reasons = [
             f"That is the policy {chosen.policy}, which costs least in a bad case.",
             *_ties(results, chosen, contest.contenders, contest.bad_case),
             "These runs do not show whether it would ever reach a verdict, and the cheapest "
-            "policy often does not. Run “mabi power” on this store before you choose it.",
+            f"policy often does not. Run “mabi power” on {spec}, with this store, to find out.",
         ]
     advice.headline = advice.headline or describe(chosen, advice.words)[0]
     if chosen.job.job_id != cheapest.job.job_id and cheapest.has_verdict:

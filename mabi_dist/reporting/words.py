@@ -120,5 +120,6 @@ def how_it_learns(policy: Keys, words: Vocabulary) -> str:
     else:
         text = "Traffic moves to the arm that leads, with none held back."
     if policy["burn_in"]:
-        text += f" It ignores the {words.rounds(policy['burn_in'])} after each draw."
+        ignored = words.rounds(policy["burn_in"]).removeprefix("1 ")
+        text += f" It ignores the first {ignored} after each draw."
     return text + " The winner then goes to all units." * bool(policy["ship"])

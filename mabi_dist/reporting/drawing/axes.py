@@ -109,6 +109,7 @@ def _set_scale(axes: Axes, panel: Panel, direction: int, room: float) -> None:
         # Tick labels would be made anew, and lose their fonts.
         axis.set_ticks([])
         axes.spines["left"].set_visible(False)
+        axis.labelpad += 6 + max(map(style.breadth, ticks.values()))
         place = axes.get_yaxis_transform()
         for row, label in ticks.items():
             axes.text(-0.02, row, label, transform=place, ha="right", va="center", size=8.5)

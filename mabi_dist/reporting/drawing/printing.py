@@ -10,11 +10,13 @@ import matplotlib as mpl
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.backend_bases import RendererBase
+from matplotlib.backends.backend_agg import RendererAgg
 from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
 from matplotlib.path import Path
 from matplotlib.transforms import Affine2D
+from PIL import Image
 
 from mabi_dist.errors import quoted
 from mabi_dist.reporting.drawing import fonts, style
@@ -80,17 +82,26 @@ def _legible(ink: Ink, path: pathlib.Path) -> Ink:
     return ink._replace(text="".join(spelt))
 
 
+def _save_png(painter: _Painter, inches: tuple[float, float], path: pathlib.Path) -> None:
+    """Without a figure and without transparency, both of which take time."""
+    renderer = RendererAgg(round(_DPI * inches[0]), round(_DPI * inches[1]), _DPI)
+    np.asarray(renderer.buffer_rgba()).fill(255)
+    painter.draw(renderer)
+    picture = Image.fromarray(np.asarray(renderer.buffer_rgba())).convert("RGB")
+    picture.save(path, dpi=(_DPI, _DPI), compress_level=2)
+
+
 def save(scene: Scene, path: pathlib.Path) -> None:
     inks = [_legible(ink, path) for ink in (*scene.frame, *scene.marks)]
     inks = [ink for ink in inks if not isinstance(ink, Words) or ink.text]
-    settings: dict[Any, Any] = {"pdf.fonttype": 42, "savefig.bbox": None}
-    settings |= {"figure.autolayout": False, "figure.constrained_layout.use": False}
-    with mpl.rc_context(settings), warnings.catch_warnings():
+    painter, inches = _Painter(inks, scene.height), (style.WIDTH / 72, scene.height / 72)
+    with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not")
-        figure = Figure((style.WIDTH / 72, scene.height / 72), _DPI)
-        figure.add_artist(_Painter(inks, scene.height))
-        # Higher levels take twice as long, for a file that is a fifth smaller.
-        options: dict[str, Any] = (
-            {"pil_kwargs": {"compress_level": 2}} if path.suffix == ".png" else {}
-        )
-        figure.savefig(path, dpi=_DPI, facecolor=style.WHITE, **options)
+        if path.suffix == ".png":
+            _save_png(painter, inches, path)
+            return
+        with mpl.rc_context({"pdf.fonttype": 42, "savefig.bbox": None}):
+            figure = Figure(inches)
+            figure.set_layout_engine("none")
+            figure.add_artist(painter)
+            figure.savefig(path, facecolor=style.WHITE)

@@ -231,8 +231,6 @@ class _PanelLayout:
             size = min(style.FONT_SIZE, (self.height + 30) / style.breadth(panel.y.label, 1))
             middle = (top + bottom) / 2
             frame.append(Words(start + 8, middle, panel.y.label, "middle", size=size, upright=True))
-        if self.title:
-            frame += _lines(Words(start, top - _depth(self.title) - 4, self.title))
         for mark in sorted(panel.marks, key=lambda mark: not getattr(mark, "behind", False)):
             scene.marks.extend(_ink(mark, place))
 
@@ -279,7 +277,11 @@ def lay_out(plot: Plot) -> Scene:
         top += max(_depth(layout.title) for layout in row)
         for number, layout in enumerate(row):
             layout.resize(column - indent - _GAP)
-            start = _EDGE + number * column + (column - indent - _GAP - layout.width) / 2
+            start = _EDGE + number * column
+            if layout.title:
+                above = top - _depth(layout.title) - 4
+                scene.frame.extend(_lines(Words(start, above, layout.title)))
+            start += (column - indent - _GAP - layout.width) / 2
             layout.draw(scene, start, start + indent, top)
         top += max(layout.depth for layout in row) + _GAP
     return scene._replace(height=_legend(plot, scene.frame, top - 5) + _EDGE)
