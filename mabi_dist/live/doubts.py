@@ -6,6 +6,7 @@ import polars as pl
 from mabi_dist.data.table import Table
 from mabi_dist.kernels.arrays import Arms, Floats
 from mabi_dist.live.logbook import Logbook, outline
+from mabi_dist.live.rewards import Export
 from mabi_dist.live.setup import Setup
 from mabi_dist.live.state import Facts, Record
 
@@ -15,6 +16,10 @@ _FAR, _FAR_FROM_FEW = 1.8, 5.0
 """The factors past the usual range at which a total is doubted. The first catches an export that
 is doubled or half done. Fewer than a week's rounds may not have shown a weekend yet."""
 _WEEK = 7
+_MANY_ABSENT = 0.1
+"""The share of units that may lack a reward, beyond twice the share that has earned nothing."""
+_LASTING = 3
+"""After so many rounds that are alike, they are the new level."""
 _FEW_VALUES = 5
 """Rewards with fewer distinct values may well come again by chance."""
 
@@ -37,7 +42,7 @@ def repeated_round(t: int, rewards: Floats, nearby: dict[int, Facts]) -> int | N
 def odd_total(name: str, rewards: Floats, setup: Setup, nearby: dict[int, Facts]) -> list[str]:
     # One wrong export must not make the next look right, but a new level that lasts is accepted.
     usual = [facts["mean"] for facts in nearby.values() if not facts["doubted"]]
-    if len(nearby) >= 3:
+    if len(nearby) >= _LASTING:
         usual.append(float(np.median([facts["mean"] for facts in nearby.values()][-5:])))
     sources = ["the history"] * bool(setup.usual) + ["the other rounds"] * bool(usual)
     factor = _FAR if setup.usual or len(usual) > _WEEK else _FAR_FROM_FEW
@@ -55,6 +60,24 @@ def odd_total(name: str, rewards: Floats, setup: Setup, nearby: dict[int, Facts]
         f"{name}: the rewards total {rewards.sum():,.6g}, which is far from the "
         f"{low * units:,.6g} to {high * units:,.6g} of {' and '.join(sources)}. "
         "Check that the export covers one whole round, in the usual units."
+    ]
+
+
+def many_absent(
+    export: Export, units: int, logbook: Logbook, nearby: dict[int, Facts]
+) -> list[str]:
+    """Catches a file that is cut short, whose total looks usual if the units it lacks are small."""
+    absent = units - np.count_nonzero(~np.isnan(export.values))
+    excess = absent / units - _MANY_ABSENT
+    # One or two units may well sell nothing, and less than a week may not show a closing day.
+    if absent <= 2 or excess <= 0 or len(nearby) < _WEEK:
+        return []
+    alike = (t for t in reversed(nearby) if 2 * np.mean(logbook.rewards(t) == 0) >= excess)
+    if any(not nearby[t]["doubted"] or seen >= _LASTING for seen, t in enumerate(alike, 1)):
+        return []
+    return [
+        f"{export.table.name}: {absent:,} of {units:,} units have no reward, far more than usually "
+        "earn nothing. Check that the export is not cut short."
     ]
 
 

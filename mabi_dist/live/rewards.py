@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 from pydantic import ValidationError
 
-from mabi_dist.data.formats.header import Wanted, fold
+from mabi_dist.data.formats.header import HeaderError, Wanted, fold
 from mabi_dist.data.ids import index_ids, near_miss, read_identified
 from mabi_dist.data.numbers import parse_numbers
 from mabi_dist.data.sources import IdSource, TableSource, is_frame
@@ -75,7 +75,10 @@ def read_rewards(given: RewardSource, reward: str, **options: Any) -> Export:
     if tabular:
         taken = {fold(name) for name in (reward, *source.id_roles.values())}
         optional = [role for role in ("round", "arm") if role not in taken]
-        table = read_identified(source, Wanted({"reward": reward}, ["reward"], optional))
+        try:
+            table = read_identified(source, Wanted({"reward": reward}, ["reward"], optional))
+        except HeaderError as error:
+            raise InputError(f"{error} Name the export's columns with --id and --reward.") from None
     else:
         table = _as_table(given)
     values = parse_numbers(table, ["reward"], source.decimal)[0]

@@ -91,6 +91,7 @@ def observe(
         )
     found = export.doubts + doubts.other_arms(table, logbook.allocation(period).arms[unit], setup)
     found += doubts.odd_total(table.name, rewards, setup, nearby)
+    found += doubts.many_absent(export, len(ids), logbook, nearby)
     if twin is not None and rewards.any():
         found.append(
             f"{table.name}: these are the very same rewards as those of round {twin}. "

@@ -17,3 +17,11 @@ def test_a_round_through_the_command_with_ids_that_look_like_formulas(mabi, spec
 
     logged = json.loads(mabi("live", "show", state, "--by", "unit", "--format", "json").stdout)
     assert {row["id"]: row["reward"] for row in logged} == {"-5": 0, "066": 1, "=1+1": 2, "@a": 3.5}
+
+
+def test_an_export_with_other_columns_is_told_the_flags_and_init_s_flag_works(mabi, state):
+    export = "geo,sales\n066,5\n"
+    refused = mabi("live", "observe", state, "-", input=export, status=2)
+    assert "Name the export's columns with --id and --reward." in refused.stderr
+    flags = "--id", "geo", "--value", "sales", "--missing", "zero"
+    assert "Round 0 is recorded" in mabi("live", "observe", state, "-", *flags, input=export).stderr

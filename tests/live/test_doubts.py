@@ -149,3 +149,33 @@ def test_a_verdict_that_has_turned_round_is_no_advice_to_stop(tmp_path, first):
 def test_an_empty_hour_is_usual_where_nights_are_all_but_empty(tmp_path):
     experiment = started(tmp_path, ([0.001, 0.002] + [1] * 22) * 3)
     assert experiment.observe(SALES * 0, strict=True) == 0
+
+
+def shops(tmp_path, selling):
+    """Twenty shops, of which the first is huge. `selling` counts those with a row in each round."""
+    sales = {f"s{i:02}": 1000.0 if i == 0 else 10.0 for i in range(20)}
+    pl.DataFrame({"t": range(3)} | sales).write_csv(tmp_path / "shops.csv")
+    history = {"file": str(tmp_path / "shops.csv"), "time": "t"}
+    scenario = {"family": "data", "lift": [0, 0.05], "history": history}
+    policy = {"design": "unit", "learner": "uniform"}
+    spec = {"seeds": 1, "scenarios": [scenario], "policies": [policy]}
+    experiment = Experiment.create(spec, tmp_path / "shops")
+    for t, rows in enumerate(selling):
+        experiment.assign()
+        experiment.observe({name: sales[name] + t for name in list(sales)[:rows]}, missing="zero")
+    return experiment
+
+
+@pytest.mark.parametrize(
+    ("selling", "doubted"),
+    [
+        ([20] * 6 + [19, 14], [7]),  # The file is cut short, and its total is as usual.
+        ([20] * 7 + [18], []),  # A few shops sold nothing.
+        ([20] * 6 + [10, 20, 9], []),  # Half of the shops close once a week.
+        ([20] * 7 + [14] * 5, [7, 8, 9]),  # A new level that lasts is accepted.
+    ],
+)
+def test_an_export_that_lacks_unusually_many_units_is_doubted(tmp_path, caplog, selling, doubted):
+    status = shops(tmp_path, selling).show(by="status")
+    assert status.filter("doubted")["round"].to_list() == doubted
+    assert caplog.text.count("6 of 20 units have no reward, far more") == len(doubted)

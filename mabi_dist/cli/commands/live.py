@@ -124,7 +124,10 @@ def observe(
         ),
     ] = None,
     reward: Annotated[
-        str, typer.Option(metavar="COLUMN", help="What they earned.", rich_help_panel=_FILE)
+        str,
+        typer.Option(
+            "--reward", "--value", metavar="COLUMN", help="What they earned.", rich_help_panel=_FILE
+        ),
     ] = "reward",
     sheet: Sheet = None,
     encoding: Encoding = None,
