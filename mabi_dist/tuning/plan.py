@@ -122,12 +122,19 @@ class Plan:
         return max(1, min(math.ceil(can_be_fed / tasks), self.trials // 6))
 
 
+def _example_block(spec: Spec) -> str:
+    # A plain split may have nothing to search, and the lowest regret alone gives up the verdict.
+    job = max(spec.jobs, key=lambda job: (job.policy.learner != "uniform", job.policy.mix > 0))
+    require = ", require: {power: 0.8}" * (job.alpha is not None)
+    return f"{{policy: {job.columns['policy']}, objective: q95, trials: 60{require}}}"
+
+
 def check_tuning(spec: Spec) -> list[Plan]:
     """The studies that `tune` would make. Raises InputError for anything that it would refuse."""
     if (block := spec.tune) is None:
         raise InputError(
             f"{spec.jobs[0].setting.section.file}: there is no `tune` block. Add one, such as "
-            f"`tune: {{policy: {spec.jobs[0].columns['policy']}, objective: q95, trials: 60}}`"
+            f"`tune: {_example_block(spec)}`"
         )
     block.allow([*_KEYS, "parallel", "require"])
     own, aggregate = _untuned(block, spec), block.choice("aggregate", _AGGREGATES, "mean")

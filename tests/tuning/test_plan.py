@@ -198,6 +198,19 @@ def test_one_policy_of_an_axis_is_chosen_by_its_label(small):
     assert [job.policy.ell for job in chosen.own] == [4]
 
 
+def test_the_block_that_is_shown_has_something_to_search_and_keeps_the_verdict(small):
+    spec = {key: value for key, value in small().items() if key != "tune"} | {"verdict": True}
+    spec["policies"] = [
+        {"name": "split", "design": "unit", "r": 0.5, "learner": "uniform"},
+        {"name": "fast", "design": "unit", "r": 0.5},
+        {"name": "careful", "design": "unit", "r": 0.5, "mix": 0.3},
+    ]
+    block = "{policy: careful, objective: q95, trials: 60, require: {power: 0.8}}"
+    with pytest.raises(InputError) as refusal:
+        check_tuning(load_spec(spec))
+    assert f"`tune: {block}`" in str(refusal.value)
+
+
 def test_a_spec_without_the_block_is_shown_one(small):
     spec = {key: value for key, value in small().items() if key != "tune"}
     with pytest.raises(InputError, match=r"no `tune` block.*policy: CR"):
