@@ -76,5 +76,5 @@ def register(app: typer.Typer) -> None:
             sheet=sheet,
         )
         spec = shlex.quote(str(written / "quick.yaml" if examples else written))
-        check = " Check its guesses, and replace its lift." * (history is not None)
+        check = " Check its guesses, and set its T and lift." * (history is not None)
         print(printable(f"Wrote {written}.{check} Try: mabi run {spec} --store results"))
