@@ -2,7 +2,7 @@
 
 import logging
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import typer
 
@@ -18,7 +18,6 @@ _NOT_THE_EFFECT = (
 )
 StateArgument = Annotated[Path, typer.Argument(help="The file that `mabi live init` made.")]
 PrintAs = Annotated[Format, typer.Option(help="csv and json are at full precision.")]
-Column = Annotated[str | None, typer.Option(metavar="COLUMN", rich_help_panel=_COLUMNS)]
 Sheet = Annotated[
     str | None, typer.Option(help="If several have the columns.", rich_help_panel=_FILE)
 ]
@@ -39,6 +38,10 @@ def register(app: typer.Typer) -> None:
     for command in (init, assign, observe, skip, units, verdict, show):
         live.command()(command)
     app.add_typer(live, name="live")
+
+
+def _column(help: str) -> Any:
+    return typer.Option(metavar="COLUMN", help=help, rich_help_panel=_COLUMNS)
 
 
 def _describe(text: object) -> None:
@@ -172,13 +175,13 @@ def units(
         Path | None, typer.Option(metavar="FILE", help="All their links, if these have changed.")
     ] = None,
     id: Annotated[
-        list[str] | None, typer.Option(metavar="COLUMN", rich_help_panel=_COLUMNS)
+        list[str] | None, _column("The units' ids. Repeat it for an id of several columns.")
     ] = None,
-    x: Column = None,
-    y: Column = None,
-    lat: Column = None,
-    lon: Column = None,
-    district: Column = None,
+    x: Annotated[str | None, _column("The position from west to east.")] = None,
+    y: Annotated[str | None, _column("The position from south to north.")] = None,
+    lat: Annotated[str | None, _column("The latitude, in degrees.")] = None,
+    lon: Annotated[str | None, _column("The longitude, in degrees.")] = None,
+    district: Annotated[str | None, _column("The district's label.")] = None,
     sheet: Sheet = None,
     encoding: Encoding = None,
     separator: Separator = None,
