@@ -1,3 +1,4 @@
+import json
 import os
 import subprocess
 import sys
@@ -59,3 +60,12 @@ def test_init_writes_the_examples_with_their_plug_ins(tmp_path):
     assert mabi_dist.check(folder / "plugins.yaml").runs > 0
     with pytest.raises(mabi_dist.InputError, match="exists already"):
         mabi_dist.init(folder, examples=True)
+
+
+def test_run_prints_its_summary_for_programs(mabi, tmp_path):
+    spec = {"scenarios": [{"family": "paper", "N": 16, "T": 4}], "seeds": 5}
+    (file := tmp_path / "s.yaml").write_text(
+        json.dumps(spec | {"policies": [{"design": "switchback"}]})
+    )
+    done = mabi("run", file, "--store", tmp_path / "store", "--workers", 1, "--format", "json")
+    assert json.loads(done.stdout) == mabi_dist.query(tmp_path / "store").to_dicts()

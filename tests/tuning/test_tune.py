@@ -188,6 +188,8 @@ def test_the_command_tunes_a_users_files_and_its_best_runs_anywhere(mabi, small,
     (file,) = tmp_path.glob("store/studies/*/result.json")
     result = json.loads(file.read_text())
     assert f"{result['held_out'][0]['value']:.2f}"[:-1] in done.stdout
+    rows = mabi("tune", "spec.yaml", "--store", "store", "--format", "json", cwd=tmp_path).stdout
+    assert [row["value"] for row in json.loads(rows)] == [r["value"] for r in result["held_out"]]
     project = tmp_path / "moved"
     project.mkdir()
     for name in ("store", "shops.csv", "sales.csv"):

@@ -17,7 +17,7 @@ from mabi_dist.cli.options import (
     WorkersOption,
 )
 from mabi_dist.cli.progress import ProgressDisplay, duration
-from mabi_dist.cli.tables import print_frame, printable
+from mabi_dist.cli.tables import Format, print_frame, printable
 from mabi_dist.errors import InputError, MabiError, count
 
 if TYPE_CHECKING:
@@ -35,6 +35,9 @@ def register(app: typer.Typer) -> None:
             typer.Option(metavar="DIR", help="The folder for the results. It is made if need be."),
         ] = None,
         overrides: SetOption = None,
+        format: Annotated[
+            Format, typer.Option(help="csv and json hold every column of the summary.")
+        ] = Format.table,
         executor: ExecutorOption = None,
         workers: WorkersOption = None,
         address: AddressOption = None,
@@ -58,8 +61,10 @@ def register(app: typer.Typer) -> None:
         """
         if task is not None and dry_run:
             raise InputError("Give --task or --dry-run, not both.")
+        if dry_run and format != Format.table:
+            raise InputError("--dry-run prints an estimate in words, and takes no --format.")
         if task is not None:
-            _repeat(spec, task, overrides)
+            _repeat(spec, task, overrides, format)
         elif dry_run:
             found = mabi_dist.dry_run(
                 spec,
@@ -86,30 +91,33 @@ def register(app: typer.Typer) -> None:
                         progress=progress,
                     )
             except mabi_dist.IncompleteSweepError as error:
-                _print_summary(error.summary)
+                _print_summary(error.summary, format)
                 raise MabiError(_printable_lines(str(error))) from None
             except KeyboardInterrupt:
                 print("Interrupted. The same command goes on from here.", file=sys.stderr)
                 raise
-            _print_summary(summary)
+            _print_summary(summary, format)
 
 
-def _print_summary(summary: "pl.DataFrame") -> None:
+def _print_summary(summary: "pl.DataFrame", format: Format) -> None:
     # Imported late, so that the first worker starts before Polars is loaded.
     from mabi_dist.cli.summary import print_summary
 
-    print_summary(summary)
+    if format == Format.table:
+        print_summary(summary)
+    else:
+        print_frame(summary, format)
 
 
 def _printable_lines(text: str) -> str:
     return "\n".join(map(printable, text.split("\n")))
 
 
-def _repeat(spec: Path, task: str, overrides: list[str] | None) -> None:
+def _repeat(spec: Path, task: str, overrides: list[str] | None, format: Format) -> None:
     from mabi_dist.sweep.driver.reproduce import run_task
 
     try:
-        print_frame(run_task(spec, task, overrides))
+        print_frame(run_task(spec, task, overrides), format)
     except MabiError as error:
         if error.__cause__ and not isinstance(error, InputError):
             print(_printable_lines("".join(format_exception(error.__cause__))), file=sys.stderr)

@@ -14,7 +14,7 @@ from mabi_dist.cli.options import (
     TaskTimeoutOption,
     WorkersOption,
 )
-from mabi_dist.cli.tables import print_frame, printable
+from mabi_dist.cli.tables import Format, print_frame, printable
 
 if TYPE_CHECKING:
     from mabi_dist.tuning.outcome import Tuning
@@ -29,6 +29,9 @@ def register(app: typer.Typer) -> None:
             typer.Option(metavar="DIR", help="The folder for the runs, the study and best.yaml."),
         ],
         overrides: SetOption = None,
+        format: Annotated[
+            Format, typer.Option(help="csv and json hold the held-out table alone.")
+        ] = Format.table,
         executor: ExecutorOption = None,
         workers: WorkersOption = None,
         address: AddressOption = None,
@@ -55,7 +58,10 @@ def register(app: typer.Typer) -> None:
         except KeyboardInterrupt:
             print("Interrupted. The same command goes on from here.", file=sys.stderr)
             raise
-        _print_tuning(tuning)
+        if format == Format.table:
+            _print_tuning(tuning)
+        else:
+            print_frame(tuning.held_out, format)
 
 
 def _print_table(rows: list[dict[str, Any]], headings: dict[str, str]) -> None:
