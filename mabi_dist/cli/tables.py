@@ -1,20 +1,18 @@
 """Tables on standard output. No cell is ever cut short, and users' text stays text."""
 
 import os
-import re
 import shutil
 import sys
 from collections.abc import Collection, Iterable, Sequence
 from enum import StrEnum
 from typing import TYPE_CHECKING, Any
 
-from mabi_dist.errors import InputError
+from mabi_dist.errors import CONTROL_CHARACTERS, InputError
 
 if TYPE_CHECKING:
     import polars as pl
 
 _BATCH = 1 << 16
-_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 _FORMULA = r"^([\t\r]|\s*[=+@-])"
 
 
@@ -26,7 +24,7 @@ class Format(StrEnum):
 
 def printable(text: str) -> str:
     """The text with escapes for what a terminal would obey, or could not encode."""
-    text = _CONTROL.sub(lambda match: ascii(match[0])[1:-1], text)
+    text = CONTROL_CHARACTERS.sub(lambda match: ascii(match[0])[1:-1], text)
     encoding = sys.stdout.encoding or "utf-8"
     return text.encode(encoding, "backslashreplace").decode(encoding)
 

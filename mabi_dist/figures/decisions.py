@@ -47,7 +47,7 @@ def regret_against_power(store: str | os.PathLike[str], *, scenario: str | None 
 
 
 def power_against_lift(store: str | os.PathLike[str], *, scenario: str | None = None) -> Figure:
-    """Each policy's chance of a right verdict, at every lift that `power` tried.
+    """Each policy's chance of a right verdict, at the lifts that `power` tried.
 
     Args:
         store: The folder that `power` filled.

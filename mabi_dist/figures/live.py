@@ -12,7 +12,7 @@ from mabi_dist.reporting.drawing.axes import as_figure
 
 
 def lift_over_time(state: str | os.PathLike[str], *, alpha: float | None = None) -> Figure:
-    """Each arm's lift over arm 0 with its interval, as it was known after each period.
+    """Each arm's lift over arm 0 with its interval, after each period of the corrected log.
 
     Args:
         state: The file of a live experiment.

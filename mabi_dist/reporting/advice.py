@@ -165,8 +165,8 @@ def _choose(results: Results, advice: Advice, cheapest: Result) -> tuple[str, Re
     if able:
         role, chosen = "The choice", leader_among(results, able, contest.bad_case)[0]
         advice.reasons = [
-            f"That is the policy {chosen.policy}. Of those that name the right arm in at least "
-            f"{enough} of experiments, it costs least in a bad case.",
+            f"Of the policies that name the right arm in at least {enough} of experiments, it "
+            "costs least in a bad case.",
             *_ties(results, chosen, able, contest.bad_case),
         ]
         if not chosen["power"].lo >= advice.wanted:
@@ -187,12 +187,15 @@ def _choose(results: Results, advice: Advice, cheapest: Result) -> tuple[str, Re
         role, chosen = "The lowest cost", cheapest
         spec = "best.yaml" if contest.parent else "the spec"
         advice.reasons = [
-            f"That is the policy {chosen.policy}, which costs least in a bad case.",
+            "No other policy here has a lower bad case.",
             *_ties(results, chosen, contest.contenders, contest.bad_case),
             "These runs do not show whether it would ever reach a verdict, and the cheapest "
             f"policy often does not. Run “mabi power” on {spec}, with this store, to find out.",
         ]
-    advice.headline = advice.headline or describe(chosen, advice.words)[0]
+    if not advice.headline:
+        design = describe(chosen, advice.words)[0]
+        opening = f"Choose {chosen.policy}" if able else f"{chosen.policy} costs least"
+        advice.headline = f"{opening}: {design[0].lower()}{design[1:]}"
     if chosen.job.job_id != cheapest.job.job_id and cheapest.has_verdict:
         power = chance(cheapest["power"].value)
         flaw = f"it names the right arm in {power} of experiments"

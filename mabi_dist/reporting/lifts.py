@@ -2,11 +2,17 @@
 
 from collections import defaultdict
 from dataclasses import dataclass, replace
+from typing import Any
 
 from mabi_dist.reporting.results import Contest, Result, Results
 from mabi_dist.stats.power import least_lift
 from mabi_dist.store.catalog import Listing
 from mabi_dist.store.jobs import POWER, with_later_keys
+
+
+def _apart_from_lift(result: Result) -> dict[str, Any]:
+    keys = result.job.definition.get("scenario", {})
+    return {key: keys[key] for key in keys.keys() - {"name", "lift", "instances", "bounds"}}
 
 
 @dataclass
@@ -20,6 +26,12 @@ class LiftSweep:
     def names(self) -> set[str]:
         """Its label, and the name that the label begins with."""
         return {self.label, self.label.rpartition(" (")[0] or self.label}
+
+    @property
+    def asked(self) -> set[float]:
+        """The lifts in the table of `mabi power`, but for 0. A search added the others."""
+        every = (pair for line in self.lines.values() for pair in line.items())
+        return {lift for lift, one in every if lift and one.job.columns["phase"] == "power"}
 
     def least_lift(self, policy: str) -> float | None:
         """As `mabi power` gives it: on the side of 0 that it searched."""
@@ -37,15 +49,14 @@ class LiftSweep:
         return ids.get(result.job.job_id[1])
 
     def holds(self, contest: Contest) -> bool:
-        """Whether that scenario is this one at one of its lifts."""
-        ids = {one.job.job_id[0] for line in self.lines.values() for one in line.values()}
-        return contest.subject in ids
+        """Whether that scenario is this one but for its lift. A name alone may outlive an edit."""
+        ours = next(one for line in self.lines.values() for one in line.values())
+        return _apart_from_lift(ours) == _apart_from_lift(contest.results[0])
 
     def contest(self) -> Contest | None:
         """At the middle one of the lifts that were asked for, which by default is the spec's."""
         every = [pair for line in self.lines.values() for pair in line.items()]
-        asked = {lift for lift, one in every if lift and one.job.columns["phase"] == "power"}
-        if not asked:
+        if not (asked := self.asked):
             return None
         middle = sorted(asked, key=abs)[(len(asked) - 1) // 2]
         contest = Contest(self.label, None, [one for lift, one in every if lift == middle])
@@ -69,7 +80,7 @@ def _latest(listings: list[Listing]) -> list[Listing]:
 def lift_sweeps(results: Results) -> list[LiftSweep]:
     by_scenario = defaultdict(list)
     for listing in results.reader.catalog.in_order():
-        if listing.job.asked_by == POWER:
+        if listing.job.asked_by == POWER and not listing.job.earlier:
             by_scenario[listing.job.columns["power_scenario"]].append(listing)
     found = []
     for label, listings in by_scenario.items():

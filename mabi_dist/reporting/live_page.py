@@ -40,11 +40,17 @@ def _plots(lessons: Lessons) -> dict[str, tuple[Plot, str]]:
     if plot := live.lift_over_time(lessons):
         caption = (
             "The interval holds at every look, so you may stop as soon as it leaves out 0. "
-            "The first intervals may be unbounded."
+            "The first intervals may be unbounded. Late and corrected rounds are included."
         )
         plots["lift"] = plot, caption
     if plot := live.arm_shares(lessons):
-        plots["shares"] = plot, "The chance with which a cluster drew each arm."
+        plots["shares"] = (
+            plot,
+            (
+                "The chance with which a cluster drew each arm. An arm with too small a chance is "
+                "starved, and such a period does not count for the verdict."
+            ),
+        )
     if drawn := live.arm_map(lessons):
         plots["map"] = drawn
     return plots
@@ -68,7 +74,7 @@ def prepare(lessons: Lessons, name: str) -> Callable[[Gallery], str]:
         warnings=[*setup.caveats, *filter(None, [verdict.describe_starvation(lessons)])],
         design=what_is_randomized(policy.keys, layout.N, clusters, words),
         conduct=how_it_learns(policy.keys, words),
-        next_step=logbook.next_step,
+        next_step=None if rest else logbook.next_step,
         arms=tables.by_arm(lessons).to_dicts(),
         rounds=rounds,
         unusual=[row for row in rounds if row["events"]],

@@ -17,6 +17,7 @@ from mabi_dist.reporting.rankings import Ranking, rank
 from mabi_dist.reporting.results import Contest, Results, leading_statistic
 from mabi_dist.reporting.templating import fill
 from mabi_dist.stats.names import POOLED
+from mabi_dist.store.jobs import SWEEP
 from mabi_dist.store.studies import Study
 from mabi_dist.store.tables.status import sweep_frame
 from mabi_dist.store.tables.summing import SHARES, too_few_instances
@@ -52,20 +53,31 @@ class _Pace:
 
 
 def _to_advise_on(
-    counted: list[Contest], lifts: list[LiftSweep]
+    results: Results, counted: list[Contest], lifts: list[LiftSweep]
 ) -> list[tuple[Contest, LiftSweep | None]]:
     """The runs of `mabi power` stand in for a scenario that has no verdicts, or no runs at all."""
     found, unmet = [], {sweep.label: sweep for sweep in lifts}
     for contest in filter(calls_for_advice, counted):
-        # Where the lift is an axis, `mabi power` leaves it out of the scenario's label.
-        own = (one for one in lifts if one.label == contest.topic or one.holds(contest))
-        sweep = next(own, None)
+        own = [sweep for sweep in lifts if sweep.holds(contest)]
+        sweep = max(own, key=lambda one: one.label == contest.topic, default=None)
         if contest.has_verdict:
             found.append((contest, sweep and unmet.pop(sweep.label, sweep)))
         elif not (sweep and sweep.measures(contest.contenders[0]) and sweep.contest()):
             found.append((contest, None))
     found += [(other, sweep) for sweep in unmet.values() if (other := sweep.contest())]
-    return sorted(found, key=lambda case: not case[0].has_verdict)
+
+    # The cases of the spec that was written last come first.
+    catalog = results.reader.catalog
+    began: dict[str, int] = {}
+    for listing in catalog.in_order():
+        began.setdefault(catalog.sweeps.get(listing.sweep_id, {}).get("spec_text", ""), len(began))
+
+    def place(case: tuple[Contest, LiftSweep | None]) -> tuple[bool, int]:
+        listings = (each for r in case[0].contenders for each in catalog.listings[r.job.job_id])
+        texts = (catalog.sweeps.get(each.sweep_id, {}).get("spec_text", "") for each in listings)
+        return not case[0].has_verdict, -max(began[text] for text in texts)
+
+    return sorted(found, key=place)
 
 
 def _advice_headline(every: list[Advice], total: int) -> str:
@@ -130,7 +142,7 @@ def render(
     left_out = len(slices) + len(sheets)
     slices = slices[: max(_MOST_SLICES, len({one.axis for one in slices}))]
     sheets, detailed = sheets[:_MOST_SHEETS], contests[:MOST_DETAILED]
-    cases = _to_advise_on([ranking.contest for ranking in counted], lifts)
+    cases = _to_advise_on(results, [ranking.contest for ranking in counted], lifts)
     advised = cases[:_MOST_ADVISED]
     lone = [sweep for sweep in lifts if not any(sweep is own for _, own in cases)]
     pace = _Pace(len([*advised, *lone, *results.studies, *slices, *sheets, *detailed]))
@@ -164,7 +176,7 @@ def render(
         rows=rows,
         statistics=[*pooled, *results.statistics, *shares],
         pooled=any(ranking.statistic != "q95" for ranking in rankings),
-        caution=too_few_instances(row.summary for row in rows),
+        caution=too_few_instances(row.summary for row in rows if row.job.asked_by == SWEEP),
         earlier=sum(row.job.earlier for row in rows),
         contests=len(contests),
         stored=results.reader.stored.runs,

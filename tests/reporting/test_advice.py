@@ -29,7 +29,8 @@ def test_the_cheapest_policy_is_not_chosen_if_it_cannot_decide(planned, measured
 
     advice = advise(*measured, replay=False)
     assert advice.headline == (
-        "Randomize the 8 districts, of about 6 units each, and draw again every day."
+        f"Choose {CAREFUL}: randomize the 8 districts, of about 6 units each, and draw again every "
+        "day."
     )
     assert [(one.role, one.name) for one in advice.proposals] == [
         ("The choice", CAREFUL),
@@ -88,6 +89,13 @@ def test_the_runs_of_power_answer_for_a_sweep_without_verdicts(planned, town, tm
     text = words(report(store, tmp_path / "page.html", replay=False))
     assert f"The choice {CAREFUL}" in text
     assert "do not show whether" not in text
+
+
+def test_a_namesake_of_another_length_is_not_given_the_runs_of_power(planned, town, tmp_path):
+    store = shutil.copytree(planned[0], tmp_path / "store")
+    run(town | {"seeds": 4, "scenarios": [town["scenarios"][0] | {"T": 10}]}, store, workers=1)
+    text = words(report(store, tmp_path / "page.html", replay=False))
+    assert text.index("over 10 days") < text.index("over 40 days") < text.index("against lift")
 
 
 def test_only_the_latest_measure_of_power_is_drawn(planned, town, tmp_path):

@@ -54,6 +54,9 @@ def regret_against_power(results: Results, contest: Contest, wanted: float) -> P
 def power_against_lift(results: Results, sweep: LiftSweep) -> Plot:
     first = next(iter(next(iter(sweep.lines.values())).values()))
     lifts = {lift for line in sweep.lines.values() for lift in line if lift}
+    # The search for a policy that finds no lift goes far beyond those that matter.
+    if found := [abs(least) for policy in sweep.lines if (least := sweep.least_lift(policy))]:
+        lifts = {lift for lift in lifts if abs(lift) <= 2 * max(found) or lift in sweep.asked}
     # The search for the least lift doubles it, so the lifts are evenly spaced on a log scale.
     log = len(lifts) > 1 and min(lifts) > 0
     label = f"true lift of {style.fit(first.vocabulary.arm(1), 30, 1)}"
@@ -62,7 +65,7 @@ def power_against_lift(results: Results, sweep: LiftSweep) -> Plot:
     named = list(sweep.lines)[: len(style.COLOURS)]
     numbers = results.look_numbers(named, len(style.COLOURS))
     for index, (policy, line) in enumerate(list(sweep.lines.items())[:_MOST_POLICIES]):
-        if not (x := sorted(lift for lift in line if lift or not log)):
+        if not (x := sorted(lift for lift in line if lift in lifts or not (lift or log))):
             continue
         value, lo, hi = np.array([line[lift]["power"] for lift in x]).T
         look: style.Look = (
@@ -70,7 +73,9 @@ def power_against_lift(results: Results, sweep: LiftSweep) -> Plot:
         )
         if index < len(named):
             panel.add(Ribbon(x, lo, hi, look["colour"], 0.13))
-        curve = panel.add(Curve(x, value, tip=policy, **look))
+        # Only the first line is solid, so that two policies with one power both show.
+        dashes = ("-.", "--", ":")[index % 3] if index else "-"
+        curve = panel.add(Curve(x, value, dashes=dashes, tip=policy, **look))
         if index <= len(named):
             plot.legend.append((curve, policy if index < len(named) else "others"))
     panel.x.limits = scales.span([panel], 0, log)

@@ -45,7 +45,7 @@ def lift_over_time(lessons: Lessons, alpha: float | None = None) -> Plot | None:
     label = f"{name} over {style.fit(setup.name_arm(0), 28, 1)}"
     across = Scale("rounds played", limits=(0, 1.03 * looks["rounds"][-1]), whole=True)
     panel = Panel(across, Scale(label, percent=name == "lift"))
-    plot, views = Plot(f"The {name}, as it was known at each time", [panel]), list[float]()
+    plot, views = Plot(f"The {name} after each period", [panel]), list[float]()
     bands: list[Ribbon] = []
     for (arm,), own in looks.group_by("arm", maintain_order=True):
         x, value, low, high = own.select("rounds", f"^{name}.*$").to_numpy().astype(float).T
