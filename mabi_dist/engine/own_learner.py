@@ -6,6 +6,7 @@ import numpy as np
 
 from mabi_dist.errors import MabiError
 from mabi_dist.kernels.arrays import Arms, Floats, Integers
+from mabi_dist.kernels.jit import kernel
 from mabi_dist.model.plugins import Plugin
 from mabi_dist.model.policy import Policy
 
@@ -61,18 +62,16 @@ class OwnLearners:
             self._alone = None
         with InRound(t):
             given = self._learners.probabilities(t)
-            totals = given.sum(axis=1)
-            if not (given.min() >= 0 and np.abs(totals - 1).max() < 1e-6):
-                fine = (given.min(axis=1) >= 0) & (np.abs(totals - 1) < 1e-6)
-                raise _not_probabilities(self._plugin, self._k, given[fine.argmin()])
+            p = given.copy()
+            if (row := _mix_in(p, given.sum(axis=1), float(self._mix))) < len(p):
+                raise _not_probabilities(self._plugin, self._k, given[row])
             if self._alone and not np.abs(self._alone.probabilities(t) - given[-1]).max() < 1e-6:
                 raise MabiError(
                     f"the plug-in {self._plugin.name} gives a seed other probabilities alone than "
                     "in a batch. Keep the rows apart: sum and average with `axis=-1`, and draw "
                     "for row i only from `rng[i]`"
                 )
-        p = given / totals[:, None]
-        return (1 - self._mix) * p + self._mix / self._k if self._mix else p
+        return p
 
     def update(self, t: int, p: Floats, estimates: Floats, mean: Floats, arm: Arms | None) -> None:
         """The arrays become the plug-in's own."""
@@ -83,6 +82,17 @@ class OwnLearners:
                     t, *(None if rows is None else rows[-1:].copy() for rows in told)
                 )
             self._learners.update(t, *told)
+
+
+@kernel
+def _mix_in(p: Floats, totals: Floats, mix: float) -> int:
+    """Scales each row to sum to 1 and mixes it, up to the first that holds no probabilities."""
+    for row in range(len(p)):
+        for arm in range(p.shape[1]):
+            if not (p[row, arm] >= 0 and abs(totals[row] - 1) < 1e-6):
+                return row
+            p[row, arm] = (1 - mix) * (p[row, arm] / totals[row]) + mix / p.shape[1]
+    return len(p)
 
 
 def _not_probabilities(plugin: Plugin, k: int, given: Any) -> MabiError:

@@ -19,6 +19,16 @@ from mabi_dist.model.verdict.judging import DECIDED, MISSED, WINNER, WRONG
 _NO_SUMS = Sums()
 
 
+def _without_dispatch(kernel: Any) -> Any:
+    """A kernel that has just been called, for further calls with arguments of the very same types.
+
+    Working out the types of the loop's state takes longer than a small round does.
+    """
+    # The OrderedDict's own `values` would hash those types, which takes longer still.
+    compiled, *others = dict.values(kernel.overloads)
+    return kernel if others else compiled.entry_point
+
+
 def _numbered(values: Floats) -> Any:
     return np.arange(values.size).reshape(values.shape)
 
@@ -72,11 +82,13 @@ class Runs:
         if self._own is None:
             self.step(rounds, steps, sums)
             return
-        hold = self._clock.hold
+        hold, step = self._clock.hold, play
+        fixed = self.geometry.partition.clusters, self.geometry.cells, sums, self.state
         for start in range(rounds.start - rounds.start % hold, rounds.stop, hold):
             part = range(max(start, rounds.start), min(start + hold, rounds.stop))
             self._ask(part.start)
-            self.step(part, steps, sums)
+            step(*fixed, part.start, part.stop, steps)
+            step = _without_dispatch(play)
             self._tell(part.stop)
 
     def assign(self, t: int) -> Arms:
@@ -145,7 +157,8 @@ class Runs:
         if self._own is None or offset or self._clock.lag >= self._clock.periods:
             return
         learning, observed = self.state.learning, self.state.observed
-        turn = (periods - 1) % learning.estimates.shape[1] * learning.estimates[0, 0].size
+        _, pending, k, _ = learning.estimates.shape
+        turn = (periods - 1) % pending * k * WIDTH
         estimates = learning.estimates.ravel()[turn:].take(self._estimate_places)
         mean = (observed.total.ravel()[self._lanes] / observed.units - observed.low) / observed.span
         arm = self.region_arms(played - 1)[0] if self.geometry.partition.regions == 1 else None
