@@ -13,7 +13,7 @@ from mabi_dist.reporting.results import Contest, Results
 MOST_POLICIES = 4
 _MOST_INSTANCES, _MOST_SEEDS = 20, 256
 # Estimated, not measured, so that the sample does not depend on the machine's load.
-_SECONDS_AIMED, _SECONDS_REFUSED = 0.3, 30.0
+_SECONDS_AIMED, _SECONDS_REFUSED = 0.1, 30.0
 _LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)
 
 

@@ -12,7 +12,6 @@ from matplotlib.artist import Artist
 from matplotlib.backend_bases import RendererBase
 from matplotlib.backends.backend_agg import RendererAgg
 from matplotlib.colors import to_rgba
-from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
 from matplotlib.path import Path
 from matplotlib.transforms import Affine2D
@@ -100,6 +99,8 @@ def save(scene: Scene, path: pathlib.Path) -> None:
         if path.suffix == ".png":
             _save_png(painter, inches, path)
             return
+        from matplotlib.figure import Figure  # It takes long to import, and a PNG needs none.
+
         with mpl.rc_context({"pdf.fonttype": 42, "savefig.bbox": None}):
             figure = Figure(inches)
             figure.set_layout_engine("none")
