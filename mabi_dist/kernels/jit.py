@@ -17,7 +17,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 # No fastmath: a result must not depend on how LLVM orders a sum. Kernels never allocate, so they
 # do without reference counting, which would cost an atomic operation per array and call.
 _OPTIONS = {"error_model": "numpy", "nogil": True, "_nrt": False}
-_ROOT = Path(__file__).parents[2]
+_PACKAGE = str(Path(__file__).parents[1])
 # ruff refuses relative imports, so each one names the package. Parsing would slow every start.
 _IMPORT = re.compile(r"(?:from|import) (mabi_dist[\w.]*)(?: import (?:\(([^)]*)\)|(.*)))?")
 
@@ -48,32 +48,41 @@ def cache_root() -> Path:
 
 
 @cache
-def _read(file: Path) -> tuple[bytes, list[Path]]:
-    """A file's source, and the files of this package that it imports anywhere."""
-    source, names = file.read_bytes(), []
+def _modules() -> dict[str, str]:
+    """The file of each module of this package."""
+    found = {}
+    for folder, inner, names in os.walk(_PACKAGE):
+        inner[:] = [name for name in inner if name != "__pycache__"]
+        package = "mabi_dist" + folder.removeprefix(_PACKAGE).replace(os.sep, ".")
+        for name in (name for name in names if name.endswith(".py")):
+            found[f"{package}.{name[:-3]}".removesuffix(".__init__")] = folder + os.sep + name
+    return found
+
+
+@cache
+def _read(file: str) -> tuple[bytes, set[str]]:
+    """A digest of a file, and the files of this package that it imports anywhere."""
+    source, names = Path(file).read_bytes(), []
     for module, wrapped, plain in _IMPORT.findall(source.decode()):
         names += [module, *(f"{module}.{name}" for name in re.findall(r"\w+", wrapped + plain))]
-    stems = [os.path.join(_ROOT, *name.split(".")) for name in names]  # noqa: PTH118
-    files = [stem + end for stem in stems for end in (".py", f"{os.sep}__init__.py")]
-    return source, [Path(name) for name in files if os.path.isfile(name)]  # noqa: PTH113
+    digest = hashlib.sha256(f"{file.removeprefix(_PACKAGE)} ".encode() + source).digest()
+    return digest, {_modules()[name] for name in names if name in _modules()}
 
 
-def source_digest(file: str | Path) -> str:
+def source_digest(file: str) -> str:
     """Covers a file and all of this package that it imports, however indirectly.
 
     numba builds callees and constants into a kernel's machine code, and notices no change to those
     of another file. Following the imports finds every one of them, wherever its file has moved.
     """
-    found, waiting = {}, [Path(file)]
+    found, waiting = {}, [file]
     while waiting:
         if (next_file := waiting.pop()) not in found:
             found[next_file], imported = _read(next_file)
             waiting += imported
-    digest = hashlib.sha256(numba.__version__.encode())
-    for each in sorted(found):
-        name = os.path.relpath(each, _ROOT)
-        digest.update(f"{name} {len(found[each])} ".encode() + found[each])
-    return digest.hexdigest()[:16]
+    return hashlib.sha256(
+        numba.__version__.encode() + b"".join(sorted(found.values()))
+    ).hexdigest()[:16]
 
 
 @cache

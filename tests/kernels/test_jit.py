@@ -44,4 +44,4 @@ def test_every_import_of_the_package_is_followed():
         stems = [str(PACKAGE.parent / name.replace(".", "/")) for name in names]
         files = {Path(stem + end) for stem in stems for end in (".py", "/__init__.py")}
         wanted = {each for each in files if each.is_file() and PACKAGE in each.parents}
-        assert wanted <= set(jit._read(file)[1]), file
+        assert set(map(str, wanted)) <= jit._read(str(file))[1], file
