@@ -117,14 +117,15 @@ def simulate(workers, seconds, call_seconds=1e-3, lifetime=1200, seed=0):
                 call()
                 planner.hear(name, now)
             yield end - now
-            if end < death:
-                yield call()
-                if planner.knows(name):
-                    planner.deliver(name, delivery)
-                    busy += held * bool(planner.events)
-                    useful += work * bool(planner.events)
-                    recorded += sum(event.task.runs for event in planner.events)
-                    planner.events.clear()
+            if end == death:  # The clock may have been rounded to just before it.
+                break
+            yield call()
+            if planner.knows(name):
+                planner.deliver(name, delivery)
+                busy += held * bool(planner.events)
+                useful += work * bool(planner.events)
+                recorded += sum(event.task.runs for event in planner.events)
+                planner.events.clear()
         deaths += 1
         if rng.random() < 0.5:
             replace(name)
