@@ -13,7 +13,7 @@ import psutil
 
 from mabi_dist.sweep import processes
 from mabi_dist.sweep.executors.ray_cluster import quiet_environment
-from mabi_dist.sweep.messages import Delivery, PackedJob, Price, Recipe, Settings, Task
+from mabi_dist.sweep.messages import Delivery, JobCost, JobPayload, PackedJob, Settings, Task
 
 SEEDS, CROWD = 200, 64
 
@@ -21,9 +21,11 @@ SEEDS, CROWD = 200, 64
 async def processor_seconds(pool, leases, instances):
     """What the planner's actor spends on so many leases of about so many instances."""
     each = 0.99 / instances
-    price = Price(setup=0.0, instance=each / 2, run=each / 2 / SEEDS, memory=1, run_bytes=16)
+    cost = JobCost(setup=0.0, instance=each / 2, run=each / 2 / SEEDS, memory=1, run_bytes=16)
     task = Task(0, range(10**9), range(SEEDS))
-    await pool.call("submit", [PackedJob(0, [task], price, "", Recipe(b"s" * 900, b"p" * 300))], {})
+    await pool.call(
+        "submit", [PackedJob(0, [task], cost, "", JobPayload(b"s" * 900, b"p" * 300))], {}
+    )
     children = psutil.Process().children(recursive=True)
     (actor,) = [child for child in children if "PlannerService" in "".join(child.cmdline()[:1])]
     marks, pulls = [], 0

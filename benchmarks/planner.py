@@ -18,18 +18,18 @@ from mabi_dist.store import Block, StoreWriter
 from mabi_dist.sweep.messages import (
     HEARTBEAT_SECONDS,
     Delivery,
+    JobCost,
+    JobPayload,
     PackedJob,
-    Price,
-    Recipe,
     Task,
 )
+from mabi_dist.sweep.planner.lease_sizing import tempo
 from mabi_dist.sweep.planner.planner import Planner
-from mabi_dist.sweep.planner.tempo import tempo
 
 
 def packed_job(number, instances, seeds, cost):
     tasks = [Task(number, range(instances), range(seeds))]
-    return PackedJob(number, tasks, cost, f"geometry {number}", Recipe(b"", b""))
+    return PackedJob(number, tasks, cost, f"geometry {number}", JobPayload(b"", b""))
 
 
 def finish(tasks, seconds):
@@ -65,7 +65,7 @@ def simulate(workers, seconds, call_seconds=1e-3, lifetime=1200, seed=0):
     for number in range(20):
         truth.append(0.01 * 100 ** (number / 19))  # seconds an instance
         guess = truth[-1] * 3 ** rng.uniform(-1, 1)
-        cost = Price(setup=0.1, instance=guess / 2, run=guess / 400, memory=1, run_bytes=16)
+        cost = JobCost(setup=0.1, instance=guess / 2, run=guess / 400, memory=1, run_bytes=16)
         jobs.append(packed_job(number, round(workers * seconds / 20 / truth[-1]), 200, cost))
     planner = Planner()
     planner.submit(jobs)

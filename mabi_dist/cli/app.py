@@ -4,17 +4,16 @@ import atexit
 import gc
 import logging
 import os
-import pkgutil
 import sys
-from importlib import import_module
 from typing import Annotated
 
 import typer
 
 from mabi_dist import __version__
-from mabi_dist.cli import commands
+from mabi_dist.cli import live, results, specs, stores, sweeps, tune
 from mabi_dist.cli.help import GroupedCommands
 from mabi_dist.errors import InputError, MabiError
+from mabi_dist.text import ON_COMMAND_LINE
 
 app = typer.Typer(
     name="mabi",
@@ -23,8 +22,8 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-for _module in pkgutil.iter_modules(commands.__path__):
-    import_module(f"{commands.__name__}.{_module.name}").register(app)
+for _topic in (specs, sweeps, tune, results, stores, live):
+    app.add_typer(_topic.app)
 
 
 def _show_version(asked: bool) -> None:
@@ -52,6 +51,7 @@ class _Log(logging.Handler):
 
 
 def main() -> None:
+    ON_COMMAND_LINE.set(True)
     log = logging.getLogger("mabi_dist")
     log.addHandler(_Log())
     log.setLevel(logging.INFO)

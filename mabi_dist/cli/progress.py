@@ -5,7 +5,7 @@ import time
 from collections import deque
 from typing import TYPE_CHECKING, Any, Self
 
-from mabi_dist.errors import count
+from mabi_dist.text import count
 
 if TYPE_CHECKING:
     from mabi_dist.sweep.driver.sweeper import Progress

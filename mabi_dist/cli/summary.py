@@ -6,12 +6,12 @@ from typing import Any
 import polars as pl
 
 from mabi_dist.cli.tables import aligned_lines, bold, fits, printable
-from mabi_dist.errors import count
 from mabi_dist.stats import Estimate
 from mabi_dist.store.jobs import EARLIER
-from mabi_dist.store.tables.building import key_columns, summary_rows
 from mabi_dist.store.tables.labels import distinct_labels
-from mabi_dist.store.tables.summing import SHARES, bad_case, too_few_instances
+from mabi_dist.store.tables.summary import SHARES, bad_case, too_few_instances
+from mabi_dist.store.tables.tables import key_columns, summary_rows
+from mabi_dist.text import count
 
 Row = dict[str, Any]
 Groups = dict[tuple[str, ...], list[Row]]  # by the scenario's label, N and T

@@ -7,7 +7,8 @@ from collections.abc import Collection, Iterable, Sequence
 from enum import StrEnum
 from typing import TYPE_CHECKING, Any
 
-from mabi_dist.errors import CONTROL_CHARACTERS, InputError
+from mabi_dist.errors import InputError
+from mabi_dist.text import CONTROL_CHARACTERS
 
 if TYPE_CHECKING:
     import polars as pl

@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 import polars as pl
 
-from mabi_dist.data.dates.alike import note_unlike_rounds
+from mabi_dist.data.dates.completeness import note_unlike_rounds
 from mabi_dist.data.dates.rounds import Rounds, assign_rounds
-from mabi_dist.data.dates.steps import DAY, HOUR, Cadence, at_clock_change
+from mabi_dist.data.dates.steps import DAY, HOUR, Frequency, at_clock_change
 from mabi_dist.data.ids import (
     TOTALS,
     drop_nameless,
@@ -24,7 +24,8 @@ from mabi_dist.data.shapes import read_long
 from mabi_dist.data.sources import HistorySource
 from mabi_dist.data.table import Table, quote, some
 from mabi_dist.data.units import Units
-from mabi_dist.errors import InputError, count
+from mabi_dist.errors import InputError
+from mabi_dist.text import count
 
 
 @dataclass(frozen=True, eq=False)
@@ -176,7 +177,7 @@ def _combine_rows(
         twice = np.unique(time[1:][again])
         if at_clock_change(twice, skipped=False).all():
             # A day hardly feels one hour more, but a round of an hour is doubled by it.
-            if source.combine == "sum" and Cadence.of(source.every or "1d").seconds <= HOUR:
+            if source.combine == "sum" and Frequency.of(source.every or "1d").seconds <= HOUR:
                 doubled = rounds.of_row[order[1:][again]]
                 table.notes.append(
                     f"{table.name}: the clocks went back, so the rows of two hours make one in "

@@ -13,7 +13,8 @@ from mabi_dist.data.formats.files import clean_labels, read_table
 from mabi_dist.data.formats.header import Wanted, fold
 from mabi_dist.data.sources import IdSource
 from mabi_dist.data.table import Table, quote, some
-from mabi_dist.errors import InputError, suggest
+from mabi_dist.errors import InputError
+from mabi_dist.text import suggest
 
 TOTALS = r"(?i)^((grand |sub)?totals?|sum|average):?$"
 _FIT_THE_CACHE = 50_000  # ids

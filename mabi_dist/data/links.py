@@ -12,7 +12,8 @@ from mabi_dist.data.ids import index_ids, leave_out, near_miss, note_lookalikes,
 from mabi_dist.data.sources import LinksSource
 from mabi_dist.data.table import Table, quote
 from mabi_dist.data.units import Units
-from mabi_dist.errors import InputError, count
+from mabi_dist.errors import InputError
+from mabi_dist.text import count
 
 _ENDS = ("from", "to")
 _ONE, _ZERO = r"(?i)^(1([.,]0*)?(e\+?0+)?|true)$", r"(?i)^(0([.,]0*)?(e\+?0+)?|false|)$"

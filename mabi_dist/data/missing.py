@@ -3,11 +3,12 @@
 import numpy as np
 
 from mabi_dist.data.dates.rounds import Rounds
-from mabi_dist.data.dates.steps import DAY, Cadence, at_clock_change, weekday
+from mabi_dist.data.dates.steps import DAY, Frequency, at_clock_change, weekday
 from mabi_dist.data.ids import spellings
 from mabi_dist.data.sources import WEEKDAYS, HistorySource
 from mabi_dist.data.table import SettingNeeded, Table, quote, some
-from mabi_dist.errors import InputError, count
+from mabi_dist.errors import InputError
+from mabi_dist.text import count
 
 
 def zero_advice(source: HistorySource, absence: str) -> str:
@@ -67,7 +68,7 @@ def _wrong_rounds(source: HistorySource, rounds: Rounds, bare: np.ndarray) -> st
                 f"The periods' numbers are {gap} apart. Number them 1, 2, 3 and so on, or give "
                 "their dates and the length of a round."
             )
-    elif step and step.seconds > Cadence.of(source.every).seconds and _is_plain(step, len(gaps)):
+    elif step and step.seconds > Frequency.of(source.every).seconds and _is_plain(step, len(gaps)):
         return f"The rows are {step} apart, which is more than a round: set `every: {step.every}`."
     widest = int(gaps.argmax())
     if gaps[widest] > max(30, len(rounds.starts) / 2):
@@ -105,7 +106,7 @@ def _slower_units(source: HistorySource, present: np.ndarray, ids: list[str]) ->
         return None
     cure = "Export all units at one step"
     if source.every:
-        step = Cadence.of(source.every)
+        step = Frequency.of(source.every)
         longer = "1w" if (step.every, gap) == ("1d", 7) else f"{gap * step.length}{step.unit}"
         cure += f", or set `every: {longer}`"
     return (
@@ -115,12 +116,12 @@ def _slower_units(source: HistorySource, present: np.ndarray, ids: list[str]) ->
     )
 
 
-def _is_plain(step: Cadence, gaps: int) -> bool:
+def _is_plain(step: Frequency, gaps: int) -> bool:
     """One gap of three days may be chance, but one of a week or a month hardly is."""
     return (
         gaps > 1
         or step.length == 1
-        or step in (Cadence(2, "w"), Cadence(3, "mo"), Cadence(12, "mo"))
+        or step in (Frequency(2, "w"), Frequency(3, "mo"), Frequency(12, "mo"))
     )
 
 

@@ -13,7 +13,8 @@ from mabi_dist.data.numbers import parse_numbers
 from mabi_dist.data.projection import EARTH_RADIUS_KM, separation
 from mabi_dist.data.sources import UnitsSource
 from mabi_dist.data.table import SettingNeeded, Table, quote
-from mabi_dist.errors import InputError, count
+from mabi_dist.errors import InputError
+from mabi_dist.text import count
 
 _NAMES = {
     "lat": r"lat|lats|lat+itud(e|es|ine)?|breite(ngrad)?|breedte(graad)?|широта|緯度|纬度|위도",

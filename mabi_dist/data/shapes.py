@@ -7,7 +7,8 @@ from mabi_dist.data.formats.header import HeaderError, Others, Wanted, fold
 from mabi_dist.data.ids import read_identified, respelled
 from mabi_dist.data.sources import HistorySource
 from mabi_dist.data.table import Table, quote, some
-from mabi_dist.errors import InputError, count
+from mabi_dist.errors import InputError
+from mabi_dist.text import count
 
 _NUMBERED = r"^(\D*)([0-9]{1,9})(?:\.0)?$"  # such as 7, `week 7` or `d_7`
 _IF_LONG = "If the table has a row for each value, name its columns as `id`, `time` and `value`."

@@ -7,7 +7,8 @@ from typing import NoReturn
 import numpy as np
 import polars as pl
 
-from mabi_dist.errors import InputError, count, quoted
+from mabi_dist.errors import InputError
+from mabi_dist.text import count, quoted
 
 
 def quote(value: object) -> str:

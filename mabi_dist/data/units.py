@@ -19,7 +19,8 @@ from mabi_dist.data.positions import check_sense, one_position_each, parse_posit
 from mabi_dist.data.projection import project
 from mabi_dist.data.sources import UnitsSource
 from mabi_dist.data.table import Table, quote
-from mabi_dist.errors import InputError, count
+from mabi_dist.errors import InputError
+from mabi_dist.text import count
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,7 +11,7 @@ from mabi_dist.engine.loop_state import Needs
 from mabi_dist.engine.own_learner import InRound
 from mabi_dist.engine.runs import Runs
 from mabi_dist.engine.warm_up import warm_up
-from mabi_dist.errors import MabiError, quoted
+from mabi_dist.errors import MabiError
 from mabi_dist.kernels.arrays import Arms, Floats, Integers
 from mabi_dist.kernels.lanes import LANES
 from mabi_dist.model.estimators import BASELINES
@@ -21,6 +21,7 @@ from mabi_dist.model.instance import LinearInstance, UnitInstance
 from mabi_dist.model.policy import Policy
 from mabi_dist.model.scenario import Scenario, policy_stream
 from mabi_dist.model.tallies import Baseline
+from mabi_dist.text import quoted
 
 VERSION = 1
 """Goes up whenever the result for some seed changes. It is part of every scenario's id."""

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from mabi_dist.engine.earnings import Sums
+from mabi_dist.engine.rewards import Sums
 from mabi_dist.kernels.arrays import Floats, Indices, Sparse, indices, one_per_row
 from mabi_dist.model.fields import TILE, Field, Projection
 from mabi_dist.model.geometry.cells import Geometry

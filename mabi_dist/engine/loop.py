@@ -6,7 +6,7 @@ and whatever is a number for a *chunk* of WIDTH lanes, which fits the processor'
 
 from typing import NamedTuple
 
-from mabi_dist.engine.earnings import Sums, earn, earn_alike
+from mabi_dist.engine.rewards import Sums, earn, earn_alike
 from mabi_dist.kernels.arrays import Floats, Integers
 from mabi_dist.kernels.jit import inlined, kernel
 from mabi_dist.kernels.vectors import PIECES, WIDTH, load, store

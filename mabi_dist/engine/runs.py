@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from mabi_dist.engine.earnings import Sums
 from mabi_dist.engine.loop import DRAW, EARN, LEARN, WEIGH, play
 from mabi_dist.engine.loop_state import Needs, new_state
 from mabi_dist.engine.own_learner import OwnLearners
+from mabi_dist.engine.rewards import Sums
 from mabi_dist.kernels.arrays import Arms, Floats, Integers
 from mabi_dist.kernels.vectors import WIDTH
 from mabi_dist.model.designs.draws import unpack_arms

@@ -4,12 +4,13 @@ import os
 
 from matplotlib.figure import Figure
 
-from mabi_dist.errors import InputError, suggest
-from mabi_dist.reporting.advice import wanted_power
-from mabi_dist.reporting.charts import decisions
-from mabi_dist.reporting.drawing.axes import as_figure
-from mabi_dist.reporting.lifts import lift_sweeps
-from mabi_dist.reporting.results import Results
+from mabi_dist.errors import InputError
+from mabi_dist.report.advice import wanted_power
+from mabi_dist.report.charts import decisions
+from mabi_dist.report.drawing.axes import as_figure
+from mabi_dist.report.lifts import lift_sweeps
+from mabi_dist.report.results import Results
+from mabi_dist.text import suggest
 
 
 def regret_against_power(store: str | os.PathLike[str], *, scenario: str | None = None) -> Figure:

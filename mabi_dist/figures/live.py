@@ -6,9 +6,9 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from mabi_dist.errors import InputError
-from mabi_dist.live.lessons import open_lessons
-from mabi_dist.reporting.charts import live
-from mabi_dist.reporting.drawing.axes import as_figure
+from mabi_dist.live.replay import open_replay
+from mabi_dist.report.charts import live
+from mabi_dist.report.drawing.axes import as_figure
 
 
 def lift_over_time(state: str | os.PathLike[str], *, alpha: float | None = None) -> Figure:
@@ -25,7 +25,7 @@ def lift_over_time(state: str | os.PathLike[str], *, alpha: float | None = None)
         ...     _ = experiment.observe(experiment.assign().with_columns(reward=0.5))
         >>> figures.lift_over_time("trial.mabi").savefig("lift-over-time.svg")
     """
-    with open_lessons(Path(state)) as lessons:
+    with open_replay(Path(state)) as lessons:
         drawn = live.lift_over_time(lessons, alpha)
     if drawn is None:
         raise InputError(f"No period of {state} counts yet, so there is no lift to draw.")
@@ -44,7 +44,7 @@ def arm_shares(state: str | os.PathLike[str]) -> Figure:
         >>> arms = experiment.assign()
         >>> figures.arm_shares("trial.mabi").savefig("arm-shares.svg")
     """
-    with open_lessons(Path(state)) as lessons:
+    with open_replay(Path(state)) as lessons:
         drawn = live.arm_shares(lessons)
     if drawn is None:
         raise InputError(f"No round of {state} is assigned yet.")
@@ -63,7 +63,7 @@ def arm_map(state: str | os.PathLike[str]) -> Figure:
         >>> arms = experiment.assign()
         >>> figures.arm_map("trial.mabi").savefig("arm-map.svg")
     """
-    with open_lessons(Path(state)) as lessons:
+    with open_replay(Path(state)) as lessons:
         drawn = live.arm_map(lessons)
     if drawn is None:
         raise InputError(f"No round of {state} is assigned yet.")

@@ -5,8 +5,8 @@ import math
 from matplotlib.figure import Figure
 
 from mabi_dist.errors import InputError
-from mabi_dist.reporting.charts import paper
-from mabi_dist.reporting.drawing.axes import as_figure
+from mabi_dist.report.charts import paper
+from mabi_dist.report.drawing.axes import as_figure
 
 
 def rrp_partition(*, ell: float = paper.ELL, r: float = paper.R) -> Figure:

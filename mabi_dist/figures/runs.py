@@ -5,12 +5,13 @@ from collections.abc import Sequence
 
 from matplotlib.figure import Figure
 
-from mabi_dist.errors import InputError, MabiError, quoted, suggest
-from mabi_dist.reporting.charts import distributions, heat, maps, replays, sweeps
-from mabi_dist.reporting.drawing.axes import as_figure
-from mabi_dist.reporting.rebuilding import find_family
-from mabi_dist.reporting.results import Results, leading_statistic
-from mabi_dist.store.tables.summing import SHARES
+from mabi_dist.errors import InputError, MabiError
+from mabi_dist.report.charts import distributions, heat, maps, replays, sweeps
+from mabi_dist.report.drawing.axes import as_figure
+from mabi_dist.report.rebuilding import find_family
+from mabi_dist.report.results import Results, leading_statistic
+from mabi_dist.store.tables.summary import SHARES
+from mabi_dist.text import quoted, suggest
 
 
 def comparison(store: str | os.PathLike[str], *, scenario: str | None = None) -> Figure:

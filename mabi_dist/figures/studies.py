@@ -4,11 +4,12 @@ import os
 
 from matplotlib.figure import Figure
 
-from mabi_dist.errors import InputError, suggest
-from mabi_dist.reporting.charts import studies
-from mabi_dist.reporting.drawing.axes import as_figure
+from mabi_dist.errors import InputError
+from mabi_dist.report.charts import studies
+from mabi_dist.report.drawing.axes import as_figure
 from mabi_dist.store import files
 from mabi_dist.store.studies import Study, read_studies
+from mabi_dist.text import suggest
 
 
 def _study(store: str | os.PathLike[str], wanted: str | None, part: str | None = None) -> Study:

@@ -10,10 +10,10 @@ from typing import Literal, Self
 import polars as pl
 
 from mabi_dist.errors import InputError
-from mabi_dist.live import steps, summary, tables, turnover, verdict
-from mabi_dist.live.lessons import Lessons, open_lessons
-from mabi_dist.live.logbook import Logbook
-from mabi_dist.live.rewards import Leeway, RewardSource, id_keys, read_rewards
+from mabi_dist.live import steps, summary, tables, unit_changes, verdict
+from mabi_dist.live.event_log import EventLog
+from mabi_dist.live.replay import Replay, open_replay
+from mabi_dist.live.rewards import ObserveOptions, RewardSource, id_keys, read_rewards
 from mabi_dist.live.rounds import LiveRun
 from mabi_dist.live.setup import Setup, read_setup
 from mabi_dist.live.state import refuse_to_replace, transaction
@@ -77,7 +77,7 @@ class Experiment:
         LiveRun(setup, setup.roster)  # A design that cannot be laid out fails now, not on the day.
         with transaction(Path(state), "create") as records:
             setup.save(records)
-            Lessons(Logbook(records, setup)).catch_up()
+            Replay(EventLog(records, setup)).catch_up()
         return cls(state)
 
     @property
@@ -108,7 +108,7 @@ class Experiment:
             >>> tomorrow.columns
             ['round', 'id', 'arm', 'arm_name', 'probability']
         """
-        with open_lessons(self._path, "write", self._setup) as lessons:
+        with open_replay(self._path, "write", self._setup) as lessons:
             t, notes = steps.assign(lessons, round)
             units = tables.of_round(lessons.logbook, t)
         _warn(notes)
@@ -164,10 +164,10 @@ class Experiment:
         """
         _check_choice("missing", missing, ("error", "zero"))
         _check_choice("unknown_ids", unknown_ids, ("error", "drop"))
-        leeway = Leeway(missing == "zero", bool(clip), unknown_ids == "drop")
+        leeway = ObserveOptions(missing == "zero", bool(clip), unknown_ids == "drop")
         options = {"sheet": sheet, "encoding": encoding, "separator": separator, "decimal": decimal}
         export = read_rewards(rewards, reward, **id_keys(id), **options)
-        with open_lessons(self._path, "write", self._setup) as lessons:
+        with open_replay(self._path, "write", self._setup) as lessons:
             t, notes = steps.observe(lessons, export, round, leeway, replace=replace, strict=strict)
             next_step = lessons.logbook.next_step
         _warn(notes)
@@ -187,7 +187,7 @@ class Experiment:
             >>> experiment.round
             1
         """
-        with open_lessons(self._path, "write", self._setup) as lessons:
+        with open_replay(self._path, "write", self._setup) as lessons:
             notes, next_step = steps.skip(lessons, round), lessons.logbook.next_step
         _warn(notes)
         log.info("Round %d is skipped. Next: %s.", round, next_step)
@@ -239,10 +239,10 @@ class Experiment:
         """
         columns = id_keys(id) | {"x": x, "y": y, "lat": lat, "lon": lon, "district": district}
         options = {"sheet": sheet, "encoding": encoding, "separator": separator, "decimal": decimal}
-        units, pairs = turnover.read_new_units(self._setup, file, links, columns, options)
-        with open_lessons(self._path, "write", self._setup) as lessons:
+        units, pairs = unit_changes.read_new_units(self._setup, file, links, columns, options)
+        with open_replay(self._path, "write", self._setup) as lessons:
             before, first = lessons.logbook.roster(), lessons.logbook.first_undrawn
-            notes = turnover.change_units(lessons.logbook, units, pairs)
+            notes = unit_changes.change_units(lessons.logbook, units, pairs)
         _warn(notes)
         log.info("From round %d on: %s", first, summary.of_turnover(before.ids, units.ids))
         return first
@@ -264,7 +264,7 @@ class Experiment:
             >>> experiment.verdict().select("arm", "periods", "verdict").rows()
             [(1, 0, 'undecided')]
         """
-        with open_lessons(self._path, "read", self._setup) as lessons:
+        with open_replay(self._path, "read", self._setup) as lessons:
             return verdict.latest(lessons, alpha)
 
     def conclusion(self, alpha: float | None = None) -> str:
@@ -278,7 +278,7 @@ class Experiment:
             No period counts yet for arm 1 (new).
             There is no verdict yet: go on.
         """
-        with open_lessons(self._path, "read", self._setup) as lessons:
+        with open_replay(self._path, "read", self._setup) as lessons:
             return verdict.in_words(lessons, alpha)
 
     def show(
@@ -296,7 +296,7 @@ class Experiment:
             ['arm', 'arm_name', 'probability', 'estimate', 'unit_rounds']
         """
         _check_choice("by", by, tuple(tables.VIEWS))
-        with open_lessons(self._path, "read", self._setup) as lessons:
+        with open_replay(self._path, "read", self._setup) as lessons:
             if by == "arm":
                 _warn(filter(None, [verdict.describe_starvation(lessons)]))
             return tables.VIEWS[by](lessons)
@@ -306,9 +306,9 @@ class Experiment:
             return summary.of_experiment(logbook)
 
     @contextmanager
-    def _logbook(self) -> Iterator[Logbook]:
+    def _logbook(self) -> Iterator[EventLog]:
         with transaction(self._path, "read") as records:
-            yield Logbook(records, self._setup)
+            yield EventLog(records, self._setup)
 
 
 def _check_choice(name: str, value: object, choices: tuple[str, ...]) -> None:

@@ -15,10 +15,11 @@ from mabi_dist.data.ids import index_ids, near_miss, read_identified
 from mabi_dist.data.numbers import parse_numbers
 from mabi_dist.data.sources import IdSource, TableSource, is_frame
 from mabi_dist.data.table import Table, quote
-from mabi_dist.errors import InputError, count
+from mabi_dist.errors import InputError
 from mabi_dist.kernels.arrays import Floats, Integers
 from mabi_dist.live.setup import Setup, needs_bounds
 from mabi_dist.model.families.linear import SLACK
+from mabi_dist.text import count
 
 RewardSource: TypeAlias = (
     str | os.PathLike[str] | pl.DataFrame | Mapping[Any, float] | Sequence[float] | np.ndarray
@@ -29,7 +30,7 @@ _WILD = 10
 """A policy that needs no bounds doubts a reward that is this many times their span above them."""
 
 
-class Leeway(NamedTuple):
+class ObserveOptions(NamedTuple):
     """What the flags of `observe` allow."""
 
     fill: bool
@@ -105,7 +106,7 @@ def _as_table(given: Any) -> Table:
     return Table("the rewards", {"id": "id", "reward": "reward"}, rows)
 
 
-def stated_round(table: Table, leeway: Leeway) -> int | None:
+def stated_round(table: Table, leeway: ObserveOptions) -> int | None:
     """What the column `round` says, if there is one."""
     if "round" not in table.columns:
         return None
@@ -120,7 +121,7 @@ def stated_round(table: Table, leeway: Leeway) -> int | None:
     return rounds[0]
 
 
-def match_units(export: Export, ids: list[str], leeway: Leeway) -> Integers:
+def match_units(export: Export, ids: list[str], leeway: ObserveOptions) -> Integers:
     """The unit of each row that is kept."""
     table = export.table
     if "id" not in table.rows:
@@ -143,7 +144,7 @@ def match_units(export: Export, ids: list[str], leeway: Leeway) -> Integers:
 
 
 def _drop_unknown(
-    export: Export, unknown: pl.Series, ids: list[str], absent: list[str], leeway: Leeway
+    export: Export, unknown: pl.Series, ids: list[str], absent: list[str], leeway: ObserveOptions
 ) -> None:
     table, what = export.table, "with an unknown id"
     strangers = table.rows["id"].filter(unknown)
@@ -163,7 +164,9 @@ def _drop_unknown(
     table.keep(~unknown)
 
 
-def by_unit(export: Export, unit: Integers, ids: list[str], setup: Setup, leeway: Leeway) -> Floats:
+def by_unit(
+    export: Export, unit: Integers, ids: list[str], setup: Setup, leeway: ObserveOptions
+) -> Floats:
     """[N], as given: `clip` only lets rewards past the bounds through."""
     table, (low, high) = export.table, setup.bounds
     # NaN and #N/A come from a calculation that failed, which is not the same as no sales.
@@ -191,7 +194,7 @@ def by_unit(export: Export, unit: Integers, ids: list[str], setup: Setup, leeway
     return rewards
 
 
-def _check_bounds(export: Export, setup: Setup, leeway: Leeway) -> None:
+def _check_bounds(export: Export, setup: Setup, leeway: ObserveOptions) -> None:
     table, values, (low, high) = export.table, export.values, setup.bounds
     span = high - low
     if not (outside := (values < low - SLACK * span) | (values > high + SLACK * span)).any():

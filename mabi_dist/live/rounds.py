@@ -7,9 +7,9 @@ import numpy as np
 
 from mabi_dist.engine.stepper import Learnt, Stepper
 from mabi_dist.kernels.arrays import Arms, Floats
-from mabi_dist.live.logbook import Allocation
-from mabi_dist.live.roster import Roster
+from mabi_dist.live.event_log import Allocation
 from mabi_dist.live.setup import Setup
+from mabi_dist.live.units import Roster
 from mabi_dist.model.geometry.cells import lay_out
 from mabi_dist.model.scenario import policy_stream
 

@@ -9,15 +9,16 @@ from typing import Any, Self
 import numpy as np
 
 from mabi_dist import __version__
-from mabi_dist.errors import InputError, suggest
-from mabi_dist.live.roster import Roster
+from mabi_dist.errors import InputError
 from mabi_dist.live.state import Record, Records
+from mabi_dist.live.units import Roster
 from mabi_dist.model.families.data import Data
 from mabi_dist.model.families.family import Family, check_bounds
 from mabi_dist.model.periods import Clock
 from mabi_dist.model.policy import Policy
 from mabi_dist.model.verdict.intervals import LEAST_SHARE, SHIP_ALPHA
-from mabi_dist.spec import Job, SpecSource, doubts, load_spec
+from mabi_dist.spec import Job, SpecSource, lint, load_spec
+from mabi_dist.text import suggest
 
 log = logging.getLogger(__name__)
 
@@ -164,14 +165,14 @@ def read_setup(
         arms=list(job.setting.arms) if job.setting.arms else None,
         alpha=job.alpha or SHIP_ALPHA,
         usual=_usual(family),
-        caveats=[f"In the scenario, {cause}" for cause in doubts.broken_promise(job)],
+        caveats=[f"In the scenario, {cause}" for cause in lint.broken_promise(job)],
         sources=_sources(job),
     )
 
 
 def _warn_in_advance(job: Job) -> None:
     """Of what may keep the policy from learning, or from a verdict that can be trusted."""
-    doubts.warn([replace(job, alpha=job.alpha or SHIP_ALPHA)], baseline=True)
+    lint.warn([replace(job, alpha=job.alpha or SHIP_ALPHA)], baseline=True)
     policy, k = job.policy, job.scenario.family.k
     if policy.learner != "uniform" and policy.mix < LEAST_SHARE:
         log.warning(

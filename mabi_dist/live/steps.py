@@ -8,21 +8,22 @@ from numbers import Integral
 import numpy as np
 
 from mabi_dist.data.ids import leave_out
-from mabi_dist.errors import InputError, count
+from mabi_dist.errors import InputError
 from mabi_dist.kernels.arrays import Floats
-from mabi_dist.live import doubts
-from mabi_dist.live.findings import starved_arms
-from mabi_dist.live.lessons import Lessons
-from mabi_dist.live.logbook import Logbook
-from mabi_dist.live.rewards import Export, Leeway, by_unit, match_units, stated_round
+from mabi_dist.live import checks
+from mabi_dist.live.decision import starved_arms
+from mabi_dist.live.event_log import EventLog
+from mabi_dist.live.replay import Replay
+from mabi_dist.live.rewards import Export, ObserveOptions, by_unit, match_units, stated_round
 from mabi_dist.live.state import LAST, Record
 from mabi_dist.live.verdict import describe_starvation
+from mabi_dist.text import count
 
 MOST_AHEAD = 1000
 """A round that is further past the last assigned one is taken for a slip, such as a date."""
 
 
-def assign(lessons: Lessons, round: int | None) -> tuple[int, list[str]]:
+def assign(lessons: Replay, round: int | None) -> tuple[int, list[str]]:
     logbook = lessons.logbook
     setup, latest = logbook.setup, logbook.records.last(Record.ASSIGNMENT)
     t, notes = logbook.current if round is None else _checked(round), []
@@ -61,10 +62,10 @@ def assign(lessons: Lessons, round: int | None) -> tuple[int, list[str]]:
 
 
 def observe(
-    lessons: Lessons,
+    lessons: Replay,
     export: Export,
     round: int | None,
-    leeway: Leeway,
+    leeway: ObserveOptions,
     *,
     replace: bool,
     strict: bool,
@@ -82,16 +83,16 @@ def observe(
     if _is_recorded(logbook, t, rewards, leeway):
         return t, [*table.notes, f"Round {t} has these rewards already, so nothing changed."]
 
-    nearby = doubts.nearby_rounds(logbook, t)
-    twin = doubts.repeated_round(t, rewards, nearby)
+    nearby = checks.nearby_rounds(logbook, t)
+    twin = checks.repeated_round(t, rewards, nearby)
     if stated is None and twin == t - 1:
         raise InputError(
             f"These are the rewards of round {twin}, which was observed already. "
             f"If round {t} really earned the same, say so with --round {t}."
         )
-    found = export.doubts + doubts.other_arms(table, logbook.allocation(period).arms[unit], setup)
-    found += doubts.odd_total(table.name, rewards, setup, nearby)
-    found += doubts.many_absent(export, len(ids), logbook, nearby)
+    found = export.doubts + checks.other_arms(table, logbook.allocation(period).arms[unit], setup)
+    found += checks.odd_total(table.name, rewards, setup, nearby)
+    found += checks.many_absent(export, len(ids), logbook, nearby)
     if twin is not None and rewards.any():
         found.append(
             f"{table.name}: these are the very same rewards as those of round {twin}. "
@@ -109,7 +110,7 @@ def observe(
     return t, notes
 
 
-def skip(lessons: Lessons, round: int) -> list[str]:
+def skip(lessons: Replay, round: int) -> list[str]:
     logbook, t = lessons.logbook, _checked(round)
     setup, outcome = logbook.setup, logbook.outcome(t)
     if t > logbook.records.last(Record.ASSIGNMENT):
@@ -134,7 +135,7 @@ def _checked(round: object) -> int:
     return int(round)
 
 
-def _unassigned(logbook: Logbook, t: int) -> InputError:
+def _unassigned(logbook: EventLog, t: int) -> InputError:
     return InputError(f"Round {t} has not been assigned. The current round is {logbook.current}.")
 
 
@@ -144,7 +145,7 @@ def _stated(flag: int | None, column: int | None) -> int | None:
     return None if flag is column is None else _checked(column if flag is None else flag)
 
 
-def _round_to_observe(logbook: Logbook, stated: int | None, replace: bool) -> int:
+def _round_to_observe(logbook: EventLog, stated: int | None, replace: bool) -> int:
     if stated is None and replace:
         raise InputError("--replace needs the round that it corrects: add --round N.")
     if stated is None:
@@ -160,7 +161,7 @@ def _round_to_observe(logbook: Logbook, stated: int | None, replace: bool) -> in
     return stated
 
 
-def _only_waiting_round(logbook: Logbook) -> int:
+def _only_waiting_round(logbook: EventLog) -> int:
     waiting = logbook.waiting
     if len(waiting) > 1:
         shown = ", ".join(map(str, waiting[:10])) + (", …" if len(waiting) > 10 else "")
@@ -173,7 +174,7 @@ def _only_waiting_round(logbook: Logbook) -> int:
     return waiting[0]
 
 
-def _is_recorded(logbook: Logbook, t: int, rewards: Floats, leeway: Leeway) -> bool:
+def _is_recorded(logbook: EventLog, t: int, rewards: Floats, leeway: ObserveOptions) -> bool:
     return (
         logbook.outcome(t) == Record.OBSERVATION
         and logbook.observation(t)["clip"] == leeway.clip

@@ -1,14 +1,14 @@
 """An experiment, and a change of its units, in a few lines for people."""
 
 from mabi_dist.data.table import quote
-from mabi_dist.errors import count, quoted
-from mabi_dist.live.logbook import Logbook
+from mabi_dist.live.event_log import EventLog
 from mabi_dist.live.setup import needs_bounds
 from mabi_dist.live.state import Record
 from mabi_dist.model.policy import POLICY_KEYS, Policy
+from mabi_dist.text import count, quoted
 
 
-def of_experiment(logbook: Logbook) -> str:
+def of_experiment(logbook: EventLog) -> str:
     setup, (low, high) = logbook.setup, logbook.setup.bounds
     names = f" ({', '.join(setup.arms)})" if setup.arms else ""
     rewards = f"from {low:.6g} to {high:.6g}" if needs_bounds(setup.policy) else "of any size"

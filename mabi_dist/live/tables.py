@@ -7,8 +7,8 @@ import numpy as np
 import polars as pl
 
 from mabi_dist.kernels.arrays import Floats
-from mabi_dist.live.lessons import Lessons
-from mabi_dist.live.logbook import Logbook
+from mabi_dist.live.event_log import EventLog
+from mabi_dist.live.replay import Replay
 from mabi_dist.live.setup import Setup
 from mabi_dist.live.state import Record
 
@@ -59,7 +59,7 @@ def with_arm_names(frame: pl.DataFrame, setup: Setup) -> pl.DataFrame:
     return frame.insert_column(frame.get_column_index("arm") + 1, names)
 
 
-def probabilities_now(lessons: Lessons) -> Floats:
+def probabilities_now(lessons: Replay) -> Floats:
     """[k]: of the last round that was assigned, or once that is over, of the one after it."""
     logbook = lessons.logbook
     t = logbook.records.last(Record.ASSIGNMENT)
@@ -67,7 +67,7 @@ def probabilities_now(lessons: Lessons) -> Floats:
     return lessons.probabilities(logbook.setup.period_of(t + over))
 
 
-def of_round(logbook: Logbook, t: int) -> pl.DataFrame:
+def of_round(logbook: EventLog, t: int) -> pl.DataFrame:
     """A row for each unit."""
     period = logbook.setup.period_of(t)
     assigned, ids = logbook.allocation(period), logbook.roster(period).ids
@@ -84,13 +84,13 @@ def of_round(logbook: Logbook, t: int) -> pl.DataFrame:
     return with_arm_names(pl.DataFrame(columns, schema=_UNIT_COLUMNS), logbook.setup)
 
 
-def by_unit(lessons: Lessons) -> pl.DataFrame:
+def by_unit(lessons: Replay) -> pl.DataFrame:
     logbook = lessons.logbook
     rounds = [of_round(logbook, t) for t in logbook.records.numbers(Record.ASSIGNMENT)]
     return pl.concat([with_arm_names(pl.DataFrame(schema=_UNIT_COLUMNS), logbook.setup), *rounds])
 
 
-def by_round(lessons: Lessons) -> pl.DataFrame:
+def by_round(lessons: Replay) -> pl.DataFrame:
     """A period's estimates stand in its last round."""
     records, setup = lessons.logbook.records, lessons.logbook.setup
     estimates = {setup.rounds_of(period)[-1]: lesson.estimates for period, lesson in lessons}
@@ -104,7 +104,7 @@ def by_round(lessons: Lessons) -> pl.DataFrame:
     return with_arm_names(pl.DataFrame(rows, schema=_ROUND_COLUMNS, orient="row"), setup)
 
 
-def by_arm(lessons: Lessons) -> pl.DataFrame:
+def by_arm(lessons: Replay) -> pl.DataFrame:
     setup, lesson = lessons.logbook.setup, lessons.through()
     means = [
         _as_reward(total / lesson.estimated, setup) if lesson.estimated else None
@@ -115,7 +115,7 @@ def by_arm(lessons: Lessons) -> pl.DataFrame:
     return with_arm_names(frame, setup)
 
 
-def by_status(lessons: Lessons) -> pl.DataFrame:
+def by_status(lessons: Replay) -> pl.DataFrame:
     """A row for each round: whether it is waiting, late, skipped or replaced."""
     logbook = lessons.logbook
     records, setup = logbook.records, logbook.setup
@@ -135,7 +135,7 @@ def by_status(lessons: Lessons) -> pl.DataFrame:
     return pl.DataFrame(rows, schema=_STATUS_COLUMNS, orient="row")
 
 
-def replaced_rewards(lessons: Lessons) -> pl.DataFrame:
+def replaced_rewards(lessons: Replay) -> pl.DataFrame:
     logbook, frames = lessons.logbook, [pl.DataFrame(schema=_REPLACED_COLUMNS)]
     for number in logbook.records.numbers(Record.REPLACED):
         facts = logbook.records.facts(Record.REPLACED, number)
@@ -148,7 +148,7 @@ def replaced_rewards(lessons: Lessons) -> pl.DataFrame:
     return pl.concat(frames)
 
 
-VIEWS: dict[str, Callable[[Lessons], pl.DataFrame]] = {
+VIEWS: dict[str, Callable[[Replay], pl.DataFrame]] = {
     "arm": by_arm,
     "round": by_round,
     "unit": by_unit,
@@ -162,5 +162,5 @@ def _as_reward(y: float, setup: Setup) -> float:
     return low + (high - low) * y
 
 
-def _time(logbook: Logbook, kind: Record, t: int) -> str | None:
+def _time(logbook: EventLog, kind: Record, t: int) -> str | None:
     return logbook.records.facts(kind, t)["at"] if logbook.records.has(kind, t) else None

@@ -8,13 +8,14 @@ from typing import Any
 
 import polars as pl
 
-from mabi_dist.errors import InputError, count
+from mabi_dist.errors import InputError
 from mabi_dist.kernels.arrays import Floats
-from mabi_dist.live.findings import Findings, half_widths, starved_arms
-from mabi_dist.live.lessons import Lessons
+from mabi_dist.live.decision import Decision, half_widths, starved_arms
+from mabi_dist.live.replay import Replay
 from mabi_dist.live.setup import Setup
 from mabi_dist.live.tables import probabilities_now, with_arm_names
 from mabi_dist.model.verdict.intervals import COUNT, LEAST_SHARE, LEVEL, MEAN, SHIP_ALPHA, WEIGHT
+from mabi_dist.text import count
 
 log = logging.getLogger(__name__)
 
@@ -28,7 +29,7 @@ _COLUMNS = {
 }
 
 
-def latest(lessons: Lessons, alpha: float | None) -> pl.DataFrame:
+def latest(lessons: Replay, alpha: float | None) -> pl.DataFrame:
     """A row for each arm but 0. Warns of whatever keeps the verdict from being sound."""
     setup = lessons.logbook.setup
     alpha = _checked(alpha, setup)
@@ -40,7 +41,7 @@ def latest(lessons: Lessons, alpha: float | None) -> pl.DataFrame:
     return with_arm_names(pl.DataFrame(rows, schema=_COLUMNS), setup)
 
 
-def by_period(lessons: Lessons, alpha: float | None = None) -> pl.DataFrame:
+def by_period(lessons: Replay, alpha: float | None = None) -> pl.DataFrame:
     """The verdict after each complete period, with the `period` and the `rounds` played by then."""
     setup = lessons.logbook.setup
     alpha = _checked(alpha, setup)
@@ -53,7 +54,7 @@ def by_period(lessons: Lessons, alpha: float | None = None) -> pl.DataFrame:
     return with_arm_names(pl.DataFrame(rows, schema=schema), setup)
 
 
-def in_words(lessons: Lessons, alpha: float | None = None) -> str:
+def in_words(lessons: Replay, alpha: float | None = None) -> str:
     """A line for each arm's lift and its interval, and a last one on whether to stop."""
     setup = lessons.logbook.setup
     alpha = _checked(alpha, setup)
@@ -63,7 +64,7 @@ def in_words(lessons: Lessons, alpha: float | None = None) -> str:
     return "\n".join([*lines, _advise(lessons, findings, rows)])
 
 
-def describe_starvation(lessons: Lessons) -> str | None:
+def describe_starvation(lessons: Replay) -> str | None:
     setup, lesson = lessons.logbook.setup, lessons.through()
     least, cure = LEAST_SHARE / setup.k, f"A policy with `mix: {LEAST_SHARE}` or more prevents it."
     past = f"An arm was starved in {lesson.starved:,} of {count(lesson.periods, 'period')} so far"
@@ -80,7 +81,7 @@ def describe_starvation(lessons: Lessons) -> str | None:
     return None
 
 
-def _starved_now(lessons: Lessons) -> list[int]:
+def _starved_now(lessons: Replay) -> list[int]:
     if lessons.logbook.setup.policy.ship and lessons.through().findings.winner is not None:
         return []
     return starved_arms(probabilities_now(lessons))
@@ -94,22 +95,22 @@ def _checked(alpha: float | None, setup: Setup) -> float:
     return float(alpha)
 
 
-def _looks(lessons: Lessons, alpha: float) -> Iterator[tuple[int, Floats, Findings]]:
+def _looks(lessons: Replay, alpha: float) -> Iterator[tuple[int, Floats, Decision]]:
     setup = lessons.logbook.setup
-    findings = Findings.blank(setup.k)
+    findings = Decision.blank(setup.k)
     for period, lesson in lessons:
         findings = findings.after(period, lesson.learnt.evidence, setup, alpha)
         yield period, lesson.learnt.evidence, findings
 
 
-def _findings(lessons: Lessons, alpha: float) -> Findings:
+def _findings(lessons: Replay, alpha: float) -> Decision:
     if alpha == SHIP_ALPHA:
         return lessons.through().findings
     looks = [findings for _, _, findings in _looks(lessons, alpha)]
-    return looks[-1] if looks else Findings.blank(lessons.logbook.setup.k)
+    return looks[-1] if looks else Decision.blank(lessons.logbook.setup.k)
 
 
-def _rows(evidence: Floats, findings: Findings, setup: Setup, alpha: float) -> list[dict[str, Any]]:
+def _rows(evidence: Floats, findings: Decision, setup: Setup, alpha: float) -> list[dict[str, Any]]:
     (low, high), rows = setup.bounds, []
     halves = half_widths(evidence, setup, alpha)
     for arm, sums in list(enumerate(evidence))[1:]:
@@ -143,7 +144,7 @@ def _describe_arm(row: dict[str, Any], setup: Setup, alpha: float) -> str:
     return f"The {name} of {arm} over {base} is estimated at {value:{form}}{unit}, {interval}."
 
 
-def _advise(lessons: Lessons, findings: Findings, rows: list[dict[str, Any]]) -> str:
+def _advise(lessons: Replay, findings: Decision, rows: list[dict[str, Any]]) -> str:
     setup, winner = lessons.logbook.setup, findings.winner
     if winner is None:
         if _starved_now(lessons):

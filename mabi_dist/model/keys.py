@@ -4,7 +4,8 @@ import math
 from dataclasses import MISSING, dataclass, field
 from typing import Any
 
-from mabi_dist.errors import ParameterError, suggest
+from mabi_dist.errors import ParameterError
+from mabi_dist.text import suggest
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mabi_dist.errors import count
 from mabi_dist.kernels.arrays import Integers
 from mabi_dist.model.designs import designs_for
 from mabi_dist.model.families.data import Data
@@ -15,6 +14,7 @@ from mabi_dist.model.geometry.points import Points
 from mabi_dist.spec.jobs import Job
 from mabi_dist.spec.loader import Spec
 from mabi_dist.spec.scenarios import Setting
+from mabi_dist.text import count
 
 _SHOWN = 12
 

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from functools import lru_cache
 from typing import Any
 
-from mabi_dist.errors import suggest
+from mabi_dist.text import suggest
 
 MOST_CHARACTERS = 200
 Variables = Callable[[str], float]

@@ -6,11 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
-from mabi_dist.errors import InputError, suggest
+from mabi_dist.errors import InputError
 from mabi_dist.kernels.arrays import Floats
 from mabi_dist.model.families.arrays import ArrayFile
 from mabi_dist.model.families.family import check_bounds
 from mabi_dist.model.geometry.points import Points
+from mabi_dist.text import suggest
 
 MOST_VALUES = 250_000_000
 """In one array."""

@@ -9,12 +9,13 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from mabi_dist.errors import MabiError, suggest
+from mabi_dist.errors import MabiError
 from mabi_dist.model.plugins import Plugin
 from mabi_dist.spec.document import read_text
 from mabi_dist.spec.expressions import PLUGIN_NAMES, ExpressionError, NotAnExpression, evaluate
 from mabi_dist.spec.files import Files
 from mabi_dist.spec.section import REQUIRED, Section
+from mabi_dist.text import suggest
 
 _ONE_FILE = (
     ". Only the plug-in's own file is part of the id and reaches the workers: move that code into "

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from mabi_dist.engine import own_learner
 from mabi_dist.engine.cost import check_feasible
-from mabi_dist.errors import InputError, ParameterError, quoted
+from mabi_dist.errors import InputError, ParameterError
 from mabi_dist.model.designs import DESIGNS, check_design, check_kind
 from mabi_dist.model.designs.design import Design
 from mabi_dist.model.designs.presets import PRESETS
@@ -19,6 +19,7 @@ from mabi_dist.spec.files import Files
 from mabi_dist.spec.plugins import find_plugin, is_plugin, plugins_named
 from mabi_dist.spec.scenarios import Columns, Setting, plugin_columns
 from mabi_dist.spec.section import Section
+from mabi_dist.text import quoted
 
 GENERAL_KEYS = [*POLICY_KEYS, "delta", "preset"]
 PRESET_KEYS = [key for _, keys in PRESETS.values() for key in keys]

@@ -10,7 +10,6 @@ from typing import Any, Literal, get_args, get_origin
 
 from mabi_dist import data, engine
 from mabi_dist.engine.cost import check_layout
-from mabi_dist.errors import count, quoted
 from mabi_dist.model.families import FAMILIES, custom
 from mabi_dist.model.families.arrays import ArrayFile
 from mabi_dist.model.families.family import check_size
@@ -22,6 +21,7 @@ from mabi_dist.spec.axes import Point, label, points, written
 from mabi_dist.spec.files import Files, with_absolute_paths
 from mabi_dist.spec.plugins import find_plugin, is_plugin
 from mabi_dist.spec.section import REQUIRED, Section
+from mabi_dist.text import count, quoted
 
 MOST_INSTANCES = 10**9
 _SIZES = ("N", "T", "k")

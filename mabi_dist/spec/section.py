@@ -7,9 +7,10 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from mabi_dist.errors import CONTROL_CHARACTERS, InputError, ParameterError, suggest
+from mabi_dist.errors import InputError, ParameterError
 from mabi_dist.spec.document import Lined
 from mabi_dist.spec.expressions import SCENARIO_NAMES, ExpressionError, Variables, evaluate
+from mabi_dist.text import CONTROL_CHARACTERS, suggest
 
 REQUIRED: Any = object()
 

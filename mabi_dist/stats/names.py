@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mabi_dist.errors import InputError, suggest
+from mabi_dist.errors import InputError
+from mabi_dist.text import suggest
 
 DEFAULT_QUANTILES = (0.5, 0.95, 0.99)
 POOLED = ("pooled_q95", "pooled_q99")

@@ -37,7 +37,7 @@ _NOT_OF_SUBJECT = {"scenario", "scenario_label", "scenario_id", "policy", "polic
 _NOT_OF_SUBJECT |= {"lift", "bounds", "phase", "power_scenario", "power_lift"}
 
 
-class Listing(NamedTuple):
+class CatalogEntry(NamedTuple):
     """A job under one name, and when a spec or a study asked for it."""
 
     job: StoredJob
@@ -60,12 +60,12 @@ class Listing(NamedTuple):
         )
 
 
-def _in_order(listings: dict[JobId, list[Listing]]) -> list[Listing]:
+def _in_order(listings: dict[JobId, list[CatalogEntry]]) -> list[CatalogEntry]:
     every = (listing for each in listings.values() for listing in each)
     return sorted(every, key=lambda listing: (listing.listed, listing.position))
 
 
-def _rows(listings: list[Listing]) -> list[tuple]:
+def _rows(listings: list[CatalogEntry]) -> list[tuple]:
     """Equal for listings that say the same, whichever kind of command came first."""
     return [listing.row() for listing in sorted(listings, key=lambda each: each.job.asked_by)]
 
@@ -141,7 +141,7 @@ class Catalog:
     """
 
     def __init__(self) -> None:
-        self.listings: dict[JobId, list[Listing]] = {}
+        self.listings: dict[JobId, list[CatalogEntry]] = {}
         self.sweeps: dict[str, dict[str, Any]] = {}
         self._latest = 0
 
@@ -158,7 +158,7 @@ class Catalog:
                 self.sweeps[sweep_id] = sweep
         self._latest = max(self._latest, other._latest)
 
-    def _append(self, listing: Listing) -> None:
+    def _append(self, listing: CatalogEntry) -> None:
         self.listings.setdefault(listing.job.job_id, []).append(listing)
         self._latest = max(self._latest, listing.registered)
 
@@ -183,7 +183,7 @@ class Catalog:
                     if listing.job.asked_by not in replaced.get(job_id, ()):
                         new._append(listing._replace(registered=now))
         for position, job in enumerate(jobs):
-            new._append(Listing(job, sweep_id, now, position, now))
+            new._append(CatalogEntry(job, sweep_id, now, position, now))
         if sweep_id not in self.sweeps:
             new.sweeps[sweep_id] = sweep
             return new
@@ -197,7 +197,7 @@ class Catalog:
 
     def _retired_by(
         self, jobs: Sequence[StoredJob], sweep: dict[str, Any]
-    ) -> Callable[[Listing], bool]:
+    ) -> Callable[[CatalogEntry], bool]:
         """Tells whether a listing is of an earlier version of the file that now asks for `jobs`.
 
         A sweep asks for all that the file has. A study asks for one policy, and so shows only that
@@ -209,7 +209,7 @@ class Catalog:
         subjects = {_subject(job) for job in jobs if job.asked_by != STUDY}
         olds = {name: old for name, old in self.sweeps.items() if _same_file(old, sweep)}
 
-        def retired(listing: Listing) -> bool:
+        def retired(listing: CatalogEntry) -> bool:
             job, old = listing.job, olds.get(listing.sweep_id)
             if old is None or job.job_id in ids:
                 return False
@@ -224,21 +224,21 @@ class Catalog:
         return retired
 
     def _settled(
-        self, retired: Callable[[Listing], bool] = lambda listing: False
-    ) -> dict[JobId, list[Listing]]:
+        self, retired: Callable[[CatalogEntry], bool] = lambda listing: False
+    ) -> dict[JobId, list[CatalogEntry]]:
         """The listings, with the earlier versions marked.
 
         The first release wrote no mark, and a merge may bring together two versions that never
         met. So a sweep's job is also earlier if a sweep of the same file was listed after it.
         """
 
-        def file(listing: Listing) -> str | None:
+        def file(listing: CatalogEntry) -> str | None:
             sweep = self.sweeps.get(listing.sweep_id, {})
             return sweep.get("spec_path") if listing.job.asked_by == SWEEP else None
 
         last = {file(listing): listing.listed for listing in self.in_order()}
 
-        def settled(listing: Listing) -> Listing:
+        def settled(listing: CatalogEntry) -> CatalogEntry:
             passed = file(listing) is not None and listing.listed < last[file(listing)]
             if listing.job.earlier or not (passed or retired(listing)):
                 return listing
@@ -262,7 +262,7 @@ class Catalog:
         listings = self.listings.get(job_id)
         return self.sweeps.get(listings[-1].sweep_id, {}) if listings else {}
 
-    def in_order(self) -> list[Listing]:
+    def in_order(self) -> list[CatalogEntry]:
         return _in_order(self.listings)
 
     def jobs(self) -> list[StoredJob]:
@@ -296,7 +296,7 @@ class Catalog:
                 alpha,
                 earlier,
             )
-            catalog._append(Listing(job, *(row[name] for name in Listing._fields[1:])))
+            catalog._append(CatalogEntry(job, *(row[name] for name in CatalogEntry._fields[1:])))
         return catalog
 
     @classmethod

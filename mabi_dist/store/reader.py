@@ -9,7 +9,7 @@ from mabi_dist.store.catalog import Catalog
 from mabi_dist.store.failures import Failure
 from mabi_dist.store.jobs import StoredJob
 from mabi_dist.store.runs import StoredRuns
-from mabi_dist.store.tables.building import StoreTables
+from mabi_dist.store.tables.tables import StoreTables
 
 log = logging.getLogger(__name__)
 

@@ -17,8 +17,15 @@ from mabi_dist.errors import MabiError
 from mabi_dist.store import files
 from mabi_dist.store.batches import BlockRow, batches, cut_block, numbers
 from mabi_dist.store.blocks import Block, JobId, RunSet, offsets, overlap
+from mabi_dist.store.column_groups import (
+    MAIN,
+    ColumnGroup,
+    find_shelves,
+    shelf_of,
+    shelves_for,
+    to_series,
+)
 from mabi_dist.store.jobs import StoredJob
-from mabi_dist.store.shelves import MAIN, Shelf, find_shelves, shelf_of, shelves_for, to_series
 
 SMALL_RUNS = 1 << 18  # a file with fewer runs may be compacted away; a larger one stays
 _ROW_GROUP = 1 << 16
@@ -33,7 +40,7 @@ class BlockValues(NamedTuple):
         return BlockValues(block, self.values[:, *block.within(self.block)].copy())
 
 
-def encode(shelf: Shelf, parts: Iterable[BlockValues]) -> bytes:
+def encode(shelf: ColumnGroup, parts: Iterable[BlockValues]) -> bytes:
     """The Parquet file of these disjoint blocks."""
     ordered = sorted(
         parts, key=lambda p: (p.block.job_id, p.block.seeds.start, p.block.instances.start)
@@ -126,7 +133,7 @@ class RunFile:
             raise MabiError(f"{self.path} {cause}. Repeat this command.") from None
         return frame.to_series().cast(pl.Float64).to_numpy()
 
-    def values(self, shelf: Shelf) -> Iterator[BlockValues]:
+    def values(self, shelf: ColumnGroup) -> Iterator[BlockValues]:
         columns = np.array([self.read(column.name, 0, self.runs) for column in shelf.columns])
         for block, row in zip(self.blocks, self.first_rows, strict=True):
             shape = -1, len(block.instances), len(block.seeds)
@@ -159,7 +166,7 @@ def _copy_rows(file: RunFile, column: str, copies: list[_Copy]) -> None:
             target[:] = values[start - first : stop - first].reshape(len(target), -1)[:, seeds]
 
 
-def lacking(jobs: Iterable[StoredJob], held: Callable[[Shelf], RunSet]) -> list[Block]:
+def lacking(jobs: Iterable[StoredJob], held: Callable[[ColumnGroup], RunSet]) -> list[Block]:
     """The jobs' runs that lack a wanted column, as disjoint blocks in the order of the jobs."""
     gaps = RunSet()
     for job in jobs:
@@ -180,12 +187,12 @@ class StoredRuns:
             shelf: list(files.load_folder(root, shelf.folder, load, on_damage).values())
             for shelf in find_shelves(root)
         }
-        self._places: dict[tuple[Shelf, JobId], list[tuple[Block, RunFile, int]]] = {}
+        self._places: dict[tuple[ColumnGroup, JobId], list[tuple[Block, RunFile, int]]] = {}
         for shelf, shelved in self.shelves.items():
             for file in shelved:
                 for block, row in zip(file.blocks, file.first_rows, strict=True):
                     self._places.setdefault((shelf, block.job_id), []).append((block, file, row))
-        self._held: dict[Shelf, RunSet] = {}
+        self._held: dict[ColumnGroup, RunSet] = {}
 
     @property
     def files(self) -> list[RunFile]:
@@ -195,7 +202,7 @@ class StoredRuns:
     def job_ids(self) -> list[JobId]:
         return sorted(job_id for shelf, job_id in self._places if shelf == MAIN)
 
-    def held(self, shelf: Shelf = MAIN) -> RunSet:
+    def held(self, shelf: ColumnGroup = MAIN) -> RunSet:
         """The runs that have a shelf's columns."""
         if shelf not in self._held:
             blocks = [block for file in self.shelves.get(shelf, ()) for block in file.blocks]
@@ -245,7 +252,7 @@ class StoredRuns:
             _copy_rows(file, column, wanted)
         return arrays
 
-    def values(self, shelf: Shelf, blocks: Iterable[Block]) -> Iterator[BlockValues]:
+    def values(self, shelf: ColumnGroup, blocks: Iterable[Block]) -> Iterator[BlockValues]:
         """All of a shelf's columns for these blocks, in parts of a bounded size."""
         rows = [row for block in blocks for row in cut_block(block)]
         for batch in batches(rows):

@@ -16,10 +16,10 @@ from mabi_dist.errors import MabiError
 from mabi_dist.store import batches, files, runs
 from mabi_dist.store.blocks import Block, JobId, RunSet
 from mabi_dist.store.catalog import Catalog, describe_sweep
+from mabi_dist.store.column_groups import MAIN, ColumnGroup, shelves_for
 from mabi_dist.store.failures import Failure
 from mabi_dist.store.jobs import StoredJob
 from mabi_dist.store.runs import BlockValues, RunFile, StoredRuns
-from mabi_dist.store.shelves import MAIN, Shelf, shelves_for
 
 log = logging.getLogger(__name__)
 
@@ -49,7 +49,7 @@ def _worth_joining(sizes: dict[Path, int]) -> list[Path]:
 class _ShelfWriter:
     """Writes the files of one shelf, and each run once."""
 
-    def __init__(self, root: Path, shelf: Shelf, found: Iterable[RunFile] = ()) -> None:
+    def __init__(self, root: Path, shelf: ColumnGroup, found: Iterable[RunFile] = ()) -> None:
         self._root, self._shelf = root, shelf
         self.stored = RunSet()  # with the buffer
         self.buffer: list[BlockValues] = []
@@ -194,12 +194,12 @@ class StoreWriter:
             sizes = {file: len(part.listings) for file, part in self._catalog_files.items()}
             self._join_catalog(_worth_joining(sizes))
 
-    def _shelf(self, shelf: Shelf) -> _ShelfWriter:
+    def _shelf(self, shelf: ColumnGroup) -> _ShelfWriter:
         if shelf not in self._shelves:
             self._shelves[shelf] = _ShelfWriter(self.path, shelf)
         return self._shelves[shelf]
 
-    def lacks(self, shelf: Shelf, blocks: Iterable[Block]) -> list[Block]:
+    def lacks(self, shelf: ColumnGroup, blocks: Iterable[Block]) -> list[Block]:
         """The runs among these whose columns of that shelf are neither stored nor buffered."""
         return self._shelf(shelf).stored.lacks_of(blocks)
 
@@ -223,7 +223,7 @@ class StoreWriter:
             rows = [column.group == shelf.group for column in given]
             self.shelve(shelf, BlockValues(block, values[rows]))
 
-    def shelve(self, shelf: Shelf, new: BlockValues) -> None:
+    def shelve(self, shelf: ColumnGroup, new: BlockValues) -> None:
         """Buffers what is new of one shelf's columns."""
         writer = self._shelf(shelf)
         writer.add(new)

@@ -14,7 +14,7 @@ _DECISIVE = [
     "engine/**/*.py",
     "columns.py",
     "sweep/messages.py",
-    "sweep/parcels.py",
+    "sweep/serialization.py",
     "sweep/worker/*.py",
 ]
 

@@ -23,7 +23,7 @@ class Settings(NamedTuple):
         return min(HEARTBEAT_SECONDS, self.silence / 4)
 
 
-class Price(NamedTuple):
+class JobCost(NamedTuple):
     """The a-priori cost of a job."""
 
     setup: float  # seconds, once per worker and geometry
@@ -54,7 +54,7 @@ class Task(NamedTuple):
         return len(self.instances) * len(self.seeds)
 
 
-class Recipe(NamedTuple):
+class JobPayload(NamedTuple):
     """What a worker needs to compute any run of a job. See parcels.py for the bytes."""
 
     scenario: bytes
@@ -67,9 +67,9 @@ class PackedJob(NamedTuple):
 
     number: int
     tasks: list[Task]
-    price: Price
+    cost: JobCost
     geometry: str  # equal for jobs that share their setup
-    recipe: Recipe
+    recipe: JobPayload
 
 
 class PackedTicket(NamedTuple):
@@ -81,7 +81,7 @@ class Lease(NamedTuple):
     """Tasks lent to one worker. It has none while there is nothing to do."""
 
     tasks: list[Task]
-    recipes: dict[int, Recipe]  # by the number of the job
+    recipes: dict[int, JobPayload]  # by the number of the job
     return_seconds: float  # However wrong the estimate, no instance is begun after this long.
     heartbeat: float  # the seconds from one sign of life to the next
 
@@ -109,7 +109,7 @@ class Computed(NamedTuple):
     values: bytes  # float64 [instances, columns, seeds], as columns.py declares them
 
 
-class SetAside(NamedTuple):
+class Failed(NamedTuple):
     task: Task
     fault: Fault
 
@@ -133,6 +133,6 @@ class Load(NamedTuple):
 class Update(NamedTuple):
     """From the executor to the driver, at least once a second."""
 
-    events: list[Computed | SetAside]
+    events: list[Computed | Failed]
     load: Load
     notes: list[tuple[int, str]]  # for the driver's log: level and message

@@ -11,7 +11,7 @@ from mabi_dist.model.families.linear import LinearFamily
 from mabi_dist.model.geometry.lattice import Lattice
 from mabi_dist.model.interference import District
 from mabi_dist.spec import Job
-from mabi_dist.spec.doubts.promise import short_burn_in
+from mabi_dist.spec.lint.promise import short_burn_in
 from mabi_dist.stats import ENDS, Estimate
 from mabi_dist.tuning.bench import Bench
 from mabi_dist.tuning.objective import Objective

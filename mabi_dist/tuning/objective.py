@@ -13,10 +13,10 @@ from fractions import Fraction
 import numpy as np
 
 from mabi_dist import stats
-from mabi_dist.errors import suggest
 from mabi_dist.spec import Job
 from mabi_dist.spec.section import Section
 from mabi_dist.stats import Estimate, Statistic, quantile_name
+from mabi_dist.text import suggest
 
 Regrets = Sequence[np.ndarray]
 _RUNS_IN_TAIL = 10

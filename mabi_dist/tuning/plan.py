@@ -8,11 +8,12 @@ from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 
 from mabi_dist.engine.cost import estimate_cost
-from mabi_dist.errors import InputError, count, quoted, suggest
+from mabi_dist.errors import InputError
 from mabi_dist.spec import Job, Spec
 from mabi_dist.spec.section import Section
 from mabi_dist.stats.critical import Z
 from mabi_dist.store.studies import FORMAT
+from mabi_dist.text import count, quoted, suggest
 from mabi_dist.tuning.objective import Objective, read_statistic
 from mabi_dist.tuning.power import Requirement, read_requirement
 from mabi_dist.tuning.spaces.reading import read_space

@@ -1,7 +1,7 @@
 import pytest
 
 from mabi_dist import InputError
-from mabi_dist.api.example import example
+from mabi_dist.api.specs import example
 from mabi_dist.data import HistorySource, UnitsSource, read_history, read_units
 
 

@@ -9,7 +9,7 @@ import polars as pl
 import pytest
 
 from mabi_dist import Experiment, InputError
-from mabi_dist.live import lessons, rounds
+from mabi_dist.live import replay, rounds
 
 N, ETA = 9, 1.5
 
@@ -133,8 +133,8 @@ def test_a_change_replays_only_as_far_back_as_it_must(tmp_path, monkeypatch):
         learnt.clear()
         experiment.observe(rng.random(N), round=70 - back, replace=True)
         assert back <= len(learnt) <= 4 * back
-    with lessons.open_lessons(tmp_path / "state") as opened:
-        assert len(opened.logbook.records.numbers(lessons.Record.CHECKPOINT)) <= 7
+    with replay.open_replay(tmp_path / "state") as opened:
+        assert len(opened.logbook.records.numbers(replay.Record.CHECKPOINT)) <= 7
 
 
 def test_the_log_tells_what_was_late_skipped_and_replaced(tmp_path):

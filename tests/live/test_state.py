@@ -12,7 +12,7 @@ import polars as pl
 import pytest
 
 from mabi_dist import Experiment, InputError
-from mabi_dist.live import lessons, rounds
+from mabi_dist.live import replay, rounds
 
 FORMAT_1 = Path(__file__).with_name("format-1.mabi")
 
@@ -172,7 +172,7 @@ def test_a_state_of_format_2_carries_on(tmp_path, monkeypatch, upgraded):
     of units and round 13 waiting. Never write this file anew."""
     path = Path(shutil.copy(FORMAT_1.with_name("format-2.mabi"), tmp_path))
     if upgraded:
-        monkeypatch.setattr(lessons, "__version__", "a later one")
+        monkeypatch.setattr(replay, "__version__", "a later one")
         execute(path, "UPDATE derived SET facts = 'unreadable' WHERE kind = 'lesson'")
     experiment, before = Experiment(path), path.read_bytes()
     assert experiment.show()["estimate"].to_list() == pytest.approx([9.400368644, 10.943686658])

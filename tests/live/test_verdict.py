@@ -8,7 +8,7 @@ from mabi_dist import Experiment, InputError
 from mabi_dist.columns import run_columns
 from mabi_dist.engine import Engine
 from mabi_dist.live import verdict
-from mabi_dist.live.lessons import open_lessons
+from mabi_dist.live.replay import open_replay
 from mabi_dist.spec import load_spec
 
 N, T, KAPPA, SEED, CARRY = 64, 36, 1.2, 70, np.array([2, 1]) / 3
@@ -104,7 +104,7 @@ def test_a_true_lift_is_found_although_it_passes_the_bounds(tmp_path, caplog, li
     assert advice in experiment.conclusion()
     assert not caplog.text
 
-    with open_lessons(tmp_path / "state") as lessons:
+    with open_replay(tmp_path / "state") as lessons:
         looks = verdict.by_period(lessons)
     assert looks.drop("period", "rounds")[-1].equals(experiment.verdict())
     decided = looks.filter(pl.col("lift_lo") * pl.col("lift_hi") > 0)

@@ -8,11 +8,12 @@ import numpy as np
 import polars as pl
 
 from mabi_dist.data import limits
-from mabi_dist.data.dates.steps import DAY, WEEK, Cadence, commonest, own_step, spelled, weekday
+from mabi_dist.data.dates.steps import DAY, WEEK, Frequency, commonest, own_step, spelled, weekday
 from mabi_dist.data.dates.times import EPOCH, parse_times
 from mabi_dist.data.sources import WEEKDAYS, HistorySource
 from mabi_dist.data.table import Table, quote
-from mabi_dist.errors import InputError, count
+from mabi_dist.errors import InputError
+from mabi_dist.text import count
 
 # A year with its quarter, its month or week, or its day.
 _YEAR_CODE = "^(19|20)[0-9]{2}([1-4]|[0-4][0-9]|5[0-3]|[0-3][0-9]{2})$"
@@ -23,7 +24,7 @@ class Rounds(NamedTuple):
     time: np.ndarray  # [rows] orders the rows within a round
     starts: list[str]  # [rounds]
     edges: np.ndarray | None = None  # [rounds + 1] in seconds, unless the periods are numbered
-    step: Cadence | None = None  # the file's own
+    step: Frequency | None = None  # the file's own
     earlier: pl.DataFrame | None = None  # if cumulative, the rows before `start` with `seconds`
 
 
@@ -39,7 +40,7 @@ def assign_rounds(table: Table, source: HistorySource, units: int) -> Rounds:
     time = _within_dates(table, source, time)
     moments = pl.Series(time).unique().sort().to_numpy()
     first, last = int(moments[0]), int(moments[-1])
-    every, step = Cadence.of(source.every), own_step(moments)
+    every, step = Frequency.of(source.every), own_step(moments)
 
     if every.unit == "mo":
         months = np.array([first, last], "datetime64[s]").astype("datetime64[M]")
@@ -57,7 +58,7 @@ def assign_rounds(table: Table, source: HistorySource, units: int) -> Rounds:
     return Rounds(of_row, time, spelled(edges[:-1], every), edges, step, earlier)
 
 
-def _first_weekday(source: HistorySource, moments: np.ndarray, step: Cadence | None) -> int:
+def _first_weekday(source: HistorySource, moments: np.ndarray, step: Frequency | None) -> int:
     """Weekly rows keep their own day, unless a row that is a day early would then share a week."""
     if source.week_start:
         return WEEKDAYS.index(source.week_start)

@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 import numpy as np
 import polars as pl
 
-from mabi_dist.errors import count
+from mabi_dist.text import count
 
 HOUR, DAY = 3600, 86_400
 WEEK = 7 * DAY
@@ -23,7 +23,7 @@ _ZONES = [
 ]
 
 
-class Cadence(NamedTuple):
+class Frequency(NamedTuple):
     length: int
     unit: str  # as in `every`
 
@@ -69,7 +69,7 @@ def commonest(values: np.ndarray) -> int:
     return int(distinct[counts.argmax()])
 
 
-def own_step(moments: np.ndarray) -> Cadence | None:
+def own_step(moments: np.ndarray) -> Frequency | None:
     """Of distinct times in order. A log of events, such as single orders, has none."""
     days = np.unique(moments // DAY)
     gaps = np.diff(moments)
@@ -77,21 +77,21 @@ def own_step(moments: np.ndarray) -> Cadence | None:
         gap = _divisor(gaps)
         # A busy log has a row in most minutes too, but not in nearly all.
         steady = gap and np.mean(gaps == gap) >= (0.5 if gap >= 300 else 0.95)
-        return Cadence.lasting(gap) if steady and gap % 60 == 0 else None
+        return Frequency.lasting(gap) if steady and gap % 60 == 0 else None
     if len(days) < 2:
         return None
     gaps, dates = np.diff(days), days.astype("datetime64[D]")
     months = np.diff(dates.astype("datetime64[M]").astype(np.int64))
     into_month = [day - day.astype("datetime64[M]") for day in (dates, dates + 1)]
     if any((day == day[0]).all() for day in into_month):  # the same day of each month, or its last
-        return Cadence(_divisor(months) or 1, "mo")
+        return Frequency(_divisor(months) or 1, "mo")
     if gap := _divisor(gaps):
-        return Cadence.lasting(gap * DAY)
+        return Frequency.lasting(gap * DAY)
     # A holiday moves a weekly or a monthly row by a day or two.
     if gaps.min() >= 25 and months.all() and (np.abs(gaps - 30.44 * months) < 5).all():
-        return Cadence(_divisor(months) or 1, "mo")
+        return Frequency(_divisor(months) or 1, "mo")
     nearly_weekly = gaps.min() >= 5 and np.median(gaps) == 7 and ((gaps + 2) % 7 <= 4).all()
-    return Cadence(1, "w" if nearly_weekly else "d")
+    return Frequency(1, "w" if nearly_weekly else "d")
 
 
 def _divisor(gaps: np.ndarray) -> int:
@@ -113,7 +113,7 @@ def at_clock_change(moments: np.ndarray, *, skipped: bool) -> np.ndarray:
     return found
 
 
-def spelled(moments: np.ndarray, step: Cadence) -> list[str]:
+def spelled(moments: np.ndarray, step: Frequency) -> list[str]:
     """As dates, with the time of day if the step is counted in hours or minutes."""
     unit = "m" if step.unit in ("min", "h") else "D"
     shown = np.datetime_as_string(moments.astype("datetime64[s]").astype(f"datetime64[{unit}]"))

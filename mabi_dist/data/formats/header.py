@@ -6,7 +6,8 @@ from collections.abc import Collection, Iterable, Sequence
 from typing import NamedTuple
 
 from mabi_dist.data.table import quote
-from mabi_dist.errors import InputError, suggest
+from mabi_dist.errors import InputError
+from mabi_dist.text import suggest
 
 SEARCHED_ROWS = 100
 

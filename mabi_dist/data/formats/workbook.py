@@ -15,7 +15,8 @@ from mabi_dist.data.formats.header import SEARCHED_ROWS, Row, Wanted, fold, head
 from mabi_dist.data.formats.wide import lengthen, other_positions, row_by_row
 from mabi_dist.data.sources import TableSource
 from mabi_dist.data.table import Table, quote
-from mabi_dist.errors import InputError, suggest
+from mabi_dist.errors import InputError
+from mabi_dist.text import suggest
 
 _ERROR_CELL = re.compile(
     rb'<(?:\w+:)?c(?=[^>]* t="e")[^>]* r="([A-Z]+)([0-9]+)"[^>]*(?<!/)>'

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from mabi_dist.errors import ParameterError, count
+from mabi_dist.errors import ParameterError
 from mabi_dist.kernels.arrays import Floats, Indices, Rows, Sparse, indices
 from mabi_dist.kernels.jit import inlined, kernel
 from mabi_dist.kernels.streams import stream_key, uniforms
@@ -21,6 +21,7 @@ from mabi_dist.model.geometry.neighbours import (
     weight_at,
 )
 from mabi_dist.model.geometry.points import Points
+from mabi_dist.text import count
 
 MOST_IN_BALLS = 10**8
 """Units in all the balls of one radius together. Each takes about 40 bytes in a worker."""

@@ -5,9 +5,10 @@ import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from mabi_dist.errors import InputError, count, quoted, suggest
+from mabi_dist.errors import InputError
 from mabi_dist.spec import Overrides
 from mabi_dist.spec.document import MOST_DEPTH, Lined, from_python, parse
+from mabi_dist.text import count, quoted, suggest
 
 _NAMED_BY = ("name", "preset", "design", "family")
 """An entry without a name goes by the first of the others that it has, as in the tables."""

@@ -6,10 +6,11 @@ from collections.abc import Callable, Collection, Iterator
 import polars as pl
 from polars.io.plugins import register_io_source
 
-from mabi_dist.errors import InputError, suggest
+from mabi_dist.errors import InputError
 from mabi_dist.store.reader import StoreReader
 from mabi_dist.store.studies import trials
-from mabi_dist.store.tables.building import StoreTables, own_columns
+from mabi_dist.store.tables.tables import StoreTables, own_columns
+from mabi_dist.text import suggest
 
 _COMMENTS = r"(?>[\s(\ufeff]+|--[^\n]*|/\*.*?\*/)*+"
 _READS = re.compile(_COMMENTS + r"(select|with|from|values|show|describe)\b", re.I | re.S)

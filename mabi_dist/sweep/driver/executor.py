@@ -17,10 +17,11 @@ from numbers import Integral, Real
 from pathlib import Path
 from typing import Self
 
-from mabi_dist.errors import InputError, MabiError, suggest
+from mabi_dist.errors import InputError, MabiError
 from mabi_dist.sweep import addresses, channel, processes
 from mabi_dist.sweep.messages import SILENCE_SECONDS, Joined, PackedTicket, Settings, Update
 from mabi_dist.sweep.worker.worker import ONE_THREAD
+from mabi_dist.text import suggest
 
 _MODULES = {
     "local": "mabi_dist.sweep.executors.local",

@@ -8,7 +8,7 @@ from mabi_dist.spec import Spec
 from mabi_dist.store import missing
 from mabi_dist.store.blocks import RunSet
 from mabi_dist.sweep import machine
-from mabi_dist.sweep.driver.jobs import count_runs, geometry_key, price, stored_job
+from mabi_dist.sweep.driver.jobs import count_runs, geometry_key, job_cost, stored_job
 from mabi_dist.sweep.driver.precision import Refinement
 from mabi_dist.sweep.messages import START_SECONDS, Settings
 
@@ -42,7 +42,7 @@ def forecast(spec: Spec, store: str | os.PathLike[str] | None, settings: Setting
     work, least, memory, shares, disk = 0.0, 0.0, 0, 0, 0
     setups: dict[str, float] = {}
     for block in blocks:
-        cost = price(job_of[block.job_id])
+        cost = job_cost(job_of[block.job_id])
         work += cost.seconds(block.instances, block.seeds)
         least = max(least, cost.setup + cost.seconds(range(1), block.seeds[:LANES]))
         memory = max(memory, cost.memory)

@@ -8,8 +8,8 @@ from mabi_dist.model.families.custom import Custom
 from mabi_dist.spec import Job
 from mabi_dist.store import StoredJob
 from mabi_dist.store.blocks import RunSet
-from mabi_dist.store.shelves import VERDICT
-from mabi_dist.sweep.messages import Price
+from mabi_dist.store.column_groups import VERDICT
+from mabi_dist.sweep.messages import JobCost
 
 
 def stored_job(job: Job) -> StoredJob:
@@ -25,11 +25,11 @@ def count_runs(jobs: list[StoredJob]) -> int:
     return RunSet(job.block for job in jobs).runs
 
 
-def price(job: Job) -> Price:
+def job_cost(job: Job) -> JobCost:
     setup, instance, run, memory = estimate_cost(job.scenario, job.policy, job.alpha)
     has_plugin = isinstance(job.scenario.family, Custom) or job.policy.plugin is not None
     run_bytes = np.dtype(np.float64).itemsize * len(columns_of(job))
-    return Price(setup, instance, run, int(memory), run_bytes, has_plugin)
+    return JobCost(setup, instance, run, int(memory), run_bytes, has_plugin)
 
 
 def geometry_key(job: Job) -> str:

@@ -4,13 +4,13 @@ import logging
 from dataclasses import replace
 from pathlib import Path
 
-from mabi_dist.errors import count
 from mabi_dist.spec import Job
 from mabi_dist.spec.precision import Precision
 from mabi_dist.store import files
 from mabi_dist.store.runs import StoredRuns
 from mabi_dist.sweep.driver.growth import Growth, Obstacle, grow
 from mabi_dist.sweep.driver.jobs import stored_job
+from mabi_dist.text import count
 
 log = logging.getLogger(__name__)
 

@@ -8,12 +8,13 @@ from pathlib import Path
 import polars as pl
 
 from mabi_dist.engine import Engine
-from mabi_dist.errors import InputError, quoted
+from mabi_dist.errors import InputError
 from mabi_dist.spec import Job, Overrides, SpecSource, load_spec
 from mabi_dist.store import Block
+from mabi_dist.store.column_groups import to_series
 from mabi_dist.store.failures import Failure
-from mabi_dist.store.shelves import to_series
 from mabi_dist.sweep.driver.jobs import columns_of
+from mabi_dist.text import quoted
 
 _TASK = re.compile(r"(\w+):(\w+):(\d{1,18}):(\d{1,18})-(\d{1,18})", re.ASCII)
 _MOST_SEEDS = 1 << 18

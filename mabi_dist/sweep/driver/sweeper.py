@@ -16,20 +16,20 @@ from mabi_dist.store import Block, StoreWriter
 from mabi_dist.store.blocks import JobId, RunSet, overlap
 from mabi_dist.store.failures import Failure
 from mabi_dist.sweep.driver.executor import Executor, ExecutorLostError
-from mabi_dist.sweep.driver.jobs import geometry_key, price, stored_job
+from mabi_dist.sweep.driver.jobs import geometry_key, job_cost, stored_job
 from mabi_dist.sweep.driver.reproduce import command, describe
 from mabi_dist.sweep.driver.signals import Interrupts
 from mabi_dist.sweep.messages import (
     Computed,
+    Failed,
+    JobPayload,
     Load,
     PackedJob,
     PackedTicket,
-    Recipe,
-    SetAside,
     Task,
     Update,
 )
-from mabi_dist.sweep.parcels import Packer
+from mabi_dist.sweep.serialization import Packer
 
 log = logging.getLogger(__name__)
 
@@ -195,8 +195,10 @@ class Sweeper:
             if job.scenario.id not in scenarios:
                 scenarios[job.scenario.id] = self._packer.pack(job.scenario)
             tasks = [Task(number, block.instances, block.seeds) for block in blocks]
-            recipe = Recipe(scenarios[job.scenario.id], self._packer.pack(job.policy), job.alpha)
-            packed.append(PackedJob(number, tasks, price(job), geometry_key(job), recipe))
+            recipe = JobPayload(
+                scenarios[job.scenario.id], self._packer.pack(job.policy), job.alpha
+            )
+            packed.append(PackedJob(number, tasks, job_cost(job), geometry_key(job), recipe))
         if packed:
             self._executor.send(PackedTicket(packed, self._packer.new_parcels()))
 
@@ -233,7 +235,7 @@ class Sweeper:
                 ended.append(open_job)
         return ended
 
-    def _set_aside(self, open_job: _OpenJob, block: Block, event: SetAside) -> None:
+    def _set_aside(self, open_job: _OpenJob, block: Block, event: Failed) -> None:
         job, ticket = open_job.jobs[0], open_job.ticket
         failure = Failure(block, *event.fault, command(job, block, self._spec_path))
         self._writer.record_failure(*failure)

@@ -8,7 +8,7 @@ import ray
 from ray._private.state import available_resources_per_node  # a DeveloperAPI with no public name
 
 from mabi_dist.errors import MabiError
-from mabi_dist.sweep.executors.tenancy import Node, Tenancy
+from mabi_dist.sweep.executors.placement import Node, Placement
 from mabi_dist.sweep.messages import Load
 
 NODE_ID = "ray.io/node-id"
@@ -27,7 +27,7 @@ def _request_actor() -> Any:
 
 class RayNodes:
     def __init__(self, warnings: list[str]) -> None:
-        self.tenancy = Tenancy()
+        self.tenancy = Placement()
         self._warnings = warnings
         self._hosts: dict[str, str] = {}
         self._request = _request_actor()

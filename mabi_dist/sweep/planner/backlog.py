@@ -6,7 +6,7 @@ from itertools import islice
 
 from mabi_dist.kernels.lanes import LANES
 from mabi_dist.sweep.messages import PackedJob, Task
-from mabi_dist.sweep.planner.tempo import Tempo
+from mabi_dist.sweep.planner.lease_sizing import LeaseSizing
 
 MOST_BYTES = 1 << 22  # of results in one lease
 MOST_TASKS = 256
@@ -17,7 +17,7 @@ class QueuedJob:
     """An unfinished job, and what is known of its speed."""
 
     def __init__(self, packed: PackedJob, ticket: int) -> None:
-        self.price, self.geometry, self.recipe = packed.price, packed.geometry, packed.recipe
+        self.cost, self.geometry, self.recipe = packed.cost, packed.geometry, packed.recipe
         self.ticket = ticket  # its place in the order of arrival
         self.waiting: deque[Task] = deque()
         self.waiting_price = 0.0
@@ -27,39 +27,39 @@ class QueuedJob:
         self.holders = 0
 
     def estimate(self, task: Task) -> float:
-        return self.price.seconds(task.instances, task.seeds)
+        return self.cost.seconds(task.instances, task.seeds)
 
     def seconds(self, task: Task) -> float:
         return self.estimate(task) * (self.pace or 1.0)
 
     def need(self) -> tuple[bool, int, float]:
         """How much it needs one more worker, for comparison with other jobs."""
-        price, share = self.price, self.waiting_price / (self.holders + 1)
-        repays_setup = not self.holders or share > 10 * price.setup
+        cost, share = self.cost, self.waiting_price / (self.holders + 1)
+        repays_setup = not self.holders or share > 10 * cost.setup
         # Long instances should be over before the end, where only short ones keep everyone busy.
-        head_start = 10 * price.seconds(range(1), self.waiting[0].seeds)
+        head_start = 10 * cost.seconds(range(1), self.waiting[0].seeds)
         return repays_setup, -self.ticket, (share + head_start) * (self.pace or 1.0)
 
     def goes_alone(self, task: Task) -> bool:
         """Whether the task may be so slow or so deadly that it must hold up nothing else."""
-        return task.strikes >= SUSPECT_STRIKES or (self.price.is_guess and not self.pace)
+        return task.strikes >= SUSPECT_STRIKES or (self.cost.is_guess and not self.pace)
 
     def front(self, seconds: float, probe_seconds: float, room: int) -> Task:
         """The first part of the first task that fits the limits, or else the least part of it."""
-        task, price = self.waiting[0], self.price
-        runs = room // price.run_bytes
+        task, cost = self.waiting[0], self.cost
+        runs = room // cost.run_bytes
         budget = seconds / self.pace if self.pace else min(seconds, probe_seconds)
-        count = min(int(budget / price.seconds(range(1), task.seeds)), runs // len(task.seeds))
+        count = min(int(budget / cost.seconds(range(1), task.seeds)), runs // len(task.seeds))
         if count:
             count = 1 if self.goes_alone(task) else count
             return task._replace(instances=task.instances[:count])
         # Every cut of the seeds draws the instance once more, which must stay a small share.
-        least = 8 * price.instance
-        if price.is_guess and self.pace and self.quickest_call:
+        least = 8 * cost.instance
+        if cost.is_guess and self.pace and self.quickest_call:
             # A plug-in's drawing is not timed apart, so its quickest call stands for it.
             least = 4 * self.quickest_call / self.pace
         seeds = min(
-            int(max(budget - price.instance, least) / price.run), MOST_BYTES // price.run_bytes
+            int(max(budget - cost.instance, least) / cost.run), MOST_BYTES // cost.run_bytes
         )
         if seeds < len(task.seeds):
             step = 16 * LANES if seeds >= 16 * LANES else LANES
@@ -98,12 +98,12 @@ class Backlog:
         """Queues the jobs behind earlier ones, those with the costliest instances first."""
 
         def instance_price(packed: PackedJob) -> float:
-            return max(packed.price.seconds(range(1), task.seeds) for task in packed.tasks)
+            return max(packed.cost.seconds(range(1), task.seeds) for task in packed.tasks)
 
         self._tickets += 1
         for packed in sorted(jobs, key=instance_price, reverse=True):
             job = self.jobs[packed.number] = QueuedJob(packed, self._tickets)
-            self._memories[packed.price.memory] += 1
+            self._memories[packed.cost.memory] += 1
             # Small gaps go last: they may be what failed before, and would get the job dropped.
             for task in sorted(packed.tasks, key=lambda task: task.runs):
                 self._push(job, task)
@@ -115,18 +115,18 @@ class Backlog:
             self._push(job, task)
             self._queue.move_to_end(job, last=False)
 
-    def take(self, tempo: Tempo, geometry: str | None) -> list[Task]:
+    def take(self, tempo: LeaseSizing, geometry: str | None) -> list[Task]:
         """A lease's work for a worker that holds `geometry`."""
         tasks: list[Task] = []
         seconds, room = tempo.seconds, MOST_BYTES
         while self._queue and len(tasks) < MOST_TASKS:
             job = self._choose(geometry)
             whole = job.waiting[0]
-            setup = 0.0 if job.geometry == geometry else job.price.setup
+            setup = 0.0 if job.geometry == geometry else job.cost.setup
             # Sharing out less work than its geometry costs would only repeat the geometry.
             task = job.front(seconds if tasks else max(seconds, setup), tempo.probe_seconds, room)
             seconds -= setup + job.seconds(task)
-            room -= task.runs * job.price.run_bytes
+            room -= task.runs * job.cost.run_bytes
             is_alone = job.goes_alone(task)
             if tasks and (seconds < 0 or room < 0 or is_alone):
                 break
@@ -146,12 +146,12 @@ class Backlog:
     def measure(self, task: Task, seconds: float, *, with_setup: bool) -> None:
         """Corrects the job's estimate by the time that one of its tasks took."""
         job = self.jobs[task.job]
-        price = job.estimate(task) + with_setup * job.price.setup
+        cost = job.estimate(task) + with_setup * job.cost.setup
         self.seconds_spent += seconds
-        self._price_spent += price
+        self._price_spent += cost
         call = seconds / len(task.instances)
         job.quickest_call = min(call, job.quickest_call or call)
-        pace = max(seconds / price, 1e-6)
+        pace = max(seconds / cost, 1e-6)
         waiting = job.waiting_price
         self._count(job, -waiting)
         known = job.pace or pace
@@ -164,7 +164,7 @@ class Backlog:
         job.unsettled_runs -= task.runs
         if not job.unsettled_runs:
             del self.jobs[task.job]
-            memory = job.price.memory
+            memory = job.cost.memory
             self._memories[memory] -= 1
             if not self._memories[memory]:
                 del self._memories[memory]
@@ -175,17 +175,17 @@ class Backlog:
         first = next(iter(self._queue))
         return max(islice(self._queue, 64), key=QueuedJob.need) if first.holders else first
 
-    def _count(self, job: QueuedJob, price: float) -> None:
-        job.waiting_price += price
+    def _count(self, job: QueuedJob, cost: float) -> None:
+        job.waiting_price += cost
         if job.pace:
-            self._measured_seconds += price * job.pace
+            self._measured_seconds += cost * job.pace
         else:
-            self._unmeasured_price += price
+            self._unmeasured_price += cost
 
     def _push(self, job: QueuedJob, task: Task) -> None:
         job.waiting.appendleft(task)
         self._count(job, job.estimate(task))
-        self.shares += job.price.shares(task.instances, task.seeds)
+        self.shares += job.cost.shares(task.instances, task.seeds)
         self._queue[job] = None
         self._by_geometry.setdefault(job.geometry, OrderedDict())[job] = None
 
@@ -193,7 +193,7 @@ class Backlog:
         """Removes `part`, which is the front of the job's first task."""
         whole = job.waiting.popleft()
         self._count(job, -job.estimate(whole))
-        self.shares -= job.price.shares(whole.instances, whole.seeds)
+        self.shares -= job.cost.shares(whole.instances, whole.seeds)
         later_instances = whole._replace(instances=whole.instances[len(part.instances) :])
         later_seeds = part._replace(seeds=whole.seeds[len(part.seeds) :])
         for rest in (later_instances, later_seeds):

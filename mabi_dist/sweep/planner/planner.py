@@ -1,7 +1,7 @@
 """Leases, retries and failures, as a state machine: no clock, no I/O and no Ray.
 
 Work is done at least once, and each run leaves the planner exactly once: as `Computed` or as
-`SetAside`.
+`Failed`.
 """
 
 import math
@@ -15,14 +15,14 @@ from mabi_dist.sweep.messages import (
     START_SECONDS,
     Computed,
     Delivery,
+    Failed,
     Fault,
     Load,
     PackedJob,
-    SetAside,
     Task,
 )
 from mabi_dist.sweep.planner.backlog import SUSPECT_STRIKES, Backlog, QueuedJob
-from mabi_dist.sweep.planner.tempo import LEASE_SECONDS, PULLS_PER_SECOND, Tempo, tempo
+from mabi_dist.sweep.planner.lease_sizing import LEASE_SECONDS, PULLS_PER_SECOND, LeaseSizing, tempo
 
 ATTEMPTS = 3
 # A job is dropped after this many failures in a row, or after a few that wasted this long.
@@ -46,7 +46,7 @@ class _OpenLease:
 @dataclass
 class _WorkerState:
     heard: float
-    tempo: Tempo  # as it was last told
+    tempo: LeaseSizing  # as it was last told
     is_ready: bool = False
     lease: _OpenLease | None = None
     since: float = 0.0
@@ -68,7 +68,7 @@ class _Streak:
 class Planner:
     def __init__(self, *, silence: float = SILENCE_SECONDS, task_timeout: float | None = None):
         self.backlog = Backlog()
-        self.events: list[Computed | SetAside] = []  # the caller takes them away
+        self.events: list[Computed | Failed] = []  # the caller takes them away
         self._silence = silence
         self._task_timeout = task_timeout
         self._workers: dict[int, _WorkerState] = {}
@@ -107,7 +107,7 @@ class Planner:
     def is_busy(self, name: int) -> bool:
         return name in self._workers and self._workers[name].lease is not None
 
-    def tempo_of(self, name: int) -> Tempo:
+    def tempo_of(self, name: int) -> LeaseSizing:
         """What holds for the lease that the worker asked for last."""
         return self._workers[name].tempo
 
@@ -131,7 +131,7 @@ class Planner:
         worker.job = self.backlog.jobs[lease.tasks[-1].job]
         worker.job.holders += 1
         is_warm = worker.job.geometry == worker.geometry
-        worker.setup_allowance = 0.0 if is_warm else START_SECONDS + 3 * worker.job.price.setup
+        worker.setup_allowance = 0.0 if is_warm else START_SECONDS + 3 * worker.job.cost.setup
         return lease.tasks
 
     def deliver(self, name: int, delivery: Delivery) -> None:
@@ -223,7 +223,7 @@ class Planner:
         # A long lease of short instances comes back in time even from a slow worker.
         instance = job.seconds(lease.tasks[0]) / len(lease.tasks[0].instances)
         due = min(2 * expected, worker.tempo.return_seconds + 2 * instance)
-        return now - lease.issued > due + 2 * job.price.setup + LEASE_SECONDS
+        return now - lease.issued > due + 2 * job.cost.setup + LEASE_SECONDS
 
     def _is_overdue(self, worker: _WorkerState, now: float) -> bool:
         if worker.lease is None or self._task_timeout is None:
@@ -276,24 +276,24 @@ class Planner:
             self._put_back([task])
             return
         job = self.backlog.jobs[task.job]
-        self._emit(SetAside(task, fault))
+        self._emit(Failed(task, fault))
         streak.failures += 1
         is_costly = streak.failures >= _FEW_FAILURES and streak.seconds >= _MOST_WASTED_SECONDS
         if is_costly or streak.failures >= MOST_FAILURES:
             message = f"Not tried, after {streak.failures} failures in a row. The last: "
             streak.dropped_for = Fault(message + fault.message, fault.traceback)
             for rest in self.backlog.take_all(job):
-                self._emit(SetAside(rest, streak.dropped_for))
+                self._emit(Failed(rest, streak.dropped_for))
 
     def _put_back(self, tasks: list[Task]) -> None:
         for task in reversed(tasks):
             streak = self._streaks.get(task.job)
             if task.runs and streak and streak.dropped_for:
-                self._emit(SetAside(task, streak.dropped_for))
+                self._emit(Failed(task, streak.dropped_for))
             else:
                 self.backlog.put_back(task)
 
-    def _emit(self, event: Computed | SetAside) -> None:
+    def _emit(self, event: Computed | Failed) -> None:
         self.events.append(event)
         self.backlog.settle(event.task)
         if event.task.job not in self.backlog.jobs:

@@ -15,8 +15,8 @@ from mabi_dist.sweep.messages import (
     HEARTBEAT_SECONDS,
     Delivery,
     Fault,
+    JobPayload,
     Lease,
-    Recipe,
     Settings,
     Task,
 )
@@ -95,7 +95,7 @@ class _Worker:
     def __init__(self, link: PlannerLink) -> None:
         # Imported here, where the heart already beats: a first start compiles the kernels.
         from mabi_dist.engine import Engine
-        from mabi_dist.sweep.parcels import Unpacker
+        from mabi_dist.sweep.serialization import Unpacker
 
         self._engine = Engine()
         unpacker = Unpacker(lambda key: link.call("parcel", key))
@@ -120,7 +120,9 @@ class _Worker:
                 break
         return delivery
 
-    def _compute(self, task: Task, recipe: Recipe, values: list[bytes], deadline: float) -> None:
+    def _compute(
+        self, task: Task, recipe: JobPayload, values: list[bytes], deadline: float
+    ) -> None:
         scenario, policy = self._unpack(recipe.scenario), self._unpack(recipe.policy)
         for instance in task.instances:
             columns = self._engine.run(scenario, policy, instance, task.seeds, recipe.alpha)

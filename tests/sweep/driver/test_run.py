@@ -27,7 +27,7 @@ from mabi_dist.sweep.driver.executor import Executor
 from mabi_dist.sweep.driver.jobs import stored_job
 from mabi_dist.sweep.driver.reproduce import run_task
 from mabi_dist.sweep.driver.sweeper import Sweeper
-from mabi_dist.sweep.parcels import Packer, Unpacker
+from mabi_dist.sweep.serialization import Packer, Unpacker
 from tests.sweep.rig import counts, rows
 
 SPEC = {

@@ -13,16 +13,16 @@ from mabi_dist.sweep.messages import (
     HEARTBEAT_SECONDS,
     Computed,
     Delivery,
+    Failed,
     Fault,
-    Price,
-    SetAside,
+    JobCost,
     Task,
 )
 from mabi_dist.sweep.planner.backlog import MOST_BYTES
+from mabi_dist.sweep.planner.lease_sizing import LEASE_SECONDS, PULLS_PER_SECOND, tempo
 from mabi_dist.sweep.planner.planner import ATTEMPTS, Planner
-from mabi_dist.sweep.planner.tempo import LEASE_SECONDS, PULLS_PER_SECOND, tempo
 
-CHEAP = Price(setup=0.0, instance=1e-3, run=1e-5, memory=1, run_bytes=16)
+CHEAP = JobCost(setup=0.0, instance=1e-3, run=1e-5, memory=1, run_bytes=16)
 
 
 def planner_with(*jobs, workers=1, **options):
@@ -33,8 +33,8 @@ def planner_with(*jobs, workers=1, **options):
     return planner
 
 
-def seconds(tasks, price=CHEAP):
-    return [price.seconds(task.instances, task.seeds) for task in tasks]
+def seconds(tasks, cost=CHEAP):
+    return [cost.seconds(task.instances, task.seeds) for task in tasks]
 
 
 def runs_of(events):
@@ -50,8 +50,8 @@ def runs_of(events):
     steps=st.lists(st.tuples(st.integers(0, 2), st.sampled_from("wwpfdt"), st.integers(0, 5))),
 )
 def test_every_run_leaves_exactly_once_whatever_workers_do(shapes, run, is_guess, steps):
-    price = CHEAP._replace(run=run, is_guess=is_guess)
-    jobs = [packed_job(number, *shape, price) for number, shape in enumerate(shapes)]
+    cost = CHEAP._replace(run=run, is_guess=is_guess)
+    jobs = [packed_job(number, *shape, cost) for number, shape in enumerate(shapes)]
     planner, now = planner_with(*jobs, workers=3, task_timeout=8), 0.0
     held = {}
     for name, action, amount in steps:
@@ -67,7 +67,7 @@ def test_every_run_leaves_exactly_once_whatever_workers_do(shapes, run, is_guess
             held[name] = planner.lease(name, now)
         elif action == "w":
             tasks = held.pop(name)
-            planner.deliver(name, finish(tasks, seconds(tasks, price)))
+            planner.deliver(name, finish(tasks, seconds(tasks, cost)))
         else:  # it stops within its first task, with a fault or without
             count = amount % len(held.pop(name)[0].instances)
             fault = Fault("no") if action == "f" else None
@@ -76,7 +76,7 @@ def test_every_run_leaves_exactly_once_whatever_workers_do(shapes, run, is_guess
         planner.lose(name, "it left", now)
     planner.join(9, now)
     while tasks := planner.lease(9, now):
-        planner.deliver(9, finish(tasks, seconds(tasks, price)))
+        planner.deliver(9, finish(tasks, seconds(tasks, cost)))
 
     wanted = runs_of(Computed(task, b"") for each in jobs for task in each.tasks)
     assert runs_of(planner.events) == wanted
@@ -93,19 +93,19 @@ def test_a_thousand_workers_with_stragglers_and_deaths_stay_busy():
 
 @pytest.mark.parametrize("error", [0.1, 1, 30])
 def test_leases_settle_at_their_target_however_wrong_the_estimate(error):
-    price = CHEAP._replace(instance=1e-2)
-    planner = planner_with(packed_job(0, 10**9, 100, price))
+    cost = CHEAP._replace(instance=1e-2)
+    planner = planner_with(packed_job(0, 10**9, 100, cost))
     for _ in range(3):
         tasks = planner.lease(0, 0.0)
-        took = [error * each for each in seconds(tasks, price)]
+        took = [error * each for each in seconds(tasks, cost)]
         planner.deliver(0, finish(tasks, took))
     assert sum(took) == pytest.approx(LEASE_SECONDS, rel=0.05)
 
 
 @pytest.mark.parametrize("run_bytes", [16, 80])
 def test_many_seeds_are_cut_at_whole_lanes_and_into_bounded_leases(run_bytes):
-    price = CHEAP._replace(run=1e-9, instance=1e-9, run_bytes=run_bytes)
-    planner = planner_with(packed_job(0, 1, 10**8, price))
+    cost = CHEAP._replace(run=1e-9, instance=1e-9, run_bytes=run_bytes)
+    planner = planner_with(packed_job(0, 1, 10**8, cost))
     for _ in range(5):
         (task,) = planner.lease(0, 0.0)
         assert task.runs * run_bytes <= MOST_BYTES
@@ -131,14 +131,14 @@ def test_tiny_jobs_share_a_lease_and_the_costliest_goes_first():
 
 
 def test_workers_keep_to_the_geometry_that_they_hold():
-    price = CHEAP._replace(setup=1.0, instance=0.1)
-    jobs = [packed_job(n, 40, 1, price)._replace(geometry="ab"[n % 2]) for n in range(4)]
+    cost = CHEAP._replace(setup=1.0, instance=0.1)
+    jobs = [packed_job(n, 40, 1, cost)._replace(geometry="ab"[n % 2]) for n in range(4)]
     planner = planner_with(*jobs, workers=2)
     met = {0: "", 1: ""}
     while leases := {name: tasks for name in met if (tasks := planner.lease(name, 0.0))}:
         for name, tasks in leases.items():
             met[name] += "".join(jobs[task.job].geometry for task in tasks)
-            planner.deliver(name, finish(tasks, seconds(tasks, price)))
+            planner.deliver(name, finish(tasks, seconds(tasks, cost)))
     assert re.fullmatch("a{5,}b?", met[0])  # at the very end, it may help the other
     assert re.fullmatch("b{5,}a?", met[1])
 
@@ -169,7 +169,7 @@ def test_a_task_is_set_aside_only_after_its_last_attempt():
         assert not planner.events
         planner.lease(0, 0.0)
         planner.deliver(0, Delivery([0.0], [[]], Fault("no")))
-    assert planner.events == [SetAside(Task(0, range(1), range(1), ATTEMPTS), Fault("no"))]
+    assert planner.events == [Failed(Task(0, range(1), range(1), ATTEMPTS), Fault("no"))]
 
 
 def test_a_job_that_kills_every_worker_is_soon_dropped():
@@ -188,7 +188,7 @@ def test_the_task_timeout_leaves_a_cold_worker_time_for_its_geometry():
     planner.deliver(0, finish(tasks, [4.0]))
     planner.lease(0, 4.0)
     assert planner.review(5.5) == ([], [0])
-    assert [type(event) for event in planner.events] == [Computed, SetAside]
+    assert [type(event) for event in planner.events] == [Computed, Failed]
 
 
 def crowded(workers, instances=10**11):

@@ -1,0 +1,1 @@
+"""Answers drawn from stored runs, as typed values with no prose."""

@@ -1,0 +1,108 @@
+"""Each policy's power at the lifts to be shown, and then at those that its least lift needs."""
+
+import logging
+import math
+from collections.abc import Iterable, Sequence
+from numbers import Real
+from typing import Any
+
+import polars as pl
+
+from mabi_dist.analysis.power.lifts import LiftedScenario, lifted_scenarios
+from mabi_dist.errors import InputError
+from mabi_dist.spec import Job, lint
+from mabi_dist.spec.lint.lifts import as_percentage
+from mabi_dist.stats.power import WANTED, least_lift, next_lift
+from mabi_dist.text import quoted
+
+log = logging.getLogger(__name__)
+
+_FIGURES = ("power", "wrong", "decided_by", "mean", "q95")
+_DETAILS = ("power_lo", "power_hi", "runs")
+_FEW_PERIODS = 8
+"""Below this, an interval is unbounded or very wide, whatever the design and the mix."""
+
+
+class PowerCurve:
+    """One policy in one scenario."""
+
+    def __init__(self, scenario: LiftedScenario, job: Job, asked: Sequence[float]) -> None:
+        self._scenario, self.job = scenario, job
+        self._shown, self._guess = scenario.shown_lifts(asked), scenario.first_guess(asked)
+        self._sign = math.copysign(1, self._guess)
+        self._rows: dict[float, dict[str, Any]] = {}
+        self.wanted = [scenario.at(lift, job, "power") for lift in self._shown]
+        """The jobs to measure next."""
+
+    def record(self, rows: Sequence[dict[str, Any]]) -> None:
+        """Takes the summary's rows for `wanted`."""
+        self._rows |= {row["power_lift"]: row for row in rows}
+        # Nothing can fall by more than all of it, and a rise of as much needs no experiment.
+        size = next_lift(self._power, largest=1.0) if self._power else abs(self._guess)
+        lifts = [] if size is None else [self._sign * size]
+        self.wanted = [self._scenario.at(lift, self.job, "power search") for lift in lifts]
+
+    @property
+    def _power(self) -> dict[float, float]:
+        return {abs(x): row["power"] for x, row in self._rows.items() if x * self._sign > 0}
+
+    def rows(self) -> list[dict[str, Any]]:
+        size = least_lift(self._power)
+        return [
+            {
+                "scenario": self._scenario.label,
+                "policy": self.job.columns["policy_label"],
+                "lift": lift,
+                **{name: self._rows[lift][name] for name in _FIGURES},
+                "least_lift": size and self._sign * size,
+                **{name: self._rows[lift][name] for name in _DETAILS},
+            }
+            for lift in self._shown
+        ]
+
+    def shortfall(self) -> str | None:
+        """Why it has no least lift, and what would give it one."""
+        power, policy = self._power, self.job.policy
+        if least_lift(power) is not None:
+            return None
+        text = (
+            f"scenario {quoted(self._scenario.label)}, "
+            f"policy {quoted(self.job.columns['policy_label'])}: no "
+            f"lift up to {self._sign * max(power):+.0%} is found {WANTED:.0%} of the time, so it "
+            f"has no least_lift. Its power is at most {max(power.values()):.0%}. "
+        )
+        if self.job.scenario.family.T // policy.hold < _FEW_PERIODS:
+            return text + "It needs more periods: a larger T, or a shorter hold."
+        if self.job.columns["m"] == 1:
+            return text + "One cluster tells little in a period: try a design with many."
+        if policy.learner != "uniform" and policy.mix < 0.2:
+            return text + "A period counts only while no arm is starved: try `mix: 0.3`."
+        return text + "It needs more periods (a larger T, or a shorter hold) or more clusters."
+
+
+def power_curves(jobs: Sequence[Job], lifts: Any) -> list[PowerCurve]:
+    """Finds all that is wrong with the question, before any run is made."""
+    asked = list(lifts) if isinstance(lifts, Iterable) and not isinstance(lifts, str) else [lifts]
+    for lift in asked:
+        if isinstance(lift, bool) or not isinstance(lift, Real) or not abs(float(lift)) <= 1e6:
+            raise InputError(f"A lift must be a number such as 0.05, for 5%, not {lift!r}.")
+    asked = [float(lift) + 0.0 for lift in asked]
+    if doubt := as_percentage(max(asked, key=abs, default=0)):
+        log.warning("%s", doubt)
+    curves = [
+        PowerCurve(scenario, job, asked)
+        for scenario in lifted_scenarios(jobs)
+        for job in scenario.jobs.values()
+    ]
+    # With a verdict asked for, these include a ball or a burn-in too small for the promise.
+    lint.warn([curve.job for curve in curves], baseline=True)
+    return curves
+
+
+def power_table(curves: Sequence[PowerCurve], summary: pl.Schema) -> pl.DataFrame:
+    for shortfall in filter(None, map(PowerCurve.shortfall, curves)):
+        log.warning("%s", shortfall)
+    types = dict.fromkeys(["lift", "least_lift"], pl.Float64())
+    copied = {name: summary[name] for name in (*_FIGURES, *_DETAILS)}
+    rows = [row for curve in curves for row in curve.rows()]
+    return pl.DataFrame(rows, schema_overrides=types | copied)

@@ -1,0 +1,226 @@
+"""Computing runs into a store: `run`, `dry_run`, `power` and `tune`.
+
+The heavy imports wait inside the functions, so that the first worker starts before them.
+"""
+
+import logging
+import os
+from collections.abc import Callable, Sequence
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+import mabi_dist
+from mabi_dist.errors import MabiError
+from mabi_dist.spec import Overrides, SpecSource
+from mabi_dist.sweep.driver.executor import Executor, check_settings
+
+
+class _Polars:
+    """Stands for Polars in annotations, and imports it if `typing.get_type_hints` reads them."""
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(import_module("polars"), name)
+
+
+if TYPE_CHECKING:
+    import polars as pl
+else:
+    pl = _Polars()
+
+log = logging.getLogger(__name__)
+
+
+class IncompleteSweepError(MabiError):
+    """Some tasks kept failing. All others are stored, and `summary` covers them."""
+
+    summary: "pl.DataFrame"
+
+
+def run(
+    spec: SpecSource,
+    store: str | os.PathLike[str],
+    *,
+    executor: str | None = None,
+    workers: int | None = None,
+    address: str | None = None,
+    task_timeout: float | None = None,
+    progress: "Callable[[mabi_dist.Progress], None] | None" = None,
+    overrides: Overrides | None = None,
+) -> "pl.DataFrame":
+    """Computes the runs of a sweep that the store lacks, and returns their summary.
+
+    Bad input raises InputError before anything is written. If tasks keep failing, the others
+    finish, and it raises IncompleteSweepError.
+
+    Args:
+        spec: The path of a sweep's YAML file, or the same as a dict.
+        store: The folder for the results. It is made if need be.
+        executor: "local" for processes on this machine, or "ray". It is "local" unless `address`
+            is given.
+        workers: The most workers to use. The default is every core.
+        address: A running Ray cluster, as "HOST:PORT" or "auto".
+        task_timeout: The seconds after which one instance is set aside, as when a plug-in loops
+            for ever.
+        progress: A function that is called often, with a `Progress`.
+        overrides: Changes to the spec, such as {"seeds": 1000, "policies.CR.eta": [1, 10]}. An
+            entry goes by its name, or its number from 0.
+
+    Example:
+        >>> summary = mabi_dist.run("sweeps/quick.yaml", "results")
+        >>> summary.filter(T=30).sort("q95")["policy"].last()  # the heaviest tail
+        'SB'
+    """
+    with Executor(executor, workers=workers, address=address, task_timeout=task_timeout) as pool:
+        # The first worker makes its imports while the driver makes these.
+        from mabi_dist.spec import lint, load_spec
+        from mabi_dist.sweep.driver.sweep import complete
+
+        loaded = load_spec(spec, overrides)
+        lint.warn(loaded.jobs)
+        summary, failures = complete(loaded, store, pool, progress)
+    if failures:
+        error = IncompleteSweepError(failures)
+        error.summary = summary
+        raise error
+    return summary
+
+
+def dry_run(
+    spec: SpecSource,
+    store: str | os.PathLike[str] | None = None,
+    *,
+    executor: str | None = None,
+    workers: int | None = None,
+    address: str | None = None,
+    overrides: Overrides | None = None,
+) -> "mabi_dist.Forecast":
+    """Estimates what `run` would need. It computes nothing, starts nothing and writes nothing.
+
+    Args:
+        spec: The path of a sweep's YAML file, or the same as a dict.
+        store: A folder whose runs need not be computed again.
+        executor: "local" or "ray", as for `run`.
+        workers: The most workers to reckon with. The default is every core of this machine.
+        address: A Ray cluster, as for `run`. It is not contacted, so give `workers` too.
+        overrides: Changes to the spec, such as {"seeds": 1000, "policies.CR.eta": [1, 10]}. An
+            entry goes by its name, or its number from 0.
+
+    Example:
+        >>> mabi_dist.dry_run("sweeps/quick.yaml").missing
+        36000
+        >>> mabi_dist.dry_run("sweeps/quick.yaml", "results").missing
+        0
+    """
+    from mabi_dist.spec import lint, load_spec
+    from mabi_dist.sweep.driver.forecast import forecast
+
+    settings = check_settings(executor, workers, address, None)
+    sweep = load_spec(spec, overrides)
+    lint.warn(sweep.jobs)
+    return forecast(sweep, store, settings)
+
+
+def power(
+    spec: SpecSource,
+    store: str | os.PathLike[str],
+    *,
+    lifts: Sequence[float] = (),
+    executor: str | None = None,
+    workers: int | None = None,
+    address: str | None = None,
+    task_timeout: float | None = None,
+    progress: "Callable[[mabi_dist.Progress], None] | None" = None,
+    overrides: Overrides | None = None,
+) -> "pl.DataFrame":
+    """Runs each `data` scenario at no lift and at several: a row for each policy and lift.
+
+    `power` and `wrong` are the shares of runs with a right and a wrong winner, `decided_by` the
+    rounds by which half have one, and `mean` and `q95` the regret. `least_lift` is the least lift
+    that the policy finds four times in five; it is null, with a warning, if there is none.
+
+    Args:
+        spec: The path of a sweep's YAML file, or the same as a dict.
+        store: The folder that keeps the runs, so that a second call computes only what is new.
+        lifts: True lifts of arm 1, such as 0.05 for 5%. The default is the spec's own, half of it
+            and twice it.
+        executor: "local" or "ray", as for `run`.
+        workers: The most workers to use. The default is every core.
+        address: A running Ray cluster, as for `run`.
+        task_timeout: The seconds after which one instance is set aside.
+        progress: A function that is called often, with a `Progress`.
+        overrides: Changes to the spec, as for `run`.
+
+    Example:
+        >>> sales = {"file": "sales.csv", "id": "zone", "time": "day", "value": "sales"}
+        >>> history = sales | {"every": "1d", "missing": "zero"}
+        >>> spec = {
+        ...     "seeds": 200,
+        ...     "scenarios": [{"family": "data", "history": history, "lift": [0, 0.05]}],
+        ...     "policies": [{"design": "unit", "learner": "uniform"}],
+        ... }
+        >>> found = mabi_dist.power(spec, "plan", lifts=[0.2])
+        >>> found.select("lift", "power").rows()
+        [(0.0, 0.0), (0.2, 1.0)]
+    """
+    with Executor(executor, workers=workers, address=address, task_timeout=task_timeout) as pool:
+        # The first worker makes its imports while the driver makes these.
+        from mabi_dist.analysis.power.curves import power_curves
+        from mabi_dist.analysis.power.runner import measure_curves
+        from mabi_dist.spec import load_spec
+
+        loaded = load_spec(spec, overrides)
+        return measure_curves(power_curves(loaded.jobs, lifts), loaded, store, pool, progress)
+
+
+def tune(
+    spec: SpecSource,
+    store: str | os.PathLike[str],
+    *,
+    executor: str | None = None,
+    workers: int | None = None,
+    address: str | None = None,
+    task_timeout: float | None = None,
+    overrides: Overrides | None = None,
+) -> "mabi_dist.Tuning":
+    """Searches as the spec's `tune` block asks, and measures the winner on held-out runs.
+
+    A study that is already in the store goes on to the number of trials asked for. Bad input
+    raises InputError before anything is written.
+
+    Args:
+        spec: The path of a YAML file with a `tune` block, or the same as a dict.
+        store: The folder for the runs and the study. The winner is written to its best.yaml.
+        executor: "local" or "ray", as for `run`.
+        workers: The most workers to use. The default is every core.
+        address: A running Ray cluster, as for `run`.
+        task_timeout: The seconds after which one instance is set aside.
+        overrides: Changes to the spec, such as {"seeds": 1000, "policies.CR.eta": [1, 10]}. An
+            entry goes by its name, or its number from 0.
+
+    Example:
+        >>> spec = {
+        ...     "seeds": 20,
+        ...     "scenarios": [{"family": "paper", "N": 36, "T": 8, "instances": 2}],
+        ...     "policies": [{"design": "rrp", "ell": 4, "r": 1}],
+        ...     "tune": {"objective": "mean", "trials": 3},
+        ... }
+        >>> tuning = mabi_dist.tune(spec, "search")
+        >>> tuning.trials.height, tuning.policy["design"]
+        (3, 'rrp')
+    """
+    with Executor(executor, workers=workers, address=address, task_timeout=task_timeout) as pool:
+        # The first worker makes its imports while the driver makes these.
+        from mabi_dist.spec import lint, load_spec
+        from mabi_dist.tuning.plan import check_tuning, plan_warnings
+
+        loaded = load_spec(spec, overrides)
+        plans = check_tuning(loaded)
+        lint.warn(loaded.jobs, baseline=True)
+        for warning in plan_warnings(plans):
+            log.warning("%s", warning)
+
+        from mabi_dist.tuning.bench import open_bench
+        from mabi_dist.tuning.study import run_studies
+
+        with open_bench(plans[0], store, pool) as bench:
+            return run_studies(plans, bench)

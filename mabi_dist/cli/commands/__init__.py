@@ -1,1 +1,0 @@
-"""One module a command. Each has `register(app)` and imports heavy modules when it runs."""

@@ -1,0 +1,254 @@
+"""`mabi live`: a policy in a real experiment, round by round."""
+
+import logging
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import typer
+
+import mabi_dist
+from mabi_dist.cli.tables import Format, print_frame, printable
+
+log = logging.getLogger(__name__)
+
+_FILE, _COLUMNS = "Reading the file", "Columns, if they are not those that the spec named"
+_NOT_THE_EFFECT = (
+    "The estimates only steer the learner. They are biased, and their difference is not the "
+    "effect.\nFor the lift and its interval, run `mabi live verdict`."
+)
+StateArgument = Annotated[Path, typer.Argument(help="The file that `mabi live init` made.")]
+PrintAs = Annotated[Format, typer.Option(help="csv and json are at full precision.")]
+Sheet = Annotated[
+    str | None, typer.Option(help="If several have the columns.", rich_help_panel=_FILE)
+]
+Encoding = Annotated[str | None, typer.Option(help="Such as windows-1250.", rich_help_panel=_FILE)]
+Separator = Annotated[
+    str | None, typer.Option(help="One character, or tab.", rich_help_panel=_FILE)
+]
+DecimalMark = Annotated[
+    str | None, typer.Option(help="point or comma: settles 1,234.", rich_help_panel=_FILE)
+]
+
+app = typer.Typer(
+    name="live",
+    no_args_is_help=True,
+    help="Run a policy in a real experiment: init once, then assign and observe each round.",
+)
+
+
+def _column(help: str) -> Any:
+    return typer.Option(metavar="COLUMN", help=help, rich_help_panel=_COLUMNS)
+
+
+def _describe(text: object) -> None:
+    print(*map(printable, str(text).splitlines()), sep="\n")
+
+
+def _file(path: Path) -> Path:
+    return Path("/dev/stdin") if str(path) == "-" else path
+
+
+@app.command()
+def init(
+    spec: Annotated[Path, typer.Argument(help="A spec, or the best.yaml of `mabi tune`.")],
+    state: Annotated[Path, typer.Option(metavar="FILE", help="A new file for the experiment.")],
+    scenario: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Needed if the spec has several.")
+    ] = None,
+    policy: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The default is `tuned`, or the only one.")
+    ] = None,
+    seed: Annotated[int, typer.Option(help="Give each experiment its own.")] = 0,
+    instance: Annotated[
+        int, typer.Option(help="The simulated instance whose bounds and draws are used.")
+    ] = 0,
+    bounds: Annotated[
+        tuple[float, float] | None,
+        typer.Option(metavar="LOW HIGH", help="A unit's least and greatest reward in a round."),
+    ] = None,
+) -> None:
+    """Start an experiment. Its state file needs neither the spec nor the data afterwards.
+
+    Example: mabi live init tuning/best.yaml --state trial.mabi --seed 7
+    """
+    experiment = mabi_dist.Experiment.create(
+        spec, state, scenario=scenario, policy=policy, seed=seed, instance=instance, bounds=bounds
+    )
+    _describe(experiment)
+
+
+@app.command()
+def assign(
+    state: StateArgument,
+    round: Annotated[
+        int | None, typer.Option(help="The default is the earliest round without rewards.")
+    ] = None,
+    format: PrintAs = Format.csv,
+) -> None:
+    """Print each unit's arm for a round. Asking again gives the same answer.
+
+    Example: mabi live assign trial.mabi --round 0 > arms.csv
+    """
+    print_frame(mabi_dist.Experiment(state).assign(round), format)
+
+
+@app.command()
+def observe(
+    state: StateArgument,
+    rewards: Annotated[
+        Path, typer.Argument(help="CSV, TSV, Parquet or xlsx, a row per unit. - is standard input.")
+    ],
+    round: Annotated[
+        int | None, typer.Option(help="The round that they belong to. Any order will do.")
+    ] = None,
+    replace: Annotated[
+        bool, typer.Option("--replace", help="Correct a round that was observed or skipped.")
+    ] = False,
+    strict: Annotated[
+        bool, typer.Option("--strict", help="Refuse an export that looks wrong.")
+    ] = False,
+    missing: Annotated[
+        Literal["error", "zero"], typer.Option(help="What no row, or an empty cell, means.")
+    ] = "error",
+    unknown_ids: Annotated[
+        Literal["error", "drop"], typer.Option(help="What to do with rows of other units.")
+    ] = "error",
+    clip: Annotated[
+        bool, typer.Option("--clip", help="Show the policy the nearest bound for a reward past it.")
+    ] = False,
+    id: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="COLUMN",
+            help="The units' ids. Repeat it for an id of several columns.",
+            show_default="id",
+            rich_help_panel=_FILE,
+        ),
+    ] = None,
+    reward: Annotated[
+        str,
+        typer.Option(
+            "--reward", "--value", metavar="COLUMN", help="What they earned.", rich_help_panel=_FILE
+        ),
+    ] = "reward",
+    sheet: Sheet = None,
+    encoding: Encoding = None,
+    separator: Separator = None,
+    decimal: DecimalMark = None,
+) -> None:
+    """Record an assigned round's rewards. If they are refused, nothing changes.
+
+    Example: mabi live observe trial.mabi monday.csv --id zone --reward sales --round 0
+    """
+    mabi_dist.Experiment(state).observe(
+        _file(rewards),
+        round=round,
+        replace=replace,
+        strict=strict,
+        missing=missing,
+        unknown_ids=unknown_ids,
+        clip=clip,
+        id=id or "id",
+        reward=reward,
+        sheet=sheet,
+        encoding=encoding,
+        separator=separator,
+        decimal=decimal,
+    )
+
+
+@app.command()
+def skip(
+    state: StateArgument, round: Annotated[int, typer.Option(help="The round to close.")]
+) -> None:
+    """Close a round that has no usable rewards. It teaches nothing, and does not count.
+
+    Example: mabi live skip trial.mabi --round 3
+    """
+    mabi_dist.Experiment(state).skip(round)
+
+
+@app.command()
+def units(
+    state: StateArgument,
+    file: Annotated[Path, typer.Argument(help="All the units, both old and new.")],
+    links: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="All their links, if these have changed.")
+    ] = None,
+    id: Annotated[
+        list[str] | None, _column("The units' ids. Repeat it for an id of several columns.")
+    ] = None,
+    x: Annotated[str | None, _column("The position from west to east.")] = None,
+    y: Annotated[str | None, _column("The position from south to north.")] = None,
+    lat: Annotated[str | None, _column("The latitude, in degrees.")] = None,
+    lon: Annotated[str | None, _column("The longitude, in degrees.")] = None,
+    district: Annotated[str | None, _column("The district's label.")] = None,
+    sheet: Sheet = None,
+    encoding: Encoding = None,
+    separator: Separator = None,
+    decimal: DecimalMark = None,
+) -> None:
+    """Let units join and leave, from the first period that is not yet assigned.
+
+    Example: mabi live units trial.mabi zones.csv
+    """
+    mabi_dist.Experiment(state).units(
+        _file(file),
+        links=links,
+        id=id,
+        x=x,
+        y=y,
+        lat=lat,
+        lon=lon,
+        district=district,
+        sheet=sheet,
+        encoding=encoding,
+        separator=separator,
+        decimal=decimal,
+    )
+
+
+@app.command()
+def verdict(
+    state: StateArgument,
+    alpha: Annotated[
+        float | None,
+        typer.Option(help="The chance that an interval ever misses: the spec's, or 0.05."),
+    ] = None,
+    format: PrintAs = Format.table,
+) -> None:
+    """Print each arm's lift with its interval, and whether to stop. Look as often as you like.
+
+    Example: mabi live verdict trial.mabi
+    """
+    experiment = mabi_dist.Experiment(state)
+    print_frame(experiment.verdict(alpha), format)
+    conclusion = experiment.conclusion(alpha)
+    if format == Format.table:
+        _describe(f"\n{conclusion}")
+    else:
+        log.info("%s", conclusion)
+
+
+@app.command()
+def show(
+    state: StateArgument,
+    by: Annotated[
+        Literal["arm", "round", "unit", "status", "replaced"],
+        typer.Option(help="All but arm print the log. status shows late and skipped rounds."),
+    ] = "arm",
+    format: PrintAs = Format.table,
+) -> None:
+    """Print what steers the learner, or the log. For the effect, use `mabi live verdict`.
+
+    Example: mabi live show trial.mabi --by unit --format csv > log.csv
+    """
+    experiment = mabi_dist.Experiment(state)
+    if by == "arm" and format == Format.table:
+        _describe(experiment)
+        print()
+    print_frame(experiment.show(by=by), format)
+    if by in ("arm", "round") and format == Format.table:
+        print(f"\n{_NOT_THE_EFFECT}")
+    elif by in ("arm", "round"):
+        log.info("%s", _NOT_THE_EFFECT.replace("\n", " "))

@@ -1,0 +1,237 @@
+"""`mabi run` and `power`."""
+
+import shutil
+import sys
+from pathlib import Path
+from traceback import format_exception
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+import mabi_dist
+from mabi_dist.cli.options import (
+    AddressOption,
+    ExecutorOption,
+    SetOption,
+    TaskTimeoutOption,
+    WorkersOption,
+)
+from mabi_dist.cli.progress import ProgressDisplay, duration
+from mabi_dist.cli.tables import Format, aligned_lines, print_frame, printable
+from mabi_dist.errors import InputError, MabiError
+from mabi_dist.text import count
+
+if TYPE_CHECKING:
+    import polars as pl
+
+    from mabi_dist.sweep.driver.forecast import Forecast
+if TYPE_CHECKING:
+    import polars as pl
+
+app = typer.Typer()
+
+
+@app.command()
+def run(
+    spec: Annotated[Path, typer.Argument(help="The sweep's YAML file.")],
+    store: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="The folder for the results. It is made if need be."),
+    ] = None,
+    overrides: SetOption = None,
+    format: Annotated[
+        Format, typer.Option(help="csv and json hold every column of the summary.")
+    ] = Format.table,
+    executor: ExecutorOption = None,
+    workers: WorkersOption = None,
+    address: AddressOption = None,
+    task_timeout: TaskTimeoutOption = None,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Estimate time, memory and disk; write nothing.")
+    ] = False,
+    task: Annotated[
+        str | None,
+        typer.Option(
+            metavar="ID",
+            help="Repeat one task in this process and store nothing. A failure names its ID.",
+        ),
+    ] = None,
+) -> None:
+    """Compute the runs that the store lacks, and print the summary.
+
+    Stop it at any time: the same command goes on from there, with the same numbers.
+
+    Example: mabi run sweeps/quick.yaml --store results
+    """
+    if task is not None and dry_run:
+        raise InputError("Give --task or --dry-run, not both.")
+    if dry_run and format != Format.table:
+        raise InputError("--dry-run prints an estimate in words, and takes no --format.")
+    if task is not None:
+        _repeat(spec, task, overrides, format)
+    elif dry_run:
+        found = mabi_dist.dry_run(
+            spec,
+            store,
+            overrides=overrides,
+            executor=executor,
+            workers=workers,
+            address=address,
+        )
+        _print_forecast(found, store)
+    elif store is None:
+        raise InputError("Name a folder for the results, with --store DIR.")
+    else:
+        try:
+            with ProgressDisplay() as progress:
+                summary = mabi_dist.run(
+                    spec,
+                    store,
+                    overrides=overrides,
+                    executor=executor,
+                    workers=workers,
+                    address=address,
+                    task_timeout=task_timeout,
+                    progress=progress,
+                )
+        except mabi_dist.IncompleteSweepError as error:
+            _print_summary(error.summary, format)
+            raise MabiError(_printable_lines(str(error))) from None
+        except KeyboardInterrupt:
+            print("Interrupted. The same command goes on from here.", file=sys.stderr)
+            raise
+        _print_summary(summary, format)
+
+
+def _print_summary(summary: "pl.DataFrame", format: Format) -> None:
+    # Imported late, so that the first worker starts before Polars is loaded.
+    from mabi_dist.cli.summary import print_summary
+
+    if format == Format.table:
+        print_summary(summary)
+    else:
+        print_frame(summary, format)
+
+
+def _printable_lines(text: str) -> str:
+    return "\n".join(map(printable, text.split("\n")))
+
+
+def _repeat(spec: Path, task: str, overrides: list[str] | None, format: Format) -> None:
+    from mabi_dist.sweep.driver.reproduce import run_task
+
+    try:
+        print_frame(run_task(spec, task, overrides), format)
+    except MabiError as error:
+        if error.__cause__ and not isinstance(error, InputError):
+            print(_printable_lines("".join(format_exception(error.__cause__))), file=sys.stderr)
+        raise
+
+
+def _print_forecast(found: "Forecast", store: Path | None) -> None:
+    from rich.filesize import decimal
+
+    disk = decimal(found.disk_bytes)
+    if store is not None:
+        folder = next(path for path in (store, *store.absolute().parents) if path.exists())
+        disk += f", of {decimal(shutil.disk_usage(folder).free)} free"
+    stored = found.runs - found.missing
+    print(f"runs    {found.runs:,}: {found.missing:,} to compute, {stored:,} already stored")
+    if found.missing:
+        workers = count(found.workers, "worker")
+        work = duration(found.core_seconds)
+        print(f"time    about {duration(found.seconds)} with {workers} ({work} on one core)")
+        print(f"memory  about {decimal(found.worker_memory_bytes)} a worker")
+        print(f"disk    about {disk}")
+    if found.may_add:
+        print(f"then    `precision` adds what these runs call for, at most {found.may_add:,} more")
+
+
+_HEADINGS = ["lift", "power", "wrong", "decided by", "mean regret", "q95 regret"]
+_LEGEND = """\
+power and wrong are the shares of experiments that name a right and a wrong
+winner. Half have a winner after `decided by` rounds (-: fewer ever do)."""
+
+
+@app.command()
+def power(
+    spec: Annotated[Path, typer.Argument(help="A sweep's YAML file with a `data` scenario.")],
+    store: Annotated[
+        Path, typer.Option(metavar="DIR", help="The folder that keeps the runs for next time.")
+    ],
+    lift: Annotated[
+        list[float] | None,
+        typer.Option(
+            metavar="X",
+            help="A true lift of arm 1 to try, such as 0.05 for 5%. May be repeated.",
+            show_default="the spec's, half of it and twice it",
+        ),
+    ] = None,
+    format: Annotated[
+        Format, typer.Option(help="csv and json hold every column, at full precision.")
+    ] = Format.table,
+    overrides: SetOption = None,
+    executor: ExecutorOption = None,
+    workers: WorkersOption = None,
+    address: AddressOption = None,
+    task_timeout: TaskTimeoutOption = None,
+) -> None:
+    """Show each policy's power and regret, and the least lift that it finds 4 times in 5.
+
+    Example: mabi power sweep.yaml --store results --lift 0.02 --lift 0.05
+    """
+    try:
+        with ProgressDisplay() as progress:
+            frame = mabi_dist.power(
+                spec,
+                store,
+                lifts=lift or (),
+                overrides=overrides,
+                executor=executor,
+                workers=workers,
+                address=address,
+                task_timeout=task_timeout,
+                progress=progress,
+            )
+    except KeyboardInterrupt:
+        print("Interrupted. The same command goes on from here.", file=sys.stderr)
+        raise
+    if format == Format.table:
+        _print_power(frame)
+    else:
+        print_frame(frame, format)
+
+
+def _percent(lift: float, digits: int = 6) -> str:
+    return f"{float(f'{100 * lift:.{digits}g}'):+g}%" if lift else "none"
+
+
+def _cells(row: dict[str, Any], decimals: int) -> list[str]:
+    return [
+        _percent(row["lift"]),
+        f"{row['power']:.1%}" if row["lift"] else "",
+        f"{row['wrong']:.1%}",
+        "-" if row["decided_by"] is None else f"{row['decided_by']:,.0f}",
+        *(f"{row[name]:z,.{decimals}f}" for name in ("mean", "q95")),
+    ]
+
+
+def _print_power(frame: "pl.DataFrame") -> None:
+    """A policy's name has a line of its own, so that no name makes the table wide."""
+    for (scenario,), part in frame.group_by("scenario", maintain_order=True):
+        rows = part.to_dicts()
+        largest = max(abs(row["q95"]) for row in rows)
+        decimals = max(0, 2 - int(f"{largest:e}".split("e")[1]))
+        cells = [_HEADINGS, *(_cells(row, decimals) for row in rows)]
+        header, *lines = aligned_lines(cells, range(len(_HEADINGS)))
+        print(printable(f"{scenario}: {count(rows[0]['runs'], 'experiment')} in each row"))
+        print(f"\n    {header}")
+        for row, line in zip(rows, lines, strict=True):
+            if not row["lift"]:
+                least = row["least_lift"]
+                found = f"a lift of {_percent(least, 2)}" if least else "no lift"
+                print(printable(f"{row['policy']}: finds {found} four times in five"))
+            print(f"    {line}")
+        print()
+    margin = max(frame["power_hi"] - frame["power_lo"]) / 2
+    print(f"{_LEGEND}\nThe widest 95% interval of a power is ±{margin:.1%}.")

@@ -1,0 +1,11 @@
+from .history import History as History
+from .history import read_history as read_history
+from .ids import no_such_units as no_such_units
+from .links import Links as Links
+from .links import read_links as read_links
+from .sources import HistorySource as HistorySource
+from .sources import LinksSource as LinksSource
+from .sources import UnitsSource as UnitsSource
+from .sources import is_frame as is_frame
+from .units import Units as Units
+from .units import read_units as read_units

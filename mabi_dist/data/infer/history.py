@@ -1,0 +1,207 @@
+"""Guesses a history's shape, its columns, its period, and whether its values are running totals."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import polars as pl
+
+from mabi_dist.data.dates.steps import DAY, own_step
+from mabi_dist.data.dates.times import is_date, parse_times
+from mabi_dist.data.formats.header import words
+from mabi_dist.data.history import History
+from mabi_dist.data.infer.sample import Guesses, Sample
+from mabi_dist.data.positions import named_axis
+from mabi_dist.data.shapes import period_headings
+from mabi_dist.data.sources import HistorySource
+from mabi_dist.data.table import Table, quote
+from mabi_dist.errors import InputError
+
+_GIVEN = "As you gave it."
+_TIME_WORDS = {"time", "timestamp", "date", "day", "week", "month", "year", "period", "round", "t"}
+_ID_WORDS = {"id", "code", "geo", "dma", "zip", "store", "shop", "unit", "market", "region", "zone"}
+_TOTAL_WORDS = {"cum", "cumul", "cumulative", "running", "ytd"}
+_NEARLY_ALL = 0.98
+
+
+def guess_columns(
+    sample: Sample, keys: Guesses, ids: Sequence[str], time: str | None, value: str | None
+) -> None:
+    """Sets those of `id`, `time` and `value` that the table's shape needs, or asks for one."""
+    ids = [sample.named("--id", name) for name in ids]
+    time = None if time is None else sample.named("--time", time)
+    value = None if value is None else sample.named("--value", value)
+    source = HistorySource.model_construct(**keys.values)
+    periods = period_headings(pl.Series(sample.headings), source)
+    reason = _GIVEN
+    if time is None:
+        times = [name for name in _time_columns(sample) if name not in (*ids, value)]
+        # Beside a column of times, headings that are mere numbers are those of units.
+        dated = is_date(periods, source.name, source.time_format).sum() > 1
+        if value is None and periods.count() > 1 and (dated or not times):
+            _guess_by_period(sample, keys, ids, periods)
+            return
+        if len(times) != 1:
+            sample.ask("--time", "the time", times)
+        time, reason = times[0], "The only column that looks like one of times."
+
+    others = [n for n in sample.of_kind("text", "whole", "number") if n and n not in (time, value)]
+    if not ids and value is None and _is_by_unit(sample, time, others):
+        keys.set("time", time, f"{reason} No time is repeated, so each other column is a unit.")
+        return
+    rows = sample.whole_columns([time, *ids, *others])
+    if ids:
+        _set_id(keys, ids, _GIVEN)
+    else:
+        ids = [_guess_id(sample, rows, time, others)]
+        _set_id(keys, ids, "The column that tells the rows of one time apart.")
+    keys.set("time", time, reason)
+    if value is not None:
+        keys.set("value", value, _GIVEN)
+        return
+    numbers = [n for n in sample.of_kind("whole", "number") if n in others and n not in ids]
+    if len(numbers) > 1:
+        numbers = [n for n in numbers if not _is_attribute(rows, n, ids, time)] or numbers
+    if len(numbers) != 1:
+        sample.ask("--value", "what the units earned", numbers)
+    keys.set("value", numbers[0], "The only column of numbers that can be what a unit earned.")
+
+
+def _set_id(keys: Guesses, ids: Sequence[str], reason: str) -> None:
+    if len(ids) == 1:
+        keys.set("id", ids[0], reason)
+    else:
+        keys.set("id_columns", list(ids), reason)
+
+
+def _time_columns(sample: Sample) -> list[str]:
+    named = [n for n in sample.of_kind("whole") if set(words(n)) <= _TIME_WORDS and words(n)]
+    return sample.of_kind("date") or named
+
+
+def _guess_by_period(sample: Sample, keys: Guesses, ids: list[str], periods: pl.Series) -> None:
+    shape = "The other columns are named for periods."
+    if ids:
+        _set_id(keys, ids, f"{_GIVEN} {shape}")
+        return
+    others = [name for name, period in zip(sample.headings, periods, strict=True) if not period]
+    labels = [n for kind in ("text", "whole") for n in sample.of_kind(kind) if n in others]
+    labels = [name for name in labels if "total" not in words(name)]
+    if not labels:
+        sample.ask("--id", "the unit", others)
+    rows = sample.whole_columns(labels)
+    texts = [name for name in labels if sample.kinds[name] == "text"]
+    for names in [*([n] for n in labels if n or texts == [n]), texts]:
+        chosen = rows.select(names)
+        if (
+            names
+            and chosen.n_unique() == rows.height
+            and (names[1:] or not chosen[:, 0].has_nulls())
+        ):
+            _set_id(keys, names, f"It differs from row to row. {shape}")
+            return
+    sample.ask("--id", "the unit", labels)
+
+
+def _is_by_unit(sample: Sample, time: str, others: list[str]) -> bool:
+    """A log of orders repeats no time either, but has a column of names beside a few numbers."""
+    times = sample.cells(time)
+    texts = [name for name in others if sample.kinds[name] == "text"]
+    if times.n_unique() < _NEARLY_ALL * len(times):
+        return False
+    if len(others) <= 8 and any(set(words(name)) & _ID_WORDS for name in others):
+        # Such a name may also be one of several like `store 1` and `store 2`.
+        return len({tuple(words(name)) for name in others}) < len(others)
+    numbers = len(others) - len(texts)
+    return not texts or numbers > 8 or (numbers > 1 and not times.str.contains(":").any())
+
+
+def _is_attribute(rows: pl.DataFrame, name: str, ids: Sequence[str], time: str) -> bool:
+    """Whether a column of numbers describes the unit, the time or the row, as a code does."""
+    if named_axis(name) or words(name)[-1:] == ["id"]:
+        return True
+    # A code may be revised for a few units part-way.
+    of_unit = rows.n_unique([*ids, name]) <= 1.05 * rows.n_unique(list(ids))
+    return of_unit or rows.n_unique([time, name]) == rows[time].n_unique()
+
+
+def _guess_id(sample: Sample, rows: pl.DataFrame, time: str, others: list[str]) -> str:
+    labels = [n for n in others if sample.kinds[n] != "number" and not named_axis(n)]
+    texts = [name for name in labels if sample.kinds[name] == "text"]
+    distinct = {name: rows[name].n_unique() for name in labels}
+    keyed = [
+        name
+        for name in labels
+        if rows.n_unique([time, name]) >= _NEARLY_ALL * rows.height
+        and rows[name].null_count() <= (1 - _NEARLY_ALL) * rows.height
+        and distinct[name] <= rows.height / 2
+    ]
+    named = [name for name in labels if set(words(name)) & _ID_WORDS]
+    if len(texts) == 1 and len(others) <= 2 and not set(keyed) - set(texts) & set(named):
+        return texts[0]
+    # Whole amounts may differ within each time too, but there are far more of them than of ids.
+    fewest = min((distinct[name] for name in keyed), default=0)
+    keyed = [name for name in keyed if distinct[name] < 2 * fewest]
+    likely = [n for n in keyed if n in texts] or [n for n in keyed if n in named] or keyed
+    if not likely:  # a log of orders has several rows for a unit and a time
+        likely = [name for name in texts or named if 1 < distinct[name] <= rows.height / 2]
+    if not likely or rows.n_unique(likely) > min(distinct[name] for name in likely):
+        sample.ask("--id", "the unit", likely or labels)
+    return likely[0]  # any others are its synonyms, such as a name beside a code
+
+
+def guess_period(sample: Sample, keys: Guesses) -> None:
+    """Sets `every`, unless it is given or the periods are numbered."""
+    if "time" in keys.values:
+        times = sample.whole_columns([keys.values["time"]]).to_series()
+    else:
+        unread = HistorySource.model_construct(**keys.values)
+        times = period_headings(pl.Series(sample.headings), unread)
+    rows = pl.DataFrame({"time": times}).with_row_index("line", 2)
+    text = times.drop_nulls().unique()
+    if "time_format" not in keys.values and text.str.contains(r"^1[0-9]{9}([0-9]{3})*$").all():
+        keys.set("time_format", "unix", "The times look like counts from 1970.")
+    if "time_format" not in keys.values and text.str.contains(r"^4[0-9]{4}(\.[0-9]+)?$").all():
+        keys.set("time_format", "excel", "The times look like a spreadsheet's day numbers.")
+    if "every" in keys.values:
+        return
+    coded = text.str.extract(r"^(?:19|20)[0-9]{2}[-/]?([0-9]{2})$").cast(pl.Int64)
+    if "time_format" not in keys.values:
+        if not coded.has_nulls() and (coded > 12).any():
+            keys.set("every", "1w", "The numbers after the year pass 12, so they are weeks.")
+            return
+        if not coded.has_nulls() and text.str.contains("^[0-9]{6}$").all():
+            if text.str.slice(0, 4).n_unique() == 1:
+                raise InputError(
+                    f"{sample.source.name}: times such as {quote(text.min())} may be months or "
+                    "weeks. Say which, with --every 1mo or --every 1w."
+                )
+            keys.set("every", "1mo", "The numbers after the year never pass 12, as in months.")
+            return
+        if text.str.contains(r"^-?[0-9]{1,7}(\.0)?$").all():
+            return
+    table = Table(sample.source.name, {"time": keys.values.get("time", "column")}, rows)
+    try:
+        moments = np.unique(parse_times(table, HistorySource(**keys.values, every="1d")))
+    except InputError:
+        # The history's own reader meets the same fault next, and knows its line.
+        keys.set("every", "1d", "")
+        return
+    if step := own_step(moments):
+        keys.set("every", step.every, f"The rows are {step} apart.")
+    else:
+        every = "1d" if moments[-1] - moments[0] > 3 * DAY or len(moments) == 1 else "1h"
+        keys.set("every", every, "The rows have no step of their own, so they are summed.")
+
+
+def looks_cumulative(history: History, value: str | None) -> bool:
+    """Whether values that were read as they stand hardly ever fall, and grow as totals do."""
+    values = history.values
+    change = np.diff(values, axis=0)[values[1:] != 0]  # a 0 may stand for a missing row
+    rises, falls = np.count_nonzero(change > 0), np.count_nonzero(change < 0)
+    if len(values) < 5 or rises < 10 * max(int(falls), 1):
+        return False
+    if set(words(value)) & _TOTAL_WORDS:
+        return True
+    # A total of T like rounds ends T times as high as it begins, and a trend seldom does.
+    totals = np.abs(values).sum(axis=1)
+    return bool(totals[-2:].max() > totals[0] * np.maximum(3, len(values) / 4))

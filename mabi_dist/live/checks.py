@@ -1,0 +1,99 @@
+"""What makes an export look wrong, although it can be read. Each doubt is a sentence or two."""
+
+import numpy as np
+import polars as pl
+
+from mabi_dist.data.table import Table
+from mabi_dist.kernels.arrays import Arms, Floats
+from mabi_dist.live.event_log import EventLog, outline
+from mabi_dist.live.rewards import Export
+from mabi_dist.live.setup import Setup
+from mabi_dist.live.state import Facts, Record
+
+_NEARBY = 28
+"""An export is compared with the rounds that are at most so far from its own."""
+_FAR, _FAR_FROM_FEW = 1.8, 5.0
+"""The factors past the usual range at which a total is doubted. The first catches an export that
+is doubled or half done. Fewer than a week's rounds may not have shown a weekend yet."""
+_WEEK = 7
+_MANY_ABSENT = 0.1
+"""The share of units that may lack a reward, beyond twice the share that has earned nothing."""
+_LASTING = 3
+"""After so many rounds that are alike, they are the new level."""
+_FEW_VALUES = 5
+"""Rewards with fewer distinct values may well come again by chance."""
+
+
+def nearby_rounds(logbook: EventLog, t: int) -> dict[int, Facts]:
+    rounds = logbook.records.numbers(Record.OBSERVATION, t - _NEARBY, t + _NEARBY)
+    return {other: logbook.observation(other) for other in rounds if other != t}
+
+
+def repeated_round(t: int, rewards: Floats, nearby: dict[int, Facts]) -> int | None:
+    """The nearest round that had these very rewards, unless chance can explain it."""
+    digest = outline(rewards)["digest"]
+    same = [other for other, facts in nearby.items() if facts["digest"] == digest]
+    if not same:
+        return None
+    nearest = min(same, key=lambda other: abs(other - t))
+    return nearest if abs(nearest - t) == 1 or len(np.unique(rewards)) >= _FEW_VALUES else None
+
+
+def odd_total(name: str, rewards: Floats, setup: Setup, nearby: dict[int, Facts]) -> list[str]:
+    # One wrong export must not make the next look right, but a new level that lasts is accepted.
+    usual = [facts["mean"] for facts in nearby.values() if not facts["doubted"]]
+    if len(nearby) >= _LASTING:
+        usual.append(float(np.median([facts["mean"] for facts in nearby.values()][-5:])))
+    sources = ["the history"] * bool(setup.usual) + ["the other rounds"] * bool(usual)
+    factor = _FAR if setup.usual or len(usual) > _WEEK else _FAR_FROM_FEW
+    usual += setup.usual or ()
+    if not any(usual) or (setup.usual is None and len(nearby) < 3):
+        return []
+    low, high = min(usual), max(usual)
+    room = (factor - 1) * max(abs(low), abs(high))
+    least = low / factor if low > 0 else low - room
+    most = high / factor if high < 0 else high + room
+    if least <= rewards.mean() <= most:
+        return []
+    units = len(rewards)
+    return [
+        f"{name}: the rewards total {rewards.sum():,.6g}, which is far from the "
+        f"{low * units:,.6g} to {high * units:,.6g} of {' and '.join(sources)}. "
+        "Check that the export covers one whole round, in the usual units."
+    ]
+
+
+def many_absent(
+    export: Export, units: int, logbook: EventLog, nearby: dict[int, Facts]
+) -> list[str]:
+    """Catches a file that is cut short, whose total looks usual if the units it lacks are small."""
+    absent = units - np.count_nonzero(~np.isnan(export.values))
+    excess = absent / units - _MANY_ABSENT
+    # One or two units may well sell nothing, and less than a week may not show a closing day.
+    if absent <= 2 or excess <= 0 or len(nearby) < _WEEK:
+        return []
+    alike = (t for t in reversed(nearby) if 2 * np.mean(logbook.rewards(t) == 0) >= excess)
+    if any(not nearby[t]["doubted"] or seen >= _LASTING for seen, t in enumerate(alike, 1)):
+        return []
+    return [
+        f"{export.table.name}: {absent:,} of {units:,} units have no reward, far more than usually "
+        "earn nothing. Check that the export is not cut short."
+    ]
+
+
+def other_arms(table: Table, assigned: Arms, setup: Setup) -> list[str]:
+    """`assigned` has the arm of each row's unit. A cell may hold an arm's number or its name."""
+    if "arm" not in table.columns:
+        return []
+    given = table.rows["arm"].cast(pl.String).str.strip_chars().str.strip_prefix("'")
+    agrees = (given.cast(pl.Float64, strict=False) == pl.Series(assigned)).fill_null(False)
+    if setup.arms:
+        names = pl.Series(setup.arms).str.to_lowercase().gather(assigned)
+        agrees |= given.str.to_lowercase() == names
+    if not (differs := (~agrees & (given != "")).fill_null(False)).any():
+        return []
+    return [
+        f"{table.describe(differs, 'whose arm contradicts the assignment')} That unit was assigned "
+        f"{setup.name_arm(int(assigned[differs.arg_true()[0]]))}, and only assigned arms are "
+        "learnt from. Check the round, and that the arms were put in place."
+    ]

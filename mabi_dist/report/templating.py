@@ -1,0 +1,46 @@
+"""Fills a page's template, and gives it its styles and its one script."""
+
+import base64
+import hashlib
+import json
+from importlib.resources import files
+from typing import Any
+
+import jinja2
+from markupsafe import Markup
+
+from mabi_dist import __version__
+from mabi_dist.report import words
+from mabi_dist.report.drawing.style import brief
+from mabi_dist.stats import Estimate
+from mabi_dist.text import count
+
+
+def _asset(name: str) -> Markup:
+    return Markup((files(__package__) / "templates" / name).read_text(encoding="utf-8"))
+
+
+def _amount(number: float) -> str:
+    """Three digits are all that a simulation can promise."""
+    return brief(float(f"{number:.3g}"))
+
+
+def fill(template: str, **values: Any) -> str:
+    script = _asset("report.js")
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader(__package__),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {"count": count, "from_json": json.loads, "estimate": Estimate.from_row}
+    environment.filters |= {"amount": _amount, "percent": words.percent, "chance": words.chance}
+    environment.filters |= {"signed_percent": words.signed_percent}
+    return environment.get_template(template).render(
+        version=__version__,
+        css=_asset("report.css"),
+        script=script,
+        script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+        **values,
+    )

@@ -1,0 +1,146 @@
+import re
+import shutil
+
+import numpy as np
+import pytest
+
+from mabi_dist import InputError, report, run, tune
+from mabi_dist.report import page
+from mabi_dist.report.results import Results
+from mabi_dist.store import StoreWriter
+from mabi_dist.store.studies import encode_trials
+from tests.report.conftest import words
+
+
+def noise(job, instances=3):
+    return np.random.default_rng(0).normal(job.policy.eta, size=(instances, 40))
+
+
+def test_the_command_writes_the_page_and_the_papers_figures(invent, mabi, tmp_path):
+    for name, units in (("square", "T^2"), ("cube", "T^3")):
+        store = invent(noise, name=name, T=[10, 20], N=units)
+    out, folder = tmp_path / "new" / "r.html", tmp_path / "figures"
+    options = ["--figures", folder, "--figure-format", "svg", "--scenario", "cube (T=10)"]
+    done = mabi("report", store, "--out", out, "--no-replay", *options)
+    assert str(out) in done.stdout
+    assert str(folder) in done.stdout
+    assert len(list(folder.glob("paper-[1-5]-*.svg"))) == 5
+    assert (folder / "cube-T-10-tail.svg").exists()
+    assert "square (T=10)" not in words(out)
+    assert not re.search(r"https?:", out.read_text(encoding="utf-8"))
+
+
+def test_a_study_has_its_section_and_its_trials_stay_out_of_the_answer(tuned, tmp_path):
+    store, tuning = tuned
+    text = words(report(store, tmp_path / "report.html"))
+    assert "Tuning $x_1$ for q95" in text
+    for part in ("The search", "Which parameters matter", "Under stress", "s, held out"):
+        assert part in text
+    assert all(warning in text for warning in tuning.warnings)
+    assert [contest.label for contest in Results(store).contests] == ["s, held out"]
+
+
+def test_an_unfinished_study_shows_its_search(tuned, tmp_path, monkeypatch):
+    monkeypatch.setattr(page, "MOST_DETAILED", 0)
+    store = shutil.copytree(tuned[0], tmp_path / "store")
+    next(store.glob("studies/*/result.json")).unlink()
+    text = words(report(store, tmp_path / "report.html"))
+    assert "This study is unfinished" in text
+    assert "best so far" in text
+    assert "The search is unfinished, after 20 trials." in text
+    assert "the same mabi tune command resumes the search" in text
+    best = tuned[1].result["winner"]
+    assert f"mix {best['trial']} {best['search_value']:.4g} rrp" in text
+
+    next(store.glob("studies/*/trials.parquet")).write_bytes(encode_trials(tuned[1].trials.clear()))
+    assert "unfinished, after 0 trials" in words(report(store, tmp_path / "report.html"))
+
+
+def test_held_out_runs_answer_for_their_scenario_and_each_study_for_itself(tmp_path, monkeypatch):
+    monkeypatch.setattr(page, "MOST_DETAILED", 0)
+    market = {"name": "m", "family": "paper", "N": 400, "T": 16, "drift": "positive"}
+    policy = {"name": "CR", "design": "rrp", "ell": 8, "r": 1.5}
+    spec = {
+        "seeds": 64,
+        "scenarios": [market | {"instances": 4}],
+        "policies": [policy, policy | {"name": "twin", "beta": 0.01}],
+    }
+    store, out = tmp_path / "store", tmp_path / "report.html"
+
+    def study(*etas):
+        block = {"policy": "CR", "space": {"eta": list(etas)}}
+        return tune(spec | {"tune": block}, store, workers=1)
+
+    run(spec, store, workers=1)
+    first = study(0.01, 0.9)
+    for scenarios in ([], ["m"]):
+        text = words(report(store, out, scenarios=scenarios))
+        assert "1 scenario ·" in text
+        assert "tuned has the lowest tail regret. " in text
+        assert "m the sweep; not counted" in text
+
+    second = study(0.01, 0.8)
+    assert "tuned has the lowest tail regret in all 2 comparisons." in words(report(store, out))
+    results = Results(store)
+    for each in (first, second):
+        contest = results.contest(f"m, held out in study {each.folder.name}")
+        shown = {result.policy: result["q95"].value for result in contest.results}
+        assert shown == pytest.approx(dict(each.held_out["policy", "value"].rows()))
+
+
+@pytest.mark.filterwarnings("error")
+def test_one_run_of_one_policy_makes_a_page(invent, tmp_path):
+    store = invent(lambda job: np.ones((1, 1)), ["a"])
+    text = words(report(store, tmp_path / "report.html", replay=False))
+    for part in ("nothing to compare", "it lacks 3,999 runs", "[too few runs]"):
+        assert part in text
+
+
+@pytest.mark.filterwarnings("error")
+def test_many_policies_and_scenarios_are_all_in_the_table(invent, tmp_path, monkeypatch):
+    monkeypatch.setattr(page, "MOST_DETAILED", 1)
+    store = invent(noise, [f"p{number}" for number in range(50)], T=list(range(5, 20)))
+    out = report(store, tmp_path / "report.html", replay=False)
+    assert out.read_text(encoding="utf-8").count("<tr><td") == 50 * 15
+    for part in ("The data cannot tell", "The other 3 scenarios", "others", "Of 50 policies"):
+        assert part in words(out)
+
+
+def test_an_empty_store_makes_a_page(tmp_path):
+    with StoreWriter(tmp_path / "store"):
+        pass
+    assert "holds no runs" in words(report(tmp_path / "store", tmp_path / "report.html"))
+
+
+def test_the_page_says_why_a_replay_is_impossible(invent, tmp_path):
+    file, rng = tmp_path / "mine.npz", np.random.default_rng(0)
+    arrays = {"xy": rng.random((30, 2)), "bounds": [0, 1], "base": 0, "scale": 1}
+    np.savez(file, effect=rng.random((10, 2)), **arrays)
+    store = invent(noise, ["a"], family="arrays", file=str(file), N=30, instances=1)
+    assert "Each patch" in words(report(store, tmp_path / "before.html", replay=False))
+    np.savez(file, effect=rng.random((10, 2)), **arrays)
+    text = words(report(store, tmp_path / "after.html"))
+    assert "No regret over time for a: its data files or the engine have changed" in text
+    assert "No map of the clusters" in text
+
+
+@pytest.mark.parametrize(
+    ("out", "options", "cause"),
+    [
+        ("spec.yaml", {}, "ends in .html"),
+        ("r.html", {"scenarios": ["absent"]}, "Unknown scenario"),
+        ("r.html", {"figure_formats": ["jpg"]}, "Unknown figure format"),
+        ("r.html", {"figures": __file__}, "not a folder"),
+    ],
+)
+def test_bad_options_write_nothing(swept, tmp_path, out, options, cause):
+    with pytest.raises(InputError, match=cause):
+        report(swept, tmp_path / "new" / out, **options)
+    assert not list(tmp_path.iterdir())
+
+
+def test_runs_whose_names_were_lost_make_a_page(invent, tmp_path):
+    store = invent(noise)
+    shutil.rmtree(store / "catalog")
+    text = words(report(store, tmp_path / "report.html"))
+    assert "No map of the clusters: its definition was in a damaged file" in text
