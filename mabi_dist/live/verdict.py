@@ -4,7 +4,7 @@ import logging
 import math
 from collections.abc import Iterator
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
 
 import polars as pl
 
@@ -27,6 +27,22 @@ _COLUMNS = {
     "verdict": pl.String(),
     "decided_at": pl.Int64(),
 }
+
+
+class Conclusion(NamedTuple):
+    """The verdict in sentences. A page may arrange them in its own way."""
+
+    estimates: list[str]
+    """A sentence for each arm but 0, with its lift and its interval."""
+    headline: str
+    """Whether to stop or to go on."""
+    details: list[str]
+    """The sentences that follow the headline, such as when the winner was named."""
+    can_stop: bool
+    """Whether there is a winner that the latest interval does not contradict."""
+
+    def __str__(self) -> str:
+        return "\n".join([*self.estimates, " ".join([self.headline, *self.details])])
 
 
 def latest(lessons: Replay, alpha: float | None) -> pl.DataFrame:
@@ -55,13 +71,52 @@ def by_period(lessons: Replay, alpha: float | None = None) -> pl.DataFrame:
 
 
 def in_words(lessons: Replay, alpha: float | None = None) -> str:
-    """A line for each arm's lift and its interval, and a last one on whether to stop."""
-    setup = lessons.logbook.setup
+    """The conclusion as one text: a line for each arm, and a last one on whether to stop."""
+    return str(conclude(lessons, alpha))
+
+
+def conclude(replay: Replay, alpha: float | None = None) -> Conclusion:
+    """The conclusion that the complete periods allow."""
+    setup = replay.logbook.setup
     alpha = _checked(alpha, setup)
-    findings = _findings(lessons, alpha)
-    rows = _rows(lessons.through().learnt.evidence, findings, setup, alpha)
-    lines = [_describe_arm(row, setup, alpha) for row in rows]
-    return "\n".join([*lines, _advise(lessons, findings, rows)])
+    decision = _findings(replay, alpha)
+    rows = _rows(replay.through().learnt.evidence, decision, setup, alpha)
+    estimates = [_describe_arm(row, setup, alpha) for row in rows]
+    winner = decision.winner
+    if winner is None:
+        return Conclusion(estimates, _without_a_winner(replay), [], can_stop=False)
+
+    assert decision.named_at is not None
+    rounds = count(decision.named_at, "round")
+    if winner == 0:
+        beaten = "every other arm" if setup.k > 2 else setup.name_arm(1)
+        leads = [(-row["effect_hi"], -row["effect_lo"]) for row in rows if _is_bounded(row)]
+        is_shown = len(leads) == len(rows) and all(low > 0 for low, _ in leads)
+    else:
+        beaten, row = setup.name_arm(0), rows[winner - 1]
+        leads = [(row["effect_lo"], row["effect_hi"])] if _is_bounded(row) else []
+        is_shown = any(low > 0 for low, _ in leads)
+    claim = f"{setup.name_arm(winner)} is better than {beaten}"
+
+    details = []
+    if is_contradicted := any(high < 0 for _, high in leads):
+        headline = (
+            f"The first verdict, after {rounds}, was that {claim}, but the latest interval shows "
+            "the opposite. The effect may have changed, or some rewards may be wrong: find out "
+            "which before you act on it."
+        )
+    else:
+        headline = f"You can stop: {claim}."
+        details.append(f"That was decided after {rounds}.")
+        if winner != 0 and setup.k > 2:
+            details.append("Arms are compared with arm 0, and not with each other.")
+        if not is_shown:
+            details.append(
+                "The first verdict stands, although the latest interval no longer shows it."
+            )
+    if setup.policy.ship and (shipped := replay.through().findings.winner) is not None:
+        details.append(f"The policy ships {setup.name_arm(shipped)} to all units.")
+    return Conclusion(estimates, headline, details, can_stop=not is_contradicted)
 
 
 def describe_starvation(lessons: Replay) -> str | None:
@@ -144,37 +199,16 @@ def _describe_arm(row: dict[str, Any], setup: Setup, alpha: float) -> str:
     return f"The {name} of {arm} over {base} is estimated at {value:{form}}{unit}, {interval}."
 
 
-def _advise(lessons: Replay, findings: Decision, rows: list[dict[str, Any]]) -> str:
-    setup, winner = lessons.logbook.setup, findings.winner
-    if winner is None:
-        if _starved_now(lessons):
-            return "There is no verdict, and going on may not bring one while an arm is starved."
-        if lessons.logbook.current >= setup.horizon:
-            return (
-                "There is no verdict, and the planned rounds are over. Go on if a difference "
-                "within the interval would matter to you; otherwise you can stop."
-            )
-        return "There is no verdict yet: go on."
+def _is_bounded(row: dict[str, Any]) -> bool:
+    return row["effect_lo"] is not None
 
-    assert findings.named_at is not None
-    beaten = "every other arm" if setup.k > 2 and not winner else setup.name_arm(int(not winner))
-    advice = (
-        f"You can stop: {setup.name_arm(winner)} is better than {beaten}. "
-        f"That was decided after {count(findings.named_at, 'round')}."
-    )
-    if winner and setup.k > 2:
-        advice += " Arms are compared with arm 0, and not with each other."
-    sign, judged = (1, [rows[winner - 1]]) if winner else (-1, rows)
-    end, far_end = ("effect_lo", "effect_hi")[::sign]
-    if any(row[far_end] is not None and sign * row[far_end] < 0 for row in judged):
-        advice = (
-            f"The first verdict, after {count(findings.named_at, 'round')}, was that "
-            f"{setup.name_arm(winner)} is better than {beaten}, but the latest interval shows the "
-            "opposite. The effect may have changed, or some rewards may be wrong: find out which "
-            "before you act on it."
+
+def _without_a_winner(replay: Replay) -> str:
+    if _starved_now(replay):
+        return "There is no verdict, and going on may not bring one while an arm is starved."
+    if replay.logbook.current >= replay.logbook.setup.horizon:
+        return (
+            "There is no verdict, and the planned rounds are over. Go on if a difference "
+            "within the interval would matter to you; otherwise you can stop."
         )
-    elif any(row[end] is None or sign * row[end] <= 0 for row in judged):
-        advice += " The first verdict stands, although the latest interval no longer shows it."
-    if setup.policy.ship and (shipped := lessons.through().findings.winner) is not None:
-        advice += f" The policy ships {setup.name_arm(shipped)} to all units."
-    return advice
+    return "There is no verdict yet: go on."
