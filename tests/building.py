@@ -3,8 +3,8 @@
 import numpy as np
 
 from mabi_dist.engine import Engine
-from mabi_dist.engine.loop_state import Needs
 from mabi_dist.engine.runs import Runs
+from mabi_dist.engine.state_layout import StateLayout
 from mabi_dist.model.geometry.cells import lay_out
 from mabi_dist.model.interference import KINDS
 from mabi_dist.spec import load_spec
@@ -46,7 +46,7 @@ def outcomes(job, instances, seeds):
 def runs_of(layout, policy, k, seeds, horizon=1, bounds=(0, 1), stream=0):
     """Runs to step through by hand, with `assign` and `observe`."""
     geometry = lay_out(layout, policy.clustering)
-    needs = Needs(policy, k, horizon, geometry.partition.regions == 1)
+    needs = StateLayout(policy, k, horizon, geometry.partition.regions == 1)
     return Runs(needs, geometry, np.uint64(stream), seeds, bounds, np.array([horizon]))
 
 

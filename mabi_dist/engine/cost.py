@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mabi_dist.engine.loop_state import Needs
+from mabi_dist.engine.state_layout import StateLayout
 from mabi_dist.model.designs.design import Design
 from mabi_dist.model.estimators import BASELINES
 from mabi_dist.model.families.custom import Custom
@@ -104,7 +104,7 @@ def estimate_cost(scenario: Scenario, policy: Policy, alpha: float | None = None
     carried = linear.carried_rounds if linear else 0
     covered = linear is not None and design.radius >= linear.interference.radius
     covered &= BASELINES[policy.estimator] <= Baseline.ONE and policy.burn_in >= carried
-    needs = Needs(policy, k, horizon, design.one_cluster, alpha, carried, covered)
+    needs = StateLayout(policy, k, horizon, design.one_cluster, alpha, carried, covered)
 
     setup = 2e-3 + 1e-8 * (n + count.pairs) + 1e-7 * count.weights
     memory = 3e8 + 40 * (n + count.weights + count.factors) + 300 * count.groups
@@ -155,8 +155,8 @@ def _check_balls(family: Family, design: Design) -> None:
     spill = family.interference if isinstance(family, LinearFamily) else None
     if spill is not None and spill.nearby is not None:
         radius = spill.kappa if isinstance(spill, CliffOrd) else spill.radius
-        what = f"the interference ({spill.kind}{' without a `reach`' * (radius == math.inf)})"
-        family.layout.check_radius("design", what, radius)
+        kind = f"{spill.kind} without a `reach`" if radius == math.inf else spill.kind
+        family.layout.check_radius("design", f"the interference ({kind})", radius)
 
 
 def check_feasible(scenario: Scenario, policy: Policy) -> None:
@@ -165,20 +165,20 @@ def check_feasible(scenario: Scenario, policy: Policy) -> None:
     family, count = scenario.family, _counts_of(scenario, policy)
     memory = estimate_cost(scenario, policy).memory_bytes
     job = f"N = {family.N:,}, T = {family.T:,} and k = {family.k} with {policy.design}"
-    way_out = "Use fewer units or rounds, larger clusters or a smaller r"
+    hint = "Use fewer units or rounds, larger clusters or a smaller r"
     if isinstance(family, LinearFamily) and family.interference.kind == "power-law":
-        way_out += ", or give the interference a `reach`"
+        hint += ", or give the interference a `reach`"
     if long := [key for key in ("season", "delay") if getattr(policy, key) > 100]:
-        way_out += f", or a shorter {' or '.join(long)}"
+        hint += f", or a shorter {' or '.join(long)}"
     require(
         memory <= MOST_MEMORY,
         "design",
         f"{job} needs about {memory / 1e9:,.0f} GB in each worker; "
-        f"the limit is {MOST_MEMORY / 1e9:.0f} GB. {way_out}",
+        f"the limit is {MOST_MEMORY / 1e9:.0f} GB. {hint}",
     )
     require(
         count.pairs <= MOST_PAIRS,
         "design",
         f"{job} needs about {count.pairs:.0e} steps to weigh each unit's neighbours; "
-        f"the limit is {MOST_PAIRS:.0e}. {way_out}",
+        f"the limit is {MOST_PAIRS:.0e}. {hint}",
     )

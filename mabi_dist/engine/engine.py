@@ -7,9 +7,9 @@ import numpy as np
 
 from mabi_dist.columns import run_columns
 from mabi_dist.engine.linear import Terms, find_terms
-from mabi_dist.engine.loop_state import Needs
-from mabi_dist.engine.own_learner import InRound
+from mabi_dist.engine.round_errors import InRound, RoundError
 from mabi_dist.engine.runs import Runs
+from mabi_dist.engine.state_layout import StateLayout
 from mabi_dist.engine.warm_up import warm_up
 from mabi_dist.errors import MabiError
 from mabi_dist.kernels.arrays import Arms, Floats, Integers
@@ -34,7 +34,7 @@ _UNIT_BYTES = 64
 """For each unit and seed of a family that is not linear: its arms and rewards, and their copies."""
 
 
-class Course(NamedTuple):
+class Trajectory(NamedTuple):
     """Runs after each of some counts of rounds."""
 
     reward: Floats  # [stops, seeds]
@@ -59,8 +59,8 @@ class Engine:
     ) -> Floats:
         """[columns, seeds], in the order of `run_columns`. `alpha` asks for a verdict's too."""
         stops = np.array([scenario.family.T])
-        course, found = self._simulate(scenario, policy, instance, seeds, stops, alpha)
-        found |= {"reward": course.reward[0], "regret": course.regret[0]}
+        trajectory, found = self._simulate(scenario, policy, instance, seeds, stops, alpha)
+        found |= {"reward": trajectory.reward[0], "regret": trajectory.regret[0]}
         columns = run_columns() if alpha is None else run_columns("verdict")
         return np.array([found[column.name] for column in columns])
 
@@ -71,7 +71,7 @@ class Engine:
         stops = np.unique(-(-np.arange(1, points + 1) * scenario.family.T // points))
         return stops, self._simulate(scenario, policy, instance, seeds, stops)[0].regret
 
-    def path(self, scenario: Scenario, policy: Policy, instance: int, seeds: range) -> Course:
+    def path(self, scenario: Scenario, policy: Policy, instance: int, seeds: range) -> Trajectory:
         """The runs after every round."""
         stops = np.arange(1, scenario.family.T + 1)
         return self._simulate(scenario, policy, instance, seeds, stops)[0]
@@ -84,14 +84,14 @@ class Engine:
         seeds: range,
         stops: Integers,
         alpha: float | None = None,
-    ) -> tuple[Course, dict[str, Floats]]:
+    ) -> tuple[Trajectory, dict[str, Floats]]:
         family = scenario.family
         carried = family.carried_rounds if isinstance(family, LinearFamily) else 0
         prepared = self._prepare(scenario, policy, carried, alpha is not None or policy.ship)
         geometry = prepared.geometry if isinstance(prepared, Terms) else prepared
         covered = isinstance(prepared, Terms) and prepared.covered
         regions, cells = geometry.partition.regions, len(geometry.cells.size)
-        needs = Needs(policy, family.k, family.T, regions == 1, alpha, carried, covered)
+        needs = StateLayout(policy, family.k, family.T, regions == 1, alpha, carried, covered)
 
         # Seeds that advance together share the instance's sums, as many as memory allows.
         each = needs.word_bytes(regions, cells, len(stops))
@@ -109,25 +109,26 @@ class Engine:
                     fixed = _play_linear(instance, family, prepared, runs, stops)
                 else:
                     fixed = _play_by_unit(instance, family.k, runs, stops)
-                kept.append(runs.read(runs.state.trail.kept))
-                verdicts += [runs.verdict()] if alpha is not None else []
+                kept.append(runs.read(runs.state.recording.kept))
+                if alpha is not None:
+                    verdicts.append(runs.verdict())
         except MabiError as error:
             place = f"scenario {quoted(scenario.name)}, instance {number}"
-            joint = ", " if str(error).startswith("round ") else ", before round 0: "
+            joint = ", " if isinstance(error, RoundError) else ", before round 0: "
             raise MabiError(f"{place}{joint}{error}") from error.__cause__
         whole = np.concatenate(kept, axis=-1)
         reward = whole[:, 0] / family.N
-        course = Course(reward, fixed.max(axis=1, keepdims=True) - reward, whole[:, 1:])
+        trajectory = Trajectory(reward, fixed.max(axis=1, keepdims=True) - reward, whole[:, 1:])
         names = verdicts[0] if verdicts else ()
-        return course, {name: np.concatenate([v[name] for v in verdicts]) for name in names}
+        return trajectory, {name: np.concatenate([v[name] for v in verdicts]) for name in names}
 
     def _prepare(
-        self, scenario: Scenario, policy: Policy, carried: int, judges: bool
+        self, scenario: Scenario, policy: Policy, carried: int, tests: bool
     ) -> Geometry | Terms:
         family, design = scenario.family, policy.clustering
         interference = family.interference if isinstance(family, LinearFamily) else None
         may_cover = BASELINES[policy.estimator] <= Baseline.ONE and policy.burn_in >= carried
-        key = family.layout, design, interference, may_cover, may_cover and judges
+        key = family.layout, design, interference, may_cover, may_cover and tests
         prepared = self._prepared.pop(key, None)
         if prepared is None:
             while self._is_full():
@@ -136,7 +137,7 @@ class Engine:
                 prepared = lay_out(family.layout, design)
             else:
                 geometry = lay_out(family.layout, design, interference.farthest)
-                prepared = find_terms(geometry, interference, may_cover=may_cover, by_lane=judges)
+                prepared = find_terms(geometry, interference, may_cover=may_cover, by_lane=tests)
         self._prepared[key] = prepared
         return prepared
 
@@ -161,15 +162,15 @@ def _play_linear(
     """Returns what the fixed arms have earned at each stop, [stops, k]."""
     carried = np.cumsum([0, *(family.carry_over or [1])], dtype=np.float64)
     carried /= carried[-1]
-    fixed, so_far, stretch = [], np.zeros((1, family.k)), terms.stretch
-    for start in range(0, family.T, stretch):
-        rounds = range(start, min(start + stretch, family.T))
+    fixed, so_far, block = [], np.zeros((1, family.k)), terms.rounds_at_once
+    for start in range(0, family.T, block):
+        rounds = range(start, min(start + block, family.T))
         sums = terms.sums(instance, rounds, carried)
         runs.play(sums, rounds)
         earned = sums.steady
         if start < family.carried_rounds:  # the fixed arms start from arm 0 too
-            felt = carried.take(np.arange(rounds.start, rounds.stop)[:, None] + 1, mode="clip")
-            earned = felt * earned + (1 - felt) * earned[:, :1]
+            weight = carried.take(np.arange(rounds.start, rounds.stop)[:, None] + 1, mode="clip")
+            earned = weight * earned + (1 - weight) * earned[:, :1]
         so_far = np.concatenate([so_far[-1:], earned]).cumsum(axis=0)
         first, last = stops.searchsorted([start, rounds.stop], "right")
         fixed.append(so_far[stops[first:last] - start])

@@ -35,7 +35,7 @@ class Terms:
     _latest: tuple[Any, list[Floats]] = None, []
 
     @property
-    def stretch(self) -> int:
+    def rounds_at_once(self) -> int:
         """How many rounds to sum at a time."""
         widths = sum(len(onto.mass) for onto in (self.cells, *self.by_scale.values()))
         widths += len(self.geometry.groups.first)

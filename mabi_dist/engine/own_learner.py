@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from mabi_dist.engine.round_errors import InRound
 from mabi_dist.errors import MabiError
 from mabi_dist.kernels.arrays import Arms, Floats, Integers
 from mabi_dist.kernels.jit import kernel
@@ -25,20 +26,6 @@ class Feedback(NamedTuple):
     probabilities: Floats  # [k]: what the arms were drawn from, after `mix`
     reward: float | Floats  # the mean over all units
     arm: int | Integers | None  # under a design of one cluster, the arm that was played
-
-
-class InRound:
-    """A context that adds the round to an error's message."""
-
-    def __init__(self, t: int) -> None:
-        self._t = t
-
-    def __enter__(self) -> None:
-        pass
-
-    def __exit__(self, _kind: object, error: BaseException | None, _trace: object) -> None:
-        if isinstance(error, MabiError):
-            raise MabiError(f"round {self._t}: {error}") from error.__cause__
 
 
 class OwnLearners:
@@ -96,7 +83,7 @@ def _mix_in(p: Floats, totals: Floats, mix: float) -> int:
 
 
 def _not_probabilities(plugin: Plugin, k: int, given: Any) -> MabiError:
-    each = " for each seed" * plugin.batched
+    each = " for each seed" if plugin.batched else ""
     return MabiError(
         f"the plug-in {plugin.name} must return {k} probabilities that sum to 1{each}, not {given}"
     )

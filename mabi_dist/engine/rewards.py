@@ -59,7 +59,7 @@ def earn_alike(sums: Sums, t: int, fresh: bool, observed: Observed, word: int) -
 
 
 @inlined
-def _felt(sums: Sums, clock: Clock, offset: int, back: int) -> float:
+def _carry_over_weight(sums: Sums, clock: Clock, offset: int, back: int) -> float:
     """The carry-over's weight on the period `back` before this one, `offset` rounds into it."""
     last, stop = len(sums.carried) - 1, offset + 1 + back * clock.hold
     return sums.carried[min(stop, last)] - sums.carried[min(max(stop - clock.hold, 0), last)]
@@ -71,7 +71,7 @@ def _total(sums: Sums, clock: Clock, period: int, offset: int, arms: Words, chun
     t = period * clock.hold + offset - sums.first_round
     effect, influence, total = sums.effect[t], sums.influence[t], full(sums.steady[t, 0], WIDTH)
     for back in range(min(len(arms), period + 1)):
-        weight = _felt(sums, clock, offset, back)
+        weight = _carry_over_weight(sums, clock, offset, back)
         for arm in range(1, len(effect) if weight else 0):
             reached, has_arm = full(0.0, WIDTH), arms[(period - back) % len(arms), arm]
             for region in range(len(influence)):
@@ -86,14 +86,14 @@ def _spread_effects(
 ) -> None:
     """Each region's effect in each lane: [regions, WIDTH]."""
     effect = sums.effect[period * clock.hold + offset - sums.first_round]
-    now, weight = arms[period % len(arms)], _felt(sums, clock, offset, 0)
+    now, weight = arms[period % len(arms)], _carry_over_weight(sums, clock, offset, 0)
     for arm in range(1, len(effect)):
         value, has_arm = weight * effect[arm] + (1 - weight) * effect[0], now[arm]
         for region in range(len(effects)):
             others = full(effect[0], WIDTH) if arm == 1 else load(effects, region, WIDTH)
             store(effects, region, where(lanes_of(has_arm[region], chunk), value, others))
     for back in range(1, min(len(arms), period + 1)):
-        weight = _felt(sums, clock, offset, back)
+        weight = _carry_over_weight(sums, clock, offset, back)
         for arm in range(1, len(effect) if weight else 0):
             value = weight * (effect[arm] - effect[0])
             has_arm = arms[(period - back) % len(arms), arm]
@@ -114,9 +114,9 @@ def _earn_six(
     e, of_e = _cell(base, scale, len(regions), first + 4)
     f, of_f = _cell(base, scale, len(regions), first + 5)
     for term in range(np.uint64(len(regions))):
-        felt = load(effects, (regions[term], lane), _HALF)
-        a, b, c = a + of_a[term] * felt, b + of_b[term] * felt, c + of_c[term] * felt
-        d, e, f = d + of_d[term] * felt, e + of_e[term] * felt, f + of_f[term] * felt
+        effect = load(effects, (regions[term], lane), _HALF)
+        a, b, c = a + of_a[term] * effect, b + of_b[term] * effect, c + of_c[term] * effect
+        d, e, f = d + of_d[term] * effect, e + of_e[term] * effect, f + of_f[term] * effect
     return a, b, c, d, e, f
 
 

@@ -5,28 +5,20 @@ from typing import Any
 
 import numpy as np
 
+from mabi_dist.engine.allocation import Allocator
 from mabi_dist.engine.loop import DRAW, EARN, LEARN, WEIGH, play
-from mabi_dist.engine.loop_state import Needs, new_state
 from mabi_dist.engine.own_learner import OwnLearners
 from mabi_dist.engine.rewards import Sums
+from mabi_dist.engine.state_layout import StateLayout
 from mabi_dist.kernels.arrays import Arms, Floats, Integers
+from mabi_dist.kernels.jit import without_dispatch
 from mabi_dist.kernels.vectors import WIDTH
 from mabi_dist.model.designs.draws import unpack_arms
 from mabi_dist.model.geometry.cells import Geometry
 from mabi_dist.model.verdict.intervals import COUNT, LEVEL, MEAN, NO_WINNER, TRUTH, WEIGHT
-from mabi_dist.model.verdict.judging import DECIDED, MISSED, WINNER, WRONG
+from mabi_dist.model.verdict.sequential import DECIDED, MISSED, WINNER, WRONG
 
 _NO_SUMS = Sums()
-
-
-def _without_dispatch(kernel: Any) -> Any:
-    """A kernel that has just been called, for further calls with arguments of the very same types.
-
-    Working out the types of the loop's state takes longer than a small round does.
-    """
-    # The OrderedDict's own `values` would hash those types, which takes longer still.
-    compiled, *others = dict.values(kernel.overloads)
-    return kernel if others else compiled.entry_point
 
 
 def _numbered(values: Floats) -> Any:
@@ -42,7 +34,7 @@ class Runs:
 
     def __init__(
         self,
-        needs: Needs,
+        needs: StateLayout,
         geometry: Geometry,
         stream: np.uint64,
         seeds: range,
@@ -50,7 +42,7 @@ class Runs:
         stops: Integers,
     ) -> None:
         self.geometry, self._clock = geometry, needs.clock
-        self.state = new_state(needs, geometry, stream, seeds, bounds, stops)
+        self.state = Allocator(needs, geometry, seeds).state(stream, bounds, stops)
         self._lanes = slice(self.state.first_lane, self.state.stop_lane)
         self._learn = LEARN if any(needs.baselines) else 0
         self._pending: deque[tuple[Any, ...]] = deque()
@@ -78,17 +70,16 @@ class Runs:
         chunks[:] = by_chunk.transpose(-2, *range(len(inner)), -1)
 
     def play(self, sums: Sums, rounds: range) -> None:
-        steps = WEIGH | DRAW | EARN | self._learn
+        parts = WEIGH | DRAW | EARN | self._learn
         if self._own is None:
-            self.step(rounds, steps, sums)
+            self.step(rounds, parts, sums)
             return
         hold, step = self._clock.hold, play
-        fixed = self.geometry.partition.clusters, self.geometry.cells, sums, self.state
         for start in range(rounds.start - rounds.start % hold, rounds.stop, hold):
             part = range(max(start, rounds.start), min(start + hold, rounds.stop))
             self._ask(part.start)
-            step(*fixed, part.start, part.stop, steps)
-            step = _without_dispatch(play)
+            step(self.state, sums, part.start, part.stop, parts)
+            step = without_dispatch(play)
             self._tell(part.stop)
 
     def assign(self, t: int) -> Arms:
@@ -102,7 +93,7 @@ class Runs:
 
         `steady`, [k], is the round's total had all units had each arm, where that is known.
         """
-        given = np.empty((len(self.state.trail.reward), len(self.geometry.cells.size), WIDTH))
+        given = np.empty((len(self.state.recording.reward), len(self.geometry.cells.size), WIDTH))
         self.write(given, self.geometry.units_in_cells @ rewards)
         totals = np.zeros((1, self.state.observed.steady.shape[1]))
         totals[0] = 0 if steady is None else steady
@@ -117,18 +108,17 @@ class Runs:
         unpack_arms(arms, t // self._clock.hold % arms.shape[1], lanes.start, numbers)
         return numbers
 
-    def step(self, rounds: range, steps: int, sums: Sums = _NO_SUMS) -> None:
-        clusters, cells = self.geometry.partition.clusters, self.geometry.cells
-        play(clusters, cells, sums, self.state, rounds.start, rounds.stop, steps)
+    def step(self, rounds: range, parts: int, sums: Sums = _NO_SUMS) -> None:
+        play(self.state, sums, rounds.start, rounds.stop, parts)
 
     def verdict(self) -> dict[str, Floats]:
         """The verdict's columns, for the arm other than 0 with the highest estimate."""
-        judging, observed, clock = self.state.judging, self.state.observed, self._clock
+        test, observed, clock = self.state.test, self.state.observed, self._clock
         low, span = (end / (clock.hold - clock.burn_in) for end in (observed.low, observed.span))
-        sums, found = self.read(judging.sums), self.read(judging.findings[:, 0])
+        sums, found = self.read(test.sums), self.read(test.outcome[:, 0])
         best = np.where(sums[:, COUNT] > 0, sums[:, MEAN], -np.inf).argmax(axis=0)
         seeds = np.arange(len(best))
-        sums, half = sums[best, :, seeds].T, self.read(judging.halves[:, 0])[best, seeds]
+        sums, half = sums[best, :, seeds].T, self.read(test.halves[:, 0])[best, seeds]
         weight = np.where(sums[COUNT] > 0, sums[WEIGHT], np.nan)
         effect = np.where(sums[COUNT] > 0, span * sums[MEAN], np.nan)
         half = np.where(np.isfinite(half), span * half, np.nan)

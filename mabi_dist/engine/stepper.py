@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mabi_dist.engine.loop import DRAW, WEIGH
-from mabi_dist.engine.loop_state import Needs
 from mabi_dist.engine.runs import Runs
+from mabi_dist.engine.state_layout import StateLayout
 from mabi_dist.engine.warm_up import warm_up
 from mabi_dist.kernels.arrays import Arms, Floats
 from mabi_dist.model.geometry.cells import Geometry
@@ -49,7 +49,9 @@ class Stepper:
         # The loop sees each period as one round, at the only place of a season of one.
         single = replace(policy, hold=1, burn_in=0, delay=0, season=1, ship=False)
         one_cluster = geometry.partition.regions == 1
-        needs = Needs(single, k, self.clock.periods, one_cluster, SHIP_ALPHA, always_estimates=True)
+        needs = StateLayout(
+            single, k, self.clock.periods, one_cluster, SHIP_ALPHA, always_estimates=True
+        )
         stops = np.empty(0, np.int64)
         self._runs = Runs(needs, geometry, stream, range(seed, seed + 1), bounds, stops)
 
@@ -104,7 +106,7 @@ class Stepper:
 
     def _memory(self) -> tuple[Floats, ...]:
         state = self._runs.state
-        return state.learning.scores, state.learning.spread, state.judging.sums
+        return state.learning.scores, state.learning.spread, state.test.sums
 
     def _recall(self, learnt: Learnt) -> None:
         for chunks, values in zip(self._memory(), learnt, strict=True):

@@ -141,3 +141,13 @@ def inlined(function: F) -> F:
     """Compiles a function that only kernels call, into its callers."""
     options = {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
     return numba.njit(**options, **_OPTIONS)(function)
+
+
+def without_dispatch(called: Any) -> Any:
+    """A kernel that has just been called, for further calls with arguments of the very same types.
+
+    Working out the types of the loop's state takes longer than a small round does.
+    """
+    # The OrderedDict's own `values` would hash those types, which takes longer still.
+    compiled, *others = dict.values(called.overloads)
+    return called if others else compiled.entry_point

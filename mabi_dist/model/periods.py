@@ -19,8 +19,8 @@ class Clock(NamedTuple):
         places = policy.season // math.gcd(policy.season, hold)
         return cls(hold, policy.burn_in, -(-horizon // hold), -(-policy.delay // hold), places)
 
-    def periods_felt(self, carried_rounds: int) -> int:
-        """How many periods' arms a round can feel, its own included."""
+    def periods_carried(self, carried_rounds: int) -> int:
+        """How many periods' arms carry over into a round, its own included."""
         return min(-(-carried_rounds // self.hold) + 1, self.periods)
 
     @property

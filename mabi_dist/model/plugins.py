@@ -59,12 +59,12 @@ class Plugin:
         named = {key: value for key, value in offered.items() if key in self.parameters}
         return self.target()(**named, **self.arguments)
 
-    def blamed(self) -> "_Blame":
+    def blamed(self) -> "_ErrorContext":
         """A context that turns whatever its code raises into an error that names the line."""
-        return _Blame(self)
+        return _ErrorContext(self)
 
 
-class _Blame:
+class _ErrorContext:
     """It is entered in every round, and a class costs a third of a generator."""
 
     def __init__(self, plugin: Plugin) -> None:

@@ -44,7 +44,7 @@ class Observed(NamedTuple):
     """A period's rewards, summed over each cell and over its rounds after the burn-in.
 
     When every ball covers its unit's interference, an exposed cell earns the same in every lane,
-    and `by_arm` is all that a constant baseline needs. Whichever is not needed is empty.
+    and `by_arm` is all that a constant baseline state_layout. Whichever is not needed is empty.
     """
 
     by_arm: Floats  # [words, k, cells]: what the cell earns when it is exposed to the arm
@@ -137,7 +137,7 @@ def _level(tally: Tally, observed: Observed) -> float:
 
 @inlined
 def _subtract_past(tally: Tally, cells: Cells, observed: Observed, chunk: int, place: int) -> None:
-    past, earnings = tally.past[chunk, place], observed.by_lane[chunk % len(observed.by_lane)]
+    past, rewards = tally.past[chunk, place], observed.by_lane[chunk % len(observed.by_lane)]
     scale = observed.units * observed.span
     total = load(observed.total, chunk, WIDTH) - observed.low * observed.units
     so_far, seen = load(past, len(cells.size), WIDTH), tally.seen[chunk, place]
@@ -154,7 +154,7 @@ def _subtract_past(tally: Tally, cells: Cells, observed: Observed, chunk: int, p
     for number in range(len(tally.moments)):
         squares = full(0.0, WIDTH)
         for cell in range(cells.polynomial_start[number], cells.polynomial_start[number + 1]):
-            earned = load(earnings, cell, WIDTH) - observed.low * cells.size[cell]
+            earned = load(rewards, cell, WIDTH) - observed.low * cells.size[cell]
             before = load(past, cell, WIDTH)
             residual = earned - before * ratio
             store(tally.residuals, cell, residual)
@@ -202,8 +202,8 @@ def tally_up(
             _sum_pair(cells, exposed, chunk, arm, values, tally.sums)
         return
     if constant:
-        level, earnings = _level(tally, observed), observed.by_lane[chunk % len(observed.by_lane)]
+        level, rewards = _level(tally, observed), observed.by_lane[chunk % len(observed.by_lane)]
         for cell in range(len(cells.size)):
-            store(tally.residuals, cell, load(earnings, cell, WIDTH) - level * cells.size[cell])
+            store(tally.residuals, cell, load(rewards, cell, WIDTH) - level * cells.size[cell])
     for arm in range(0, k, 2):
         _sum_pair(cells, exposed, chunk, arm, (tally.residuals, tally.residuals), tally.sums)

@@ -31,7 +31,7 @@ def test_batches_do_not_matter(scenario, policy, monkeypatch):
     whole = run(200)
     assert len(np.unique(whole[0])) > 150
     assert np.array_equal(np.hstack([run(1), run(1, 70), run(70, 71), run(71, 200)]), whole)
-    monkeypatch.setattr(linear.Terms, "stretch", 7)
+    monkeypatch.setattr(linear.Terms, "rounds_at_once", 7)
     monkeypatch.setattr(engine, "_MOST_WORDS", 1)
     assert np.array_equal(run(200), whole)
 

@@ -24,7 +24,7 @@ class Draws(NamedTuple):
 
     arm_keys: Words  # [chunks, WIDTH]: a stream per seed
     coin_keys: Words  # [words]: a stream for 64 seeds, where seed s takes bit s % 64 of each output
-    arms: Words  # [words, periods felt, k, regions]: the lanes in which the region has the arm
+    arms: Words  # [words, periods carried, k, regions]: the lanes in which the region has the arm
     pieces: Pieces  # `arms` again, with a last axis that cuts each word into its chunks
     thresholds: Floats  # [k, WIDTH], scratch
     coins: Words  # [2 × strips and quads], scratch

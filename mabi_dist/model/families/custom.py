@@ -45,6 +45,7 @@ class Custom(Placed):
 
         batched = self.plugin.batched or getattr(reward, "batched", False) is True
         ask = self._ask if batched else self._ask_each
+        apart = _APART if batched else ""
         slack = SLACK * (self.bounds[1] - self.bounds[0])
 
         def rewards(t: int, z: Arms) -> Floats:
@@ -54,7 +55,7 @@ class Custom(Placed):
             if (earned[-1] != again).any() and not np.allclose(earned[-1], again, 0, slack, True):
                 raise MabiError(
                     f"the plug-in {self.plugin.name} gives two answers for one round and "
-                    f"assignment. {_APART * batched}An instance is fixed in advance: draw only "
+                    f"assignment. {apart}An instance is fixed in advance: draw only "
                     "from the argument `rng`, never from np.random; do so before returning the "
                     "reward function; and keep no state between its calls"
                 )

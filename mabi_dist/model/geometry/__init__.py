@@ -26,7 +26,7 @@ def layout_of(N: int, xy: Floats | None = None, links: Any = None, districts: An
     return layout if districts is None else layout.in_districts(districts)
 
 
-def restore_layout(facts: dict[str, Any], arrays: dict[str, np.ndarray]) -> Layout:
+def restore_layout(metadata: dict[str, Any], arrays: dict[str, np.ndarray]) -> Layout:
     """The layout whose `saved` gave these."""
-    layout = LAYOUTS[facts["kind"]].restored(facts, arrays)
+    layout = LAYOUTS[metadata["kind"]].restored(metadata, arrays)
     return layout.in_districts(arrays["districts"]) if "districts" in arrays else layout

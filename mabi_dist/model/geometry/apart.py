@@ -35,5 +35,5 @@ class Apart(Layout):
         return {"N": self.N}, {}
 
     @classmethod
-    def restored(cls, facts: dict[str, Any], arrays: dict[str, np.ndarray]) -> Self:
-        return cls(facts["N"])
+    def restored(cls, metadata: dict[str, Any], arrays: dict[str, np.ndarray]) -> Self:
+        return cls(metadata["N"])

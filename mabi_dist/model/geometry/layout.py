@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from mabi_dist.model.geometry.plane import Plane
 
 Saved = tuple[dict[str, Any], dict[str, np.ndarray]]
-"""Facts that JSON can hold, and arrays."""
+"""Metadata that JSON can hold, and arrays."""
 
 
 class Groups(NamedTuple):
@@ -106,9 +106,9 @@ class Layout(ABC):
 
     def saved(self) -> Saved:
         """All that `restore_layout` needs to make it again."""
-        facts, arrays = self._saved()
+        metadata, arrays = self._saved()
         labels = {} if self.districts is None else {"districts": self.districts}
-        return {"kind": self.kind} | facts, arrays | labels
+        return {"kind": self.kind} | metadata, arrays | labels
 
     def groups(self, slab: Callable[[Floats], Integers], r: float, reach: float) -> Groups:
         """Groups whose units have the same region, ball and weight on each region.
@@ -169,4 +169,4 @@ class Layout(ABC):
 
     @classmethod
     @abstractmethod
-    def restored(cls, facts: dict[str, Any], arrays: dict[str, np.ndarray]) -> Self: ...
+    def restored(cls, metadata: dict[str, Any], arrays: dict[str, np.ndarray]) -> Self: ...

@@ -108,7 +108,9 @@ class Linked(Layout):
     def check_radius(self, key: str, what: str, radius: float) -> None:
         if (held := self.N * self.typical_neighbours(radius)) > MOST_IN_BALLS:
             most, usual = int(self.degrees.max()), max(1.0, float(np.median(self.degrees)))
-            hub = f", or `exclude` the hub, which has {count(most, 'link')}" * (most > 100 * usual)
+            hub = ""
+            if most > 100 * usual:
+                hub = f", or `exclude` the hub, which has {count(most, 'link')}"
             raise ParameterError(
                 key,
                 f"{what} takes in about {held / self.N:,.0f} units around each of {self.N:,}, "
@@ -139,8 +141,8 @@ class Linked(Layout):
         return {"N": self.N}, {"links": self.pairs} | ({"xy": self.map.xy} if self.map else {})
 
     @classmethod
-    def restored(cls, facts: dict[str, Any], arrays: dict[str, np.ndarray]) -> Self:
-        return cls(facts["N"], arrays["links"], Points(arrays["xy"]) if "xy" in arrays else None)
+    def restored(cls, metadata: dict[str, Any], arrays: dict[str, np.ndarray]) -> Self:
+        return cls(metadata["N"], arrays["links"], Points(arrays["xy"]) if "xy" in arrays else None)
 
 
 @lru_cache(maxsize=64)

@@ -86,8 +86,8 @@ class Points(Plane):
         return {"extent": self.extent}, {"xy": self._xy}
 
     @classmethod
-    def restored(cls, facts: dict[str, Any], arrays: dict[str, np.ndarray]) -> Self:
-        return cls(arrays["xy"], facts["extent"])
+    def restored(cls, metadata: dict[str, Any], arrays: dict[str, np.ndarray]) -> Self:
+        return cls(arrays["xy"], metadata["extent"])
 
 
 class Scattered(Points):

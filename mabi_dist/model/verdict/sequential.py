@@ -38,10 +38,10 @@ from mabi_dist.model.verdict.intervals import (
 
 # What the looks have found: the first winner, the period that named it, whether it was wrong then,
 # and whether any interval has ever missed its effect.
-FINDINGS = WINNER, DECIDED, WRONG, MISSED = range(4)
+OUTCOME = WINNER, DECIDED, WRONG, MISSED = range(4)
 
 
-class Judging(NamedTuple):
+class SequentialTest(NamedTuple):
     alphas: Floats  # [levels]: none without a verdict; `ship` follows the last
     ships: bool
     tally: int  # which of the run's tallies it reads
@@ -49,7 +49,7 @@ class Judging(NamedTuple):
     even: Floats  # [polynomials]: 2/Q when P is uniform
     sums: Floats  # [chunks, k, SUMS, WIDTH]; arm 0's stay 0
     halves: Floats  # [chunks, levels, k, WIDTH]: of the latest intervals
-    findings: Floats  # [chunks, levels, FINDINGS, WIDTH]
+    outcome: Floats  # [chunks, levels, OUTCOME, WIDTH]
 
 
 @inlined
@@ -90,8 +90,13 @@ def _add_moments(sums: Floats, lanes: np.uint64, weight: Vector, value: Vector) 
 
 
 @inlined
-def weigh_evidence(
-    judging: Judging, tally: Tally, exposure: Exposure, p: Floats, observed: Observed, chunk: int
+def add_period(
+    test: SequentialTest,
+    tally: Tally,
+    exposure: Exposure,
+    p: Floats,
+    observed: Observed,
+    chunk: int,
 ) -> None:
     """Adds the period's D = μ_a − μ_0, with its weight ω, to the sums of each arm it counts for.
 
@@ -101,16 +106,16 @@ def weigh_evidence(
     """
     scale, steady = observed.units * observed.span, observed.steady[chunk // PIECES]
     zero = size = size_squares = even_cost = full(0.0, WIDTH)
-    for number in range(len(judging.even)):
+    for number in range(len(test.even)):
         size = size + _size(tally, number)
         size_squares = size_squares + load(tally.moments, (number, 2), WIDTH)
-        even_cost = even_cost + _size(tally, number) * judging.even[number]
+        even_cost = even_cost + _size(tally, number) * test.even[number]
     base, base_share, base_cost, base_variance = _of_arm(tally, exposure.q, 0, size)
     level = load(tally.mean, 0, WIDTH) + base / scale
     least = LEAST_SHARE / len(p)
     # Very unequal cells count as fewer: as 1/Σs² of equal size.
     few = 4.0 * size_squares / (size * size)
-    few = where(below(few, 4 / judging.clusters), 4 / judging.clusters, few)
+    few = where(below(few, 4 / test.clusters), 4 / test.clusters, few)
     few = where(below(few, 1.0), few, full(1.0, WIDTH))
 
     for arm in range(1, len(p)):
@@ -124,7 +129,7 @@ def weigh_evidence(
             saw_own &= lanes_of(exposure.x[arm, 0], chunk)
             saw_base &= lanes_of(exposure.x[0, 0], chunk)
 
-        sums, weight = judging.sums[chunk, arm], h * share * base_share
+        sums, weight = test.sums[chunk, arm], h * share * base_share
         _add(sums, COUNT, counts, 1.0)
         _add(sums, OWN, saw_own, 1.0)
         _add(sums, BASE, saw_base, 1.0)
@@ -137,14 +142,14 @@ def weigh_evidence(
 
 
 @inlined
-def look(judging: Judging, chunk: int, period: int, periods: int, lanes: range) -> None:
-    k = judging.sums.shape[1]
-    for level in range(len(judging.alphas)):
+def look(test: SequentialTest, chunk: int, period: int, periods: int, lanes: range) -> None:
+    k = test.sums.shape[1]
+    for level in range(len(test.alphas)):
         for lane in lanes:
-            sums, halves = judging.sums[chunk, :, :, lane], judging.halves[chunk, level, :, lane]
-            found, all_worse = judging.findings[chunk, level, :, lane], True
+            sums, halves = test.sums[chunk, :, :, lane], test.halves[chunk, level, :, lane]
+            found, all_worse = test.outcome[chunk, level, :, lane], True
             for arm in range(1, k):
-                halves[arm] = half_width(sums[arm], judging.alphas[level] / (k - 1), periods)
+                halves[arm] = half_width(sums[arm], test.alphas[level] / (k - 1), periods)
                 truth = sums[arm, TRUTH] / sums[arm, WEIGHT]
                 all_worse = all_worse and truth < 0
                 if abs(sums[arm, MEAN] - truth) > halves[arm]:
@@ -157,9 +162,9 @@ def look(judging: Judging, chunk: int, period: int, periods: int, lanes: range) 
 
 
 @inlined
-def ship(judging: Judging, p: Floats, chunk: int, known_through: int, lanes: range) -> None:
+def ship(test: SequentialTest, p: Floats, chunk: int, known_through: int, lanes: range) -> None:
     """Gives all units the winner, in the lanes where a period up to `known_through` named one."""
-    found = judging.findings[chunk, len(judging.alphas) - 1]
+    found = test.outcome[chunk, len(test.alphas) - 1]
     for lane in lanes:
         if found[WINNER, lane] != NO_WINNER and found[DECIDED, lane] <= known_through:
             for arm in range(len(p)):

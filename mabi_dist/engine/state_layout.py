@@ -1,0 +1,63 @@
+"""What the runs of a job must keep track of, and how much memory that takes."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from mabi_dist.kernels.lanes import LANES
+from mabi_dist.model.estimators import BASELINES
+from mabi_dist.model.periods import Clock
+from mabi_dist.model.policy import Policy
+from mabi_dist.model.tallies import Baseline
+from mabi_dist.model.verdict.intervals import SHIP_ALPHA
+
+
+@dataclass(frozen=True)
+class StateLayout:
+    """Which parts of the loop's state a job needs. It is known without the job's geometry."""
+
+    policy: Policy
+    k: int
+    horizon: int
+    one_cluster: bool
+    alpha: float | None = None
+    carried_rounds: int = 0
+    covered: bool = False
+    """Whether `Observed.by_arm` is enough for the estimator."""
+    always_estimates: bool = False
+    """A live log shows the estimates, although `uniform` has no use for them."""
+
+    @cached_property
+    def clock(self) -> Clock:
+        return Clock.of(self.policy, self.horizon)
+
+    @cached_property
+    def alphas(self) -> list[float]:
+        asked = [self.alpha, SHIP_ALPHA if self.policy.ship else None]
+        return [alpha for alpha in dict.fromkeys(asked) if alpha is not None]
+
+    @cached_property
+    def baselines(self) -> tuple[Baseline, Baseline]:
+        """Of the verdict's own tally and of the estimator's. One serves both if it can."""
+        learns = self.policy.learner != "uniform" or self.always_estimates
+        estimator = BASELINES[self.policy.estimator] if learns else Baseline.UNUSED
+        verdict = Baseline.SEASON if self.one_cluster else Baseline.SHARE
+        return verdict if self.alphas and verdict != estimator else Baseline.UNUSED, estimator
+
+    @property
+    def by_lane(self) -> bool:
+        return not self.covered or bool(self.alphas)
+
+    def places(self, baseline: Baseline) -> int:
+        """How many sums of the past a baseline keeps."""
+        if baseline == Baseline.SEASON:
+            return min(self.clock.places, self.clock.periods)
+        return int(baseline == Baseline.SHARE)
+
+    def word_bytes(self, regions: float, cells: float, stops: int = 1) -> float:
+        """What each 64 seeds take."""
+        k, clock = self.k, self.clock
+        by_cell = sum(map(self.places, self.baselines)) + (self.by_lane and clock.hold > 1)
+        rows = by_cell * cells + k * (clock.periods_pending + 12) + stops * (k + 1)
+        return 8 * (
+            LANES * rows + k * (regions * clock.periods_carried(self.carried_rounds) + cells)
+        )

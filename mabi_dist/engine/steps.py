@@ -1,0 +1,89 @@
+"""The steps of the round loop. Each hands its part of the state to the model's own kernel."""
+
+from mabi_dist.engine.rewards import Sums, earn, earn_alike
+from mabi_dist.engine.state import ESTIMATOR, LoopState, chunks_of, lanes_in
+from mabi_dist.kernels.jit import inlined
+from mabi_dist.kernels.vectors import PIECES, WIDTH, load, store
+from mabi_dist.model.designs.draws import draw_clusters, join_clusters
+from mabi_dist.model.estimators import estimate
+from mabi_dist.model.learners import beta_at, learn, weigh_arms
+from mabi_dist.model.tallies import Baseline, find_exposed, find_q, subtract_constant, tally_up
+from mabi_dist.model.verdict.sequential import add_period, look, ship
+
+
+@inlined
+def choose_probabilities(run: LoopState, word: int, period: int) -> None:
+    for chunk in chunks_of(run, word):
+        lanes = lanes_in(run, chunk)
+        weigh_arms(run.learning, chunk, period, lanes)
+        if run.test.ships:
+            known_through = period - 1 - run.clock.lag
+            ship(run.test, run.learning.probabilities[chunk], chunk, known_through, lanes)
+
+
+@inlined
+def draw_arms(run: LoopState, word: int, period: int) -> None:
+    for chunk in chunks_of(run, word):
+        draw_clusters(run.clusters, run.learning.probabilities[chunk], run.draws, chunk, period)
+    join_clusters(run.clusters, run.draws, word, period)
+
+
+@inlined
+def earn_shared(run: LoopState, instance: Sums, word: int, t: int) -> None:
+    earn_alike(instance, t, t % run.clock.hold <= run.clock.burn_in, run.observed, word)
+
+
+@inlined
+def earn_rewards(run: LoopState, instance: Sums, chunk: int, t: int) -> None:
+    arms, reward = run.draws.arms[chunk // PIECES], run.recording.reward
+    earned = earn(instance, run.clock, t, arms, run.effects, run.observed, chunk)
+    store(reward, chunk, load(reward, chunk, WIDTH) + earned)
+
+
+@inlined
+def find_exposure(run: LoopState, word: int, period: int) -> None:
+    arms = run.draws.arms[word]
+    find_exposed(run.cells, arms[period % len(arms)], run.exposure)
+    if len(run.observed.by_arm):
+        subtract_constant(run.tallies[ESTIMATOR], run.cells, run.observed, word)
+
+
+@inlined
+def estimate_arms(run: LoopState, chunk: int, period: int) -> None:
+    learning, observed, q = run.learning, run.observed, run.exposure.q
+    find_q(run.cells, learning.probabilities[chunk], run.exposure)
+    for tally in run.tallies:
+        if tally.baseline != Baseline.UNUSED:
+            tally_up(tally, run.cells, run.exposure, observed, chunk, period)
+    if run.tallies[ESTIMATOR].baseline != Baseline.UNUSED:
+        estimates = learning.estimates[chunk, period % learning.estimates.shape[1]]
+        estimate(run.tallies[ESTIMATOR], q, beta_at(learning, period), observed, chunk, estimates)
+
+
+@inlined
+def update_scores(run: LoopState, chunk: int, period: int) -> None:
+    """Learns from the period that is due, which under `delay` is an earlier one."""
+    if run.tallies[ESTIMATOR].baseline != Baseline.UNUSED and period >= run.clock.lag:
+        learn(run.learning, chunk, period - run.clock.lag)
+
+
+@inlined
+def update_verdict(run: LoopState, chunk: int, period: int) -> None:
+    test, p = run.test, run.learning.probabilities[chunk]
+    if len(test.alphas):
+        add_period(test, run.tallies[test.tally], run.exposure, p, run.observed, chunk)
+        look(test, chunk, period, run.clock.periods, lanes_in(run, chunk))
+
+
+@inlined
+def record(run: LoopState, word: int, played: int) -> None:
+    """Keeps the reward and P, if the caller asked for them after so many rounds."""
+    recording, p = run.recording, run.learning.probabilities
+    if played != recording.stops[recording.passed[word]]:
+        return
+    for chunk in chunks_of(run, word):
+        kept = recording.kept[chunk, recording.passed[word]]
+        store(kept, 0, load(recording.reward, chunk, WIDTH))
+        for arm in range(p.shape[1]):
+            store(kept, 1 + arm, load(p, (chunk, arm), WIDTH))
+    recording.passed[word] += 1
