@@ -23,9 +23,8 @@ async def processor_seconds(pool, leases, instances):
     each = 0.99 / instances
     cost = JobCost(setup=0.0, instance=each / 2, run=each / 2 / SEEDS, memory=1, run_bytes=16)
     task = Task(0, range(10**9), range(SEEDS))
-    await pool.call(
-        "submit", [PackedJob(0, [task], cost, "", JobPayload(b"s" * 900, b"p" * 300))], {}
-    )
+    job = PackedJob(0, [task], cost, "", JobPayload(b"s" * 900, b"p" * 300))
+    await pool.call("submit", [job], {})
     children = psutil.Process().children(recursive=True)
     (actor,) = [child for child in children if "PlannerService" in "".join(child.cmdline()[:1])]
     marks, pulls = [], 0
@@ -38,8 +37,10 @@ async def processor_seconds(pool, leases, instances):
             tasks = (await pool.call("pull", name, delivery)).tasks
             values = [[bytes(16 * SEEDS) for _ in task.instances] for task in tasks]
             delivery = Delivery([each * len(task.instances) for task in tasks], values)
-            pulls += bool(tasks)
-            if tasks and pulls in (3 * CROWD, 3 * CROWD + leases):
+            if not tasks:
+                continue
+            pulls += 1
+            if pulls in (3 * CROWD, 3 * CROWD + leases):
                 marks.append(sum(actor.cpu_times()[:2]))
 
     crowd = asyncio.gather(*map(worker, range(CROWD)))

@@ -23,7 +23,7 @@ from mabi_dist.sweep.messages import (
     PackedJob,
     Task,
 )
-from mabi_dist.sweep.planner.lease_sizing import tempo
+from mabi_dist.sweep.planner.lease_sizing import size_lease
 from mabi_dist.sweep.planner.planner import Planner
 
 
@@ -87,7 +87,8 @@ def simulate(workers, seconds, call_seconds=1e-3, lifetime=1200, seed=0):
         for task in tasks:
             each = slowness * truth[task.job] * (1 + len(task.seeds) / 200) / 2
             count = min(len(task.instances), int((return_seconds - work) / each) + 1)
-            delivery.seconds.append(count * each + 0.1 * (task.job != geometry))
+            setup = 0.0 if task.job == geometry else 0.1
+            delivery.seconds.append(count * each + setup)
             delivery.values.append([b""] * count)
             geometry, work = task.job, work + count * each
             if work > return_seconds:
@@ -102,28 +103,31 @@ def simulate(workers, seconds, call_seconds=1e-3, lifetime=1200, seed=0):
         planner.join(name, now)
         yield call()
         while now < death and planner.knows(name):
-            tasks, terms = planner.lease(name, now), planner.tempo_of(name)
-            heartbeat = HEARTBEAT_SECONDS + terms.leeway
+            tasks, sizing = planner.lease(name, now), planner.sizing_of(name)
+            heartbeat = HEARTBEAT_SECONDS + sizing.heartbeat_slack
             if not tasks:
                 yield _Idle(until=now + 0.9 * heartbeat)
                 if not planner.has_work:
                     yield call()
                 continue
-            delivery, work, geometry = compute(tasks, slowness, geometry, terms.return_seconds)
-            held = sum(delivery.seconds) + 10 * (rng.random() < 0.001)
+            delivery, work, geometry = compute(tasks, slowness, geometry, sizing.return_seconds)
+            held = sum(delivery.seconds)
+            if rng.random() < 0.001:
+                held += 10
             end = min(now + held, death)
             while now + heartbeat < end:
                 yield heartbeat
                 call()
-                planner.hear(name, now)
+                planner.heartbeat(name, now)
             yield end - now
             if end == death:  # The clock may have been rounded to just before it.
                 break
             yield call()
             if planner.knows(name):
                 planner.deliver(name, delivery)
-                busy += held * bool(planner.events)
-                useful += work * bool(planner.events)
+                if planner.events:
+                    busy += held
+                    useful += work
                 recorded += sum(event.task.runs for event in planner.events)
                 planner.events.clear()
         deaths += 1
@@ -184,7 +188,7 @@ def rows(cores=5000, minutes=10):
         f"{cost * 1e3:.1f}; {bulky * 1e3:.1f} ms",
         "",
     )
-    seconds = tempo(cores, math.inf).seconds
+    seconds = size_lease(cores, math.inf).seconds
     case = f"cores that it can feed with the {seconds:.0f} s leases of {cores:,} workers"
     yield case, f"{seconds / cost:,.0f}", f"≥ {cores:,}"
     case = f"{cores:,} simulated cores for {minutes} minutes at that cost: the share that is busy"

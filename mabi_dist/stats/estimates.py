@@ -16,10 +16,10 @@ class Estimate(NamedTuple):
 
     @property
     def decimals(self) -> int:
-        """Enough for two digits of the interval's half-width."""
+        """The decimals that show two digits of the interval's half-width."""
         half, size = (self.hi - self.lo) / 2, abs(self.value)
-        grain = max(half, size / 1e4) if half > 0 else size / 10 or 1
-        return max(1 - math.floor(math.log10(grain)), 2 if size < 100 else 0)
+        resolution = max(half, size / 1e4) if half > 0 else size / 10 or 1
+        return max(1 - math.floor(math.log10(resolution)), 2 if size < 100 else 0)
 
     def texts(self, decimals: int | None = None) -> tuple[str, str]:
         """The value, and "[lo, hi]"."""

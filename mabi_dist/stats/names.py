@@ -18,7 +18,7 @@ POOLED = ("pooled_q95", "pooled_q99")
 
 
 class Statistic(NamedTuple):
-    """Its name is mean, or a kind and its level's decimals: q95, q05, cvar99 or pooled_q999."""
+    """A statistic of regret, with a name such as mean, q95, q05, cvar99 or pooled_q999."""
 
     kind: str
     """One of mean, q and cvar."""
@@ -31,7 +31,7 @@ class Statistic(NamedTuple):
         if self.kind == "mean":
             return "mean"
         decimals = np.format_float_positional(self.level).removeprefix("0.").ljust(2, "0")
-        return "pooled_" * self.pooled + self.kind + decimals
+        return f"pooled_{self.kind}{decimals}" if self.pooled else f"{self.kind}{decimals}"
 
     @property
     def tail(self) -> Fraction:
@@ -70,5 +70,5 @@ def quantile_name(level: float) -> str:
 
 
 def statistic_names(quantiles: Iterable[float] = ()) -> list[str]:
-    """Those that the tables take for each instance, with these quantiles added."""
+    """The statistics that the tables take for each instance, with these quantiles added."""
     return ["mean", *map(quantile_name, sorted({*DEFAULT_QUANTILES, *quantiles})), "cvar95"]

@@ -51,7 +51,7 @@ def _tied(ordered: np.ndarray, start: int, stop: int) -> np.ndarray:
     return 2 * (steps == 0).sum(axis=1) > steps.shape[1]
 
 
-def _grain(ordered: np.ndarray) -> np.ndarray:
+def _resolution(ordered: np.ndarray) -> np.ndarray:
     """The longest of the last three steps between different values.
 
     Where the worst runs tie, it is the only evidence on how far a worse one would lie.
@@ -66,8 +66,8 @@ def _widths(n: int, variance: np.ndarray, third: np.ndarray) -> tuple[np.ndarray
     The extra length is Johnson's (1978) first-order term for skewness.
     """
     half = student(n - 1) * np.sqrt(variance / (n - 1))
-    lean = (2 * Z**2 + 1) / (6 * n) * third / np.where(variance > 0, variance, np.inf)
-    return half + np.maximum(-lean, 0), half + np.maximum(lean, 0)
+    skew = (2 * Z**2 + 1) / (6 * n) * third / np.where(variance > 0, variance, np.inf)
+    return half + np.maximum(-skew, 0), half + np.maximum(skew, 0)
 
 
 def _mean(ordered: np.ndarray) -> PerInstance:
@@ -89,11 +89,8 @@ def upper_side(ordered: np.ndarray, level: float) -> tuple[np.ndarray, np.ndarra
     last run along an exponential tail. Given rows in falling order, it is the lower side.
     """
     n = ordered.shape[1]
-    outer, rank = (
-        at_position(ordered, min(max(0, level * (n + 1) - 1), n - 1)),
-        upper_rank(n, level),
-    )
-    if rank < n:
+    outer = at_position(ordered, min(max(0, level * (n + 1) - 1), n - 1))
+    if (rank := upper_rank(n, level)) < n:
         return outer, ordered[:, rank]
     excesses = _excesses(ordered)
     scale, depth = excesses.mean(axis=1), -math.log1p(-level)
@@ -101,7 +98,7 @@ def upper_side(ordered: np.ndarray, level: float) -> tuple[np.ndarray, np.ndarra
     unlucky = depth + math.log1p(-(MISS ** (1 / n)))
     reach = unlucky * scale_margin(excesses.shape[1]) * scale
     if (tied := _tied(ordered, n - excesses.shape[1] - 1, n)).any():
-        least = math.ceil(unlucky) * _grain(ordered[tied])
+        least = math.ceil(unlucky) * _resolution(ordered[tied])
         outwards = np.sign(ordered[tied, -1] - ordered[tied, 0])
         reach[tied] = outwards * np.maximum(np.abs(reach[tied]), least)
     return outer + beyond * scale, ordered[:, -1] + reach
@@ -157,7 +154,7 @@ def _cvar(ordered: np.ndarray, statistic: Statistic) -> PerInstance:
     if (tied := _tied(ordered, n - excesses.shape[1] - 1, n)).any():
         weights = _step_weights(n, worst)
         steps = _steps(ordered[tied], n - weights.shape[1], n)[:, ::-1]
-        steps = np.column_stack([_grain(ordered[tied]), steps])
+        steps = np.column_stack([_resolution(ordered[tied]), steps])
         errors[:, tied] = (weights[:, None] * steps).sum(axis=-1)
     return PerInstance(value, errors[0], zero, zero, *errors[1:])
 
@@ -203,7 +200,7 @@ class Average:
         self.instances += measured.shape[-1]
 
     def estimates(self) -> np.ndarray:
-        """[statistics, fields of Estimate]."""
+        """The averages and their intervals, as [statistics, fields of Estimate]."""
         n = self.instances
         first, second, third = self._sums / n
         below, above = np.sqrt(self._noise) / n
@@ -223,14 +220,14 @@ def average(measured: PerInstance) -> Estimate:
 
 
 def correlation(x: np.ndarray, y: np.ndarray) -> np.ndarray:
-    """Of each row of x with that of y; 0 where one of them is constant."""
+    """The correlation of each row of x with that of y; 0 where one of them is constant."""
     x, y = (z - z.mean(axis=1, keepdims=True) for z in (x, y))
     lengths = np.sqrt((x * x).sum(axis=1)) * np.sqrt((y * y).sum(axis=1))
     return (x * y).sum(axis=1) / np.where(lengths > 0, lengths, 1)
 
 
 def _influence(regrets: np.ndarray, ordered: np.ndarray, statistic: Statistic) -> np.ndarray:
-    """Each seed's pull on a tail statistic."""
+    """Each seed's influence on a tail statistic."""
     excess = regrets - at_position(ordered, statistic.level * (ordered.shape[1] - 1))[:, None]
     return np.maximum(excess, 0) if statistic.kind == "cvar" else excess > 0
 

@@ -42,7 +42,7 @@ def _upper_limit(ordered: np.ndarray, level: float, n: int) -> float:
 def _with_interval(
     value: float, level: float, ordered: np.ndarray, above: np.ndarray, runs: np.ndarray
 ) -> _Pooled:
-    """`above` counts each instance's runs beyond each of `_cuts`."""
+    """`above` counts each instance's runs beyond each of `_thresholds`."""
     n = min(effective_runs(counts, runs) for counts in above)
     if n < 2:
         return _Pooled(Estimate(value, math.nan, math.nan), n)
@@ -51,7 +51,7 @@ def _with_interval(
     return _Pooled(Estimate(value, min(lo, value), max(hi, value)), n)
 
 
-def _cut(ordered: np.ndarray, level: float) -> float:
+def _threshold(ordered: np.ndarray, level: float) -> float:
     """The runs above this are the quantile's tail. Runs that tie with the quantile join the tail
     if that brings its share nearer to what the level asks for."""
     wanted = level * (len(ordered) - 1)
@@ -61,27 +61,28 @@ def _cut(ordered: np.ndarray, level: float) -> float:
     return float(ordered[first - 1] if joins else value)
 
 
-def _cuts(ordered: np.ndarray, level: float, instances: int) -> np.ndarray:
+def _thresholds(ordered: np.ndarray, level: float, instances: int) -> np.ndarray:
     """Where to judge how alike an instance's runs are: at the quantile, and further in if a tail
     that thin would fit into two instances, since it then hides how much they differ."""
     edge = min(2 / instances, 0.5)
-    return np.array([_cut(ordered, each) for each in (level, min(max(level, edge), 1 - edge))])
+    inner = min(max(level, edge), 1 - edge)
+    return np.array([_threshold(ordered, level), _threshold(ordered, inner)])
 
 
-def _above(part: np.ndarray, cuts: np.ndarray) -> np.ndarray:
-    """[cuts, instances]"""
-    return (part > cuts[:, None, None]).sum(axis=-1)
+def _above(part: np.ndarray, thresholds: np.ndarray) -> np.ndarray:
+    """How many runs lie above each threshold, as [thresholds, instances]."""
+    return (part > thresholds[:, None, None]).sum(axis=-1)
 
 
-def _held(parts: Sequence[np.ndarray], levels: Sequence[float]) -> list[_Pooled]:
+def _in_memory(parts: Sequence[np.ndarray], levels: Sequence[float]) -> list[_Pooled]:
     ordered = np.concatenate(parts, axis=None, dtype=np.float64)
     ordered.sort()
     runs = np.concatenate([np.full(len(part), part.shape[1]) for part in parts])
     found = []
     for level in levels:
         value = at_position(ordered[None], level * (len(ordered) - 1))[0]
-        cuts = _cuts(ordered, level, len(runs))
-        above = np.hstack([_above(part, cuts) for part in parts])
+        thresholds = _thresholds(ordered, level, len(runs))
+        above = np.hstack([_above(part, thresholds) for part in parts])
         found.append(_with_interval(float(value), level, ordered, above, runs))
     return found
 
@@ -126,9 +127,9 @@ def _streamed(parts: Parts, total: int, levels: Sequence[float]) -> list[_Pooled
         for level in levels
     ]
     runs = np.concatenate(sizes)
-    cuts, counts = [_cuts(sample, level, len(runs)) for level in levels], []
+    thresholds, counts = [_thresholds(sample, level, len(runs)) for level in levels], []
     for part in parts():
-        counts.append([_above(part, each) for each in cuts])
+        counts.append([_above(part, each) for each in thresholds])
         for bracket in brackets:
             bracket.add(part)
     return [
@@ -139,20 +140,21 @@ def _streamed(parts: Parts, total: int, levels: Sequence[float]) -> list[_Pooled
 
 def pooled_quantiles(parts: Parts, total: int, levels: Sequence[float]) -> list[Estimate]:
     """The quantiles of `total` runs, in bounded memory. Instances may have unequal seeds."""
-    found = (
-        _held(list(parts()), levels) if total <= MOST_SORTED else _streamed(parts, total, levels)
-    )
-    return [each.estimate for each in found]
+    if total <= MOST_SORTED:
+        return [each.estimate for each in _in_memory(list(parts()), levels)]
+    return [each.estimate for each in _streamed(parts, total, levels)]
 
 
 def _shared_error(a: np.ndarray, b: np.ndarray, level: float, independent: float) -> float:
     """The correlation of the two quantiles' errors, reduced by what is uncertain about it."""
     instances = len(a)
-    tails = [x > _cuts(np.sort(x, axis=None), level, instances)[:, None, None] for x in (a, b)]
+    tails = [
+        x > _thresholds(np.sort(x, axis=None), level, instances)[:, None, None] for x in (a, b)
+    ]
     by_run = correlation(*(tail.reshape(2, -1) for tail in tails)).min()
     by_instance = correlation(*(tail.mean(axis=-1) for tail in tails)).min()
-    doubt = (student(instances - 2) / Z) ** 2 if instances > 2 else math.inf
-    by_instance = max(min(by_instance, 0), 1 - doubt * max(1 - by_instance, _LEAST_APART))
+    inflation = (student(instances - 2) / Z) ** 2 if instances > 2 else math.inf
+    by_instance = max(min(by_instance, 0), 1 - inflation * max(1 - by_instance, _LEAST_APART))
     # Each correlation counts as far as its kind of noise does.
     within = independent / a.size
     in_tail = a.size * min(level, 1 - level)
@@ -166,7 +168,7 @@ def pooled_difference(a: np.ndarray, b: np.ndarray, level: float) -> Estimate:
     For the rest, opposite ends combine as independent errors do. With symmetric intervals this is
     the usual variance of a difference.
     """
-    (x,), (y,) = _held([a], [level]), _held([b], [level])
+    (x,), (y,) = _in_memory([a], [level]), _in_memory([b], [level])
     shared = _shared_error(a, b, level, max(x.independent, y.independent))
     ours, theirs = (np.array(each.estimate[1:]) - each.estimate.value for each in (x, y))
     together, opposite = ours - theirs, theirs[::-1]

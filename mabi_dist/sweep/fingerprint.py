@@ -8,7 +8,7 @@ from mabi_dist import __version__
 
 _PACKAGE = Path(__file__).parents[1]
 # A worker computes with these and packs its results by them. The rest only reads specs and results.
-_DECISIVE = [
+_WORKER_SOURCES = [
     "kernels/**/*.py",
     "model/**/*.py",
     "engine/**/*.py",
@@ -23,7 +23,7 @@ def fingerprint() -> dict[str, str]:
     from mabi_dist.engine import VERSION
 
     digest = hashlib.sha256()
-    for file in sorted(file for pattern in _DECISIVE for file in _PACKAGE.glob(pattern)):
+    for file in sorted(file for pattern in _WORKER_SOURCES for file in _PACKAGE.glob(pattern)):
         source = file.read_text("utf-8")  # As text, a checkout's line endings do not count.
         digest.update(f"{file.relative_to(_PACKAGE).as_posix()} {len(source)} {source}".encode())
     # A feature release may change a generator's numbers or the order of a sum.
@@ -35,7 +35,9 @@ def fingerprint() -> dict[str, str]:
 
 
 def describe_difference(theirs: dict[str, str], ours: dict[str, str]) -> str | None:
-    """None if a node with `theirs` computes as this process does."""
+    """How a node with `theirs` differs from this process; None if it computes the same."""
+    if "import_error" in theirs:
+        return f"it has no usable mabi-dist ({theirs['import_error']})"
     if not (names := [name for name in ours if theirs.get(name) != ours[name]]):
         return None
     there, here = (" and ".join(f"{n} {each.get(n)}" for n in names) for each in (theirs, ours))

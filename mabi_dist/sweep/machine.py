@@ -22,10 +22,8 @@ def _groups(controller: str, root: Path) -> Iterator[Path]:
         _, controllers, name = line.split(":", 2)
         if not controllers or controller in controllers.split(","):
             # Version 2 names no controllers, and has one tree for all of them.
-            top, group = (
-                root / "sys/fs/cgroup" / (controllers and controller),
-                Path(name.strip("/")),
-            )
+            top = root / "sys/fs/cgroup" / (controller if controllers else "")
+            group = Path(name.strip("/"))
             yield from (top / each for each in (group, *group.parents))
 
 
@@ -40,9 +38,8 @@ def _numbers(group: Path, *names: str) -> list[int]:
 def _memory_in_use(group: Path) -> int:
     """Cached files are left out, because they give way."""
     with suppress(OSError):
-        if found := re.search(
-            r"^(?:anon|total_rss) (\d+)", (group / "memory.stat").read_text(), re.M
-        ):
+        text = (group / "memory.stat").read_text()
+        if found := re.search(r"^(?:anon|total_rss) (\d+)", text, re.M):
             return int(found[1])
     return 0
 
@@ -51,9 +48,8 @@ def cores(root: Path = _ROOT) -> int:
     count = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     limits = [count or 1]
     for group in _groups("cpu", root):
-        match _numbers(group, "cpu.max") or _numbers(
-            group, "cpu.cfs_quota_us", "cpu.cfs_period_us"
-        ):
+        version_1 = _numbers(group, "cpu.cfs_quota_us", "cpu.cfs_period_us")
+        match _numbers(group, "cpu.max") or version_1:
             case [quota, period] if quota > 0:
                 limits.append(math.ceil(quota / period))
     return min(limits)
@@ -70,6 +66,8 @@ def free_memory(root: Path = _ROOT) -> int:
 
 
 class Room:
+    """The limit that free memory sets on the workers. It warns once when that applies."""
+
     def __init__(self, workers: int | None, warn: Callable[[str], None]) -> None:
         self._asked = workers or cores()
         self._warn: Callable[[str], None] | None = warn

@@ -19,7 +19,7 @@ class Settings(NamedTuple):
     silence: float = SILENCE_SECONDS  # a process that says nothing for this long is hung
 
     @property
-    def heartbeat(self) -> float:
+    def heartbeat_seconds(self) -> float:
         return min(HEARTBEAT_SECONDS, self.silence / 4)
 
 
@@ -47,7 +47,7 @@ class Task(NamedTuple):
     job: int  # the number of a `PackedJob`
     instances: range
     seeds: range
-    strikes: int = 0  # attempts that went wrong
+    failed_attempts: int = 0
 
     @property
     def runs(self) -> int:
@@ -55,7 +55,7 @@ class Task(NamedTuple):
 
 
 class JobPayload(NamedTuple):
-    """What a worker needs to compute any run of a job. See parcels.py for the bytes."""
+    """What a worker needs to compute any run of a job. serialization.py makes the bytes."""
 
     scenario: bytes
     policy: bytes
@@ -69,24 +69,28 @@ class PackedJob(NamedTuple):
     tasks: list[Task]
     cost: JobCost
     geometry: str  # equal for jobs that share their setup
-    recipe: JobPayload
+    payload: JobPayload
 
 
 class PackedTicket(NamedTuple):
+    """Jobs that the driver submits together."""
+
     jobs: list[PackedJob]
-    parcels: dict[int, bytes]  # the large arrays that no earlier ticket carried
+    arrays: dict[int, bytes]  # the large arrays that no earlier ticket carried
 
 
 class Lease(NamedTuple):
     """Tasks lent to one worker. It has none while there is nothing to do."""
 
     tasks: list[Task]
-    recipes: dict[int, JobPayload]  # by the number of the job
+    payloads: dict[int, JobPayload]  # by the number of the job
     return_seconds: float  # However wrong the estimate, no instance is begun after this long.
-    heartbeat: float  # the seconds from one sign of life to the next
+    heartbeat_seconds: float
 
 
 class Fault(NamedTuple):
+    """Why an attempt failed."""
+
     message: str
     traceback: str = ""
 
@@ -115,7 +119,7 @@ class Failed(NamedTuple):
 
 
 class Joined(NamedTuple):
-    """An executor's first word on a shared cluster."""
+    """An executor's first message, when it has joined a shared cluster."""
 
     head: str  # HOST:PORT, also when the address was `auto`
 

@@ -14,7 +14,7 @@ _PROTOCOL = 4  # under 5, an array can arrive read-only, and numba would compile
 
 
 class Packer:
-    """The driver's side."""
+    """Pickles values in the driver, with a key in place of each large array."""
 
     def __init__(self) -> None:
         self._sent: dict[int, np.ndarray] = {}  # held, so that an id is never used twice
@@ -42,7 +42,7 @@ class Packer:
 
 
 class Unpacker:
-    """A worker's side. It keeps the arrays that were used last."""
+    """Unpickles them in a worker. It fetches each array by its key, and keeps the latest."""
 
     def __init__(self, fetch: Callable[[int], bytes]) -> None:
         self._fetch = fetch

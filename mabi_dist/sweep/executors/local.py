@@ -26,16 +26,16 @@ class _LocalPool:
         self._settings = settings
         self._service = PlannerService(settings)
         self._pids: dict[int, int] = {}
-        self._room = machine.Room(settings.workers, self.warnings.append)
+        self._limit = machine.Room(settings.workers, self.warnings.append)
 
     async def call(self, method: str, *arguments: object) -> Any:
         return await getattr(self._service, method)(*arguments)
 
-    def share(self, parcel: bytes) -> bytes:
-        return parcel
+    def share(self, array: bytes) -> bytes:
+        return array
 
     def grant(self, wanted: int, load: Load) -> int:
-        return min(wanted, self._room.workers(load.memory)) if wanted else 0
+        return min(wanted, self._limit.workers(load.memory)) if wanted else 0
 
     async def run_worker(self, name: int, memory: int) -> str:
         ours, theirs = socket.socketpair()
@@ -64,7 +64,7 @@ class _LocalPool:
         while True:
             method, arguments = await channel.receive_async(reader)
             answer = await self.call(method, *arguments)
-            if method != "hear":
+            if method != "heartbeat":
                 writer.write(channel.encode(answer))
                 await writer.drain()
 

@@ -12,7 +12,7 @@ NODE_SECONDS = 60.0
 """The least work for each core that justifies a machine which does not exist yet."""
 STEADY_SECONDS = 5.0
 """A shortage must last this long, since estimates and Ray's view of free cores both flicker."""
-_FIRST_WAVE = 256  # A sweep asks for this many cores at a time, or as many as it has.
+_FIRST_REQUEST = 256  # A sweep asks for this many cores at a time, or as many as it has.
 
 
 class Node(NamedTuple):
@@ -27,12 +27,14 @@ def _fitting(cpus: int, memory: float, need: int) -> int:
 
 
 class Placement:
+    """One sweep's view of the nodes, and of its own workers on them."""
+
     def __init__(self) -> None:
         self.nodes: dict[str, Node] = {}  # those that have a CPU
         self.refused: set[str] = set()
         self.least_memory = math.inf  # of any such node that was ever seen
         self._arrivals: dict[str, float] = {}
-        self._has_looked = False
+        self._has_updated = False
         self._ours: Counter[str] = Counter()  # this sweep's workers on each node
         self._waiting: Counter[str] = Counter()  # those among them that have not started
         self._shortages: deque[tuple[float, int]] = deque()
@@ -41,36 +43,36 @@ class Placement:
     def workers(self) -> int:
         return self._ours.total()
 
-    def see(self, nodes: dict[str, Node], now: float) -> None:
+    def update(self, nodes: dict[str, Node], now: float) -> None:
         """Takes in the cluster's living nodes."""
         self.nodes = {key: node for key, node in nodes.items() if node.cpus}
         if self.nodes.keys() - self._arrivals.keys():
             self._shortages.clear()  # What was asked for has come, so the count starts anew.
-        arrival = now if self._has_looked else -math.inf
+        arrival = now if self._has_updated else -math.inf
         self._arrivals = {key: self._arrivals.get(key, arrival) for key in self.nodes}
         self.least_memory = min([self.least_memory, *(each.memory for each in self.nodes.values())])
-        self._has_looked = True
+        self._has_updated = True
 
-    def openings(self, memory: int, now: float) -> dict[str, int]:
+    def free_slots(self, memory: int, now: float) -> dict[str, int]:
         """How many more workers of this size may go to each node now.
 
         A new node is left for a moment to the sweeps that have no worker, one core each. Otherwise
         a sweep could lose the node that it asked for to a neighbour, and ask for another.
         """
-        young = {key for key, then in self._arrivals.items() if now - then < STEADY_SECONDS}
-        found = {key: count for key, count in self._free(memory).items() if key not in young}
+        recent = {key for key, then in self._arrivals.items() if now - then < STEADY_SECONDS}
+        found = {key: count for key, count in self._free(memory).items() if key not in recent}
         if not found and not self.workers:
             # The request that brought the node may still hold its cores, so they need not be free.
-            fit = (key for key in sorted(young - self.refused) if self.nodes[key].memory >= memory)
+            fit = (key for key in sorted(recent - self.refused) if self.nodes[key].memory >= memory)
             if key := next(fit, None):
                 return {key: 1}
         return found
 
     def claim(self, memory: int, now: float) -> str | None:
         """The node for one more worker, if any has room."""
-        if not (openings := self.openings(memory, now)):
+        if not (free_slots := self.free_slots(memory, now)):
             return None
-        node = max(openings, key=openings.__getitem__)
+        node = max(free_slots, key=free_slots.__getitem__)
         self._ours[node] += 1
         self._waiting[node] += 1
         return node
@@ -85,7 +87,7 @@ class Placement:
         """The cores to ask an autoscaler for, when `wanted` workers could be kept busy."""
         within_reach = self.workers + sum(self._free(memory).values())
         justified = min(wanted, max(int(seconds_left / NODE_SECONDS), 1))
-        shortage = min(max(justified - within_reach, 0), max(_FIRST_WAVE, within_reach))
+        shortage = min(max(justified - within_reach, 0), max(_FIRST_REQUEST, within_reach))
         if self.refused and within_reach:  # A new node may well be refused too.
             shortage = 0
         samples = self._shortages

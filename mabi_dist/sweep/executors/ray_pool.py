@@ -34,16 +34,18 @@ _PATH_VARIABLES = {
 
 
 class ActorLink:
+    """A worker's `PlannerLink` under Ray."""
+
     def __init__(self, planner: Any) -> None:
         self._planner = planner
 
     def call(self, method: str, *arguments: object) -> Any:
-        if method == "parcel":  # The planner holds only a reference to it.
-            return ray.get(ray.get(self._planner.parcel.remote(*arguments)))
+        if method == "array":  # The planner holds only a reference to it.
+            return ray.get(ray.get(self._planner.array.remote(*arguments)))
         return pickle.loads(ray.get(self._planner.pickled.remote(method, pickle.dumps(arguments))))
 
-    def hear(self, name: int, stack: str) -> None:
-        self._planner.hear.remote(name, stack)
+    def heartbeat(self, name: int, stack: str) -> None:
+        self._planner.heartbeat.remote(name, stack)
 
 
 def _worker_actor() -> Any:
@@ -57,13 +59,13 @@ def _worker_actor() -> Any:
         def place(self) -> tuple[str, int]:
             return ray.get_runtime_context().get_node_id(), os.getpid()
 
-        def fingerprint(self) -> dict[str, str] | str:
+        def fingerprint(self) -> dict[str, str]:
             try:
                 from mabi_dist.sweep.fingerprint import fingerprint
 
                 return fingerprint()
             except ImportError as error:
-                return f"it has no usable mabi-dist ({error})"
+                return {"import_error": str(error)}
 
         def work(self, function: Any, *arguments: object) -> None:
             function(*arguments)
@@ -104,27 +106,27 @@ class RayPool:
         options["enable_task_events"] = False  # Nobody reads a record of each pull.
         self._planner: Any = ray.remote(PlannerService).options(**options).remote(settings)
         self._actor = _worker_actor()
-        self._room = machine.Room(settings.workers, self.warnings.append)
+        self._limit = machine.Room(settings.workers, self.warnings.append)
         self._nodes = RayNodes(self.warnings) if folder is None else None
         self._fingerprint = fingerprint() if self._nodes else {}
         self._places: dict[int, tuple[str, int]] = {}
-        self._patience = _PLACE_SECONDS
+        self._timeout = _PLACE_SECONDS
 
     async def call(self, method: str, *arguments: object) -> Any:
         try:
-            if method == "submit":  # Ray must see the references to the parcels.
+            if method == "submit":  # Ray must see the references to the arrays.
                 return await self._planner.submit.remote(*arguments)
             return pickle.loads(await self._planner.pickled.remote(method, pickle.dumps(arguments)))
         except RayActorError as error:
             raise PlannerLostError from error
 
-    def share(self, parcel: bytes) -> object:
-        return ray.put(parcel)
+    def share(self, array: bytes) -> object:
+        return ray.put(array)
 
     def grant(self, wanted: int, load: Load) -> int:
         if self._nodes:
             return self._nodes.grant(wanted, load)
-        return min(wanted, self._room.workers(load.memory))
+        return min(wanted, self._limit.workers(load.memory))
 
     async def run_worker(self, name: int, memory: int) -> str | None:
         try:
@@ -137,7 +139,7 @@ class RayPool:
         except RayActorError as error:
             return "its node died" if "node has died" in str(error) else "its process died"
         except RayError as error:
-            await self.call("hear", name)  # raises if the cause was the planner's death
+            await self.call("heartbeat", name)  # raises if the cause was the planner's death
             return str(getattr(error, "cause", error)).strip().splitlines()[0].rstrip(".")
         finally:
             self._places.pop(name, None)
@@ -163,7 +165,7 @@ class RayPool:
             ray.kill(actor)
 
     async def _work_on_a_node(self, nodes: RayNodes, name: int, memory: int) -> None:
-        if (node := nodes.tenancy.claim(memory, time.monotonic())) is None:
+        if (node := nodes.placement.claim(memory, time.monotonic())) is None:
             return
         # Should another sweep get there first, an actor that is tied to its node rents nothing.
         there = NodeAffinitySchedulingStrategy(node, soft=False)
@@ -174,26 +176,24 @@ class RayPool:
                 if not await self._is_placed(name, actor):
                     return
             finally:
-                nodes.tenancy.stop_waiting(node)
+                nodes.placement.stop_waiting(node)
             await self.call("join", name)
             theirs = await actor.fingerprint.remote()
-            if not isinstance(theirs, str):
-                theirs = describe_difference(theirs, self._fingerprint)
-            if theirs:
-                nodes.refuse(node, theirs)
+            if difference := describe_difference(theirs, self._fingerprint):
+                nodes.refuse(node, difference)
             else:
                 await actor.work.remote(work, name, ActorLink(self._planner), self._settings)
         finally:
-            nodes.tenancy.release(node)
+            nodes.placement.release(node)
             ray.kill(actor)
 
     async def _is_placed(self, name: int, actor: Any) -> bool:
-        patience = self._patience
+        timeout = self._timeout
         try:
-            async with asyncio.timeout(patience):
+            async with asyncio.timeout(timeout):
                 self._places[name] = await actor.place.remote()
         except TimeoutError:
-            self._patience = 2 * patience  # The node may only be slow to start a process.
+            self._timeout = 2 * timeout  # The node may only be slow to start a process.
             return False
-        self._patience = patience
+        self._timeout = timeout
         return True

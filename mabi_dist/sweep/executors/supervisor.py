@@ -29,38 +29,40 @@ class Pool(Protocol):
     async def call(self, method: str, *arguments: object) -> Any:
         """Calls the `PlannerService`."""
 
-    def share(self, parcel: bytes) -> object:
-        """What the planner keeps, so that workers can get the parcel."""
+    def share(self, array: bytes) -> object:
+        """What the planner keeps for a pickled array, so that workers can fetch it."""
 
     def grant(self, wanted: int, load: Load) -> int:
         """How many of the wanted workers there is room for."""
 
     async def run_worker(self, name: int, memory: int) -> str | None:
-        """Runs a worker, and returns why it ended, unless that is no news. Cancelling kills it."""
+        """Runs a worker, and returns why it ended, if that was unexpected. Cancelling kills it."""
 
     async def is_computing(self, name: int) -> bool:
         """Whether a worker uses the processor, as one does whose plug-in holds the GIL."""
 
 
 class Supervisor:
+    """Starts and ends workers, and passes messages between the driver and the planner."""
+
     def __init__(self, pool: Pool, settings: Settings) -> None:
         self._pool, self._settings = pool, settings
         self._names = itertools.count()
         self._workers: dict[int, asyncio.Task] = {}
-        self._examined: set[int] = set()
+        self._being_checked: set[int] = set()
         self._group = asyncio.TaskGroup()
         self._all_needed = time.monotonic()
         self._failed_starts = self._ready_workers = 0
 
     async def serve(self, driver: socket.socket, *, start_early: bool) -> None:
-        """Runs until something fails that it cannot mend."""
+        """Runs until something fails that it cannot recover from."""
         reader, writer = await asyncio.open_connection(sock=driver)
         try:
             async with self._group:
                 if start_early:
                     self._start(memory=0)
-                self._spawn(self._forward(reader))
-                await self._relay(writer)
+                self._spawn(self._forward_jobs(reader))
+                await self._forward_updates(writer)
         except* MabiError as errors:
             writer.write(channel.encode(errors.exceptions[0]))
             writer.close()
@@ -71,21 +73,21 @@ class Supervisor:
     def _spawn(self, coroutine: Coroutine) -> asyncio.Task:
         return self._group.create_task(coroutine)
 
-    async def _forward(self, reader: asyncio.StreamReader) -> NoReturn:
+    async def _forward_jobs(self, reader: asyncio.StreamReader) -> NoReturn:
         while True:
-            jobs, parcels = await channel.receive_async(reader)
-            shared = {key: self._pool.share(parcel) for key, parcel in parcels.items()}
+            jobs, arrays = await channel.receive_async(reader)
+            shared = {key: self._pool.share(array) for key, array in arrays.items()}
             await self._pool.call("submit", jobs, shared)
 
-    async def _relay(self, writer: asyncio.StreamWriter) -> NoReturn:
+    async def _forward_updates(self, writer: asyncio.StreamWriter) -> NoReturn:
         pool = self._pool
         while True:
             update, silent, overdue = await pool.call("collect")
             for name in overdue:
                 self._kill(name)
-            for name in set(silent) - self._examined:
-                self._examined.add(name)
-                self._spawn(self._examine(name))
+            for name in set(silent) - self._being_checked:
+                self._being_checked.add(name)
+                self._spawn(self._check_silent(name))
             self._ready_workers = update.load.workers
             await self._scale(update.load)
             update.notes.extend((logging.WARNING, warning) for warning in pool.warnings)
@@ -110,13 +112,13 @@ class Supervisor:
 
     def _start(self, memory: int) -> None:
         name = next(self._names)
-        self._workers[name] = self._spawn(self._keep(name, memory))
+        self._workers[name] = self._spawn(self._run_worker(name, memory))
 
     def _kill(self, name: int) -> None:
         if task := self._workers.pop(name, None):
             task.cancel()
 
-    async def _keep(self, name: int, memory: int) -> None:
+    async def _run_worker(self, name: int, memory: int) -> None:
         failed_starts = self._failed_starts
         cause = await self._pool.run_worker(name, memory)
         was_ready = await self._pool.call("lose", name, cause or "it left")
@@ -136,12 +138,12 @@ class Supervisor:
         if warning not in self._pool.warnings:  # a node's workers go together
             self._pool.warnings.append(warning)
 
-    async def _examine(self, name: int) -> None:
+    async def _check_silent(self, name: int) -> None:
         if await self._pool.is_computing(name):
-            await self._pool.call("hear", name)
+            await self._pool.call("heartbeat", name)
         elif name in self._workers:
             cause = f"it did not answer for {self._settings.silence:g} s"
             await self._pool.call("lose", name, cause)
             self._kill(name)
             self._warn_of_loss(cause)
-        self._examined.discard(name)
+        self._being_checked.discard(name)

@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 LEASE_SECONDS = 1.0
-"""With up to some hundred workers."""
+"""The length of a lease, with up to some hundred workers."""
 LONGEST_LEASE_SECONDS = 60.0
 """It bounds what is lost with a node, however many workers there are."""
 PULLS_PER_SECOND = 400  # One planner on Ray can answer these.
@@ -17,11 +17,11 @@ class LeaseSizing(NamedTuple):
     seconds: float  # of work in a lease
     probe_seconds: float  # of a job whose estimate has not been checked yet
     return_seconds: float  # A worker starts no further instance after this long.
-    leeway: float  # Heartbeats may come this much less often than the settings say.
+    heartbeat_slack: float  # Heartbeats may come this much less often than the settings say.
 
 
-def tempo(workers: int, waiting_seconds: float) -> LeaseSizing:
-    """For the next lease, while that much work waits for that many workers."""
+def size_lease(workers: int, waiting_seconds: float) -> LeaseSizing:
+    """The size of the next lease, while that much work waits for that many workers."""
     turn = workers / PULLS_PER_SECOND  # The planner needs this long to serve everyone once.
     longest = min(max(turn / _USUAL_LOAD, LEASE_SECONDS), LONGEST_LEASE_SECONDS)
     # Leases shrink toward the end, so that all workers finish together. They shrink no faster
@@ -32,5 +32,5 @@ def tempo(workers: int, waiting_seconds: float) -> LeaseSizing:
         seconds,
         probe_seconds=max(turn, _PROBE_SECONDS),
         return_seconds=max(1.1 * seconds, 2 * LEASE_SECONDS),
-        leeway=1.1 * (longest - LEASE_SECONDS),
+        heartbeat_slack=1.1 * (longest - LEASE_SECONDS),
     )

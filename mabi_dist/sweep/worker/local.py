@@ -30,8 +30,8 @@ class _SocketLink:
         except (EOFError, ConnectionError):
             os._exit(1)  # the planner is gone
 
-    def hear(self, name: int, stack: str) -> None:
-        self._send("hear", name, stack)
+    def heartbeat(self, name: int, stack: str) -> None:
+        self._send("heartbeat", name, stack)
 
     def _send(self, method: str, *arguments: object) -> None:
         with self._sending:

@@ -35,29 +35,29 @@ ONE_THREAD = dict.fromkeys(
 
 
 class PlannerLink(Protocol):
-    """A worker's way to the `PlannerService`."""
+    """A worker's connection to the `PlannerService`."""
 
     def call(self, method: str, *arguments: object) -> Any: ...
 
-    def hear(self, name: int, stack: str) -> None:
-        """Sends a heartbeat. It is called from a second thread."""
+    def heartbeat(self, name: int, stack: str) -> None:
+        """Waits for no answer, since it is called from a second thread."""
 
 
 def work(name: int, link: PlannerLink, settings: Settings) -> None:
     faulthandler.enable(sys.__stderr__ or 2)
-    heart = _Heart(name, link, settings.heartbeat)
-    heart.start()
+    heartbeat = _Heartbeat(name, link, settings.heartbeat_seconds)
+    heartbeat.start()
     log = logging.getLogger("mabi_dist")
-    log.handlers, log.propagate = [_Relay(link)], False
+    log.handlers, log.propagate = [_LogForwarder(link)], False
     log.setLevel(logging.INFO)
     worker = _Worker(link)
     delivery = None
     while (lease := link.call("pull", name, delivery)) is not None:
-        heart.last_contact, heart.seconds = time.monotonic(), lease.heartbeat
+        heartbeat.last_contact, heartbeat.seconds = time.monotonic(), lease.heartbeat_seconds
         delivery = worker.compute(lease) if lease.tasks else None
 
 
-class _Relay(logging.Handler):
+class _LogForwarder(logging.Handler):
     """Passes the engine's log on to the driver."""
 
     def __init__(self, link: PlannerLink) -> None:
@@ -68,7 +68,7 @@ class _Relay(logging.Handler):
         self._link.call("note", record.levelno, record.getMessage())
 
 
-class _Heart(threading.Thread):
+class _Heartbeat(threading.Thread):
     """Tells the planner that a long task is alive, and where it is."""
 
     def __init__(self, name: int, link: PlannerLink, seconds: float) -> None:
@@ -80,25 +80,25 @@ class _Heart(threading.Thread):
     def run(self) -> None:
         while True:
             due = self.last_contact + self.seconds - time.monotonic()
-            time.sleep(min(max(due, 0), HEARTBEAT_SECONDS))  # The next lease may change the pace.
+            time.sleep(min(max(due, 0), HEARTBEAT_SECONDS))  # The next lease may shorten the wait.
             if time.monotonic() - self.last_contact < self.seconds:
                 continue
             self.last_contact = time.monotonic()
             stack = traceback.format_stack(sys._current_frames()[self._working_thread], limit=8)
             try:
-                self._link.hear(self._worker, "It was last seen at:\n" + "".join(stack))
+                self._link.heartbeat(self._worker, "It was last seen at:\n" + "".join(stack))
             except OSError:
                 os._exit(1)  # nobody is left to take the result
 
 
 class _Worker:
     def __init__(self, link: PlannerLink) -> None:
-        # Imported here, where the heart already beats: a first start compiles the kernels.
+        # Imported here, after the heartbeat has started: a first start compiles the kernels.
         from mabi_dist.engine import Engine
         from mabi_dist.sweep.serialization import Unpacker
 
         self._engine = Engine()
-        unpacker = Unpacker(lambda key: link.call("parcel", key))
+        unpacker = Unpacker(lambda key: link.call("array", key))
         self._unpack = lru_cache(maxsize=4)(unpacker.unpack)
 
     def compute(self, lease: Lease) -> Delivery:
@@ -109,7 +109,7 @@ class _Worker:
             values: list[bytes] = []
             delivery.values.append(values)
             try:
-                self._compute(task, lease.recipes[task.job], values, deadline)
+                self._compute(task, lease.payloads[task.job], values, deadline)
             except (Exception, SystemExit) as error:
                 is_plain = isinstance(error, MabiError)
                 message = str(error) if is_plain else f"{type(error).__name__}: {error}"
@@ -121,11 +121,11 @@ class _Worker:
         return delivery
 
     def _compute(
-        self, task: Task, recipe: JobPayload, values: list[bytes], deadline: float
+        self, task: Task, payload: JobPayload, values: list[bytes], deadline: float
     ) -> None:
-        scenario, policy = self._unpack(recipe.scenario), self._unpack(recipe.policy)
+        scenario, policy = self._unpack(payload.scenario), self._unpack(payload.policy)
         for instance in task.instances:
-            columns = self._engine.run(scenario, policy, instance, task.seeds, recipe.alpha)
+            columns = self._engine.run(scenario, policy, instance, task.seeds, payload.alpha)
             values.append(columns.tobytes())
             if time.monotonic() > deadline:
                 return

@@ -1,6 +1,6 @@
 """What sweeps rent under Ray's real autoscaler: `make test-autoscaler`, some minutes.
 
-test_tenancy.py checks the same decisions in a moment, and is part of `make test`.
+test_placement.py checks the same decisions in a moment, and is part of `make test`.
 """
 
 import json

@@ -17,7 +17,7 @@ def rent(cpus, memory, *works, most=4):
             nodes = {
                 key: Node(cpus, memory, cpus - n, memory - n * NEED) for key, n in used.items()
             }
-            sweep.see(nodes, now)
+            sweep.update(nodes, now)
             if left[index] > 0:
                 asked += sweep.demand(10**6, left[index], NEED, now)
             while left[index] > 0 and (node := sweep.claim(NEED, now)):
@@ -57,7 +57,7 @@ def test_a_huge_sweep_reaches_thousands_of_cores():
 
 def test_free_cores_are_taken_at_once_and_those_of_others_are_not_counted():
     sweep = Placement()
-    sweep.see({"head": Node(0, 999, 0, 999), "a": Node(8, 9000, 3, 9000)}, 0)
+    sweep.update({"head": Node(0, 999, 0, 999), "a": Node(8, 9000, 3, 9000)}, 0)
     assert [sweep.claim(NEED, 0) for _ in range(4)] == ["a", "a", "a", None]
     assert [sweep.demand(100, 300, NEED, now) for now in (0, STEADY_SECONDS)] == [0, 2]
     assert sweep.demand(4, 300, NEED, STEADY_SECONDS + 1) == 1  # as with --workers 4
@@ -65,14 +65,14 @@ def test_free_cores_are_taken_at_once_and_those_of_others_are_not_counted():
 
 def test_a_passing_estimate_rents_nothing():
     sweep = Placement()
-    sweep.see({"a": Node(1, 9000, 1, 9000)}, 0)
+    sweep.update({"a": Node(1, 9000, 1, 9000)}, 0)
     estimates = [9000, 9000, 9000, 50] * 5
     assert not any(sweep.demand(100, left, NEED, now) for now, left in enumerate(estimates))
 
 
 def test_a_refused_node_gets_no_worker_and_no_more_like_it_are_asked_for():
     sweep = Placement()
-    sweep.see({"good": Node(1, 9000, 1, 9000), "bad": Node(4, 9000, 4, 9000)}, 0)
+    sweep.update({"good": Node(1, 9000, 1, 9000), "bad": Node(4, 9000, 4, 9000)}, 0)
     sweep.refused.add("bad")
-    assert sweep.openings(NEED, 0) == {"good": 1}
+    assert sweep.free_slots(NEED, 0) == {"good": 1}
     assert not any(sweep.demand(100, 9000, NEED, now) for now in range(20))

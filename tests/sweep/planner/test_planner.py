@@ -19,7 +19,7 @@ from mabi_dist.sweep.messages import (
     Task,
 )
 from mabi_dist.sweep.planner.backlog import MOST_BYTES
-from mabi_dist.sweep.planner.lease_sizing import LEASE_SECONDS, PULLS_PER_SECOND, tempo
+from mabi_dist.sweep.planner.lease_sizing import LEASE_SECONDS, PULLS_PER_SECOND, size_lease
 from mabi_dist.sweep.planner.planner import ATTEMPTS, Planner
 
 CHEAP = JobCost(setup=0.0, instance=1e-3, run=1e-5, memory=1, run_bytes=16)
@@ -147,7 +147,7 @@ def test_only_silence_ends_a_lease_and_a_pause_of_the_planner_is_forgiven():
     planner = planner_with(packed_job(0, 2, 1, CHEAP._replace(instance=600)), workers=2, silence=15)
     planner.lease(0, 0.0), planner.lease(1, 0.0)
     for now in range(600):
-        planner.hear(0, now)
+        planner.heartbeat(0, now)
         assert planner.review(now) == ([1] if now > 15 else [], [])
     assert planner.review(10_000) == ([], [])
 
@@ -163,7 +163,7 @@ def test_a_straggler_s_lease_is_copied_and_the_first_delivery_counts():
     assert [event.task for event in planner.events] == tasks
 
 
-def test_a_task_is_set_aside_only_after_its_last_attempt():
+def test_a_task_fails_only_after_its_last_attempt():
     planner = planner_with(packed_job(0, 1, 1, CHEAP))
     for _ in range(ATTEMPTS):
         assert not planner.events
@@ -172,7 +172,7 @@ def test_a_task_is_set_aside_only_after_its_last_attempt():
     assert planner.events == [Failed(Task(0, range(1), range(1), ATTEMPTS), Fault("no"))]
 
 
-def test_a_job_that_kills_every_worker_is_soon_dropped():
+def test_a_job_that_kills_every_worker_is_soon_abandoned():
     planner = planner_with(packed_job(0, 10**6, 1, CHEAP), workers=0)
     for name in range(15):
         planner.join(name, 0.0)
@@ -202,16 +202,17 @@ def crowded(workers, instances=10**11):
 @pytest.mark.parametrize("workers", [2, 1000, 5000, 15_000])
 def test_pulls_and_heartbeats_stay_within_what_a_planner_can_answer(workers):
     planner, tasks = crowded(workers)
-    terms = planner.tempo_of(0)
+    sizing = planner.sizing_of(0)
     assert workers / sum(seconds(tasks)) < 0.7 * PULLS_PER_SECOND
-    assert sum(seconds(tasks)) < min(terms.return_seconds, HEARTBEAT_SECONDS + terms.leeway)
+    heartbeat = HEARTBEAT_SECONDS + sizing.heartbeat_slack
+    assert sum(seconds(tasks)) < min(sizing.return_seconds, heartbeat)
     planner.review(0.0)
-    for now in range(5, int(HEARTBEAT_SECONDS + terms.leeway) + 10, 5):
+    for now in range(5, int(heartbeat) + 10, 5):
         assert 0 not in planner.review(now)[0]
 
 
 def test_no_lease_is_longer_than_the_stated_loss():
-    assert tempo(10**6, 1e12).return_seconds <= 66.1
+    assert size_lease(10**6, 1e12).return_seconds <= 66.1
 
 
 def test_a_long_lease_that_is_late_is_shared_out_and_counts_once():
@@ -225,6 +226,6 @@ def test_a_long_lease_that_is_late_is_shared_out_and_counts_once():
         parts.append(part)
         planner.deliver(1, finish(part, seconds(part)))
     planner.deliver(0, finish(tasks, seconds(tasks)))
-    assert parts and all(part[0].strikes == 0 for part in parts)
+    assert parts and all(part[0].failed_attempts == 0 for part in parts)
     assert not planner.backlog.jobs
     assert set(runs_of(planner.events).values()) == {1}
