@@ -18,8 +18,8 @@ from mabi_dist.store import StoredJob, StoreWriter, summarize
 SEEDS = 200
 
 
-def entries(scenarios: int, instances: int, policies: int = 2) -> list[StoredJob]:
-    def entry(scenario: int, policy: int) -> StoredJob:
+def jobs(scenarios: int, instances: int, policies: int = 2) -> list[StoredJob]:
+    def job(scenario: int, policy: int) -> StoredJob:
         columns = {
             kind + suffix: f"{number:016x}"
             for kind, number in (("scenario", scenario), ("policy", policy))
@@ -27,7 +27,7 @@ def entries(scenarios: int, instances: int, policies: int = 2) -> list[StoredJob
         }
         return StoredJob(columns, {}, range(instances), range(SEEDS))
 
-    return [entry(scenario, policy) for scenario in range(scenarios) for policy in range(policies)]
+    return [job(scenario, policy) for scenario in range(scenarios) for policy in range(policies)]
 
 
 def fill(store: Path, wanted: list[StoredJob]) -> None:
@@ -53,26 +53,26 @@ def plain_quantiles(store: Path) -> None:
 
 
 def _timed(
-    clock: Callable[[], float], job: Callable[..., object], *arguments: object
+    clock: Callable[[], float], case: Callable[..., object], *arguments: object
 ) -> tuple[float, float]:
     start = clock()
-    job(*arguments)
+    case(*arguments)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     return clock() - start, peak / (1e6 if sys.platform == "darwin" else 1e3)
 
 
 def measure(
-    job: Callable[..., object], *arguments: object, clock: Callable[[], float] = time.perf_counter
+    case: Callable[..., object], *arguments: object, clock: Callable[[], float] = time.perf_counter
 ) -> tuple[float, float]:
     """Seconds after imports, and peak megabytes, in a new process."""
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(_timed, clock, job, *arguments).result()
+        return pool.submit(_timed, clock, case, *arguments).result()
 
 
 def rows(instances: int = 1500) -> Iterator[tuple[str, str, str]]:
     """(name, measured, target)"""
     every = "SELECT policy, instance, seed, reward, regret FROM runs"
-    wanted = entries(1, instances, policies=100)
+    wanted = jobs(1, instances, policies=100)
     with tempfile.TemporaryDirectory() as name:
         measure(fill, store := Path(name) / "store", wanted)
         part, whole = (
@@ -88,19 +88,19 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         large, larger = folder / "large", folder / "larger"
-        jobs = {
-            "store 10 million runs": (fill, large, entries(10, 2_500)),
+        cases = {
+            "store 10 million runs": (fill, large, jobs(10, 2_500)),
             "their `summary`": (query, large),
             "yardstick: their q95 per instance in plain Polars": (plain_quantiles, large),
-            "store 40 million runs": (fill, larger, entries(10, 10_000)),
+            "store 40 million runs": (fill, larger, jobs(10, 10_000)),
             "the `summary` of those": (query, larger),
-            "store and summarise 4,000 runs": (sweep, folder / "small", entries(1, 10)),
-            "the same for 10,000 scenarios × 400 runs": (sweep, folder / "wide", entries(10**4, 1)),
+            "store and summarise 4,000 runs": (sweep, folder / "small", jobs(1, 10)),
+            "the same for 10,000 scenarios × 400 runs": (sweep, folder / "wide", jobs(10**4, 1)),
         }
         print("| job | seconds | peak MB |\n| --- | --- | --- |")
         measured = {}
-        for label, job in jobs.items():
-            seconds, megabytes = measured[label] = measure(*job)
+        for label, case in cases.items():
+            seconds, megabytes = measured[label] = measure(*case)
             print(f"| {label} | {seconds:.2f} | {megabytes:.0f} |", flush=True)
         size = sum(file.stat().st_size for file in large.rglob("*") if file.is_file())
         write, summary, yardstick = (seconds for seconds, _ in list(measured.values())[:3])

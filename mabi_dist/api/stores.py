@@ -14,6 +14,7 @@ from mabi_dist.store.reader import StoreReader
 from mabi_dist.store.tables.sql import execute
 from mabi_dist.store.tables.status import Status, read_status
 from mabi_dist.store.writer import StoreWriter
+from mabi_dist.text import option
 
 log = logging.getLogger(__name__)
 
@@ -85,10 +86,10 @@ def compact(store: str | os.PathLike[str]) -> int:
         >>> mabi_dist.compact("results")  # nothing is left to join
         0
     """
-    before = len(StoreReader(store).runs.files)  # fails on damage, which only a run can mend
+    before = StoreReader(store).runs.file_count  # fails on damage, which only a run can mend
     with StoreWriter(store) as writer:
         writer.compact()
-        return before - len(StoreReader(store).runs.files)
+        return before - StoreReader(store).runs.file_count
 
 
 def drop(
@@ -116,7 +117,11 @@ def drop(
         >>> mabi_dist.drop("results", policy="SB", dry_run=True)["runs"].sum()
         12000
     """
-    scenarios, policies = ([x] if isinstance(x, str) else x or () for x in (scenario, policy))
+    scenarios = [scenario] if isinstance(scenario, str) else scenario or []
+    policies = [policy] if isinstance(policy, str) else policy or []
     if not (earlier or scenarios or policies):
-        raise InputError("Say what to drop: --earlier, --scenario NAME or --policy NAME.")
+        raise InputError(
+            f"Say what to drop: {option('earlier', True)}, {option('scenario', 'NAME')} "
+            f"or {option('policy', 'NAME')}."
+        )
     return drop_jobs(Path(store), Selection(earlier, scenarios, policies), dry_run)

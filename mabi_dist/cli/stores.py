@@ -1,4 +1,4 @@
-"""`mabi query`, `status`, `merge`, `compact` and `drop`."""
+"""The commands that read and maintain a store: `query`, `status`, `merge`, `compact` and `drop`."""
 
 import sys
 from pathlib import Path
@@ -15,20 +15,7 @@ if TYPE_CHECKING:
 
 app = typer.Typer()
 
-
-def _print_without_trials(summary: "pl.DataFrame") -> None:
-    """A study has a hundred rows of its own, which would bury the sweep's."""
-    from mabi_dist.cli.summary import print_summary
-
-    shown = summary
-    if "phase" in summary.columns:
-        shown = summary.filter(summary["phase"].fill_null("held-out") == "held-out")
-        shown = summary.filter(phase="power") if shown.is_empty() else shown
-    print_summary(summary if shown.is_empty() else shown)
-    if 0 < shown.height < summary.height:
-        hidden = summary.height - shown.height
-        print(f"Not shown: {count(hidden, 'row')} of trials, stress checks and power analyses.")
-        print("They are in --format csv, and in the table `summary`, by `phase`.")
+_MOST_FAILURES = 10
 
 
 @app.command()
@@ -48,12 +35,9 @@ def query(
     """
     frame = mabi_dist.query(store, sql)
     if sql is None and format == Format.table:
-        _print_without_trials(frame)
+        _print_main_rows(frame)
     else:
         print_frame(frame, format)
-
-
-_MOST_FAILURES = 10
 
 
 @app.command()
@@ -73,14 +57,7 @@ def status(
     for sweep in found.sweeps.iter_rows(named=True):
         source = f" from {sweep['spec_path']}" if sweep["spec_path"] else ""
         print(printable(f"Sweep {quoted(sweep['name'])}{source}, first run {sweep['time']}."))
-    for failure in found.failures.head(_MOST_FAILURES).iter_rows(named=True):
-        text = (
-            "\nFailed: {scenario}, {policy}, instances {instances}, seeds {seeds}\n"
-            "{message}\n{traceback}\nTo reproduce: {command}"
-        ).format_map(failure | {"traceback": failure["traceback"].rstrip()})
-        print(*map(printable, text.split("\n")), sep="\n")
-    if (more := found.failures.height - _MOST_FAILURES) > 0:
-        print(printable(f"\n{more:,} more failures are in {store / 'failures'}."))
+    _print_failures(found.failures, store)
 
 
 @app.command()
@@ -137,3 +114,32 @@ def drop(
     if jobs["kept"].any():
         note += " Runs that also have another name stay under that one."
     print(note, file=sys.stdout if format == Format.table else sys.stderr)
+
+
+def _print_main_rows(summary: "pl.DataFrame") -> None:
+    """Prints the sweeps' and held-out rows, which a study's hundred trials would bury.
+
+    A store without any shows its power analyses, or else all that it has.
+    """
+    from mabi_dist.cli.summary import print_summary
+
+    shown = summary.filter(summary["phase"].fill_null("held-out") == "held-out")
+    if shown.is_empty():
+        shown = summary.filter(phase="power")
+    if shown.is_empty():
+        shown = summary
+    print_summary(shown)
+    if hidden := summary.height - shown.height:
+        print(f"Not shown: {count(hidden, 'row')} of trials, stress checks and power analyses.")
+        print("They are in --format csv, and in the table `summary`, by `phase`.")
+
+
+def _print_failures(failures: "pl.DataFrame", store: Path) -> None:
+    for failure in failures.head(_MOST_FAILURES).iter_rows(named=True):
+        text = (
+            "\nFailed: {scenario}, {policy}, instances {instances}, seeds {seeds}\n"
+            "{message}\n{traceback}\nTo reproduce: {command}"
+        ).format_map(failure | {"traceback": failure["traceback"].rstrip()})
+        print(*map(printable, text.split("\n")), sep="\n")
+    if (more := failures.height - _MOST_FAILURES) > 0:
+        print(printable(f"\n{more:,} more failures are in {store / 'failures'}."))

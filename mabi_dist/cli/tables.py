@@ -7,6 +7,8 @@ from collections.abc import Collection, Iterable, Sequence
 from enum import StrEnum
 from typing import TYPE_CHECKING, Any
 
+from rich.cells import cell_len
+
 from mabi_dist.errors import InputError
 from mabi_dist.text import CONTROL_CHARACTERS
 
@@ -36,9 +38,7 @@ def bold(text: str) -> str:
 
 
 def aligned_lines(rows: Iterable[Sequence[str]], right: Collection[int]) -> list[str]:
-    """Aligned lines. Rich's tables cut or fold cells to fit, and are slow on many rows."""
-    from rich.cells import cell_len
-
+    """The rows as aligned lines. Rich's tables cut or fold cells, and are slow on many rows."""
     cells = [[printable(cell) for cell in row] for row in rows]
     widths = [max(map(cell_len, column)) for column in zip(*cells, strict=True)]
 
@@ -51,37 +51,40 @@ def aligned_lines(rows: Iterable[Sequence[str]], right: Collection[int]) -> list
 
 def fits(lines: Iterable[str]) -> bool:
     """Whether no line would wrap. Only a terminal wraps them."""
-    from rich.cells import cell_len
-
     width = shutil.get_terminal_size().columns
     return not sys.stdout.isatty() or all(cell_len(line) <= width for line in lines)
 
 
 def _folded(rows: Sequence[Sequence[str]]) -> list[list[int]]:
     """The columns of each part of a table that is too wide. Each begins with the rows' names."""
-    from rich.cells import cell_len
-
-    room = shutil.get_terminal_size().columns + 2
+    available = shutil.get_terminal_size().columns + 2
     widths = [
         2 + max(cell_len(printable(cell)) for cell in each) for each in zip(*rows, strict=True)
     ]
-    named = 1
-    while len({tuple(row[:named]) for row in rows}) < len(rows):
-        if named == len(widths) or sum(widths[: named + 1]) > 0.65 * room:
+    key_columns = 1
+    while len({tuple(row[:key_columns]) for row in rows}) < len(rows):
+        if key_columns == len(widths) or sum(widths[: key_columns + 1]) > 0.65 * available:
             break
-        named += 1
-    # An estimate stays with the ends of its interval, where there is room for all three.
+        key_columns += 1
+    # An estimate stays with the ends of its interval, where there is available for all three.
     groups: list[list[int]] = []
-    for column in range(named, len(widths)):
+    for column in range(key_columns, len(widths)):
         is_end = groups and rows[0][column].endswith(("_lo", "_hi"))
-        if is_end and sum(widths[each] for each in [*range(named), *groups[-1], column]) <= room:
+        if (
+            is_end
+            and sum(widths[each] for each in [*range(key_columns), *groups[-1], column])
+            <= available
+        ):
             groups[-1].append(column)
         else:
             groups.append([column])
-    parts = [[*range(named)]]
+    parts = [[*range(key_columns)]]
     for group in groups:
-        if len(parts[-1]) > named and sum(widths[each] for each in parts[-1] + group) > room:
-            parts.append([*range(named)])
+        if (
+            len(parts[-1]) > key_columns
+            and sum(widths[each] for each in parts[-1] + group) > available
+        ):
+            parts.append([*range(key_columns)])
         parts[-1] += group
     return parts
 
@@ -107,7 +110,7 @@ def _cell(value: Any) -> str:
 
 
 def _write(text: str) -> None:
-    """As UTF-8 whatever the locale, because a program reads it."""
+    """Writes UTF-8 whatever the locale, because a program reads it."""
     if hasattr(sys.stdout, "buffer"):
         sys.stdout.flush()
         sys.stdout.buffer.write(text.encode())
@@ -118,12 +121,12 @@ def _write(text: str) -> None:
 def _print_csv(frame: "pl.DataFrame") -> None:
     import polars as pl
 
-    def defused(text: pl.Series) -> pl.Series:
+    def escape_formulas(text: pl.Series) -> pl.Series:
         return text.cast(pl.String).str.replace(_FORMULA, "'${1}")
 
     texts = frame.select(pl.selectors.string(include_categorical=True))
-    frame = frame.with_columns(map(defused, texts))
-    frame.columns = defused(pl.Series(frame.columns)).to_list()
+    frame = frame.with_columns(map(escape_formulas, texts))
+    frame.columns = escape_formulas(pl.Series(frame.columns)).to_list()
     for start in range(0, max(frame.height, 1), _BATCH):
         _write(frame.slice(start, _BATCH).write_csv(include_header=not start))
 

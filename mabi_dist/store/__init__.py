@@ -1,6 +1,9 @@
-"""The folder of Parquet files that holds finished runs, and the statistics taken from it."""
+"""The folder of Parquet files that holds finished runs, and the tables that are made from it."""
 
-import lazy_loader
+from mabi_dist.store.blocks import Block
+from mabi_dist.store.jobs import StoredJob
+from mabi_dist.store.runs import missing
+from mabi_dist.store.tables.compute import summarize
+from mabi_dist.store.writer import StoreWriter
 
-# Each name is imported on first use: workers need `Block`, and should not pay for Polars.
-__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+__all__ = ["Block", "StoreWriter", "StoredJob", "missing", "summarize"]

@@ -60,7 +60,7 @@ def numbers(rows: Iterable[BlockRow]) -> dict[str, np.ndarray]:
     """The instance and the seed of each run, in the order of the rows' values."""
     instances, seeds = [], []
     for row in rows:
-        lanes = np.concatenate([np.arange(span.start, span.stop) for span in row.seeds])
-        instances.append(np.arange(row.instances.start, row.instances.stop).repeat(lanes.size))
-        seeds.append(np.tile(lanes, len(row.instances)))
+        own_seeds = np.concatenate([np.arange(span.start, span.stop) for span in row.seeds])
+        instances.append(np.arange(row.instances.start, row.instances.stop).repeat(own_seeds.size))
+        seeds.append(np.tile(own_seeds, len(row.instances)))
     return {"instance": np.concatenate(instances), "seed": np.concatenate(seeds)}

@@ -137,7 +137,7 @@ class RunSet:
         ]
 
     def lacks_of(self, blocks: Iterable[Block]) -> list[Block]:
-        """The same for blocks that may overlap each other."""
+        """As `lacks`, for blocks that may overlap each other."""
         return [gap for block in RunSet(blocks).blocks() for gap in self.lacks(block)]
 
     def holds(self, block: Block) -> list[Block]:

@@ -21,45 +21,41 @@ VERDICT = "verdict"
 class ColumnGroup(NamedTuple):
     """A folder of files that hold one group of columns."""
 
-    group: str | None = None
+    name: str | None = None
     alpha: float | None = None
 
     @property
     def folder(self) -> str:
-        return files.RUNS if self.group is None else f"{self.group}/{self.alpha!r}"
+        return files.RUNS if self.name is None else f"{self.name}/{self.alpha!r}"
 
     @property
     def columns(self) -> list[RunColumn]:
-        return [column for column in RUN_COLUMNS if column.group == self.group]
+        return [column for column in RUN_COLUMNS if column.group == self.name]
 
 
 MAIN = ColumnGroup()
 
 
-def shelves_for(alpha: float | None) -> list[ColumnGroup]:
-    """The shelves that a job's runs fill."""
+def groups_for(alpha: float | None) -> list[ColumnGroup]:
+    """The groups that a job's runs fill."""
     return [MAIN] if alpha is None else [MAIN, ColumnGroup(VERDICT, float(alpha))]
 
 
-def shelf_of(column: str, alpha: float | None) -> ColumnGroup:
-    group = next(declared.group for declared in RUN_COLUMNS if declared.name == column)
-    return MAIN if group is None else ColumnGroup(group, alpha)
+def group_of(column: str, alpha: float | None) -> ColumnGroup:
+    name = next(declared.group for declared in RUN_COLUMNS if declared.name == column)
+    return MAIN if name is None else ColumnGroup(name, alpha)
 
 
-def find_shelves(root: Path) -> list[ColumnGroup]:
-    """Those that a store has, the main one first."""
+def find_groups(root: Path) -> list[ColumnGroup]:
+    """The groups that a store has, the main one first."""
     found = [MAIN]
-    for group in dict.fromkeys(column.group for column in RUN_COLUMNS if column.group):
-        for folder in sorted((root / group).glob("*")):
+    for name in dict.fromkeys(column.group for column in RUN_COLUMNS if column.group):
+        for alpha in files.subfolders(root, name):
             with suppress(ValueError):
-                found.append(ColumnGroup(group, float(folder.name)))
+                found.append(ColumnGroup(name, float(alpha)))
     return found
 
 
-def column_type(column: RunColumn) -> pl.DataType:
-    return {float: pl.Float64(), int: pl.Int64(), bool: pl.Boolean()}[column.type]
-
-
 def to_series(column: RunColumn, values: np.ndarray) -> pl.Series:
-    """The floats in which a column travels, in the column's own type."""
-    return pl.Series(column.name, values, nan_to_null=True).cast(column_type(column))
+    """A column in its declared type, from the floats in which workers send it."""
+    return pl.Series(column.name, values, nan_to_null=True).cast(column.type)

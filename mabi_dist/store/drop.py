@@ -1,7 +1,7 @@
 """Deleting jobs from a store."""
 
+from collections import defaultdict
 from collections.abc import Sequence
-from itertools import compress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -15,7 +15,8 @@ from mabi_dist.store.tables.labels import distinct_labels
 from mabi_dist.store.writer import StoreWriter
 from mabi_dist.text import quoted, suggest
 
-_SCHEMA = dict.fromkeys(["scenario", "policy", "scenario_id", "policy_id"], pl.String())
+_NAMES = dict.fromkeys(["scenario", "policy", "scenario_id", "policy_id"], pl.String())
+_SCHEMA = {**_NAMES, "runs": pl.Int64(), "kept": pl.Boolean()}
 
 
 class Selection(NamedTuple):
@@ -26,69 +27,78 @@ class Selection(NamedTuple):
     policies: Sequence[str]
 
 
-def _name(job: StoredJob) -> tuple[str, ...]:
+class _Labelled(NamedTuple):
+    job: StoredJob
+    scenario: str  # as printed, with what tells it from its namesakes
+    policy: str
+
+
+def _identity(job: StoredJob) -> tuple[str, ...]:
     """What tells a job under one name from all others."""
     return *job.job_id, job.columns["scenario"], job.columns["policy"], job.asked_by
 
 
-def _matches(
-    jobs: list[StoredJob], labels: Sequence[str], side: str, wanted: Sequence[str]
-) -> list[bool]:
-    """A name stands for all points of its axes, and a label or an id for one."""
-    names: list[tuple] = [
-        (job.columns[side], job.columns[f"{side}_label"], label, job.columns[f"{side}_id"])
-        for job, label in zip(jobs, labels, strict=True)
-    ]
-    if side == "scenario":
+def _labelled(jobs: list[StoredJob]) -> list[_Labelled]:
+    labels = distinct_labels([job.columns for job in jobs])
+    return [_Labelled(job, *label) for job, label in zip(jobs, labels, strict=True)]
+
+
+def _matching(jobs: list[_Labelled], kind: str, wanted: Sequence[str]) -> set[int]:
+    """The indices of the jobs whose scenario or policy is wanted; all of them if none is named.
+
+    A name stands for all points of its axes, and a label or an id for one.
+    """
+    names: dict[str, set[int]] = defaultdict(set)
+    aliases: dict[str, set[int]] = defaultdict(set)  # accepted, but never suggested
+    for index, each in enumerate(jobs):
+        columns = each.job.columns
+        for name in (columns[kind], columns[f"{kind}_label"], getattr(each, kind)):
+            names[name].add(index)
+        aliases[columns[f"{kind}_id"]].add(index)
         # A power analysis makes up a dozen names, and nobody should have to type them.
-        origins = (job.columns.get("power_scenario") for job in jobs)
-        names = [(*each, origin) for each, origin in zip(names, origins, strict=True)]
+        if kind == "scenario" and "power_scenario" in columns:
+            aliases[columns["power_scenario"]].add(index)
     for name in wanted:
-        if not any(name in each for each in names):
-            known = dict.fromkeys(text for each in names for text in each[:3])
-            hint = suggest(name, known) if known else "The store is empty."
-            raise InputError(f"Unknown {side} {quoted(name)}. {hint} Nothing was dropped.")
-    return [not wanted or not set(wanted).isdisjoint(each) for each in names]
+        if name not in names and name not in aliases:
+            hint = suggest(name, names) if names else "The store is empty."
+            raise InputError(f"Unknown {kind} {quoted(name)}. {hint} Nothing was dropped.")
+    return {index for name in wanted or names for index in names[name] | aliases[name]}
 
 
-def _plan(
-    reader: StoreReader, selection: Selection
-) -> tuple[list[StoredJob], set[JobId], pl.DataFrame]:
+def _plan(root: Path, selection: Selection) -> tuple[list[StoredJob], set[JobId], pl.DataFrame]:
     """The selected jobs, the ids of those whose runs go, and a table of them."""
+    reader = StoreReader(root)
     # An earlier version without runs shows nowhere, but a drop that was cut off leaves one.
-    shown = set(map(_name, reader.jobs))
-    hidden = [job for job in reader.catalog.jobs() if _name(job) not in shown]
-    jobs = [*reader.jobs, *hidden]
-    labels = [
-        label
-        for part in (reader.jobs, hidden)
-        for label in distinct_labels([job.columns for job in part])
-    ]
-    conditions = (
-        [job.earlier or not selection.earlier for job in jobs],
-        _matches(jobs, [label[0] for label in labels], "scenario", selection.scenarios),
-        _matches(jobs, [label[1] for label in labels], "policy", selection.policies),
-    )
-    chosen = [all(met) for met in zip(*conditions, strict=True)]
-    going = {job.job_id for job in jobs}
-    going -= {job.job_id for job, selected in zip(jobs, chosen, strict=True) if not selected}
+    shown = set(map(_identity, reader.jobs))
+    hidden = [job for job in reader.catalog.jobs() if _identity(job) not in shown]
+    jobs = _labelled(reader.jobs) + _labelled(hidden)
+    matching = _matching(jobs, "scenario", selection.scenarios)
+    matching &= _matching(jobs, "policy", selection.policies)
+    selected, kept_ids = [], set()
+    for index, each in enumerate(jobs):
+        if index in matching and (each.job.earlier or not selection.earlier):
+            selected.append(each)
+        else:
+            kept_ids.add(each.job.job_id)
     rows: dict[tuple, tuple] = {}
-    uncounted = set(going)
-    for job, label in compress(zip(jobs, labels, strict=True), chosen):
-        runs = reader.stored.runs_of(job.job_id) if job.job_id in uncounted else 0
-        uncounted.discard(job.job_id)
-        rows.setdefault((label, job.job_id), (*label, *job.job_id, runs, job.job_id not in going))
-    schema = {**_SCHEMA, "runs": pl.Int64(), "kept": pl.Boolean()}
-    table = pl.DataFrame(list(rows.values()), schema=schema, orient="row")
-    return list(compress(jobs, chosen)), going, table
+    deleted_ids: set[JobId] = set()
+    for job, scenario, policy in selected:
+        runs, kept = 0, job.job_id in kept_ids
+        if not kept and job.job_id not in deleted_ids:  # Runs with several names count once.
+            runs = reader.stored.runs_of(job.job_id)
+            deleted_ids.add(job.job_id)
+        key = scenario, policy, *job.job_id
+        rows.setdefault(key, (*key, runs, kept))
+    table = pl.DataFrame(list(rows.values()), schema=_SCHEMA, orient="row")
+    return [each.job for each in selected], deleted_ids, table
 
 
 def drop_jobs(root: Path, selection: Selection, dry_run: bool) -> pl.DataFrame:
-    # Reading first fails on damage or a wrong name before anything is touched.
-    jobs, _, table = _plan(StoreReader(root), selection)
+    # Planning first fails on damage or a wrong name before anything is touched.
+    jobs, _, table = _plan(root, selection)
     if jobs and not dry_run:
         with StoreWriter(root) as writer:
-            jobs, going, table = _plan(StoreReader(root), selection)
-            names = set(map(_name, jobs))
-            writer.drop(going, lambda job: _name(job) in names)
+            jobs, deleted_ids, table = _plan(root, selection)
+            identities = set(map(_identity, jobs))
+            writer.drop(deleted_ids, lambda job: _identity(job) in identities)
     return table

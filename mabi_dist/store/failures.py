@@ -1,4 +1,4 @@
-"""Blocks that could not be computed, kept until they are."""
+"""The record of a block that could not be computed. It is kept until the block is stored."""
 
 import json
 from pathlib import Path

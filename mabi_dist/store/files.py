@@ -1,24 +1,31 @@
-"""The store on disk. Each file is written once, whole, and is named for its own checksum."""
+"""A store's files on disk: its lock, and the listing, reading, writing and deleting of them.
+
+A file appears whole or not at all. Outside `studies/`, it is named for its own checksum.
+"""
 
 import errno
 import hashlib
 import logging
 import os
 import re
+import shutil
 import sys
 import uuid
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TypeVar
 
+from filelock import BaseFileLock, FileLock, Timeout
+
 from mabi_dist.errors import InputError, MabiError
+from mabi_dist.text import ON_COMMAND_LINE
 
 log = logging.getLogger(__name__)
 
 FORMAT = 1
 RUNS, CATALOG, FAILURES, STUDIES = "runs", "catalog", "failures", "studies"
-SCRATCH, DAMAGED = "tmp", "damaged"
+_SCRATCH, _DAMAGED = "tmp", "damaged"
 # The version is in the name of an empty file, which appears at once and has no bytes to damage.
 _MARKER = re.compile(r"mabi-store\.v(\d+)")
 _LEFT_BY_SYSTEMS = {".DS_Store", "lost+found", "Thumbs.db", ".gitkeep", ".gitignore"}
@@ -34,7 +41,7 @@ class DamagedFile(MabiError):
 OnDamage = Callable[[Path], None]
 
 
-def refuse(file: Path) -> None:
+def raise_damaged(file: Path) -> None:
     raise DamagedFile(
         f"{file} is damaged: it does not match its checksum. Repeat the `mabi run` or `mabi tune` "
         "that filled this store: it sets the file aside and computes what was in it again."
@@ -43,6 +50,15 @@ def refuse(file: Path) -> None:
 
 def warn(file: Path) -> None:
     log.warning("%s is damaged: it does not match its checksum. Its contents count as lost.", file)
+
+
+def quarantine(root: Path, file: Path) -> None:
+    """Moves a damaged file out of the way, with a warning."""
+    warn(file)
+    folder = root / _DAMAGED
+    folder.mkdir(exist_ok=True)
+    file.replace(folder / f"{file.name}.damaged")
+    log.info("It was moved to %s. What this command needs of it is made again.", folder)
 
 
 def exists(root: Path) -> bool:
@@ -68,18 +84,49 @@ def exists(root: Path) -> bool:
 def existing(store: Location) -> Path:
     root = Path(store)
     if not exists(root):
-        raise InputError(f"There is no store at {root}. `mabi run SPEC --store DIR` makes one.")
+        call = "mabi run SPEC --store DIR" if ON_COMMAND_LINE.get() else "run(spec, store)"
+        raise InputError(f"There is no store at {root}. `{call}` makes one.")
     return root
 
 
-def create(root: Path) -> None:
-    if not exists(root):
-        root.mkdir(parents=True, exist_ok=True)
-        (root / f"mabi-store.v{FORMAT}").touch()
-        _sync(root.absolute().parent)
-    for folder in (RUNS, CATALOG, FAILURES, SCRATCH):
-        (root / folder).mkdir(exist_ok=True)
-    _sync(root)
+def lock(root: Path) -> BaseFileLock:
+    """Creates the store if need be, takes its one writer's lock, and empties its scratch folder."""
+    held = FileLock(root / "lock", timeout=0, thread_local=False)
+    with _writing(root):
+        if not exists(root):
+            root.mkdir(parents=True, exist_ok=True)
+            (root / f"mabi-store.v{FORMAT}").touch()
+            _sync(root.absolute().parent)
+        for folder in (RUNS, CATALOG, FAILURES, _SCRATCH):
+            (root / folder).mkdir(exist_ok=True)
+        _sync(root)
+        try:
+            held.acquire()
+        except Timeout:
+            raise MabiError(
+                f"Another command is writing to the store {root}. Wait for it, or use a "
+                "second store and join the two with `mabi merge`."
+            ) from None
+        try:
+            shutil.rmtree(root / _SCRATCH)
+            (root / _SCRATCH).mkdir()
+        except BaseException:
+            held.release()
+            raise
+    return held
+
+
+@contextmanager
+def _writing(root: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        full = error.errno in (errno.ENOSPC, errno.EDQUOT)
+        cause = f"the disk is full ({error.strerror})" if full else error.strerror or error
+        raise MabiError(
+            f"Cannot write to the store {root}: {cause}. What it already holds is safe; "
+            "once that is put right, the same command goes on from there."
+        ) from error
 
 
 def _flush(descriptor: int) -> None:
@@ -107,66 +154,79 @@ def checksum(data: bytes) -> str:
     return hashlib.sha256(data).hexdigest()[:32]
 
 
-def scratch_path(root: Path) -> Path:
+def _scratch_path(root: Path) -> Path:
     """A name in a folder of its own, where no scan of the tables meets a half-written file."""
-    return root / SCRATCH / uuid.uuid4().hex
+    return root / _SCRATCH / uuid.uuid4().hex
+
+
+def _make_folder(folder: Path) -> None:
+    if not folder.is_dir():
+        _make_folder(folder.parent)
+        folder.mkdir()
+        _sync(folder.parent)
 
 
 def write_atomically(root: Path, target: Path, data: bytes) -> None:
     """Makes `target` appear whole and durably, or not at all."""
-    scratch = scratch_path(root)
-    try:
-        with scratch.open("wb") as file:
-            file.write(data)
-            file.flush()
-            _flush(file.fileno())
-        scratch.replace(target)
+    scratch = _scratch_path(root)
+    with _writing(root):
+        try:
+            with scratch.open("wb") as file:
+                file.write(data)
+                file.flush()
+                _flush(file.fileno())
+            _make_folder(target.parent)
+            scratch.replace(target)
+        except OSError:
+            scratch.unlink(missing_ok=True)
+            raise
         _sync(target.parent)
-    except OSError as error:
-        scratch.unlink(missing_ok=True)
-        raise write_error(root, error) from error
 
 
-def write_error(root: Path, error: OSError) -> MabiError:
-    full = error.errno in (errno.ENOSPC, errno.EDQUOT)
-    cause = f"the disk is full ({error.strerror})" if full else error.strerror or error
-    return MabiError(
-        f"Cannot write to the store {root}: {cause}. What it already holds is safe; "
-        "once that is put right, the same command goes on from there."
-    )
+def write_folder(root: Path, target: Path, contents: dict[str, bytes]) -> None:
+    """Makes a new folder appear with all of its files, or not at all."""
+    scratch = _scratch_path(root)
+    scratch.mkdir()
+    for name, data in contents.items():
+        write_atomically(root, scratch / name, data)
+    _make_folder(target.parent)
+    scratch.rename(target)
 
 
 def _suffix(folder: str) -> str:
     return ".json" if folder == FAILURES else ".parquet"
 
 
-def make_folder(root: Path, folder: str) -> None:
-    """Makes a folder of the store, and those above it, durably."""
-    place = root
-    try:
-        for name in Path(folder).parts:
-            if not (place := place / name).is_dir():
-                place.mkdir()
-                _sync(place.parent)
-    except OSError as error:
-        raise write_error(root, error) from error
-
-
 def publish(root: Path, folder: str, data: bytes) -> Path:
-    make_folder(root, folder)
+    """Writes a file that is named for its checksum, and returns its path."""
     target = root / folder / (checksum(data) + _suffix(folder))
     write_atomically(root, target, data)
     return target
 
 
+def delete(file: Path) -> None:
+    file.unlink(missing_ok=True)
+
+
+def read_if_present(file: Path) -> bytes | None:
+    try:
+        return file.read_bytes()
+    except FileNotFoundError:
+        return None
+
+
 def read_verified(file: Path) -> bytes:
     data = file.read_bytes()
     if checksum(data) != file.stem:
-        refuse(file)
+        raise_damaged(file)
     return data
 
 
-def _listing(root: Path, folder: str) -> list[Path]:
+def subfolders(root: Path, folder: str) -> list[str]:
+    return sorted(path.name for path in (root / folder).glob("*") if path.is_dir())
+
+
+def _list_files(root: Path, folder: str) -> list[Path]:
     if not (root / folder).is_dir():
         return []
     return sorted(
@@ -177,16 +237,16 @@ def _listing(root: Path, folder: str) -> list[Path]:
 
 
 def load_folder(
-    root: Path, folder: str, load: Callable[[Path], Loaded], on_damage: OnDamage = refuse
+    root: Path, folder: str, load: Callable[[Path], Loaded], on_damage: OnDamage = raise_damaged
 ) -> dict[Path, Loaded]:
     """Loads every file of a folder that a writer may be compacting.
 
     A writer publishes the joined file before it deletes the parts. So whenever a part is gone,
-    or a listing was taken halfway, the next listing shows a file not yet seen.
+    or the folder was listed halfway, the next list has a file not yet seen.
     """
     loaded: dict[Path, Loaded] = {}
     seen: set[Path] = set()
-    while fresh := [file for file in _listing(root, folder) if file not in seen]:
+    while fresh := [file for file in _list_files(root, folder) if file not in seen]:
         seen.update(fresh)
         for file in fresh:
             try:

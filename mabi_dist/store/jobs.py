@@ -1,6 +1,5 @@
-"""A job as the store knows it, and its columns in the tables."""
+"""A job as the store knows it."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -44,7 +43,7 @@ class StoredJob:
         return Block(*self.job_id, self.instances, self.seeds)
 
     def as_earlier(self) -> "StoredJob":
-        """What is stored of an earlier version stays, and no more of it is wanted."""
+        """This job as an earlier version: its stored runs stay, and no more are wanted."""
         columns, none = self.columns | {"version": EARLIER}, range(0)
         return replace(self, columns=columns, instances=none, seeds=none, earlier=True)
 
@@ -57,19 +56,10 @@ class StoredJob:
 
 
 def with_later_keys(job: StoredJob) -> StoredJob:
-    """A job that was stored before a policy key existed ran with that key's default."""
+    """The job with the defaults of the policy keys that were added after it was stored."""
     later = {
         name: key.default
         for name, key in POLICY_KEYS.items()
         if not key.original and name not in job.columns
     }
     return replace(job, columns=job.columns | later) if later else job
-
-
-def job_frame(jobs: Sequence[StoredJob]) -> pl.DataFrame:
-    """One row a job. A parameter that a job's family lacks is null."""
-    names = dict.fromkeys([*COLUMNS, *(name for job in jobs for name in job.columns)])
-    return pl.DataFrame(
-        pl.Series(name, [job.columns.get(name) for job in jobs], COLUMNS.get(name), strict=False)
-        for name in names
-    ).with_columns(pl.col(pl.Null).cast(pl.String))

@@ -12,41 +12,47 @@ from mabi_dist.store.catalog import Catalog
 from mabi_dist.store.column_groups import MAIN
 from mabi_dist.store.merge_studies import copy_studies
 from mabi_dist.store.reader import StoreReader
-from mabi_dist.store.studies import check_studies
+from mabi_dist.store.studies import damaged_study_files
 from mabi_dist.store.writer import StoreWriter
 from mabi_dist.text import quoted
 
 
+def _read_undamaged(root: Path) -> StoreReader:
+    """Raises an error for any damaged file, since a merge could not compute it again."""
+    reader = StoreReader(root)
+    for error in damaged_study_files(root).values():
+        raise error
+    return reader
+
+
 def _check_agreement(a: StoreReader, b: StoreReader) -> None:
-    for shelf in (shelf for shelf in a.runs.shelves if shelf in b.runs.shelves):
-        held = b.runs.held(shelf)
-        shared = [part for block in a.runs.held(shelf).blocks() for part in held.holds(block)]
-        both = (reader.runs.values(shelf, shared) for reader in (a, b))
+    for group in a.runs.files_by_group:
+        held = b.runs.held(group)
+        shared = [part for block in a.runs.held(group).blocks() for part in held.holds(block)]
+        both = (reader.runs.values(group, shared) for reader in (a, b))
         for (block, x), (_, y) in zip(*both, strict=True):
             # A null agrees with anything: a store may be older than one of the columns.
             different = (x.view(np.int64) != y.view(np.int64)) & ~np.isnan(x) & ~np.isnan(y)
             if different.any():
-                column, row, lane = at = tuple(np.argwhere(different)[0])
+                column, instance, seed = at = tuple(np.argwhere(different)[0])
                 names = next(job.columns for job in a.jobs if job.job_id == block.job_id)
                 raise InputError(
                     f"The stores {a.path} and {b.path} conflict: scenario "
                     f"{quoted(names['scenario_label'])}, "
                     f"policy {quoted(names['policy_label'])}, instance "
-                    f"{block.instances[row]}, seed {block.seeds[lane]} has "
-                    f"{shelf.columns[column].name} {float(x[at])!r} in one and {float(y[at])!r} "
+                    f"{block.instances[instance]}, seed {block.seeds[seed]} has "
+                    f"{group.columns[column].name} {float(x[at])!r} in one and {float(y[at])!r} "
                     "in the other. Nothing was merged."
                 )
 
 
 def merge_stores(sources: Sequence[Path], target: Path) -> int:
-    readers = [StoreReader(source) for source in sources]
-    for reader in readers:
-        check_studies(reader.path)
+    """Checks all stores before it copies anything. Returns how many runs were new."""
+    readers = [_read_undamaged(source) for source in sources]
     for a, b in combinations(readers, 2):
         _check_agreement(a, b)
     if files.exists(target):
-        StoreReader(target)  # fails on damage, which a merge could not compute again
-        check_studies(target)
+        _read_undamaged(target)
     added = 0
     with StoreWriter(target) as writer:
         held = StoreReader(target)
@@ -54,11 +60,11 @@ def merge_stores(sources: Sequence[Path], target: Path) -> int:
             _check_agreement(held, reader)
         writer.add_catalog(Catalog.union(reader.catalog for reader in (held, *readers)))
         for reader in readers:
-            for shelf in reader.runs.shelves:
-                new = writer.lacks(shelf, reader.runs.held(shelf).blocks())
-                for part in reader.runs.values(shelf, new):
-                    writer.shelve(shelf, part)
-                if shelf == MAIN:
+            for group in reader.runs.files_by_group:
+                new = writer.lacks(group, reader.runs.held(group).blocks())
+                for part in reader.runs.values(group, new):
+                    writer.add_group(group, part)
+                if group == MAIN:
                     added += sum(block.runs for block in new)
             for failure in reader.failures:
                 writer.record_failure(*failure)

@@ -1,4 +1,4 @@
-"""Copies the studies of one store into another."""
+"""Copying the studies of one store into another."""
 
 import hashlib
 from pathlib import Path
@@ -9,10 +9,12 @@ from mabi_dist.store import files
 from mabi_dist.store.studies import BEST, StudyFolder, study_folders
 
 
-def _begins(short: pl.DataFrame | None, long: pl.DataFrame | None) -> bool:
+def _is_subset(short: pl.DataFrame | None, long: pl.DataFrame | None) -> bool:
     """Whether one table's trials are all in the other. The winner may have changed since."""
-    if short is None or long is None or not short.height:
-        return short is None or not short.height
+    if short is None or short.is_empty():
+        return True
+    if long is None:
+        return False
     shared = [name for name in short.columns if name in long.columns and name != "best"]
     return set(short.select(shared).rows()) <= set(long.select(shared).rows())
 
@@ -23,52 +25,48 @@ def _progress(folder: StudyFolder) -> tuple[int, bool, int]:
     return (study.trials.height, bool(study.result), steps) if study else (0, False, steps)
 
 
-def _body(best: Path) -> list[str]:
-    """A best.yaml without the line in which the study's copy and the store's differ."""
-    lines = best.read_text("utf-8", "replace").splitlines() if best.exists() else []
-    return [line for line in lines if not line.startswith("written_in:")]
+def _shares_best(folder: StudyFolder) -> bool:
+    """Whether the store's best.yaml is this study's. The two copies differ in one line."""
+
+    def lines(file: Path) -> list[bytes]:
+        every = (files.read_if_present(file) or b"").splitlines()
+        return [line for line in every if not line.startswith(b"written_in:")]
+
+    return lines(folder.root / BEST) == lines(folder.path / BEST)
 
 
-def _create(place: StudyFolder, contents: dict[str, bytes]) -> None:
-    scratch = files.scratch_path(place.root)
-    scratch.mkdir()
-    for name, data in contents.items():
-        files.write_atomically(place.root, scratch / name, data)
-    place.path.parent.mkdir(exist_ok=True)
-    scratch.rename(place.path)
-
-
-def _extend(place: StudyFolder, grown: StudyFolder) -> None:
+def _extend(target: StudyFolder, source: StudyFolder) -> None:
     """What shows a study's progress is written last, so a merge that is killed can be repeated."""
-    target = place.root
-    if (grown.path / BEST).exists() and _body(target / BEST) == _body(place.path / BEST):
-        same = _body(grown.root / BEST) == _body(grown.path / BEST)
-        best = (grown.root if same else grown.path) / BEST
-        files.write_atomically(target, target / BEST, best.read_bytes())
-    for name, data in grown.contents().items():
-        files.write_atomically(target, place.path / name, data)
+    contents = source.contents()
+    if BEST in contents and _shares_best(target):
+        best = (source.root / BEST).read_bytes() if _shares_best(source) else contents[BEST]
+        files.write_atomically(target.root, target.root / BEST, best)
+    for name, data in contents.items():
+        files.write_atomically(target.root, target.path / name, data)
 
 
-def _copy(folder: StudyFolder, target: Path) -> None:
-    study, trials = folder.id.partition("-")[0], folder.read_trials()
-    for place in study_folders(target):
-        if place.id.partition("-")[0] == study:
-            held = place.read_trials()
-            if _begins(held, trials) or _begins(trials, held):
-                if _progress(folder) > _progress(place):
-                    _extend(place, folder)
+def _copy(source: StudyFolder, root: Path) -> None:
+    """A study that has grown replaces its own beginning. Two searches of one study that took
+    different ways cannot be joined, so the second gets a folder with a suffix."""
+    study, trials = source.id.partition("-")[0], source.read_trials()
+    folders = study_folders(root)
+    for target in folders:
+        if target.id.partition("-")[0] == study:
+            held = target.read_trials()
+            if _is_subset(held, trials) or _is_subset(trials, held):
+                if _progress(source) > _progress(target):
+                    _extend(target, source)
                 return
-    place, contents = StudyFolder(target, folder.id), folder.contents()
-    if place.path.exists():
+    target, contents = StudyFolder(root, source.id), source.contents()
+    if target in folders:
         digest = hashlib.sha256(b"".join(contents.values())).hexdigest()[:8]
-        place = StudyFolder(target, f"{study}-{digest}")
-    _create(place, contents)
+        target = StudyFolder(root, f"{study}-{digest}")
+    files.write_folder(root, target.path, contents)
 
 
 def copy_studies(source: Path, target: Path) -> None:
-    """A study that has grown replaces its own beginning. Two searches of one study that took
-    different ways cannot be joined, so the second gets a folder of its own."""
     for folder in study_folders(source):
         _copy(folder, target)
-    if (source / BEST).exists() and not (target / BEST).exists():
-        files.write_atomically(target, target / BEST, (source / BEST).read_bytes())
+    best = files.read_if_present(source / BEST)
+    if best is not None and files.read_if_present(target / BEST) is None:
+        files.write_atomically(target, target / BEST, best)

@@ -9,7 +9,7 @@ from mabi_dist.store.catalog import Catalog
 from mabi_dist.store.failures import Failure
 from mabi_dist.store.jobs import StoredJob
 from mabi_dist.store.runs import StoredRuns
-from mabi_dist.store.tables.tables import StoreTables
+from mabi_dist.store.tables.compute import StoreTables
 
 log = logging.getLogger(__name__)
 
@@ -18,7 +18,7 @@ class StoreReader:
     def __init__(
         self,
         store: files.Location,
-        on_damage: files.OnDamage = files.refuse,
+        on_damage: files.OnDamage = files.raise_damaged,
         *,
         lazily: bool = False,
     ) -> None:
@@ -34,13 +34,13 @@ class StoreReader:
 
     @cached_property
     def failures(self) -> list[Failure]:
-        """Those of runs that are still wanted."""
-        standing = (failure for failure in self._failures if self.unfinished.holds(failure.block))
-        return sorted(standing, key=lambda failure: failure.block.to_json())
+        """The failures of runs that are still wanted."""
+        wanted = (failure for failure in self._failures if self.unfinished.holds(failure.block))
+        return sorted(wanted, key=lambda failure: failure.block.to_json())
 
     @cached_property
     def jobs(self) -> list[StoredJob]:
-        """The catalog's jobs, and stand-ins for runs whose names were in a damaged file."""
+        """The catalog's jobs, and placeholders for runs whose names were in a damaged file."""
         nameless = [job_id for job_id in self.runs.job_ids if job_id not in self.catalog.listings]
         if nameless:
             log.warning(
@@ -49,7 +49,7 @@ class StoreReader:
                 len(nameless),
                 self.path,
             )
-        stand_ins = [
+        placeholders = [
             {
                 kind + suffix: identity
                 for kind, identity in zip(("scenario", "policy"), job_id, strict=True)
@@ -60,7 +60,7 @@ class StoreReader:
         named = (
             job for job in self.catalog.jobs() if job.block.runs or self.stored.bands(job.job_id)
         )
-        return [*named, *(StoredJob(columns, {}, range(0), range(0)) for columns in stand_ins)]
+        return [*named, *(StoredJob(columns, {}, range(0), range(0)) for columns in placeholders)]
 
     @cached_property
     def tables(self) -> StoreTables:

@@ -3,7 +3,7 @@
 import hashlib
 import io
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -32,16 +32,18 @@ TRIAL_COLUMNS: dict[str, Any] = {
     "best": pl.Boolean,
 }
 """Every table of trials has these, and then its policies' parameters."""
+TRIAL_PARAMETERS = ("design", "estimator", "ell", "r", "eta", "beta", "mix")
+"""The parameters that it has whether or not they were searched."""
 
 _TRIALS, _RESULT = "trials.parquet", "result.json"
 _RESULT_KEYS = {"objective", "trials", "scenarios", "winner", "held_out", "stress", "warnings"}
 _METADATA_KEY = "mabi.checksum"
-_NO_TRIALS = {name: TRIAL_COLUMNS[name] for name in ("study", "trial", "state", "value")}
 
 
 def trial_name(search: str, number: int, note: str = "") -> str:
-    """Such as "trial 17 (pruned)" or "switchback trial 3"."""
-    return f"{search} trial {number}".lstrip() + (f" ({note})" if note else "")
+    """A trial's policy name, such as "trial 17 (pruned)" or "switchback trial 3"."""
+    name = f"{search} trial {number}".lstrip()
+    return f"{name} ({note})" if note else name
 
 
 def is_trial(columns: Mapping[str, Any]) -> bool:
@@ -120,7 +122,7 @@ class StudyFolder:
         return Study(self.id, trials, result if current else {})
 
     def read_trials(self) -> pl.DataFrame | None:
-        """None if the study has not written any yet."""
+        """The finished trials; None if the study has not written any yet."""
         file = self.path / _TRIALS
         try:
             data = file.read_bytes()
@@ -134,7 +136,7 @@ class StudyFolder:
             raise _damaged(file, e) from None
 
     def read_result(self) -> dict[str, Any]:
-        """Empty if the study has never finished."""
+        """The contents of result.json; empty if the study has never finished."""
         file = self.path / _RESULT
         try:
             result = json.loads(file.read_bytes())
@@ -168,8 +170,7 @@ def damaged_journal(file: Path, error: BaseException) -> DamagedFile:
 
 
 def study_folders(root: Path) -> list[StudyFolder]:
-    paths = sorted(path for path in (root / files.STUDIES).glob("*") if path.is_dir())
-    return [StudyFolder(root, path.name) for path in paths]
+    return [StudyFolder(root, name) for name in files.subfolders(root, files.STUDIES)]
 
 
 def _checksum(frame: pl.DataFrame) -> str:
@@ -186,28 +187,21 @@ def read_studies(root: Path) -> list[Study]:
     return [study for folder in study_folders(root) if (study := folder.read())]
 
 
-def check_studies(root: Path) -> None:
-    """Raises an error that names the first damaged file of any study."""
-    for _, error in _damage(root):
-        raise error
-
-
-def damaged_study_files(root: Path) -> list[Path]:
-    return [file for file, _ in _damage(root)]
-
-
-def _damage(root: Path) -> Iterator[tuple[Path, DamagedFile]]:
+def damaged_study_files(root: Path) -> dict[Path, DamagedFile]:
+    """Each damaged file of any study, with the error that names it."""
+    damaged = {}
     for folder in study_folders(root):
-        readers = {
+        checks: dict[Path, Callable[[], object]] = {
             folder.path / _TRIALS: folder.read_trials,
             folder.path / _RESULT: folder.read_result,
+            **{file: partial(_check_journal, file) for file in folder.journals()},
         }
-        checks = readers | {file: partial(_check_journal, file) for file in folder.journals()}
         for file, check in checks.items():
             try:
                 check()
             except DamagedFile as error:
-                yield file, error
+                damaged[file] = error
+    return damaged
 
 
 def _check_journal(file: Path) -> None:
@@ -217,13 +211,3 @@ def _check_journal(file: Path) -> None:
             json.loads(line)["op_code"]
     except (ValueError, KeyError, TypeError) as error:
         raise damaged_journal(file, error) from None
-
-
-def trials(root: Path) -> pl.DataFrame:
-    """A merge can hold two searches of one study. Their folders' names tell them apart."""
-    frames = [
-        frame.with_columns(study=pl.lit(folder.id))
-        for folder in study_folders(root)
-        if (frame := folder.read_trials()) is not None
-    ]
-    return pl.concat(frames, how="diagonal_relaxed") if frames else pl.DataFrame(schema=_NO_TRIALS)

@@ -1,27 +1,23 @@
 """The one process that may change a store."""
 
-import logging
-import shutil
 import time
 from collections.abc import Callable, Collection, Iterable
+from functools import partial
 from itertools import compress
 from pathlib import Path
 from typing import Self
 
 import numpy as np
-from filelock import FileLock, Timeout
 
-from mabi_dist.columns import RUN_COLUMNS
-from mabi_dist.errors import MabiError
-from mabi_dist.store import batches, files, runs
+from mabi_dist.columns import run_columns
+from mabi_dist.store import batches, files, run_files
 from mabi_dist.store.blocks import Block, JobId, RunSet
 from mabi_dist.store.catalog import Catalog, describe_sweep
-from mabi_dist.store.column_groups import MAIN, ColumnGroup, shelves_for
+from mabi_dist.store.column_groups import MAIN, ColumnGroup, groups_for
 from mabi_dist.store.failures import Failure
 from mabi_dist.store.jobs import StoredJob
-from mabi_dist.store.runs import BlockValues, RunFile, StoredRuns
-
-log = logging.getLogger(__name__)
+from mabi_dist.store.run_files import BlockValues, RunFile
+from mabi_dist.store.runs import StoredRuns, lacking
 
 FLUSH_SECONDS = 5.0
 MOST_SMALL_FILES = 16
@@ -46,11 +42,11 @@ def _worth_joining(sizes: dict[Path, int]) -> list[Path]:
     return smallest
 
 
-class _ShelfWriter:
-    """Writes the files of one shelf, and each run once."""
+class _GroupWriter:
+    """Writes the files of one column group, and each run once."""
 
-    def __init__(self, root: Path, shelf: ColumnGroup, found: Iterable[RunFile] = ()) -> None:
-        self._root, self._shelf = root, shelf
+    def __init__(self, root: Path, group: ColumnGroup, found: Iterable[RunFile] = ()) -> None:
+        self._root, self._group = root, group
         self.stored = RunSet()  # with the buffer
         self.buffer: list[BlockValues] = []
         self.buffered_runs = 0
@@ -58,11 +54,11 @@ class _ShelfWriter:
         # Largest first: a compacted file then makes the parts that outlived it redundant.
         for file in sorted(found, key=lambda file: -file.runs):
             if not any(map(self.stored.lacks, file.blocks)):
-                file.path.unlink()
+                files.delete(file.path)
                 continue
             for block in file.blocks:
                 self.stored.add(block)
-            if file.runs < runs.SMALL_RUNS:
+            if file.runs < run_files.SMALL_RUNS:
                 self._small[file.path] = file.runs
 
     def add(self, new: BlockValues) -> None:
@@ -84,18 +80,18 @@ class _ShelfWriter:
     def drop(self, job_ids: Collection[JobId]) -> None:
         """Rewrites each file that has runs of these jobs. Its rest is durable before it goes."""
         self.flush()
-        for file in files.load_folder(self._root, self._shelf.folder, RunFile).values():
+        for file in files.load_folder(self._root, self._group.folder, RunFile).values():
             kept = [block.job_id not in job_ids for block in file.blocks]
             if not all(kept):
                 if any(kept):
-                    self._publish(list(compress(file.values(self._shelf), kept)))
+                    self._publish(list(compress(file.values(self._group), kept)))
                 self._small.pop(file.path, None)
-                file.path.unlink()
+                files.delete(file.path)
         self.stored = RunSet(block for block in self.stored.blocks() if block.job_id not in job_ids)
 
     def _publish(self, parts: list[BlockValues]) -> Path:
-        file = files.publish(self._root, self._shelf.folder, runs.encode(self._shelf, parts))
-        if (count := sum(part.block.runs for part in parts)) < runs.SMALL_RUNS:
+        file = files.publish(self._root, self._group.folder, run_files.encode(self._group, parts))
+        if (count := sum(part.block.runs for part in parts)) < run_files.SMALL_RUNS:
             self._small[file] = count
         return file
 
@@ -106,11 +102,11 @@ class _ShelfWriter:
             if count < batches.FILE_RUNS:
                 parts.append(file)
                 count += self._small[file]
-        values = (values for file in parts for values in RunFile(file).values(self._shelf))
+        values = (values for file in parts for values in RunFile(file).values(self._group))
         joined = self._publish([part for each in values for part in _unseen(each, seen)])
         for file in set(parts) - {joined}:
             del self._small[file]
-            file.unlink()
+            files.delete(file)
 
 
 class StoreWriter:
@@ -119,17 +115,7 @@ class StoreWriter:
     def __init__(self, path: files.Location) -> None:
         self.path = Path(path)
         self._due: float | None = None  # of the next flush, while something is buffered
-        self._lock = FileLock(self.path / "lock", timeout=0, thread_local=False)
-        try:
-            files.create(self.path)
-            self._lock.acquire()
-        except Timeout:
-            raise MabiError(
-                f"Another command is writing to the store {self.path}. Wait for it, or use a "
-                "second store and join the two with `mabi merge`."
-            ) from None
-        except OSError as error:
-            raise files.write_error(self.path, error) from error
+        self._lock = files.lock(self.path)
         try:
             self._recover()
         except BaseException:
@@ -143,35 +129,21 @@ class StoreWriter:
         try:
             self.flush()
             self._join_catalog(list(self._catalog_files))
-            for file, failure in self._failures.items():
-                listed = self._catalog.listings.get(failure.block.job_id, ())
-                shelves = {MAIN}.union(*(shelves_for(each.job.alpha) for each in listed))
-                if not any(self.lacks(shelf, [failure.block]) for shelf in shelves):
-                    file.unlink(missing_ok=True)
+            self._delete_failures(lambda _, failure: self._is_complete(failure.block))
         finally:
             self._lock.release()
 
     def _recover(self) -> None:
         """Reads the store, and finishes what a writer that was killed left undone."""
-        shutil.rmtree(self.path / files.SCRATCH)
-        (self.path / files.SCRATCH).mkdir()
-        self._catalog_files = files.load_folder(
-            self.path, files.CATALOG, Catalog.load, self._set_aside
-        )
+        root, quarantine = self.path, partial(files.quarantine, self.path)
+        self._catalog_files = files.load_folder(root, files.CATALOG, Catalog.load, quarantine)
         self._catalog = Catalog.union(self._catalog_files.values())
-        self._failures = files.load_folder(self.path, files.FAILURES, Failure.load, self._set_aside)
-        # The main shelf comes first, so that it is flushed first.
-        self._shelves = {
-            shelf: _ShelfWriter(self.path, shelf, found)
-            for shelf, found in StoredRuns(self.path, self._set_aside).shelves.items()
+        self._failures = files.load_folder(root, files.FAILURES, Failure.load, quarantine)
+        # The main group comes first, so that it is flushed first.
+        self._writers = {
+            group: _GroupWriter(root, group, found)
+            for group, found in StoredRuns(root, quarantine).files_by_group.items()
         }
-
-    def _set_aside(self, file: Path) -> None:
-        files.warn(file)
-        folder = self.path / files.DAMAGED
-        folder.mkdir(exist_ok=True)
-        file.replace(folder / f"{file.name}.damaged")
-        log.info("It was moved to %s. What this command needs of it is made again.", folder)
 
     def register(
         self,
@@ -194,18 +166,18 @@ class StoreWriter:
             sizes = {file: len(part.listings) for file, part in self._catalog_files.items()}
             self._join_catalog(_worth_joining(sizes))
 
-    def _shelf(self, shelf: ColumnGroup) -> _ShelfWriter:
-        if shelf not in self._shelves:
-            self._shelves[shelf] = _ShelfWriter(self.path, shelf)
-        return self._shelves[shelf]
+    def _writer(self, group: ColumnGroup) -> _GroupWriter:
+        if group not in self._writers:
+            self._writers[group] = _GroupWriter(self.path, group)
+        return self._writers[group]
 
-    def lacks(self, shelf: ColumnGroup, blocks: Iterable[Block]) -> list[Block]:
-        """The runs among these whose columns of that shelf are neither stored nor buffered."""
-        return self._shelf(shelf).stored.lacks_of(blocks)
+    def lacks(self, group: ColumnGroup, blocks: Iterable[Block]) -> list[Block]:
+        """The runs among these whose columns of that group are neither stored nor buffered."""
+        return self._writer(group).stored.lacks_of(blocks)
 
     def missing(self, jobs: Iterable[StoredJob]) -> list[Block]:
         """The jobs' runs that still lack a column that is wanted, as disjoint blocks."""
-        return runs.lacking(jobs, lambda shelf: self._shelf(shelf).stored)
+        return lacking(jobs, lambda group: self._writer(group).stored)
 
     def add(self, block: Block, values: np.ndarray, alpha: float | None = None) -> None:
         """Buffers what is new of `block`.
@@ -213,19 +185,19 @@ class StoreWriter:
         `values` is [columns, instances, seeds] or [columns, runs]. It has the columns of every run
         and, if `alpha` is given, those of the verdict, in the order of their declaration.
         """
-        shelves = shelves_for(alpha)
-        given = [column for column in RUN_COLUMNS if any(column.group == s.group for s in shelves)]
+        groups = groups_for(alpha)
+        given = run_columns(*(group.name for group in groups if group.name))
         shape = len(given), len(block.instances), len(block.seeds)
         if np.shape(values) not in (shape, (len(given), block.runs)):
             raise ValueError(f"{block} needs values of shape {shape}, not {np.shape(values)}")
         values = np.asarray(values, np.float64).reshape(shape)
-        for shelf in shelves:
-            rows = [column.group == shelf.group for column in given]
-            self.shelve(shelf, BlockValues(block, values[rows]))
+        for group in groups:
+            rows = [column.group == group.name for column in given]
+            self.add_group(group, BlockValues(block, values[rows]))
 
-    def shelve(self, shelf: ColumnGroup, new: BlockValues) -> None:
-        """Buffers what is new of one shelf's columns."""
-        writer = self._shelf(shelf)
+    def add_group(self, group: ColumnGroup, new: BlockValues) -> None:
+        """Buffers what is new of one group's columns."""
+        writer = self._writer(group)
         writer.add(new)
         if self._due is None and writer.buffer:
             self._due = time.monotonic() + FLUSH_SECONDS
@@ -234,7 +206,7 @@ class StoreWriter:
 
     def flush(self) -> None:
         """Makes everything that was added durable, and visible to readers."""
-        for writer in self._shelves.values():
+        for writer in self._writers.values():
             writer.flush()
         self._due = None
 
@@ -246,15 +218,24 @@ class StoreWriter:
         """Keeps a failure for `status` until its block is done. It replaces an earlier one."""
         failure = Failure(block, message, traceback, command)
         new = files.publish(self.path, files.FAILURES, failure.encode())
-        for file in [file for file, old in self._failures.items() if old.block == block]:
-            del self._failures[file]
-            if file != new:
-                file.unlink()
         self._failures[new] = failure
+        self._delete_failures(lambda file, old: old.block == block and file != new)
+
+    def _delete_failures(self, condition: Callable[[Path, Failure], bool]) -> None:
+        for file, failure in list(self._failures.items()):
+            if condition(file, failure):
+                del self._failures[file]
+                files.delete(file)
+
+    def _is_complete(self, block: Block) -> bool:
+        """Whether these runs have every column that is wanted of them."""
+        entries = self._catalog.listings.get(block.job_id, ())
+        groups = {MAIN}.union(*(groups_for(entry.job.alpha) for entry in entries))
+        return not any(self.lacks(group, [block]) for group in groups)
 
     def compact(self) -> None:
         """Joins all small files of runs."""
-        for writer in self._shelves.values():
+        for writer in self._writers.values():
             writer.compact()
 
     def drop(self, job_ids: Collection[JobId], names: Callable[[StoredJob], bool]) -> None:
@@ -262,11 +243,9 @@ class StoreWriter:
 
         The names go last, so that after a kill the same request still finds what is left.
         """
-        for writer in reversed(self._shelves.values()):
+        for writer in reversed(self._writers.values()):
             writer.drop(job_ids)
-        for file in [file for file, old in self._failures.items() if old.block.job_id in job_ids]:
-            del self._failures[file]
-            file.unlink()
+        self._delete_failures(lambda _, failure: failure.block.job_id in job_ids)
         # An older file that outlived a newer one would bring back names that were replaced.
         self._join_catalog(list(self._catalog_files))
         self._catalog = self._catalog.without(names)
@@ -281,4 +260,4 @@ class StoreWriter:
         self._catalog_files[new] = catalog
         for file in set(parts) - {new}:
             del self._catalog_files[file]
-            file.unlink()
+            files.delete(file)

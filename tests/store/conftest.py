@@ -12,7 +12,7 @@ class Made:
     """Made-up runs whose values follow from their ids, so that any row can be checked."""
 
     @staticmethod
-    def entry(scenario="s", policy="p", instances=3, seeds=40, ids=None, alpha=None, **columns):
+    def job(scenario="s", policy="p", instances=3, seeds=40, ids=None, alpha=None, **columns):
         scenario_id, policy_id = ids or (scenario, policy)
         known = {"scenario": scenario, "family": "paper", "N": 100, "T": 10, "k": 2}
         known |= {"policy": policy, "scenario_label": scenario, "policy_label": policy}
@@ -38,17 +38,17 @@ class Made:
         return np.array([columns.get(c.name, regret) for c in run_columns("verdict")])
 
     @staticmethod
-    def register(writer, entries, quantiles=(0.5, 0.95, 0.99)):
+    def register(writer, jobs, quantiles=(0.5, 0.95, 0.99)):
         writer.register(
-            entries, name="test", spec_text="name: test", spec_path=None, quantiles=quantiles
+            jobs, name="test", spec_text="name: test", spec_path=None, quantiles=quantiles
         )
 
-    def fill(self, path, entries, **options):
+    def fill(self, path, jobs, **options):
         """Does what a sweep does, with one file for each missing block; returns those blocks."""
         with StoreWriter(path) as writer:
-            self.register(writer, entries, **options)
-            blocks = writer.missing(entries)
-            alphas = {entry.job_id: entry.alpha for entry in entries}
+            self.register(writer, jobs, **options)
+            blocks = writer.missing(jobs)
+            alphas = {job.job_id: job.alpha for job in jobs}
             for block in blocks:
                 alpha = alphas[block.job_id]
                 values = self.values(block) if alpha is None else self.with_verdict(block, alpha)

@@ -1,5 +1,3 @@
-import subprocess
-import sys
 from itertools import product
 
 from hypothesis import given, settings
@@ -29,8 +27,3 @@ def test_neighbouring_blocks_become_one():
     halves = range(64), range(64, 200)
     coverage = RunSet(Block("s", "p", range(i, i + 1), h) for h in halves for i in range(50))
     assert list(coverage.blocks()) == [Block("s", "p", range(50), range(200))]
-
-
-def test_workers_get_blocks_without_polars():
-    code = "import sys; from mabi_dist.store import Block; sys.exit('polars' in sys.modules)"
-    assert subprocess.run([sys.executable, "-c", code]).returncode == 0

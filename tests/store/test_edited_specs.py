@@ -9,10 +9,10 @@ from mabi_dist.store import StoreWriter
 from mabi_dist.store.tables.labels import distinct_labels
 
 
-def run(made, store, entries, file="a.yaml", fails=(), text=""):
+def run(made, store, jobs, file="a.yaml", fails=(), text=""):
     with StoreWriter(store) as writer:
-        writer.register(entries, name="a", spec_text=text, spec_path=file, quantiles=())
-        for block in writer.missing(entries):
+        writer.register(jobs, name="a", spec_text=text, spec_path=file, quantiles=())
+        for block in writer.missing(jobs):
             if block.policy_id in fails:
                 writer.record_failure(block, "NameError", "", "")
             else:
@@ -20,10 +20,10 @@ def run(made, store, entries, file="a.yaml", fails=(), text=""):
 
 
 def test_a_fixed_plug_in_leaves_nothing_unfinished(made, store, caplog):
-    run(made, store, [made.entry(ids=("s", "broken"))], fails=["broken"])
-    run(made, store, [made.entry(policy="other")], file="b.yaml")
+    run(made, store, [made.job(ids=("s", "broken"))], fails=["broken"])
+    run(made, store, [made.job(policy="other")], file="b.yaml")
     assert status(store).failed == 120
-    run(made, store, [made.entry(ids=("s", "fixed"))])
+    run(made, store, [made.job(ids=("s", "fixed"))])
     found = status(store)
     assert (found.done, found.missing, found.failed, found.failures.height) == (240, 0, 0, 0)
     assert found.entries["policy_id"].to_list() == query(store)["policy_id"].to_list()
@@ -32,7 +32,7 @@ def test_a_fixed_plug_in_leaves_nothing_unfinished(made, store, caplog):
 
 def test_the_earlier_version_is_marked_also_after_going_back(made, store):
     for current in ("one", "two", "one"):
-        run(made, store, [made.entry(ids=("s", current))])
+        run(made, store, [made.job(ids=("s", current))])
     rows = query(store).to_dicts()
     assert [(row["policy_id"], row["version"]) for row in rows] == [
         ("two", "earlier"),
@@ -43,70 +43,70 @@ def test_the_earlier_version_is_marked_also_after_going_back(made, store):
 
 
 def test_a_study_keeps_the_sweeps_names_and_order(made, store, mabi):
-    run(made, store, [made.entry(policy=name) for name in "abc"])
+    run(made, store, [made.job(policy=name) for name in "abc"])
     for name, phase in (("trial 0", "search"), ("trial 0 (best)", "search")):
-        run(made, store, [made.entry(policy=name, ids=("s", "a"), study="x", phase=phase, trial=0)])
+        run(made, store, [made.job(policy=name, ids=("s", "a"), study="x", phase=phase, trial=0)])
     summary = query(store)
     assert summary["policy"].to_list() == ["a", "b", "c", "trial 0 (best)"]
-    assert "version" not in summary.columns
+    assert summary["version"].is_null().all()
     printed = mabi("query", store).stdout
     assert "trial 0" not in printed and "Not shown: 1 row" in printed
 
 
 def versions(store):
-    return [(row["policy_id"], row.get("version")) for row in query(store).to_dicts()]
+    return [(row["policy_id"], row["version"]) for row in query(store).to_dicts()]
 
 
 def test_an_earlier_version_is_marked_although_a_parameter_tells_it_apart(made, store):
     for eta in (0.5, 0.05):
-        run(made, store, [made.entry(ids=("s", str(eta)), eta=eta)])
+        run(made, store, [made.job(ids=("s", str(eta)), eta=eta)])
     labels = status(store).entries["policy"].to_list()
     assert labels == ["p [eta=0.5, version=earlier]", "p [eta=0.05]"]
 
 
 def test_it_stays_one_when_another_file_takes_over_its_successor(made, store):
     for file, current in (("a.yaml", "old"), ("a.yaml", "new"), ("b.yaml", "new")):
-        run(made, store, [made.entry(ids=("s", current))], file)
+        run(made, store, [made.job(ids=("s", current))], file)
     assert versions(store) == [("old", "earlier"), ("new", None)]
 
 
 def test_an_edit_after_the_project_has_moved_retires_the_old_version(made, tmp_path):
     here, there = tmp_path / "here", tmp_path / "there"
-    run(made, here / "store", [made.entry(ids=("s", "old"))], here / "a.yaml")
-    run(made, here / "store", [made.entry(policy="other")], here / "more" / "a.yaml")
+    run(made, here / "store", [made.job(ids=("s", "old"))], here / "a.yaml")
+    run(made, here / "store", [made.job(policy="other")], here / "more" / "a.yaml")
     shutil.move(here, there)
-    run(made, there / "store", [made.entry(ids=("s", "new"))], there / "a.yaml")
+    run(made, there / "store", [made.job(ids=("s", "new"))], there / "a.yaml")
     assert versions(there / "store") == [("old", "earlier"), ("other", None), ("new", None)]
 
 
 def test_merging_two_projects_of_one_layout_retires_neither(made, tmp_path, store):
     for name in "ab":
-        run(made, tmp_path / name / "store", [made.entry(policy=name)], tmp_path / name / "a.yaml")
+        run(made, tmp_path / name / "store", [made.job(policy=name)], tmp_path / name / "a.yaml")
     merge([tmp_path / name / "store" for name in "ab"], into=store)
     assert versions(store) == [("a", None), ("b", None)]
 
 
 def test_tuning_an_edited_policy_retires_that_policy_alone(made, store):
-    run(made, store, [made.entry(ids=("s", "old")), made.entry(policy="q")], text="before")
-    tuned = made.entry(ids=("s", "new"), study="x", phase="search", trial=0)
+    run(made, store, [made.job(ids=("s", "old")), made.job(policy="q")], text="before")
+    tuned = made.job(ids=("s", "new"), study="x", phase="search", trial=0)
     run(made, store, [tuned], text="after")
     assert versions(store) == [("old", "earlier"), ("q", None), ("new", None)]
 
 
 def test_a_power_analysis_neither_retires_a_sweep_nor_is_retired(made, store):
-    sweep = [made.entry(), made.entry(policy="q")]
-    lifts = [made.entry("lift", ids=(s, "p"), phase="power", power_scenario="s") for s in "st"]
+    sweep = [made.job(), made.job(policy="q")]
+    lifts = [made.job("lift", ids=(s, "p"), phase="power", power_scenario="s") for s in "st"]
     for jobs in (sweep, lifts, sweep):
         run(made, store, jobs)
     summary = query(store)
-    assert "version" not in summary.columns
+    assert summary["version"].is_null().all()
     assert sorted(summary["scenario"]) == ["lift", "lift", "s", "s"]
 
 
 def lifted(made, policy_id, lift, phase="power", **columns):
     marks = {"phase": phase, "power_scenario": "s", "power_lift": lift, "lift": f"[0, {lift}]"}
     ids = f"s{lift}{columns}", policy_id
-    return made.entry(f"s, lift {lift}", ids=ids, **marks, **columns)
+    return made.job(f"s, lift {lift}", ids=ids, **marks, **columns)
 
 
 @pytest.mark.parametrize("again", ["run", "power"])
@@ -115,10 +115,10 @@ def test_power_runs_of_an_edited_job_are_earlier_versions(made, store, again, po
     run(made, store, [lifted(made, each, 0.1) for each in ("old", "same")])
     for each in ("old", "same"):
         run(made, store, [lifted(made, each, 0.2, "power search")])
-    assert "version" not in query(store).columns
+    assert query(store)["version"].is_null().all()
     now = {policy_id: edit, "same": {}}
     jobs = {
-        "run": [made.entry(ids=("s", each), lift="[0, 0.3]", **keys) for each, keys in now.items()],
+        "run": [made.job(ids=("s", each), lift="[0, 0.3]", **keys) for each, keys in now.items()],
         "power": [lifted(made, each, 0.3, **keys) for each, keys in now.items()],
     }
     run(made, store, jobs[again])
@@ -127,7 +127,7 @@ def test_power_runs_of_an_edited_job_are_earlier_versions(made, store, again, po
 
 
 def test_a_scenario_is_dropped_with_its_power_runs(made, store):
-    run(made, store, [made.entry(), made.entry("other")])
+    run(made, store, [made.job(), made.job("other")])
     run(made, store, [lifted(made, "p", 0.1)])
     drop(store, scenario="s")
     assert query(store)["scenario"].to_list() == ["other"]

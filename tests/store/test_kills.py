@@ -42,30 +42,30 @@ def test_a_kill_during_drop_loses_nothing_else(made, store, monkeypatch):
     monkeypatch.setattr(batches, "FILE_RUNS", 200)
     for version in ("old", "new"):
         with StoreWriter(store) as writer:
-            jobs = [made.entry(policy=name, alpha=0.05) for name in (version, "kept")]
+            jobs = [made.job(policy=name, alpha=0.05) for name in (version, "kept")]
             writer.register(jobs, name="a", spec_text=version, spec_path="a.yaml", quantiles=())
             for instance in range(3):
                 for job in jobs:
                     block = job.block._replace(instances=range(instance, instance + 1))
                     writer.add(block, made.with_verdict(block, 0.05), 0.05)
-    rest = query(store, ALL_RUNS).filter(pl.col("policy") != "old").drop("version")
+    rest = query(store, ALL_RUNS).filter(pl.col("policy") != "old")
     with every_moment(store) as killed:
         drop(store, earlier=True)
     for copy in [*killed, store]:
         runs = query(copy, ALL_RUNS)
         assert runs.filter(pl.col("policy") != "old").select(rest.columns).equals(rest)
         drop(copy, earlier=True)
-        assert query(copy, ALL_RUNS).equals(rest)
+        assert query(copy, ALL_RUNS).select(rest.columns).equals(rest)
         assert status(copy).missing == 0
 
 
 def test_a_kill_during_merge_loses_nothing(made, tmp_path, store, monkeypatch):
     monkeypatch.setattr(batches, "FILE_RUNS", 150)
     source = tmp_path / "source"
-    made.fill(source, [made.entry(seeds=50, alpha=0.05), made.entry(policy="q")])
+    made.fill(source, [made.job(seeds=50, alpha=0.05), made.job(policy="q")])
     (source / "studies" / "a").mkdir(parents=True)
     pl.DataFrame({"trial": [0]}).write_parquet(source / "studies" / "a" / "trials.parquet")
-    made.fill(store, [made.entry(), made.entry(policy="own")])
+    made.fill(store, [made.job(), made.job(policy="own")])
     keys = "SELECT policy, instance, seed, reward, regret FROM runs"
     before = set(query(store, keys).rows())
     with every_moment(store) as killed:

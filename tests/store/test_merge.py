@@ -3,7 +3,7 @@ import polars as pl
 import pytest
 
 from mabi_dist import InputError, MabiError, merge, query
-from mabi_dist.store import StoreWriter, batches, runs
+from mabi_dist.store import StoreWriter, batches, run_files
 
 ALL_RUNS = "SELECT * FROM runs"
 
@@ -11,9 +11,9 @@ ALL_RUNS = "SELECT * FROM runs"
 @pytest.fixture
 def halves(made, tmp_path):
     """Two stores that overlap, and one that holds their union."""
-    made.fill(tmp_path / "a", [made.entry(seeds=30)])
-    made.fill(tmp_path / "b", [made.entry(seeds=range(20, 50)), made.entry(policy="q")])
-    made.fill(tmp_path / "whole", [made.entry(seeds=50), made.entry(policy="q")])
+    made.fill(tmp_path / "a", [made.job(seeds=30)])
+    made.fill(tmp_path / "b", [made.job(seeds=range(20, 50)), made.job(policy="q")])
+    made.fill(tmp_path / "whole", [made.job(seeds=50), made.job(policy="q")])
     return tmp_path / "a", tmp_path / "b", query(tmp_path / "whole", ALL_RUNS)
 
 
@@ -30,16 +30,16 @@ def test_a_merge_holds_each_run_once(halves, store):
 def test_an_interrupted_merge_is_finished_by_the_next(halves, store, monkeypatch):
     a, b, whole = halves
     monkeypatch.setattr(batches, "FILE_RUNS", 50)
-    encode, written = runs.encode, []
+    encode, written = run_files.encode, []
 
-    def interrupted(shelf, results):
+    def interrupted(group, results):
         if written:
             raise KeyboardInterrupt
         written.append(results)
-        return encode(shelf, results)
+        return encode(group, results)
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(runs, "encode", interrupted)
+        patch.setattr(run_files, "encode", interrupted)
         merge([a, b], into=store)
     assert 0 < merge([a, b], into=store) < whole.height
     assert query(store, ALL_RUNS).equals(whole)
@@ -50,11 +50,11 @@ def test_a_conflict_in_one_bit_is_an_error_and_nothing_is_copied(
     made, halves, tmp_path, store, index, column
 ):
     a, _, _ = halves
-    block = made.entry().block
+    block = made.job().block
     values = made.values(block)
     values[index, 1, 7] = np.nextafter(values[index, 1, 7], 99)
     with StoreWriter(tmp_path / "odd") as writer:
-        made.register(writer, [made.entry()])
+        made.register(writer, [made.job()])
         writer.add(block, values)
     odd, agreeing = tmp_path / "odd", tmp_path / "whole"
     for sources, into in (([a, odd], store), ([a, agreeing, odd], store), ([odd], a)):

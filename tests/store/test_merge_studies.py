@@ -27,7 +27,8 @@ def study(root, values):
 
 def holds(store):
     (found,) = read_studies(store)
-    assert found.result and found.trials.equals(query(store, "SELECT * FROM trials"))
+    assert found.result
+    assert found.trials.equals(query(store, "SELECT * FROM trials")[found.trials.columns])
     return (
         found.trials["value"].to_list(),
         found.trials["best"].sum(),
@@ -83,4 +84,4 @@ def test_a_damaged_study_is_named_and_nothing_is_merged(tmp_path, name, spoil):
     with pytest.raises(MabiError, match=f"{name} is damaged"):
         merge([tmp_path / "sound", source], into=tmp_path / "all")
     assert not (tmp_path / "all").exists()
-    assert damaged_study_files(source) == [file]
+    assert list(damaged_study_files(source)) == [file]

@@ -18,8 +18,8 @@ from mabi_dist.store import StoreWriter
 @pytest.mark.parametrize("terminal", [False, True])
 def test_the_summary_keeps_every_number_and_name(made, store, capsys, monkeypatch, terminal):
     name = "[bold]Zürich 東京 " + "long " * 6
-    entries = [made.entry(name + "\x1b[2J", policy, ids=("s", policy)) for policy in ("SB", "CR")]
-    made.fill(store, entries)
+    jobs = [made.job(name + "\x1b[2J", policy, ids=("s", policy)) for policy in ("SB", "CR")]
+    made.fill(store, jobs)
     monkeypatch.setenv("COLUMNS", "80")
     monkeypatch.setenv("NO_COLOR", "1")
     monkeypatch.setattr(sys.stdout, "isatty", lambda: terminal)
@@ -28,32 +28,32 @@ def test_the_summary_keeps_every_number_and_name(made, store, capsys, monkeypatc
     assert name + r"\x1b[2J" in out
     assert "\x1b" not in out
     assert (max(map(len, out.splitlines())) <= 80) == terminal
-    for entry in entries:
-        line = next(line for line in out.splitlines() if f" {entry.job_id[1]} " in line)
+    for job in jobs:
+        line = next(line for line in out.splitlines() if f" {job.job_id[1]} " in line)
         for statistic in ("mean", "q95"):
-            assert "  ".join(estimate(made.values(entry.block)[1], statistic).texts()) in line
+            assert "  ".join(estimate(made.values(job.block)[1], statistic).texts()) in line
 
 
 def test_the_bad_case_of_a_users_data_is_pooled(made, store, capsys):
-    entry = made.entry(family="data", instances=30)
-    made.fill(store, [entry])
+    job = made.job(family="data", instances=30)
+    made.fill(store, [job])
     print_summary(query(store))
     header, line, *_, caution = capsys.readouterr().out.splitlines()
     assert " pooled_q95 " in header
     assert "From only 30 instances" in caution
     shown = float(line.split("]")[1].split()[0])
-    assert shown == pytest.approx(np.quantile(made.values(entry.block)[1], 0.95), abs=0.005)
+    assert shown == pytest.approx(np.quantile(made.values(job.block)[1], 0.95), abs=0.005)
 
 
 def test_the_summary_tells_namesakes_apart(made, store, capsys):
     made.fill(
         store,
         [
-            made.entry(ids=("a", "x"), drift="signed", eta=0.1),
-            made.entry(ids=("a", "y"), drift="signed", eta=0.2),
-            made.entry(ids=("b", "x"), drift="positive", eta=0.1),
-            made.entry("file", ids=("old", "x")),
-            made.entry("file", ids=("new", "x")),
+            made.job(ids=("a", "x"), drift="signed", eta=0.1),
+            made.job(ids=("a", "y"), drift="signed", eta=0.2),
+            made.job(ids=("b", "x"), drift="positive", eta=0.1),
+            made.job("file", ids=("old", "x")),
+            made.job("file", ids=("new", "x")),
         ],
     )
     print_summary(query(store))
@@ -81,10 +81,10 @@ def test_json_is_one_array_at_full_precision(capsys, rows):
 
 
 def test_the_commands_work_end_to_end(made, mabi, tmp_path, store):
-    made.fill(store, [made.entry(), made.entry(policy="q")])
+    made.fill(store, [made.job(), made.job(policy="q")])
     with StoreWriter(store) as writer:
-        made.register(writer, [made.entry(policy="r")])
-        writer.record_failure(made.entry(policy="r").block, "it broke", "Traceback", "mabi again")
+        made.register(writer, [made.job(policy="r")])
+        writer.record_failure(made.job(policy="r").block, "it broke", "Traceback", "mabi again")
     assert "1 fewer" in mabi("compact", store).stdout
     assert "Added 240 runs" in mabi("merge", store, "--into", tmp_path / "copy").stdout
     shown = mabi("status", tmp_path / "copy").stdout
@@ -96,7 +96,7 @@ def test_the_commands_work_end_to_end(made, mabi, tmp_path, store):
 
 
 def test_a_closed_pipe_ends_a_query_quietly(made, store):
-    made.fill(store, [made.entry(seeds=5000)])
+    made.fill(store, [made.job(seeds=5000)])
     command = [sys.executable, "-m", "mabi_dist", "query", store, "SELECT * FROM runs"]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
     with subprocess.Popen([*command, "--format", "csv"], **pipes) as process:

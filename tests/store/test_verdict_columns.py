@@ -17,7 +17,7 @@ def run_files(store):
 
 
 def test_the_summary_counts_right_and_wrong_winners(made, store):
-    made.fill(store, [made.entry(alpha=0.05)])
+    made.fill(store, [made.job(alpha=0.05)])
     runs, (row,) = query(store, ALL_RUNS), query(store).to_dicts()
     assert runs.select("winner", "decided_at", "covered", "wrong").rows()[0:7:3] == [
         (1, 1, False, True),
@@ -31,15 +31,15 @@ def test_the_summary_counts_right_and_wrong_winners(made, store):
 
 
 def test_decided_by_is_null_when_fewer_than_half_decide(made, store):
-    made.fill(store, [made.entry(seeds=range(5, 10), alpha=0.05)])
+    made.fill(store, [made.job(seeds=range(5, 10), alpha=0.05)])
     assert query(store).select("power", "decided_by").row(0) == (0.2, None)
 
 
 def test_a_store_gains_the_columns_and_no_file_of_runs_changes(made, store):
-    made.fill(store, [made.entry(), made.entry(policy="q")])
+    made.fill(store, [made.job(), made.job(policy="q")])
     plain, files = query(store, ALL_RUNS), run_files(store)
-    assert "effect" not in plain.columns and "power" not in query(store).columns
-    asked = made.entry(alpha=0.05)
+    assert plain["effect"].is_null().all() and query(store)["power"].is_null().all()
+    asked = made.job(alpha=0.05)
     with StoreWriter(store) as writer:
         made.register(writer, [asked])
     assert status(store).entries.select("policy", "done", "missing").rows() == [
@@ -49,24 +49,25 @@ def test_a_store_gains_the_columns_and_no_file_of_runs_changes(made, store):
     assert missing(store, [asked]) == made.fill(store, [asked]) == [asked.block]
     assert made.fill(store, [asked]) == []
     assert run_files(store) == files
-    assert query(store, ALL_RUNS).select(plain.columns).sort("policy").equals(plain)
+    kept = [column.name for column in plain if not column.is_null().all()]
+    assert query(store, ALL_RUNS).select(kept).sort("policy").equals(plain[kept])
     assert query(store).select("policy", "power").rows() == [("q", None), ("p", 0.5)]
 
 
 def test_a_new_alpha_is_computed_and_shown_and_the_old_one_is_kept(made, store):
     for alpha, new in ((0.05, True), (0.1, True), (0.05, False)):
-        assert bool(made.fill(store, [made.entry(alpha=alpha)])) == new
+        assert bool(made.fill(store, [made.job(alpha=alpha)])) == new
         added = query(store, "SELECT effect - regret FROM runs").to_series()
         np.testing.assert_allclose(added, alpha)
         assert query(store)["verdict_alpha"].item() == alpha
 
 
 def test_runs_without_a_verdict_do_not_count(made, store, capsys):
-    made.fill(store, [made.entry(alpha=0.05)])
-    more = made.entry(instances=4, seeds=50)
+    made.fill(store, [made.job(alpha=0.05)])
+    more = made.job(instances=4, seeds=50)
     made.fill(store, [more])
     assert query(store).select("runs", "verdict_runs", "power").row(0) == (200, 120, 0.5)
-    assert "power" not in summarize(store, [more], ()).columns
+    assert summarize(store, [more], ())["power"].item() is None
     print_summary(query(store))
     printed = capsys.readouterr().out
     assert all(text in printed for text in (" 0.500  [", " 0.100  [", " 0.800  [", "80 runs that"))
@@ -74,8 +75,8 @@ def test_runs_without_a_verdict_do_not_count(made, store, capsys):
 
 @pytest.mark.parametrize("order", [1, -1])
 def test_stores_with_and_without_the_columns_merge(made, tmp_path, store, order):
-    made.fill(tmp_path / "with", [made.entry(seeds=20, alpha=0.05)])
-    made.fill(tmp_path / "without", [made.entry()])
+    made.fill(tmp_path / "with", [made.job(seeds=20, alpha=0.05)])
+    made.fill(tmp_path / "without", [made.job()])
     for name in ["with", "without"][::order]:
         merge([tmp_path / name], into=store)
     compact(store)
@@ -87,7 +88,7 @@ def test_stores_with_and_without_the_columns_merge(made, tmp_path, store, order)
 
 
 def test_two_verdicts_for_one_run_conflict(made, tmp_path, store):
-    job = made.entry(alpha=0.05)
+    job = made.job(alpha=0.05)
     made.fill(store, [job])
     with StoreWriter(tmp_path / "odd") as writer:
         writer.add(job.block, made.with_verdict(job.block, 0.06), 0.05)
@@ -96,7 +97,7 @@ def test_two_verdicts_for_one_run_conflict(made, tmp_path, store):
 
 
 def test_a_damaged_file_of_verdicts_is_computed_again(made, store):
-    job = made.entry(alpha=0.05)
+    job = made.job(alpha=0.05)
     made.fill(store, [job])
     sound = query(store, ALL_RUNS)
     (file,) = store.glob("verdict/0.05/*.parquet")
@@ -108,15 +109,15 @@ def test_a_damaged_file_of_verdicts_is_computed_again(made, store):
 
 
 def test_a_failure_to_add_a_verdict_is_kept(made, store):
-    made.fill(store, [made.entry()])
+    made.fill(store, [made.job()])
     with StoreWriter(store) as writer:
-        made.register(writer, [job := made.entry(alpha=0.05)])
+        made.register(writer, [job := made.job(alpha=0.05)])
         writer.record_failure(job.block, "it broke", "", "")
     assert status(store).failed == 120
 
 
 def test_a_plug_ins_parameter_keeps_its_column(made, store, capsys):
-    made.fill(store, [made.entry(alpha=0.05, power=3.0, winner="takes all")])
+    made.fill(store, [made.job(alpha=0.05, power=3.0, winner="takes all")])
     assert query(store).select("power", "mabi_power").row(0) == (3.0, 0.5)
     assert query(store, "SELECT winner, mabi_winner FROM runs").row(0) == ("takes all", 1)
     print_summary(query(store))

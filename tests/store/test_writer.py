@@ -11,21 +11,21 @@ import polars as pl
 import pytest
 
 from mabi_dist import InputError, MabiError, compact, query, status
-from mabi_dist.store import Block, StoreWriter, batches, files, missing, runs, writer
+from mabi_dist.store import Block, StoreWriter, batches, files, missing, run_files, writer
 
 ALL_RUNS = "SELECT * FROM runs"
 
 
-def run_files(store):
+def files_of_runs(store):
     return sorted((store / "runs").iterdir())
 
 
 def test_only_new_runs_are_missing(made, store):
-    assert missing(store, [made.entry()]) == [made.entry().block]
+    assert missing(store, [made.job()]) == [made.job().block]
     assert not store.exists()
-    made.fill(store, [made.entry()])
-    assert made.fill(store, [made.entry()]) == []
-    more = made.entry(instances=4, seeds=50)
+    made.fill(store, [made.job()])
+    assert made.fill(store, [made.job()]) == []
+    more = made.job(instances=4, seeds=50)
     expected = [Block("s", "p", range(3), range(40, 50)), Block("s", "p", range(3, 4), range(50))]
     assert missing(store, [more]) == made.fill(store, [more]) == expected
     np.testing.assert_array_equal(
@@ -34,17 +34,17 @@ def test_only_new_runs_are_missing(made, store):
 
 
 def test_a_repeated_sweep_writes_nothing(made, store):
-    made.fill(store, [made.entry(), made.entry(policy="q", gap=0.1)])
+    made.fill(store, [made.job(), made.job(policy="q", gap=0.1)])
     before = sorted(store.rglob("*"))
-    made.fill(store, [made.entry(), made.entry(policy="q", gap=0.1)])
+    made.fill(store, [made.job(), made.job(policy="q", gap=0.1)])
     assert sorted(store.rglob("*")) == before
 
 
 def test_a_billion_runs_and_many_scenarios_stay_rectangles(made, store):
-    entries = [made.entry(f"s{i}", instances=1000, seeds=10**6) for i in range(10_000)]
+    jobs = [made.job(f"s{i}", instances=1000, seeds=10**6) for i in range(10_000)]
     with StoreWriter(store) as open_store:
-        made.register(open_store, entries)
-        assert open_store.missing(entries + entries) == [entry.block for entry in entries]
+        made.register(open_store, jobs)
+        assert open_store.missing(jobs + jobs) == [job.block for job in jobs]
     assert status(store).missing == 10**13
 
 
@@ -60,25 +60,25 @@ def test_overlapping_blocks_are_recorded_once(made, store):
 
 def test_the_buffer_is_flushed_by_age_and_by_size(made, store, monkeypatch):
     monkeypatch.setattr(batches, "FILE_RUNS", 200)
-    blocks = [made.entry(policy=name).block for name in "abcd"]
+    blocks = [made.job(policy=name).block for name in "abcd"]
     with StoreWriter(store) as open_store:
         open_store.add(blocks[0], made.values(blocks[0]))
         open_store.flush_if_due()
-        assert not run_files(store)
+        assert not files_of_runs(store)
         open_store.add(blocks[1], made.values(blocks[1]))
-        assert len(run_files(store)) == 1
+        assert len(files_of_runs(store)) == 1
         monkeypatch.setattr(writer, "FLUSH_SECONDS", 0)
         open_store.add(blocks[2], made.values(blocks[2]))
         open_store.flush_if_due()
-        assert len(run_files(store)) == 2
+        assert len(files_of_runs(store)) == 2
 
 
 def test_a_run_takes_at_most_24_bytes(made, store):
-    entry = made.entry(instances=500, seeds=200, ids=("a" * 16, "b" * 16))
+    job = made.job(instances=500, seeds=200, ids=("a" * 16, "b" * 16))
     with StoreWriter(store) as open_store:
-        made.register(open_store, [entry])
-        open_store.add(entry.block, np.random.default_rng(0).normal(size=(2, 500, 200)))
-    assert sum(file.stat().st_size for file in store.rglob("*.*")) <= 24 * entry.block.runs
+        made.register(open_store, [job])
+        open_store.add(job.block, np.random.default_rng(0).normal(size=(2, 500, 200)))
+    assert sum(file.stat().st_size for file in store.rglob("*.*")) <= 24 * job.block.runs
 
 
 def test_a_second_writer_is_refused(store):
@@ -94,12 +94,12 @@ def test_only_a_store_or_an_empty_folder_is_written_to(tmp_path):
         with pytest.raises(InputError, match=r"not a (store|folder)"):
             StoreWriter(path)
     assert [file.name for file in tmp_path.iterdir()] == ["thesis.tex"]
-    with pytest.raises(InputError, match="no store at"):
+    with pytest.raises(InputError, match=r"no store at .* `run\(spec, store\)` makes one"):
         query(tmp_path / "absent")
 
 
 def test_a_newer_format_is_refused(made, store):
-    made.fill(store, [made.entry()])
+    made.fill(store, [made.job()])
     (store / "mabi-store.v1").rename(store / "mabi-store.v2")
     for opens in (StoreWriter, query, status):
         with pytest.raises(InputError, match=r"format 2.*Upgrade"):
@@ -117,10 +117,10 @@ def flip(data):
 @pytest.mark.parametrize("harm", [truncate, flip, lambda data: b""])
 @pytest.mark.parametrize("folder", ["runs", "catalog", "failures"])
 def test_damage_fails_a_query_and_is_mended_by_a_run(made, store, caplog, folder, harm):
-    entries = [made.entry(), made.entry(policy="q")]
-    made.fill(store, entries)
+    jobs = [made.job(), made.job(policy="q")]
+    made.fill(store, jobs)
     with StoreWriter(store) as open_store:
-        open_store.record_failure(made.entry(policy="r").block, "why", "trace" * 20, "mabi")
+        open_store.record_failure(made.job(policy="r").block, "why", "trace" * 20, "mabi")
     sound = query(store, ALL_RUNS)
     file = min((store / folder).iterdir())
     damaged = harm(file.read_bytes())
@@ -131,32 +131,32 @@ def test_damage_fails_a_query_and_is_mended_by_a_run(made, store, caplog, folder
         query(store)
     assert status(store).damaged == (file,)
     caplog.clear()
-    assert len(made.fill(store, entries)) == (folder == "runs")
+    assert len(made.fill(store, jobs)) == (folder == "runs")
     assert f"{file.name} is damaged" in caplog.text
     assert query(store, ALL_RUNS).equals(sound)
 
 
 def test_runs_whose_names_were_lost_still_show(made, store, caplog):
-    made.fill(store, [made.entry("old", ids=("id", "p"))])
+    made.fill(store, [made.job("old", ids=("id", "p"))])
     next((store / "catalog").iterdir()).write_bytes(b"")
-    made.fill(store, [made.entry("new")])
+    made.fill(store, [made.job("new")])
     assert query(store)["scenario"].to_list() == ["new", "id"]
     assert "go by their ids" in caplog.text
 
 
 def test_a_full_disk_loses_nothing_that_was_flushed(made, store, monkeypatch):
-    entries = [made.entry(), made.entry(policy="q")]
-    made.fill(store, entries[:1])
+    jobs = [made.job(), made.job(policy="q")]
+    made.fill(store, jobs[:1])
 
     def full(_descriptor):
         raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
 
     with pytest.raises(MabiError, match="disk is full"), StoreWriter(store) as open_store:
         monkeypatch.setattr(os, "fsync", full)
-        open_store.add(entries[1].block, made.values(entries[1].block))
+        open_store.add(jobs[1].block, made.values(jobs[1].block))
     monkeypatch.undo()
     assert not list((store / "tmp").iterdir())
-    assert made.fill(store, entries) == [entries[1].block]
+    assert made.fill(store, jobs) == [jobs[1].block]
 
 
 @pytest.mark.parametrize("supported", [True, False])
@@ -179,23 +179,25 @@ def test_on_macos_a_file_is_flushed_past_the_drives_cache(made, store, monkeypat
 
 def test_a_long_search_does_not_rewrite_its_runs_again_and_again(made, store, monkeypatch):
     monkeypatch.setattr(writer, "MOST_SMALL_FILES", 6)
-    written, encode = [], runs.encode
-    monkeypatch.setattr(runs, "encode", lambda s, parts: written.extend(parts) or encode(s, parts))
-    made.fill(store, [made.entry(policy=str(trial), seeds=1) for trial in range(100)])
+    written, encode = [], run_files.encode
+    monkeypatch.setattr(
+        run_files, "encode", lambda s, parts: written.extend(parts) or encode(s, parts)
+    )
+    made.fill(store, [made.job(policy=str(trial), seeds=1) for trial in range(100)])
     # Joining all small files each time writes each trial about nine times.
     assert len(written) < 5 * 100
 
 
 def test_small_files_are_compacted_as_they_come(made, store):
-    entries = [made.entry(policy=f"trial {number}") for number in range(40)]
+    jobs = [made.job(policy=f"trial {number}") for number in range(40)]
     with StoreWriter(store) as open_store:
-        for entry in entries:
-            made.register(open_store, [entry])
-            open_store.add(entry.block, made.values(entry.block))
+        for job in jobs:
+            made.register(open_store, [job])
+            open_store.add(job.block, made.values(job.block))
             open_store.flush()
             assert len(list(store.rglob("*.parquet"))) <= 2 * writer.MOST_SMALL_FILES
-    before, count = query(store, ALL_RUNS), len(run_files(store))
-    assert before["policy"].unique(maintain_order=True).to_list() == [e.job_id[1] for e in entries]
+    before, count = query(store, ALL_RUNS), len(files_of_runs(store))
+    assert before["policy"].unique(maintain_order=True).to_list() == [e.job_id[1] for e in jobs]
     assert compact(store) == count - 1 > 0
     assert query(store, ALL_RUNS).equals(before)
 
@@ -217,28 +219,28 @@ compact(sys.argv[1])
 
 @pytest.mark.parametrize(("method", "calls"), [("replace", 0), ("unlink", 0), ("unlink", 2)])
 def test_a_kill_during_compaction_doubles_and_loses_nothing(made, store, method, calls):
-    entries = [made.entry(policy=name) for name in "abcd"]
-    made.fill(store, entries)
+    jobs = [made.job(policy=name) for name in "abcd"]
+    made.fill(store, jobs)
     sound = query(store, ALL_RUNS)
     killed = subprocess.run([sys.executable, "-c", KILLED, store, method, str(calls)])
     assert killed.returncode == -signal.SIGKILL
     assert query(store, ALL_RUNS).equals(sound)
-    assert made.fill(store, entries) == []
+    assert made.fill(store, jobs) == []
     assert pl.read_parquet(store / "runs").height == sound.height
     assert not list((store / "tmp").iterdir())
 
 
 def test_readers_see_every_flushed_run_once_during_compaction(made, store, monkeypatch):
     monkeypatch.setattr(writer, "MOST_SMALL_FILES", 3)
-    made.fill(store, [made.entry(policy="first")])
+    made.fill(store, [made.job(policy="first")])
     flushed = [1]
 
     def write():
         with StoreWriter(store) as open_store:
             for number in range(80):
-                entry = made.entry(policy=str(number))
-                made.register(open_store, [entry])
-                open_store.add(entry.block, made.values(entry.block))
+                job = made.job(policy=str(number))
+                made.register(open_store, [job])
+                open_store.add(job.block, made.values(job.block))
                 open_store.flush()
                 flushed[0] += 1
 
@@ -254,10 +256,10 @@ def test_readers_see_every_flushed_run_once_during_compaction(made, store, monke
 
 
 def test_a_failure_shows_until_its_block_is_done(made, store):
-    entry = made.entry()
-    done, failed = (entry.block._replace(instances=range(i, i + 1)) for i in (0, 1))
+    job = made.job()
+    done, failed = (job.block._replace(instances=range(i, i + 1)) for i in (0, 1))
     with StoreWriter(store) as open_store:
-        made.register(open_store, [entry])
+        made.register(open_store, [job])
         open_store.add(done, made.values(done))
         open_store.flush()
         open_store.record_failure(failed, "first", "trace", "mabi run")
@@ -269,7 +271,7 @@ def test_a_failure_shows_until_its_block_is_done(made, store):
         ("1", "0-39", "second")
     ]
     assert found.sweeps["spec_text"].to_list() == ["name: test"]
-    made.fill(store, [entry])
+    made.fill(store, [job])
     found = status(store)
     assert (found.done, found.missing, found.failed, found.failures.height) == (120, 0, 0, 0)
     assert not list((store / "failures").iterdir())

@@ -21,5 +21,5 @@ def test_only_code_that_decides_results_sets_a_node_apart(tmp_path, monkeypatch)
     assert after_editing("cli/app.py") is None
     for name in ("model/families/paper.py", "kernels/streams.py", "engine/engine.py", "columns.py"):
         assert after_editing(name).startswith("it has source ")
-    assert all(any(copy.glob(pattern)) for pattern in module._DECISIVE)
+    assert all(any(copy.glob(pattern)) for pattern in module._WORKER_SOURCES)
     assert "it has numpy 1.0, and" in describe_difference(ours | {"numpy": "1.0"}, ours)

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from operator import itemgetter
 from typing import Any
 
 from mabi_dist.model.policy import POLICY_KEYS
@@ -35,31 +36,42 @@ def _differences(rows: Sequence[Row], parameters: Sequence[str], identity: str) 
     return shown
 
 
+def _label(name: str, differences: list[str], is_earlier: bool) -> str:
+    if is_earlier and _MARK not in differences:
+        differences = [*differences, _MARK]
+    return f"{name} [{', '.join(differences)}]" if differences else name
+
+
+def _among_namesakes(
+    rows: Sequence[Row], same: Sequence[str], parameters: Sequence[str], identity: str
+) -> list[list[str]]:
+    """For each row, what separates it from the rows that agree with it in the columns `same`."""
+    keys = [tuple(row[name] for name in same) for row in rows]
+    namesakes = defaultdict(list)
+    for key, row in zip(keys, rows, strict=True):
+        namesakes[key].append(row)
+    found = {key: iter(_differences(each, parameters, identity)) for key, each in namesakes.items()}
+    return [next(found[key]) for key in keys]
+
+
 def distinct_labels(rows: Sequence[Row]) -> list[tuple[str, str]]:
     """Each row's scenario label and policy label. The rows hold jobs' columns only.
 
     An earlier version is always marked, and so is a scenario that has nothing else.
     """
-    scenarios = [row["scenario_label"] for row in rows]
-    policies = [row["policy_label"] for row in rows]
     own = list({name: None for row in rows for name in row if name not in _NOT_OF_SCENARIO})
     # A family of the user's own may have a parameter with the name of a later policy key.
     own.sort(key=lambda name: name in POLICY_KEYS)
-    within_scenario = [(row["scenario_id"], row["policy_label"]) for row in rows]
-    earlier = [row.get("version") == EARLIER for row in rows]
-    names = [(row["scenario_id"], row["scenario_label"]) for row in rows]
-    current = {name for name, marked in zip(names, earlier, strict=True) if not marked}
-    for labels, keys, parameters, identity, marks in (
-        (scenarios, list(scenarios), own, "scenario_id", [name not in current for name in names]),
-        (policies, within_scenario, [*POLICY_KEYS, *own], "policy_id", earlier),
-    ):
-        namesakes: dict[object, list[int]] = defaultdict(list)
-        for index, key in enumerate(keys):
-            namesakes[key].append(index)
-        for indices in namesakes.values():
-            differences = _differences([rows[index] for index in indices], parameters, identity)
-            for index, parts in zip(indices, differences, strict=True):
-                if marks[index] and _MARK not in parts:
-                    parts = [*parts, _MARK]
-                labels[index] += f" [{', '.join(parts)}]" if parts else ""
-    return list(zip(scenarios, policies, strict=True))
+    of_scenarios = _among_namesakes(rows, ["scenario_label"], own, "scenario_id")
+    of_policies = _among_namesakes(
+        rows, ["scenario_id", "policy_label"], [*POLICY_KEYS, *own], "policy_id"
+    )
+    scenario_of = itemgetter("scenario_id", "scenario_label")
+    current = {scenario_of(row) for row in rows if row.get("version") != EARLIER}
+    return [
+        (
+            _label(row["scenario_label"], of_scenario, scenario_of(row) not in current),
+            _label(row["policy_label"], of_policy, row.get("version") == EARLIER),
+        )
+        for row, of_scenario, of_policy in zip(rows, of_scenarios, of_policies, strict=True)
+    ]

@@ -1,15 +1,14 @@
 """SQL over a store's tables, which are computed only as far as a query reads them."""
 
 import re
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 
 import polars as pl
 from polars.io.plugins import register_io_source
 
 from mabi_dist.errors import InputError
 from mabi_dist.store.reader import StoreReader
-from mabi_dist.store.studies import trials
-from mabi_dist.store.tables.tables import StoreTables, own_columns
+from mabi_dist.store.tables.compute import StoreTables, trials
 from mabi_dist.text import suggest
 
 _COMMENTS = r"(?>[\s(\ufeff]+|--[^\n]*|/\*.*?\*/)*+"
@@ -19,6 +18,11 @@ _LONGEST = 100_000
 _MOST_OPERATORS = 1000
 _TEXT = re.compile(r"'[^']*'|\"[^\"]*\"|--[^\n]*")
 _OPERATOR = re.compile(r"[-+*/%|&^<>=:]+|\b(?:and|or|xor|is|union|except|intersect|join)\b", re.I)
+_BATCHES: dict[str, Callable[[StoreTables, Collection[str]], Iterable[pl.DataFrame]]] = {
+    "runs": StoreTables.runs,
+    "quantiles": StoreTables.quantiles,
+    "summary": lambda tables, columns: [tables.summary(columns)],
+}
 
 
 def _conditions(predicate: pl.Expr) -> list[pl.Expr]:
@@ -33,30 +37,27 @@ def _conditions(predicate: pl.Expr) -> list[pl.Expr]:
     return parts
 
 
-def _narrowed(tables: StoreTables, own: Collection[str], predicate: pl.Expr) -> StoreTables:
-    """Without the jobs that a condition rules out by their names and parameters alone."""
-    keys = set(tables.keys.columns).difference(own)
-    about_jobs = [part for part in _conditions(predicate) if keys >= set(part.meta.root_names())]
+def _narrowed(tables: StoreTables, jobs: pl.DataFrame, predicate: pl.Expr) -> StoreTables:
+    """The tables without the jobs that a condition rules out by their own columns alone."""
+    known = set(jobs.columns)
+    about_jobs = [part for part in _conditions(predicate) if known >= set(part.meta.root_names())]
     if not about_jobs:
         return tables
-    kept = tables.keys.with_columns(kept=pl.all_horizontal(about_jobs).fill_null(False))["kept"]
+    kept = jobs.with_columns(kept=pl.all_horizontal(about_jobs).fill_null(False))["kept"]
     return tables.only(kept.to_numpy())
 
 
-def _lazy(
-    tables: StoreTables,
-    schema: pl.Schema,
-    batches: Callable[[StoreTables, Collection[str]], Iterator[pl.DataFrame]],
-) -> pl.LazyFrame:
+def _lazy(tables: StoreTables, name: str) -> pl.LazyFrame:
+    schema = tables.schemas[name]
+
     def source(
         columns: list[str] | None, predicate: pl.Expr | None, rows: int | None, _size: int | None
     ) -> Iterator[pl.DataFrame]:
         # A limit that Polars hands over counts the rows before the condition.
         read = tables
         if predicate is not None and rows is None:
-            read = _narrowed(tables, own_columns(schema.names()), predicate)
-        names = columns or schema.names()
-        for batch in batches(read, names):
+            read = _narrowed(tables, schema.jobs, predicate)
+        for batch in _BATCHES[name](read, columns or schema.types.names()):
             if rows is not None:
                 batch = batch.head(rows)
                 rows -= batch.height
@@ -64,10 +65,11 @@ def _lazy(
             if rows == 0:
                 return
 
-    return register_io_source(source, schema=schema, is_pure=True)
+    return register_io_source(source, schema=schema.types, is_pure=True)
 
 
 def _explain(error: BaseException, tables: dict[str, pl.LazyFrame]) -> str:
+    """Polars' error with a suggestion. Polars gives the unknown name only in its text."""
     message = str(error).split("\n\n")[0].strip()
     if table := re.search(r"relation '(.*)' was not found", message):
         return f"unknown table {table[1]!r}. {suggest(table[1], tables)}"
@@ -87,13 +89,8 @@ def execute(reader: StoreReader, sql: str) -> pl.DataFrame:
         raise InputError(
             "SQL: only a SELECT can be run, on the tables runs, quantiles, summary and trials."
         )
-    made = reader.tables
-    tables = {
-        "runs": _lazy(made, made.runs_schema, StoreTables.runs),
-        "quantiles": _lazy(made, made.quantiles_schema, StoreTables.quantiles),
-        "summary": _lazy(made, made.summary_schema, lambda of, names: iter([of.summary(names)])),
-        "trials": trials(reader.path).lazy(),
-    }
+    tables = {name: _lazy(reader.tables, name) for name in _BATCHES}
+    tables["trials"] = trials(reader.path).lazy()
     context = pl.SQLContext(tables, allow_file_reads=False, allow_file_writes=False)
     try:
         return context.execute(sql).collect()

@@ -1,6 +1,7 @@
 """How far a store's sweeps have come."""
 
 import json
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -41,8 +42,17 @@ def _span(numbers: range) -> str:
     return f"{numbers[0]}-{numbers[-1]}" if len(numbers) > 1 else str(numbers.start)
 
 
-def _count(blocks: list[Block]) -> int:
-    return sum(block.runs for block in blocks)
+def _counts(
+    reader: StoreReader, failed: RunSet, stored: int, unfinished: list[Block]
+) -> tuple[int, int, int]:
+    """The runs that are done, missing and failed. An unfinished run may be stored in part."""
+
+    def runs(blocks: Iterable[Block]) -> int:
+        return sum(block.runs for block in blocks)
+
+    partly_stored = runs(part for block in unfinished for part in reader.stored.holds(block))
+    missing = runs(failed.lacks_of(unfinished))
+    return stored - partly_stored, missing, runs(unfinished) - missing
 
 
 def sweep_frame(reader: StoreReader) -> pl.DataFrame:
@@ -57,26 +67,19 @@ def read_status(store: files.Location) -> Status:
     damaged += damaged_study_files(reader.path)
     for file in damaged:
         files.warn(file)
-    given_up = RunSet(failure.block for failure in reader.failures)
+    failed = RunSet(failure.block for failure in reader.failures)
     labels = distinct_labels([job.columns for job in reader.jobs])
     rows, names = [], {}
     for job, label in zip(reader.jobs, labels, strict=True):
         names[job.job_id] = label
-        lacking = reader.runs.missing([job])
-        missing = _count(given_up.lacks_of(lacking))
-        done = reader.stored.runs_of(job.job_id)
-        done -= _count([part for block in lacking for part in reader.stored.holds(block)])
-        rows.append((*label, *job.job_id, done, missing, _count(lacking) - missing))
+        stored, unfinished = reader.stored.runs_of(job.job_id), reader.runs.missing([job])
+        rows.append((*label, *job.job_id, *_counts(reader, failed, stored, unfinished)))
     failures = [
         (*names.get(b.job_id, b.job_id), *b.job_id, _span(b.instances), _span(b.seeds), *texts)
         for b, *texts in reader.failures
     ]
-    missing = _count(given_up.lacks_of(reader.unfinished.blocks()))
-    incomplete = [part for b in reader.unfinished.blocks() for part in reader.stored.holds(b)]
     return Status(
-        done=reader.stored.runs - _count(incomplete),
-        missing=missing,
-        failed=reader.unfinished.runs - missing,
+        *_counts(reader, failed, reader.stored.runs, list(reader.unfinished.blocks())),
         entries=pl.DataFrame(rows, schema=_NAMES | _COUNTS, orient="row"),
         failures=pl.DataFrame(failures, schema=_NAMES | _FAILURE, orient="row"),
         sweeps=sweep_frame(reader),

@@ -1,11 +1,10 @@
-"""What a job's runs add up to: its row of the table `summary`."""
+"""One job's results in the table `summary`."""
 
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
-import polars as pl
 
 from mabi_dist.stats import ENDS, Estimate, Statistic, pooled, quantile_name
 from mabi_dist.stats.names import POOLED
@@ -16,11 +15,11 @@ _LEVELS = [Statistic.named(name).level for name in POOLED]
 _UNPOOLED = [quantile_name(level) for level in _LEVELS]
 _ENOUGH_INSTANCES = 100  # Five of them then lie in the tail.
 SHARES = ("power", "wrong", "coverage")
-VERDICT_COLUMNS: dict[str, pl.DataType] = {
-    **{name + end: pl.Float64() for name in SHARES for end in ENDS},
-    "decided_by": pl.Int64(),
-    "verdict_runs": pl.Int64(),
-    "verdict_alpha": pl.Float64(),
+VERDICT_COLUMNS: dict[str, type] = {
+    **{name + end: float for name in SHARES for end in ENDS},
+    "decided_by": int,
+    "verdict_runs": int,
+    "verdict_alpha": float,
 }
 
 
@@ -79,11 +78,11 @@ class VerdictTally:
 
 
 class JobSummary:
-    """Takes in a job's runs, some instances at a time, and gives its own columns."""
+    """Takes in a job's runs, some instances at a time, and gives its results."""
 
-    def __init__(self, names: Sequence[str], pools: bool) -> None:
+    def __init__(self, names: Sequence[str], with_pooled: bool) -> None:
         """`names` are the columns of the statistics that are taken for each instance."""
-        self._names, self._pools = names, pools
+        self._names, self._with_pooled = names, with_pooled
         self._average = Average()
         self._regrets: list[np.ndarray] = []  # while they are few enough to hold
         self.verdicts = VerdictTally()
@@ -99,7 +98,7 @@ class JobSummary:
     def columns(self, read_again: pooled.Parts, alpha: float | None) -> dict[str, float]:
         columns = dict(zip(self._names, self._average.estimates().ravel().tolist(), strict=True))
         columns |= {"instances": self._average.instances, "runs": self.runs}
-        if self._pools:
+        if self._with_pooled:
             for name, estimate in zip(POOLED, self._pooled(columns, read_again), strict=True):
                 columns |= estimate.columns(name)
         return columns if alpha is None else columns | self.verdicts.columns(alpha)
