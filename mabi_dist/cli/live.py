@@ -40,8 +40,13 @@ def _column(help: str) -> Any:
     return typer.Option(metavar="COLUMN", help=help, rich_help_panel=_COLUMNS)
 
 
-def _describe(text: object) -> None:
+def _print_text(text: object) -> None:
     print(*map(printable, str(text).splitlines()), sep="\n")
+
+
+def _options(context: typer.Context, *arguments: str) -> dict[str, Any]:
+    """A command's options, which are named as the keyword arguments of its method are."""
+    return {name: value for name, value in context.params.items() if name not in arguments}
 
 
 def _file(path: Path) -> Path:
@@ -74,7 +79,7 @@ def init(
     experiment = mabi_dist.Experiment.create(
         spec, state, scenario=scenario, policy=policy, seed=seed, instance=instance, bounds=bounds
     )
-    _describe(experiment)
+    _print_text(experiment)
 
 
 @app.command()
@@ -94,6 +99,7 @@ def assign(
 
 @app.command()
 def observe(
+    context: typer.Context,
     state: StateArgument,
     rewards: Annotated[
         Path, typer.Argument(help="CSV, TSV, Parquet or xlsx, a row per unit. - is standard input.")
@@ -140,21 +146,9 @@ def observe(
 
     Example: mabi live observe trial.mabi monday.csv --id zone --reward sales --round 0
     """
-    mabi_dist.Experiment(state).observe(
-        _file(rewards),
-        round=round,
-        replace=replace,
-        strict=strict,
-        missing=missing,
-        unknown_ids=unknown_ids,
-        clip=clip,
-        id=id or "id",
-        reward=reward,
-        sheet=sheet,
-        encoding=encoding,
-        separator=separator,
-        decimal=decimal,
-    )
+    options = _options(context, "state", "rewards")
+    options["id"] = id or "id"
+    mabi_dist.Experiment(state).observe(_file(rewards), **options)
 
 
 @app.command()
@@ -170,6 +164,7 @@ def skip(
 
 @app.command()
 def units(
+    context: typer.Context,
     state: StateArgument,
     file: Annotated[Path, typer.Argument(help="All the units, both old and new.")],
     links: Annotated[
@@ -192,20 +187,7 @@ def units(
 
     Example: mabi live units trial.mabi zones.csv
     """
-    mabi_dist.Experiment(state).units(
-        _file(file),
-        links=links,
-        id=id,
-        x=x,
-        y=y,
-        lat=lat,
-        lon=lon,
-        district=district,
-        sheet=sheet,
-        encoding=encoding,
-        separator=separator,
-        decimal=decimal,
-    )
+    mabi_dist.Experiment(state).units(_file(file), **_options(context, "state", "file"))
 
 
 @app.command()
@@ -225,7 +207,7 @@ def verdict(
     print_frame(experiment.verdict(alpha), format)
     conclusion = experiment.conclusion(alpha)
     if format == Format.table:
-        _describe(f"\n{conclusion}")
+        _print_text(f"\n{conclusion}")
     else:
         log.info("%s", conclusion)
 
@@ -245,7 +227,7 @@ def show(
     """
     experiment = mabi_dist.Experiment(state)
     if by == "arm" and format == Format.table:
-        _describe(experiment)
+        _print_text(experiment)
         print()
     print_frame(experiment.show(by=by), format)
     if by in ("arm", "round") and format == Format.table:

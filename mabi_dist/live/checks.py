@@ -1,19 +1,19 @@
-"""What makes an export look wrong, although it can be read. Each doubt is a sentence or two."""
+"""Checks for rewards that look wrong, although they can be read. Each gives a warning or None."""
 
 import numpy as np
 import polars as pl
 
 from mabi_dist.data.table import Table
 from mabi_dist.kernels.arrays import Arms, Floats
-from mabi_dist.live.event_log import EventLog, outline
-from mabi_dist.live.rewards import Export
+from mabi_dist.live.event_log import EventLog, fingerprint
+from mabi_dist.live.rewards import RoundRewards
 from mabi_dist.live.setup import Setup
-from mabi_dist.live.state import Facts, Record
+from mabi_dist.live.state import Metadata, Record
 
 _NEARBY = 28
 """An export is compared with the rounds that are at most so far from its own."""
 _FAR, _FAR_FROM_FEW = 1.8, 5.0
-"""The factors past the usual range at which a total is doubted. The first catches an export that
+"""The factors past the usual range at which a total looks wrong. The first catches an export that
 is doubled or half done. Fewer than a week's rounds may not have shown a weekend yet."""
 _WEEK = 7
 _MANY_ABSENT = 0.1
@@ -24,76 +24,98 @@ _FEW_VALUES = 5
 """Rewards with fewer distinct values may well come again by chance."""
 
 
-def nearby_rounds(logbook: EventLog, t: int) -> dict[int, Facts]:
-    rounds = logbook.records.numbers(Record.OBSERVATION, t - _NEARBY, t + _NEARBY)
-    return {other: logbook.observation(other) for other in rounds if other != t}
+def check_rewards(
+    events: EventLog, t: int, rewards: RoundRewards, nearby: dict[int, Metadata]
+) -> list[str]:
+    """The warnings about the rewards of round `t`."""
+    setup, table = events.setup, rewards.table
+    assigned = events.allocation(setup.period_of(t)).arms[rewards.unit_of_row]
+    warnings = [
+        *rewards.warnings,
+        _other_arms(table, assigned, setup),
+        _odd_total(table.name, rewards.values, setup, nearby),
+        _many_absent(rewards, events, nearby),
+    ]
+    if (same := repeated_round(t, rewards.values, nearby)) is not None and rewards.values.any():
+        warnings.append(
+            f"{table.name}: these are the very same rewards as those of round {same}. "
+            "Check that the export is not an old one."
+        )
+    return [warning for warning in warnings if warning]
 
 
-def repeated_round(t: int, rewards: Floats, nearby: dict[int, Facts]) -> int | None:
+def nearby_rounds(events: EventLog, t: int) -> dict[int, Metadata]:
+    rounds = events.records.numbers(Record.OBSERVATION, t - _NEARBY, t + _NEARBY)
+    return {other: events.observation(other) for other in rounds if other != t}
+
+
+def repeated_round(t: int, rewards: Floats, nearby: dict[int, Metadata]) -> int | None:
     """The nearest round that had these very rewards, unless chance can explain it."""
-    digest = outline(rewards)["digest"]
-    same = [other for other, facts in nearby.items() if facts["digest"] == digest]
+    digest = fingerprint(rewards)["digest"]
+    same = [other for other, metadata in nearby.items() if metadata["digest"] == digest]
     if not same:
         return None
     nearest = min(same, key=lambda other: abs(other - t))
     return nearest if abs(nearest - t) == 1 or len(np.unique(rewards)) >= _FEW_VALUES else None
 
 
-def odd_total(name: str, rewards: Floats, setup: Setup, nearby: dict[int, Facts]) -> list[str]:
+def _odd_total(name: str, rewards: Floats, setup: Setup, nearby: dict[int, Metadata]) -> str | None:
     # One wrong export must not make the next look right, but a new level that lasts is accepted.
-    usual = [facts["mean"] for facts in nearby.values() if not facts["doubted"]]
+    usual = [metadata["mean"] for metadata in nearby.values() if not metadata["doubted"]]
     if len(nearby) >= _LASTING:
-        usual.append(float(np.median([facts["mean"] for facts in nearby.values()][-5:])))
-    sources = ["the history"] * bool(setup.usual) + ["the other rounds"] * bool(usual)
+        usual.append(float(np.median([metadata["mean"] for metadata in nearby.values()][-5:])))
+    sources = ["the history"] if setup.usual else []
+    if usual:
+        sources.append("the other rounds")
     factor = _FAR if setup.usual or len(usual) > _WEEK else _FAR_FROM_FEW
     usual += setup.usual or ()
     if not any(usual) or (setup.usual is None and len(nearby) < 3):
-        return []
+        return None
     low, high = min(usual), max(usual)
     room = (factor - 1) * max(abs(low), abs(high))
     least = low / factor if low > 0 else low - room
     most = high / factor if high < 0 else high + room
     if least <= rewards.mean() <= most:
-        return []
+        return None
     units = len(rewards)
-    return [
+    return (
         f"{name}: the rewards total {rewards.sum():,.6g}, which is far from the "
         f"{low * units:,.6g} to {high * units:,.6g} of {' and '.join(sources)}. "
         "Check that the export covers one whole round, in the usual units."
-    ]
+    )
 
 
-def many_absent(
-    export: Export, units: int, logbook: EventLog, nearby: dict[int, Facts]
-) -> list[str]:
+def _many_absent(
+    rewards: RoundRewards, events: EventLog, nearby: dict[int, Metadata]
+) -> str | None:
     """Catches a file that is cut short, whose total looks usual if the units it lacks are small."""
-    absent = units - np.count_nonzero(~np.isnan(export.values))
+    absent, units = np.count_nonzero(rewards.absent), len(rewards.absent)
     excess = absent / units - _MANY_ABSENT
     # One or two units may well sell nothing, and less than a week may not show a closing day.
     if absent <= 2 or excess <= 0 or len(nearby) < _WEEK:
-        return []
-    alike = (t for t in reversed(nearby) if 2 * np.mean(logbook.rewards(t) == 0) >= excess)
+        return None
+    alike = (t for t in reversed(nearby) if 2 * np.mean(events.rewards(t) == 0) >= excess)
     if any(not nearby[t]["doubted"] or seen >= _LASTING for seen, t in enumerate(alike, 1)):
-        return []
-    return [
-        f"{export.table.name}: {absent:,} of {units:,} units have no reward, far more than usually "
-        "earn nothing. Check that the export is not cut short."
-    ]
+        return None
+    return (
+        f"{rewards.table.name}: {absent:,} of {units:,} units have no reward, far more than "
+        "usually earn nothing. Check that the export is not cut short."
+    )
 
 
-def other_arms(table: Table, assigned: Arms, setup: Setup) -> list[str]:
-    """`assigned` has the arm of each row's unit. A cell may hold an arm's number or its name."""
+def _other_arms(table: Table, assigned: Arms, setup: Setup) -> str | None:
+    """Catches a column `arm`, of numbers or names, that contradicts each row's assigned arm."""
     if "arm" not in table.columns:
-        return []
+        return None
     given = table.rows["arm"].cast(pl.String).str.strip_chars().str.strip_prefix("'")
     agrees = (given.cast(pl.Float64, strict=False) == pl.Series(assigned)).fill_null(False)
     if setup.arms:
         names = pl.Series(setup.arms).str.to_lowercase().gather(assigned)
         agrees |= given.str.to_lowercase() == names
     if not (differs := (~agrees & (given != "")).fill_null(False)).any():
-        return []
-    return [
+        return None
+    return (
         f"{table.describe(differs, 'whose arm contradicts the assignment')} That unit was assigned "
         f"{setup.name_arm(int(assigned[differs.arg_true()[0]]))}, and only assigned arms are "
         "learnt from. Check the round, and that the arms were put in place."
-    ]
+    )

@@ -11,8 +11,8 @@ import numpy as np
 from mabi_dist import engine
 from mabi_dist.kernels.arrays import Arms, Floats
 from mabi_dist.live.setup import Setup
-from mabi_dist.live.state import Facts, Record, Records
-from mabi_dist.live.units import Roster
+from mabi_dist.live.state import Metadata, Record, Records
+from mabi_dist.live.units import UnitSet
 
 
 class Allocation(NamedTuple):
@@ -29,7 +29,7 @@ class EventLog:
 
     def __init__(self, records: Records, setup: Setup) -> None:
         self.records, self.setup = records, setup
-        self._rosters = {0: setup.roster}
+        self._units = setup.units  # the last that were asked for
 
     @property
     def current(self) -> int:
@@ -65,36 +65,42 @@ class EventLog:
         """The round whose record holds the period's arms, if they have been drawn."""
         rounds = self.setup.rounds_of(period)
         t = self.records.last(Record.ASSIGNMENT, rounds[-1])
-        return self.records.facts(Record.ASSIGNMENT, t).get("drawn_in", t) if t in rounds else None
+        if t not in rounds:
+            return None
+        return self.records.metadata(Record.ASSIGNMENT, t).get("drawn_in", t)
 
     def allocation(self, period: int) -> Allocation:
         t = self.drawn_in(period)
         assert t is not None
         return Allocation(**self.records.arrays(Record.ASSIGNMENT, t))
 
-    def roster(self, period: int | None = None) -> Roster:
+    def units(self, period: int | None = None) -> UnitSet:
         """The units of a period. One that is not drawn yet will have the latest."""
         t = None if period is None else self.drawn_in(period)
         if t is None:
-            number = max(self.records.last(Record.ROSTER), 0)
+            number = max(self.records.last(Record.UNITS), 0)
         else:
-            number = self.records.facts(Record.ASSIGNMENT, t).get("roster", 0)
-        if number not in self._rosters:
-            facts = self.records.facts(Record.ROSTER, number)
-            arrays = self.records.arrays(Record.ROSTER, number)
-            self._rosters = {0: self.setup.roster, number: Roster.restored(number, facts, arrays)}
-        return self._rosters[number]
+            number = self.records.metadata(Record.ASSIGNMENT, t).get("roster", 0)
+        if number == 0:
+            return self.setup.units
+        if number != self._units.number:
+            metadata = self.records.metadata(Record.UNITS, number)
+            arrays = self.records.arrays(Record.UNITS, number)
+            self._units = UnitSet.restored(number, metadata, arrays)
+        return self._units
+
+    roster = units  # the name that report/ still uses
 
     def rewards(self, t: int) -> Floats:
         """[N], as they were given."""
         return self.records.arrays(Record.OBSERVATION, t)["rewards"]
 
-    def observation(self, t: int) -> Facts:
-        """The facts of an observed round, with those that format 1 did not note."""
-        facts = self.records.facts(Record.OBSERVATION, t)
-        if "digest" not in facts:
-            facts |= outline(self.rewards(t)) | {"clip": True, "doubted": False}
-        return facts
+    def observation(self, t: int) -> Metadata:
+        """The metadata of an observed round, with the keys that format 1 did not note."""
+        metadata = self.records.metadata(Record.OBSERVATION, t)
+        if "digest" not in metadata:
+            metadata |= fingerprint(self.rewards(t)) | {"clip": True, "doubted": False}
+        return metadata
 
     def complete_periods(self, first: int) -> list[int]:
         """From `first` on, the periods of which every round after the burn-in is observed."""
@@ -103,72 +109,72 @@ class EventLog:
         seen = Counter(t // hold for t in observed if t % hold >= burn_in)
         return [period for period, rounds in seen.items() if rounds == hold - burn_in]
 
-    def add_roster(self, roster: Roster) -> None:
-        facts, arrays = roster.saved()
-        self.records.put(Record.ROSTER, roster.number, _stamp() | facts, **arrays)
+    def add_units(self, units: UnitSet) -> None:
+        metadata, arrays = units.saved()
+        self.records.put(Record.UNITS, units.number, _stamp() | metadata, **arrays)
 
     def add_assignment(self, t: int, drawn: Allocation | None) -> None:
-        """`drawn` is None for a round that keeps the arms of its period."""
+        """Records a round's arms. `drawn` is None if it keeps those of its period."""
         if drawn is None:
             first = self.drawn_in(self.setup.period_of(t))
             assert first is not None
-            facts = self.records.facts(Record.ASSIGNMENT, first) | {"at": _stamp()["at"]}
-            self.records.put(Record.ASSIGNMENT, t, facts | {"drawn_in": first})
+            metadata = self.records.metadata(Record.ASSIGNMENT, first) | {"at": _stamp()["at"]}
+            self.records.put(Record.ASSIGNMENT, t, metadata | {"drawn_in": first})
         else:
             k = self.setup.k
-            facts = _stamp() | {
-                "roster": self.roster().number,
+            metadata = _stamp() | {
+                "roster": self.units().number,
                 "probabilities": drawn.probabilities.tolist(),
                 "units": np.bincount(drawn.arms, minlength=k).tolist(),
                 "exposed": np.bincount(drawn.arms[drawn.exposed], minlength=k).tolist(),
             }
-            self.records.put(Record.ASSIGNMENT, t, facts, **drawn._asdict())
-        totals = np.add(self.unit_rounds, facts["units"])
-        self.records.put(Record.TALLY, 0, {"unit_rounds": totals.tolist()})
+            self.records.put(Record.ASSIGNMENT, t, metadata, **drawn._asdict())
+        totals = np.add(self.unit_rounds, metadata["units"])
+        self.records.put(Record.TOTALS, 0, {"unit_rounds": totals.tolist()})
 
     @property
     def unit_rounds(self) -> list[int]:
         """[k]: how often a unit has had each arm for a round."""
-        return self.records.facts(Record.TALLY)["unit_rounds"]
+        return self.records.metadata(Record.TOTALS)["unit_rounds"]
 
     def recount(self) -> None:
         totals = np.zeros(self.setup.k, np.int64)
         for t in self.records.numbers(Record.ASSIGNMENT):
-            totals += self.records.facts(Record.ASSIGNMENT, t)["units"]
-        self.records.put(Record.TALLY, 0, {"unit_rounds": totals.tolist()})
+            totals += self.records.metadata(Record.ASSIGNMENT, t)["units"]
+        self.records.put(Record.TOTALS, 0, {"unit_rounds": totals.tolist()})
 
-    def add_observation(self, t: int, rewards: Floats, *, clip: bool, doubted: bool) -> None:
-        facts = outline(rewards) | {"clip": clip, "doubted": doubted, "late": self.is_late(t)}
-        self._set_aside(t)
-        self.records.put(Record.OBSERVATION, t, _stamp() | facts, rewards=rewards)
+    def add_observation(self, t: int, rewards: Floats, *, clip: bool, warned: bool) -> None:
+        metadata = fingerprint(rewards) | {"clip": clip, "doubted": warned, "late": self.is_late(t)}
+        self._archive_outcome(t)
+        self.records.put(Record.OBSERVATION, t, _stamp() | metadata, rewards=rewards)
 
     def add_skip(self, t: int) -> None:
-        self._set_aside(t)
+        self._archive_outcome(t)
         self.records.put(Record.SKIP, t, _stamp())
 
     def is_late(self, t: int) -> bool:
         """Whether arms were drawn without the round's rewards, although `delay` allowed them."""
         setup = self.setup
         if self.records.has(Record.OBSERVATION, t):
-            return bool(self.records.facts(Record.OBSERVATION, t).get("late"))
+            return bool(self.records.metadata(Record.OBSERVATION, t).get("late"))
         latest = setup.period_of(self.records.last(Record.ASSIGNMENT))
         period = setup.period_of(t)
         return t in setup.seen_rounds(period) and period <= setup.last_known(latest)
 
-    def _set_aside(self, t: int) -> None:
+    def _archive_outcome(self, t: int) -> None:
         records = self.records
         if kind := self.outcome(t):
-            facts = records.facts(kind, t) | {"round": t, "replaced_at": _stamp()["at"]}
+            metadata = records.metadata(kind, t) | {"round": t, "replaced_at": _stamp()["at"]}
             number = records.last(Record.REPLACED) + 1
-            records.put(Record.REPLACED, number, facts, **records.arrays(kind, t))
+            records.put(Record.REPLACED, number, metadata, **records.arrays(kind, t))
             records.drop(kind, t, t)
 
 
-def outline(rewards: Floats) -> Facts:
-    """What a later export is compared with."""
+def fingerprint(rewards: Floats) -> Metadata:
+    """What the rewards of other rounds are compared with."""
     digest = hashlib.blake2b(rewards.tobytes(), digest_size=8).hexdigest()
     return {"mean": float(rewards.mean()), "digest": digest}
 
 
-def _stamp() -> Facts:
+def _stamp() -> Metadata:
     return {"at": datetime.now(UTC).isoformat(timespec="seconds"), "engine": engine.VERSION}

@@ -10,12 +10,14 @@ from typing import Literal, Self
 import polars as pl
 
 from mabi_dist.errors import InputError
-from mabi_dist.live import steps, summary, tables, unit_changes, verdict
+from mabi_dist.live import readers, steps, summary, tables, unit_changes, verdict
 from mabi_dist.live.event_log import EventLog
+from mabi_dist.live.from_spec import read_setup
+from mabi_dist.live.readers import FileOptions, RewardSource
 from mabi_dist.live.replay import Replay, open_replay
-from mabi_dist.live.rewards import ObserveOptions, RewardSource, id_keys, read_rewards
-from mabi_dist.live.rounds import LiveRun
-from mabi_dist.live.setup import Setup, read_setup
+from mabi_dist.live.rewards import ObserveOptions
+from mabi_dist.live.run import LiveRun
+from mabi_dist.live.setup import Setup
 from mabi_dist.live.state import refuse_to_replace, transaction
 from mabi_dist.spec import SpecSource
 
@@ -74,7 +76,7 @@ class Experiment:
         """
         refuse_to_replace(Path(state))
         setup = read_setup(spec, scenario, policy, instance, seed, bounds)
-        LiveRun(setup, setup.roster)  # A design that cannot be laid out fails now, not on the day.
+        LiveRun(setup, setup.units)  # A design that cannot be laid out fails now, not on the day.
         with transaction(Path(state), "create") as records:
             setup.save(records)
             Replay(EventLog(records, setup)).catch_up()
@@ -83,14 +85,14 @@ class Experiment:
     @property
     def ids(self) -> list[str]:
         """The units of the current round, in the order of `assign`'s rows."""
-        with self._logbook() as logbook:
-            return list(logbook.roster(self._setup.period_of(logbook.current)).ids)
+        with self._open_log() as events:
+            return list(events.units(self._setup.period_of(events.current)).ids)
 
     @property
     def round(self) -> int:
         """The current round, counted from 0: the earliest that is neither observed nor skipped."""
-        with self._logbook() as logbook:
-            return logbook.current
+        with self._open_log() as events:
+            return events.current
 
     def assign(self, round: int | None = None) -> pl.DataFrame:
         """Each unit's arm in a round. What was assigned once never changes.
@@ -108,9 +110,9 @@ class Experiment:
             >>> tomorrow.columns
             ['round', 'id', 'arm', 'arm_name', 'probability']
         """
-        with open_replay(self._path, "write", self._setup) as lessons:
-            t, notes = steps.assign(lessons, round)
-            units = tables.of_round(lessons.logbook, t)
+        with open_replay(self._path, "write", self._setup) as replay:
+            t, notes = steps.assign(replay, round)
+            units = tables.of_round(replay.events, t)
         _warn(notes)
         return units.drop("exposed", "exposure_probability", "reward")
 
@@ -164,12 +166,13 @@ class Experiment:
         """
         _check_choice("missing", missing, ("error", "zero"))
         _check_choice("unknown_ids", unknown_ids, ("error", "drop"))
-        leeway = ObserveOptions(missing == "zero", bool(clip), unknown_ids == "drop")
-        options = {"sheet": sheet, "encoding": encoding, "separator": separator, "decimal": decimal}
-        export = read_rewards(rewards, reward, **id_keys(id), **options)
-        with open_replay(self._path, "write", self._setup) as lessons:
-            t, notes = steps.observe(lessons, export, round, leeway, replace=replace, strict=strict)
-            next_step = lessons.logbook.next_step
+        fill_missing, drop_unknown = missing == "zero", unknown_ids == "drop"
+        options = ObserveOptions(replace, strict, fill_missing, drop_unknown, bool(clip))
+        file_options = FileOptions(sheet, encoding, separator, decimal)
+        table = readers.read_rewards(rewards, id, reward, file_options)
+        with open_replay(self._path, "write", self._setup) as replay:
+            t, notes = steps.observe(replay, table, round, options)
+            next_step = replay.events.next_step
         _warn(notes)
         log.info("Round %d is recorded. Next: %s.", t, next_step)
         return t
@@ -187,8 +190,8 @@ class Experiment:
             >>> experiment.round
             1
         """
-        with open_replay(self._path, "write", self._setup) as lessons:
-            notes, next_step = steps.skip(lessons, round), lessons.logbook.next_step
+        with open_replay(self._path, "write", self._setup) as replay:
+            notes, next_step = steps.skip(replay, round), replay.events.next_step
         _warn(notes)
         log.info("Round %d is skipped. Next: %s.", round, next_step)
 
@@ -237,14 +240,14 @@ class Experiment:
             >>> experiment.ids
             ['0', 'new']
         """
-        columns = id_keys(id) | {"x": x, "y": y, "lat": lat, "lon": lon, "district": district}
-        options = {"sheet": sheet, "encoding": encoding, "separator": separator, "decimal": decimal}
-        units, pairs = unit_changes.read_new_units(self._setup, file, links, columns, options)
-        with open_replay(self._path, "write", self._setup) as lessons:
-            before, first = lessons.logbook.roster(), lessons.logbook.first_undrawn
-            notes = unit_changes.change_units(lessons.logbook, units, pairs)
+        columns = {"x": x, "y": y, "lat": lat, "lon": lon, "district": district}
+        file_options = FileOptions(sheet, encoding, separator, decimal)
+        units, pairs = readers.read_units(self._setup, file, links, id, columns, file_options)
+        with open_replay(self._path, "write", self._setup) as replay:
+            before, first = replay.events.units(), replay.events.first_undrawn
+            notes = unit_changes.change_units(replay.events, units, pairs)
         _warn(notes)
-        log.info("From round %d on: %s", first, summary.of_turnover(before.ids, units.ids))
+        log.info("From round %d on: %s", first, unit_changes.describe_change(before.ids, units.ids))
         return first
 
     def verdict(self, alpha: float | None = None) -> pl.DataFrame:
@@ -264,8 +267,8 @@ class Experiment:
             >>> experiment.verdict().select("arm", "periods", "verdict").rows()
             [(1, 0, 'undecided')]
         """
-        with open_replay(self._path, "read", self._setup) as lessons:
-            return verdict.latest(lessons, alpha)
+        with open_replay(self._path, "read", self._setup) as replay:
+            return verdict.latest(replay, alpha)
 
     def conclusion(self, alpha: float | None = None) -> str:
         """The verdict in plain sentences: each lift, its interval, and whether to stop or go on.
@@ -278,8 +281,8 @@ class Experiment:
             No period counts yet for arm 1 (new).
             There is no verdict yet: go on.
         """
-        with open_replay(self._path, "read", self._setup) as lessons:
-            return verdict.in_words(lessons, alpha)
+        with open_replay(self._path, "read", self._setup) as replay:
+            return str(verdict.conclude(replay, alpha))
 
     def show(
         self, *, by: Literal["arm", "round", "unit", "status", "replaced"] = "arm"
@@ -296,17 +299,18 @@ class Experiment:
             ['arm', 'arm_name', 'probability', 'estimate', 'unit_rounds']
         """
         _check_choice("by", by, tuple(tables.VIEWS))
-        with open_replay(self._path, "read", self._setup) as lessons:
+        with open_replay(self._path, "read", self._setup) as replay:
             if by == "arm":
-                _warn(filter(None, [verdict.describe_starvation(lessons)]))
-            return tables.VIEWS[by](lessons)
+                _warn(filter(None, [verdict.describe_starvation(replay)]))
+            return tables.VIEWS[by](replay)
 
     def __str__(self) -> str:
-        with self._logbook() as logbook:
-            return summary.of_experiment(logbook)
+        with self._open_log() as events:
+            return summary.summarize(events)
 
     @contextmanager
-    def _logbook(self) -> Iterator[EventLog]:
+    def _open_log(self) -> Iterator[EventLog]:
+        """The log alone, which spares the replay that a state of another version needs."""
         with transaction(self._path, "read") as records:
             yield EventLog(records, self._setup)
 

@@ -1,8 +1,8 @@
-"""What the log teaches: always what its complete periods would teach in their own order.
+"""What is learnt from the log: always the same as if its complete periods had come in order.
 
-Each complete period has a *lesson*, a few numbers that sum up all periods through it. The next
-lesson also needs the units' past rewards, which are large and are kept only at *checkpoints*. When
-an old period changes, the lessons are worked out again from the last checkpoint before it.
+Each complete period has a *snapshot*, a few numbers that sum up all periods through it. The next
+snapshot also needs the units' baselines, which are large and are kept only at *checkpoints*. When
+an old period changes, the log is replayed from the last checkpoint before it.
 """
 
 from collections.abc import Iterator
@@ -16,17 +16,19 @@ import numpy as np
 from mabi_dist import __version__, engine
 from mabi_dist.engine.stepper import Learnt
 from mabi_dist.kernels.arrays import Floats
-from mabi_dist.live.decision import Decision, starved_arms
+from mabi_dist.live.decision import METHOD, Decision, starved_arms
 from mabi_dist.live.event_log import EventLog
-from mabi_dist.live.rounds import LiveRun, Memory
+from mabi_dist.live.run import Baselines, LiveRun
 from mabi_dist.live.setup import Setup
-from mabi_dist.live.state import LAST, Facts, Record, transaction
-from mabi_dist.model.verdict.intervals import SHIP_ALPHA, SUMS
+from mabi_dist.live.state import LAST, Metadata, Record, transaction
+from mabi_dist.model.verdict.intervals import SHIP_ALPHA
 
 
-class Lesson(NamedTuple):
+class Snapshot(NamedTuple):
+    """What is learnt from the complete periods up to one of them."""
+
     learnt: Learnt
-    findings: Decision  # at the α of `ship`
+    decision: Decision  # at the α of `ship`
     estimates: list[float] | None  # [k]: this period's, on the scale of y
     estimate_sums: list[float]  # [k]
     periods: int = 0
@@ -37,111 +39,124 @@ class Lesson(NamedTuple):
     def blank(cls, k: int) -> Self:
         return cls(Learnt.blank(k), Decision.blank(k), None, [0.0] * k)
 
-    def saved(self) -> Facts:
-        return self._asdict() | {"learnt": [np.asarray(part).tolist() for part in self.learnt]}
+    def saved(self) -> Metadata:
+        learnt = [np.asarray(part).tolist() for part in self.learnt]
+        return dict(zip(_STORED_KEYS, self, strict=True)) | {"learnt": learnt}
 
     @classmethod
-    def restored(cls, facts: Facts) -> Self:
-        learnt = Learnt(*map(np.array, facts["learnt"]))
-        return cls(**facts)._replace(learnt=learnt, findings=Decision(*facts["findings"]))
+    def restored(cls, metadata: Metadata) -> Self:
+        learnt, decision, *rest = (metadata[key] for key in _STORED_KEYS)
+        return cls(Learnt(*map(np.array, learnt)), Decision(*decision), *rest)
+
+
+_STORED_KEYS = ("learnt", "findings", *Snapshot._fields[2:])
 
 
 class Replay:
-    """The lessons of a log, within one transaction."""
+    """The snapshots of a log, within one transaction."""
 
-    def __init__(self, logbook: EventLog) -> None:
-        self.logbook, self._records, self._setup = logbook, logbook.records, logbook.setup
+    def __init__(self, events: EventLog) -> None:
+        self.events, self.records, self.setup = events, events.records, events.setup
+        self.logbook = events  # the name that report/ still uses
         self._run: LiveRun | None = None
 
-    def through(self, period: int = LAST) -> Lesson:
-        """What the complete periods up to this one teach."""
-        last = self._records.last(Record.LESSON, period)
-        return Lesson.blank(self._setup.k) if last < 0 else self._lesson(last)
+    def through(self, period: int = LAST) -> Snapshot:
+        """The snapshot of the last complete period up to this one."""
+        last = self.records.last(Record.SNAPSHOT, period)
+        return Snapshot.blank(self.setup.k) if last < 0 else self._snapshot(last)
 
-    def __iter__(self) -> Iterator[tuple[int, Lesson]]:
-        return ((period, self._lesson(period)) for period in self._records.numbers(Record.LESSON))
+    def __iter__(self) -> Iterator[tuple[int, Snapshot]]:
+        for period in self.records.numbers(Record.SNAPSHOT):
+            yield period, self._snapshot(period)
 
     def shipped(self, period: int) -> int | None:
         """The arm that `ship` gives to all units in this period, if it does."""
-        known = self.through(self._setup.last_known(period))
-        return known.findings.winner if self._setup.policy.ship else None
+        known = self.through(self.setup.last_known(period))
+        return known.decision.winner if self.setup.policy.ship else None
 
     def probabilities(self, period: int) -> Floats:
         """[k]: the P that the period was drawn from, or would be drawn from now."""
-        if (t := self.logbook.drawn_in(period)) is not None:
-            return np.array(self._records.facts(Record.ASSIGNMENT, t)["probabilities"])
+        if (t := self.events.drawn_in(period)) is not None:
+            return np.array(self.records.metadata(Record.ASSIGNMENT, t)["probabilities"])
         if (winner := self.shipped(period)) is not None:
-            return np.eye(self._setup.k)[winner]
-        return self.run(period).weigh(period, self.through(self._setup.last_known(period)).learnt)
+            return np.eye(self.setup.k)[winner]
+        return self.run(period).weigh(period, self.through(self.setup.last_known(period)).learnt)
+
+    def current_probabilities(self) -> Floats:
+        """[k]: the P of the last assigned round or, once that is over, of the one after it."""
+        t = self.records.last(Record.ASSIGNMENT)
+        if t < 0 or self.events.outcome(t) is not None:
+            t += 1
+        return self.probabilities(self.setup.period_of(t))
 
     def run(self, period: int) -> LiveRun:
-        roster = self.logbook.roster(period)
-        if self._run is None or self._run.roster.number != roster.number:
-            self._run = LiveRun(self._setup, roster)
+        units = self.events.units(period)
+        if self._run is None or self._run.units.number != units.number:
+            self._run = LiveRun(self.setup, units)
         return self._run
 
     def catch_up(self) -> None:
-        """Works all out from the log, unless this version has: another may sum other things."""
-        deriver = {"mabi_dist": __version__, "engine": engine.VERSION, "sums": len(SUMS)}
-        if self._records.outdate(deriver):
-            self.logbook.recount()
-            self.replay(0)
+        """Replays the whole log, unless this version has: another may sum other things."""
+        version = {"mabi_dist": __version__, "engine": engine.VERSION} | METHOD
+        if self.records.reset_derived(version):
+            self.events.recount()
+            self._replay_from(0)
 
     def revise(self, t: int) -> None:
         """Takes in that the rewards of round `t` have come, changed or gone."""
-        period = self._setup.period_of(t)
-        seen = self._setup.seen_rounds(period)
-        complete = len(self._records.numbers(Record.OBSERVATION, seen[0], seen[-1])) == len(seen)
-        if t in seen and (complete or self._records.has(Record.LESSON, period)):
-            self.replay(period)
+        period = self.setup.period_of(t)
+        seen = self.setup.seen_rounds(period)
+        complete = len(self.records.numbers(Record.OBSERVATION, seen[0], seen[-1])) == len(seen)
+        if t in seen and (complete or self.records.has(Record.SNAPSHOT, period)):
+            self._replay_from(period)
 
-    def replay(self, changed: int) -> None:
-        records = self._records
+    def _replay_from(self, changed: int) -> None:
+        records = self.records
         start = records.last(Record.CHECKPOINT, changed - 1)
-        lesson, memories = self.through(start), self._recall(start)
-        records.drop(Record.LESSON, start + 1)
+        snapshot, baselines = self.through(start), self._checkpoint(start)
+        records.drop(Record.SNAPSHOT, start + 1)
         records.drop(Record.CHECKPOINT, start + 1)
-        periods = self.logbook.complete_periods(start + 1)
-        total = lesson.periods + len(periods)
+        periods = self.events.complete_periods(start + 1)
+        total = snapshot.periods + len(periods)
         for period in records.numbers(Record.CHECKPOINT):
-            if not _is_kept(records.facts(Record.CHECKPOINT, period)["periods"], total):
+            if not _is_kept(records.metadata(Record.CHECKPOINT, period)["periods"], total):
                 records.drop(Record.CHECKPOINT, period, period)
         for period in periods:
-            lesson = self._learn(period, lesson, memories)
-            records.put(Record.LESSON, period, lesson.saved())
-            if _is_kept(lesson.periods, total):
-                arrays = {name: [getattr(m, name) for m in memories] for name in Memory._fields}
-                records.put(Record.CHECKPOINT, period, {"periods": lesson.periods}, **arrays)
+            snapshot = self._learn(period, snapshot, baselines)
+            records.put(Record.SNAPSHOT, period, snapshot.saved())
+            if _is_kept(snapshot.periods, total):
+                arrays = {name: [getattr(b, name) for b in baselines] for name in Baselines._fields}
+                records.put(Record.CHECKPOINT, period, {"periods": snapshot.periods}, **arrays)
 
-    def _lesson(self, period: int) -> Lesson:
-        return Lesson.restored(self._records.facts(Record.LESSON, period))
+    def _snapshot(self, period: int) -> Snapshot:
+        return Snapshot.restored(self.records.metadata(Record.SNAPSHOT, period))
 
-    def _recall(self, period: int) -> list[Memory]:
-        """The memory of the rewards as given and, once any was clipped, of the clipped ones."""
+    def _checkpoint(self, period: int) -> list[Baselines]:
+        """The baselines of the rewards as given and, once any was clipped, of the clipped ones."""
         if period < 0:
-            return [Memory.blank(self._setup.clock.places)]
-        arrays = self._records.arrays(Record.CHECKPOINT, period)
-        return list(map(Memory, *(arrays[name] for name in Memory._fields)))
+            return [Baselines.blank(self.setup.clock.places)]
+        arrays = self.records.arrays(Record.CHECKPOINT, period)
+        return list(map(Baselines, *(arrays[name] for name in Baselines._fields)))
 
-    def _learn(self, period: int, before: Lesson, memories: list[Memory]) -> Lesson:
-        """The period's lesson. `memories` are brought up to date."""
-        setup, run = self._setup, self.run(period)
-        played, (given, clipped) = self.logbook.allocation(period), self._means(period)
-        memories[:] = [memory.widened(len(run.roster.known)) for memory in memories]
-        if len(memories) == 1 and not np.array_equal(given, clipped):
-            memories.append(deepcopy(memories[0]))
-        learnt, estimates = run.learn(period, before.learnt, memories[0], played, given)
-        if len(memories) == 2:
-            # Clipping takes more from the better arm, so it may steer but must never judge.
-            steered, estimates = run.learn(period, before.learnt, memories[1], played, clipped)
+    def _learn(self, period: int, before: Snapshot, baselines: list[Baselines]) -> Snapshot:
+        """The period's snapshot. `baselines` are brought up to date."""
+        setup, run = self.setup, self.run(period)
+        played, (given, clipped) = self.events.allocation(period), self._means(period)
+        baselines[:] = [each.widened(len(run.units.known)) for each in baselines]
+        if len(baselines) == 1 and not np.array_equal(given, clipped):
+            baselines.append(deepcopy(baselines[0]))
+        learnt, estimates = run.learn(period, before.learnt, baselines[0], played, given)
+        if len(baselines) == 2:
+            # Clipping takes more from the better arm, so the verdict must never see it.
+            steered, estimates = run.learn(period, before.learnt, baselines[1], played, clipped)
             learnt = steered._replace(evidence=learnt.evidence)
 
         # Until they have a period to forecast from, these estimators answer 0 for every arm.
         blank = setup.policy.estimator in ("adjusted", "forecast") and not estimates.any()
-        ships = setup.policy.ship and before.findings.winner is not None
-        return Lesson(
+        ships = setup.policy.ship and before.decision.winner is not None
+        return Snapshot(
             learnt,
-            before.findings.after(period, learnt.evidence, setup, SHIP_ALPHA),
+            before.decision.after(period, learnt.evidence, setup, SHIP_ALPHA),
             None if blank else estimates.tolist(),
             (before.estimate_sums + estimates).tolist(),
             periods=before.periods + 1,
@@ -151,11 +166,11 @@ class Replay:
 
     def _means(self, period: int) -> Floats:
         """[2, N]: the mean rewards after the burn-in, as given and as the policy sees them."""
-        seen = self._setup.seen_rounds(period)
-        sums = np.zeros((2, len(self.logbook.roster(period).slots)))
+        seen = self.setup.seen_rounds(period)
+        sums = np.zeros((2, len(self.events.units(period).slots)))
         for t in seen:
-            rewards, clip = self.logbook.rewards(t), self.logbook.observation(t)["clip"]
-            sums += rewards, rewards.clip(*self._setup.bounds) if clip else rewards
+            rewards, clip = self.events.rewards(t), self.events.observation(t)["clip"]
+            sums += rewards, rewards.clip(*self.setup.bounds) if clip else rewards
         return sums / len(seen)
 
 
@@ -174,6 +189,6 @@ def open_replay(
 ) -> Iterator[Replay]:
     """One transaction on a state of any format. `setup` spares reading it again."""
     with transaction(path, mode) as records:
-        lessons = Replay(EventLog(records, setup or Setup.load(records)))
-        lessons.catch_up()
-        yield lessons
+        replay = Replay(EventLog(records, setup or Setup.load(records)))
+        replay.catch_up()
+        yield replay

@@ -1,4 +1,4 @@
-"""The state file: one SQLite database of records, each some JSON facts and some arrays.
+"""The state file: one SQLite database of records, each some JSON metadata and some arrays.
 
 A command is one transaction, so it happens wholly or not at all, and commands take turns. The table
 `records` is the log of what happened. The table `derived` holds what follows from the log, so that
@@ -19,44 +19,45 @@ from typing import Any, Literal
 import numpy as np
 
 from mabi_dist.errors import InputError, MabiError
+from mabi_dist.live.hints import command
 
 FORMAT = 2
 LAST = 2**63 - 1
 """The highest number that a record can have."""
 _APPLICATION = int.from_bytes(b"mabi")
-_PATIENCE_SECONDS = 120
+_LOCK_TIMEOUT_SECONDS = 120
 _COLUMNS = """(
     kind TEXT NOT NULL, round INTEGER NOT NULL,
     facts TEXT NOT NULL, checksum INTEGER NOT NULL, arrays BLOB NOT NULL,
     PRIMARY KEY (kind, round)
 )"""
 
-Facts = dict[str, Any]
+Metadata = dict[str, Any]
 Arrays = dict[str, np.ndarray]
 
 
 class Record(StrEnum):
-    """The kinds of record. The comments say what the records of a kind are numbered by."""
+    """The kinds of record, as files name them. A comment says what a kind is numbered by."""
 
     SETUP = "setup"  # 0
-    ROSTER = "roster"  # from 1, in the order of the changes
+    UNITS = "roster"  # from 1, in the order of the changes
     ASSIGNMENT = "assignment"  # round
     OBSERVATION = "observation"  # round
     SKIP = "skip"  # round
     REPLACED = "replaced"  # from 0, in the order of the corrections
-    LESSON = "lesson"  # period
+    SNAPSHOT = "lesson"  # period
     CHECKPOINT = "checkpoint"  # period
-    TALLY = "tally"  # 0
-    DERIVER = "deriver"  # 0
+    TOTALS = "tally"  # 0
+    VERSION = "deriver"  # 0
 
     @property
     def table(self) -> str:
-        derived = Record.LESSON, Record.CHECKPOINT, Record.TALLY, Record.DERIVER
+        derived = Record.SNAPSHOT, Record.CHECKPOINT, Record.TOTALS, Record.VERSION
         return "derived" if self in derived else "records"
 
 
-class _Damaged(Exception):
-    pass
+class _Damaged(sqlite3.DatabaseError):
+    sqlite_errorcode = sqlite3.SQLITE_CORRUPT
 
 
 class Records:
@@ -65,45 +66,42 @@ class Records:
     def __init__(self, connection: sqlite3.Connection, *, writes: bool) -> None:
         self._connection, self._writes = connection, writes
 
-    def outdate(self, deriver: Facts) -> bool:
-        """Empties the table `derived` unless `deriver` made it, and says whether it did.
+    def reset_derived(self, version: Metadata) -> bool:
+        """Empties the table `derived` unless `version` made it, and says whether it did.
 
         A command that only reads gets a temporary table in its place, and leaves the file as it is.
         """
         execute = self._connection.execute
         current = execute("PRAGMA user_version").fetchone()[0] == FORMAT
-        if current and self.has(Record.DERIVER, 0) and self.facts(Record.DERIVER) == deriver:
+        if current and self.has(Record.VERSION, 0) and self.metadata(Record.VERSION) == version:
             return False
         if self._writes:
             execute("DROP TABLE IF EXISTS derived")
             execute("DELETE FROM records WHERE kind = 'memory'")  # which format 1 derived
             execute(f"PRAGMA user_version = {FORMAT}")
         execute(f"CREATE {'' if self._writes else 'TEMP'} TABLE derived {_COLUMNS}")
-        self.put(Record.DERIVER, 0, deriver)
+        self.put(Record.VERSION, 0, version)
         return True
 
-    def put(self, kind: Record, number: int, facts: Facts, /, **arrays: Any) -> None:
-        text, packed = json.dumps(facts), io.BytesIO()
+    def put(self, kind: Record, number: int, metadata: Metadata, /, **arrays: Any) -> None:
+        text, packed = json.dumps(metadata), io.BytesIO()
         # Checkpoints are few, are soon dropped, and would hardly shrink.
-        (np.savez if kind == Record.CHECKPOINT else np.savez_compressed)(packed, **arrays)
+        save = np.savez if kind == Record.CHECKPOINT else np.savez_compressed
+        save(packed, **arrays)
         self._connection.execute(
             f"INSERT OR REPLACE INTO {kind.table} VALUES (?, ?, ?, ?, ?)",
             (kind.value, number, text, zlib.crc32(text.encode()), packed.getvalue()),
         )
 
     def drop(self, kind: Record, least: int, most: int = LAST) -> None:
-        query = f"DELETE FROM {kind.table} WHERE kind = ? AND round BETWEEN ? AND ?"
-        self._connection.execute(query, (kind.value, least, most))
+        self._query("DELETE", kind, least, most)
 
     def numbers(self, kind: Record, least: int = 0, most: int = LAST) -> list[int]:
-        """Those that the records of a kind have, in rising order."""
-        query = f"SELECT round FROM {kind.table} WHERE kind = ? AND round BETWEEN ? AND ?"
-        rows = self._connection.execute(f"{query} ORDER BY round", (kind.value, least, most))
-        return [number for (number,) in rows]
+        """The numbers that the records of a kind have, in rising order."""
+        return sorted(number for (number,) in self._query("SELECT round", kind, least, most))
 
     def count(self, kind: Record) -> int:
-        query = f"SELECT count(*) FROM {kind.table} WHERE kind = ?"
-        return self._connection.execute(query, (kind.value,)).fetchone()[0]
+        return self._query("SELECT count(*)", kind, 0, LAST).fetchone()[0]
 
     def only_of(self, kind: Record, *others: Record) -> list[int]:
         """The numbers that this kind has and the others do not, in rising order."""
@@ -117,10 +115,9 @@ class Records:
 
     def last(self, kind: Record, most: int = LAST) -> int:
         """The highest number up to `most`, or −1 if there is none."""
-        query = f"SELECT coalesce(max(round), -1) FROM {kind.table} WHERE kind = ? AND round <= ?"
-        return self._connection.execute(query, (kind.value, most)).fetchone()[0]
+        return self._query("SELECT coalesce(max(round), -1)", kind, 0, most).fetchone()[0]
 
-    def facts(self, kind: Record, number: int = 0) -> Facts:
+    def metadata(self, kind: Record, number: int = 0) -> Metadata:
         text, checksum = self._select("CAST(facts AS BLOB), checksum", kind, number)
         if zlib.crc32(text) != checksum:
             raise _Damaged(f"{kind} {number} does not match its checksum")
@@ -135,11 +132,14 @@ class Records:
             raise _Damaged(f"{kind} {number} does not match its checksum") from None
 
     def _select(self, columns: str, kind: Record, number: int) -> tuple[Any, ...]:
-        query = f"SELECT {columns} FROM {kind.table} WHERE kind = ? AND round = ?"
-        row = self._connection.execute(query, (kind.value, number)).fetchone()
+        row = self._query(f"SELECT {columns}", kind, number, number).fetchone()
         if row is None or None in row:
             raise _Damaged(f"{kind} {number} is gone")
         return row
+
+    def _query(self, action: str, kind: Record, least: int, most: int) -> sqlite3.Cursor:
+        query = f"{action} FROM {kind.table} WHERE kind = ? AND round BETWEEN ? AND ?"
+        return self._connection.execute(query, (kind.value, least, most))
 
 
 @contextmanager
@@ -148,20 +148,22 @@ def transaction(path: Path, mode: Literal["read", "write", "create"]) -> Iterato
     if mode == "create":
         refuse_to_replace(path)
     elif not path.is_file():
-        raise InputError(f"There is no experiment at {path}. `mabi live init` starts one.")
+        init = command("init", "create")
+        raise InputError(f"There is no experiment at {path}. {init} starts one.")
     address = f"{path.absolute().as_uri()}?mode={'rwc' if mode == 'create' else 'rw'}"
     try:
-        connection = sqlite3.connect(address, _PATIENCE_SECONDS, isolation_level=None, uri=True)
+        connection = sqlite3.connect(address, _LOCK_TIMEOUT_SECONDS, isolation_level=None, uri=True)
         with closing(connection):
             # EXTRA also syncs the folder, so that a power cut cannot undo an assignment.
             connection.execute("PRAGMA synchronous = EXTRA")
             connection.execute("PRAGMA fullfsync = ON")  # On macOS, only this reaches the disk.
             connection.execute("BEGIN" if mode == "read" else "BEGIN IMMEDIATE")
-            (_lay_out if mode == "create" else _check_format)(connection, path)
+            if mode == "create":
+                _create_tables(connection, path)
+            else:
+                _check_format(connection, path)
             yield Records(connection, writes=mode != "read")
             connection.execute("COMMIT")
-    except _Damaged as error:
-        raise InputError(f"{path} is damaged: {error}. Restore it from a copy.") from None
     except sqlite3.Error as error:
         raise _explain(error, path) from None
 
@@ -169,22 +171,23 @@ def transaction(path: Path, mode: Literal["read", "write", "create"]) -> Iterato
 def refuse_to_replace(path: Path) -> None:
     """An empty file may be used: it is what an interrupted start leaves."""
     if path.exists() and (not path.is_file() or path.stat().st_size):
-        raise _taken(path)
+        raise _exists(path)
     if not path.absolute().parent.is_dir():
         raise InputError(f"Cannot make {path}: there is no folder {path.parent}.")
 
 
-def _taken(path: Path) -> InputError:
+def _exists(path: Path) -> InputError:
     return InputError(f"{path} exists, and is never overwritten. Name a new file for the state.")
 
 
-def _foreign(path: Path) -> InputError:
-    return InputError(f"{path} is not the state of an experiment. `mabi live init` makes one.")
+def _not_a_state(path: Path) -> InputError:
+    init = command("init", "create")
+    return InputError(f"{path} is not the state of an experiment. {init} makes one.")
 
 
-def _lay_out(connection: sqlite3.Connection, path: Path) -> None:
+def _create_tables(connection: sqlite3.Connection, path: Path) -> None:
     if connection.execute("SELECT 1 FROM sqlite_master").fetchone():
-        raise _taken(path)  # by another command, a moment ago
+        raise _exists(path)  # by another command, a moment ago
     connection.execute(f"PRAGMA application_id = {_APPLICATION}")
     connection.execute(f"PRAGMA user_version = {FORMAT}")
     for table in ("records", "derived"):
@@ -193,7 +196,7 @@ def _lay_out(connection: sqlite3.Connection, path: Path) -> None:
 
 def _check_format(connection: sqlite3.Connection, path: Path) -> None:
     if connection.execute("PRAGMA application_id").fetchone()[0] != _APPLICATION:
-        raise _foreign(path)
+        raise _not_a_state(path)
     if (version := connection.execute("PRAGMA user_version").fetchone()[0]) > FORMAT:
         raise InputError(
             f"{path} is a state of format {version}, and this version of mabi-dist reads "
@@ -204,7 +207,7 @@ def _check_format(connection: sqlite3.Connection, path: Path) -> None:
 def _explain(error: sqlite3.Error, path: Path) -> MabiError:
     code = getattr(error, "sqlite_errorcode", 0) & 0xFF
     if code == sqlite3.SQLITE_NOTADB:
-        return _foreign(path)
+        return _not_a_state(path)
     if code == sqlite3.SQLITE_CORRUPT:
         return InputError(f"{path} is damaged: {error}. Restore it from a copy.")
     if code == sqlite3.SQLITE_BUSY:

@@ -1,87 +1,30 @@
-"""Units join and leave: a new file of units becomes the roster of the periods not yet drawn."""
-
-from dataclasses import replace
-from pathlib import Path
-from typing import Any
+"""Units join and leave: a new file of units holds for the periods that are not yet drawn."""
 
 import numpy as np
 import polars as pl
 
 from mabi_dist import data
-from mabi_dist.data.formats.header import HeaderError
 from mabi_dist.data.ids import index_ids, near_miss
 from mabi_dist.data.table import quote
 from mabi_dist.engine.cost import check_layout
 from mabi_dist.errors import InputError, ParameterError
 from mabi_dist.kernels.arrays import Floats, Indices, Integers
 from mabi_dist.live.event_log import EventLog
-from mabi_dist.live.rewards import source_of
-from mabi_dist.live.rounds import LiveRun
-from mabi_dist.live.setup import Setup, check_size
-from mabi_dist.live.units import Roster
+from mabi_dist.live.run import LiveRun
+from mabi_dist.live.setup import check_size
+from mabi_dist.live.units import UnitSet
 from mabi_dist.model.designs import check_design
 from mabi_dist.model.geometry import layout_of
-from mabi_dist.text import count
+from mabi_dist.text import count, option
 
-_ID, _POSITION = ("id", "id_columns"), ("x", "y", "lat", "lon", "point")
 _STILL, _STILL_PROJECTED = 1e-9, 1e-3
 """A unit has not moved if it is within this share of the map's side of where it was. New units
 move the centre of the projection, and with it every position a little."""
 
 
-def read_new_units(
-    setup: Setup, file: Any, links: Any, columns: dict[str, Any], options: dict[str, Any]
-) -> tuple[data.Units, Integers | None]:
-    """The units, and the pairs that are linked. `columns` replace those that the spec named."""
-    given = {key: name for key, name in columns.items() if name is not None}
-    exclude = setup.excluded
-    sources = [
-        source_of(data.UnitsSource, file=file, **named, **options)
-        for named in _namings(setup, given)
-    ]
-    units = _first_that_fits(sources, exclude)
-    check_size(len(units.ids), setup.clock)
-    if links is None:
-        return units, None
-    if setup.roster.layout.pairs is None:
-        raise InputError("The experiment began without links, so its lengths do not count links.")
-    ends = setup.sources.get("links", {})
-    read = data.read_links(source_of(data.LinksSource, file=links, **ends), units, exclude)
-    return replace(units, notes=units.notes + read.notes), read.pairs
-
-
-def _namings(setup: Setup, given: dict[str, Any]) -> list[dict[str, Any]]:
-    """The columns to look for: those of the flags, or else the spec's, or else the plain names."""
-    spec = setup.sources.get("units", {})
-
-    def first_with(keys: tuple[str, ...]) -> list[dict[str, Any]]:
-        found = ({key: each[key] for key in keys if key in each} for each in (given, spec))
-        return [names for names in found if names][:1]
-
-    ids = first_with(_ID) + [{"id": "id"}] * given.keys().isdisjoint(_ID)
-    plain = [{"x": "x", "y": "y"}, {"lat": "lat", "lon": "lon"}]
-    positions = first_with(_POSITION) or (plain if setup.roster.layout.map else [{}])
-    rest = {key: name for key, name in (spec | given).items() if key not in _ID + _POSITION}
-    return [rest | id | position for id in ids for position in positions]
-
-
-def _first_that_fits(sources: list[data.UnitsSource], exclude: list[str]) -> data.Units:
-    errors = []
-    for source in sources:
-        try:
-            return data.read_units(source, exclude)
-        except HeaderError as error:
-            errors.append(error)
-        if isinstance(source.file, Path) and not source.file.is_file():
-            break  # A pipe can be read only once.
-    raise InputError(
-        f"{errors[0]} The flags --id, --x and --y, --lat and --lon, and --district name columns."
-    )
-
-
-def change_units(logbook: EventLog, units: data.Units, pairs: Integers | None) -> list[str]:
-    """Records the roster, unless it is the present one. Returns what to warn of."""
-    setup, old, notes = logbook.setup, logbook.roster(), list(units.notes)
+def change_units(events: EventLog, units: data.Units, pairs: Integers | None) -> list[str]:
+    """Records the units, unless they are the present ones. Returns what to warn of."""
+    setup, old, notes = events.setup, events.units(), list(units.notes)
     ids = _in_order(units.ids, old)
     order = index_ids(pl.Series(ids), units.ids).to_numpy()
     was = index_ids(pl.Series(ids), old.ids).fill_null(-1).to_numpy()
@@ -112,7 +55,8 @@ def change_units(logbook: EventLog, units: data.Units, pairs: Integers | None) -
         if len(joining):
             notes.append(
                 f"{count(len(joining), 'unit')} joined without links, such as "
-                f"{quote(joining[0])}. If there are any, give all links again with --links."
+                f"{quote(joining[0])}. If there are any, give all links again "
+                f"with {option('links')}."
             )
     districts = None if units.districts is None else [units.districts[unit] for unit in order]
     try:
@@ -123,15 +67,23 @@ def change_units(logbook: EventLog, units: data.Units, pairs: Integers | None) -
         raise InputError(f"The policy cannot run on these units: {error}") from None
     if layout.districts is not None and old.layout.districts is not None:
         notes += _redrawn_districts(old.layout.districts[was], layout.districts, was >= 0, ids)
-    roster = old.followed_by(ids, layout)
-    check_size(len(roster.known), setup.clock)
+    new = old.followed_by(ids, layout)
+    check_size(len(new.known), setup.clock)
     if (ids, layout) != (old.ids, old.layout):
-        LiveRun(setup, roster)  # A design that cannot be laid out fails now, not on the day.
-        logbook.add_roster(roster)
+        LiveRun(setup, new)  # A design that cannot be laid out fails now, not on the day.
+        events.add_units(new)
     return notes
 
 
-def _in_order(ids: list[str], old: Roster) -> list[str]:
+def describe_change(before: list[str], after: list[str]) -> str:
+    moves = {"Joining": set(after) - set(before), "Leaving": set(before) - set(after)}
+    sentences = [
+        f"{word}: {len(ids):,}, such as {quote(min(ids))}." for word, ids in moves.items() if ids
+    ]
+    return " ".join([f"{count(len(after), 'unit')}.", *(sentences or ["None joins or leaves."])])
+
+
+def _in_order(ids: list[str], old: UnitSet) -> list[str]:
     """A file's units come sorted as text, but those that a family numbers are in numeric order."""
     if old.ids == sorted(old.ids):
         return ids

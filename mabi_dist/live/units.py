@@ -8,17 +8,17 @@ import numpy as np
 
 from mabi_dist.errors import InputError
 from mabi_dist.kernels.arrays import Integers
-from mabi_dist.live.state import Arrays, Facts
+from mabi_dist.live.state import Arrays, Metadata
 from mabi_dist.model.geometry import layout_of, restore_layout
 from mabi_dist.model.geometry.layout import Layout
 
 
 @dataclass(frozen=True, eq=False)
-class Roster:
+class UnitSet:
     number: int
     """How many times the units have changed."""
     known: list[str]
-    """Every unit that has ever taken part. Its place here is its place in what is remembered."""
+    """Every unit that has ever taken part. Its place here is its place in the baselines."""
     slots: Integers  # [N], into `known`
     layout: Layout
 
@@ -37,16 +37,16 @@ class Roster:
         slot = {name: place for place, name in enumerate(known)}
         return type(self)(self.number + 1, known, np.array([slot[name] for name in ids]), layout)
 
-    def saved(self) -> tuple[Facts, Arrays]:
-        facts, arrays = self.layout.saved()
-        return {"ids": self.known, "layout": facts}, arrays | {"slots": self.slots}
+    def saved(self) -> tuple[Metadata, Arrays]:
+        metadata, arrays = self.layout.saved()
+        return {"ids": self.known, "layout": metadata}, arrays | {"slots": self.slots}
 
     @classmethod
-    def restored(cls, number: int, facts: Facts, arrays: Arrays) -> Self:
-        ids = facts["ids"]
-        if "layout" not in facts:  # Format 1 knew only positions.
+    def restored(cls, number: int, metadata: Metadata, arrays: Arrays) -> Self:
+        ids = metadata["ids"]
+        if "layout" not in metadata:  # Format 1 knew only positions.
             return cls(number, ids, np.arange(len(ids)), layout_of(len(ids), arrays["xy"]))
-        return cls(number, ids, arrays["slots"], restore_layout(facts["layout"], arrays))
+        return cls(number, ids, arrays["slots"], restore_layout(metadata["layout"], arrays))
 
 
 def _check_escapes(ids: list[str]) -> None:

@@ -1,4 +1,4 @@
-"""The verdict as a table, and in sentences for people."""
+"""The verdict as tables and in sentences, with the warnings that go with it."""
 
 import logging
 import math
@@ -10,23 +10,18 @@ import polars as pl
 
 from mabi_dist.errors import InputError
 from mabi_dist.kernels.arrays import Floats
-from mabi_dist.live.decision import Decision, half_widths, starved_arms
+from mabi_dist.live.decision import Decision, Estimate, estimate_arms, starved_arms
 from mabi_dist.live.replay import Replay
 from mabi_dist.live.setup import Setup
-from mabi_dist.live.tables import probabilities_now, with_arm_names
-from mabi_dist.model.verdict.intervals import COUNT, LEAST_SHARE, LEVEL, MEAN, SHIP_ALPHA, WEIGHT
+from mabi_dist.live.tables import arm_table
+from mabi_dist.model.policy import Policy
+from mabi_dist.model.verdict.intervals import LEAST_SHARE, SHIP_ALPHA
 from mabi_dist.text import count
 
 log = logging.getLogger(__name__)
 
-_NUMBERS = [name + end for name in ("effect", "lift") for end in ("", "_lo", "_hi")]
-_COLUMNS = {
-    "arm": pl.Int64(),
-    **dict.fromkeys(_NUMBERS, pl.Float64()),
-    "periods": pl.Int64(),
-    "verdict": pl.String(),
-    "decided_at": pl.Int64(),
-}
+_NUMBERS = dict.fromkeys(["effect", "effect_lo", "effect_hi", "lift", "lift_lo", "lift_hi"], float)
+_COLUMNS = {"arm": int, **_NUMBERS, "periods": int, "verdict": str, "decided_at": int}
 
 
 class Conclusion(NamedTuple):
@@ -45,57 +40,50 @@ class Conclusion(NamedTuple):
         return "\n".join([*self.estimates, " ".join([self.headline, *self.details])])
 
 
-def latest(lessons: Replay, alpha: float | None) -> pl.DataFrame:
+def latest(replay: Replay, alpha: float | None) -> pl.DataFrame:
     """A row for each arm but 0. Warns of whatever keeps the verdict from being sound."""
-    setup = lessons.logbook.setup
-    alpha = _checked(alpha, setup)
-    rows = _rows(lessons.through().learnt.evidence, _findings(lessons, alpha), setup, alpha)
-    for caveat in setup.caveats:
-        log.warning("%s", caveat)
-    if starvation := describe_starvation(lessons):
-        log.warning("%s", starvation)
-    return with_arm_names(pl.DataFrame(rows, schema=_COLUMNS), setup)
+    setup = replay.setup
+    rows = _rows(*_last_look(replay, _checked(alpha, setup)))
+    for warning in filter(None, [*setup.caveats, describe_starvation(replay)]):
+        log.warning("%s", warning)
+    return arm_table(rows, _COLUMNS, setup)
 
 
-def by_period(lessons: Replay, alpha: float | None = None) -> pl.DataFrame:
+def by_period(replay: Replay, alpha: float | None = None) -> pl.DataFrame:
     """The verdict after each complete period, with the `period` and the `rounds` played by then."""
-    setup = lessons.logbook.setup
+    setup = replay.setup
     alpha = _checked(alpha, setup)
     rows = [
-        {"period": period, "rounds": setup.rounds_of(period).stop} | row
-        for period, evidence, findings in _looks(lessons, alpha)
-        for row in _rows(evidence, findings, setup, alpha)
+        (period, setup.rounds_of(period).stop, *row)
+        for period, evidence, decision in _looks(replay, alpha)
+        for row in _rows(estimate_arms(evidence, setup, alpha), decision)
     ]
-    schema = {"period": pl.Int64(), "rounds": pl.Int64()} | _COLUMNS
-    return with_arm_names(pl.DataFrame(rows, schema=schema), setup)
+    return arm_table(rows, {"period": int, "rounds": int} | _COLUMNS, setup)
 
 
-def in_words(lessons: Replay, alpha: float | None = None) -> str:
+def in_words(replay: Replay, alpha: float | None = None) -> str:
     """The conclusion as one text: a line for each arm, and a last one on whether to stop."""
-    return str(conclude(lessons, alpha))
+    return str(conclude(replay, alpha))
 
 
 def conclude(replay: Replay, alpha: float | None = None) -> Conclusion:
     """The conclusion that the complete periods allow."""
-    setup = replay.logbook.setup
+    setup = replay.setup
     alpha = _checked(alpha, setup)
-    decision = _findings(replay, alpha)
-    rows = _rows(replay.through().learnt.evidence, decision, setup, alpha)
-    estimates = [_describe_arm(row, setup, alpha) for row in rows]
+    estimates, decision = _last_look(replay, alpha)
+    lines = [_describe_arm(estimate, setup, alpha) for estimate in estimates]
     winner = decision.winner
     if winner is None:
-        return Conclusion(estimates, _without_a_winner(replay), [], can_stop=False)
+        return Conclusion(lines, _without_a_winner(replay), [], can_stop=False)
 
     assert decision.named_at is not None
     rounds = count(decision.named_at, "round")
+    # The intervals of the winner's lead over the arms that it beat.
     if winner == 0:
         beaten = "every other arm" if setup.k > 2 else setup.name_arm(1)
-        leads = [(-row["effect_hi"], -row["effect_lo"]) for row in rows if _is_bounded(row)]
-        is_shown = len(leads) == len(rows) and all(low > 0 for low, _ in leads)
+        leads = [(-high, -low) for low, high in map(_interval, estimates)]
     else:
-        beaten, row = setup.name_arm(0), rows[winner - 1]
-        leads = [(row["effect_lo"], row["effect_hi"])] if _is_bounded(row) else []
-        is_shown = any(low > 0 for low, _ in leads)
+        beaten, leads = setup.name_arm(0), [_interval(estimates[winner - 1])]
     claim = f"{setup.name_arm(winner)} is better than {beaten}"
 
     details = []
@@ -110,36 +98,48 @@ def conclude(replay: Replay, alpha: float | None = None) -> Conclusion:
         details.append(f"That was decided after {rounds}.")
         if winner != 0 and setup.k > 2:
             details.append("Arms are compared with arm 0, and not with each other.")
-        if not is_shown:
+        if any(low <= 0 for low, _ in leads):
             details.append(
                 "The first verdict stands, although the latest interval no longer shows it."
             )
-    if setup.policy.ship and (shipped := replay.through().findings.winner) is not None:
+    if setup.policy.ship and (shipped := replay.through().decision.winner) is not None:
         details.append(f"The policy ships {setup.name_arm(shipped)} to all units.")
-    return Conclusion(estimates, headline, details, can_stop=not is_contradicted)
+    return Conclusion(lines, headline, details, can_stop=not is_contradicted)
 
 
-def describe_starvation(lessons: Replay) -> str | None:
-    setup, lesson = lessons.logbook.setup, lessons.through()
-    least, cure = LEAST_SHARE / setup.k, f"A policy with `mix: {LEAST_SHARE}` or more prevents it."
-    past = f"An arm was starved in {lesson.starved:,} of {count(lesson.periods, 'period')} so far"
-    if starved := _starved_now(lessons):
-        arm, p = starved[0], probabilities_now(lessons)
+def warn_of_low_mix(policy: Policy, k: int) -> None:
+    if policy.learner != "uniform" and policy.mix < LEAST_SHARE:
+        log.warning(
+            "With mix %g, the learner may starve an arm of units. A period in which an arm has a "
+            "probability below %.3g does not count for its verdict, so there may never be one. If "
+            "you need a verdict, start again with `mix: %g` or more in the policy.",
+            *(policy.mix, LEAST_SHARE / k, LEAST_SHARE),
+        )
+
+
+def describe_starvation(replay: Replay) -> str | None:
+    """A warning, if an arm is starved now or was in any period."""
+    setup, snapshot = replay.setup, replay.through()
+    least, hint = LEAST_SHARE / setup.k, f"A policy with `mix: {LEAST_SHARE}` or more prevents it."
+    periods = count(snapshot.periods, "period")
+    past = f"An arm was starved in {snapshot.starved:,} of {periods} so far"
+    if starved := _starved_now(replay):
+        arm, p = starved[0], replay.current_probabilities()
         whose = "its verdict" if arm and setup.k > 2 else "the verdict"
         return (
             f"Periods no longer count for {whose}, because {setup.name_arm(arm)} is starved: its "
             f"probability is {p[arm]:.2g}, which is below {least:.3g}. "
-            f"{f'{past}. ' if lesson.starved else ''}{cure}"
+            f"{f'{past}. ' if snapshot.starved else ''}{hint}"
         )
-    if lesson.starved:
-        return f"{past}: its probability was below {least:.3g}, so they do not count for it. {cure}"
+    if snapshot.starved:
+        return f"{past}: its probability was below {least:.3g}, so they do not count for it. {hint}"
     return None
 
 
-def _starved_now(lessons: Replay) -> list[int]:
-    if lessons.logbook.setup.policy.ship and lessons.through().findings.winner is not None:
+def _starved_now(replay: Replay) -> list[int]:
+    if replay.setup.policy.ship and replay.through().decision.winner is not None:
         return []
-    return starved_arms(probabilities_now(lessons))
+    return starved_arms(replay.current_probabilities())
 
 
 def _checked(alpha: float | None, setup: Setup) -> float:
@@ -150,43 +150,34 @@ def _checked(alpha: float | None, setup: Setup) -> float:
     return float(alpha)
 
 
-def _looks(lessons: Replay, alpha: float) -> Iterator[tuple[int, Floats, Decision]]:
-    setup = lessons.logbook.setup
-    findings = Decision.blank(setup.k)
-    for period, lesson in lessons:
-        findings = findings.after(period, lesson.learnt.evidence, setup, alpha)
-        yield period, lesson.learnt.evidence, findings
+def _looks(replay: Replay, alpha: float) -> Iterator[tuple[int, Floats, Decision]]:
+    setup = replay.setup
+    decision = Decision.blank(setup.k)
+    for period, snapshot in replay:
+        decision = decision.after(period, snapshot.learnt.evidence, setup, alpha)
+        yield period, snapshot.learnt.evidence, decision
 
 
-def _findings(lessons: Replay, alpha: float) -> Decision:
-    if alpha == SHIP_ALPHA:
-        return lessons.through().findings
-    looks = [findings for _, _, findings in _looks(lessons, alpha)]
-    return looks[-1] if looks else Decision.blank(lessons.logbook.setup.k)
+def _last_look(replay: Replay, alpha: float) -> tuple[list[Estimate], Decision]:
+    snapshot = replay.through()
+    decision = snapshot.decision
+    if alpha != SHIP_ALPHA and snapshot.periods:  # Snapshots hold only the decision of `ship`.
+        _, _, decision = list(_looks(replay, alpha))[-1]
+    return estimate_arms(snapshot.learnt.evidence, replay.setup, alpha), decision
 
 
-def _rows(evidence: Floats, findings: Decision, setup: Setup, alpha: float) -> list[dict[str, Any]]:
-    (low, high), rows = setup.bounds, []
-    halves = half_widths(evidence, setup, alpha)
-    for arm, sums in list(enumerate(evidence))[1:]:
-        numbers = [math.nan] * len(_NUMBERS)
-        if sums[COUNT]:
-            effects = [(high - low) * (sums[MEAN] + end) for end in (0, -halves[arm], halves[arm])]
-            level = low + (high - low) * sums[LEVEL] / sums[WEIGHT]
-            numbers = effects + [effect / level if level > 0 else math.nan for effect in effects]
-        finite = [float(number) if math.isfinite(number) else None for number in numbers]
-        row = arm, *finite, int(sums[COUNT]), findings.verdicts[arm], findings.decided_at[arm]
-        rows.append(dict(zip(_COLUMNS, row, strict=True)))
-    return rows
+def _rows(estimates: list[Estimate], decision: Decision) -> list[tuple[Any, ...]]:
+    return [(*e, decision.verdicts[e.arm], decision.decided_at[e.arm]) for e in estimates]
 
 
-def _describe_arm(row: dict[str, Any], setup: Setup, alpha: float) -> str:
-    arm, base = setup.name_arm(row["arm"]), setup.name_arm(0)
-    if not row["periods"]:
+def _describe_arm(estimate: Estimate, setup: Setup, alpha: float) -> str:
+    arm, base = setup.name_arm(estimate.arm), setup.name_arm(0)
+    if not estimate.periods:
         return f"No period counts yet for {arm}."
-    name, unit = ("effect", " per unit and round") if row["lift"] is None else ("lift", "")
-    value, low, high = (row[name + end] for end in ("", "_lo", "_hi"))
-    periods = f"{count(row['periods'], 'period')} that count{'s' * (row['periods'] == 1)}"
+    name, unit = ("effect", " per unit and round") if estimate.lift is None else ("lift", "")
+    value, low, high = (getattr(estimate, name + end) for end in ("", "_lo", "_hi"))
+    verb = "counts" if estimate.periods == 1 else "count"
+    periods = f"{count(estimate.periods, 'period')} that {verb}"
     if low is None:
         form = "+.1%" if name == "lift" else "+.3g"
         interval = f"but {periods} cannot bound it yet"
@@ -199,14 +190,16 @@ def _describe_arm(row: dict[str, Any], setup: Setup, alpha: float) -> str:
     return f"The {name} of {arm} over {base} is estimated at {value:{form}}{unit}, {interval}."
 
 
-def _is_bounded(row: dict[str, Any]) -> bool:
-    return row["effect_lo"] is not None
+def _interval(estimate: Estimate) -> tuple[float, float]:
+    if estimate.effect_lo is None or estimate.effect_hi is None:
+        return -math.inf, math.inf
+    return estimate.effect_lo, estimate.effect_hi
 
 
 def _without_a_winner(replay: Replay) -> str:
     if _starved_now(replay):
         return "There is no verdict, and going on may not bring one while an arm is starved."
-    if replay.logbook.current >= replay.logbook.setup.horizon:
+    if replay.events.current >= replay.setup.horizon:
         return (
             "There is no verdict, and the planned rounds are over. Go on if a difference "
             "within the interval would matter to you; otherwise you can stop."

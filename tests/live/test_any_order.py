@@ -9,7 +9,7 @@ import polars as pl
 import pytest
 
 from mabi_dist import Experiment, InputError
-from mabi_dist.live import replay, rounds
+from mabi_dist.live import replay, run
 
 N, ETA = 9, 1.5
 
@@ -122,8 +122,8 @@ def test_random_commands_teach_what_a_clean_replay_does(tmp_path, seed, keys):
 
 def test_a_change_replays_only_as_far_back_as_it_must(tmp_path, monkeypatch):
     experiment, rng, learnt = start(tmp_path / "state"), np.random.default_rng(0), []
-    learn = rounds.LiveRun.learn
-    monkeypatch.setattr(rounds.LiveRun, "learn", lambda *a: learnt.append(a[1]) or learn(*a))
+    learn = run.LiveRun.learn
+    monkeypatch.setattr(run.LiveRun, "learn", lambda *a: learnt.append(a[1]) or learn(*a))
     for t in range(70):
         experiment.assign(t)
         if t != 1:
@@ -134,7 +134,7 @@ def test_a_change_replays_only_as_far_back_as_it_must(tmp_path, monkeypatch):
         experiment.observe(rng.random(N), round=70 - back, replace=True)
         assert back <= len(learnt) <= 4 * back
     with replay.open_replay(tmp_path / "state") as opened:
-        assert len(opened.logbook.records.numbers(replay.Record.CHECKPOINT)) <= 7
+        assert len(opened.records.numbers(replay.Record.CHECKPOINT)) <= 7
 
 
 def test_the_log_tells_what_was_late_skipped_and_replaced(tmp_path):
@@ -166,8 +166,8 @@ def test_a_round_is_never_guessed(tmp_path, caplog):
     assert experiment.assign().equals(first)
     assert "arms of round 0, the earliest that has no rewards" in caplog.text
     for refused, message in [
-        (lambda: experiment.observe(y), "Rounds 0, 1 all wait.*--round"),
-        (lambda: experiment.observe(y, replace=True), "--replace needs the round"),
+        (lambda: experiment.observe(y), "Rounds 0, 1 all wait.*with round="),
+        (lambda: experiment.observe(y, replace=True), "replace=True needs.*round=N"),
         (lambda: experiment.observe(first.with_columns(reward=pl.lit(1)), round=1), "says 1, but"),
         (lambda: experiment.assign(20250505), "rounds ahead.*is 2"),
         (lambda: experiment.assign(-1), "a whole number"),

@@ -5,20 +5,18 @@ import polars as pl
 import pytest
 
 from mabi_dist import Experiment, InputError
+from tests.live.starting import on_history
 
+UNIFORM = {"learner": "uniform"}
 IDS, SALES = list("abcdef"), np.array([10.0, 20, 30, 40, 50, 60])
 
 
 @pytest.fixture
 def path(tmp_path):
     """Six shops with no map and no need of bounds. Rounds 0 and 1 are observed, and 2 assigned."""
-    history = pl.DataFrame({"t": range(3)} | dict(zip(IDS, SALES, strict=True)))
-    history.write_csv(tmp_path / "sales.csv")
-    scenario = {"family": "data", "lift": [0, 0.05], "arms": ["old", "new"]}
-    scenario["history"] = {"file": str(tmp_path / "sales.csv"), "time": "t"}
-    policy = {"design": "unit", "estimator": "adjusted", "decay": "adaptive", "mix": 0.5}
-    spec = {"seeds": 1, "scenarios": [scenario], "policies": [policy]}
-    experiment = Experiment.create(spec, tmp_path / "state")
+    policy = {"estimator": "adjusted", "decay": "adaptive", "mix": 0.5}
+    history = dict(zip(IDS, np.outer(SALES, [1, 1, 1]), strict=True))
+    experiment = on_history(tmp_path / "state", history, policy, arms=["old", "new"])
     for t in range(2):
         experiment.assign()
         experiment.observe(SALES + t)
@@ -45,7 +43,7 @@ WRONG = {
 
 
 @pytest.mark.parametrize("message", WRONG)
-def test_a_doubt_is_a_warning_or_with_strict_a_refusal(path, caplog, message):
+def test_odd_rewards_get_a_warning_or_with_strict_a_refusal(path, caplog, message):
     rewards, before = WRONG[message](path), path.read_bytes()
     with pytest.raises(InputError, match=message) as refusal:
         Experiment(path).observe(rewards, strict=True)
@@ -55,7 +53,7 @@ def test_a_doubt_is_a_warning_or_with_strict_a_refusal(path, caplog, message):
     assert Experiment(path).show(by="status")["doubted"].to_list() == [False, False, True]
 
 
-def test_a_lift_past_the_bounds_and_arms_by_name_raise_no_doubt(path, caplog):
+def test_a_lift_past_the_bounds_and_arms_by_name_get_no_warning(path, caplog):
     rewards = export(path, SALES * 1.5).with_columns(arm=pl.col("arm_name").str.to_uppercase())
     Experiment(path).observe(rewards, strict=True)
     assert not caplog.text
@@ -65,7 +63,7 @@ def test_strict_allows_what_other_flags_allow(path, tmp_path):
     rows = "2,a,\n2,b,NULL\n2,d,70\n2,e,50\n2,f,60\n,Total,180\n"
     (tmp_path / "day.csv").write_text(f"round,id,reward\n{rows}")
     experiment, flags = Experiment(path), {"strict": True, "clip": True}
-    with pytest.raises(InputError, match=r"2 rows whose reward is empty.*--missing zero"):
+    with pytest.raises(InputError, match=r"2 rows whose reward is empty.*missing='zero'"):
         experiment.observe(tmp_path / "day.csv", unknown_ids="drop", **flags)
     experiment.observe(tmp_path / "day.csv", unknown_ids="drop", missing="zero", **flags)
     assert experiment.show(by="unit").filter(round=2)["reward"].to_list() == [0, 0, 0, 70, 50, 60]
@@ -91,12 +89,7 @@ def test_one_wrong_export_does_not_excuse_the_next_but_a_new_level_is_accepted(p
 def started(tmp_path, levels, **scenario):
     """The six shops, whose history is `levels` times their usual sales. Round 0 is assigned."""
     sales = dict(zip(IDS, np.outer(SALES, levels), strict=True))
-    pl.DataFrame({"t": range(len(levels))} | sales).write_csv(tmp_path / "sales.csv")
-    history = {"file": str(tmp_path / "sales.csv"), "time": "t"}
-    scenario |= {"family": "data", "lift": [0, 0.05], "history": history}
-    policy = {"design": "unit", "learner": "uniform"}
-    spec = {"seeds": 1, "scenarios": [scenario], "policies": [policy]}
-    experiment = Experiment.create(spec, tmp_path / "state")
+    experiment = on_history(tmp_path / "state", sales, UNIFORM, **scenario)
     experiment.assign()
     return experiment
 
@@ -154,12 +147,7 @@ def test_an_empty_hour_is_usual_where_nights_are_all_but_empty(tmp_path):
 def shops(tmp_path, selling):
     """Twenty shops, of which the first is huge. `selling` counts those with a row in each round."""
     sales = {f"s{i:02}": 1000.0 if i == 0 else 10.0 for i in range(20)}
-    pl.DataFrame({"t": range(3)} | sales).write_csv(tmp_path / "shops.csv")
-    history = {"file": str(tmp_path / "shops.csv"), "time": "t"}
-    scenario = {"family": "data", "lift": [0, 0.05], "history": history}
-    policy = {"design": "unit", "learner": "uniform"}
-    spec = {"seeds": 1, "scenarios": [scenario], "policies": [policy]}
-    experiment = Experiment.create(spec, tmp_path / "shops")
+    experiment = on_history(tmp_path / "state", {s: [sales[s]] * 3 for s in sales}, UNIFORM)
     for t, rows in enumerate(selling):
         experiment.assign()
         experiment.observe({name: sales[name] + t for name in list(sales)[:rows]}, missing="zero")
@@ -175,7 +163,9 @@ def shops(tmp_path, selling):
         ([20] * 7 + [14] * 5, [7, 8, 9]),  # A new level that lasts is accepted.
     ],
 )
-def test_an_export_that_lacks_unusually_many_units_is_doubted(tmp_path, caplog, selling, doubted):
+def test_an_export_that_lacks_unusually_many_units_gets_a_warning(
+    tmp_path, caplog, selling, doubted
+):
     status = shops(tmp_path, selling).show(by="status")
     assert status.filter("doubted")["round"].to_list() == doubted
     assert caplog.text.count("6 of 20 units have no reward, far more") == len(doubted)

@@ -5,6 +5,8 @@ import polars as pl
 import pytest
 
 from mabi_dist import Experiment, InputError
+from mabi_dist.live.readers import FileOptions, read_rewards
+from tests.data.saving import WAYS
 
 GOOD = {"-5": 1, "066": 2, "=1+1": 3, "@a": 4}
 
@@ -20,10 +22,10 @@ def test_assigning_twice_gives_the_same_answer_and_changes_nothing(state):
     [
         (GOOD | {"66": 1}, {}, "1 row with an unknown id.*'66' is not the unit '066'"),
         (GOOD | {"'-5": 1}, {}, "the id of an earlier row"),
-        ({"-5": 1}, {}, "no reward for 3 of 4 units, such as '066'.*--missing zero"),
+        ({"-5": 1}, {}, "no reward for 3 of 4 units, such as '066'.*missing='zero'"),
         (GOOD | {"@a": np.nan}, {"missing": "zero", "clip": True}, "empty or NaN"),
         (GOOD | {"@a": np.inf}, {"clip": True}, "infinite"),
-        (GOOD | {"@a": 100.1}, {}, r"outside the bounds \[0, 100\].*'@a'.*--clip"),
+        (GOOD | {"@a": 100.1}, {}, r"outside the bounds \[0, 100\].*'@a'.*clip=True"),
         (GOOD | {"@a": -1}, {}, "outside the bounds"),
         (GOOD | {"@a": "many"}, {}, "must be numbers"),
         ([1, 2, 3], {}, "one number for each of 4 units"),
@@ -86,7 +88,7 @@ def test_going_past_the_horizon_warns(state, caplog):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"policy": "other"}, r"--policy from: 'other \(eta=0.1\)', 'other \(eta=0.2\)'"),
+        ({"policy": "other"}, r"policy= from: 'other \(eta=0.1\)', 'other \(eta=0.2\)'"),
         ({"scenario": "twon"}, "no scenario 'twon'. Did you mean 'town'"),
         ({"seed": -1}, "seed must be a whole number"),
         ({"bounds": (1, 1)}, "low < high"),
@@ -107,3 +109,11 @@ def test_a_label_and_bounds_can_be_chosen(spec, caplog):
     assert experiment.show(by="unit").is_empty()
     experiment.assign()
     assert experiment.observe([400] * 4) == 0
+
+
+@pytest.mark.parametrize("way", WAYS)
+def test_rewards_may_be_saved_in_any_way_that_a_history_may(tmp_path, way):
+    rows = [["Reward", "ID", "arm"], [1234.5, "066", 1], [0.25, "Peñón", 0]]
+    (file := tmp_path / "rewards").write_bytes(WAYS[way](rows))
+    table = read_rewards(file, "id", "reward", FileOptions())
+    assert table.rows.select("id", "value").rows() == [("066", 1234.5), ("Peñón", 0.25)]

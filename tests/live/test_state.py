@@ -12,7 +12,7 @@ import polars as pl
 import pytest
 
 from mabi_dist import Experiment, InputError
-from mabi_dist.live import replay, rounds
+from mabi_dist.live import replay, run
 
 FORMAT_1 = Path(__file__).with_name("format-1.mabi")
 
@@ -66,11 +66,11 @@ def test_an_engine_that_draws_differently_learns_from_the_logged_arms(state, mon
     twin = state.with_name("twin")
     twin.write_bytes(state.read_bytes())
     Experiment(twin).observe([1, 20, 40, 80])
-    assigned, stream = Experiment(state).assign(), rounds.policy_stream
-    monkeypatch.setattr(rounds, "policy_stream", lambda *_: stream(1, 1))
+    assigned, stream = Experiment(state).assign(), run.policy_stream
+    monkeypatch.setattr(run, "policy_stream", lambda *_: stream(1, 1))
     experiment = Experiment(state)
-    run = rounds.LiveRun(experiment._setup, experiment._setup.roster)
-    assert run.draw(0, np.full(2, 0.5)).arms.tolist() != assigned["arm"].to_list()
+    other = run.LiveRun(experiment._setup, experiment._setup.units)
+    assert other.draw(0, np.full(2, 0.5)).arms.tolist() != assigned["arm"].to_list()
     assert experiment.assign().equals(assigned)
     experiment.observe([1, 20, 40, 80])
     assert experiment.show().equals(Experiment(twin).show())
@@ -86,7 +86,7 @@ def test_no_file_is_overwritten(spec):
 @pytest.mark.parametrize(
     ("harm", "message"),
     [
-        (lambda path: path.unlink(), "There is no experiment at"),
+        (lambda path: path.unlink(), "There is no experiment at.*`Experiment.create` starts"),
         (lambda path: path.write_text("id,reward\n" * 50), "not the state of an experiment"),
         (lambda path: path.write_bytes(b""), "not the state of an experiment"),
         (lambda path: path.write_bytes(path.read_bytes()[:5000]), "damaged"),

@@ -4,7 +4,8 @@ import numpy as np
 import polars as pl
 import pytest
 
-from mabi_dist import Experiment, InputError
+from mabi_dist import InputError
+from tests.live.starting import on_history
 
 TOWNS = pl.DataFrame(
     {"town": list("abcdef"), "east": [100, 101, 102, 103, 104, 105], "north": 7}
@@ -14,13 +15,10 @@ PLACED = {"id": "town", "x": "east", "y": "north"}
 
 def start(folder, policy, units=PLACED, **scenario):
     TOWNS.write_csv(folder / "towns.csv")
-    pl.DataFrame({"t": range(9)} | dict.fromkeys(TOWNS["town"], 9)).write_csv(folder / "sales.csv")
-    scenario |= {"family": "data", "lift": [0, 0.1]}
-    scenario["history"] = {"file": str(folder / "sales.csv"), "time": "t"}
     if units:
         scenario["units"] = {"file": str(folder / "towns.csv")} | units
-    spec = {"seeds": 1, "scenarios": [scenario], "policies": [{"learner": "uniform"} | policy]}
-    return Experiment.create(spec, folder / "state")
+    history, policy = {town: [9] * 9 for town in TOWNS["town"]}, {"learner": "uniform"} | policy
+    return on_history(folder / "state", history, policy, lift=[0, 0.1], **scenario)
 
 
 def changed(leaving, **joining):
@@ -38,11 +36,11 @@ def sharing_arms(experiment):
 def test_units_keep_their_history_when_others_change_or_they_return(tmp_path):
     policy = {"design": "unit", "estimator": "adjusted", "beta": 0, "hold": 2}
     experiment, rng = start(tmp_path, policy, units=None), np.random.default_rng(0)
-    rosters = {1: "0bcdef", 3: "0abcde"}
+    unit_sets = {1: "0bcdef", 3: "0abcde"}
     for t in range(6):
         experiment.assign(t)
-        if t + 1 in rosters:
-            assert experiment.units(pl.DataFrame({"id": list(rosters[t + 1])})) == t + 2
+        if t + 1 in unit_sets:
+            assert experiment.units(pl.DataFrame({"id": list(unit_sets[t + 1])})) == t + 2
     ids = ["".join(experiment.assign(t)["id"]) for t in range(6)]
     assert ids == ["abcdef", "abcdef", "0bcdef", "0bcdef", "0abcde", "0abcde"]
     for t in (5, 2, 0, 1, 4, 3):
@@ -108,7 +106,7 @@ def test_the_same_units_or_a_bad_file_change_nothing(tmp_path):
     before = (tmp_path / "state").read_bytes()
     experiment.units(TOWNS.reverse())
     for file, options, message in [
-        (TOWNS.drop("east"), {}, "no column 'east'.*--x"),
+        (TOWNS.drop("east"), {}, "no column 'east'.*arguments id, x and y"),
         (changed("abcdef", w=1), {}, "must also list the units that stay"),
         (TOWNS.with_columns(pl.col("town").str.to_uppercase()), {}, "'A' is not the unit 'a'"),
         (changed("", a=3), {}, "more than one position"),

@@ -10,6 +10,7 @@ from mabi_dist.engine import Engine
 from mabi_dist.live import verdict
 from mabi_dist.live.replay import open_replay
 from mabi_dist.spec import load_spec
+from tests.live.starting import on_history
 
 N, T, KAPPA, SEED, CARRY = 64, 36, 1.2, 70, np.array([2, 1]) / 3
 ADAPTIVE = {"estimator": "adjusted", "decay": "adaptive"}
@@ -76,11 +77,9 @@ def test_fed_a_simulated_instance_it_assigns_and_judges_as_the_engine_does(tmp_p
 def shops(path, policy, lift, rounds=16, **flags):
     """Forty shops with no map. The rewards do not come from the simulator."""
     rng = np.random.default_rng(1)
-    size, history = rng.uniform(80, 100, 40), path.with_suffix(".csv")
-    pl.DataFrame({"t": range(16)} | {f"s{u:02}": s for u, s in enumerate(size)}).write_csv(history)
-    scenario = {"family": "data", "history": {"file": str(history), "time": "t"}, "lift": [0, 0.01]}
-    spec = {"seeds": 1, "scenarios": [scenario | {"arms": ["old", "new"]}]}
-    experiment = Experiment.create(spec | {"policies": [{"design": "unit"} | policy]}, path)
+    size = rng.uniform(80, 100, 40)
+    history = {f"s{unit:02}": [sales] * 16 for unit, sales in enumerate(size)}
+    experiment = on_history(path, history, policy, lift=[0, 0.01], arms=["old", "new"])
     for _ in range(rounds):
         arms = experiment.assign()["arm"].to_numpy()
         experiment.observe(size * rng.uniform(0.95, 1.05, 40) * (1 + lift * arms), **flags)
@@ -104,9 +103,14 @@ def test_a_true_lift_is_found_although_it_passes_the_bounds(tmp_path, caplog, li
     assert advice in experiment.conclusion()
     assert not caplog.text
 
-    with open_replay(tmp_path / "state") as lessons:
-        looks = verdict.by_period(lessons)
+    with open_replay(tmp_path / "state") as replay:
+        looks, conclusion = verdict.by_period(replay), verdict.conclude(replay)
     assert looks.drop("period", "rounds")[-1].equals(experiment.verdict())
+    assert conclusion.headline.startswith(advice)
+    assert conclusion.can_stop == (word != "undecided")
+    assert conclusion.details == (
+        [f"That was decided after {row['decided_at']} rounds."] if lift else []
+    )
     decided = looks.filter(pl.col("lift_lo") * pl.col("lift_hi") > 0)
     assert decided["rounds"].min() == row["decided_at"]
 

@@ -1,4 +1,4 @@
-"""The engine's run of one seed, a period at a time, and what it remembers of each unit."""
+"""The engine's run of one seed, a period at a time, and each unit's past rewards."""
 
 from functools import lru_cache
 from typing import NamedTuple, Self
@@ -9,14 +9,14 @@ from mabi_dist.engine.stepper import Learnt, Stepper
 from mabi_dist.kernels.arrays import Arms, Floats
 from mabi_dist.live.event_log import Allocation
 from mabi_dist.live.setup import Setup
-from mabi_dist.live.units import Roster
+from mabi_dist.live.units import UnitSet
 from mabi_dist.model.geometry.cells import lay_out
 from mabi_dist.model.scenario import policy_stream
 
 _lay_out = lru_cache(maxsize=1)(lay_out)
 
 
-class Memory(NamedTuple):
+class Baselines(NamedTuple):
     """Sums of a period's mean reward less the low bound, for each unit that was ever known."""
 
     earned: Floats  # [known]: S, over all periods
@@ -27,19 +27,19 @@ class Memory(NamedTuple):
     def blank(cls, places: int) -> Self:
         return cls(np.zeros(0), np.zeros((places, 0)), np.zeros((places, 0), np.uint32))
 
-    def widened(self, known: int) -> "Memory":
+    def widened(self, known: int) -> "Baselines":
         """With room for the units that have joined, which have no history."""
         if (more := known - len(self.earned)) <= 0:
             return self
-        return Memory(*(np.pad(a, [(0, 0)] * (a.ndim - 1) + [(0, more)]) for a in self))
+        return Baselines(*(np.pad(a, [(0, 0)] * (a.ndim - 1) + [(0, more)]) for a in self))
 
 
 class LiveRun:
-    """The run over one roster of units."""
+    """The run over one set of units."""
 
-    def __init__(self, setup: Setup, roster: Roster) -> None:
-        self.roster, self._low = roster, setup.bounds[0]
-        self._geometry = _lay_out(roster.layout, setup.policy.clustering)
+    def __init__(self, setup: Setup, units: UnitSet) -> None:
+        self.units, self._low = units, setup.bounds[0]
+        self._geometry = _lay_out(units.layout, setup.policy.clustering)
         self._stepper = Stepper(
             self._geometry,
             setup.policy,
@@ -56,13 +56,13 @@ class LiveRun:
         return Allocation(p, arms, self._exposed(arms), self._exposure_probability(arms, p))
 
     def learn(
-        self, period: int, learnt: Learnt, memory: Memory, played: Allocation, rewards: Floats
+        self, period: int, learnt: Learnt, baselines: Baselines, played: Allocation, rewards: Floats
     ) -> tuple[Learnt, Floats]:
-        """What is learnt with this period too, and its estimates. Adds the period to `memory`."""
-        slots, place = self.roster.slots, period % len(memory.counts)
-        counts, forecast = memory.counts[place, slots], None
+        """What is learnt with this period too, and its estimates. Updates `baselines`."""
+        slots, place = self.units.slots, period % len(baselines.counts)
+        counts, forecast = baselines.counts[place, slots], None
         if counts.any():
-            forecast = memory.by_place[place, slots] / np.maximum(counts, 1)
+            forecast = baselines.by_place[place, slots] / np.maximum(counts, 1)
             forecast[counts == 0] = forecast[counts > 0].mean()
         outcome = self._stepper.learn(
             period,
@@ -70,12 +70,12 @@ class LiveRun:
             arms=played.arms,
             p=played.probabilities,
             rewards=rewards,
-            earned=memory.earned[slots],
+            earned=baselines.earned[slots],
             forecast=forecast,
         )
-        memory.earned[slots] += rewards - self._low
-        memory.by_place[place, slots] += rewards - self._low
-        memory.counts[place, slots] += 1
+        baselines.earned[slots] += rewards - self._low
+        baselines.by_place[place, slots] += rewards - self._low
+        baselines.counts[place, slots] += 1
         return outcome
 
     def _exposed(self, arms: Arms) -> np.ndarray:

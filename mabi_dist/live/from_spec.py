@@ -1,0 +1,143 @@
+"""An experiment's setup, taken from one scenario and one policy of a spec."""
+
+import logging
+from dataclasses import replace
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from mabi_dist.errors import InputError
+from mabi_dist.live.readers import FileOptions
+from mabi_dist.live.setup import Setup, check_size, needs_bounds
+from mabi_dist.live.units import UnitSet
+from mabi_dist.live.verdict import warn_of_low_mix
+from mabi_dist.model.families.data import Data
+from mabi_dist.model.families.family import Family, check_bounds
+from mabi_dist.model.periods import Clock
+from mabi_dist.model.verdict.intervals import SHIP_ALPHA
+from mabi_dist.spec import Job, SpecSource, lint, load_spec
+from mabi_dist.text import option, suggest
+
+log = logging.getLogger(__name__)
+
+_THREE_WEEKS = 21
+"""In a history of so many rounds, the highest and the lowest total are no part of a weekly rhythm
+unless others come near them."""
+_ALL_BUT_EMPTY = 0.005
+"""Where ordinary rounds, such as hours at night, earn this share of the busiest, some earn 0."""
+
+
+def read_setup(
+    spec: SpecSource,
+    scenario: str | None,
+    policy: str | None,
+    instance: int,
+    seed: int,
+    bounds: tuple[float, float] | None,
+) -> Setup:
+    for name, number in (("seed", seed), ("instance", instance)):
+        if not (isinstance(number, Integral) and 0 <= int(number) < 2**63):
+            raise InputError(f"{name} must be a whole number from 0 to 2^63 − 1, not {number!r}.")
+    if bounds is not None:
+        check_bounds(bounds)
+    jobs = _choose(load_spec(spec).jobs, "scenario", scenario)
+    if policy is None and any(job.columns["policy"] == "tuned" for job in jobs):
+        policy = "tuned"
+    job = _choose(jobs, "policy", policy)[0]
+    family = job.scenario.family
+    if job.policy.plugin is not None:
+        raise InputError(
+            "A live experiment cannot use a plug-in learner: a state file holds no code. "
+            "Choose a policy with a built-in learner."
+        )
+    check_size(family.N, Clock.of(job.policy, family.T))
+
+    planned = job.scenario.instance(int(instance)).bounds
+    low, high = map(float, planned if bounds is None else bounds)
+    if (low, high) != tuple(planned) and needs_bounds(job.policy):
+        log.warning(
+            "The scenario's bounds are [%g, %g]. Rewards are scaled by the bounds, so under "
+            "[%g, %g] the policy's eta acts differently than it did in simulation.",
+            *(*planned, low, high),
+        )
+    alpha = job.alpha or SHIP_ALPHA
+    lint.warn([replace(job, alpha=alpha)], baseline=True)
+    warn_of_low_mix(job.policy, family.k)
+    ids = job.setting.unit_ids or [str(unit) for unit in range(family.N)]
+    return Setup(
+        scenario_name=str(job.columns["scenario_label"]),
+        policy_name=str(job.columns["policy_label"]),
+        policy=job.policy,
+        k=family.k,
+        horizon=family.T,
+        bounds=(low, high),
+        master_seed=job.scenario.master_seed,
+        instance=int(instance),
+        seed=int(seed),
+        units=UnitSet.first(ids, family.layout),
+        arms=list(job.setting.arms) if job.setting.arms else None,
+        alpha=alpha,
+        usual=_usual(family),
+        caveats=[f"In the scenario, {cause}" for cause in lint.broken_promise(job)],
+        sources=_sources(job),
+    )
+
+
+def _usual(family: Family) -> list[float] | None:
+    """The range of a unit's mean reward in the history's ordinary rounds, under any lift."""
+    if not isinstance(family, Data):
+        return None
+    # A holiday or a lost day should not make every total look usual, but a closed Sunday is usual.
+    means, empty = family.history.mean(axis=1), ~family.history.any(axis=1)
+    closures = np.count_nonzero(np.diff(empty, prepend=False) & empty)
+    if closures < max(min(2, len(means) / 7), len(means) / 31) and not empty.all():
+        means = means[~empty]
+    rare = -(-len(means) // 100) if len(means) >= _THREE_WEEKS else 0
+    ends = np.sort(means)[[rare, -1 - rare]]
+    if 0 < ends[0] < _ALL_BUT_EMPTY * ends[1]:
+        ends[0] = 0
+    lifts = [0.0, *(end for span in family.lift for end in (span.low, span.high))]
+    lifted = np.outer(ends, 1 + np.array(lifts))
+    return [float(lifted.min()), float(lifted.max())]
+
+
+def _sources(job: Job) -> dict[str, Any]:
+    setting = job.setting
+    if setting.units is None:
+        return {}
+    given = setting.section.values
+    of_one_file = ("file", *FileOptions._fields)
+    history = given.get("history", {})
+    ids = {key: history[key] for key in ("id", "id_columns", "no_id") if key in history}
+    named = {"units": given.get("units", ids), "links": given.get("links", {})}
+    sources: dict[str, Any] = {
+        key: {name: _as_text(value) for name, value in values.items() if name not in of_one_file}
+        for key, values in named.items()
+    }
+    return sources | {"exclude": _as_text(given.get("exclude", []))}
+
+
+def _as_text(value: Any) -> Any:
+    """YAML reads some names of columns as numbers or dates."""
+    if isinstance(value, list | tuple):
+        return [_as_text(item) for item in value]
+    return None if value is None else str(value)
+
+
+def _choose(jobs: list[Job], key: str, wanted: str | None) -> list[Job]:
+    """The jobs of one scenario or policy. A label picks out one point of an entry's axes."""
+
+    def labels(some: list[Job]) -> list[Any]:
+        return list(dict.fromkeys(job.columns[f"{key}_label"] for job in some))
+
+    found = jobs
+    if wanted is not None:
+        found = [job for job in jobs if job.columns[f"{key}_label"] == wanted]
+        found = found or [job for job in jobs if job.columns[key] == wanted]
+    if not found:
+        raise InputError(f"The spec has no {key} {wanted!r}. {suggest(wanted, labels(jobs))}")
+    if len(choices := labels(found)) > 1:
+        shown = ", ".join(map(repr, choices[:20])) + (", …" if len(choices) > 20 else "")
+        raise InputError(f"An experiment has one {key}. Choose with {option(key)} from: {shown}.")
+    return found
