@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: paper docs test test-autoscaler lint benchmark install
+.PHONY: paper site docs test test-autoscaler lint benchmark install
 
 paper: install
 	$(BIN)/mabi run sweeps/paper.yaml --store results/paper
@@ -12,6 +12,9 @@ test: .venv/with-dev
 
 test-autoscaler: .venv/with-dev
 	$(BIN)/pytest tests/sweep/executors/autoscaled.py
+
+site: .venv/with-dev
+	$(BIN)/mkdocs build
 
 docs: install
 	$(BIN)/python -m tests.manual.pages

@@ -1,4 +1,4 @@
-"""The manual stays true: its examples run and print what it shows, and its links lead somewhere."""
+"""The manual stays true: its examples run and print what it shows. `make site` checks its links."""
 
 import re
 
@@ -42,14 +42,16 @@ def test_an_excerpt_may_differ_in_its_times_but_not_in_its_figures():
     assert refreshed(["mean 1.5"], printed) == printed
 
 
-@each_page
-def test_the_links_lead_somewhere(page):
-    text = page.read_text()
-    for target, anchor in re.findall(r'(?:\]\(|src=")(?!http)([^)#"]*)#?([^)"]*)', text):
-        file = page.parent / target if target else page
-        assert file.exists(), target
+def test_the_links_of_the_readme_lead_somewhere():
+    """The README is no part of the site, so the build does not see it."""
+    links = re.findall(
+        r'(?:\]\(|src=")(?!http)([^)#"]+)#?([^)"]*)', (ROOT / "README.md").read_text()
+    )
+    assert links
+    for target, anchor in links:
+        assert (ROOT / target).exists(), target
         if anchor:
-            headings = re.findall(r"^#+ (.*)", file.read_text(), re.MULTILINE)
+            headings = re.findall(r"^#+ (.*)", (ROOT / target).read_text(), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
 
 

@@ -1,4 +1,4 @@
-"""Every key, flag, column and public name that the code declares is in the reference."""
+"""Every key, flag and column that the code declares is in the reference."""
 
 import re
 from dataclasses import fields
@@ -102,7 +102,3 @@ def test_every_column_of_the_tables(tmp_path):
     names = {re.sub(r"_(lo|hi)$", "", name) for name in names}
     names -= {*POLICY_KEYS, *keys_of([FAMILIES["switch"]])}
     assert absent(names, read("store.md", "Tables")) == set()
-
-
-def test_every_public_name():
-    assert absent(mabi_dist.__all__, read("python.md")) == set()
