@@ -20,12 +20,12 @@ from optuna.trial import TrialState
 from mabi_dist.spec import load_spec
 from mabi_dist.stats import estimate
 from mabi_dist.store.studies import OWN
+from mabi_dist.sweep.driver.evaluator import Evaluator, open_evaluator
 from mabi_dist.sweep.driver.executor import Executor
-from mabi_dist.tuning.bench import Bench, open_bench
+from mabi_dist.tuning.config import Config, check_tuning
+from mabi_dist.tuning.holdout import held_out
 from mabi_dist.tuning.journal import point_of, quiet_optuna
-from mabi_dist.tuning.plan import Plan, check_tuning
 from mabi_dist.tuning.search import Search, count_runs
-from mabi_dist.tuning.variants import held_out
 
 TRIALS, INSTANCES, HELD_OUT_INSTANCES = 60, 32, 100
 SEARCHES = {
@@ -35,7 +35,7 @@ SEARCHES = {
 }
 
 
-def make_plan(drift: str, repeat: int) -> Plan:
+def make_config(drift: str, repeat: int) -> Config:
     """Each repeat has its own instances, seeds and sampler's seed."""
     scenario = {"family": "paper", "N": 900, "T": 30, "drift": drift, "instances": INSTANCES}
     policy = {"design": "rrp", "ell": "N^(1/4)", "r": 1.5}
@@ -43,42 +43,43 @@ def make_plan(drift: str, repeat: int) -> Plan:
     return check_tuning(load_spec(spec | {"master_seed": repeat, "seeds": 200}))[0]
 
 
-def spent(plan: Plan, search: Search) -> int:
-    look = count_runs([plan.first_look(job) for job in plan.own])
+def spent(config: Config, search: Search) -> int:
+    look = count_runs([config.first_look(job) for job in config.untuned])
     pruned = [trial.state == TrialState.PRUNED for trial in search.finished]
-    return sum(look if cut else count_runs(plan.own) for cut in pruned)
+    return sum(look if cut else count_runs(config.untuned) for cut in pruned)
 
 
-def run_search(plan: Plan, bench: Bench, budget: int) -> Search:
-    """Without a budget it takes the plan's trials. With one, it stops once that is spent."""
-    search = Search(plan, plan.space, bench, OWN, 1 if budget else plan.trials)
+def run_search(config: Config, evaluator: Evaluator, budget: int) -> Search:
+    """Without a budget it takes the config's trials. With one, it stops once that is spent."""
+    search = Search(config, config.space, evaluator, OWN, 1 if budget else config.trials)
     while not search.done:
-        bench.sweeper.wait()
+        evaluator.driver.wait()
         search.advance()
-        search.wanted += search.done and spent(plan, search) < budget
+        if search.done and spent(config, search) < budget:
+            search.wanted += 1
     return search
 
 
 def repeat_once(drift: str, repeat: int) -> list[tuple[int, int, float]]:
     """The trials, runs and held-out q95 of each search, and last of the untuned policy."""
-    base, found, budget = make_plan(drift, repeat), [], 0
-    test = replace(held_out(base.own)[0], instances=range(HELD_OUT_INSTANCES))
+    base, found, budget = make_config(drift, repeat), [], 0
+    test = replace(held_out(base.untuned)[0], instances=range(HELD_OUT_INSTANCES))
     with (
         tempfile.TemporaryDirectory() as folder,
         Executor(workers=1) as pool,
-        open_bench(base, Path(folder), pool) as bench,
+        open_evaluator(base.spec, Path(folder), pool) as evaluator,
         quiet_optuna(),
     ):
 
         def q95(point: dict) -> float:
             job = test.with_policy(base.space.policy(point, "winner"))
-            return base.objective.value(bench.measure([[job]])[0].regrets)
+            return base.objective.value(evaluator.evaluate([job])[0].regrets)
 
         for changes in SEARCHES.values():
-            plan = replace(base, **changes)
-            search = run_search(plan, bench, budget)
-            budget = budget or spent(plan, search)
-            found.append((len(search.finished), spent(plan, search), q95(point_of(search.best))))
+            config = replace(base, **changes)
+            search = run_search(config, evaluator, budget)
+            budget = budget or spent(config, search)
+            found.append((len(search.finished), spent(config, search), q95(point_of(search.best))))
         return [*found, (0, 0, q95({}))]
 
 

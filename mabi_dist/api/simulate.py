@@ -57,14 +57,14 @@ def simulate(
             f"{len(played):,} seeds of {horizon:,} rounds are past the limit of {_MOST_VALUES:,} "
             "values in the frame. Ask for fewer seeds at a time, or use `run`."
         )
-    course = _engine().path(job.scenario, job.policy, int(instance), played)
+    trajectory = _engine().path(job.scenario, job.policy, int(instance), played)
     return pl.DataFrame(
         {
             "seed": np.repeat(np.arange(played.start, played.stop), horizon),
             "round": np.tile(np.arange(horizon), len(played)),
-            "reward": course.reward.T.ravel(),
-            "regret": course.regret.T.ravel(),
-            **{f"p_{arm}": course.probabilities[:, arm].T.ravel() for arm in range(k)},
+            "reward": trajectory.reward.T.ravel(),
+            "regret": trajectory.regret.T.ravel(),
+            **{f"p_{arm}": trajectory.probabilities[:, arm].T.ravel() for arm in range(k)},
         }
     )
 

@@ -70,14 +70,13 @@ def run(
         >>> summary.filter(T=30).sort("q95")["policy"].last()  # the heaviest tail
         'SB'
     """
-    with Executor(executor, workers=workers, address=address, task_timeout=task_timeout) as pool:
-        # The first worker makes its imports while the driver makes these.
+    with Executor(executor, workers, address, task_timeout, progress) as pool:
         from mabi_dist.spec import lint, load_spec
-        from mabi_dist.sweep.driver.sweep import complete
+        from mabi_dist.sweep.driver.sweep import run_sweep
 
         loaded = load_spec(spec, overrides)
         lint.warn(loaded.jobs)
-        summary, failures = complete(loaded, store, pool, progress)
+        summary, failures = run_sweep(loaded, store, pool)
     if failures:
         error = IncompleteSweepError(failures)
         error.summary = summary
@@ -162,14 +161,11 @@ def power(
         >>> found.select("lift", "power").rows()
         [(0.0, 0.0), (0.2, 1.0)]
     """
-    with Executor(executor, workers=workers, address=address, task_timeout=task_timeout) as pool:
-        # The first worker makes its imports while the driver makes these.
-        from mabi_dist.analysis.power.curves import power_curves
-        from mabi_dist.analysis.power.runner import measure_curves
+    with Executor(executor, workers, address, task_timeout, progress) as pool:
+        from mabi_dist.analysis.power.curves import measure_power
         from mabi_dist.spec import load_spec
 
-        loaded = load_spec(spec, overrides)
-        return measure_curves(power_curves(loaded.jobs, lifts), loaded, store, pool, progress)
+        return measure_power(load_spec(spec, overrides), lifts, store, pool)
 
 
 def tune(
@@ -208,19 +204,16 @@ def tune(
         >>> tuning.trials.height, tuning.policy["design"]
         (3, 'rrp')
     """
-    with Executor(executor, workers=workers, address=address, task_timeout=task_timeout) as pool:
-        # The first worker makes its imports while the driver makes these.
+    with Executor(executor, workers, address, task_timeout) as pool:
         from mabi_dist.spec import lint, load_spec
-        from mabi_dist.tuning.plan import check_tuning, plan_warnings
+        from mabi_dist.tuning.config import check_tuning, config_warnings
 
         loaded = load_spec(spec, overrides)
-        plans = check_tuning(loaded)
+        configs = check_tuning(loaded)
         lint.warn(loaded.jobs, baseline=True)
-        for warning in plan_warnings(plans):
+        for warning in config_warnings(configs):
             log.warning("%s", warning)
 
-        from mabi_dist.tuning.bench import open_bench
         from mabi_dist.tuning.study import run_studies
 
-        with open_bench(plans[0], store, pool) as bench:
-            return run_studies(plans, bench)
+        return run_studies(configs, store, pool)

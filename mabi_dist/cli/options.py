@@ -1,10 +1,10 @@
 """The flags that several commands share."""
 
-from typing import Annotated
+import inspect
+from collections.abc import Callable
+from typing import Annotated, Any
 
 import typer
-
-_PANEL = "Execution"
 
 SetOption = Annotated[
     list[str] | None,
@@ -14,39 +14,41 @@ SetOption = Annotated[
         help="Change a key of the spec, as in seeds=1000 or policies.CR.eta=2. May be repeated.",
     ),
 ]
-ExecutorOption = Annotated[
-    str | None,
-    typer.Option(
-        "--executor",
-        metavar="local|ray",
-        help="local (the default) uses processes. ray starts a private Ray, or joins --address.",
-        rich_help_panel=_PANEL,
+
+_EXECUTION_FLAGS = {
+    "executor": (
+        str,
+        "local|ray",
+        "local (the default) uses processes. ray starts a private Ray, or joins --address.",
     ),
-]
-WorkersOption = Annotated[
-    int | None,
-    typer.Option(
-        "--workers",
-        metavar="N",
-        help="The most workers to use. The default is every core, of a cluster too.",
-        rich_help_panel=_PANEL,
+    "workers": (int, "N", "The most workers to use. The default is every core, of a cluster too."),
+    "address": (
+        str,
+        "HOST:PORT|auto",
+        "A running Ray cluster. auto is the one that this machine is part of.",
     ),
-]
-AddressOption = Annotated[
-    str | None,
-    typer.Option(
-        "--address",
-        metavar="HOST:PORT|auto",
-        help="A running Ray cluster. auto is the one that this machine is part of.",
-        rich_help_panel=_PANEL,
+    "task_timeout": (
+        float,
+        "SECONDS",
+        "Set aside an instance that takes longer, as when a plug-in loops for ever.",
     ),
-]
-TaskTimeoutOption = Annotated[
-    float | None,
-    typer.Option(
-        "--task-timeout",
-        metavar="SECONDS",
-        help="Set aside an instance that takes longer, as when a plug-in loops for ever.",
-        rich_help_panel=_PANEL,
-    ),
-]
+}
+
+
+def with_execution_flags(command: Callable[..., None]) -> Callable[..., None]:
+    """Gives a command the flags for computing, which it receives as `**execution`.
+
+    Typer has no groups of options. It reads the signature, so they are added to that.
+    """
+    *parameters, _execution = inspect.signature(command).parameters.values()
+    for name, (kind, metavar, text) in _EXECUTION_FLAGS.items():
+        flag = "--" + name.replace("_", "-")
+        option = typer.Option(flag, metavar=metavar, help=text, rich_help_panel="Execution")
+        annotation: Any = Annotated[kind | None, option]
+        parameters.append(
+            inspect.Parameter(
+                name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation
+            )
+        )
+    command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    return command

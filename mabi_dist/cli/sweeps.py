@@ -9,29 +9,22 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import mabi_dist
-from mabi_dist.cli.options import (
-    AddressOption,
-    ExecutorOption,
-    SetOption,
-    TaskTimeoutOption,
-    WorkersOption,
-)
-from mabi_dist.cli.progress import ProgressDisplay, duration
+from mabi_dist.cli.options import SetOption, with_execution_flags
+from mabi_dist.cli.progress import ProgressDisplay, duration, resumable
 from mabi_dist.cli.tables import Format, aligned_lines, print_frame, printable
 from mabi_dist.errors import InputError, MabiError
-from mabi_dist.text import count
+from mabi_dist.text import count, percent
 
 if TYPE_CHECKING:
     import polars as pl
 
     from mabi_dist.sweep.driver.forecast import Forecast
-if TYPE_CHECKING:
-    import polars as pl
 
 app = typer.Typer()
 
 
 @app.command()
+@with_execution_flags
 def run(
     spec: Annotated[Path, typer.Argument(help="The sweep's YAML file.")],
     store: Annotated[
@@ -42,10 +35,6 @@ def run(
     format: Annotated[
         Format, typer.Option(help="csv and json hold every column of the summary.")
     ] = Format.table,
-    executor: ExecutorOption = None,
-    workers: WorkersOption = None,
-    address: AddressOption = None,
-    task_timeout: TaskTimeoutOption = None,
     dry_run: Annotated[
         bool, typer.Option("--dry-run", help="Estimate time, memory and disk; write nothing.")
     ] = False,
@@ -56,6 +45,7 @@ def run(
             help="Repeat one task in this process and store nothing. A failure names its ID.",
         ),
     ] = None,
+    **execution: Any,
 ) -> None:
     """Compute the runs that the store lacks, and print the summary.
 
@@ -70,36 +60,19 @@ def run(
     if task is not None:
         _repeat(spec, task, overrides, format)
     elif dry_run:
-        found = mabi_dist.dry_run(
-            spec,
-            store,
-            overrides=overrides,
-            executor=executor,
-            workers=workers,
-            address=address,
-        )
-        _print_forecast(found, store)
+        del execution["task_timeout"]
+        _print_forecast(mabi_dist.dry_run(spec, store, overrides=overrides, **execution), store)
     elif store is None:
         raise InputError("Name a folder for the results, with --store DIR.")
     else:
         try:
-            with ProgressDisplay() as progress:
+            with resumable(), ProgressDisplay() as progress:
                 summary = mabi_dist.run(
-                    spec,
-                    store,
-                    overrides=overrides,
-                    executor=executor,
-                    workers=workers,
-                    address=address,
-                    task_timeout=task_timeout,
-                    progress=progress,
+                    spec, store, overrides=overrides, progress=progress, **execution
                 )
         except mabi_dist.IncompleteSweepError as error:
             _print_summary(error.summary, format)
             raise MabiError(_printable_lines(str(error))) from None
-        except KeyboardInterrupt:
-            print("Interrupted. The same command goes on from here.", file=sys.stderr)
-            raise
         _print_summary(summary, format)
 
 
@@ -154,6 +127,7 @@ winner. Half have a winner after `decided by` rounds (-: fewer ever do)."""
 
 
 @app.command()
+@with_execution_flags
 def power(
     spec: Annotated[Path, typer.Argument(help="A sweep's YAML file with a `data` scenario.")],
     store: Annotated[
@@ -171,44 +145,25 @@ def power(
         Format, typer.Option(help="csv and json hold every column, at full precision.")
     ] = Format.table,
     overrides: SetOption = None,
-    executor: ExecutorOption = None,
-    workers: WorkersOption = None,
-    address: AddressOption = None,
-    task_timeout: TaskTimeoutOption = None,
+    **execution: Any,
 ) -> None:
     """Show each policy's power and regret, and the least lift that it finds 4 times in 5.
 
     Example: mabi power sweep.yaml --store results --lift 0.02 --lift 0.05
     """
-    try:
-        with ProgressDisplay() as progress:
-            frame = mabi_dist.power(
-                spec,
-                store,
-                lifts=lift or (),
-                overrides=overrides,
-                executor=executor,
-                workers=workers,
-                address=address,
-                task_timeout=task_timeout,
-                progress=progress,
-            )
-    except KeyboardInterrupt:
-        print("Interrupted. The same command goes on from here.", file=sys.stderr)
-        raise
+    with resumable(), ProgressDisplay() as progress:
+        frame = mabi_dist.power(
+            spec, store, lifts=lift or (), overrides=overrides, progress=progress, **execution
+        )
     if format == Format.table:
         _print_power(frame)
     else:
         print_frame(frame, format)
 
 
-def _percent(lift: float, digits: int = 6) -> str:
-    return f"{float(f'{100 * lift:.{digits}g}'):+g}%" if lift else "none"
-
-
 def _cells(row: dict[str, Any], decimals: int) -> list[str]:
     return [
-        _percent(row["lift"]),
+        percent(row["lift"], 6, signed=True) if row["lift"] else "none",
         f"{row['power']:.1%}" if row["lift"] else "",
         f"{row['wrong']:.1%}",
         "-" if row["decided_by"] is None else f"{row['decided_by']:,.0f}",
@@ -228,8 +183,8 @@ def _print_power(frame: "pl.DataFrame") -> None:
         print(f"\n    {header}")
         for row, line in zip(rows, lines, strict=True):
             if not row["lift"]:
-                least = row["least_lift"]
-                found = f"a lift of {_percent(least, 2)}" if least else "no lift"
+                least = float(f"{row['least_lift'] or 0:.2g}")
+                found = f"a lift of {percent(least, signed=True)}" if least else "no lift"
                 print(printable(f"{row['policy']}: finds {found} four times in five"))
             print(f"    {line}")
         print()

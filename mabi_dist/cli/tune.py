@@ -1,19 +1,13 @@
 """`mabi tune`."""
 
-import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 import mabi_dist
-from mabi_dist.cli.options import (
-    AddressOption,
-    ExecutorOption,
-    SetOption,
-    TaskTimeoutOption,
-    WorkersOption,
-)
+from mabi_dist.cli.options import SetOption, with_execution_flags
+from mabi_dist.cli.progress import resumable
 from mabi_dist.cli.tables import Format, print_frame, printable
 
 if TYPE_CHECKING:
@@ -23,6 +17,7 @@ app = typer.Typer()
 
 
 @app.command()
+@with_execution_flags
 def tune(
     spec: Annotated[Path, typer.Argument(help="A sweep's YAML file with a `tune` block.")],
     store: Annotated[
@@ -33,10 +28,7 @@ def tune(
     format: Annotated[
         Format, typer.Option(help="csv and json hold the held-out table alone.")
     ] = Format.table,
-    executor: ExecutorOption = None,
-    workers: WorkersOption = None,
-    address: AddressOption = None,
-    task_timeout: TaskTimeoutOption = None,
+    **execution: Any,
 ) -> None:
     """Search for the design and the rates with the lowest tail regret.
 
@@ -46,19 +38,8 @@ def tune(
 
     Example: mabi tune sweeps/tune.yaml --store tuned
     """
-    try:
-        tuning = mabi_dist.tune(
-            spec,
-            store,
-            overrides=overrides,
-            executor=executor,
-            workers=workers,
-            address=address,
-            task_timeout=task_timeout,
-        )
-    except KeyboardInterrupt:
-        print("Interrupted. The same command goes on from here.", file=sys.stderr)
-        raise
+    with resumable():
+        tuning = mabi_dist.tune(spec, store, overrides=overrides, **execution)
     if format == Format.table:
         _print_tuning(tuning)
     else:
@@ -83,9 +64,13 @@ def _held_out_runs(result: dict[str, Any]) -> str:
     scenarios = result["scenarios"]
     runs = sum(each["instances"] * each["seeds"] for each in scenarios)
     fresh = {each["fresh_instances"] for each in scenarios}
-    text = "new instances and seeds" if all(fresh) else "new seeds on the search's instances"
-    text = "new seeds, and new instances where there are any" if len(fresh) > 1 else text
-    text = f"{runs:,} runs a policy, with {text}"
+    if len(fresh) > 1:
+        new = "new seeds, and new instances where there are any"
+    elif all(fresh):
+        new = "new instances and seeds"
+    else:
+        new = "new seeds on the search's instances"
+    text = f"{runs:,} runs a policy, with {new}"
     if len(scenarios) > 1:
         text += f"; the {result['aggregate']} of {len(scenarios):,} scenarios"
     return text
@@ -93,7 +78,7 @@ def _held_out_runs(result: dict[str, Any]) -> str:
 
 def _print_policies(result: dict[str, Any]) -> None:
     from mabi_dist.model.policy import POLICY_KEYS
-    from mabi_dist.tuning.spaces.space import OF_LEARNING, describe
+    from mabi_dist.tuning.spaces.space import LEARNING_KEYS, describe
 
     defaults = {name: key.default for name, key in POLICY_KEYS.items()}
     keys = {"tuned": "winner", "untuned": "untuned", "switchback": "switchback"}
@@ -108,14 +93,14 @@ def _print_policies(result: dict[str, Any]) -> None:
         }
         shown = {n: v for n, v in policy.items() if n in POLICY_KEYS and n != "learner"} | shown
         if policy.get("learner") == "uniform":
-            shown = {n: v for n, v in shown.items() if n not in OF_LEARNING} | {
-                "learner": "uniform"
-            }
+            shown = {n: v for n, v in shown.items() if n not in LEARNING_KEYS}
+            shown["learner"] = "uniform"
         print(printable(f"  {name:<13}  {describe(shown)}"))
 
 
 def _print_study(result: dict[str, Any]) -> None:
     from mabi_dist.stats import Estimate
+    from mabi_dist.tuning.holdout import describe_sources
 
     winner, counts, objective = result["winner"], result["trials"], result["objective"]
     lost = "".join(f", {counts[state]} {state}" for state in ("pruned", "failed") if counts[state])
@@ -133,7 +118,7 @@ def _print_study(result: dict[str, Any]) -> None:
     figures = {"value": objective} | ({} if objective == "mean" else {"mean": "mean"})
     figures |= {"power": "power"} if required else {}
     _print_table(result["held_out"], {"policy": "policy"} | figures | gain)
-    print(result["sources"]["text"].replace(". L", ".\nL"))
+    print(*describe_sources(result["sources"]), sep="\n")
     if result["stress"]:
         print(f"\nStress check: {objective} regret")
         _print_table(result["stress"], {key: key for key in ("stress", "tuned", "untuned")} | gain)

@@ -8,32 +8,38 @@ from typing import Any
 from mabi_dist.spec.axes import label
 from mabi_dist.spec.document import dump
 from mabi_dist.stats import DEFAULT_QUANTILES
-from mabi_dist.tuning.plan import Plan
+from mabi_dist.tuning.config import Config
 
 
-def best_yaml(plans: Sequence[Plan], winners: Sequence[dict[str, Any]], folder: Path) -> str:
+def best_yaml(configs: Sequence[Config], winners: Sequence[dict[str, Any]], folder: Path) -> str:
     """The text of the file in `folder`. Several studies give every scenario every winner."""
-    plan, own, scenarios = plans[0], [job for plan in plans for job in plan.own], {}
-    for job in own:
+    config, untuned, scenarios = (
+        configs[0],
+        [job for config in configs for job in config.untuned],
+        {},
+    )
+    for job in untuned:
         axes = {key: value for key, value in job.setting.axes.items() if key != "master_seed"}
         name = label(job.scenario.name, axes)
         entry = {"name": name} | job.setting.mapping | {"name": name}
         scenarios[json.dumps(entry)] = entry
-    master_seeds = list(dict.fromkeys(job.scenario.master_seed for job in own))
+    master_seeds = list(dict.fromkeys(job.scenario.master_seed for job in untuned))
     sweep: dict[str, Any] = {
-        "name": f"{plan.spec.name}-best",
+        "name": f"{config.spec.name}-best",
         "written_in": str(folder.resolve()),
         "master_seed": master_seeds if len(master_seeds) > 1 else master_seeds[0],
-        "seeds": plan.spec.seeds,
+        "seeds": config.spec.seeds,
     }
-    if tuple(plan.quantiles) != DEFAULT_QUANTILES:
-        sweep["quantiles"] = plan.quantiles
-    if plan.requirement:
-        sweep["verdict"] = {"alpha": plan.requirement.alpha}
-    if len(plans) > 1:
+    if config.quantiles != DEFAULT_QUANTILES:
+        sweep["quantiles"] = list(config.quantiles)
+    if config.requirement:
+        sweep["verdict"] = {"alpha": config.requirement.alpha}
+    if len(configs) > 1:
         sweep["invalid"] = "skip"  # one scenario's winner may be impossible in another
     sweep |= {"scenarios": list(scenarios.values()), "policies": winners}
-    whose = f"winner of the study {plan.study}" if len(plans) == 1 else "winner of each scenario"
+    whose = (
+        f"winner of the study {config.study}" if len(configs) == 1 else "winner of each scenario"
+    )
     return (
         f"# The {whose}. These instances and seeds chose it, so they\n"
         "# flatter it: change master_seed for a fair figure.\n" + dump(sweep)

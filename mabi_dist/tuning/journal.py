@@ -1,7 +1,7 @@
 """An Optuna study in a journal file, which a killed search can take up again."""
 
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -19,7 +19,7 @@ from optuna.trial import FrozenTrial, Trial, TrialState
 
 from mabi_dist.store.studies import StudyFolder, damaged_journal
 from mabi_dist.tuning.spaces.ranges import Choices, Dimension, WholeRange
-from mabi_dist.tuning.spaces.space import Candidate
+from mabi_dist.tuning.spaces.space import Point, Space
 
 _FIRST_LOOK = 0  # the step at which a trial reports its objective on a part of the runs
 
@@ -48,7 +48,7 @@ def has_point(trial: FrozenTrial) -> bool:
     return "point" in trial.user_attrs
 
 
-def point_of(trial: FrozenTrial) -> Candidate:
+def point_of(trial: FrozenTrial) -> Point:
     """What it ran. The first trial is the untuned policy, which is the empty point."""
     return trial.user_attrs["point"]
 
@@ -82,43 +82,42 @@ class Journal:
             storage=self._storage, study_name=name, direction="minimize", load_if_exists=True
         )
         self._id = self._storage.get_study_id_from_name(name)
-        self.trials = list(self._study.get_trials(deepcopy=False))
-        """By their numbers. Optuna would gather the whole list anew for every question."""
+        self._refresh()
 
-    def begin(
-        self, number: int, point: Candidate, told: Candidate, among: Mapping[str, Dimension]
-    ) -> None:
-        """Records the next trial, or one that was cut off before it had its point.
-
-        `told` is what samplers see of the point, and `among` what each value was chosen from.
-        """
+    def begin(self, number: int, point: Point, space: Space) -> None:
+        """Records the next trial, or one that was interrupted before it had its point."""
         if number == len(self.trials):
-            self.trials.append(self._storage.get_trial(self._storage.create_new_trial(self._id)))
-        with self._changing(number) as trial:
-            for name, value in told.items():
-                spread = distribution(among[name])
-                self._storage.set_trial_param(trial, name, spread.to_internal_repr(value), spread)
-            self._storage.set_trial_user_attr(trial, "point", point)
+            self._study.ask()
+        trial_id = self._trial_id(number)
+        # Samplers learn from the parameters, so the untuned policy has those of the nearest point.
+        params = point or space.nearest_to_untuned()
+        for name, dimension in space.sampler_dimensions(params).items():
+            # `suggest` would draw a value, and could not replace one that a kill left behind.
+            spread = distribution(dimension)
+            value = spread.to_internal_repr(params[name])
+            self._storage.set_trial_param(trial_id, name, value, spread)
+        Trial(self._study, trial_id).set_user_attr("point", point)
+        self._refresh()
 
     def report_first_look(self, number: int, value: float) -> None:
         if first_look_of(self.trials[number]) is None:
-            with self._changing(number) as trial:
-                self._storage.set_trial_intermediate_value(trial, _FIRST_LOOK, value)
+            Trial(self._study, self._trial_id(number)).report(value, _FIRST_LOOK)
+            self._refresh()
 
     def report_power(self, number: int, power: float, aim: float) -> None:
-        with self._changing(number) as trial:
-            self._storage.set_trial_user_attr(trial, "power", power)
-            if "power" not in self.trials[number].constraints:
-                Trial(self._study, trial).set_constraint("power", aim - power)
+        trial = Trial(self._study, self._trial_id(number))
+        trial.set_user_attr("power", power)
+        if "power" not in self.trials[number].constraints:
+            trial.set_constraint("power", aim - power)
 
     def end(self, number: int, state: TrialState, value: float | None = None) -> FrozenTrial:
-        with self._changing(number) as trial:
-            self._storage.set_trial_state_values(trial, state, None if value is None else [value])
+        """Only a complete trial takes a value. Optuna gives a pruned one that of its first look."""
+        self.trials[number] = self._study.tell(number, value, state)
         return self.trials[number]
 
-    @contextmanager
-    def _changing(self, number: int) -> Iterator[int]:
-        """Gives the storage's id of a trial, and reads the trial back afterwards."""
-        trial = self._storage.get_trial_id_from_study_id_trial_number(self._id, number)
-        yield trial
-        self.trials[number] = self._storage.get_trial(trial)
+    def _trial_id(self, number: int) -> int:
+        return self._storage.get_trial_id_from_study_id_trial_number(self._id, number)
+
+    def _refresh(self) -> None:
+        """Optuna would gather the whole list anew for every question, so a copy is kept."""
+        self.trials: list[FrozenTrial] = list(self._study.get_trials(deepcopy=False))

@@ -6,22 +6,25 @@ import time
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import asdict, replace
-from typing import Any
 
 import polars as pl
-from optuna.trial import FrozenTrial
 
+from mabi_dist.store import files
 from mabi_dist.store.studies import BEST, FORMAT, OWN, SWITCHBACK, UNIFORM, StudyFolder, write_best
-from mabi_dist.tuning.assessment import Assessment, columns
-from mabi_dist.tuning.bench import Bench
+from mabi_dist.sweep.driver.evaluator import Evaluator, open_evaluator
+from mabi_dist.sweep.driver.executor import Executor
 from mabi_dist.tuning.best import best_yaml
-from mabi_dist.tuning.confirmation import confirm, remedy
+from mabi_dist.tuning.config import Config
+from mabi_dist.tuning.diagnostics import result_warnings
+from mabi_dist.tuning.holdout import Entry, Row, columns, measure_held_out
+from mabi_dist.tuning.interference import weight_outside
 from mabi_dist.tuning.journal import point_of, quiet_optuna
 from mabi_dist.tuning.outcome import Tuning
-from mabi_dist.tuning.plan import Plan
 from mabi_dist.tuning.search import Search
 from mabi_dist.tuning.spaces.baselines import switchback_space, uniform_space
-from mabi_dist.tuning.trials import TrialTable, drawn_from_less, importance, resolved
+from mabi_dist.tuning.stress import stresses
+from mabi_dist.tuning.trials import TrialTable, importance, resolved
+from mabi_dist.tuning.validation import remedy, validate
 
 log = logging.getLogger(__name__)
 
@@ -29,47 +32,52 @@ _PROGRESS_SECONDS = 3.0
 _SAVING_SHARE = 0.02
 
 
-def run_studies(plans: Sequence[Plan], bench: Bench) -> Tuning:
-    """One after the other. The store's best.yaml is written when all have their winners."""
-    with quiet_optuna():
-        found = [Tuner(plan, bench).run() for plan in plans]
-    best_path = bench.root / BEST
-    if not plans[0].scenario:
-        write_best(bench.root, best_yaml(plans, [found[0].policy], bench.root))
-        return replace(found[0], best_path=best_path)
-    each = {str(plan.scenario): one for plan, one in zip(plans, found, strict=True)}
-    winners = [one.policy | {"name": f"tuned for {label}"} for label, one in each.items()]
-    write_best(bench.root, best_yaml(plans, winners, bench.root))
-    return Tuning._joined(each, best_path)
+def run_studies(configs: Sequence[Config], store: files.Location, executor: Executor) -> Tuning:
+    """Runs one after the other. The store's best.yaml is written when all have their winners."""
+    spec = replace(configs[0].spec, quantiles=configs[0].quantiles)
+    with open_evaluator(spec, store, executor) as evaluator, quiet_optuna():
+        root = evaluator.store
+        found = {config.scenario: Study(config, evaluator).run() for config in configs}
+        if None in found:
+            write_best(root, best_yaml(configs, [found[None].policy], root))
+            return replace(found[None], best_path=root / BEST)
+        each = {str(label): one for label, one in found.items()}
+        winners = [one.policy | {"name": f"tuned for {label}"} for label, one in each.items()]
+        write_best(root, best_yaml(configs, winners, root))
+        return Tuning._joined(each, root / BEST)
 
 
-class Tuner:
-    def __init__(self, plan: Plan, bench: Bench) -> None:
-        self._plan, self._bench = plan, bench
-        self._folder = StudyFolder(bench.root, plan.study)
-        self._prefix = f"{plan.scenario}: " if plan.scenario else ""
-        space, needs_power = plan.space, plan.requirement is not None
-        self._own = Search(plan, space, bench, OWN, plan.trials)
+class Study:
+    """The search of the user's policy, and those of two baselines."""
+
+    def __init__(self, config: Config, evaluator: Evaluator) -> None:
+        self._config, self._evaluator = config, evaluator
+        self._folder = StudyFolder(evaluator.store, config.study)
+        self._prefix = f"{config.scenario}: " if config.scenario else ""
+        space, needs_power = config.space, config.requirement is not None
+        self._main = Search(config, space, evaluator, OWN, config.trials)
         self._switchback = Search(
-            plan, switchback_space(space, needs_power), bench, SWITCHBACK, plan.trials
+            config, switchback_space(space, needs_power), evaluator, SWITCHBACK, config.trials
         )
         # A plain split has no rates to find, so half the trials cover its space more closely.
         self._uniform = Search(
-            plan, uniform_space(space), bench, UNIFORM, math.ceil(plan.trials / 2)
+            config, uniform_space(space), evaluator, UNIFORM, math.ceil(config.trials / 2)
         )
-        self._searches = self._uniform, self._switchback, self._own
-        self._table = TrialTable(plan, self._own)
+        self._searches = self._uniform, self._switchback, self._main
+        self._table = TrialTable(config, self._main)
 
     def run(self) -> Tuning:
-        plan = self._plan
+        config = self._config
         self._search()
-        required = self._confirm()
+        required = self._validate()
         self._save_trials()
-        self._bench.register([job for search in self._searches for job in search.finished_jobs()])
+        self._evaluator.register(
+            [job for search in self._searches for job in search.finished_jobs()]
+        )
         trials = self._table.frame()
-        result = self._assess(trials, required)
+        result = self._result(trials, required)
         winner = result["winner"]["policy"]
-        self._folder.write_result(result, best_yaml([plan], [winner], self._folder.path))
+        self._folder.write_result(result, best_yaml([config], [winner], self._folder.path))
         return Tuning(
             policy=winner,
             held_out=pl.DataFrame(result["held_out"]),
@@ -83,24 +91,24 @@ class Tuner:
 
     def _search(self) -> None:
         """They run side by side, so the workers have one's trial while another's is drawn."""
-        own, start = self._own, time.monotonic()
+        main, start = self._main, time.monotonic()
         due = start + _PROGRESS_SECONDS
-        if finished := len(own.finished):
-            log.info("The study %s has %d trials, and goes on.", self._plan.study, finished)
+        if finished := len(main.finished):
+            log.info("The study %s has %d trials, and goes on.", self._config.study, finished)
         self._save_trials()  # so that a study is seen from its start
         saved, save_due = finished, start
         try:
             while not all(search.done for search in self._searches):
-                self._bench.sweeper.wait()
+                self._evaluator.driver.wait()
                 for search in self._searches:
                     search.advance()
-                if (now := time.monotonic()) >= save_due and len(own.finished) > saved:
-                    saved, save_due = len(own.finished), self._save_trials()
+                if (now := time.monotonic()) >= save_due and len(main.finished) > saved:
+                    saved, save_due = len(main.finished), self._save_trials()
                 if now >= due:
                     # Ever rarer, so that the log of a long search stays short.
                     due = now + min(max(_PROGRESS_SECONDS, (now - start) / 10), 60)
                     self._show_progress()
-            while self._bench.sweeper.wait():  # for runs of earlier trials that had been lost
+            while self._evaluator.driver.wait():  # for runs of earlier trials that had been lost
                 pass
         except BaseException:
             self._save_trials()
@@ -113,86 +121,79 @@ class Tuner:
         return start + min((time.monotonic() - start) / _SAVING_SHARE, _PROGRESS_SECONDS)
 
     def _show_progress(self) -> None:
-        own, rivals = self._own, (self._switchback, self._uniform)
-        done, wanted = sum(len(s.finished) for s in rivals), sum(s.wanted for s in rivals)
-        text = f"{len(own.finished)}/{own.wanted} trials, {done}/{wanted} of the baselines"
-        if best := own.best:
-            text += f"; the best {self._plan.objective.statistic} so far is {best.value:.4g}"
+        main, baselines = self._main, (self._switchback, self._uniform)
+        done, wanted = sum(len(s.finished) for s in baselines), sum(s.wanted for s in baselines)
+        text = f"{len(main.finished)}/{main.wanted} trials, {done}/{wanted} of the baselines"
+        if best := main.best:
+            text += f"; the best {self._config.objective.statistic} so far is {best.value:.4g}"
         log.info("%s%s", self._prefix, text)
 
-    def _confirm(self) -> dict[str, Any] | None:
-        """What result.json says of the required power. Every search's best is then confirmed."""
-        plan, required = self._plan, self._plan.requirement
+    def _validate(self) -> Row | None:
+        """Validates every search's best, and returns what result.json says of the power."""
+        config, required = self._config, self._config.requirement
         if not required:
             return None
-        *_, power = (confirm(plan, self._bench, search) for search in self._searches)
-        reached = required.is_confirmed(power)
+        *_, power = (validate(config, self._evaluator, search) for search in self._searches)
+        reached = required.is_met(power)
         asked = {"power": required.power, "alpha": required.alpha, "reached": reached}
-        advice = None if reached else remedy(plan, self._bench, self._own)
+        advice = None if reached else remedy(config, self._evaluator, self._main)
         return asked | columns("confirmed", power) | {"remedy": advice}
 
-    def _tuned_uniform(self, winner: FrozenTrial) -> dict[str, Any]:
+    def _tuned_uniform(self) -> Entry:
         """The best of the plain splits that were searched, and of that on the winner's design."""
-        plan, best = self._plan, self._uniform.best
-        assert best
-        searched = self._uniform.space.policy(point_of(best), "tuned uniform")
-        if not winner.number or plan.requirement:
+        config, winner, best = self._config, self._main.best, self._uniform.best
+        assert winner and best
+        searched = self._uniform.policy(best, "tuned uniform")
+        if not winner.number or config.requirement:
             return searched
-        plain = self._uniform.space
-        twin = plain.policy(plain.nearest_to_own(point_of(winner)), "tuned uniform")
-        jobs = [job.with_policy(twin | {"name": "uniform as the winner"}) for job in plan.own]
-        (outcomes,) = self._bench.measure([plan.tagged(jobs, "search", winner.number)])
-        is_better = plan.objective.value(outcomes.regrets) < best.values[0]
-        return twin if is_better else searched
+        space = self._uniform.space
+        twin = space.policy(space.nearest_to_untuned(point_of(winner)), "tuned uniform")
+        jobs = [job.with_policy(twin | {"name": "uniform as the winner"}) for job in config.untuned]
+        (outcomes,) = self._evaluator.evaluate(config.tagged(jobs, "search", winner.number))
+        return twin if config.objective.value(outcomes.regrets) < best.values[0] else searched
 
-    def _assess(self, trials: pl.DataFrame, required: dict[str, Any] | None) -> dict[str, Any]:
-        plan, space, best, rival = (
-            self._plan,
-            self._plan.space,
-            self._own.best,
-            self._switchback.best,
-        )
-        assert best and rival  # a search ends with an error unless its first trial is complete
+    def _result(self, trials: pl.DataFrame, required: Row | None) -> Row:
+        """Measures the winner on held-out runs and under stress. Returns result.json."""
+        config, evaluator, best = self._config, self._evaluator, self._main.best
+        assert best
         policies = {
-            "tuned": space.policy(point_of(best), "tuned"),
-            "untuned": space.policy({}, "untuned"),
-            "switchback": self._switchback.space.policy(point_of(rival), "switchback"),
+            "tuned": self._main.policy(best, "tuned"),
+            "untuned": config.space.policy({}, "untuned"),
+            "switchback": self._switchback.policy(self._switchback.best, "switchback"),
+            "tuned uniform": self._tuned_uniform(),
         }
-        policies["tuned uniform"] = self._tuned_uniform(best)
-        spaces = space, space, self._switchback.space, self._uniform.space
-        shown = {
-            name: {"policy": policy, "parameters": resolved(searched, policy)}
-            for (name, policy), searched in zip(policies.items(), spaces, strict=True)
-        }
-        assessment = Assessment(plan, self._bench, policies)
-        found = assessment.held_out(required)
-        found |= {"stress": assessment.stress(), "uncovered": assessment.uncovered()}
-        found |= {"at_edge": assessment.at_edges(point_of(best))}
-        if drawn_from_less(self._own):
-            assessment.warnings.append(
-                "An earlier version drew all these trials, from rates too low for these data. "
-                "Raise `trials`, and the search goes on over the whole range."
-            )
-        for warning in assessment.warnings:
-            log.warning("%s%s", self._prefix, warning)
-        states = Counter(trials["state"])
-        return {
+
+        def shown(name: str, search: Search) -> Row:
+            return {"policy": policies[name], "parameters": resolved(search.space, policies[name])}
+
+        # No stress needs a verdict.
+        untuned = [replace(job, alpha=None) for job in config.untuned]
+        tuned = [job.with_policy(policies["tuned"]) for job in untuned]
+        checks, states = stresses(untuned, policies["tuned"]), Counter(trials["state"])
+        result = {
             "format": FORMAT,
-            "study": plan.study,
-            "name": plan.spec.name,
-            "policy": plan.own[0].columns["policy_label"],
-            "objective": plan.objective.statistic,
-            "aggregate": "each" if plan.scenario else plan.objective.aggregate,
+            "study": config.study,
+            "name": config.spec.name,
+            "policy": untuned[0].columns["policy_label"],
+            "objective": config.objective.statistic,
+            "aggregate": "each" if config.scenario else config.objective.aggregate,
             "require": required,
-            "sampler": plan.sampler,
-            "seed": plan.seed,
-            "space": {name: asdict(each) for name, each in space.dimensions.items()},
+            "sampler": config.sampler,
+            "seed": config.seed,
+            "space": {name: asdict(each) for name, each in config.space.dimensions.items()},
             "trials": {state: states[state] for state in ("complete", "pruned", "failed")},
-            "winner": shown["tuned"] | {"trial": best.number, "search_value": best.value},
-            "untuned": shown["untuned"],
-            "switchback": shown["switchback"],
-            "tuned_uniform": shown["tuned uniform"],
-            **found,
-            "importance": importance(self._own),
-            "warnings": [*plan.warnings, *assessment.warnings],
+            "winner": shown("tuned", self._main)
+            | {"trial": best.number, "search_value": best.value},
+            "untuned": shown("untuned", self._main),
+            "switchback": shown("switchback", self._switchback),
+            "tuned_uniform": shown("tuned uniform", self._uniform),
+            **measure_held_out(config, evaluator, policies),
+            "stress": [each.measure(config, evaluator, policies) for each in checks if each.jobs],
+            "uncovered": {"tuned": weight_outside(tuned), "untuned": weight_outside(untuned)},
+            "at_edge": config.space.at_edges(point_of(best)),
+            "importance": importance(self._main),
         }
+        warnings = list(result_warnings(config, self._main, result, tuned, checks))
+        for warning in warnings:
+            log.warning("%s%s", self._prefix, warning)
+        return result | {"warnings": [*config.warnings, *warnings]}

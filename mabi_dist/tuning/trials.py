@@ -10,10 +10,9 @@ from optuna.trial import FrozenTrial, TrialState
 
 from mabi_dist.model.policy import POLICY_KEYS
 from mabi_dist.store.studies import TRIAL_COLUMNS
+from mabi_dist.tuning.config import Config
 from mabi_dist.tuning.journal import distribution, first_look_of, point_of, power_of
-from mabi_dist.tuning.plan import Plan
 from mabi_dist.tuning.search import Search, count_runs
-from mabi_dist.tuning.spaces.ranges import Range
 from mabi_dist.tuning.spaces.space import Space
 
 _ALWAYS_SHOWN = ("design", "estimator", "ell", "r", "eta", "beta", "mix")
@@ -25,7 +24,7 @@ def _columns(space: Space) -> dict[str, tuple[str, type]]:
     """The column and type of each parameter shown. A plug-in's is named as in the summary."""
     return {
         name: (f"learner_{name}", float)
-        if name in space.plugged
+        if name in space.plugin_keys
         else (name, POLICY_KEYS[name].type)
         for name in dict.fromkeys([*_ALWAYS_SHOWN, *space.dimensions])
     }
@@ -33,7 +32,7 @@ def _columns(space: Space) -> dict[str, tuple[str, type]]:
 
 def resolved(space: Space, policy: dict[str, Any]) -> dict[str, Any]:
     """A policy's parameters, as numbers. One that differs between the scenarios is None."""
-    jobs = [job.with_policy(policy) for job in space.own]
+    jobs = [job.with_policy(policy) for job in space.untuned]
     columns = [column for column, _ in _columns(space).values()]
     values = {
         name: {job.columns.get(name, job.policy.keys.get(name)) for job in jobs} for name in columns
@@ -42,42 +41,35 @@ def resolved(space: Space, policy: dict[str, Any]) -> dict[str, Any]:
 
 
 class TrialTable:
-    def __init__(self, plan: Plan, search: Search) -> None:
-        self._plan, self._search = plan, search
+    def __init__(self, config: Config, search: Search) -> None:
+        self._config, self._search = config, search
         self._rows: dict[int, dict[str, Any]] = {}
         self._runs = {
-            TrialState.COMPLETE: count_runs(plan.own),
-            TrialState.PRUNED: count_runs([plan.first_look(job) for job in plan.own]),
+            TrialState.COMPLETE: count_runs(config.untuned),
+            TrialState.PRUNED: count_runs([config.first_look(job) for job in config.untuned]),
         }
 
     def frame(self) -> pl.DataFrame:
         """The finished trials. Only those that had all the runs have a `value`."""
-        plan, best, finished = self._plan, self._search.best, self._search.finished
+        config, best, finished = self._config, self._search.best, self._search.finished
         self._rows |= {t.number: self._row(t) for t in finished if t.number not in self._rows}
-        schema = TRIAL_COLUMNS | dict(_columns(plan.space).values())
-        schema |= {"power": float} if plan.requirement else {}
+        schema = TRIAL_COLUMNS | dict(_columns(config.space).values())
+        schema |= {"power": float} if config.requirement else {}
         frame = pl.DataFrame([self._rows[trial.number] for trial in finished], schema=schema)
         return frame.with_columns(best=pl.col("trial") == (best.number if best else -1))
 
     def _row(self, trial: FrozenTrial) -> dict[str, Any]:
-        plan = self._plan
-        return resolved(plan.space, plan.space.policy(point_of(trial), "resolved")) | {
-            "study": plan.study,
+        config = self._config
+        return resolved(config.space, config.space.policy(point_of(trial), "resolved")) | {
+            "study": config.study,
             "trial": trial.number,
             "state": _STATES[trial.state],
-            "objective": plan.objective.statistic,
+            "objective": config.objective.statistic,
             "value": trial.value if trial.state == TrialState.COMPLETE else None,
             "first_look": first_look_of(trial),
             "runs": self._runs.get(trial.state),
             "power": power_of(trial),
         }
-
-
-def drawn_from_less(search: Search) -> bool:
-    """Whether no trial could take the rates that the space now reaches."""
-    eta = search.space.dimensions.get("eta")
-    highs = [getattr(trial.distributions.get("eta"), "high", 0) for trial in search.finished]
-    return isinstance(eta, Range) and 0 < max(highs) < eta.high
 
 
 def importance(search: Search) -> dict[str, float]:

@@ -1,7 +1,7 @@
 import pytest
 
 from mabi_dist.spec import load_spec
-from mabi_dist.tuning.plan import check_tuning
+from mabi_dist.tuning.config import check_tuning
 
 
 @pytest.fixture(scope="session")
@@ -23,7 +23,7 @@ def small():
 
 
 @pytest.fixture(scope="session")
-def plan(small):
+def config(small):
     return lambda *arguments, **keywords: check_tuning(load_spec(small(*arguments, **keywords)))[0]
 
 

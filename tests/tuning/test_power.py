@@ -47,6 +47,6 @@ def test_the_luckiest_of_many_policies_just_short_of_the_power_is_seldom_confirm
 
     def confirmed(power):
         found = rng.random((200, 1, POWER_RUNS)) < power
-        return np.mean([required.is_confirmed(required.estimate([runs])) for runs in found])
+        return np.mean([required.is_met(required.estimate([runs])) for runs in found])
 
     assert confirmed(0.799) <= 0.02 and confirmed(0.84) > 0.95

@@ -18,7 +18,8 @@ from polars.testing import assert_frame_equal
 import mabi_dist
 from mabi_dist.spec import load_spec
 from mabi_dist.stats import Estimate
-from mabi_dist.tuning.assessment import Assessment, judgement
+from mabi_dist.tuning.diagnostics import eta_at_edge
+from mabi_dist.tuning.holdout import judge_gain
 from mabi_dist.tuning.spaces.ranges import Range
 
 TRIALS = 20
@@ -122,7 +123,7 @@ def test_the_switchback_baseline_is_the_best_of_a_search_of_its_own(tuned):
     ],
 )
 def test_a_gain_is_judged_by_its_whole_interval(gain, expected):
-    assert judgement(Estimate(*gain)) == expected
+    assert judge_gain(Estimate(*gain)) == expected
 
 
 def test_a_killed_search_ends_where_an_unbroken_one_does(tuned, small, tmp_path):
@@ -217,11 +218,11 @@ def test_no_point_is_tried_twice_and_the_journal_needs_no_symbolic_link(
     assert any("winner's burn_in = 0 does not cover the carry" in w for w in tuning.warnings)
 
 
-def test_each_scenario_can_have_a_study_of_its_own(small, plan, tmp_path):
+def test_each_scenario_can_have_a_study_of_its_own(small, config, tmp_path):
     sizes = [{"name": "few", "N": 16, "instances": 2}, {"name": "many", "N": 64, "instances": 2}]
     block = {"space": {"ell": {"low": 3.5, "high": "sqrt(N)"}}, "trials": 2, "objective": "cvar80"}
     tuning = mabi_dist.tune(small(sizes, aggregate="each", **block), tmp_path, workers=1)
-    alone = {size["name"]: plan(size, **block).study for size in sizes}
+    alone = {size["name"]: config(size, **block).study for size in sizes}
     assert dict(tuning.trials.filter("best").select("scenario", "study").rows()) == alone
     for label, one in tuning.each.items():
         (job,) = load_spec(one.best_path).jobs
@@ -237,12 +238,11 @@ def test_a_sampler_draws_only_valid_pairs(small, tmp_path):
     assert (2 * drawn.trials["r"] < drawn.trials["ell"]).all()
 
 
-def test_an_eta_at_its_cap_is_told_a_space_that_goes_further(plan):
-    assessment = Assessment(plan(), None, {})
-    assert assessment.at_edges({"eta": 0.5}) == {} and not assessment.warnings
-    assert assessment.at_edges({"eta": 0.99}) == {"eta": "high"}
-    block = yaml.safe_load(assessment.warnings[0].split("`")[1])
-    before, after = plan().space.dimensions, plan(**block).space.dimensions
+def test_an_eta_at_its_cap_is_told_a_space_that_goes_further(config):
+    assert config().space.at_edges({"eta": 0.5}) == {}
+    assert config().space.at_edges({"eta": 0.99}) == {"eta": "high"}
+    block = yaml.safe_load(eta_at_edge(config()).split("`")[1])
+    before, after = config().space.dimensions, config(**block).space.dimensions
     assert after == before | {"eta": Range(before["eta"].low, 1000)}
 
 

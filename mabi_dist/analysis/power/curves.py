@@ -10,9 +10,13 @@ import polars as pl
 
 from mabi_dist.analysis.power.lifts import LiftedScenario, lifted_scenarios
 from mabi_dist.errors import InputError
-from mabi_dist.spec import Job, lint
+from mabi_dist.spec import Job, Spec, lint
 from mabi_dist.spec.lint.lifts import as_percentage
 from mabi_dist.stats.power import WANTED, least_lift, next_lift
+from mabi_dist.store import files, summarize
+from mabi_dist.sweep.driver.evaluator import log_totals, open_evaluator
+from mabi_dist.sweep.driver.executor import Executor
+from mabi_dist.sweep.driver.jobs import count_runs, stored_job
 from mabi_dist.text import quoted
 
 log = logging.getLogger(__name__)
@@ -60,7 +64,7 @@ class PowerCurve:
             for lift in self._shown
         ]
 
-    def shortfall(self) -> str | None:
+    def warning(self) -> str | None:
         """Why it has no least lift, and what would give it one."""
         power, policy = self._power, self.job.policy
         if least_lift(power) is not None:
@@ -87,8 +91,8 @@ def power_curves(jobs: Sequence[Job], lifts: Any) -> list[PowerCurve]:
         if isinstance(lift, bool) or not isinstance(lift, Real) or not abs(float(lift)) <= 1e6:
             raise InputError(f"A lift must be a number such as 0.05, for 5%, not {lift!r}.")
     asked = [float(lift) + 0.0 for lift in asked]
-    if doubt := as_percentage(max(asked, key=abs, default=0)):
-        log.warning("%s", doubt)
+    if warning := as_percentage(max(asked, key=abs, default=0)):
+        log.warning("%s", warning)
     curves = [
         PowerCurve(scenario, job, asked)
         for scenario in lifted_scenarios(jobs)
@@ -99,9 +103,33 @@ def power_curves(jobs: Sequence[Job], lifts: Any) -> list[PowerCurve]:
     return curves
 
 
-def power_table(curves: Sequence[PowerCurve], summary: pl.Schema) -> pl.DataFrame:
-    for shortfall in filter(None, map(PowerCurve.shortfall, curves)):
-        log.warning("%s", shortfall)
+def measure_power(
+    spec: Spec, lifts: Any, store: files.Location, executor: Executor
+) -> pl.DataFrame:
+    """All curves take each step of their searches together, so that the workers stay busy."""
+    curves, batches, runs = power_curves(spec.jobs, lifts), [], 0
+    with open_evaluator(spec, store, executor) as evaluator:
+        while jobs := [job for curve in curves for job in curve.wanted]:
+            evaluator.register(jobs)
+            batches.append(evaluator.complete(evaluator.driver.submit(jobs)))
+            listed = [stored_job(job) for job in jobs]
+            runs += count_runs(listed)
+            summary = summarize(store, listed, [0.95])
+            rows = {_row_key(row): row for row in summary.iter_rows(named=True)}
+            for curve in curves:
+                if curve.wanted:
+                    curve.record([rows[_row_key(job.columns)] for job in curve.wanted])
+    log_totals(batches, runs, executor)
+    return _table(curves, summary.schema)
+
+
+def _row_key(columns: dict[str, Any]) -> tuple[Any, ...]:
+    return tuple(columns[name] for name in ("scenario", "scenario_id", "policy", "policy_id"))
+
+
+def _table(curves: Sequence[PowerCurve], summary: pl.Schema) -> pl.DataFrame:
+    for warning in filter(None, map(PowerCurve.warning, curves)):
+        log.warning("%s", warning)
     types = dict.fromkeys(["lift", "least_lift"], pl.Float64())
     copied = {name: summary[name] for name in (*_FIGURES, *_DETAILS)}
     rows = [row for curve in curves for row in curve.rows()]

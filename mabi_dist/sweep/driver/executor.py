@@ -12,16 +12,20 @@ import socket
 import subprocess
 import sys
 import time
+from collections.abc import Callable
 from contextlib import suppress
 from numbers import Integral, Real
 from pathlib import Path
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 from mabi_dist.errors import InputError, MabiError
 from mabi_dist.sweep import addresses, channel, processes
 from mabi_dist.sweep.messages import SILENCE_SECONDS, Joined, PackedTicket, Settings, Update
 from mabi_dist.sweep.worker.worker import ONE_THREAD
-from mabi_dist.text import suggest
+from mabi_dist.text import option, suggest
+
+if TYPE_CHECKING:
+    from mabi_dist.sweep.driver.sweeper import Progress
 
 _MODULES = {
     "local": "mabi_dist.sweep.executors.local",
@@ -60,15 +64,19 @@ def check_settings(
 
 
 class Executor:
-    """Enter it early: a local worker then starts while the caller still reads its spec."""
+    """All that a caller has said about how to compute, and the process that does it.
+
+    Enter it early: a local worker then starts while the caller still reads its spec.
+    """
 
     def __init__(
         self,
         executor: str | None = None,
-        *,
         workers: int | None = None,
         address: str | None = None,
         task_timeout: float | None = None,
+        progress: "Callable[[Progress], None] | None" = None,
+        *,
         silence: float = SILENCE_SECONDS,
     ) -> None:
         settings = check_settings(executor, workers, address, task_timeout)
@@ -78,11 +86,12 @@ class Executor:
                 "On Windows, run mabi inside WSL."
             )
         self.settings = settings._replace(silence=silence)
+        self.progress = progress
         self.created = time.monotonic()
         self._process: subprocess.Popen | None = None
-        self._end: socket.socket
+        self._socket: socket.socket
         self._poll: select.poll
-        self._waited = self._patience = 0.0
+        self._waited = self._timeout = 0.0
         self._has_answered = False
         self._head: str | None = None  # of the cluster, once it has been joined
 
@@ -95,17 +104,17 @@ class Executor:
     def __exit__(self, *_exception: object) -> None:
         self.stop()
 
-    def send(self, ticket: PackedTicket) -> None:
-        """A failure to deliver shows in `receive`, after the executor's last words."""
+    def send(self, batch: PackedTicket) -> None:
+        """A failure to deliver shows in `receive`, after the executor's last message."""
         if self._process is None:
             self.check_address()
             self._start()
         try:
-            unsent = memoryview(channel.encode(ticket))
+            unsent = memoryview(channel.encode(batch))
             while unsent:  # the socket's timeout would cover all of a `sendall`, however large
-                unsent = unsent[self._end.send(unsent) :]
+                unsent = unsent[self._socket.send(unsent) :]
         except OSError:
-            self._patience = 0.0
+            self._timeout = 0.0
 
     def receive(self, seconds: float) -> Update | None:
         """The next update, or None if there is none within `seconds`."""
@@ -114,16 +123,16 @@ class Executor:
             if not self._poll.poll(seconds * 1000):
                 # Counting no more than was asked for leaves out time in which we were stopped.
                 self._waited += min(time.monotonic() - start, seconds)
-                if self._waited > self._patience:
+                if self._waited > self._timeout:
                     raise self._silence_error()
                 return None
-            message = channel.receive(self._end)
+            message = channel.receive(self._socket)
         except (EOFError, OSError):
             raise ExecutorLostError("its process ended") from None
         if isinstance(message, MabiError):
             is_rejoining = self._head is not None and not self._has_answered
             raise self._join_error(str(message).rstrip(".")) if is_rejoining else message
-        self._waited, self._patience = 0.0, 2 * self.settings.silence
+        self._waited, self._timeout = 0.0, 2 * self.settings.silence
         self._has_answered = True
         if isinstance(message, Joined):
             self._head = message.head
@@ -145,7 +154,7 @@ class Executor:
             with suppress(ProcessLookupError, PermissionError):
                 os.killpg(process.pid, signal.SIGKILL)
             process.wait()
-            self._end.close()
+            self._socket.close()
 
     def _silence_error(self) -> Exception:
         if self.settings.address is None or self._has_answered:
@@ -167,11 +176,11 @@ class Executor:
         return MabiError(
             f"The head of the Ray cluster at {self._head} was lost: {cause}. Finished runs are "
             "stored. Start the cluster again, with `ray start --head` or `ray up`, and the same "
-            "command goes on from there. Without --address, it finishes on this machine."
+            f"command goes on from there. Without {option('address')}, it finishes on this machine."
         )
 
     def _start(self) -> None:
-        self._end, theirs = socket.socketpair()
+        self._socket, theirs = socket.socketpair()
         module = _MODULES[self.settings.executor]
         path = os.pathsep.join(str(Path(folder).absolute()) for folder in sys.path)
         with theirs:
@@ -184,8 +193,8 @@ class Executor:
                 process_group=0,  # Ctrl-C goes to the driver alone
             )
         self._waited, self._has_answered = 0.0, False
-        self._patience = _JOIN_SECONDS if self.settings.address else _START_SECONDS
-        self._end.settimeout(self._patience)
-        self._end.sendall(channel.encode(self.settings))
+        self._timeout = _JOIN_SECONDS if self.settings.address else _START_SECONDS
+        self._socket.settimeout(self._timeout)
+        self._socket.sendall(channel.encode(self.settings))
         self._poll = select.poll()
-        self._poll.register(self._end, select.POLLIN)
+        self._poll.register(self._socket, select.POLLIN)

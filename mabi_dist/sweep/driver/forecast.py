@@ -66,5 +66,5 @@ def forecast(spec: Spec, store: str | os.PathLike[str] | None, settings: Setting
         seconds=START_SECONDS + max(work / min(workers, parallel), least) if blocks else 0.0,
         worker_memory_bytes=memory,
         disk_bytes=disk,
-        may_add=refinement.runs_to_spare,
+        may_add=refinement.most_added_runs,
     )

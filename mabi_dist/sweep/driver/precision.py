@@ -8,8 +8,8 @@ from mabi_dist.spec import Job
 from mabi_dist.spec.precision import Precision
 from mabi_dist.store import files
 from mabi_dist.store.runs import StoredRuns
-from mabi_dist.sweep.driver.growth import Growth, Obstacle, grow
 from mabi_dist.sweep.driver.jobs import stored_job
+from mabi_dist.sweep.driver.sample_size import Step, StopReason, next_step
 from mabi_dist.text import count
 
 log = logging.getLogger(__name__)
@@ -27,10 +27,10 @@ class Refinement:
         self.jobs = list(jobs)  # each with the runs of its latest step
         self._precision = precision
         self._growing = set(range(len(jobs))) if precision else set()
-        self._short: dict[int, Growth] = {}
+        self._stopped: dict[int, Step] = {}
 
     @property
-    def runs_to_spare(self) -> int:
+    def most_added_runs(self) -> int:
         """The most that later steps can add."""
         cap = self._precision.max_runs if self._precision else 0
         return sum(max(cap - self.jobs[index].runs, 0) for index in self._growing)
@@ -54,20 +54,22 @@ class Refinement:
         if (precision := self._precision) is None:
             return
         advice = {
-            Obstacle.CAP: f"the cap of {precision.max_runs:,} runs a job allows no more. "
+            StopReason.CAP: f"the cap of {precision.max_runs:,} runs a job allows no more. "
             "Raise precision.max_runs, or ask for less",
-            Obstacle.NEAR_ZERO: "the value cannot be told from 0, so no share of it is within "
+            StopReason.NEAR_ZERO: "the value cannot be told from 0, so no share of it is within "
             "reach. Give precision.absolute, a half-width that is enough",
-            Obstacle.NO_MORE_INSTANCES: "the scenario has no more different instances, and seeds "
+            StopReason.NO_MORE_INSTANCES: "the scenario has no more different instances, and seeds "
             "do not narrow the spread between them. A longer history or a smaller T gives more",
         }
-        for obstacle, cause in advice.items():
-            short = [(i, each) for i, each in self._short.items() if each.obstacle is obstacle]
-            lines = [_describe(self.jobs[i], each) for i, each in sorted(short)[:_MOST_NAMED]]
-            if len(short) > _MOST_NAMED:
-                lines.append(f"and {len(short) - _MOST_NAMED:,} more")
-            if short:
-                jobs = count(len(short), "job")
+        for stop_reason, cause in advice.items():
+            stopped = [
+                (i, each) for i, each in self._stopped.items() if each.stop_reason is stop_reason
+            ]
+            lines = [_describe(self.jobs[i], each) for i, each in sorted(stopped)[:_MOST_NAMED]]
+            if len(stopped) > _MOST_NAMED:
+                lines.append(f"and {len(stopped) - _MOST_NAMED:,} more")
+            if stopped:
+                jobs = count(len(stopped), "job")
                 lead = f"{precision.statistic} is less precise than asked in {jobs}: {cause}."
                 log.warning("%s", "\n  ".join([lead, *lines]))
 
@@ -76,16 +78,14 @@ class Refinement:
         job, precision = self.jobs[index], self._precision
         assert precision is not None
         (regrets,) = stored.read([stored_job(job).block], "regret")
-        growth = grow(regrets, precision, job.scenario.family.distinct_instances)
-        if growth.obstacle:
-            self._short[index] = growth
-        self.jobs[index] = replace(
-            job, instances=range(growth.instances), seeds=range(growth.seeds)
-        )
+        step = next_step(regrets, precision, job.scenario.family.distinct_instances)
+        if step.stop_reason:
+            self._stopped[index] = step
+        self.jobs[index] = replace(job, instances=range(step.instances), seeds=range(step.seeds))
         return self.jobs[index].runs > job.runs
 
 
-def _describe(job: Job, growth: Growth) -> str:
-    size = f"{count(growth.instances, 'instance')} of {count(growth.seeds, 'seed')}"
+def _describe(job: Job, step: Step) -> str:
+    size = f"{count(step.instances, 'instance')} of {count(step.seeds, 'seed')}"
     names = f"{job.columns['scenario_label']}, {job.columns['policy_label']}"
-    return f"{names}: {' '.join(growth.estimate.texts())} from {size}"
+    return f"{names}: {' '.join(step.estimate.texts())} from {size}"

@@ -2,7 +2,7 @@
 
 import itertools
 import logging
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -15,9 +15,11 @@ from mabi_dist.spec import Job
 from mabi_dist.store import Block, StoreWriter
 from mabi_dist.store.blocks import JobId, RunSet, overlap
 from mabi_dist.store.failures import Failure
+from mabi_dist.sweep import machine
+from mabi_dist.sweep.driver.batch import MOST_SHOWN_FAILURES, Batch, RunBuffer
 from mabi_dist.sweep.driver.executor import Executor, ExecutorLostError
-from mabi_dist.sweep.driver.jobs import geometry_key, job_cost, stored_job
-from mabi_dist.sweep.driver.reproduce import command, describe
+from mabi_dist.sweep.driver.jobs import columns_of, geometry_key, job_cost, stored_job
+from mabi_dist.sweep.driver.reproduce import command
 from mabi_dist.sweep.driver.signals import Interrupts
 from mabi_dist.sweep.messages import (
     Computed,
@@ -34,60 +36,27 @@ from mabi_dist.sweep.serialization import Packer
 log = logging.getLogger(__name__)
 
 _MOST_RESTARTS = 3  # in a row, with no result between them
-_MOST_KEPT_FAILURES = 5
 
 
 class Progress(NamedTuple):
     """What `run` passes to its `progress` callback."""
 
-    done: int  # runs computed or set aside so far
+    done: int  # runs computed or failed so far
     total: int  # runs that the store lacked
     workers: int
     seconds_left: float | None
 
 
 @dataclass(eq=False)
-class Ticket:
-    """Jobs submitted together."""
-
-    jobs: list[Job]
-    computed: int = 0  # runs
-    failed: int = 0
-    failures: list[Failure] = field(default_factory=list)  # a few jobs' first; the store has all
-    open_jobs: int = 0
-
-    @property
-    def is_finished(self) -> bool:
-        """Whether each of its runs is in the writer, or was set aside."""
-        return not self.open_jobs
-
-    def describe_failures(self) -> str:
-        return describe_failures([self])
-
-
-def describe_failures(tickets: list[Ticket]) -> str:
-    reports = []
-    for ticket in tickets:
-        jobs = {(job.scenario.id, job.policy_id): job for job in reversed(ticket.jobs)}
-        reports += [describe(jobs[failure.block.job_id], failure) for failure in ticket.failures]
-    closing = (
-        f"{sum(ticket.failed for ticket in tickets):,} runs kept failing and were set aside; the "
-        "others are stored. `mabi status` lists the failures, and the same command tries them "
-        "again."
-    )
-    return "\n\n".join([*reports[:_MOST_KEPT_FAILURES], closing])
-
-
-@dataclass(eq=False)
 class _OpenJob:
-    """An unfinished job of a ticket. Those that differ only in name or runs go as one."""
+    """An unfinished job of a batch. Those that differ only in name or runs go as one."""
 
-    ticket: Ticket
+    batch: Batch
     job_id: JobId
     jobs: list[Job]
     runs_left: int = 0
     failed: list[Block] = field(default_factory=list)
-    followers: list["_OpenJob"] = field(default_factory=list)  # they overlap it, and wait for it
+    waiting: list["_OpenJob"] = field(default_factory=list)  # they overlap it, and wait for it
 
     def overlaps(self, other: "_OpenJob") -> bool:
         return any(
@@ -96,35 +65,21 @@ class _OpenJob:
         )
 
 
-class Sweeper:
-    """Keeps warm workers for any number of tickets.
-
-        with Executor("ray") as executor, StoreWriter(path) as writer:
-            with Sweeper(writer, executor) as sweeper:
-                tickets = [sweeper.submit(jobs) for jobs in batches]
-                while finished := sweeper.wait():
-                    ...
-
-    The caller registers its jobs with the writer, and flushes it before reading files.
-    `spec_path` is a file that holds the jobs, for the commands that reproduce failures.
-    """
+class Driver:
+    """Keeps warm workers for any number of batches. Commands use it through an `Evaluator`."""
 
     def __init__(
-        self,
-        writer: StoreWriter,
-        executor: Executor,
-        *,
-        spec_path: Path | None = None,
-        progress: Callable[[Progress], None] | None = None,
+        self, writer: StoreWriter, executor: Executor, spec_path: Path | None = None
     ) -> None:
-        self._writer, self._executor = writer, executor
-        self._spec_path, self._progress = spec_path, progress
+        self._writer, self._executor, self._spec_path = writer, executor, spec_path
+        self.workers = executor.settings.workers or machine.cores()
+        """How many there may be. A cluster can turn out to have more than this machine."""
         self._interrupts = Interrupts()
         self._packer = Packer()
         self._numbers = itertools.count()
         self._sent: dict[int, _OpenJob] = {}
         self._running: dict[JobId, list[_OpenJob]] = {}
-        self._finished: list[Ticket] = []
+        self._finished: list[Batch] = []
         self._done = self._restarts = self._runs_left = 0
         self._load = Load()
 
@@ -140,21 +95,21 @@ class Sweeper:
             finally:
                 self._executor.stop()
 
-    def submit(self, jobs: Iterable[Job]) -> Ticket:
-        """Queues the jobs' missing runs behind those of earlier tickets."""
-        ticket = Ticket(list(jobs))
+    def submit(self, jobs: Iterable[Job], buffer: RunBuffer | None = None) -> Batch:
+        """Queues the jobs' missing runs behind those of earlier batches."""
+        batch = Batch(list(jobs), buffer)
         open_jobs: dict[tuple[JobId, float | None], _OpenJob] = {}
-        for job in ticket.jobs:
+        for job in batch.jobs:
             job_id = job.scenario.id, job.policy_id
-            open_jobs.setdefault((job_id, job.alpha), _OpenJob(ticket, job_id, [])).jobs.append(job)
-        ticket.open_jobs = len(open_jobs)
+            open_jobs.setdefault((job_id, job.alpha), _OpenJob(batch, job_id, [])).jobs.append(job)
+        batch.open_jobs = len(open_jobs)
         if not open_jobs:
-            self._finished.append(ticket)
-        self._begin(open_jobs.values())
-        return ticket
+            self._finished.append(batch)
+        self._send(open_jobs.values())
+        return batch
 
-    def wait(self) -> list[Ticket]:
-        """Waits for a ticket to finish, and returns all that have. Empty if none is in flight."""
+    def wait(self) -> list[Batch]:
+        """Waits for a batch to finish, and returns all that have. Empty if none is running."""
         while self._sent and not self._finished:
             try:
                 update = self._executor.receive(0.25)
@@ -164,8 +119,8 @@ class Sweeper:
             with self._interrupts.held():
                 ended = self._record(update) if update else []
                 self._writer.flush_if_due()
-            self._begin([follower for open_job in ended for follower in open_job.followers])
-            self._show(update)
+            self._send([job for open_job in ended for job in open_job.waiting])
+            self._report_progress(update)
         finished, self._finished = self._finished, []
         return finished
 
@@ -174,13 +129,13 @@ class Sweeper:
         with self._interrupts.held():
             self._writer.flush()
 
-    def _begin(self, open_jobs: Iterable[_OpenJob]) -> None:
+    def _send(self, open_jobs: Iterable[_OpenJob]) -> None:
         packed = []
         scenarios: dict[str, bytes] = {}
         for open_job in open_jobs:
             running = self._running.get(open_job.job_id, [])
-            if leader := next(filter(open_job.overlaps, running), None):
-                leader.followers.append(open_job)
+            if earlier := next(filter(open_job.overlaps, running), None):
+                earlier.waiting.append(open_job)
                 continue
             lacking = self._writer.missing(map(stored_job, open_job.jobs))
             blocks = RunSet(open_job.failed).lacks_of(lacking)
@@ -195,17 +150,17 @@ class Sweeper:
             if job.scenario.id not in scenarios:
                 scenarios[job.scenario.id] = self._packer.pack(job.scenario)
             tasks = [Task(number, block.instances, block.seeds) for block in blocks]
-            recipe = JobPayload(
+            payload = JobPayload(
                 scenarios[job.scenario.id], self._packer.pack(job.policy), job.alpha
             )
-            packed.append(PackedJob(number, tasks, job_cost(job), geometry_key(job), recipe))
+            packed.append(PackedJob(number, tasks, job_cost(job), geometry_key(job), payload))
         if packed:
             self._executor.send(PackedTicket(packed, self._packer.new_parcels()))
 
     def _end(self, open_job: _OpenJob) -> None:
-        open_job.ticket.open_jobs -= 1
-        if not open_job.ticket.open_jobs:
-            self._finished.append(open_job.ticket)
+        open_job.batch.open_jobs -= 1
+        if not open_job.batch.open_jobs:
+            self._finished.append(open_job.batch)
 
     def _record(self, update: Update) -> list[_OpenJob]:
         for level, message in update.notes:
@@ -216,12 +171,9 @@ class Sweeper:
             open_job = self._sent[task.job]
             block = Block(*open_job.job_id, task.instances, task.seeds)
             if isinstance(event, Computed):
-                shape = len(task.instances), -1, len(task.seeds)
-                values = np.frombuffer(event.values).reshape(shape).swapaxes(0, 1)
-                self._writer.add(block, values, open_job.jobs[0].alpha)
-                open_job.ticket.computed += task.runs
+                self._record_runs(open_job, block, event)
             else:
-                self._set_aside(open_job, block, event)
+                self._record_failure(open_job, block, event)
             self._restarts = 0
             self._done += task.runs
             self._runs_left -= task.runs
@@ -235,14 +187,24 @@ class Sweeper:
                 ended.append(open_job)
         return ended
 
-    def _set_aside(self, open_job: _OpenJob, block: Block, event: Failed) -> None:
-        job, ticket = open_job.jobs[0], open_job.ticket
+    def _record_runs(self, open_job: _OpenJob, block: Block, event: Computed) -> None:
+        job, batch = open_job.jobs[0], open_job.batch
+        shape = len(block.instances), -1, len(block.seeds)
+        values = np.frombuffer(event.values).reshape(shape).swapaxes(0, 1)
+        self._writer.add(block, values, job.alpha)
+        batch.computed += block.runs
+        if batch.buffer:
+            names = (column.name for column in columns_of(job))
+            batch.buffer.fill(block, dict(zip(names, values, strict=True)))
+
+    def _record_failure(self, open_job: _OpenJob, block: Block, event: Failed) -> None:
+        job, batch = open_job.jobs[0], open_job.batch
         failure = Failure(block, *event.fault, command(job, block, self._spec_path))
         self._writer.record_failure(*failure)
         open_job.failed.append(block)
-        ticket.failed += block.runs
-        if len(open_job.failed) == 1 and len(ticket.failures) < _MOST_KEPT_FAILURES:
-            ticket.failures.append(failure)
+        batch.failed += block.runs
+        if len(open_job.failed) == 1 and len(batch.failures) < MOST_SHOWN_FAILURES:
+            batch.failures.append(failure)
 
     def _restart(self, cause: str) -> None:
         """Builds a new planner from what the store still lacks."""
@@ -258,10 +220,14 @@ class Sweeper:
         log.warning("The planner was lost: %s. A new one goes on from the store.", cause)
         open_jobs = list(self._sent.values())
         self._sent, self._running, self._packer, self._runs_left = {}, {}, Packer(), 0
-        self._begin(open_jobs)
+        self._send(open_jobs)
 
-    def _show(self, update: Update | None) -> None:
+    def _report_progress(self, update: Update | None) -> None:
         load = self._load = update.load if update else self._load
-        if self._progress:
+        self.workers = self._executor.settings.workers or max(self.workers, load.workers)
+        if report := self._executor.progress:
             left = load.seconds_left / load.workers if load.workers and self._done else None
-            self._progress(Progress(self._done, self._done + self._runs_left, load.workers, left))
+            report(Progress(self._done, self._done + self._runs_left, load.workers, left))
+
+
+Sweeper = Driver  # the name that tests/sweep/rig.py imports

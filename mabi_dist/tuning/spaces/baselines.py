@@ -1,5 +1,5 @@
-"""What the winner is compared with. A rival lives under the same rules of time as the user's
-policy, and may choose whatever that may choose, so that no gain comes from a handicap."""
+"""What the winner is compared with. A baseline keeps the schedule of the user's policy, and may
+choose whatever that may choose, so that no gain comes from an unfair comparison."""
 
 from dataclasses import replace
 from typing import Any
@@ -10,60 +10,66 @@ from mabi_dist.spec import Job
 from mabi_dist.store.studies import SWITCHBACK, UNIFORM, trial_name
 from mabi_dist.tuning.spaces.ranges import Dimension, Range, default_range
 from mabi_dist.tuning.spaces.reading import with_estimators_for_data, with_hints
-from mabi_dist.tuning.spaces.space import OF_LEARNING, Space, mentions
+from mabi_dist.tuning.spaces.space import LEARNING_KEYS, Space, mentions
 
-_OF_CONDUCT = [name for name in POLICY_KEYS if name not in (*DESIGN_KEYS, "learner", *OF_LEARNING)]
+_SCHEDULE_KEYS = [
+    name for name in POLICY_KEYS if name not in (*DESIGN_KEYS, "learner", *LEARNING_KEYS)
+]
 """How the experiment is run whatever it learns, such as `hold`, `delay` and `ship`."""
 
 
-def plain_split(job: Job, name: str) -> dict[str, Any]:
+def uniform_policy(job: Job, name: str) -> dict[str, Any]:
     """The A/B test on a job's own design and periods."""
     keys = job.policy.keys
-    kept = {n: keys[n] for n in (*DESIGN_KEYS, *_OF_CONDUCT) if keys[n] != POLICY_KEYS[n].default}
+    kept = {
+        n: keys[n] for n in (*DESIGN_KEYS, *_SCHEDULE_KEYS) if keys[n] != POLICY_KEYS[n].default
+    }
     return {"name": name, **kept, "learner": "uniform"}
 
 
 def _shared(space: Space, names: list[str]) -> tuple[dict[str, Any], dict[str, Dimension]]:
     """Of these keys, what the user's policy says, and what the user's space searches."""
-    names = [name for name in names if name not in space.plugged]
-    written = space.own[0].definition["policy"]
+    names = [name for name in names if name not in space.plugin_keys]
+    written = space.untuned[0].definition["policy"]
     given = {name: written[name] for name in names if name in written}
     for name in given.keys() & POLICY_KEYS.keys():
-        # A rival may have no lengths for an expression to follow.
+        # A baseline may have no lengths for an expression to follow.
         if mentions(given[name], "ell", "r", "m"):
-            given[name] = getattr(space.own[0].policy, name)
+            given[name] = getattr(space.untuned[0].policy, name)
     return given, {name: space.dimensions[name] for name in names if name in space.dimensions}
 
 
 def switchback_space(space: Space, needs_power: bool) -> Space:
     """Both rates, over the default ranges and all that the user's may take."""
-    learns = space.own[0].policy.learner not in ("uniform", "plug-in")
+    learns = space.untuned[0].policy.learner not in ("uniform", "plug-in")
     of_learner = ["learner", "mix", "decay", "delta"] if learns else []
-    given, searched = _shared(space, [*of_learner, *_OF_CONDUCT])
+    given, searched = _shared(space, [*of_learner, *_SCHEDULE_KEYS])
     base = {"name": trial_name(SWITCHBACK, 0), "design": "switchback", "estimator": "loss"} | given
-    own = [job.with_policy(base) for job in space.own]
+    untuned = [job.with_policy(base) for job in space.untuned]
     rates: dict[str, Dimension] = {}
     for name in ("eta", "beta"):
         ends = space.dimensions[name].ends if name in space.dimensions else ()
-        used = [getattr(job.policy, name) for job in space.own]
-        rates[name] = default_range(name, own).including(*ends, *used)
+        used = [getattr(job.policy, name) for job in space.untuned]
+        rates[name] = default_range(name, untuned).including(*ends, *used)
     # Without a need for power, an even share only holds a switchback back.
     searched = {name: each for name, each in searched.items() if name != "mix" or needs_power}
-    rival = Space(searched | rates, own, base)
-    return with_hints(with_estimators_for_data(rival), needs_power)
+    baseline = Space(searched | rates, untuned, base)
+    return with_hints(with_estimators_for_data(baseline), needs_power)
 
 
 def uniform_space(space: Space) -> Space:
     """Plain splits over the designs, lengths and periods that the user's search may take."""
     of_design = ["preset", *(key for _, keys in PRESETS.values() for key in keys), *DESIGN_KEYS]
-    given, searched = _shared(space, _OF_CONDUCT)
+    given, searched = _shared(space, _SCHEDULE_KEYS)
     dimensions = {n: space.dimensions[n] for n in DESIGN_KEYS if n in space.dimensions} | searched
 
-    def as_plain(policy: dict[str, Any]) -> dict[str, Any]:
-        design = {n: v for n, v in policy.items() if n in of_design and n not in space.plugged}
+    def as_uniform(policy: dict[str, Any]) -> dict[str, Any]:
+        design = {n: v for n, v in policy.items() if n in of_design and n not in space.plugin_keys}
         return {"name": trial_name(UNIFORM, 0), **design, **given, "learner": "uniform"}
 
-    own = [job.with_policy(as_plain(job.definition["policy"])) for job in space.own]
+    untuned = [job.with_policy(as_uniform(job.definition["policy"])) for job in space.untuned]
     # The finest clusters give the thinnest tail, and a sampler seldom goes to the very edge.
     finest = {n: each.low for n, each in dimensions.items() if isinstance(each, Range)}
-    return replace(space, dimensions=dimensions, own=own, base=as_plain(space.base), hints=[finest])
+    return replace(
+        space, dimensions=dimensions, untuned=untuned, base=as_uniform(space.base), hints=[finest]
+    )

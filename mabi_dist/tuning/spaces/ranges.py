@@ -15,8 +15,8 @@ from mabi_dist.spec import Job
 
 _MOST_ETA = 0.999  # the paper's guarantee ends at 1
 _MOST_BETA = 0.49
-_PAST_TELLING = 100
-"""A rate this many times `telling_rate` commits to an arm after a round or two."""
+_MOST_SCALED_ETA = 100
+"""A rate this many times `eta_scale` commits to an arm after a round or two."""
 _INSTANCES_FOR_SCALE = 16
 _LONGEST_SEASON = 400
 
@@ -105,7 +105,7 @@ class Choices:
 Dimension = Range | Choices
 
 
-def telling_rate(job: Job) -> float | None:
+def eta_scale(job: Job) -> float | None:
     """The η at which a history's typical lift moves the arms' log odds by 1 over the horizon.
 
     A policy sees rewards divided by the width of the bounds, which the largest unit sets. So on
@@ -180,22 +180,22 @@ def unscaled_range(name: str, jobs: Sequence[Job]) -> Range:
     """Spans what suits each scenario, and the policy's own value unless it is an η past 1."""
     lows, highs = zip(*(_ends(name, job) for job in jobs), strict=True)
     low, high = min(lows), max(highs)
-    own = [value for job in jobs if (value := getattr(job.policy, name)) is not None]
+    untuned = [value for job in jobs if (value := getattr(job.policy, name)) is not None]
     if name == "eta":
-        own = [value for value in own if value < 1]
+        untuned = [value for value in untuned if value < 1]
     counts_links = name in ("ell", "r") and all(
         j.scenario.family.layout.whole_lengths for j in jobs
     )
     if counts_links:
         low, high = math.ceil(low), math.ceil(high)
     kind = WholeRange if counts_links or POLICY_KEYS[name].type is int else Range
-    return kind(low, high, log=low > 0).including(*own)
+    return kind(low, high, log=low > 0).including(*untuned)
 
 
 def default_range(name: str, jobs: Sequence[Job]) -> Range:
     """That range, with η taken as far as the scale of any history calls for."""
     found = unscaled_range(name, jobs)
     for job in jobs if name == "eta" else ():
-        if rate := telling_rate(job):
-            found = found.including(_PAST_TELLING * rate, job.policy.eta)
+        if rate := eta_scale(job):
+            found = found.including(_MOST_SCALED_ETA * rate, job.policy.eta)
     return found

@@ -22,15 +22,15 @@ from mabi_dist.tuning.spaces.ranges import (
     Range,
     WholeRange,
     default_range,
+    eta_scale,
     likely_season,
-    telling_rate,
     unscaled_range,
 )
 from mabi_dist.tuning.spaces.space import (
+    LEARNING_KEYS,
     LENGTHS,
-    OF_LEARNING,
     PERIOD,
-    Candidate,
+    Point,
     Space,
     describe,
     mentions,
@@ -38,27 +38,27 @@ from mabi_dist.tuning.spaces.space import (
     ratio,
 )
 
-_HINTED_RATE = 8  # times `telling_rate`: an arm is all but dropped by the middle of the horizon
+_HINTED_SCALED_ETA = 8  # times `eta_scale`: an arm is all but dropped by the middle of the horizon
 _HINTED_MIXES = (1.0, 0.75, 0.5, 0.25, 0.625, 0.875, 0.375, 0.0)
 _ANY_MIX = Range(0.0, 1.0, log=False)
 
 
-def read_space(block: Section, own: Sequence[Job], needs_power: bool) -> tuple[Space, Space]:
+def read_space(block: Section, untuned: Sequence[Job], needs_power: bool) -> tuple[Space, Space]:
     """The space to search, and the same without what it takes from the scale of a history.
 
     A study's id covers the second. What a history adds follows from the scenarios, which the id
     covers too, and so a study that began without those additions goes on with them.
     """
-    space = Space({}, own, dict(own[0].definition["policy"]))
+    space = Space({}, untuned, dict(untuned[0].definition["policy"]))
     is_default = "space" not in block.values
     if is_default:
         dimensions = _default(space, needs_power)
     else:
         dimensions = _given(block.nested("space", block.get("space")), space, needs_power)
-    plain = space = _settle_lengths(block, replace(space, dimensions=dimensions))
+    plain = space = _fix_lengths(block, replace(space, dimensions=dimensions))
     _check_uses(block, space)
     if isinstance(eta := dimensions.get("eta"), Range):
-        rated = _with_each_rule(own, dimensions)
+        rated = _with_each_rule(untuned, dimensions)
         if eta.high == default_range("eta", rated).high:
             unscaled = replace(eta, high=unscaled_range("eta", rated).high)
             plain = replace(space, dimensions=dimensions | {"eta": unscaled})
@@ -82,14 +82,14 @@ def read_space(block: Section, own: Sequence[Job], needs_power: bool) -> tuple[S
 
 def with_estimators_for_data(space: Space) -> Space:
     """Real units differ so much in size that no rate lets `gain` or `loss` learn from them."""
-    own, policy = space.own, space.own[0].policy
-    has_data = any(isinstance(job.scenario.family, Data) for job in own)
+    untuned, policy = space.untuned, space.untuned[0].policy
+    has_data = any(isinstance(job.scenario.family, Data) for job in untuned)
     if not has_data or policy.learner in ("uniform", "plug-in"):
         return space
     added: dict[str, Dimension] = {"estimator": Choices((policy.estimator, "adjusted"))}
     if DESIGNS[policy.design].one_cluster:
         added = {"estimator": Choices((policy.estimator, "forecast"))}
-        seasons = {1, *map(likely_season, own), *(job.policy.season for job in own)}
+        seasons = {1, *map(likely_season, untuned), *(job.policy.season for job in untuned)}
         if len(seasons) > 1 and "season" not in space.dimensions:
             added["season"] = Choices(tuple(sorted(seasons)))
     return replace(space, dimensions=added | space.dimensions)
@@ -98,14 +98,14 @@ def with_estimators_for_data(space: Space) -> Space:
 def with_hints(space: Space, needs_power: bool) -> Space:
     """On a history, the good rates are a small part of a range of several powers of ten."""
     searched, hint = space.dimensions, dict[str, Any]()
-    rates = [rate for job in space.own if (rate := telling_rate(job))]
+    rates = [rate for job in space.untuned if (rate := eta_scale(job))]
     if rates and "eta" in searched:
-        hint["eta"] = _HINTED_RATE * statistics.median_low(rates)
-    if any(isinstance(job.scenario.family, Data) for job in space.own):
-        suited = "forecast" if DESIGNS[space.own[0].policy.design].one_cluster else "adjusted"
+        hint["eta"] = _HINTED_SCALED_ETA * statistics.median_low(rates)
+    if any(isinstance(job.scenario.family, Data) for job in space.untuned):
+        suited = "forecast" if DESIGNS[space.untuned[0].policy.design].one_cluster else "adjusted"
         hint |= {"estimator": suited} if suited in space.values("estimator") else {}
-        hint |= {"season": likely_season(space.own[0])} if "season" in searched else {}
-    hints: list[Candidate] = [hint] if hint.keys() & searched.keys() else []
+        hint |= {"season": likely_season(space.untuned[0])} if "season" in searched else {}
+    hints: list[Point] = [hint] if hint.keys() & searched.keys() else []
     if needs_power and "mix" in searched:
         # Nothing has more power than an even split, so that comes first.
         hints = [hint | {"mix": mix} for mix in _HINTED_MIXES]
@@ -113,48 +113,48 @@ def with_hints(space: Space, needs_power: bool) -> Space:
 
 
 def _default(space: Space, needs_power: bool) -> dict[str, Dimension]:
-    own, policy, base = space.own, space.own[0].policy, space.base
+    untuned, policy, base = space.untuned, space.untuned[0].policy, space.base
     # A length that is written as an expression in the other keeps following it.
     lengths = [n for n in space.lengths(policy.design) if not mentions(base.get(n), *LENGTHS)]
     rates = () if policy.learner == "uniform" else ("eta", "beta")
-    dimensions: dict[str, Dimension] = {n: default_range(n, own) for n in (*lengths, *rates)}
+    dimensions: dict[str, Dimension] = {n: default_range(n, untuned) for n in (*lengths, *rates)}
     if needs_power:
         dimensions |= {"mix": _ANY_MIX} if rates else {}
         if "r" in dimensions:
             # A smaller ball would buy its power with a bias, which breaks the verdict's promise.
-            least = max(job.policy.r or 0 for job in own)
+            least = max(job.policy.r or 0 for job in untuned)
             dimensions["r"] = dimensions["r"].within(least, math.inf)
     return dimensions
 
 
 def _given(section: Section, space: Space, needs_power: bool) -> dict[str, Dimension]:
-    section.allow([*POLICY_KEYS, *space.plugged])
-    names = [n for n in dict.fromkeys([*POLICY_KEYS, *space.plugged]) if n in section.values]
+    section.allow([*POLICY_KEYS, *space.plugin_keys])
+    names = [n for n in dict.fromkeys([*POLICY_KEYS, *space.plugin_keys]) if n in section.values]
     dimensions: dict[str, Dimension] = {}
     # The default range of eta depends on the learners and decays, so it is read last.
     for name in sorted(names, key=lambda name: name == "eta"):
         value = section.get(name)
-        if name in space.plugged:
-            dimensions[name] = _of_plugin(section, name, space.own)
+        if name in space.plugin_keys:
+            dimensions[name] = _of_plugin(section, name, space.untuned)
         elif POLICY_KEYS[name].type not in (int, float):
             dimensions[name] = _names(section, name)
         elif value == "auto" or isinstance(value, dict):
-            jobs = _with_each_rule(space.own, dimensions) if name == "eta" else space.own
+            jobs = _with_each_rule(space.untuned, dimensions) if name == "eta" else space.untuned
             default = _ANY_MIX if name == "mix" and needs_power else default_range(name, jobs)
-            dimensions[name] = _range(section, name, default, space.own)
+            dimensions[name] = _range(section, name, default, space.untuned)
         else:
             listed = [read_key(each, name) for each in _singles(section, name)]
             dimensions[name] = Choices(tuple(dict.fromkeys(listed)))
     return {name: dimensions[name] for name in names}
 
 
-def _with_each_rule(own: Sequence[Job], dimensions: dict[str, Dimension]) -> list[Job]:
+def _with_each_rule(untuned: Sequence[Job], dimensions: dict[str, Dimension]) -> list[Job]:
     """The jobs under each searched learner and decay, since each gives η another meaning."""
     rules = {name: dimensions[name].ends for name in ("learner", "decay") if name in dimensions}
     return [
         replace(job, policy=replace(job.policy, **dict(zip(rules, rule, strict=True))))
         for rule in itertools.product(*rules.values())
-        for job in own
+        for job in untuned
     ]
 
 
@@ -174,21 +174,21 @@ def _names(space: Section, name: str) -> Choices:
     return Choices(tuple(dict.fromkeys(listed)))
 
 
-def _of_plugin(space: Section, name: str, own: Sequence[Job]) -> Dimension:
+def _of_plugin(space: Section, name: str, untuned: Sequence[Job]) -> Dimension:
     """Nothing declares a plug-in's types, so what is whole in the policy and the space stays so."""
-    now, value = plugin_parameters(own[0])[name], space.get(name)
+    now, value = plugin_parameters(untuned[0])[name], space.get(name)
     if isinstance(now, bool) or not isinstance(now, int | float):
         raise space.error(name, f"only a plug-in's numbers can be searched, and this is {now!r}")
     if value == "auto" or isinstance(value, dict):
         ends = [value.get(end) for end in ("low", "high")] if isinstance(value, dict) else []
         kind = WholeRange if all(isinstance(each, int) for each in (now, *ends)) else Range
-        return _range(space, name, kind(-math.inf, math.inf, log=False), own)
+        return _range(space, name, kind(-math.inf, math.inf, log=False), untuned)
     singles = _singles(space, name)
     listed = [s.whole(name) if isinstance(s.get(name), int) else s.number(name) for s in singles]
     return Choices(tuple(dict.fromkeys(listed)))
 
 
-def _range(space: Section, name: str, default: Range, own: Sequence[Job]) -> Range:
+def _range(space: Section, name: str, default: Range, untuned: Sequence[Job]) -> Range:
     given = space.get(name)
     section = space.nested(name, {} if given == "auto" else given)
     section.allow(["low", "high", "log"])
@@ -196,7 +196,7 @@ def _range(space: Section, name: str, default: Range, own: Sequence[Job]) -> Ran
         raise section.error(None, "the range is empty. Give low and high, or write `auto`")
     log = section.flag("log", default.log and not {"low", "high"} <= section.values.keys())
     # An end may be an expression. The range is then what every scenario allows.
-    sized = [replace(section, variables=job.setting.section.variables) for job in own]
+    sized = [replace(section, variables=job.setting.section.variables) for job in untuned]
     low = max(each.number("low") for each in sized) if "low" in section.values else default.low
     high = min(each.number("high") for each in sized) if "high" in section.values else default.high
     if not math.isfinite(high - low):
@@ -210,17 +210,17 @@ def _range(space: Section, name: str, default: Range, own: Sequence[Job]) -> Ran
     return replace(default, low=low, high=high, log=log)
 
 
-def _settle_lengths(block: Section, space: Space) -> Space:
+def _fix_lengths(block: Section, space: Space) -> Space:
     """Finds the lengths that are not searched, and spells out a preset that the search changes."""
-    base, own, searched = dict(space.base), space.own, space.dimensions
+    base, untuned, searched = dict(space.base), space.untuned, space.dimensions
     designs = space.values("design")
     used = [n for n in LENGTHS if n not in searched and any(n in space.lengths(d) for d in designs)]
     if "preset" in base and searched.keys() & DESIGN_KEYS:
         for key in PRESETS[base.pop("preset")][1]:
             del base[key]
-        base["design"] = own[0].policy.design
+        base["design"] = untuned[0].policy.design
         for name in used:
-            if len(values := {getattr(job.policy, name) for job in own}) > 1:
+            if len(values := {getattr(job.policy, name) for job in untuned}) > 1:
                 cause = f"the preset gives each scenario another {name}, so search {name} too"
                 raise block.error("space", cause)
             if None not in values:
@@ -228,37 +228,37 @@ def _settle_lengths(block: Section, space: Space) -> Space:
     fixed = {}
     for name in used:
         if "preset" in base:
-            fixed[name] = tuple(getattr(job.policy, name) for job in own)
+            fixed[name] = tuple(getattr(job.policy, name) for job in untuned)
         elif name not in base:
             if any(
-                name in DESIGNS[d].needs(j.scenario.family.layout) for d in designs for j in own
+                name in DESIGNS[d].needs(j.scenario.family.layout) for d in designs for j in untuned
             ):
                 cause = f"a design needs {name}, and the policy has none: add `{name}: auto`"
                 raise block.error("space", cause)
         elif not mentions(base[name], *LENGTHS, "m"):
-            fixed[name] = tuple(job.setting.section.as_number(name, base[name]) for job in own)
+            fixed[name] = tuple(job.setting.section.as_number(name, base[name]) for job in untuned)
     return replace(space, base=base, fixed=fixed)
 
 
 def _check_uses(block: Section, space: Space) -> None:
     """Refuses a parameter that could change nothing, and pairs that leave each other no room."""
-    searched, designs = space.dimensions.keys() - set(space.plugged), space.values("design")
+    searched, designs = space.dimensions.keys() - set(space.plugin_keys), space.values("design")
     for name in space.dimensions:
         if name in LENGTHS and not any(name in space.lengths(design) for design in designs):
             raise block.error("space", f"the design {' or '.join(designs)} has no {name}")
-        if name in OF_LEARNING and set(space.values("learner")) == {"uniform"}:
+        if name in LEARNING_KEYS and set(space.values("learner")) == {"uniform"}:
             raise block.error("space", f"{name} has no effect on the learner uniform")
-        if name in space.plugged and "learner" in searched:
+        if name in space.plugin_keys and "learner" in searched:
             cause = f"{name} belongs to the plug-in, which a search of `learner` replaces"
             raise block.error("space", cause)
     for design in filter(ratio, designs) if searched & set(LENGTHS) else ():
-        ell, r = space.roomiest(LENGTHS)
+        ell, r = space.loosest_bounds(LENGTHS)
         if r * ratio(design) > ell:
             cause = f"is impossible: {design} needs {DESIGNS[design].least_ratio:g}r < ell"
             raise block.error(
                 "space", f"{cause}, but it pairs r = {r:g} with ell = {ell:g} at best"
             )
-    hold, burn_in = space.roomiest(PERIOD)
+    hold, burn_in = space.loosest_bounds(PERIOD)
     if searched & set(PERIOD) and burn_in >= hold:
         cause = f"it pairs burn_in = {burn_in:g} with hold = {hold:g} at best"
         raise block.error("space", f"is impossible: burn_in must be below hold, but {cause}")

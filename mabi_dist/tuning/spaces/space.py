@@ -16,12 +16,13 @@ from mabi_dist.spec import Job
 from mabi_dist.spec.plugins import find_plugin
 from mabi_dist.tuning.spaces.ranges import Choices, Dimension, Range
 
-Candidate = dict[str, Any]
+Point = dict[str, Any]
 """A point of a space: a value for each searched parameter that makes a difference there."""
 
 LENGTHS, PERIOD = ("ell", "r"), ("hold", "burn_in")
 """In each pair, the second must stay below the first."""
-OF_LEARNING = ("estimator", "eta", "beta", "mix", "decay")
+LEARNING_KEYS = ("estimator", "eta", "beta", "mix", "decay")
+_EDGE = 0.03  # the share of a range, at each end, that counts as its edge
 
 
 def ratio(design: str) -> float:
@@ -49,40 +50,40 @@ def plugin_parameters(job: Job) -> dict[str, Any]:
 @dataclass(frozen=True)
 class Space:
     dimensions: dict[str, Dimension]
-    own: Sequence[Job]
+    untuned: Sequence[Job]
     """The untuned policy in each scenario."""
     base: dict[str, Any]
     """A policy's mapping, which supplies what is not searched."""
     fixed: dict[str, tuple[float, ...]] = field(default_factory=dict)
     """The lengths that are not searched, in each scenario. One that follows the other is absent."""
-    hints: Sequence[Candidate] = ()
+    hints: Sequence[Point] = ()
     """Changes to the untuned policy that are likely to pay, and so are tried first."""
 
     @cached_property
-    def plugged(self) -> list[str]:
+    def plugin_keys(self) -> list[str]:
         """The names that mean a parameter of the plug-in learner, and no key of the policy."""
-        known = plugin_parameters(self.own[0])
+        known = plugin_parameters(self.untuned[0])
         return [name for name in known if name not in POLICY_KEYS or not POLICY_KEYS[name].original]
 
     def value(self, job: Job, name: str) -> Any:
         """What a parameter is in one of the space's jobs."""
-        if name in self.plugged:
+        if name in self.plugin_keys:
             return plugin_parameters(job).get(name)
         return getattr(job.policy, name)
 
     def values(self, name: str) -> tuple[Any, ...]:
         """The names that a key may take, or the ends of its numbers."""
         searched = self.dimensions.get(name)
-        return searched.ends if searched else (self.value(self.own[0], name),)
+        return searched.ends if searched else (self.value(self.untuned[0], name),)
 
     def lengths(self, design: str) -> tuple[str, ...]:
         """Those that make a difference to this design in some scenario."""
-        used = {n for job in self.own for n in DESIGNS[design].uses(job.scenario.family.layout)}
+        used = {n for job in self.untuned for n in DESIGNS[design].uses(job.scenario.family.layout)}
         return tuple(name for name in LENGTHS if name in used)
 
-    def policy(self, point: Candidate, name: str) -> dict[str, Any]:
+    def policy(self, point: Point, name: str) -> dict[str, Any]:
         """The point as a spec's policy. The empty point is the untuned one."""
-        mapping = (self.base | point) if point else self.own[0].definition["policy"]
+        mapping = (self.base | point) if point else self.untuned[0].definition["policy"]
         used = self.lengths(mapping["design"]) if mapping.get("design") in DESIGNS else LENGTHS
         unused = [
             length
@@ -90,68 +91,78 @@ class Space:
             if length not in used
             and not any(mentions(v, length) for k, v in mapping.items() if k in POLICY_KEYS)
         ]
-        unused += self.plugged if "learner" in point else []
+        unused += self.plugin_keys if "learner" in point else []
         if point.get("learner") == "uniform":
-            unused += OF_LEARNING
+            unused += LEARNING_KEYS
         return {"name": name} | {k: v for k, v in mapping.items() if k not in {"name", *unused}}
 
-    def jobs(self, point: Candidate, name: str) -> list[Job]:
+    def jobs(self, point: Point, name: str) -> list[Job]:
         policy = self.policy(point, name)
-        return [job.with_policy(policy) for job in self.own]
+        return [job.with_policy(policy) for job in self.untuned]
 
-    def draw(self, pick: Callable[[str, Dimension], Any]) -> Candidate:
+    def draw(self, pick: Callable[[str, Dimension], Any]) -> Point:
         """Has `pick` choose each value in turn, from what the earlier ones leave possible."""
-        point: Candidate = {}
+        point: Point = {}
         for name in self._order:
-            if (dimension := self._open(name, point)) is not None:
+            if (dimension := self._remaining(name, point)) is not None:
                 point[name] = pick(name, dimension)
         return point
 
-    def as_told(self, name: str, dimension: Dimension) -> Dimension:
+    def for_sampler(self, name: str, dimension: Dimension) -> Dimension:
         """Optuna wants the same list in every trial, also where only a part of it is possible."""
         return self.dimensions[name] if isinstance(dimension, Choices) else dimension
 
-    def told_dimensions(self, point: Candidate) -> dict[str, Dimension]:
+    def sampler_dimensions(self, point: Point) -> dict[str, Dimension]:
         """What a sampler would have drawn each of the point's values from."""
-        told = {}
+        dimensions = {}
 
         def pick(name: str, dimension: Dimension) -> Any:
-            told[name] = self.as_told(name, dimension)
+            dimensions[name] = self.for_sampler(name, dimension)
             return point[name]
 
         self.draw(pick)
-        return told
+        return dimensions
 
-    def nearest_to_own(self, changes: Candidate | None = None) -> Candidate:
+    def nearest_to_untuned(self, changes: Point | None = None) -> Point:
         """The point nearest to the untuned policy, which may lie outside the space."""
 
         def pick(name: str, dimension: Dimension) -> Any:
-            own = statistics.median_low(self.value(job, name) or 0.0 for job in self.own)
-            return dimension.nearest((changes or {}).get(name, own))
+            untuned = statistics.median_low(self.value(job, name) or 0.0 for job in self.untuned)
+            return dimension.nearest((changes or {}).get(name, untuned))
 
         return self.draw(pick)
 
-    def corners(self) -> Iterator[Candidate]:
+    def at_edges(self, point: Point) -> dict[str, str]:
+        """The parameters of a point that lie at the "low" or "high" end of their range."""
+        positions = {
+            name: dimension.position(point[name])
+            for name, dimension in self.dimensions.items()
+            if name in point and isinstance(dimension, Range)
+        }
+        near = {name: at for name, at in positions.items() if not _EDGE < at < 1 - _EDGE}
+        return {name: "low" if at < 0.5 else "high" for name, at in near.items()}
+
+    def corners(self) -> Iterator[Point]:
         return self._walk({}, self._order, lambda dimension: dimension.ends)
 
-    def every_point(self) -> Iterator[Candidate]:
+    def every_point(self) -> Iterator[Point]:
         """Nothing, if they are endless."""
         if all(each.every_value for each in self.dimensions.values()):
             yield from self._walk({}, self._order, lambda each: each.every_value or ())
 
-    def all_points(self, most: int) -> list[Candidate] | None:
+    def all_points(self, most: int) -> list[Point] | None:
         """The whole space, if it has no more than `most` points."""
         points = list(itertools.islice(self.every_point(), most + 1))
         return points if 0 < len(points) <= most else None
 
-    def roomiest(self, pair: tuple[str, str]) -> tuple[float, float]:
+    def loosest_bounds(self, pair: tuple[str, str]) -> tuple[float, float]:
         """The largest first and the smallest second of a pair that all the scenarios can have."""
 
         def given(name: str) -> Sequence[float]:
             if name in LENGTHS:
                 return self.fixed.get(name, ())
             follows = mentions(self.base.get(name), *pair)
-            return () if follows else [getattr(job.policy, name) for job in self.own]
+            return () if follows else [getattr(job.policy, name) for job in self.untuned]
 
         searched, (first, second) = self.dimensions, pair
         return (
@@ -172,7 +183,7 @@ class Space:
                 for name in pair
                 if isinstance(listed := self.dimensions.get(name), Choices)
                 for value in listed.choices
-                if value not in getattr(self._open(name, point), "choices", ())
+                if value not in getattr(self._remaining(name, point), "choices", ())
             ]:
                 sentences.append(f"{rule}, so it is never tried with {' or '.join(unused)}.")
         return sentences
@@ -189,50 +200,50 @@ class Space:
         )
 
     def _walk(
-        self, point: Candidate, names: list[str], values: Callable[[Dimension], Sequence[Any]]
-    ) -> Iterator[Candidate]:
+        self, point: Point, names: list[str], values: Callable[[Dimension], Sequence[Any]]
+    ) -> Iterator[Point]:
         if not names:
             yield point
-        elif (dimension := self._open(names[0], point)) is None:
+        elif (dimension := self._remaining(names[0], point)) is None:
             yield from self._walk(point, names[1:], values)
         else:
             each = values(dimension)
             for value in each if isinstance(each, range) else dict.fromkeys(each):
                 yield from self._walk(point | {names[0]: value}, names[1:], values)
 
-    def _open(self, name: str, point: Candidate) -> Dimension | None:
+    def _remaining(self, name: str, point: Point) -> Dimension | None:
         """What the point's earlier values leave of a dimension; None if it makes no difference."""
         dimension = self.dimensions[name]
         design, learner, estimator = (
             point.get(key, self.values(key)[0]) for key in ("design", "learner", "estimator")
         )
-        if name in self.plugged:
+        if name in self.plugin_keys:
             return dimension
         if name in LENGTHS:
             if name not in self.lengths(design):
                 return None
             if least := ratio(design):
-                ell, r = map(point.get, LENGTHS, self.roomiest(LENGTHS))
+                ell, r = map(point.get, LENGTHS, self.loosest_bounds(LENGTHS))
                 return dimension.within(
                     *((0, ell / least) if name == "r" else (r * least, math.inf))
                 )
         if name in PERIOD:
-            hold, burn_in = map(point.get, PERIOD, self.roomiest(PERIOD))
+            hold, burn_in = map(point.get, PERIOD, self.loosest_bounds(PERIOD))
             return dimension.within(
                 *((0, hold - 1) if name == "burn_in" else (burn_in + 1, math.inf))
             )
-        if name in OF_LEARNING and learner == "uniform":
+        if name in LEARNING_KEYS and learner == "uniform":
             return None
         if name == "season" and estimator != "forecast":
             # The verdict of one cluster forecasts too, whatever the learner is told.
-            is_judged = self.own[0].alpha or (
-                "ship" not in self.plugged and any(self.values("ship"))
+            is_judged = self.untuned[0].alpha or (
+                "ship" not in self.plugin_keys and any(self.values("ship"))
             )
             return dimension if is_judged and DESIGNS[design].one_cluster else None
         return dimension
 
 
-def describe(point: Candidate) -> str:
+def describe(point: Point) -> str:
     """Such as "rrp, gain, ell = 5.477, r = 1.5"."""
 
     def part(name: str, value: Any) -> str:

@@ -26,7 +26,7 @@ from mabi_dist.sweep import machine
 from mabi_dist.sweep.driver.executor import Executor
 from mabi_dist.sweep.driver.jobs import stored_job
 from mabi_dist.sweep.driver.reproduce import run_task
-from mabi_dist.sweep.driver.sweeper import Sweeper
+from mabi_dist.sweep.driver.sweeper import Driver
 from mabi_dist.sweep.serialization import Packer, Unpacker
 from tests.sweep.rig import counts, rows
 
@@ -123,15 +123,24 @@ def test_a_terminal_gets_a_bar_and_workers_get_one_thread(rig):
 def test_overlapping_submissions_compute_each_run_once(tmp_path, engine_rows):
     jobs = load_spec(SPEC).jobs
     first = [replace(job, instances=range(1, 4), seeds=range(10, 50)) for job in jobs]
-    with Executor() as executor, StoreWriter(tmp_path) as writer, Sweeper(writer, executor) as s:
+    with (
+        Executor() as executor,
+        StoreWriter(tmp_path) as writer,
+        Driver(writer, executor) as driver,
+    ):
         writer.register(map(stored_job, jobs), name="", spec_text="", spec_path=None, quantiles=[])
-        tickets = [s.submit(first), s.submit(jobs), s.submit(first), s.submit([])]
+        batches = [
+            driver.submit(first),
+            driver.submit(jobs),
+            driver.submit(first),
+            driver.submit([]),
+        ]
         finished = []
-        while some := s.wait():
-            assert not any(writer.missing(map(stored_job, ticket.jobs)) for ticket in some)
+        while some := driver.wait():
+            assert not any(writer.missing(map(stored_job, batch.jobs)) for batch in some)
             finished += some
-    assert sorted(map(tickets.index, finished)) == [0, 1, 2, 3]
-    assert [ticket.computed for ticket in tickets] == [480, RUNS - 480, 0, 0]
+    assert sorted(map(batches.index, finished)) == [0, 1, 2, 3]
+    assert [batch.computed for batch in batches] == [480, RUNS - 480, 0, 0]
     assert rows(tmp_path) == engine_rows(SPEC)
 
 
@@ -221,12 +230,16 @@ def test_an_unreachable_address_fails_before_anything_is_written(tmp_path):
 def test_a_verdict_is_added_to_stored_runs_and_made_anew_for_another_alpha(tmp_path):
     spec = SPEC | {"scenarios": [SPEC["scenarios"][0] | {"T": 40, "N": 16, "instances": 2}]}
     jobs, names = load_spec(spec).jobs, [column.name for column in run_columns("verdict")]
-    with Executor() as executor, StoreWriter(tmp_path) as writer, Sweeper(writer, executor) as s:
-        tickets = []
+    with (
+        Executor() as executor,
+        StoreWriter(tmp_path) as writer,
+        Driver(writer, executor) as driver,
+    ):
+        batches = []
         for alpha in (None, 0.05, 0.05, 0.4, None):
-            tickets.append(s.submit([replace(job, alpha=alpha) for job in jobs]))
-            s.wait()
-    assert [ticket.computed for ticket in tickets] == [280, 280, 0, 280, 0]
+            batches.append(driver.submit([replace(job, alpha=alpha) for job in jobs]))
+            driver.wait()
+    assert [batch.computed for batch in batches] == [280, 280, 0, 280, 0]
     stored, job = StoredRuns(tmp_path), jobs[1]
     for alpha in (0.05, 0.4):
         expected = Engine().run(job.scenario, job.policy, 1, job.seeds, alpha)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from mabi_dist.spec.precision import Precision
-from mabi_dist.sweep.driver.growth import Obstacle, grow
+from mabi_dist.sweep.driver.sample_size import StopReason, next_step
 
 
 def follow(precision, size, *, spread=0.0, noise=1.0, shift=0.0, distinct=None, seed=0):
@@ -17,14 +17,14 @@ def follow(precision, size, *, spread=0.0, noise=1.0, shift=0.0, distinct=None, 
         more = (1 + noise * (rng.standard_exponential(size) - 1)) * scales[:, None] + shift
         more[: regrets.shape[0], : regrets.shape[1]] = regrets
         regrets = more
-        if (growth := grow(regrets, precision, distinct))[:2] == size:
-            return growth
-        assert growth.instances >= size[0] and growth.seeds >= size[1]
-        size = growth[:2]
+        if (step := next_step(regrets, precision, distinct))[:2] == size:
+            return step
+        assert step.instances >= size[0] and step.seeds >= size[1]
+        size = step[:2]
 
 
-def share(growth):
-    value, lo, hi = growth.estimate
+def share(step):
+    value, lo, hi = step.estimate
     return (hi - lo) / 2 / abs(value)
 
 
@@ -70,30 +70,30 @@ def test_one_instance_does_not_stand_for_a_family_and_one_seed_not_for_a_tail():
 
 def test_the_cap_is_kept_and_used():
     end = follow(Precision("q95", 0.001, max_runs=30_000), (3, 10), spread=0.3)
-    assert end.obstacle is Obstacle.CAP
+    assert end.stop_reason is StopReason.CAP
     assert 29_000 < end.instances * end.seeds <= 30_000
 
 
 def test_a_value_near_zero_is_given_up_early_unless_an_absolute_width_is_enough():
     end = follow(Precision("mean", 0.02), (1, 50), shift=-1, distinct=1)
-    assert end.obstacle is Obstacle.NEAR_ZERO
+    assert end.stop_reason is StopReason.NEAR_ZERO
     assert end.seeds <= 10**6
     end = follow(Precision("mean", 0.02, absolute=0.02), (1, 50), shift=-1, distinct=1)
-    assert end.obstacle is None
+    assert end.stop_reason is None
     assert end.estimate.hi - end.estimate.lo <= 0.04
     assert follow(Precision("q95", 0.02), (30, 50), noise=0, shift=-1)[:2] == (30, 50)
 
 
 def test_a_scenario_gets_no_more_instances_than_it_has():
     end = follow(Precision("mean", 0.02), (3, 10), spread=0.5, distinct=12)
-    assert (end.instances, end.obstacle) == (12, Obstacle.NO_MORE_INSTANCES)
+    assert (end.instances, end.stop_reason) == (12, StopReason.NO_MORE_INSTANCES)
     assert end.seeds < 1000
     end = follow(Precision("mean", 0.02), (3, 10), distinct=1)
-    assert (end.instances, end.obstacle) == (3, None)
+    assert (end.instances, end.stop_reason) == (3, None)
 
 
 @pytest.mark.parametrize(("instances", "grows"), [(8, True), (40, False)])
 def test_a_few_instances_that_barely_agree_are_not_trusted(instances, grows):
     regrets = np.random.default_rng(0).normal(10, 1, (instances, 1)).repeat(10, axis=1)
-    barely = 1.2 * share(grow(regrets, Precision("mean", 0.5)))
-    assert (grow(regrets, Precision("mean", barely)).instances > instances) == grows
+    barely = 1.2 * share(next_step(regrets, Precision("mean", 0.5)))
+    assert (next_step(regrets, Precision("mean", barely)).instances > instances) == grows

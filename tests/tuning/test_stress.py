@@ -2,33 +2,15 @@ import numpy as np
 import pytest
 
 from mabi_dist.engine import Engine
-from mabi_dist.spec import rebuild_job
-from mabi_dist.tuning.variants import held_out, stresses
+from mabi_dist.tuning.stress import stresses
 
 IN_METRES = {"design": "rrp", "ell": 1000, "r": 150}
 BARE = {"drift": None}
 
 
-def stresses_of(plan, winner=None):
-    found = stresses(plan.own, winner or plan.own[0].definition["policy"])
+def stresses_of(config, winner=None):
+    found = stresses(config.untuned, winner or config.untuned[0].definition["policy"])
     return {stress.name: stress for stress in found}
-
-
-def test_held_out_runs_share_no_instance_seed_or_id_with_the_search(plan):
-    (job,) = plan().own
-    (fresh,) = held_out([job])
-    assert (fresh.instances, fresh.seeds) == (range(8, 24), range(64, 128))
-    assert fresh.scenario.family == job.scenario.family
-    assert fresh.scenario.id != job.scenario.id
-    assert rebuild_job(fresh.definition).scenario.id == fresh.scenario.id
-
-
-@pytest.mark.parametrize(
-    ("rounds", "used", "fresh"), [(12, 1, range(1)), (10, 2, range(2, 3)), (4, 3, range(3, 9))]
-)
-def test_a_history_holds_out_the_windows_that_are_left(plan, town, rounds, used, fresh):
-    (job,) = plan(town | {"T": rounds, "instances": used}, IN_METRES).own
-    assert held_out([job])[0].instances == fresh
 
 
 @pytest.mark.parametrize(
@@ -41,61 +23,63 @@ def test_a_history_holds_out_the_windows_that_are_left(plan, town, rounds, used,
         (BARE | {"family": "bernoulli", "means": [0.2, 0.8], "N": 1}, ["reversal", "switch"]),
     ],
 )
-def test_each_family_gets_the_stresses_that_fit_it(plan, scenario, names):
-    found = stresses_of(plan(scenario))
+def test_each_family_gets_the_stresses_that_fit_it(config, scenario, names):
+    found = stresses_of(config(scenario))
     assert list(found) == names
     assert all(stress.jobs and not stress.skipped for stress in found.values())
 
 
-def test_a_users_own_map_is_stressed_whatever_bounds_it_declares(plan, town):
-    made = plan(town | {"bounds": [0, 9]}, IN_METRES)
+def test_a_users_own_map_is_stressed_whatever_bounds_it_declares(config, town):
+    made = config(town | {"bounds": [0, 9]}, IN_METRES)
     found = stresses_of(made)
     assert list(found) == ["reversal", "opposing spillovers"]
     for stress in found.values():
-        assert stress.jobs[0].scenario.family.layout == made.own[0].scenario.family.layout
+        assert stress.jobs[0].scenario.family.layout == made.untuned[0].scenario.family.layout
 
 
 def regrets(job):
     return Engine().run(job.scenario, job.policy, 0, range(64))[1]
 
 
-def test_a_stress_keeps_the_users_bounds_and_rate_where_they_fit(plan, town):
-    for stress in stresses_of(plan(town | {"bounds": [-1, 900]}, IN_METRES)).values():
+def test_a_stress_keeps_the_users_bounds_and_rate_where_they_fit(config, town):
+    for stress in stresses_of(config(town | {"bounds": [-1, 900]}, IN_METRES)).values():
         (job,) = stress.under(IN_METRES | {"eta": 7})
         assert (job.scenario.instance(0).bounds, job.policy.eta) == ((-1, 900), 7)
 
 
 @pytest.mark.parametrize("bounds", [[0, 9], None])
 @pytest.mark.parametrize("name", ["reversal", "opposing spillovers"])
-def test_the_same_policy_under_other_bounds_is_stressed_alike(plan, town, name, bounds):
+def test_the_same_policy_under_other_bounds_is_stressed_alike(config, town, name, bounds):
     policy = IN_METRES | {"estimator": "adjusted", "eta": 20}
-    tight = plan(town | {"bounds": bounds}, policy)
-    high = tight.own[0].scenario.instance(0).bounds[1]
+    tight = config(town | {"bounds": bounds}, policy)
+    high = tight.untuned[0].scenario.instance(0).bounds[1]
     (job,) = stresses_of(tight)[name].under(policy)
     assert (job.scenario.instance(0).bounds[1] > high) == (name == "opposing spillovers")
-    wide = stresses_of(plan(town | {"bounds": [0, 100 * high]}, policy))[name]
+    wide = stresses_of(config(town | {"bounds": [0, 100 * high]}, policy))[name]
     (twin,) = wide.under(policy | {"eta": 2000})
     assert regrets(job) == pytest.approx(regrets(twin))
 
 
-def test_a_synthetic_family_keeps_its_eta(plan):
-    (job,) = stresses_of(plan())["opposing spillovers"].under({"design": "switchback", "eta": 0.3})
+def test_a_synthetic_family_keeps_its_eta(config):
+    (job,) = stresses_of(config())["opposing spillovers"].under(
+        {"design": "switchback", "eta": 0.3}
+    )
     assert job.policy.eta == 0.3
 
 
-def test_a_reversal_dethrones_a_best_arm_in_the_middle(plan, town):
-    (job,) = stresses_of(plan(town | {"lift": [0, 0.05, -0.02]}, IN_METRES))["reversal"].jobs
+def test_a_reversal_dethrones_a_best_arm_in_the_middle(config, town):
+    (job,) = stresses_of(config(town | {"lift": [0, 0.05, -0.02]}, IN_METRES))["reversal"].jobs
     effect = job.scenario.instance(0).effect
     assert effect.tolist() == [[0, 0.05, -0.02]] * 3 + [[0, -0.02, 0.05]] * 9
 
 
-def test_arrays_are_stressed_as_far_as_their_bounds_allow(plan, tmp_path):
+def test_arrays_are_stressed_as_far_as_their_bounds_allow(config, tmp_path):
     def opposing(margin):
         xy = np.argwhere(np.ones((6, 6))) + 0.5
         arrays = {"xy": xy, "effect": [[0, 1]] * 16, "base": 0, "scale": 1}
         np.savez(tmp_path / "a.npz", bounds=[-margin, 1 + margin], **arrays)
         scenario = BARE | {"family": "arrays", "file": str(tmp_path / "a.npz"), "N": None}
-        return stresses_of(plan(scenario))["opposing spillovers"]
+        return stresses_of(config(scenario))["opposing spillovers"]
 
     assert opposing(1).jobs[0].scenario.family.interference.direct == -1
     assert "outside the bounds" in opposing(0).skipped[0]
@@ -109,10 +93,10 @@ def test_arrays_are_stressed_as_far_as_their_bounds_allow(plan, tmp_path):
         ("opposing spillovers", {"ell": 2, "r": 0.5, "eta": 1, "beta": 0.001}),
     ],
 )
-def test_the_stresses_punish_overfitted_numbers_even_from_signed_drift(plan, name, overfitted):
-    (job,) = stresses_of(plan({"N": 400, "T": 30, "drift": "signed"}))[name].jobs
-    rival = job.with_policy({"design": "rrp"} | overfitted)
-    runs = [Engine().run(job.scenario, each.policy, 0, range(256))[1] for each in (job, rival)]
+def test_the_stresses_punish_overfitted_numbers_even_from_signed_drift(config, name, overfitted):
+    (job,) = stresses_of(config({"N": 400, "T": 30, "drift": "signed"}))[name].jobs
+    baseline = job.with_policy({"design": "rrp"} | overfitted)
+    runs = [Engine().run(job.scenario, each.policy, 0, range(256))[1] for each in (job, baseline)]
     excess = runs[1] - runs[0]
     assert excess.mean() > 5 * excess.std() / np.sqrt(len(excess))
 
@@ -126,7 +110,7 @@ def test_the_stresses_punish_overfitted_numbers_even_from_signed_drift(plan, nam
     ],
 )
 def test_units_without_a_map_are_searched_and_stressed(
-    plan, town, tmp_path, place, policy, searched, spillover
+    config, town, tmp_path, place, policy, searched, spillover
 ):
     (tmp_path / "links.csv").write_text("a,b\n" + "".join(f"s{n},s{n + 1}\n" for n in range(17)))
     files = {
@@ -134,13 +118,12 @@ def test_units_without_a_map_are_searched_and_stressed(
         "links": {"file": str(tmp_path / "links.csv"), "from": "a", "to": "b"},
     }
     bare = town | {"units": None, "interference": None}
-    made = plan(bare | {key: files[key] for key in place}, policy)
+    made = config(bare | {key: files[key] for key in place}, policy)
     assert set(made.space.dimensions) == searched | {"estimator", "eta", "beta"}
     point = made.space.draw(lambda _, dimension: dimension.at(0.37))
     assert all(isinstance(point[length], int) for length in searched)
     found = stresses_of(made)
     assert not any(stress.skipped for stress in found.values())
     opposed = found["opposing spillovers"].jobs if "opposing spillovers" in found else []
-    assert [job.scenario.family.interference.kind for job in opposed] == [spillover] * bool(
-        spillover
-    )
+    kinds = [job.scenario.family.interference.kind for job in opposed]
+    assert kinds == ([spillover] if spillover else [])

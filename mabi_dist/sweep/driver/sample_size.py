@@ -15,13 +15,13 @@ from mabi_dist.stats import Estimate, Statistic, estimate
 from mabi_dist.stats.per_instance import measure, sort_seeds
 
 _MOST_GROWTH = 8  # A step multiplies the runs by no more, since it extrapolates from few.
-_NOTCH = 2**0.25  # It is planned in multiples of this.
+_INCREMENT = 2**0.25  # It is planned in multiples of this.
 # A step aims below the width that is asked, so that stopping seldom hangs on the luck of a sample.
 _AIM = 0.9
 _FEW = 30  # Fewer values than this can agree by luck, so their interval must be half as wide.
 
 
-class Obstacle(Enum):
+class StopReason(Enum):
     """Why a job stops short of its precision."""
 
     CAP = auto()
@@ -29,13 +29,13 @@ class Obstacle(Enum):
     NO_MORE_INSTANCES = auto()
 
 
-class Growth(NamedTuple):
-    """The job is finished if these are the instances and seeds that it has."""
+class Step(NamedTuple):
+    """The size that a job should have next. The job is finished if it has that size already."""
 
     instances: int
     seeds: int
     estimate: Estimate
-    obstacle: Obstacle | None = None
+    stop_reason: StopReason | None = None
 
 
 class _Width(NamedTuple):
@@ -60,7 +60,7 @@ class _Width(NamedTuple):
         return self.bias > self.total / 3 or self.noise > self.spread
 
 
-def grow(regrets: np.ndarray, precision: Precision, distinct: int | None = None) -> Growth:
+def next_step(regrets: np.ndarray, precision: Precision, distinct: int | None = None) -> Step:
     """`regrets` is [instances, seeds], of a scenario with `distinct` instances, or endless ones."""
     instances, seeds = regrets.shape
     most = math.inf if distinct is None else max(distinct, instances)
@@ -75,30 +75,30 @@ def grow(regrets: np.ndarray, precision: Precision, distinct: int | None = None)
     elif math.isnan(half):
         factors = 1, _MOST_GROWTH
     elif half <= enough:
-        return Growth(instances, seeds, found)
-    elif _is_lost_in_zero(found, regrets.size, precision):
-        return Growth(instances, seeds, found, Obstacle.NEAR_ZERO)
+        return Step(instances, seeds, found)
+    elif _is_too_near_zero(found, regrets.size, precision):
+        return Step(instances, seeds, found, StopReason.NEAR_ZERO)
     else:
-        width = _split(regrets, Statistic.named(precision.statistic), found)
+        width = _split_width(regrets, Statistic.named(precision.statistic), found)
         if distinct == 1:  # Copies of one instance differ by their seeds alone.
             width = _Width(width.bias, 0.0, math.hypot(width.spread, width.noise))
         if instances == most and width.spread > max(enough, 0.9 * half):
-            return Growth(instances, seeds, found, Obstacle.NO_MORE_INSTANCES)
+            return Step(instances, seeds, found, StopReason.NO_MORE_INSTANCES)
         room = min(_MOST_GROWTH, precision.max_runs / regrets.size)
-        factors = _plan(width, _AIM * enough, most / instances, room)
+        factors = _factors(width, _AIM * enough, most / instances, room)
 
     size = _rounded(regrets.shape, factors, most, precision.max_runs)
-    return Growth(*size, found, Obstacle.CAP if size == regrets.shape else None)
+    return Step(*size, found, StopReason.CAP if size == regrets.shape else None)
 
 
-def _is_lost_in_zero(found: Estimate, runs: int, precision: Precision) -> bool:
+def _is_too_near_zero(found: Estimate, runs: int, precision: Precision) -> bool:
     """Whether the value may be 0, and the cap would not do even if it were at its largest."""
     at_cap = (found.hi - found.lo) / 2 * math.sqrt(runs / precision.max_runs)
     is_hopeless = at_cap > precision.half_width(max(-found.lo, found.hi))
     return found.lo <= 0 <= found.hi and is_hopeless and runs >= precision.max_runs / 100
 
 
-def _split(regrets: np.ndarray, statistic: Statistic, found: Estimate) -> _Width:
+def _split_width(regrets: np.ndarray, statistic: Statistic, found: Estimate) -> _Width:
     instances, seeds = regrets.shape
     half, bias = (found.hi - found.lo) / 2, 0.0
     if statistic.pooled:
@@ -114,14 +114,14 @@ def _split(regrets: np.ndarray, statistic: Statistic, found: Estimate) -> _Width
     return _Width(bias, math.sqrt((half - bias) ** 2 - noise**2), noise)
 
 
-def _plan(width: _Width, aim: float, most_instances: float, room: float) -> tuple[float, float]:
-    """The factors for the instances and the seeds: a notch at a time, on whichever is short."""
+def _factors(width: _Width, aim: float, most_instances: float, room: float) -> tuple[float, float]:
+    """The factors for the instances and the seeds: each increment goes to whichever is short."""
     instances = seeds = 1.0
     while (expected := width.after(instances, seeds)).total > aim and instances * seeds < room:
         if expected.is_short_of_seeds or instances >= most_instances:
-            seeds *= _NOTCH
+            seeds *= _INCREMENT
         else:
-            instances *= _NOTCH
+            instances *= _INCREMENT
     return instances, seeds
 
 

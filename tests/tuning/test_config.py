@@ -8,9 +8,9 @@ import pytest
 from mabi_dist import InputError
 from mabi_dist.model.policy import POLICY_KEYS
 from mabi_dist.spec import load_spec
-from mabi_dist.tuning.plan import check_tuning
+from mabi_dist.tuning.config import check_tuning
 from mabi_dist.tuning.sampling import proposals
-from mabi_dist.tuning.spaces.baselines import plain_split, switchback_space, uniform_space
+from mabi_dist.tuning.spaces.baselines import switchback_space, uniform_policy, uniform_space
 from mabi_dist.tuning.spaces.ranges import Choices, Range
 
 GROWING = {"design": "rrp", "ell": "N^(1/4)", "r": 1.2}
@@ -59,9 +59,9 @@ TWO_SIZES = [{"N": 81}, {"N": 1296}]  # N^(1/4) is 3 and 6
         ({"seeds": 10**7}, "limit is 20,000,000"),
     ],
 )
-def test_a_bad_block_is_refused_with_its_cause(plan, arguments, cause):
+def test_a_bad_block_is_refused_with_its_cause(config, arguments, cause):
     with pytest.raises(InputError, match=cause):
-        plan(**arguments)
+        config(**arguments)
 
 
 @pytest.mark.parametrize(
@@ -88,39 +88,39 @@ def test_a_bad_block_is_refused_with_its_cause(plan, arguments, cause):
         {"space": {"learner": "auto", "decay": "auto", "eta": "auto"}},
     ],
 )
-def test_every_point_is_a_valid_policy_within_the_space(plan, arguments):
-    space, rng = plan(**arguments).space, np.random.default_rng(0)
+def test_every_point_is_a_valid_policy_within_the_space(config, arguments):
+    space, rng = config(**arguments).space, np.random.default_rng(0)
 
     def pick(_, dimension):
         return dimension.at(float(rng.choice([0, 1, rng.random()])))
 
-    for point in [space.nearest_to_own(), *(space.draw(pick) for _ in range(40))]:
+    for point in [space.nearest_to_untuned(), *(space.draw(pick) for _ in range(40))]:
         assert all(space.dimensions[name].nearest(value) == value for name, value in point.items())
         for job in space.jobs(point, "drawn"):
             assert all(getattr(job.policy, name) == value for name, value in point.items())
             assert job.policy.design != "rrp" or 2 * job.policy.r < job.policy.ell
-    for rival in (switchback_space(space, False), uniform_space(space)):
-        for point in [{}, *map(rival.nearest_to_own, rival.hints), *rival.corners()]:
-            assert len(rival.jobs(point, "rival")) == len(space.own)
+    for baseline in (switchback_space(space, False), uniform_space(space)):
+        for point in [{}, *map(baseline.nearest_to_untuned, baseline.hints), *baseline.corners()]:
+            assert len(baseline.jobs(point, "baseline")) == len(space.untuned)
 
 
-def test_lists_of_lengths_give_their_valid_pairs(plan):
-    made = plan(seeds=200, space={"ell": [2, 3, 8], "r": [1, 1.4, 3.9]})
+def test_lists_of_lengths_give_their_valid_pairs(config):
+    made = config(seeds=200, space={"ell": [2, 3, 8], "r": [1, 1.4, 3.9]})
     pairs = [(point["ell"], point["r"]) for point in made.space.all_points(9)]
     assert pairs == [(3, 1), (3, 1.4), (8, 1), (8, 1.4), (8, 3.9)]
     assert made.warnings == ["rrp needs 2r < ell, so it is never tried with ell = 2."]
 
 
-def test_default_ranges_follow_the_map_and_keep_eta_below_one(plan, town):
-    lattice = plan({"N": 900}, {"design": "rrp", "ell": 4, "r": 1.5, "eta": 30}).space.dimensions
+def test_default_ranges_follow_the_map_and_keep_eta_below_one(config, town):
+    lattice = config({"N": 900}, {"design": "rrp", "ell": 4, "r": 1.5, "eta": 30}).space.dimensions
     assert (lattice["ell"], lattice["r"]) == (Range(2, 30), Range(0.5, 4))
     assert lattice["eta"].high < 1
-    clumped = plan(town, {"design": "rrp", "ell": 1000, "r": 150}).space.dimensions
+    clumped = config(town, {"design": "rrp", "ell": 1000, "r": 150}).space.dimensions
     assert (clumped["ell"], clumped["r"].low) == (Range(200, 5200), 50)
 
 
-def test_any_declared_key_can_be_searched(plan):
-    space = plan(space={"decay": "auto", "learner": ["exp3", "tsallis-inf"]}).space
+def test_any_declared_key_can_be_searched(config):
+    space = config(space={"decay": "auto", "learner": ["exp3", "tsallis-inf"]}).space
     assert space.dimensions["decay"].choices == POLICY_KEYS["decay"].choices
     tried = {
         (j.policy.learner, j.policy.decay) for p in space.corners() for j in space.jobs(p, "x")
@@ -128,41 +128,44 @@ def test_any_declared_key_can_be_searched(plan):
     assert tried == set(product(["exp3", "tsallis-inf"], POLICY_KEYS["decay"].choices))
 
 
-def test_an_expression_gives_the_range_that_every_scenario_allows(plan):
+def test_an_expression_gives_the_range_that_every_scenario_allows(config):
     ends = {"low": "N^(1/4)", "high": "sqrt(N)"}
-    assert plan(TWO_SIZES, space={"ell": ends}).space.dimensions["ell"] == Range(6, 9, log=False)
+    assert config(TWO_SIZES, space={"ell": ends}).space.dimensions["ell"] == Range(6, 9, log=False)
 
 
-def test_the_switchback_may_use_every_rate_that_the_policy_may(plan):
-    space = switchback_space(plan(space={"eta": {"high": 1000}}).space, False)
+def test_the_switchback_may_use_every_rate_that_the_policy_may(config):
+    space = switchback_space(config(space={"eta": {"high": 1000}}).space, False)
     assert space.dimensions["eta"].high == 1000
     assert list(space.dimensions) == ["eta", "beta"]
-    assert (space.own[0].policy.design, space.own[0].policy.estimator) == ("switchback", "loss")
+    assert (space.untuned[0].policy.design, space.untuned[0].policy.estimator) == (
+        "switchback",
+        "loss",
+    )
 
 
 @pytest.mark.parametrize(
     ("objective", "needed"),
     [("q95", 200), (0.9, 100), ("cvar99", 1000), ("pooled_q95", 25), ("q999", 10_000)],
 )
-def test_too_few_seeds_are_told_how_many_are_needed(plan, objective, needed):
-    assert f"at least {needed:,}," in plan(seeds=needed - 1, objective=objective).warnings[0]
-    assert not plan(seeds=needed, objective=objective).warnings
+def test_too_few_seeds_are_told_how_many_are_needed(config, objective, needed):
+    assert f"at least {needed:,}," in config(seeds=needed - 1, objective=objective).warnings[0]
+    assert not config(seeds=needed, objective=objective).warnings
 
 
-def test_the_study_id_changes_with_whatever_changes_a_trials_worth(plan):
-    same = [plan(), plan(trials=7), plan({"name": "other"}), plan(objective=0.95)]
+def test_the_study_id_changes_with_whatever_changes_a_trials_worth(config):
+    same = [config(), config(trials=7), config({"name": "other"}), config(objective=0.95)]
     assert len({each.study for each in same}) == 1
     others = [
-        plan(objective="mean"),
-        plan(aggregate="worst"),
-        plan({"T": 17}),
-        plan({"instances": 9}),
-        plan(seeds=65),
-        plan(policy={"design": "rrp", "ell": 4, "r": 1.5, "estimator": "loss"}),
-        plan(space={"eta": "auto"}),
-        plan(space={"beta": "auto"}),
-        plan(seed=1),
-        plan(sampler="random"),
+        config(objective="mean"),
+        config(aggregate="worst"),
+        config({"T": 17}),
+        config({"instances": 9}),
+        config(seeds=65),
+        config(policy={"design": "rrp", "ell": 4, "r": 1.5, "estimator": "loss"}),
+        config(space={"eta": "auto"}),
+        config(space={"beta": "auto"}),
+        config(seed=1),
+        config(sampler="random"),
     ]
     assert len({each.study for each in [same[0], *others]}) == 1 + len(others)
 
@@ -171,9 +174,9 @@ def test_the_study_id_changes_with_whatever_changes_a_trials_worth(plan):
     ("instances", "seeds", "shape"),
     [(100, 200, (25, 200)), (1, 1000, (1, 250)), (8, 200, (2, 200)), (3, 200, (3, 200))],
 )
-def test_the_first_look_keeps_enough_seeds_for_the_tail(plan, instances, seeds, shape):
-    made = plan({"instances": instances}, seeds=seeds)
-    look = made.first_look(made.own[0])
+def test_the_first_look_keeps_enough_seeds_for_the_tail(config, instances, seeds, shape):
+    made = config({"instances": instances}, seeds=seeds)
+    look = made.first_look(made.untuned[0])
     assert (len(look.instances), len(look.seeds)) == shape
 
 
@@ -187,15 +190,15 @@ def test_the_first_look_keeps_enough_seeds_for_the_tail(plan, instances, seeds, 
         ({"instances": 1}, 64, 1),
     ],
 )
-def test_trials_overlap_only_when_that_keeps_workers_busy(plan, scenario, workers, expected):
-    made = plan(scenario, space={"eta": "auto"})
+def test_trials_overlap_only_when_that_keeps_workers_busy(config, scenario, workers, expected):
+    made = config(scenario, space={"eta": "auto"})
     assert made.trials_at_a_time(made.space, workers) == expected
 
 
 def test_one_policy_of_an_axis_is_chosen_by_its_label(small):
     spec = small(policy={"design": "grid", "ell": [3, 4], "r": 1})
     (chosen,) = check_tuning(load_spec(spec | {"tune": {"policy": "CR (ell=4)"}}))
-    assert [job.policy.ell for job in chosen.own] == [4]
+    assert [job.policy.ell for job in chosen.untuned] == [4]
 
 
 def test_the_block_that_is_shown_has_something_to_search_and_keeps_the_verdict(small):
@@ -218,44 +221,47 @@ def test_a_spec_without_the_block_is_shown_one(small):
 
 
 def test_checking_a_block_does_not_import_optuna():
-    code = "import sys, mabi_dist.tuning.plan; sys.exit('optuna' in sys.modules)"
+    code = "import sys, mabi_dist.tuning.config; sys.exit('optuna' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
 
 
-def test_the_default_search_on_a_history_reaches_the_rates_that_matter(plan, town):
+def test_the_default_search_on_a_history_reaches_the_rates_that_matter(config, town):
     policy = {"design": "rrp", "ell": 1000, "r": 150}
     made = [
-        plan(town | changes, policy) for changes in ({}, {"bounds": [0, 840]}, {"lift": [0, 0.02]})
+        config(town | changes, policy)
+        for changes in ({}, {"bounds": [0, 840]}, {"lift": [0, 0.02]})
     ]
     usual, wide, faint = (each.space.dimensions["eta"].high for each in made)
     assert usual > 1 and wide == pytest.approx(100 * usual, rel=0.01)
     assert faint == pytest.approx(10 * usual * 1.02 / 1.2, rel=0.01)
     assert made[0].space.dimensions["estimator"] == Choices(("gain", "adjusted"))
-    assert "estimator" not in plan(town, policy | {"estimator": "loss"}).space.dimensions
-    assert plan(town, policy | {"decay": "adaptive"}).space.dimensions["eta"] == Range(0.125, 12.5)
+    assert "estimator" not in config(town, policy | {"estimator": "loss"}).space.dimensions
+    assert config(town, policy | {"decay": "adaptive"}).space.dimensions["eta"] == Range(
+        0.125, 12.5
+    )
 
 
-def test_a_study_on_a_history_keeps_the_id_that_it_had_with_the_papers_rates(plan, town):
-    assert plan(town, {"design": "rrp", "ell": 1000, "r": 150}).study == "dd79ccf9aca15e9a"
-    assert plan(town, {"design": "switchback"}, space={"eta": "auto"}).study == "0703b52c510a552d"
+def test_a_study_on_a_history_keeps_the_id_that_it_had_with_the_papers_rates(config, town):
+    assert config(town, {"design": "rrp", "ell": 1000, "r": 150}).study == "dd79ccf9aca15e9a"
+    assert config(town, {"design": "switchback"}, space={"eta": "auto"}).study == "0703b52c510a552d"
 
 
 @pytest.mark.parametrize(
     ("cycle", "season"), [([1], 1), ([5, 5, 5, 5, 6, 9, 8], 7), ([2, 9, 4], 3)]
 )
-def test_the_switchback_may_forecast_with_the_historys_season(plan, tmp_path, cycle, season):
+def test_the_switchback_may_forecast_with_the_historys_season(config, tmp_path, cycle, season):
     noise = np.random.default_rng(0).normal(0, 0.3, 42)
     rows = [f"a,{t},{10 + t / 5 + cycle[t % len(cycle)] + noise[t]}" for t in range(42)]
     (tmp_path / "h.csv").write_text("\n".join(["id,t,y", *rows]))
     history = {"file": str(tmp_path / "h.csv"), "id": "id", "time": "t", "value": "y"}
     scenario = dict.fromkeys(["N", "T", "drift"]) | {"family": "data", "instances": 1}
-    made = plan(scenario | {"history": history, "lift": [0, 0.1]}, {"design": "unit"})
+    made = config(scenario | {"history": history, "lift": [0, 0.1]}, {"design": "unit"})
     space = switchback_space(made.space, False)
-    (job,) = space.jobs(space.nearest_to_own(space.hints[0]), "hinted")
+    (job,) = space.jobs(space.nearest_to_untuned(space.hints[0]), "hinted")
     assert (job.policy.estimator, job.policy.season) == ("forecast", season)
 
 
-def test_baselines_keep_the_users_rules_of_time_and_may_search_what_it_does(plan):
+def test_baselines_keep_the_users_rules_of_time_and_may_search_what_it_does(config):
     timed = {
         "design": "grid",
         "ell": 4,
@@ -265,23 +271,26 @@ def test_baselines_keep_the_users_rules_of_time_and_may_search_what_it_does(plan
         "delay": "T/8",
         "ship": True,
     }
-    made = plan(policy=timed, space={"hold": [2, 4], "ell": [2, 4], "eta": "auto"})
-    rivals = switchback_space(made.space, False), uniform_space(made.space)
-    assert [set(each.dimensions) for each in rivals] == [{"hold", "eta", "beta"}, {"hold", "ell"}]
-    plain = made.own[0].with_policy(plain_split(made.own[0], "uniform"))
-    for job in (plain, *(each.own[0] for each in rivals)):
+    made = config(policy=timed, space={"hold": [2, 4], "ell": [2, 4], "eta": "auto"})
+    baselines = switchback_space(made.space, False), uniform_space(made.space)
+    assert [set(each.dimensions) for each in baselines] == [
+        {"hold", "eta", "beta"},
+        {"hold", "ell"},
+    ]
+    plain = made.untuned[0].with_policy(uniform_policy(made.untuned[0], "uniform"))
+    for job in (plain, *(each.untuned[0] for each in baselines)):
         assert [job.policy.keys[key] for key in ("hold", "burn_in", "delay", "ship")] == [
             4,
             1,
             2,
             True,
         ]
-    assert plain.policy.learner == rivals[1].own[0].policy.learner == "uniform"
+    assert plain.policy.learner == baselines[1].untuned[0].policy.learner == "uniform"
 
 
 @pytest.mark.parametrize("sampler", ["qmc", "random"])
-def test_a_range_that_depends_on_another_is_covered_in_full(plan, sampler):
-    made = plan({"N": 900}, {"design": "rrp", "ell": 3, "r": 1}, sampler=sampler)
+def test_a_range_that_depends_on_another_is_covered_in_full(config, sampler):
+    made = config({"N": 900}, {"design": "rrp", "ell": 3, "r": 1}, sampler=sampler)
     points = [next(proposals(made, made.space, number, [])) for number in range(1, 65)]
     places = [Range(0.5, min(4, p["ell"] / 2)).position(p["r"]) for p in points]
     assert max(point["r"] for point in points) > 3
@@ -289,12 +298,12 @@ def test_a_range_that_depends_on_another_is_covered_in_full(plan, sampler):
     assert quarters.min() >= (16 if sampler == "qmc" else 6)
 
 
-def test_a_length_that_follows_the_other_keeps_following_it(plan):
-    space = plan(policy={"design": "rrp", "ell": 4, "r": "ell/4"}).space
+def test_a_length_that_follows_the_other_keeps_following_it(config):
+    space = config(policy={"design": "rrp", "ell": 4, "r": "ell/4"}).space
     assert "r" not in space.dimensions
     assert [space.jobs({"ell": ell}, "x")[0].policy.r for ell in (2, 8)] == [0.5, 2]
 
 
-def test_required_power_brings_mix_into_the_space_and_keeps_the_ball(plan):
-    space = plan(require={"power": 0.8}).space
+def test_required_power_brings_mix_into_the_space_and_keeps_the_ball(config):
+    space = config(require={"power": 0.8}).space
     assert (space.dimensions["mix"].ends, space.dimensions["r"].low) == ((0, 1), 1.5)

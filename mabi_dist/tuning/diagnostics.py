@@ -1,0 +1,124 @@
+"""The warnings of a finished study: each way in which its winner may disappoint."""
+
+import json
+from collections.abc import Iterator, Sequence
+
+from mabi_dist.spec import Job
+from mabi_dist.spec.lint.promise import short_burn_in
+from mabi_dist.stats import Estimate
+from mabi_dist.tuning.config import Config
+from mabi_dist.tuning.holdout import Row
+from mabi_dist.tuning.interference import may_be_uncovered
+from mabi_dist.tuning.search import Search
+from mabi_dist.tuning.spaces.ranges import Choices, Range
+from mabi_dist.tuning.stress import Stress
+
+
+def result_warnings(
+    config: Config, search: Search, result: Row, tuned: Sequence[Job], stresses: Sequence[Stress]
+) -> Iterator[str]:
+    """`result` is that of result.json, and `tuned` the winner in each scenario."""
+    yield from _about_power(result)
+    yield from _about_gains(result)
+    if leak := next(filter(None, map(short_burn_in, tuned)), None):
+        yield f"The winner's {leak}"
+    yield from _about_stresses(result, stresses)
+    yield from _about_ball(result, tuned)
+    if result["at_edge"].get("eta") == "high":
+        yield eta_at_edge(config)
+    eta = config.space.dimensions.get("eta")
+    highs = [getattr(trial.distributions.get("eta"), "high", 0) for trial in search.finished]
+    if isinstance(eta, Range) and 0 < max(highs) < eta.high:
+        yield (
+            "An earlier version drew all these trials, from rates too low for these data. "
+            "Raise `trials`, and the search goes on over the whole range."
+        )
+
+
+def _with_interval(row: Row, name: str) -> str:
+    return " ".join(Estimate.from_row(row, name).texts())
+
+
+def _about_power(result: Row) -> Iterator[str]:
+    if not (required := result["require"]):
+        return
+    wanted, tuned = f"the required power of {required['power']:g}", result["held_out"][0]
+    if not required["reached"]:
+        yield (
+            f"No policy that was tried reaches {wanted} with a safe margin. The winner is the "
+            f"one with the most power, {_with_interval(required, 'confirmed')}. "
+            f"{required['remedy']}"
+        )
+    elif tuned["power"] < required["power"]:
+        yield (
+            f"On held-out runs the winner's power is {tuned['power']:.3f}, which is short of "
+            f"{wanted}. Require a little more, or use more instances and seeds."
+        )
+
+
+def _about_gains(result: Row) -> Iterator[str]:
+    required = result["require"]
+    # A baseline that lacks the power owes its low regret to that, and is no alternative.
+    rows = [row for row in result["held_out"] if not required or row["power"] >= required["power"]]
+    untuned = next((row for row in rows if row["policy"] == "untuned"), None)
+    if result["winner"]["policy"] | {"name": "untuned"} == result["untuned"]["policy"]:
+        yield "No trial beat the untuned policy, so it is the winner."
+    elif untuned and untuned["verdict"] == "within noise":
+        yield (
+            f"The gain over the untuned policy is within noise: {_with_interval(untuned, 'gain')}. "
+            "More instances or seeds would tell the two apart."
+        )
+    for row in rows:
+        if row["verdict"] == "worse":
+            yield f"On held-out runs the winner is clearly worse than the {row['policy']} policy."
+
+
+def _about_stresses(result: Row, stresses: Sequence[Stress]) -> Iterator[str]:
+    lost = {row["stress"]: row for row in result["stress"] if row["verdict"] == "worse"}
+    for stress in stresses:
+        if stress.skipped:
+            yield (
+                f"The stress check '{stress.name}' cannot run on {len(stress.skipped)} of the "
+                f"scenarios, such as {stress.skipped[0]}"
+            )
+        if row := lost.get(stress.name):
+            tuned, untuned = (Estimate.from_row(row, n).texts()[0] for n in ("tuned", "untuned"))
+            yield (
+                f"Under the stress '{stress.name}' ({stress.description}), the winner is clearly "
+                f"worse than the untuned policy: {result['objective']} {tuned} against {untuned}."
+            )
+
+
+def _about_ball(result: Row, tuned: Sequence[Job]) -> Iterator[str]:
+    outside, before = result["uncovered"]["tuned"], result["uncovered"]["untuned"]
+    r = min(job.policy.clustering.radius for job in tuned)
+    ball = f"r = {r:.4g}" if r else "ball, which is one unit alone,"
+    if outside is None and any(map(may_be_uncovered, tuned)):
+        yield f"The winner's {ball} does not cover the interference."
+    elif outside and (outside > 0.01 or before == 0):
+        verb = "no longer covers" if before == 0 else "does not cover"
+        earlier = f" ({before:.1%} for the untuned policy)" if before else ""
+        yield (
+            f"The winner's {ball} {verb} the interference: up to {outside:.1%} of a unit's "
+            f"weight lies outside its ball{earlier}. Its estimates are biased, which helps "
+            "only while spillovers have the sign of a unit's own response."
+        )
+
+
+def eta_at_edge(config: Config) -> str:
+    """The warning for an eta at the top of its range, with a `space` that goes further."""
+    dimensions = config.space.dimensions
+    high = dimensions["eta"].ends[1]
+    keys = {
+        name: json.dumps(each.choices) if isinstance(each, Choices) else "auto"
+        for name, each in dimensions.items()
+    } | {"eta": f"{{high: {max(1e3, 10 * high):.0f}}}"}
+    hint = f"write `eta: {keys['eta']}` in the tune block's `space`"
+    if (block := config.spec.tune) and "space" not in block.values:
+        # A `space` that named only eta would stop the search of the others.
+        whole = ", ".join(f"{name}: {value}" for name, value in keys.items())
+        hint = f"add `space: {{{whole}}}` to the tune block"
+    return (
+        f"The search stopped eta at {high:.4g}, and a larger one may do better. To look "
+        f"further, {hint}, and read the stress check."
+    )

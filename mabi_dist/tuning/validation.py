@@ -1,0 +1,95 @@
+"""Validates the power of a search's best trials on fresh runs, and says what would raise it."""
+
+import math
+from dataclasses import replace
+
+from optuna.trial import FrozenTrial
+
+from mabi_dist.errors import InputError
+from mabi_dist.model.families.data import Data
+from mabi_dist.spec import Job
+from mabi_dist.stats import Estimate
+from mabi_dist.store.studies import trial_name
+from mabi_dist.sweep.driver.evaluator import Evaluator
+from mabi_dist.tuning.config import Config
+from mabi_dist.tuning.holdout import MANY_INSTANCES, unseen
+from mabi_dist.tuning.journal import power_of
+from mabi_dist.tuning.power import POWER_RUNS
+from mabi_dist.tuning.search import Search
+
+_MOST_CANDIDATES = 12
+_LARGER_LIFTS = (1.25, 1.5, 1.75, 2, 2.5, 3, 5, 10)
+
+
+def _with_lift_times(job: Job, factor: float) -> Job:
+    family = job.scenario.family
+    if not isinstance(family, Data):
+        raise InputError(f"the family {family.kind} has no lift")
+    lift = [{"low": factor * span.low, "high": factor * span.high} for span in family.lift]
+    return unseen(job, job.setting.mapping | {"lift": lift}, "lift", f"{factor:g} × the lift")
+
+
+def _for_validation(job: Job) -> Job:
+    """Power needs no tail within an instance, so the runs are spread over many instances."""
+    job = unseen(job, job.setting.mapping, "confirmation", "confirmation")
+    instances = min(job.scenario.family.distinct_instances or MANY_INSTANCES, MANY_INSTANCES)
+    return replace(job, instances=range(instances), seeds=range(math.ceil(POWER_RUNS / instances)))
+
+
+def _power(
+    config: Config, evaluator: Evaluator, search: Search, trial: FrozenTrial, factor: float = 1
+) -> Estimate:
+    """A trial's power on runs that neither the search nor the hold-out sees."""
+    assert config.requirement
+    policy = search.policy(trial, trial_name(search.name, trial.number))
+    lifted = [job if factor == 1 else _with_lift_times(job, factor) for job in config.untuned]
+    jobs = [_for_validation(job).with_policy(policy) for job in lifted]
+    (outcomes,) = evaluator.evaluate(config.tagged(jobs, "search", trial.number))
+    return config.requirement.estimate(outcomes.correct)
+
+
+def validate(config: Config, evaluator: Evaluator, search: Search) -> Estimate:
+    """Makes the lowest trial whose power holds the search's best, and returns that power.
+
+    If none holds, the best is the candidate with the most power.
+    """
+    required = config.requirement
+    assert required
+    powers = {trial.number: power_of(trial) or 0.0 for trial in search.ranked}
+    # A trial whose power was unlucky in the search still gets its chance.
+    slack = required.error(min(job.runs for job in config.untuned))
+    least = min(required.aim, max(powers.values())) - slack
+    waiting = [trial for trial in search.ranked if powers[trial.number] >= least]
+    waiting.sort(key=lambda trial: (trial.values[0], trial.number))
+    measured: list[tuple[Estimate, FrozenTrial]] = []
+    while waiting and len(measured) < _MOST_CANDIDATES:
+        # The last chance goes to the trial that is most likely to pass.
+        is_last = len(measured) == _MOST_CANDIDATES - 1
+        trial = max(waiting, key=lambda each: powers[each.number]) if is_last else waiting[0]
+        power = _power(config, evaluator, search, trial)
+        if required.is_met(power):
+            search.validated = trial
+            return power
+        measured.append((power, trial))
+        waiting = [each for each in waiting[1:] if powers[each.number] >= powers[trial.number]]
+    power, search.validated = max(measured, key=lambda each: each[0].value)
+    return power
+
+
+def remedy(config: Config, evaluator: Evaluator, search: Search) -> str:
+    """What would give the search's best the required power, as a sentence."""
+    required, best = config.requirement, search.best
+    assert required and best
+    advice = "More rounds or a larger lift would raise it"
+    try:
+        for factor in _LARGER_LIFTS:
+            if required.is_met(power := _power(config, evaluator, search, best, factor)):
+                rounds = math.ceil(factor**2 * max(job.scenario.family.T for job in config.untuned))
+                return (
+                    f"{advice}: with {factor:g} times the lift, its power is {power.value:.2f}. "
+                    f"An interval narrows with the square root of the rounds, so roughly "
+                    f"{rounds:,} rounds should do the same."
+                )
+    except InputError:  # there is no `lift` to raise, or the bounds leave no room for it
+        return f"{advice}."
+    return f"{advice}, but {_LARGER_LIFTS[-1]} times the lift is still not enough."
