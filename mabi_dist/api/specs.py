@@ -2,31 +2,16 @@
 
 import logging
 import os
-import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
-
-import numpy as np
-import polars as pl
 
 from mabi_dist.errors import InputError
 from mabi_dist.spec import Overrides, SpecSource, lint, load_spec
 from mabi_dist.spec.description import Description, describe
+from mabi_dist.text import option
 from mabi_dist.tuning.plan import check_tuning, plan_warnings
 
 log = logging.getLogger(__name__)
-
-
-# The readers advise keys of a spec, and there is no spec yet to put them in.
-_AS_OPTION = re.compile(
-    r"`(every|date_order|time_format|decimal|encoding|separator|sheet)(?::( [^`]+))?`"
-)
-
-
-def _examples() -> Path:
-    """A wheel holds them inside the package, a checkout beside it."""
-    package = Path(__file__).parents[1]
-    return package / "examples" if (package / "examples").is_dir() else package.parent / "sweeps"
 
 
 def init(
@@ -80,78 +65,52 @@ def init(
     target = Path(path if path is not None else "sweeps" if examples else "sweep.yaml")
     if target.is_dir() and not examples:
         target /= "sweep.yaml"
-    keys = {"every": every, "date_order": date_order, "time_format": time_format}
-    keys |= {"decimal": decimal, "encoding": encoding, "separator": separator, "sheet": sheet}
-    options = {key: given for key, given in keys.items() if given is not None}
     ids = [id] if isinstance(id, str) else list(id or ())
-    if history is None and (
-        options or ids or any(x is not None for x in (units, links, time, value))
-    ):
-        raise InputError("Those options describe an export. Name its file with --history.")
-    if history is not None and examples:
-        raise InputError("Give either --history or --examples, not both.")
+    keys = {"id": ids or None, "time": time, "value": value, "every": every}
+    keys |= {"date_order": date_order, "time_format": time_format, "decimal": decimal}
+    keys |= {"encoding": encoding, "separator": separator, "sheet": sheet}
+    given = {key: each for key, each in keys.items() if each is not None}
 
-    source = _examples()
-    files = [*source.glob("*.yaml"), *source.glob("plugins/*.py")] if examples else []
-    copies = {target / file.relative_to(source): file for file in files}
-    for copy in copies or [target]:
-        if os.path.lexists(copy):
-            raise InputError(f"{copy} exists already. Name another place.")
     if history is None:
-        copies = copies or {target: source / "starter.yaml"}
-        contents = {copy: file.read_bytes() for copy, file in copies.items()}
+        if given or units is not None or links is not None:
+            hint = f"Name its file with {option('history')}."
+            raise InputError(f"Those options describe an export. {hint}")
+        contents = _example_specs(target, examples)
+        _refuse_existing(contents)
+    elif examples:
+        raise InputError(f"Give either {option('history')} or {option('examples')}, not both.")
     else:
-        tables = [None if file is None else Path(file) for file in (units, links)]
-        text = _draft(target, Path(history), tables, ids, time, value, options)
-        contents = {target: text.encode()}
+        from mabi_dist.data.infer.export import Export
+        from mabi_dist.spec.template import spec_for
+
+        _refuse_existing([target])
+        units, links = (None if file is None else Path(file) for file in (units, links))
+        contents = {target: spec_for(Export(Path(history), units, links, given), target).encode()}
+
     try:
-        for copy, content in contents.items():
-            copy.parent.mkdir(parents=True, exist_ok=True)
-            copy.write_bytes(content)
+        for file, content in contents.items():
+            file.parent.mkdir(parents=True, exist_ok=True)
+            file.write_bytes(content)
     except OSError as error:
         raise InputError(f"{target} cannot be written: {error.strerror}") from None
     return target
 
 
-def _draft(
-    target: Path,
-    history: Path,
-    tables: list[Path | None],
-    ids: list[str],
-    time: str | None,
-    value: str | None,
-    options: dict[str, str],
-) -> str:
-    from pydantic import ValidationError
-
-    from mabi_dist.data.infer.export import survey
-    from mabi_dist.spec import load_spec
-    from mabi_dist.spec.document import parse
-    from mabi_dist.spec.files import with_absolute_paths
-    from mabi_dist.spec.template import draft
-
-    try:
-        text = draft(survey(history, tables[0], tables[1], ids, time, value, options), target)
-    except ValidationError as errors:
-        error = errors.errors()[0]
-        option = "".join(f"--{key}: ".replace("_", "-") for key in error["loc"][:1])
-        raise InputError(option + error["msg"].removeprefix("Value error, ")) from None
-    except InputError as error:
-        message = _AS_OPTION.sub(lambda m: f"`--{m[1].replace('_', '-')}{m[2] or ''}`", str(error))
-        raise InputError(message) from None
-    # Reading it back shows that it runs, and gives the warnings of whatever it fills in or drops.
-    spec = parse(text, str(target))
-    folder = target.parent.resolve()
-    scenario = with_absolute_paths(spec["scenarios"][0], folder)
-    for key in {"units", "links", "history"} & set(scenario):
-        scenario[key]["file"] = os.path.normpath(scenario[key]["file"])  # its folder may be new
-    load_spec(spec | {"scenarios": [scenario]})
-    return text
+def _example_specs(target: Path, all_of_them: bool) -> dict[Path, bytes]:
+    """The contents of the starter, or of every example, by where each is to be written."""
+    # A wheel holds them inside the package, and a checkout beside it.
+    package = Path(__file__).parents[1]
+    folder = package / "examples" if (package / "examples").is_dir() else package.parent / "sweeps"
+    if not all_of_them:
+        return {target: (folder / "starter.yaml").read_bytes()}
+    files = [*folder.glob("*.yaml"), *folder.glob("plugins/*.py")]
+    return {target / file.relative_to(folder): file.read_bytes() for file in files}
 
 
-_ZONES, _DAYS = 400, 56
-_FIRST_DAY = np.datetime64("2025-03-03")  # a Monday
-_WEEK = np.array([0.85, 0.85, 0.9, 1.0, 1.3, 1.25, 0.85])
+def _refuse_existing(files: Iterable[Path]) -> None:
+    for file in files:
+        if os.path.lexists(file):
+            raise InputError(f"{file} exists already. Name another place.")
 
 
 def example(folder: str | os.PathLike[str] = ".") -> list[Path]:
@@ -164,27 +123,16 @@ def example(folder: str | os.PathLike[str] = ".") -> list[Path]:
         >>> [file.name for file in mabi_dist.example("town")]
         ['zones.csv', 'sales.csv']
     """
-    folder = Path(folder)
-    zones_file, sales_file = files = [folder / "zones.csv", folder / "sales.csv"]
-    for file in files:
+    from mabi_dist.data.example import example_tables
+
+    tables = {Path(folder, name): table for name, table in example_tables().items()}
+    for file in tables:
         if file.exists():
             raise InputError(f"{file} exists, and is never overwritten. Name another folder.")
-
-    rng = np.random.default_rng(0)
-    ids = np.array([f"Z{number:03}" for number in range(_ZONES)])
-    offset = rng.uniform(-1, 1, (_ZONES, 2))
-    lat, lon = ((45.0, 10.0) + offset * (0.09, 0.127)).round(5).T  # 20 km each way
-    # Zones are busier near the centre, and all of them share the weekday and the weather.
-    size = 30 * np.exp(-1.5 * np.hypot(*offset.T)) * rng.lognormal(0, 0.5, _ZONES)
-    demand = np.resize(_WEEK, _DAYS) * rng.lognormal(0, 0.1, _DAYS)
-    orders = rng.poisson(np.outer(demand, size))
-    day, zone = orders.nonzero()  # as in a real export, a day without orders has no row
-    sales = rng.gamma(8 * orders[day, zone], 2.5).round(2)
-
-    folder.mkdir(parents=True, exist_ok=True)
-    pl.DataFrame({"zone": ids, "lat": lat, "lon": lon}).write_csv(zones_file)
-    pl.DataFrame({"zone": ids[zone], "day": _FIRST_DAY + day, "sales": sales}).write_csv(sales_file)
-    return files
+    Path(folder).mkdir(parents=True, exist_ok=True)
+    for file, table in tables.items():
+        table.write_csv(file)
+    return list(tables)
 
 
 def check(spec: SpecSource, *, overrides: Overrides | None = None) -> Description:

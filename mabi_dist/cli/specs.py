@@ -24,6 +24,7 @@ def _of_file(metavar: str, help: str) -> Any:
 
 @app.command()
 def init(
+    context: typer.Context,
     path: Annotated[
         Path | None, typer.Argument(help="Where to write; sweep.yaml by default.")
     ] = None,
@@ -57,25 +58,9 @@ def init(
 
     Example: mabi init --history sales.csv && mabi run sweep.yaml --store results
     """
-    written = mabi_dist.init(
-        path,
-        examples=examples,
-        history=history,
-        units=units,
-        links=links,
-        id=id,
-        time=time,
-        value=value,
-        every=every,
-        date_order=date_order,
-        time_format=time_format,
-        decimal=decimal,
-        encoding=encoding,
-        separator=separator,
-        sheet=sheet,
-    )
+    written = mabi_dist.init(**context.params)  # each flag has the name of an argument
     spec = shlex.quote(str(written / "quick.yaml" if examples else written))
-    check = " Check its guesses, and set its T and lift." * (history is not None)
+    check = " Check its guesses, and set its T and lift." if history is not None else ""
     print(printable(f"Wrote {written}.{check} Try: mabi run {spec} --store results"))
 
 

@@ -5,6 +5,8 @@ from .links import Links as Links
 from .links import read_links as read_links
 from .sources import HistorySource as HistorySource
 from .sources import LinksSource as LinksSource
+from .sources import SourceError as SourceError
+from .sources import TableSource as TableSource
 from .sources import UnitsSource as UnitsSource
 from .sources import is_frame as is_frame
 from .units import Units as Units

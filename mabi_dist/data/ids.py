@@ -11,12 +11,10 @@ import polars as pl
 
 from mabi_dist.data.formats.files import clean_labels, read_table
 from mabi_dist.data.formats.header import Wanted, fold
+from mabi_dist.data.messages import excerpt, listed, suggest_label
 from mabi_dist.data.sources import IdSource
-from mabi_dist.data.table import Table, quote, some
-from mabi_dist.errors import InputError
-from mabi_dist.text import suggest
+from mabi_dist.data.table import Table
 
-TOTALS = r"(?i)^((grand |sub)?totals?|sum|average):?$"
 _FIT_THE_CACHE = 50_000  # ids
 
 
@@ -34,21 +32,21 @@ def read_identified(source: IdSource, wanted: Wanted) -> Table:
     return table
 
 
-def drop_nameless(table: Table, source: IdSource, key: str) -> None:
+def drop_without_id(table: Table, source: IdSource, key: str) -> None:
     """Refuses or drops the rows without an id. `key` is that of `source` in the spec."""
-    if not (nameless := table.rows["id"].is_null()).any():
+    if not (no_id := table.rows["id"].is_null()).any():
         return
-    if nameless.all():
-        table.refuse(nameless, "without an id", "No row has one: check the name of the column.")
+    if no_id.all():
+        table.refuse(no_id, "without an id", "No row has one: check the name of the column.")
     if source.no_id == "error":
-        if key == "history" and 2 * nameless.sum() >= len(nameless) and not nameless[0]:
+        if key == "history" and 2 * no_id.sum() >= len(no_id) and not no_id[0]:
             # Merged cells and pivot tables name a unit on its first row alone.
-            way_out = "If a name holds for the rows below it, fill it in on each of them."
-            table.refuse(nameless, "without an id", way_out)
-        way_out = f"Give each an id, or set `no_id: drop` under `{key}` to leave them out."
-        table.refuse(nameless, "without an id", way_out, no_id="drop")
-    table.note(nameless, "without an id", "Dropped.")
-    table.keep(~nameless)
+            hint = "If a name holds for the rows below it, fill it in on each of them."
+            table.refuse(no_id, "without an id", hint)
+        hint = f"Give each an id, or set `no_id: drop` under `{key}` to leave them out."
+        table.refuse(no_id, "without an id", hint, fix=("no_id", "drop"))
+    table.note(no_id, "without an id", "Dropped.")
+    table.keep(~no_id)
 
 
 def leave_out(
@@ -63,34 +61,34 @@ def leave_out(
     named = pl.col(list(roles)).is_in(asked.implode()).fill_null(False)
     table.rows = table.rows.filter(~pl.any_horizontal(named))
     if table.rows.is_empty():
-        raise InputError(f"{table.name}: `exclude` leaves no row.")
+        raise table.error("`exclude` leaves no row.")
     return found
 
 
 def note_lookalikes(table: Table, labels: pl.Series, what: str) -> None:
-    """Of distinct `labels`, two that differ only in case, spaces or leading zeros may be one."""
+    """Notes the distinct `labels` that differ only in case, spaces or leading zeros."""
     loose = (
         labels.str.to_lowercase().str.replace_all(r"\s+", " ").str.replace(r"^0+([0-9]+)$", "${1}")
     )
-    if (twins := loose.is_duplicated()).any():
-        first, second = labels.filter(loose == loose.filter(twins)[0]).head(2)
-        table.notes.append(
-            f"{table.name}: {twins.sum():,} {what} differ from another only in letter case, "
-            f"spaces or leading zeros, such as {quote(first)} and {quote(second)}. Each counts by "
-            "itself; spell them alike if they are the same."
+    if (repeated := loose.is_duplicated()).any():
+        first, second = labels.filter(loose == loose.filter(repeated)[0]).head(2)
+        table.add_note(
+            f"{repeated.sum():,} {what} differ from another only in letter case, "
+            f"spaces or leading zeros, such as {excerpt(first)} and {excerpt(second)}. "
+            "Each counts by itself; spell them alike if they are the same."
         )
 
 
-def respelled(headings: pl.Series, ids: Iterable[str]) -> pl.Series:
+def match_headings(headings: pl.Series, ids: Iterable[str]) -> pl.Series:
     """Headings as the ids that they stand for: like any header, they may be in another case."""
     known = set(ids)
-    strangers = set(headings.drop_nulls()) - known
-    if not strangers:
+    unmatched = set(headings.drop_nulls()) - known
+    if not unmatched:
         return headings
-    alike = defaultdict(list)
+    similar = defaultdict(list)
     for name in known - set(headings):
-        alike[fold(name)].append(name)
-    found = {name: alike[fold(name)][0] for name in strangers if len(alike[fold(name)]) == 1}
+        similar[fold(name)].append(name)
+    found = {name: similar[fold(name)][0] for name in unmatched if len(similar[fold(name)]) == 1}
     return headings.replace(found) if found else headings
 
 
@@ -114,30 +112,30 @@ def index_ids(given: pl.Series, ids: list[str]) -> pl.Series:
     return pl.Series(found).scatter(left, exact)
 
 
-def near_miss(strangers: pl.Series, ids: list[str]) -> str:
+def near_miss(unmatched: pl.Series, ids: list[str]) -> str:
     """A sentence about an unknown id that a spreadsheet may have made of a known one, or ''."""
     known = {_loosely(name): name for name in ids}
-    for stranger in strangers.drop_nulls().head(1000):
-        if match := known.get(_loosely(stranger)):
+    for label in unmatched.drop_nulls().head(1000):
+        if match := known.get(_loosely(label)):
             return (
-                f"Ids are text, so {quote(stranger)} is not the unit {quote(match)}: "
+                f"Ids are text, so {excerpt(label)} is not the unit {excerpt(match)}: "
                 "spell them alike, and have spreadsheets keep the column as text."
             )
     return ""
 
 
-def likely_typo(strangers: pl.Series, absent: list[str]) -> str:
+def likely_typo(unmatched: pl.Series, absent: list[str]) -> str:
     """A sentence about an unknown id that is spelled much like a unit without any row, or ''."""
     # Ids with other digits, such as those of two stores, are alike without being the same.
     by_digits = defaultdict[str, dict[str, str]](dict)
     for name in absent[:2000]:
         by_digits[re.sub(r"\D", "", name)][name[:100].casefold()] = name
-    for stranger in strangers.drop_nulls().head(20):
-        names = by_digits[re.sub(r"\D", "", stranger)]
-        if close := get_close_matches(stranger[:100].casefold(), names, n=1, cutoff=0.85):
+    for label in unmatched.drop_nulls().head(20):
+        names = by_digits[re.sub(r"\D", "", label)]
+        if close := get_close_matches(label[:100].casefold(), names, n=1, cutoff=0.85):
             return (
-                f"{quote(stranger)} may be {quote(names[close[0]])}, a unit that has no row: spell "
-                "them alike if so, and otherwise name both under `exclude` in the scenario."
+                f"{excerpt(label)} may be {excerpt(names[close[0]])}, a unit that has no row: "
+                "spell them alike if so, and otherwise name both under `exclude` in the scenario."
             )
     return ""
 
@@ -153,10 +151,10 @@ def spellings(ids: Iterable[str]) -> list[list[str]]:
 def no_such_units(unknown: list[str], ids: list[str]) -> str:
     """Why ids that a spec names were not found."""
     match = {_loosely(name): name for name in ids}.get(_loosely(unknown[0]))
-    hint = suggest(unknown[0], (quote(name)[1:-1] for name in ids[:10_000]))
+    hint = suggest_label(unknown[0], ids[:10_000])
     if match:
-        hint = f"Did you mean {quote(match)}? Ids are text, so put quotes around them."
-    return f"no unit has the id {some([quote(name) for name in unknown])}. {hint}"
+        hint = f"Did you mean {excerpt(match)}? Ids are text, so put quotes around them."
+    return f"no unit has the id {listed([excerpt(name) for name in unknown])}. {hint}"
 
 
 def _loosely(name: str) -> str | float:

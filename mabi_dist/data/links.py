@@ -8,9 +8,10 @@ import polars as pl
 
 from mabi_dist.data.formats.files import clean_labels, read_table, repeated_headers
 from mabi_dist.data.formats.header import HeaderError, Others, Wanted, fold
-from mabi_dist.data.ids import index_ids, leave_out, near_miss, note_lookalikes, respelled
+from mabi_dist.data.ids import index_ids, leave_out, match_headings, near_miss, note_lookalikes
+from mabi_dist.data.messages import excerpt
 from mabi_dist.data.sources import LinksSource
-from mabi_dist.data.table import Table, quote
+from mabi_dist.data.table import Table
 from mabi_dist.data.units import Units
 from mabi_dist.errors import InputError
 from mabi_dist.text import count
@@ -31,7 +32,7 @@ class Links:
 def read_links(
     source: LinksSource, units: Units | None = None, exclude: Collection[str] = ()
 ) -> Links:
-    """Without `units`, they are the ids that the file names."""
+    """Reads the links. Without `units`, they are the ids that the file names."""
     if source.start is None or source.end is None:
         table, named = _read_square(source, {*units.ids, *exclude} if units else set())
     else:
@@ -42,39 +43,40 @@ def read_links(
             table.note(loose, "without one of its ends", "Left out.")
             table.keep(~loose)
     left = pl.DataFrame({"id": named if exclude or units is None else named.clear()})
-    everyone = Table(table.name, {}, left.unique().drop_nulls().sort("id"))
-    excluded = leave_out(everyone, exclude)
+    all_ids = Table(table.name, {}, left.unique().drop_nulls().sort("id"))
+    excluded = leave_out(all_ids, exclude)
     table.keep(~table.rows.select(pl.any_horizontal(pl.col(_ENDS).is_in(list(excluded))))[:, 0])
     if units is None:
-        units = Units(everyone.rows["id"].to_list(), excluded=excluded)
-        note_lookalikes(table, everyone.rows["id"], "ids")
+        units = Units(all_ids.rows["id"].to_list(), excluded=excluded)
+        note_lookalikes(table, all_ids.rows["id"], "ids")
 
     a, b = _number_ends(table, units.ids)
     pairs = _distinct_pairs(table, a, b, len(units.ids))
     linked = np.zeros(len(units.ids), bool)
     linked[pairs.ravel()] = True
     if not linked.all():
-        table.notes.append(
-            f"{table.name}: no link for {np.count_nonzero(~linked):,} of "
-            f"{count(len(linked), 'unit')}, such as {quote(units.ids[linked.argmin()])}. "
+        table.add_note(
+            f"no link for {np.count_nonzero(~linked):,} of "
+            f"{count(len(linked), 'unit')}, such as {excerpt(units.ids[linked.argmin()])}. "
             "An isolated unit has no neighbours."
         )
     return Links(pairs, units, excluded, table.notes)
 
 
 def _read_pairs(source: LinksSource, columns: dict[str, str], units: Units | None) -> Table:
-    """Under the header `a,b`, a row `a,b` is a link if there are such units, and else a header."""
+    """Reads a list of pairs. A row that repeats the header is a link if there are such units."""
     wanted = Wanted(columns, [], [], _ENDS, keep_headers=True)
     table = read_table(source, wanted)
     if lines := repeated_headers(table, wanted):
-        echo = table.rows["line"].is_in(lines)
+        repeats_header = table.rows["line"].is_in(lines)
         # No export is joined to one that is empty, so the first row names units too.
-        sure = ~echo | (table.rows["line"] == table.rows["line"][0])
+        sure = ~repeats_header | (table.rows["line"] == table.rows["line"][0])
         others = pl.concat([table.rows[end].filter(sure) for end in _ENDS])
         known = (pl.Series(units.ids) if units else others).implode()
-        table.keep(~echo | (table.rows["from"].is_in(known) & table.rows["to"].is_in(known)))
+        is_link = table.rows["from"].is_in(known) & table.rows["to"].is_in(known)
+        table.keep(~repeats_header | is_link)
     if table.rows.is_empty():
-        raise InputError(f"{table.name}: there are no rows under the header.")
+        raise table.error("there are no rows under the header.")
     return table
 
 
@@ -90,24 +92,21 @@ def _read_square(source: LinksSource, known: set[str]) -> tuple[Table, pl.Series
         ) from None
     cells = table.rows
     headings = cells.filter(line=cells["line"][0]).select("column", "to")
-    # The column that names the rows is the first, or else the one that repeats the header.
-    lowered = pl.col("cell").str.to_lowercase()
-    echoes = lowered.filter(lowered.is_in(headings["to"].str.to_lowercase().implode())).n_unique()
-    ranks = cells.group_by("column").agg(echoes=pl.when(echoes > 2).then(echoes).otherwise(0))
-    column = ranks.sort("echoes", "column", descending=[True, False])["column"][0]
+    column = _names_column(cells, headings["to"])
     names = clean_labels(cells.filter(column=column)["cell"])
     if len(names) == headings.height and names.str.contains(f"{_ONE}|{_ZERO}").all():
         names = heads = headings["to"]  # the rows have no names, and are in the header's order
     else:
         table.keep(cells["column"] != column)
-        heads = respelled(headings.filter(pl.col("column") != column)["to"], names.drop_nulls())
+        heads = headings.filter(pl.col("column") != column)["to"]
+        heads = match_headings(heads, names.drop_nulls())
     for side, given, other in (("row", names, heads), ("column", heads, names)):
         if (odd := given.is_duplicated() | ~given.is_in(other.implode()).fill_null(False)).any():
             hint = near_miss(given.filter(~given.is_in(other.implode())), list(other.drop_nulls()))
-            raise InputError(
-                f"{table.name}: a square table has one row and one column for each unit, which is "
-                f"not so for {count(int(odd.sum()), side)}, such as {quote(given.filter(odd)[0])}. "
-                f"{hint or _FOR_PAIRS}"
+            raise table.error(
+                "a square table has one row and one column for each unit, which is not so for "
+                f"{count(int(odd.sum()), side)}, such as {excerpt(given.filter(odd)[0])}.",
+                hint or _FOR_PAIRS,
             )
     row, place = np.divmod(np.arange(table.rows.height), len(heads))
     table.rows = table.rows.with_columns(names.gather(row).alias("from"), to=heads.gather(place))
@@ -116,27 +115,35 @@ def _read_square(source: LinksSource, known: set[str]) -> tuple[Table, pl.Series
     cell = table.rows["cell"].str.strip_chars().fill_null("")
     linked, diagonal = cell.str.contains(_ONE), table.rows["from"] == table.rows["to"]
     if (unread := ~(linked | diagonal | cell.str.contains(_ZERO))).any():
-        way_out = "A square table has 1 for a link and 0 for none, not weights or distances."
-        table.refuse(unread, "other than 0 or 1", f"{way_out} {_FOR_PAIRS}")
+        hint = "A square table has 1 for a link and 0 for none, not weights or distances."
+        table.refuse(unread, "other than 0 or 1", f"{hint} {_FOR_PAIRS}")
     table.keep(linked & ~diagonal)
     return table, heads
 
 
+def _names_column(cells: pl.DataFrame, headings: pl.Series) -> int:
+    """The column that names the rows: the one that repeats the header, or else the first."""
+    lowered = pl.col("cell").str.to_lowercase()
+    shared = lowered.filter(lowered.is_in(headings.str.to_lowercase().implode())).n_unique()
+    ranks = cells.group_by("column").agg(shared=pl.when(shared > 2).then(shared).otherwise(0))
+    return ranks.sort("shared", "column", descending=[True, False])["column"][0]
+
+
 def _number_ends(table: Table, ids: list[str]) -> list[np.ndarray]:
-    """Also drops the links to unknown units."""
+    """The numbers of the units at both ends of each link. Links to unknown units are dropped."""
     ends = index_ids(pl.concat([table.rows[end] for end in _ENDS]), ids)
     a, b = ends.head(table.rows.height), ends.tail(table.rows.height)
     if (unknown := a.is_null() | b.is_null()).any():
-        strangers = pl.concat(
+        unmatched = pl.concat(
             [table.rows["from"].filter(a.is_null()), table.rows["to"].filter(b.is_null())]
         ).unique(maintain_order=True)
         what = (
-            f"with a link to an id that is not among the units ({count(len(strangers), 'id')}, "
-            f"such as {quote(strangers[0])})"
+            f"with a link to an id that is not among the units ({count(len(unmatched), 'id')}, "
+            f"such as {excerpt(unmatched[0])})"
         )
-        hint = near_miss(strangers, ids)
+        hint = near_miss(unmatched, ids)
         if unknown.all():
-            table.refuse(unknown, what, hint or f"The units' ids look like {quote(ids[0])}.")
+            table.refuse(unknown, what, hint or f"The units' ids look like {excerpt(ids[0])}.")
         table.note(unknown, what, f"Left out. {hint}".strip())
         table.keep(~unknown)
     return [end.filter(~unknown).to_numpy().astype(np.int64) for end in (a, b)]
@@ -160,7 +167,7 @@ def _distinct_pairs(table: Table, a: np.ndarray, b: np.ndarray, units: int) -> n
 
 
 def _repeats(keys: np.ndarray) -> np.ndarray:
-    """Whether each is the same as an earlier one."""
+    """Whether each key is the same as an earlier one."""
     ordered, series = np.sort(keys), pl.Series(keys)
     rows = series.is_in(pl.Series(ordered[1:][np.diff(ordered) == 0]).implode()).arg_true()
     again = np.zeros(len(keys), bool)

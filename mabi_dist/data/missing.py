@@ -3,22 +3,22 @@
 import numpy as np
 
 from mabi_dist.data.dates.rounds import Rounds
-from mabi_dist.data.dates.steps import DAY, Frequency, at_clock_change, weekday
+from mabi_dist.data.dates.steps import DAY, Frequency, weekday
+from mabi_dist.data.dates.zones import at_clock_change
 from mabi_dist.data.ids import spellings
+from mabi_dist.data.messages import as_key, excerpt, listed
 from mabi_dist.data.sources import WEEKDAYS, HistorySource
-from mabi_dist.data.table import SettingNeeded, Table, quote, some
-from mabi_dist.errors import InputError
+from mabi_dist.data.table import Table
 from mabi_dist.text import count
 
 
 def zero_advice(source: HistorySource, absence: str) -> str:
-    meaning = "nothing was earned"
+    meaning = "that nothing was earned"
     if source.combine == "mean":
         meaning = "a value of 0, rather than one that is not known"
     elif source.cumulative:
-        meaning = "the count did not change"
-    that = "" if source.combine == "mean" else "that "
-    return f"If {absence} means {that}{meaning}, set `missing: zero` under `history`."
+        meaning = "that the count did not change"
+    return f"If {absence} means {meaning}, set `missing: zero` under `history`."
 
 
 def check_complete(
@@ -28,36 +28,40 @@ def check_complete(
         return
     t, u = np.unravel_index(present.argmin(), present.shape)
     problem = (
-        f"{table.name}: no row for {present.size - np.count_nonzero(present):,} of "
-        f"{count(present.size, 'unit-round')}, such as {quote(ids[u])} in round {rounds.starts[t]}."
+        f"no row for {present.size - np.count_nonzero(present):,} of "
+        f"{count(present.size, 'unit-round')}, such as {excerpt(ids[u])} "
+        f"in round {rounds.starts[t]}."
     )
-    bare_units, bare_rounds = (np.flatnonzero(~present.any(axis=axis)) for axis in (0, 1))
-    if len(bare_units):
-        names = some([quote(ids[u]) for u in bare_units.tolist()], 3)
-        problem += f" No row at all for {count(len(bare_units), 'unit')} ({names})."
-    if len(bare_rounds):
-        names = some([rounds.starts[t] for t in bare_rounds.tolist()], 3)
-        problem += f" No row at all for {count(len(bare_rounds), 'round')} ({names})."
+    empty_units, empty_rounds = (np.flatnonzero(~present.any(axis=axis)) for axis in (0, 1))
+    if len(empty_units):
+        names = listed([excerpt(ids[u]) for u in empty_units.tolist()], 3)
+        problem += f" No row at all for {count(len(empty_units), 'unit')} ({names})."
+    if len(empty_rounds):
+        names = listed([rounds.starts[t] for t in empty_rounds.tolist()], 3)
+        problem += f" No row at all for {count(len(empty_rounds), 'round')} ({names})."
     # Zeros would only hide these causes, so the setting that fills them in is not mentioned.
-    cause = _wrong_rounds(source, rounds, bare_rounds) if len(bare_rounds) else None
+    cause = _wrong_rounds(source, rounds, empty_rounds) if len(empty_rounds) else None
     cause = cause or _respelled_unit(present, ids) or _slower_units(source, present, ids)
     if source.missing == "zero":
         outcome = "They count as zero."
         if source.cumulative:
             outcome = "A count stays at its last value, or at zero before its first."
-        table.notes.append(f"{problem} {outcome} {cause or ''}".rstrip())
+        table.add_note(f"{problem} {outcome} {cause or ''}".rstrip())
         return
     if cause:
-        raise InputError(f"{problem} {cause}")
-    advice = ["`exclude` leaves units out of the scenario."] if len(bare_units) else []
-    advice += [_why_bare(source, rounds, bare_rounds)] if len(bare_rounds) else []
+        raise table.error(problem, cause)
+    advice = []
+    if len(empty_units):
+        advice.append("`exclude` leaves units out of the scenario.")
+    if len(empty_rounds):
+        advice.append(_why_empty(source, rounds, empty_rounds))
     advice.append(zero_advice(source, "no row"))
-    raise SettingNeeded(problem, " ".join(advice), "missing", "zero")
+    raise table.error(problem, " ".join(advice), fix=("missing", "zero"))
 
 
-def _wrong_rounds(source: HistorySource, rounds: Rounds, bare: np.ndarray) -> str | None:
+def _wrong_rounds(source: HistorySource, rounds: Rounds, empty: np.ndarray) -> str | None:
     """What is amiss, if the empty rounds come of the spec or of a stray row."""
-    used = np.setdiff1d(np.arange(len(rounds.starts)), bare)
+    used = np.setdiff1d(np.arange(len(rounds.starts)), empty)
     gaps = np.diff(used)
     if not len(gaps):
         return None
@@ -69,27 +73,28 @@ def _wrong_rounds(source: HistorySource, rounds: Rounds, bare: np.ndarray) -> st
                 "their dates and the length of a round."
             )
     elif step and step.seconds > Frequency.of(source.every).seconds and _is_plain(step, len(gaps)):
-        return f"The rows are {step} apart, which is more than a round: set `every: {step.every}`."
+        every = as_key("every", step.every)
+        return f"The rows are {step} apart, which is more than a round: set {every}."
     widest = int(gaps.argmax())
     if gaps[widest] > max(30, len(rounds.starts) / 2):
-        way_out = ", or leave out one side with `start` or `end`" * (source.every is not None)
+        hint = ", or leave out one side with `start` or `end`" if source.every else ""
         return (
             f"Nothing lies between {rounds.starts[used[widest]]} and "
             f"{rounds.starts[used[widest + 1]]}, which is most of the history. "
-            f"Correct the stray dates{way_out}."
+            f"Correct the stray dates{hint}."
         )
-    if source.every and len(bare) > 0.8 * len(rounds.starts):
-        return "Most rounds have no row at all, so the file calls for a longer `every`."
+    if source.every and len(empty) > 0.8 * len(rounds.starts):
+        return f"Most rounds have no row at all, so the file calls for a longer {as_key('every')}."
     return None
 
 
 def _respelled_unit(present: np.ndarray, ids: list[str]) -> str | None:
-    """A unit whose id is spelled in two ways has its rows under one or the other, never both."""
+    """Names two ids that may be one unit: they look alike, and no round has both."""
     partial = {ids[u]: u for u in np.flatnonzero(present.any(axis=0) & ~present.all(axis=0))}
     for first, second, *_ in spellings(partial):
         if not (present[:, partial[first]] & present[:, partial[second]]).any():
             return (
-                f"{quote(first)} and {quote(second)} may be one unit, since no round has both: "
+                f"{excerpt(first)} and {excerpt(second)} may be one unit, since no round has both: "
                 "spell them alike."
             )
     return None
@@ -104,15 +109,15 @@ def _slower_units(source: HistorySource, present: np.ndarray, ids: list[str]) ->
         return None
     if (own[:gap].sum(axis=0) != 1).any() or (own[gap:] != own[:-gap]).any():
         return None
-    cure = "Export all units at one step"
+    hint = "Export all units at one step"
     if source.every:
         step = Frequency.of(source.every)
         longer = "1w" if (step.every, gap) == ("1d", 7) else f"{gap * step.length}{step.unit}"
-        cure += f", or set `every: {longer}`"
+        hint += f", or set {as_key('every', longer)}"
     return (
-        f"{count(len(partial), 'unit')}, such as {quote(ids[partial[0]])}, "
+        f"{count(len(partial), 'unit')}, such as {excerpt(ids[partial[0]])}, "
         f"{'has' if len(partial) == 1 else 'have'} rows {gap} rounds apart, and each row may stand "
-        f"for that long. {cure}."
+        f"for that long. {hint}."
     )
 
 
@@ -125,17 +130,18 @@ def _is_plain(step: Frequency, gaps: int) -> bool:
     )
 
 
-def _why_bare(source: HistorySource, rounds: Rounds, bare: np.ndarray) -> str:
+def _why_empty(source: HistorySource, rounds: Rounds, empty: np.ndarray) -> str:
     short = (source.every or "").endswith(("h", "min"))
     if (
         short
         and rounds.edges is not None
-        and at_clock_change(rounds.edges[bare], skipped=True).all()
+        and at_clock_change(rounds.edges[empty], skipped=True).all()
     ):
         return "The clocks skipped that time."
     if source.every == "1d" and rounds.edges is not None and len(rounds.starts) > 7:
         never = sorted(set(range(7)) - set(weekday(rounds.time // DAY * DAY).tolist()))
-        if never and np.isin(weekday(rounds.edges[bare]), never).mean() > 0.8:
-            days = some([f"{WEEKDAYS[day].capitalize()}s" for day in never], 6)
-            return f"The file has no {days}, and rounds of `every: 1w` would all be alike."
+        if never and np.isin(weekday(rounds.edges[empty]), never).mean() > 0.8:
+            days = listed([f"{WEEKDAYS[day].capitalize()}s" for day in never], 6)
+            weekly = as_key("every", "1w")
+            return f"The file has no {days}, and rounds of {weekly} would all be alike."
     return "A round without any row may be a hole in the export, and is then best exported again."

@@ -4,7 +4,8 @@ import numpy as np
 import polars as pl
 
 from mabi_dist.data import limits
-from mabi_dist.data.table import Table, quote
+from mabi_dist.data.messages import as_key, excerpt
+from mabi_dist.data.table import Table
 
 _ABSENT = ["", "-", "na", "n/a", "#n/a", "nan", "null", "none", r"\n"]
 # The letters are listed, because others would change the amount: 5 K$ and M€ 5.
@@ -50,14 +51,14 @@ def parse_numbers(
         if role not in texts and unread.any():
             _refuse_unread(table, role, unread, None)
         if (huge := numbers[role].fill_nan(None).abs() > limits.MAGNITUDE).any():
-            what = f"where {quote(table.columns[role])} is infinite or past {limits.MAGNITUDE:g}"
+            what = f"where {excerpt(table.columns[role])} is infinite or past {limits.MAGNITUDE:g}"
             table.refuse(huge, what, "Correct the value.")
     # Adding zero turns -0.0 into 0.0, which would hash differently.
     return [numbers[role].to_numpy() + 0.0 for role in roles]
 
 
 def is_number(cells: pl.Series) -> pl.Series:
-    """Whether each is one under either decimal mark, and null where it holds no value."""
+    """Whether each cell is a number under either decimal mark, and null where it is empty."""
     bare = _bare(cells)
     return bare.str.contains(_GRAMMARS["."]) | bare.str.contains(_GRAMMARS[","])
 
@@ -77,7 +78,7 @@ def _parse_spelled(
 
 
 def _bare(text: pl.Series) -> pl.Series:
-    """Without padding and currency sign, with a plain minus, and null where nothing is given."""
+    """The text without padding and currency sign, with a plain minus, and null for no value."""
     if text.str.contains("[０-９]").any():  # as Chinese and Japanese keyboards type them
         text = text.str.replace_many(list("０１２３４５６７８９．，－＋"), list("0123456789.,-+"))
     text = (
@@ -103,22 +104,20 @@ def _infer_decimal(table: Table, texts: dict[str, pl.Series], degrees: bool) -> 
     # Whoever writes decimal commas does not separate cells with commas; and a column printed
     # with three decimals throughout has no whole numbers in it.
     has_whole = (as_point & ~cells.str.contains("[.,]")).any()
-    doubt_points = table.separator == ";" or (table.separator != "," and has_whole)
+    point_is_ambiguous = table.separator == ";" or (table.separator != "," and has_whole)
     for role, text in texts.items():
-        doubtful = text.str.contains("[.,]" if doubt_points else ",")
-        if (doubtful := doubtful & text.str.contains(_GRAMMARS["."])).any():
-            table.refuse(
-                doubtful,
-                f"where the mark in {quote(table.columns[role])} may set off thousands or decimals",
-                "Say which mark is the decimal one: `decimal: point` or `decimal: comma`.",
-            )
+        ambiguous = text.str.contains("[.,]" if point_is_ambiguous else ",")
+        if (ambiguous := ambiguous & text.str.contains(_GRAMMARS["."])).any():
+            column = excerpt(table.columns[role])
+            what = f"where the mark in {column} may set off thousands or decimals"
+            choices = f"{as_key('decimal', 'point')} or {as_key('decimal', 'comma')}"
+            table.refuse(ambiguous, what, f"Say which mark is the decimal one: {choices}.")
     return "."
 
 
 def _refuse_unread(table: Table, role: str, unread: pl.Series, mark: str | None) -> None:
-    way_out = "Correct the value, or name another column."
+    hint = "Correct the value, or name another column."
     if mark and _bare(table.rows[role].filter(unread).head(1)).str.contains("^[-0-9.,]+$").item():
-        way_out = (
-            f"The file was read with `decimal: {_NAMES[mark]}`; every number must follow that."
-        )
-    table.refuse(unread, f"where {quote(table.columns[role])} is not a number", way_out)
+        decimal = as_key("decimal", _NAMES[mark])
+        hint = f"The file was read with {decimal}; every number must follow that."
+    table.refuse(unread, f"where {excerpt(table.columns[role])} is not a number", hint)

@@ -9,11 +9,11 @@ import numpy as np
 import polars as pl
 
 from mabi_dist.data.formats.header import fold, words
+from mabi_dist.data.messages import excerpt
 from mabi_dist.data.numbers import parse_numbers
 from mabi_dist.data.projection import EARTH_RADIUS_KM, separation
 from mabi_dist.data.sources import UnitsSource
-from mabi_dist.data.table import SettingNeeded, Table, quote
-from mabi_dist.errors import InputError
+from mabi_dist.data.table import Table, quote
 from mabi_dist.text import count
 
 _NAMES = {
@@ -45,7 +45,7 @@ def named_axis(name: str | None) -> str | None:
 
 
 def parse_positions(table: Table, source: UnitsSource) -> None:
-    """Also drops or refuses the rows that have none."""
+    """Parses each row's position, and drops or refuses the rows that have none."""
     if source.point is None:
         roles = list(source.position_roles)
         a, b = parse_numbers(table, roles, source.decimal, degrees=source.x is None)
@@ -66,8 +66,8 @@ def parse_positions(table: Table, source: UnitsSource) -> None:
     if not unplaced.any():
         return
     if source.no_position == "error":
-        way_out = "Fill them in, or set `no_position: drop` under `units`."
-        table.refuse(unplaced, what, way_out, no_position="drop")
+        hint = "Fill them in, or set `no_position: drop` under `units`."
+        table.refuse(unplaced, what, hint, fix=("no_position", "drop"))
     table.note(unplaced, what, "Dropped.")
     table.keep(~unplaced)
 
@@ -79,26 +79,26 @@ def _parse_points(table: Table) -> list[np.ndarray]:
     if (unread := (lon.is_null() | lat.is_null()) & ~empty.fill_null(True)).any():
         table.refuse(
             unread,
-            f"where {quote(table.columns['point'])} is not of the form POINT (lon lat)",
+            f"where {excerpt(table.columns['point'])} is not of the form POINT (lon lat)",
             "Correct it, or split the column in two and name them as `lat` and `lon`.",
         )
     return [lon.to_numpy() + 0.0, lat.to_numpy() + 0.0]
 
 
-def check_sense(table: Table, source: UnitsSource) -> None:
+def check_positions(table: Table, source: UnitsSource) -> None:
     a, b = table.rows["a"].to_numpy(), table.rows["b"].to_numpy()
     if source.x is None:
         _check_degrees(table, source, a, b)
     elif {named_axis(source.x), named_axis(source.y)} == set(_NAMES) or look_like_degrees(a, b):
-        table.notes.append(
-            f"{table.name}: x and y look like degrees, and are used as lengths, so that the units "
+        table.add_note(
+            f"x and y look like degrees, and are used as lengths, so that the units "
             f"span {np.ptp(a):.3g} × {np.ptp(b):.3g}. If they are degrees, name the latitude as "
             "`lat` and the longitude as `lon` to have them projected to km."
         )
 
 
 def look_like_degrees(x: np.ndarray, y: np.ndarray) -> bool:
-    """Whether they are fractions that fit the globe, in a patch that lies away from 0."""
+    """Whether x and y are fractions that fit the globe, in a patch that lies away from 0."""
     low, high = np.array([x.min(), y.min()]), np.array([x.max(), y.max()])
     reach, gap = np.maximum(-low, high), np.maximum(low, -high)
     on_globe = reach.min() <= 90 and reach.max() <= 360
@@ -126,9 +126,9 @@ def _check_degrees(table: Table, source: UnitsSource, lat: np.ndarray, lon: np.n
             "Exchange `lat` and `lon` in the spec, or correct the header.",
         )
     if named in (("lon", None), (None, "lat")) or _named_x_and_y(source.lat, source.lon):
-        table.notes.append(
-            f"{table.name}: `lat` names the column {quote(source.lat)} and `lon` the column "
-            f"{quote(source.lon)}, which sound swapped. Exchange them in the spec if so."
+        table.add_note(
+            f"`lat` names the column {excerpt(source.lat)} and `lon` the column "
+            f"{excerpt(source.lon)}, which sound swapped. Exchange them in the spec if so."
         )
     centre = float(np.median(lat)), float(np.median(lon))
     away = separation(lat, lon, *centre)
@@ -144,7 +144,7 @@ def _named_x_and_y(first: str | None, second: str | None) -> bool:
 
 
 def one_position_each(table: Table, source: UnitsSource) -> np.ndarray:
-    """[N, 2], in the order of the ids: the mean of each one's distinct positions."""
+    """The mean of each id's distinct positions, [N, 2], in the order of the ids."""
     places = table.rows.select("id", "a", "b").unique().sort("id", "a", "b")
     first = np.flatnonzero(places["id"].is_first_distinct().to_numpy())
     position = places.select("a", "b").to_numpy(order="c")
@@ -167,7 +167,7 @@ def _report_moved(
     anchor: np.ndarray,
     shift: np.ndarray,
 ) -> None:
-    """A mean suits a place that was measured twice, and would hide two places of one name."""
+    """Reports the ids at several positions. Their mean could hide two places of one name."""
     scale = np.ones(2)
     if source.x is None:
         scale = _KM_PER_DEGREE * np.array([1, np.cos(np.radians(np.median(anchor[:, 0])))])
@@ -183,20 +183,21 @@ def _report_moved(
         f"({', '.join(map(quote, cells))}) on {table.place(line)}"
         for line, *cells in rows.select("line", *source.position_roles).head(2).rows()
     )
+    unit = " km" if source.x is None else ""
     problem = (
-        f"{table.name}: {count(moved.sum(), 'id')} at more than one position, such as "
-        f"{quote(ids[widest])}: {shown}, up to {apart[widest]:,.4g}"
-        f"{' km' * (source.x is None)} apart."
+        f"{count(moved.sum(), 'id')} at more than one position, such as {excerpt(ids[widest])}: "
+        f"{shown}, up to {apart[widest]:,.4g}{unit} apart."
     )
-    way_out = "Correct them, or set `two_positions: mean` under `units`."
-    if far := apart[widest] > near:
-        way_out = (
+    outcome = "Each is put at the mean of its positions."
+    if apart[widest] > near:
+        hint = (
             "That is far enough to be two places of one name. Tell them apart with `id_columns`, "
             "a list of the columns that make the id, or correct the position."
         )
-    if source.two_positions == "error" and far:
-        raise InputError(f"{problem} {way_out}")
-    if source.two_positions == "error":
-        raise SettingNeeded(problem, way_out, "two_positions", "mean")
-    outcome = "Each is put at the mean of its positions."
-    table.notes.append(f"{problem} {outcome} {way_out}" if far else f"{problem} {outcome}")
+        if source.two_positions == "error":
+            raise table.error(problem, hint)
+        outcome += f" {hint}"
+    elif source.two_positions == "error":
+        hint = "Correct them, or set `two_positions: mean` under `units`."
+        raise table.error(problem, hint, fix=("two_positions", "mean"))
+    table.add_note(f"{problem} {outcome}")

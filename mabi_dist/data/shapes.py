@@ -4,9 +4,10 @@ import polars as pl
 
 from mabi_dist.data.dates.times import is_date
 from mabi_dist.data.formats.header import HeaderError, Others, Wanted, fold
-from mabi_dist.data.ids import read_identified, respelled
+from mabi_dist.data.ids import match_headings, read_identified
+from mabi_dist.data.messages import as_key, excerpt, listed
 from mabi_dist.data.sources import HistorySource
-from mabi_dist.data.table import Table, quote, some
+from mabi_dist.data.table import Table
 from mabi_dist.errors import InputError
 from mabi_dist.text import count
 
@@ -15,7 +16,7 @@ _IF_LONG = "If the table has a row for each value, name its columns as `id`, `ti
 
 
 def read_long(source: HistorySource, ids: list[str] | None) -> Table:
-    """With the roles `id`, `time` and `value`. `ids` are those of the units, if they are known."""
+    """The table with the roles `id`, `time` and `value`. `ids` are the units', if known."""
     if source.time is None:
         return _by_period(source)
     if source.value is None:
@@ -50,11 +51,11 @@ def _by_unit(source: HistorySource, time: str, ids: list[str] | None) -> Table:
     headings = _headings(table, "id")
     _keep_columns(table, headings, headings["id"].is_not_null(), "that has no name")
     headings = headings.drop_nulls()
-    _rename_columns(table, headings.with_columns(respelled(headings["id"], ids or ())), "id")
+    _rename_columns(table, headings.with_columns(match_headings(headings["id"], ids or ())), "id")
     times = table.rows.filter(pl.col("column") == table.rows["column"][0])["time"]
     if 2 * times.n_unique() <= len(times):
-        raise InputError(
-            f"{table.name}: its {count(len(times), 'row')} have only "
+        raise table.error(
+            f"its {count(len(times), 'row')} have only "
             f"{count(times.n_unique(), 'time')}, but a table with a column for each unit has one "
             f"row for each. {_IF_LONG}"
         )
@@ -66,13 +67,11 @@ def _by_period(source: HistorySource) -> Table:
     headings = _headings(table, "time")
     periods = period_headings(headings["time"], source)
     if periods.count() == 0:
-        names = some([quote(name) for name in headings["time"]])
-        way_out = 'Give the pattern of their dates, as in `time_format: "%d.%m.%Y"`.'
+        names = listed([excerpt(name) for name in headings["time"]])
+        hint = f"Give the pattern of their dates, as in {as_key('time_format', '%d.%m.%Y')}."
         if source.time_format:
-            way_out = "None of them fits the pattern that the spec gives."
-        raise InputError(
-            f"{table.name}: no column is named for a period ({names}). {way_out} {_IF_LONG}"
-        )
+            hint = "None of them fits the pattern that the spec gives."
+        raise table.error(f"no column is named for a period ({names}). {hint} {_IF_LONG}")
     _keep_columns(table, headings, periods.is_not_null(), "that is not named for a period")
     _rename_columns(table, headings.with_columns(time=periods).drop_nulls(), "time")
     return table
@@ -99,21 +98,21 @@ def _headings(table: Table, role: str) -> pl.DataFrame:
 
 def _keep_columns(table: Table, headings: pl.DataFrame, kept: pl.Series, what: str) -> None:
     if not kept.any():
-        raise InputError(f"{table.name}: no column has a name. {_IF_LONG}")
+        raise table.error(f"no column has a name. {_IF_LONG}")
     if not kept.all():
         others = headings.filter(~kept)
-        names = [quote(name) if name else f"column {i + 1}" for i, name in others.rows()]
-        table.notes.append(f"{table.name}: left out each column {what}: {some(names)}.")
+        names = [excerpt(name) if name else f"column {i + 1}" for i, name in others.rows()]
+        table.add_note(f"left out each column {what}: {listed(names)}.")
         table.keep(~table.rows["column"].is_in(others["column"].implode()))
 
 
 def _rename_columns(table: Table, headings: pl.DataFrame, role: str) -> None:
     """Gives each cell its heading as `role`. Two of one name would be summed, and are refused."""
-    if (twins := headings[role].is_duplicated()).any():
-        name = headings[role].filter(twins)[0]
+    if (repeated := headings[role].is_duplicated()).any():
+        name = headings[role].filter(repeated)[0]
         first, second = headings.filter(pl.col(role) == name)["column"].head(2) + 1
-        raise InputError(
-            f"{table.name}: columns {first} and {second} are both called {quote(name)}. "
+        raise table.error(
+            f"columns {first} and {second} are both called {excerpt(name)}. "
             "Rename or remove one of them."
         )
     named = pl.col("column").replace_strict(headings["column"], headings[role])

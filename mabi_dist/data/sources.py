@@ -6,7 +6,17 @@ from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 import polars as pl
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    field_validator,
+    model_validator,
+)
+
+from mabi_dist.errors import InputError
 
 _STEPS = {
     "min": ("min", "minute"),
@@ -56,6 +66,17 @@ class GivenFrame:
         return pl.DataFrame([pl.Series(str(c), cells[c].tolist(), strict=False) for c in cells])
 
 
+class SourceError(InputError):
+    """A bad value under `key`, or without a key, values that do not go together."""
+
+    def __init__(self, key: str | None, cause: str) -> None:
+        super().__init__(key, cause)
+        self.key, self.cause = key, cause
+
+    def __str__(self) -> str:
+        return f"{self.key}: {self.cause}" if self.key else self.cause
+
+
 class TableSource(BaseModel):
     """A file, and what cannot always be told from its contents."""
 
@@ -66,6 +87,16 @@ class TableSource(BaseModel):
     encoding: str | None = None
     separator: str | None = None
     decimal: Literal[".", ","] | None = None
+
+    @classmethod
+    def checked(cls, values: dict[str, Any]) -> Self:
+        """The source with these keys. Raises `SourceError` for the first that is wrong."""
+        try:
+            return cls.model_validate(values)
+        except ValidationError as errors:
+            error = errors.errors()[0]
+            key = str(error["loc"][0]) if error["loc"] else None
+            raise SourceError(key, str(error.get("ctx", {}).get("error", error["msg"]))) from None
 
     @property
     def name(self) -> str:

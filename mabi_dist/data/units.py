@@ -8,18 +8,18 @@ import polars as pl
 
 from mabi_dist.data.formats.header import Wanted
 from mabi_dist.data.ids import (
-    TOTALS,
-    drop_nameless,
+    drop_without_id,
     index_ids,
     leave_out,
     note_lookalikes,
     read_identified,
 )
-from mabi_dist.data.positions import check_sense, one_position_each, parse_positions
+from mabi_dist.data.messages import excerpt
+from mabi_dist.data.positions import check_positions, one_position_each, parse_positions
 from mabi_dist.data.projection import project
 from mabi_dist.data.sources import UnitsSource
-from mabi_dist.data.table import Table, quote
-from mabi_dist.errors import InputError
+from mabi_dist.data.table import Table
+from mabi_dist.data.totals import refuse_total_row
 from mabi_dist.text import count
 
 
@@ -42,16 +42,16 @@ def read_units(source: UnitsSource, exclude: Collection[str] = ()) -> Units:
     if not source.id_roles:
         table.rows = table.rows.with_columns(id=pl.int_range(pl.len()).cast(pl.String))
     excluded = leave_out(table, exclude)
-    _refuse_totals(table)
+    refuse_total_row(table)
     if source.position_roles:
         parse_positions(table, source)
-    drop_nameless(table, source, "units")
+    drop_without_id(table, source, "units")
     ids = table.rows["id"].unique().sort().to_list()
     districts = None if source.district is None else _districts(table, ids)
     if not source.position_roles:
         return Units(ids, None, districts, excluded=excluded, notes=table.notes)
 
-    check_sense(table, source)
+    check_positions(table, source)
     position, stretch = one_position_each(table, source), 0.0
     if source.x is None:
         position, stretch = project(*position.T)
@@ -60,34 +60,27 @@ def read_units(source: UnitsSource, exclude: Collection[str] = ()) -> Units:
     return Units(ids, xy, districts, length_unit, stretch, excluded, table.notes)
 
 
-def _refuse_totals(table: Table) -> None:
-    """A spreadsheet's closing sum would pass for one more unit, far from the rest."""
-    total = table.rows["id"].str.contains(TOTALS)
-    if total[-1]:
-        table.refuse(total, "of totals", "Remove the row, or rename it if it is a unit.")
-
-
 def _districts(table: Table, ids: list[str]) -> list[str]:
-    """Each unit's, in the order of `ids`."""
+    """Each unit's district, in the order of `ids`."""
     unit, given = index_ids(table.rows["id"], ids).to_numpy(), table.rows["district"]
     filled = given.is_not_null().arg_true().to_numpy()
     row_of = np.full(len(ids), -1)
     row_of[unit[filled]] = filled
     if (row_of < 0).any():
-        way_out = "Fill it in, or leave the unit out with `exclude`."
-        table.refuse(row_of[unit] < 0, "of a unit without a district", way_out)
+        hint = "Fill it in, or leave the unit out with `exclude`."
+        table.refuse(row_of[unit] < 0, "of a unit without a district", hint)
     districts = given.gather(row_of)
     if (differs := given != districts.gather(unit)).any():
         rows = table.rows.filter(pl.col("id").is_in(table.rows["id"].filter(differs).implode()))
         rows = rows.drop_nulls("district").unique(["id", "district"], keep="first")
         rows = rows.sort("id", "line")
         shown = " and ".join(
-            f"{quote(district)} on {table.place(line)}"
+            f"{excerpt(district)} on {table.place(line)}"
             for line, district in rows.select("line", "district").head(2).rows()
         )
-        raise InputError(
-            f"{table.name}: {count(rows['id'].n_unique(), 'id')} in more than one district, such "
-            f"as {quote(rows['id'][0])}: {shown}. If these are different places, tell them apart "
+        raise table.error(
+            f"{count(rows['id'].n_unique(), 'id')} in more than one district, such "
+            f"as {excerpt(rows['id'][0])}: {shown}. If these are different places, tell them apart "
             "with `id_columns`, a list of the columns that make the id. Otherwise correct the rows."
         )
     note_lookalikes(table, districts.unique().sort(), "districts")

@@ -55,7 +55,7 @@ def count_points(value: Any, lists: Collection[str], key: str = "") -> int:
 
 
 def points(section: Section, lists: Collection[str] = ()) -> Iterator[Point]:
-    """`lists` are the keys whose one value is a list."""
+    """Each point of an entry's axes. `lists` are the keys whose one value is a list."""
 
     def choices(value: Any, key: str) -> list[tuple[Any, dict[str, Any]]]:
         if isinstance(value, dict):

@@ -13,7 +13,7 @@ from mabi_dist.model.geometry.links import Linked
 from mabi_dist.model.geometry.points import Points
 from mabi_dist.spec.jobs import Job
 from mabi_dist.spec.loader import Spec
-from mabi_dist.spec.scenarios import Setting
+from mabi_dist.spec.scenarios import ScenarioConfig
 from mabi_dist.text import count
 
 _SHOWN = 12
@@ -41,27 +41,29 @@ def describe(spec: Spec) -> Description:
     for jobs in list(scenarios.values())[:_SHOWN]:
         lines += ["", *_scenario(jobs[0].setting)]
         lines += [f"  {_policy(job)}" for job in jobs[:_SHOWN]]
-        lines += [f"  … and {len(jobs) - _SHOWN:,} more policies"] * (len(jobs) > _SHOWN)
-    lines += ["", f"… and {len(scenarios) - _SHOWN:,} more scenarios"] * (len(scenarios) > _SHOWN)
+        if len(jobs) > _SHOWN:
+            lines.append(f"  … and {len(jobs) - _SHOWN:,} more policies")
+    if len(scenarios) > _SHOWN:
+        lines += ["", f"… and {len(scenarios) - _SHOWN:,} more scenarios"]
     return Description(runs, "\n".join(lines))
 
 
-def _scenario(setting: Setting) -> list[str]:
-    family = setting.scenario.family
+def _scenario(config: ScenarioConfig) -> list[str]:
+    family = config.scenario.family
     sizes = f"N = {family.N:,}, T = {family.T:,}, k = {family.k}"
     lines = [
-        f"{setting.label}: {setting.family_name}, {sizes}, {count(setting.instances, 'instance')}"
+        f"{config.label}: {config.family_name}, {sizes}, {count(config.instances, 'instance')}"
     ]
-    if setting.arms:
-        lines.append(f"  arms: {', '.join(f'{n} = {name}' for n, name in enumerate(setting.arms))}")
-    lines += [f"  {line}" for line in _units(setting)]
+    if config.arms:
+        lines.append(f"  arms: {', '.join(f'{n} = {name}' for n, name in enumerate(config.arms))}")
+    lines += [f"  {line}" for line in _units(config)]
     if isinstance(family, Data):
-        lines += [f"  {line}" for line in _history(setting)]
+        lines += [f"  {line}" for line in _history(config)]
     return lines
 
 
-def _units(setting: Setting) -> Iterator[str]:
-    layout, units = setting.scenario.family.layout, setting.units
+def _units(config: ScenarioConfig) -> Iterator[str]:
+    layout, units = config.scenario.family.layout, config.units
     number, unit = count(layout.N, "unit"), " km" if units and units.length_unit == "km" else ""
     if isinstance(layout, Points):
         width, height = layout.high - layout.low
@@ -86,9 +88,9 @@ def _units(setting: Setting) -> Iterator[str]:
         yield f"designs that they can have: {', '.join(designs_for(layout))}"
 
 
-def _history(setting: Setting) -> Iterator[str]:
-    history = setting.files.history(setting.section)
-    values, (low, high) = history.values, setting.scenario.instance(0).bounds
+def _history(config: ScenarioConfig) -> Iterator[str]:
+    history = config.files.history(config.section)
+    values, (low, high) = history.values, config.scenario.instance(0).bounds
     yield (
         f"{count(len(history.starts), 'round')} of history, from {history.starts[0]} to "
         f"{history.starts[-1]}; values range from {values.min():,.10g} to "

@@ -4,6 +4,7 @@ import io
 import json
 import logging
 import re
+import sys
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -16,13 +17,13 @@ log = logging.getLogger(__name__)
 MOST_BYTES = 8_000_000
 MOST_DEPTH = 12
 MOST_VALUES = 2_000_000
-"""With every alias written out."""
+"""The most values in a file, with every alias written out."""
 
 _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
 _NUMBER = re.compile(r"-?\d{1,30}(\.\d{1,30})?(e[-+]\d+)?")
 
 
-class Lined(dict[str, Any]):
+class LineMapping(dict[str, Any]):
     """A mapping of the file. The line of what an override has set is None."""
 
     def __init__(self, line: int | None) -> None:
@@ -65,12 +66,15 @@ def parse(text: str, name: str, pure: bool = False) -> Any:
         raise InputError(f"{place}: this is not valid YAML: {problem}{since}") from None
 
 
-def dump(values: Any) -> str:
-    """YAML that `parse` reads as these values."""
+def dump(values: Any, *, inline: bool = False, quotes: bool = False) -> str:
+    """YAML that `parse` reads as these values, on one line if `inline`."""
     from ruamel.yaml import YAML
 
     yaml, text = YAML(), io.StringIO()
-    yaml.width = 4096
+    yaml.width = sys.maxsize if inline else 4096
+    yaml.default_flow_style = inline
+    if quotes:
+        yaml.default_style = '"'  # type: ignore[assignment]
     yaml.indent(sequence=4, offset=2)
     yaml.dump(json.loads(json.dumps(values)), text)
     return text.getvalue()
@@ -100,8 +104,8 @@ class _Builder:
         documents: list[Any] = []
         for event in self._events:
             if _kind(event) == "DocumentStart":
-                value = self._value(next(self._events), 0)
-                documents += [] if value is None else [value]
+                if (value := self._value(next(self._events), 0)) is not None:
+                    documents.append(value)
                 if len(documents) > 1:
                     raise self._error(event, "a second document starts here; a spec is one")
         return documents[0] if documents else None
@@ -137,8 +141,8 @@ class _Builder:
         while _kind(event := next(self._events)) != end:
             yield event
 
-    def _mapping(self, start: Any, depth: int) -> Lined:
-        mapping = Lined(start.start_mark.line + 1)
+    def _mapping(self, start: Any, depth: int) -> LineMapping:
+        mapping = LineMapping(start.start_mark.line + 1)
         for event in self._until("MappingEnd"):
             if _kind(event) != "Scalar":
                 raise self._error(event, "a key must be a plain word")
@@ -149,7 +153,7 @@ class _Builder:
             mapping[key] = self._value(next(self._events), depth + 1)
         merged = mapping.pop("<<", [])
         for other in merged if isinstance(merged, list) else [merged]:
-            if not isinstance(other, Lined):
+            if not isinstance(other, LineMapping):
                 raise self._error(start, "<< takes a mapping, or a list of them")
             for key, value in other.items():
                 mapping.setdefault(key, value)

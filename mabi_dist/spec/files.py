@@ -2,8 +2,7 @@
 
 import logging
 from collections.abc import Callable
-from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, TypeVar
 
 from mabi_dist import data
 from mabi_dist.model.families.arrays import ArrayFile
@@ -13,14 +12,10 @@ from mabi_dist.spec.axes import written
 from mabi_dist.spec.npz import read_tables
 from mabi_dist.spec.section import Section
 
-if TYPE_CHECKING:
-    from pydantic import BaseModel
-
 log = logging.getLogger(__name__)
 
 Value = TypeVar("Value")
 Read = TypeVar("Read", "data.Units", "data.Links", "data.History")
-Model = TypeVar("Model", bound="BaseModel")
 
 
 class Files:
@@ -38,7 +33,7 @@ class Files:
             return self.once(("tables", path), lambda: read_tables(path))
 
     def units(self, scenario: Section) -> "data.Units":
-        """Those of the units file, or else the ids of the history, or else those of the links."""
+        """The units, from the units file, or else from the history, or else from the links."""
         exclude, named = _excluded(scenario), scenario.values
         if "units" in named or not ("history" in named or "links" in named):
             units = self._units_file(scenario)
@@ -53,23 +48,28 @@ class Files:
         return units
 
     def _units_file(self, scenario: Section) -> "data.Units":
-        source, exclude = _source(scenario, "units", data.UnitsSource), _excluded(scenario)
-        with scenario.checking("units"):
-            return self.once((source, exclude), lambda: _noted(data.read_units(source, exclude)))
+        return self._table(scenario, "units", data.UnitsSource, data.read_units)
 
     def history(self, scenario: Section) -> "data.History":
         units = self._units_file(scenario) if "units" in scenario.values else None
-        source, exclude = _source(scenario, "history", data.HistorySource), _excluded(scenario)
-        with scenario.checking("history"):
-            key = source, id(units), exclude
-            return self.once(key, lambda: _noted(data.read_history(source, units, exclude)))
+        return self._table(scenario, "history", data.HistorySource, data.read_history, units)
 
     def _links(self, scenario: Section) -> "data.Links":
         units = self.units(scenario) if {"units", "history"} & set(scenario.values) else None
-        source, exclude = _source(scenario, "links", data.LinksSource), _excluded(scenario)
-        with scenario.checking("links"):
-            key = source, id(units), exclude
-            return self.once(key, lambda: _noted(data.read_links(source, units, exclude)))
+        return self._table(scenario, "links", data.LinksSource, data.read_links, units)
+
+    def _table(
+        self,
+        scenario: Section,
+        key: str,
+        kind: "type[data.TableSource]",
+        read: Callable[..., Read],
+        *units: "data.Units | None",
+    ) -> Read:
+        source, exclude = _source(scenario, key, kind), _excluded(scenario)
+        with scenario.checking(key):
+            identity = source, exclude, *map(id, units)
+            return self.once(identity, lambda: _noted(read(source, *units, exclude)))
 
     def layout(self, scenario: Section) -> Layout:
         units = self.units(scenario)
@@ -93,35 +93,17 @@ def _excluded(scenario: Section) -> tuple[str, ...]:
 
 
 def _noted(read: Read) -> Read:
-    """Nothing is dropped, summed or filled in silently."""
+    """Logs a reader's notes, so that nothing is dropped, summed or filled in silently."""
     for note in read.notes:
         log.warning("%s", note)
     return read
 
 
-def _source(scenario: Section, key: str, model: type[Model]) -> Model:
-    from pydantic import ValidationError
-
+def _source(scenario: Section, key: str, kind: "type[data.TableSource]") -> "data.TableSource":
     section = scenario.nested(key, scenario.get(key))
-    section.allow([field.alias or name for name, field in model.model_fields.items()])
+    section.allow([field.alias or name for name, field in kind.model_fields.items()])
     file = section.get("file") if data.is_frame(section.get("file")) else section.path("file")
     try:
-        return model.model_validate(section.values | {"file": file})
-    except ValidationError as errors:
-        error = errors.errors()[0]
-        name = str(error["loc"][0]) if error["loc"] else None
-        if error["type"] == "missing":
-            raise section.error(None, f"the key {name!r} is missing") from None
-        cause = error["msg"].removeprefix("Value error, ").replace("Input should", "must")
-        raise section.error(name, cause) from None
-
-
-def with_absolute_paths(values: dict[str, Any], folder: Path) -> dict[str, Any]:
-    """A scenario's mapping that means the same from any folder."""
-    fixed = dict(values)
-    for key in ("units", "links", "history"):
-        if isinstance(values.get(key), dict):
-            fixed[key] = with_absolute_paths(values[key], folder)
-    if isinstance(values.get("file"), str | int | float | Path):
-        fixed["file"] = str(folder / Path(str(values["file"])).expanduser())
-    return fixed
+        return kind.checked(section.values | {"file": file})
+    except data.SourceError as error:
+        raise section.error(error.key, error.cause.replace("Input should", "must")) from None

@@ -8,7 +8,7 @@ from mabi_dist.model.policy import Policy
 from mabi_dist.model.scenario import Scenario
 from mabi_dist.spec.axes import Point, label
 from mabi_dist.spec.policies import resolve_policy
-from mabi_dist.spec.scenarios import Columns, Setting
+from mabi_dist.spec.scenarios import Columns, ScenarioConfig
 from mabi_dist.spec.section import Section
 
 
@@ -24,7 +24,7 @@ class Job:
     definition: dict[str, Any]
     """JSON from which `rebuild_job` makes it again."""
     delta: float
-    setting: Setting = field(repr=False)
+    setting: ScenarioConfig = field(repr=False)
     alpha: float | None = None
     """The level of the verdict that its runs get, if any. It is part of no id."""
 
@@ -40,14 +40,14 @@ class Job:
         return replace(job, instances=self.instances, alpha=self.alpha)
 
 
-def make_job(setting: Setting, point: Point, seeds: range, suffix: str = "") -> Job:
-    """`suffix` tells apart the labels of two entries that share a name."""
-    scenario, resolved = setting.scenario, resolve_policy(point.section, setting)
+def make_job(config: ScenarioConfig, point: Point, seeds: range, suffix: str = "") -> Job:
+    """The job of one policy in one scenario. `suffix` tells apart policies of one name."""
+    scenario, resolved = config.scenario, resolve_policy(point.section, config)
     family, policy = scenario.family, resolved.policy
     axes = {key: value for key, value in point.axes.items() if key not in resolved.unused}
     columns: Columns = {
         "scenario": scenario.name,
-        "family": setting.family_name,
+        "family": config.family_name,
         "N": family.N,
         "T": family.T,
         "k": family.k,
@@ -55,7 +55,7 @@ def make_job(setting: Setting, point: Point, seeds: range, suffix: str = "") -> 
         **policy.keys,
         "learner": resolved.learner_name,
         "m": resolved.m,
-        "scenario_label": setting.label,
+        "scenario_label": config.label,
         "policy_label": label(resolved.name, axes) + suffix,
         "master_seed": scenario.master_seed,
         "engine": engine.VERSION,
@@ -63,15 +63,15 @@ def make_job(setting: Setting, point: Point, seeds: range, suffix: str = "") -> 
         "policy_id": resolved.id,
     }
     columns |= {
-        key: v for key, v in (setting.columns | resolved.columns).items() if key not in columns
+        key: v for key, v in (config.columns | resolved.columns).items() if key not in columns
     }
     definition = {
-        "scenario": setting.mapping,
+        "scenario": config.mapping,
         "policy": resolved.mapping,
         "master_seed": scenario.master_seed,
-        "axes": {"scenario": setting.axes, "policy": axes},
+        "axes": {"scenario": config.axes, "policy": axes},
     }
-    instances = range(setting.instances)
+    instances = range(config.instances)
     return Job(
         scenario,
         policy,
@@ -81,5 +81,5 @@ def make_job(setting: Setting, point: Point, seeds: range, suffix: str = "") -> 
         columns,
         definition,
         resolved.delta,
-        setting,
+        config,
     )

@@ -14,7 +14,7 @@ from mabi_dist.spec.document import dump, from_python, parse, read_text
 from mabi_dist.spec.files import Files
 from mabi_dist.spec.jobs import Job
 from mabi_dist.spec.pairs import read_jobs
-from mabi_dist.spec.plugins import hand_over, is_plugin
+from mabi_dist.spec.plugins import is_plugin, register_plugin
 from mabi_dist.spec.precision import Precision, read_precision
 from mabi_dist.spec.relocate import relocate
 from mabi_dist.spec.section import Section
@@ -80,13 +80,13 @@ def load_spec(source: SpecSource, overrides: Overrides | None = None) -> Spec:
 
 
 def load_job(scenario: Mapping[str, Any], policy: Mapping[str, Any], master_seed: int) -> Job:
-    """Two entries without axes, in which a plug-in may be the code itself, and a file a frame."""
+    """The job of two entries without axes. A plug-in may be the code, and a file a frame."""
     values = {"scenarios": [scenario], "policies": [policy], "master_seed": master_seed}
     root, files = Section(from_python(values, keep=data.is_frame), "simulate", Path.cwd()), Files()
     for key, given, role in (("scenarios", scenario, "family"), ("policies", policy, "learner")):
         entry = root.nested(key, root.items(key)[0], 0)
         if callable(given.get(role)):
-            entry.values[role] = hand_over(entry, role, given[role], files)
+            entry.values[role] = register_plugin(entry, role, given[role], files)
     jobs = read_jobs(root, _master_seeds(root), range(1), files)
     if len(jobs) > 1:
         cause = f"plays one scenario under one policy, but the axes make {len(jobs):,} pairs"
@@ -105,7 +105,7 @@ def rebuild_job(definition: Mapping[str, Any]) -> Job:
 
 
 def _quantiles(root: Section) -> tuple[float, ...]:
-    """The three that every table has, and the spec's own."""
+    """The three quantiles that every table has, and the spec's own."""
     asked = [root.as_number("quantiles", q) for q in _one_or_many(root, "quantiles", 0.5)]
     for q in asked:
         if not min(q, 1 - q) >= 0.5 / MOST_SEEDS:
@@ -117,7 +117,7 @@ def _quantiles(root: Section) -> tuple[float, ...]:
 
 
 def _one_or_many(root: Section, key: str, default: Any) -> list[Any]:
-    own = Ranges().spelt_out(replace(root, values={key: root.get(key, default)}))
+    own = Ranges().expanded(replace(root, values={key: root.get(key, default)}))
     return own.items(key) if isinstance(own.get(key), list) else [own.get(key)]
 
 

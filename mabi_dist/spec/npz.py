@@ -2,6 +2,7 @@
 
 import zipfile
 import zlib
+from difflib import get_close_matches
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +15,7 @@ from mabi_dist.model.geometry.points import Points
 from mabi_dist.text import suggest
 
 MOST_VALUES = 250_000_000
-"""In one array."""
+"""The most values in one array."""
 _KEYS = ("xy", "effect", "bounds", "base", "scale")
 
 
@@ -34,10 +35,12 @@ def read_tables(path: Path) -> ArrayFile:
 
 def _array(archive: zipfile.ZipFile, key: str) -> Floats:
     if f"{key}.npy" not in archive.namelist():
-        others = [name.removesuffix(".npy") for name in archive.namelist()]
-        hint = suggest(key, [name for name in others if name not in _KEYS])
-        found = hint if hint.startswith("Did") else f"It needs {', '.join(_KEYS)}."
-        raise InputError(f"the array {key!r} is missing. {found}")
+        names = [name.removesuffix(".npy") for name in archive.namelist()]
+        others = [name for name in names if name not in _KEYS]
+        hint = f"It needs {', '.join(_KEYS)}."
+        if get_close_matches(key, [name.casefold() for name in others]):
+            hint = suggest(key, others)
+        raise InputError(f"the array {key!r} is missing. {hint}")
     with archive.open(f"{key}.npy") as file:
         old = np.lib.format.read_magic(file) == (1, 0)
         header = np.lib.format.read_array_header_1_0 if old else np.lib.format.read_array_header_2_0

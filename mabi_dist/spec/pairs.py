@@ -16,7 +16,7 @@ from mabi_dist.spec.expressions import POLICY_NAMES
 from mabi_dist.spec.files import Files
 from mabi_dist.spec.jobs import Job, make_job
 from mabi_dist.spec.plugins import plugins_named
-from mabi_dist.spec.scenarios import Setting
+from mabi_dist.spec.scenarios import ScenarioConfig
 from mabi_dist.spec.section import Section
 from mabi_dist.spec.shorthand.defaults import with_defaults
 from mabi_dist.spec.shorthand.ranges import Ranges
@@ -42,8 +42,8 @@ def read_jobs(root: Section, master_seeds: list[int], seeds: range, files: Files
         written.append(_PolicyEntry(list(points(entry, policies.list_keys(entry, files))), suffix))
 
     jobs: dict[tuple[Any, ...], Job] = {}
-    for setting in _settings(scenario_entries, master_seeds, files):
-        for job in (job for each in written for job in each.jobs(setting, seeds, skips)):
+    for config in _scenarios(scenario_entries, master_seeds, files):
+        for job in (job for each in written for job in each.jobs(config, seeds, skips)):
             pair = job.scenario.name, job.scenario.id, job.columns["policy"], job.policy_id
             if pair not in jobs or len(job.instances) > len(jobs[pair].instances):
                 jobs[pair] = job
@@ -71,12 +71,12 @@ class _PolicyEntry:
     ever_valid: bool = False
     refused: int = 0
     refusal: InputError | None = None
-    """The first."""
+    """The error of the first point that made no policy."""
 
-    def jobs(self, setting: Setting, seeds: range, skips: bool) -> Iterator[Job]:
+    def jobs(self, config: ScenarioConfig, seeds: range, skips: bool) -> Iterator[Job]:
         for point in self.points:
             try:
-                yield make_job(setting, point, seeds, self.suffix)
+                yield make_job(config, point, seeds, self.suffix)
                 self.ever_valid = True
             except policies.NoPolicyError as error:
                 self.refused, self.refusal = self.refused + 1, self.refusal or error
@@ -85,32 +85,34 @@ class _PolicyEntry:
                 raise InputError(f"{str(self.refusal).removesuffix('.')}. {_SKIP}")
 
 
-def _settings(entries: list[Section], master_seeds: list[int], files: Files) -> Iterator[Setting]:
+def _scenarios(
+    entries: list[Section], master_seeds: list[int], files: Files
+) -> Iterator[ScenarioConfig]:
     seen = Counter[str]()
     for entry in entries:
-        for setting in scenarios.read_settings(entry, master_seeds, files):
-            _check_windows(setting)
-            yield replace(setting, label=setting.label + _suffix(seen, setting.label))
+        for config in scenarios.read_scenarios(entry, master_seeds, files):
+            _check_windows(config)
+            yield replace(config, label=config.label + _suffix(seen, config.label))
 
 
 def _entries(root: Section, files: Files) -> tuple[list[Section], list[Section]]:
-    """The scenarios and the policies, with their defaults and ranges spelt out."""
+    """The scenarios and the policies, with their defaults and ranges expanded."""
     scenario_entries, policy_entries = (
         [root.nested(key, entry, index) for index, entry in enumerate(root.items(key))]
         for key in ("scenarios", "policies")
     )
     ranges = Ranges()
 
-    def spelt_out(entry: Section, key: str, lists: set[str], offered: Collection[str]) -> Section:
+    def expanded(entry: Section, key: str, lists: set[str], offered: Collection[str]) -> Section:
         plugins = plugins_named(entry, key, files)
         own = {name for found in plugins for name in found.own_keys(offered)}
-        return ranges.spelt_out(entry, lists, own)
+        return ranges.expanded(entry, lists, own)
 
     return [
-        spelt_out(entry, "family", scenarios.list_keys(entry, files), custom.OFFERED)
+        expanded(entry, "family", scenarios.list_keys(entry, files), custom.OFFERED)
         for entry in scenario_entries
     ], [
-        spelt_out(replace(entry, names=POLICY_NAMES), "learner", set(), own_learner.OFFERED)
+        expanded(replace(entry, names=POLICY_NAMES), "learner", set(), own_learner.OFFERED)
         for entry in with_defaults(policy_entries, root, files)
     ]
 
@@ -120,10 +122,10 @@ def _suffix(seen: Counter[str], label: str) -> str:
     return f" #{seen[label]}" if seen[label] > 1 else ""
 
 
-def _check_windows(setting: Setting) -> None:
-    family = setting.scenario.family
-    if isinstance(family, Data) and setting.instances > (family.distinct_instances or float("inf")):
-        raise setting.section.error(
+def _check_windows(config: ScenarioConfig) -> None:
+    family = config.scenario.family
+    if isinstance(family, Data) and config.instances > (family.distinct_instances or float("inf")):
+        raise config.section.error(
             "instances",
             f"{len(family.history)} rounds of history hold only {family.windows} different "
             f"window(s) of T = {family.T}. Lower T or instances, or draw `lift` from a range",

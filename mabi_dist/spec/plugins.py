@@ -28,13 +28,13 @@ def is_plugin(reference: Any) -> bool:
 
 
 @dataclass(frozen=True)
-class Found:
+class LoadedPlugin:
     plugin: Plugin
-    """Without arguments."""
+    """The plug-in without arguments."""
     reference: str
-    """That means the same from any folder."""
+    """Its name, in a form that means the same from any folder."""
     defaults: dict[str, Any]
-    """Of the parameters that it names."""
+    """The defaults of the parameters that it names."""
 
     @property
     def short(self) -> str:
@@ -50,7 +50,7 @@ class Found:
     def called_with(
         self, section: Section, offered: Collection[str], taken: Collection[str]
     ) -> Plugin:
-        """`taken` are the keys that mean something in this entry already."""
+        """The plug-in with this entry's arguments. `taken` are the keys of the spec's own."""
         arguments = {}
         for key in self.own_keys(offered):
             default = self.defaults[key]
@@ -84,19 +84,19 @@ def _argument(section: Section, key: str, value: Any) -> Any:
     return value
 
 
-def plugins_named(entry: Section, key: str, files: Files) -> list[Found]:
+def plugins_named(entry: Section, key: str, files: Files) -> list[LoadedPlugin]:
     """The plug-ins under `key`, which may be an axis."""
     named = entry.values.get(key)
     references = filter(is_plugin, named if isinstance(named, list) else [named])
     return [find_plugin(entry, key, str(reference), files) for reference in references]
 
 
-def find_plugin(section: Section, key: str, reference: str, files: Files) -> Found:
+def find_plugin(section: Section, key: str, reference: str, files: Files) -> LoadedPlugin:
     with section.checking(key):
         return files.once(("plug-in", reference), lambda: _find(section, key, reference))
 
 
-def _find(section: Section, key: str, reference: str) -> Found:
+def _find(section: Section, key: str, reference: str) -> LoadedPlugin:
     place, _, name = reference.rpartition(":")
     if not place or not name.isidentifier():
         raise section.error(key, f"a plug-in is file.py:name or module:name, not {reference!r}")
@@ -132,7 +132,7 @@ def _find(section: Section, key: str, reference: str) -> Found:
     return _described(section, key, plugin, reference)
 
 
-def hand_over(section: Section, key: str, target: Callable[..., Any], files: Files) -> str:
+def register_plugin(section: Section, key: str, target: Callable[..., Any], files: Files) -> str:
     """A reference under which `files` finds the function or class itself.
 
     Its source picks a family's instances, so it is taken as a spec would: the whole file's.
@@ -147,7 +147,7 @@ def hand_over(section: Section, key: str, target: Callable[..., Any], files: Fil
     return reference
 
 
-def _described(section: Section, key: str, plugin: Plugin, reference: str) -> Found:
+def _described(section: Section, key: str, plugin: Plugin, reference: str) -> LoadedPlugin:
     target = plugin.target()
     try:
         parameters = inspect.signature(target).parameters.values()
@@ -161,7 +161,7 @@ def _described(section: Section, key: str, plugin: Plugin, reference: str) -> Fo
     batched = getattr(target, "batched", False) is True
     if batched and key == "learner":
         defaults.pop("seeds", None)  # The engine supplies it, but only to these.
-    return Found(replace(plugin, batched=batched), reference, defaults)
+    return LoadedPlugin(replace(plugin, batched=batched), reference, defaults)
 
 
 def _source(path: Path) -> str:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from mabi_dist.engine import own_learner
 from mabi_dist.engine.cost import check_feasible
-from mabi_dist.errors import InputError, ParameterError
+from mabi_dist.errors import ParameterError
 from mabi_dist.model.designs import DESIGNS, check_design, check_kind
 from mabi_dist.model.designs.design import Design
 from mabi_dist.model.designs.presets import PRESETS
@@ -17,8 +17,8 @@ from mabi_dist.model.policy import DESIGN_KEYS, POLICY_KEYS, Policy, auto_rates
 from mabi_dist.spec.expressions import POLICY_NAMES, ExpressionError
 from mabi_dist.spec.files import Files
 from mabi_dist.spec.plugins import find_plugin, is_plugin, plugins_named
-from mabi_dist.spec.scenarios import Columns, Setting, plugin_columns
-from mabi_dist.spec.section import Section
+from mabi_dist.spec.scenarios import Columns, ScenarioConfig, plugin_columns
+from mabi_dist.spec.section import Section, SpecError
 from mabi_dist.text import quoted
 
 GENERAL_KEYS = [*POLICY_KEYS, "delta", "preset"]
@@ -28,11 +28,11 @@ _RATES = ("eta", "beta")
 _LENGTHS = ("ell", "r")
 
 
-class NoPolicyError(InputError):
+class NoPolicyError(SpecError):
     """The entry is well written, but its values make no policy for this scenario."""
 
 
-class Resolved(NamedTuple):
+class ResolvedPolicy(NamedTuple):
     name: str
     id: str
     policy: Policy
@@ -61,26 +61,26 @@ def particular_keys(entry: Section, files: Files) -> set[str]:
     return of_presets | (own - set(GENERAL_KEYS))
 
 
-def resolve_policy(section: Section, setting: Setting) -> Resolved:
+def resolve_policy(section: Section, config: ScenarioConfig) -> ResolvedPolicy:
     try:
-        return _resolve(section, setting)
+        return _resolve(section, config)
     except ParameterError as error:
         section = replace(
-            section, context=f"{section.context}; in the scenario {quoted(setting.label)}"
+            section, context=f"{section.context}; in the scenario {quoted(config.label)}"
         )
-        raise NoPolicyError(str(section.error(error.key, error.cause))) from None
+        raise section.error(error.key, error.cause, NoPolicyError) from None
 
 
-def _resolve(section: Section, setting: Setting) -> Resolved:
-    family, learner = setting.scenario.family, section.text("learner", "exp3")
-    found = find_plugin(section, "learner", learner, setting.files) if is_plugin(learner) else None
+def _resolve(section: Section, config: ScenarioConfig) -> ResolvedPolicy:
+    family, learner = config.scenario.family, section.text("learner", "exp3")
+    found = find_plugin(section, "learner", learner, config.files) if is_plugin(learner) else None
     own = found.own_keys(own_learner.OFFERED) if found else []
     section.allow(["name", *GENERAL_KEYS, *PRESET_KEYS, *own])
     taken = [*_ORIGINAL_KEYS, "preset", *(PRESET_KEYS if "preset" in section.values else ())]
-    numbers = _Numbers(section, family)
-    section = numbers.section
+    variables = _Variables(section, family)
+    section = variables.section
     plugin = found.called_with(section, own_learner.OFFERED, taken) if found else None
-    design = numbers.design(own)
+    design = variables.design(own)
 
     values: dict[str, Any] = {"design": design.kind, "ell": design.ell, "r": design.r}
     values |= {"learner": "plug-in", "plugin": plugin} if found else {}
@@ -91,17 +91,17 @@ def _resolve(section: Section, setting: Setting) -> Resolved:
     m, delta = design.cluster_count(family.layout), section.number("delta", 0.05)
     require(0 < delta < 1, "delta", f"must be above 0 and below 1, not {delta:g}")
     automatic = auto_rates(Policy(**values, eta=1.0, beta=0.0), family.k, m, family.T, delta)
-    values |= {key: numbers.rate(key, automatic[key]) for key in _RATES}
+    values |= {key: variables.rate(key, automatic[key]) for key in _RATES}
     policy = Policy(**values)
-    check_feasible(setting.scenario, policy)
+    check_feasible(config.scenario, policy)
 
     name = section.text("name", str(section.values.get("preset", design.kind)).lower())
     mapping, columns, learner = section.values | {"name": name}, {}, policy.learner
     if found and policy.plugin:
         mapping["learner"], learner = found.reference, found.short
         columns = plugin_columns("learner", found.defaults | policy.plugin.arguments)
-    unused = set(_LENGTHS) - {*design.uses(family.layout), *numbers.lengths}
-    return Resolved(name, policy.id, policy, m, delta, learner, mapping, columns, unused)
+    unused = set(_LENGTHS) - {*design.uses(family.layout), *variables.lengths}
+    return ResolvedPolicy(name, policy.id, policy, m, delta, learner, mapping, columns, unused)
 
 
 def read_key(section: Section, key: str) -> Any:
@@ -112,17 +112,17 @@ def read_key(section: Section, key: str) -> Any:
     return read(key, declared.default)
 
 
-class _LacksLength(InputError):
+class _LacksLength(SpecError):
     """An expression names a length that the policy has not got."""
 
 
-class _Numbers:
+class _Variables:
     """Works out what one policy's expressions name, each when it is first asked for."""
 
     def __init__(self, section: Section, family: Family) -> None:
         self.section = replace(section, variables=self._value, names=POLICY_NAMES)
         self.lengths: dict[str, float] = {}
-        """Those that the design or an expression has asked for."""
+        """The lengths that the design or an expression has asked for."""
         self._family = family
         self._design: Design | None = None
         self._pending: list[str] = []
@@ -196,7 +196,7 @@ class _Numbers:
             length = self.section.number(name) if name in self.section.values else None
         if length is None:
             cause = f"an expression uses {name}, and this policy has none"
-            raise _LacksLength(str(self.section.error(None, cause)))
+            raise self.section.error(None, cause, _LacksLength)
         self.lengths[name] = length
         return length
 

@@ -19,7 +19,7 @@ class Precision:
     absolute: float = 0.0
     """A half-width that is enough whatever the value, in the units of regret."""
     max_runs: int = DEFAULT_MAX_RUNS
-    """Of one job."""
+    """The most runs that one job gets."""
 
     def half_width(self, value: float) -> float:
         return max(self.within * abs(value), self.absolute)

@@ -1,10 +1,21 @@
-"""Finds a project's files again after its folder has been moved or copied."""
+"""The paths in a spec: made absolute, and found again after its folder has been moved."""
 
 import os
 from pathlib import Path
 from typing import Any
 
 from mabi_dist.spec.plugins import is_plugin
+
+
+def with_absolute_paths(values: dict[str, Any], folder: Path) -> dict[str, Any]:
+    """A scenario's mapping that means the same from any folder."""
+    fixed = dict(values)
+    for key in ("units", "links", "history"):
+        if isinstance(values.get(key), dict):
+            fixed[key] = with_absolute_paths(values[key], folder)
+    if isinstance(values.get("file"), str | int | float | Path):
+        fixed["file"] = str(folder / Path(str(values["file"])).expanduser())
+    return fixed
 
 
 def _followed(path: str, then: Path, now: Path) -> str:
@@ -23,9 +34,12 @@ def relocate(values: Any, then: Path, now: Path) -> None:
     """
     if then == now.resolve():
         return
-    for item in values if isinstance(values, list) else ():
-        relocate(item, then, now)
-    for key, value in values.items() if isinstance(values, dict) else ():
+    if isinstance(values, list):
+        for item in values:
+            relocate(item, then, now)
+    if not isinstance(values, dict):
+        return
+    for key, value in values.items():
         if key == "file" and isinstance(value, str):
             values[key] = _followed(value, then, now)
         elif key in ("family", "learner") and is_plugin(value):

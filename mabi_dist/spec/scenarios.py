@@ -1,40 +1,36 @@
-"""An entry of `scenarios` becomes families. A family's dataclass fields say what its keys are."""
+"""An entry of `scenarios` becomes a scenario for each point of its axes."""
 
 import hashlib
-from collections.abc import Callable, Collection, Iterator
-from dataclasses import MISSING, Field, dataclass, fields, replace
-from functools import cache, cached_property
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
-from types import NoneType, UnionType
-from typing import Any, Literal, get_args, get_origin
+from typing import Any
 
 from mabi_dist import data, engine
-from mabi_dist.engine.cost import check_layout
 from mabi_dist.model.families import FAMILIES, custom
 from mabi_dist.model.families.arrays import ArrayFile
-from mabi_dist.model.families.family import check_size
-from mabi_dist.model.geometry.layout import Layout
-from mabi_dist.model.interference import KINDS, Interference
-from mabi_dist.model.parameters import Span, spec_key
+from mabi_dist.model.interference import Interference
+from mabi_dist.model.parameters import Span
 from mabi_dist.model.scenario import Scenario
 from mabi_dist.spec.axes import Point, label, points, written
-from mabi_dist.spec.files import Files, with_absolute_paths
+from mabi_dist.spec.fields import SIZES, FamilyReader, fields_by_key, takes_list
+from mabi_dist.spec.files import Files
 from mabi_dist.spec.plugins import find_plugin, is_plugin
+from mabi_dist.spec.relocate import with_absolute_paths
 from mabi_dist.spec.section import REQUIRED, Section
 from mabi_dist.text import count, quoted
 
 MOST_INSTANCES = 10**9
-_SIZES = ("N", "T", "k")
 _UNIT_KEYS = ("links", "exclude")
 """These go with `units`. The layout that they give stands for them in the id."""
 _ADDED_KEYS = ("arms", *_UNIT_KEYS)
 """A plug-in's own parameter of such a name goes to the plug-in alone."""
-_PENDING = object()
 Columns = dict[str, str | int | float | None]
 
 
 @dataclass(frozen=True)
-class Setting:
+class ScenarioConfig:
     """A scenario as its spec gives it."""
 
     scenario: Scenario
@@ -62,11 +58,6 @@ class Setting:
         return self.units.ids if self.units else None
 
 
-@cache
-def _keys(kind: type) -> dict[str, Field[Any]]:
-    return {spec_key(field): field for field in fields(kind) if field.name != "plugin"}
-
-
 def list_keys(entry: Section, files: Files) -> set[str]:
     """The keys of this entry whose one value is a list."""
     named, keys = entry.get("family"), set[str]()
@@ -75,65 +66,38 @@ def list_keys(entry: Section, files: Files) -> set[str]:
             found = find_plugin(entry, "family", name, files)
             keys |= {"bounds", *found.lists} | ({"arms", "exclude"} - found.defaults.keys())
         elif kind := FAMILIES.get(str(name).lower()):
-            own = _keys(kind).items()
             keys |= {"arms", "exclude"}
-            keys |= {key for key, field in own if get_origin(_required(field.type)) is tuple}
+            keys |= {key for key, field in fields_by_key(kind).items() if takes_list(field)}
     return keys
 
 
-def read_settings(entry: Section, seeds: list[int], files: Files) -> Iterator[Setting]:
-    """One for each point of the entry's axes and each master seed."""
+def read_scenarios(entry: Section, seeds: list[int], files: Files) -> Iterator[ScenarioConfig]:
+    """The scenario at each point of the entry's axes and each master seed."""
     for point in points(entry, list_keys(entry, files)):
         for seed in seeds:
             axes = point.axes | ({"master_seed": seed} if len(seeds) > 1 else {})
-            yield _read_setting(Point(point.section, axes), seed, files)
+            yield _read_scenario(Point(point.section, axes), seed, files)
 
 
-def _read_setting(point: Point, master_seed: int, files: Files) -> Setting:
+def _read_scenario(point: Point, master_seed: int, files: Files) -> ScenarioConfig:
     section, family_name = point.section, point.section.text("family")
     found = find_plugin(section, "family", family_name, files) if is_plugin(family_name) else None
     family_name = found.short if found else section.choice("family", FAMILIES)
     kind = custom.Custom if found else FAMILIES[family_name]
-    keys = _keys(kind)
+    keys = fields_by_key(kind)
     own = found.own_keys(custom.OFFERED) if found else []
     taken = ["name", "family", "instances", *keys]
     section.allow([*taken, "arms", *(_UNIT_KEYS if "units" in keys else ()), *own])
-    theirs = {
-        key: value for key, value in section.values.items() if key in own and key not in taken
-    }
-
-    values: dict[str, Any] = {}
-
-    def given(key: str) -> Any:
-        if key not in values:
-            values[key] = _PENDING
-            values[key] = _read(_without(section, theirs), key, keys[key], files)
-        if values[key] is _PENDING:
-            raise section.error(key, "depends on itself")
-        return values[key]
-
-    def size(name: str) -> int:
-        with section.checking():
-            number = kind.size(name, given)
-            check_size(name, number)
-        return number
+    plugin_values = {k: v for k, v in section.values.items() if k in own and k not in taken}
 
     name = section.text("name", family_name)
-    context = (
-        f"{section.context}; in the scenario {quoted(name)}" if "name" in section.values else ""
-    )
-    section = replace(section, variables=size, context=context or section.context)
-    sizes = {name: size(name) for name in _SIZES}
-    arguments: dict[str, Any] = {}
-    if found:
-        arguments["plugin"] = found.called_with(section, custom.OFFERED, taken)
-    arguments |= {field.name: given(key) for key, field in keys.items()} | sizes
-    for key in _SIZES:
-        if key in section.values and not _rounds_to(given(key), sizes[key], values):
-            raise section.error(key, f"is {given(key):g}, but the other keys make it {sizes[key]}")
-    with section.checking():
-        family = kind(**arguments)
-        check_layout(family.layout)
+    if "name" in section.values:
+        section = replace(section, context=f"{section.context}; in the scenario {quoted(name)}")
+    reader = FamilyReader(kind, _without(section, plugin_values), files)
+    section = replace(section, variables=reader.size)
+    sizes = {key: reader.size(key) for key in SIZES}
+    plugin = found.called_with(section, custom.OFFERED, taken) if found else None
+    family = reader.family(sizes, plugin)
     if found and found.defaults.get("xy") is REQUIRED and family.layout.map is None:
         raise section.error(
             "family", f"{found.short} takes `xy`, and these units have no positions"
@@ -141,12 +105,12 @@ def _read_setting(point: Point, master_seed: int, files: Files) -> Setting:
 
     instances = section.count("instances", MOST_INSTANCES, 1)
     mapping = with_absolute_paths(section.values, section.folder)
-    mapping |= {key: theirs[key] for key in _ADDED_KEYS if key in theirs}
-    section = _without(section, theirs)
+    mapping |= {key: plugin_values[key] for key in _ADDED_KEYS if key in plugin_values}
+    section = reader.section
     columns = _columns(family, section)
-    if found:
+    if found and plugin:
         mapping["family"] = found.reference
-        columns |= plugin_columns("family", found.defaults | arguments["plugin"].arguments)
+        columns |= plugin_columns("family", found.defaults | plugin.arguments)
     mapping["name"] = name
     digest = hashlib.sha256(f"{engine.VERSION} {master_seed} {family.digest}".encode()).hexdigest()
     scenario = Scenario(name, digest[:16], family, master_seed)
@@ -154,7 +118,7 @@ def _read_setting(point: Point, master_seed: int, files: Files) -> Setting:
     arms = _arm_names(section, family.k)
     if arms:
         mapping["arms"] = list(arms)
-    return Setting(
+    return ScenarioConfig(
         scenario, instances, family_name, shown, point.axes, mapping, columns, section, files, arms
     )
 
@@ -177,76 +141,9 @@ def _arm_names(section: Section, k: int) -> tuple[str, ...] | None:
     return tuple(names)
 
 
-def _rounds_to(asked: float, size: int, values: dict[str, Any]) -> bool:
-    """Only a size that the spec itself sets may differ from what was asked, by rounding."""
-    from_file = values.get("units") is not None or "file" in values
-    return asked == size or (isinstance(asked, float) and not from_file)
-
-
-def _required(annotation: Any) -> Any:
-    """`X` of `X | None`."""
-    if isinstance(annotation, UnionType):
-        return next(option for option in get_args(annotation) if option is not NoneType)
-    return annotation
-
-
-def _read(section: Section, key: str, field: Field[Any], files: Files) -> Any:
-    if key == "units":
-        return _layout(section, field, files)
-    if key not in section.values and field.default is not MISSING:
-        return field.default
-    if key not in section.values and key in _SIZES:
-        return None
-    kind = float if key == "N" else _required(field.type)
-    readers: dict[Any, Callable[[], Any]] = {
-        int: lambda: section.whole(key),
-        float: lambda: section.number(key),
-        tuple[float, ...]: lambda: tuple(section.as_number(key, v) for v in section.items(key)),
-        tuple[Span, ...]: lambda: tuple(_span(section, key, v) for v in section.items(key)),
-        Interference: lambda: _interference(section, field.default, files),
-        ArrayFile: lambda: files.tables(section),
-    }
-    if key == "history":
-        return files.history(section).values
-    return section.choice(key, get_args(kind)) if get_origin(kind) is Literal else readers[kind]()
-
-
-def _layout(section: Section, field: Field[Any], files: Files) -> Layout | None:
-    if field.default is MISSING or {"units", "links"} & section.values.keys():
-        return files.layout(section)
-    if "exclude" in section.values:
-        raise section.error("exclude", "needs `units` or `links`, whose ids it names")
-    return None
-
-
-def _span(section: Section, key: str, value: Any) -> Span:
-    ends = value if isinstance(value, list) else [value, value]
-    if isinstance(value, dict):
-        inner = section.nested(key, value)
-        inner.allow(["low", "high"])
-        ends = [inner.get("low"), inner.get("high")]
-    numbers = [section.as_number(key, end) for end in ends]
-    if len(numbers) != 2 or numbers[0] > numbers[1]:
-        raise section.error(key, f"a range is {{low: a, high: b}} with a ≤ b, not {written(value)}")
-    return Span(*numbers)
-
-
-def _interference(scenario: Section, default: Any, files: Files) -> Interference:
-    value = scenario.get("interference")
-    if not isinstance(value, dict):
-        value = {"kind": scenario.choice("interference", KINDS)}
-    section = scenario.nested("interference", value)
-    kind = KINDS[section.choice("kind", KINDS, default.kind)]
-    section.allow(["kind", *_keys(kind)])
-    with section.checking():
-        return kind(
-            **{key: _read(section, key, field, files) for key, field in _keys(kind).items()}
-        )
-
-
 def _columns(parameters: Any, section: Section) -> Columns:
     columns: Columns = {}
-    for key, field in _keys(parameters.__class__).items():
+    for key, field in fields_by_key(parameters.__class__).items():
         value = getattr(parameters, field.name)
         if isinstance(value, Interference):
             columns |= {key: value.kind} | _columns(value, section)
@@ -254,7 +151,7 @@ def _columns(parameters: Any, section: Section) -> Columns:
             columns[key] = written([_shown(item) for item in value])
         elif isinstance(value, ArrayFile):
             columns[key] = Path(section.text(key)).name
-        elif isinstance(value, int | float | str) and key not in _SIZES:
+        elif isinstance(value, int | float | str) and key not in SIZES:
             columns[key] = value
     return columns
 
@@ -268,3 +165,8 @@ def _shown(item: float | Span) -> Any:
 def plugin_columns(prefix: str, arguments: dict[str, Any]) -> Columns:
     numbers = {key: value for key, value in arguments.items() if isinstance(value, int | float)}
     return {f"{prefix}_{key}": float(value) for key, value in numbers.items()}
+
+
+# The names under which tuning/ and analysis/ import them.
+Setting = ScenarioConfig
+read_settings = read_scenarios

@@ -8,11 +8,15 @@ from pathlib import Path
 from typing import Any
 
 from mabi_dist.errors import InputError, ParameterError
-from mabi_dist.spec.document import Lined
+from mabi_dist.spec.document import LineMapping
 from mabi_dist.spec.expressions import SCENARIO_NAMES, ExpressionError, Variables, evaluate
 from mabi_dist.text import CONTROL_CHARACTERS, suggest
 
 REQUIRED: Any = object()
+
+
+class SpecError(InputError):
+    """An error whose message names its place in the spec."""
 
 
 def _no_variables(name: str) -> float:
@@ -35,25 +39,25 @@ class Section:
     names: tuple[str, ...] = SCENARIO_NAMES
     """The variables and functions that its expressions may use."""
 
-    def error(self, key: str | None, cause: str) -> InputError:
+    def error(self, key: str | None, cause: str, kind: type[SpecError] = SpecError) -> SpecError:
         place = self.file
-        if isinstance(self.written, Lined):
+        if isinstance(self.written, LineMapping):
             line = self.written.line_of(key)
             place += ", in an override" if line is None else f", line {line}"
         name = ".".join(filter(None, [self.where, key]))
         # A cause that ends in a sentence of its own needs no more context than its line.
         context = "" if cause.endswith((".", "?")) else self.context
-        return InputError(f"{place}: {name + ': ' if name else ''}{cause}{context}")
+        return kind(f"{place}: {name + ': ' if name else ''}{cause}{context}")
 
     @contextmanager
     def checking(self, key: str | None = None) -> Iterator[None]:
-        """Gives the model's complaints their place. With a key, files' complaints too."""
+        """Adds the place in the spec to the model's errors, and with a key to files' errors too."""
         try:
             yield
         except ParameterError as error:
             raise self.error(key or error.key, error.cause) from None
         except InputError as error:
-            if key is None or str(error).startswith(self.file):
+            if key is None or isinstance(error, SpecError):
                 raise
             raise self.error(key, str(error)) from None
 
@@ -77,12 +81,12 @@ class Section:
         name = key if index is None else f"{key}[{index}]"
         if not isinstance(value, dict):
             raise self.error(key, f"{name} must be a mapping of keys to values")
-        written = value if isinstance(value, Lined) else (self.written or {}).get(key)
+        written = value if isinstance(value, LineMapping) else (self.written or {}).get(key)
         return replace(
             self,
             values=value,
             where=".".join(filter(None, [self.where, name])),
-            written=written if isinstance(written, Lined) else self.written,
+            written=written if isinstance(written, LineMapping) else self.written,
         )
 
     def as_number(self, key: str, value: Any) -> float:

@@ -1,3 +1,4 @@
+from contextvars import copy_context
 from datetime import date, timedelta
 
 import numpy as np
@@ -5,8 +6,10 @@ import pytest
 
 import mabi_dist
 from mabi_dist import InputError
+from mabi_dist.data import HistorySource, read_history
 from mabi_dist.spec import load_spec
 from mabi_dist.spec.document import parse
+from mabi_dist.text import ON_COMMAND_LINE
 from tests.data.saving import WAYS, text
 
 DAYS = [str(date(2025, 5, 5) + timedelta(days)) for days in range(14)]
@@ -122,9 +125,9 @@ def test_running_totals_are_recognised_and_a_trend_is_not(init):
 @pytest.mark.parametrize(
     ("header", "more", "question", "answer"),
     [
-        ("cost", lambda i: i % 5, "'sales' and 'cost'. Name it with --value", {"value": "Sales"}),
-        ("paid", lambda i: DAYS[i % 4], "'when' and 'paid'. Name it with --time", {"time": "when"}),
-        ("van", lambda i: "xyz"[(i + i // 3) % 3], "'town' and 'van'. .* --id", {"id": "town"}),
+        ("cost", lambda i: i % 5, "'sales' and 'cost'. Name it with value=", {"value": "Sales"}),
+        ("paid", lambda i: DAYS[i % 4], "'when' and 'paid'. Name it with time=", {"time": "when"}),
+        ("van", lambda i: "xyz"[(i + i // 3) % 3], "'town' and 'van'. .* id=", {"id": "town"}),
     ],
 )
 def test_what_cannot_be_told_is_asked(init, tmp_path, header, more, question, answer):
@@ -137,20 +140,39 @@ def test_what_cannot_be_told_is_asked(init, tmp_path, header, more, question, an
 
 def test_advice_names_options_and_never_fills_the_wrong_rounds(init):
     rows = [HEADER, *([town, f"0{day}/02/2025", 5] for day in (1, 8) for town in TOWNS)]
-    with pytest.raises(InputError, match="`--date-order dmy`"):
+    with pytest.raises(InputError, match="`date_order='dmy'`"):
         init(rows)
-    with pytest.raises(InputError, match=r"7 days apart.*`--every 1w`"):
+    with pytest.raises(InputError, match=r"7 days apart.*`every='1w'`"):
         init(rows, date_order="dmy", every="1d")
-    with pytest.raises(InputError, match="--every: must be the length of a round"):
+    with pytest.raises(InputError, match=r"^every: must be the length of a round"):
         init(rows, every="often")
     assert init(rows, date_order="dmy")[0]["history"]["every"] == "1w"
+
+
+def test_advice_names_a_flag_for_init_and_then_a_key_for_a_spec(tmp_path):
+    def on_command_line():
+        ON_COMMAND_LINE.set(True)
+        with pytest.raises(InputError, match="`--date-order dmy`"):
+            mabi_dist.init(tmp_path, history=file)
+        with pytest.raises(InputError, match="`date_order: dmy`"):
+            read_history(HistorySource(file=file, time="when", every="1d"))
+
+    file = tmp_path / "export.csv"
+    file.write_text("when,a,b\n01/02/2025,1,2\n08/02/2025,3,4\n")
+    copy_context().run(on_command_line)
+
+
+def test_a_comment_names_the_sheet_and_not_the_file(init, tmp_path):
+    init([HEADER, *LONG[1:]], save=WAYS["xlsx"])
+    assert "# Found sheet 'table': no row for 1 of" in (tmp_path / "specs/spec.yaml").read_text()
 
 
 @pytest.mark.parametrize(
     "name",
     [
         "a: b #c",
-        "null",
+        "nULL",
+        "a\xa0b",
         "1.10",
         "[x], {y}",
         "*a &b !c",
@@ -203,7 +225,7 @@ def test_the_design_is_the_best_that_the_units_allow(init, files, design, interf
 
 
 def test_options_of_an_export_need_one(tmp_path):
-    with pytest.raises(InputError, match="--history"):
+    with pytest.raises(InputError, match="with history="):
         mabi_dist.init(tmp_path, units="units.csv")
 
 

@@ -38,7 +38,7 @@ def test_the_column_shows_its_decimal_mark(numbers, cells, separator, expected):
     ("cell", "separator", "with_point", "with_comma"),
     [("1,234", ",", 1234, 1.234), ("1.234", ";", 1.234, 1234), ("1.234", "\t", 1.234, 1234)],
 )
-def test_a_doubtful_mark_is_asked_about(numbers, cell, separator, with_point, with_comma):
+def test_an_ambiguous_mark_is_asked_about(numbers, cell, separator, with_point, with_comma):
     with pytest.raises(InputError, match=rf"line 3 .*'{cell}'.*`decimal: point` or"):
         numbers(["7", cell], separator)
     assert numbers(["7", cell], separator, decimal="point") == [7, with_point]

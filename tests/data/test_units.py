@@ -35,7 +35,7 @@ def test_degrees_become_kilometres_east_and_north(units_of, west, east):
         ("a,1,2\nb,2,3\nTotal,3,5", r"1 row of totals, on line 4"),
     ],
 )
-def test_doubtful_rows_are_reported_with_count_example_and_way_out(units_of, rows, message):
+def test_odd_rows_are_reported_with_count_example_and_hint(units_of, rows, message):
     with pytest.raises(InputError, match=message):
         units_of("id,lat,lon\n" + rows, **DEGREES)
 

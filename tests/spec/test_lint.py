@@ -96,14 +96,14 @@ FORECAST = {"design": "switchback", "estimator": "forecast", "eta": 1000}
         ("links", near(2), SPLIT | {"ship": True}, "does not cover the interference.*at least 2"),
     ],
 )
-def test_a_doubt_is_raised_when_it_is_true(towns, warnings, units, scenario, policy, expected):
+def test_a_warning_is_given_when_it_is_true(towns, warnings, units, scenario, policy, expected):
     policy = {key: value for key, value in policy.items() if value is not None}
     said = warnings(towns[units] | scenario, policy)
     assert len(said) == bool(expected), said
     assert not expected or re.search(expected, said[0]), said
 
 
-def test_a_doubt_is_said_once_for_all_policies_and_scenarios(towns, warnings):
+def test_a_warning_is_given_once_for_all_policies_and_scenarios(towns, warnings):
     lifts = {"lift": [[0, 0.01], [0, 0.02]]}
     policies = [{"name": name, "design": "unit", "eta": [0.1, 0.2]} for name in "ab"]
     (said,) = warnings(towns["apart"] | lifts, *policies, ADAPTIVE, SPLIT)
@@ -126,7 +126,7 @@ def test_a_policy_said_to_hardly_move_ties_the_split_and_the_advice_mends_it(
 
 
 @pytest.mark.parametrize("name", ["paper", "quick", "fair", "rare-arm", "power-law"])
-def test_the_papers_sweeps_raise_no_doubt(name, caplog):
+def test_the_papers_sweeps_raise_no_warning(name, caplog):
     lint.warn(load_spec(Path(__file__).parents[2] / "sweeps" / f"{name}.yaml").jobs)
     assert not caplog.messages
 

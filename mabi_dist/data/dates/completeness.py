@@ -7,18 +7,11 @@ import numpy as np
 import polars as pl
 
 from mabi_dist.data.dates.rounds import Rounds
-from mabi_dist.data.dates.steps import (
-    DAY,
-    HOUR,
-    WEEK,
-    Frequency,
-    at_clock_change,
-    commonest,
-    spelled,
-    weekday,
-)
+from mabi_dist.data.dates.steps import DAY, HOUR, WEEK, Frequency, commonest, format_times, weekday
+from mabi_dist.data.dates.zones import at_clock_change
+from mabi_dist.data.messages import excerpt, listed
 from mabi_dist.data.sources import WEEKDAYS, HistorySource
-from mabi_dist.data.table import Table, quote, some
+from mabi_dist.data.table import Table
 from mabi_dist.text import count
 
 _DAYS = Frequency(1, "d")
@@ -26,7 +19,9 @@ _QUIET = 0.1  # of the rows at the busiest time of day
 _NAMED = 8  # rounds in a message
 
 
-def note_unlike_rounds(table: Table, source: HistorySource, rounds: Rounds, ids: list[str]) -> None:
+def note_incomplete_rounds(
+    table: Table, source: HistorySource, rounds: Rounds, ids: list[str]
+) -> None:
     if rounds.edges is None or source.every is None:
         return
     every, edges, step = Frequency.of(source.every), rounds.edges, rounds.step or _DAYS
@@ -41,13 +36,13 @@ def note_unlike_rounds(table: Table, source: HistorySource, rounds: Rounds, ids:
     if source.cumulative:
         _note_uneven_readings(table, rounds, slots, step, every)
         return
-    filled = np.union1d(slots, _excused(slots, rows, step)) if step.seconds < DAY else slots
+    filled = np.union1d(slots, _expected_gaps(slots, rows, step)) if step.seconds < DAY else slots
     _note_uneven_rounds(table, source, rounds, filled, step, every)
     if rounds.step and (source.missing, source.combine) == ("error", "sum"):
         _note_uneven_units(table, rounds, slot, slots, step, ids)
 
 
-def _excused(slots: np.ndarray, rows: np.ndarray, step: Frequency) -> np.ndarray:
+def _expected_gaps(slots: np.ndarray, rows: np.ndarray, step: Frequency) -> np.ndarray:
     """The times that may well have no row: in the dead of night, or skipped by the clocks."""
     usual = pl.DataFrame({"at": slots % DAY, "rows": rows}).group_by("at").median()
     quiet = usual.filter(pl.col("rows") < _QUIET * pl.col("rows").max())["at"].to_numpy()
@@ -111,21 +106,23 @@ def _note_uneven_rounds(
     for r in found[:_NAMED]:
         named.append(f"{rounds.starts[r]} has {step.times(held[r])}, not {due[r]:,}")
         if held[r] < due[r] and len(gone := lacking(r)):
-            times = spelled(gone, step if step.seconds < DAY else _DAYS)
-            shown = some(times, 6) if len(times) <= 6 else f"some from {times[0]} to {times[-1]}"
+            times = format_times(gone, step if step.seconds < DAY else _DAYS)
+            shown = listed(times, 6) if len(times) <= 6 else f"some from {times[0]} to {times[-1]}"
             named[-1] += f" (it lacks {shown})"
-    named += [f"and so on, up to {rounds.starts[found[-1]]}"] * (len(found) > _NAMED)
+    if len(found) > _NAMED:
+        named.append(f"and so on, up to {rounds.starts[found[-1]]}")
     outcome = "A sum over fewer reads as a slump, and one over more as a peak."
-    way_out = "Complete the export if it has lost rows."
+    hint = "Complete the export if it has lost rows."
     if source.combine == "mean":
         outcome = "Each mean is taken over the rows that are there."
     elif misfit:
-        way_out = f"The rows are {step} apart: `every: {step.every}` makes the rounds alike."
-    table.notes.append(
-        f"{table.name}: {len(found):,} of {count(len(held), 'round')} "
-        f"{'is' if len(found) == 1 else 'are'} not like the others: {'; '.join(named)}. "
-        f"{outcome} {way_out}"
-    )
+        hint = f"The rows are {step} apart: `every: {step.every}` makes the rounds alike."
+    table.add_note(f"{_unlike(len(found), len(held), named)} {outcome} {hint}")
+
+
+def _unlike(found: int, rounds: int, examples: list[str]) -> str:
+    share = f"{found:,} of {count(rounds, 'round')} {'is' if found == 1 else 'are'}"
+    return f"{share} not like the others: {'; '.join(examples)}."
 
 
 def _usual(slots: np.ndarray, edges: np.ndarray) -> int:
@@ -154,7 +151,7 @@ def _pattern(slots: np.ndarray, cycle: int, cycles: int) -> np.ndarray:
 
 
 def _note_ends(table: Table, source: HistorySource, rounds: Rounds, cut: dict[int, str]) -> None:
-    """An end is partial if it is `cut`, or if more of it is empty than any gap between rows."""
+    """Notes a first or last round that is `cut`, or emptier than any gap between rows."""
     assert rounds.edges is not None
     edges, starts = rounds.edges, rounds.starts
     moments = pl.Series(rounds.time).unique().sort().to_numpy()
@@ -166,24 +163,24 @@ def _note_ends(table: Table, source: HistorySource, rounds: Rounds, cut: dict[in
     ):
         if not (empty >= gap or (r in cut and (last or empty >= DAY))):
             continue
-        note = f"{table.name}: the rows cover only part of the {which} round ({starts[r]})"
+        note = f"the rows cover only part of the {which} round ({starts[r]})"
         note += f": {cut[r]}." if r in cut else "."
         if last and day % DAY == 0:
-            note += f" `{key}: {spelled(np.array([day]), _DAYS)[0]}` leaves it out."
+            note += f" `{key}: {format_times(np.array([day]), _DAYS)[0]}` leaves it out."
         whole_weeks = (moments[-1] // DAY - moments[0] // DAY) % 7 == 6
         if whole_weeks and source.every == "1w" and source.week_start is None:
             note += f" With `week_start: {WEEKDAYS[weekday(moments[0])]}`, every week is whole."
-        table.notes.append(note)
+        table.add_note(note)
 
 
 def _note_extra_rows(table: Table, rounds: Rounds) -> None:
-    """Where a round is one step of the file, a unit seldom has rows at two times in it."""
+    """Notes the few rows at a second time in a round that is one step of the file."""
     if rounds.step is None or pl.Series(rounds.time).n_unique() <= len(np.unique(rounds.of_row)):
         return
     rows = pl.DataFrame({"round": rounds.of_row, "unit": table.rows["unit"], "time": rounds.time})
     extra = rows.select(pl.col("time") > pl.col("time").min().over("round", "unit"))[:, 0]
     if 0 < extra.sum() <= len(extra) / 4:
-        named = some([rounds.starts[r] for r in rows["round"].filter(extra).unique().sort()])
+        named = listed([rounds.starts[r] for r in rows["round"].filter(extra).unique().sort()])
         what = "at a second time in a round, where the other rounds have one"
         table.note(extra, what, f"That makes these rounds unlike the others: {named}.")
 
@@ -191,7 +188,7 @@ def _note_extra_rows(table: Table, rounds: Rounds) -> None:
 def _note_uneven_readings(
     table: Table, rounds: Rounds, slots: np.ndarray, step: Frequency, every: Frequency
 ) -> None:
-    """A running total loses nothing to a gap, unless the gap is at the end of a round."""
+    """Notes the gaps in running totals at the end of a round. Any other gap loses nothing."""
     assert rounds.edges is not None
     after = np.searchsorted(slots, rounds.edges)
     read = np.diff(after) > 0
@@ -207,9 +204,8 @@ def _note_uneven_readings(
             f"{rounds.starts[r + 1]} covers {step.times(spans[r])}, not {due[r]:,}"
             for r in found[:_NAMED]
         ]
-        table.notes.append(
-            f"{table.name}: {len(found):,} of {count(len(spans), 'round')} "
-            f"{'is' if len(found) == 1 else 'are'} not like the others: {'; '.join(named)}. "
+        table.add_note(
+            f"{_unlike(len(found), len(spans), named)} "
             "A round earns the rise from the last reading of the round before to its own last one."
         )
 
@@ -222,7 +218,7 @@ def _note_uneven_units(
     step: Frequency,
     ids: list[str],
 ) -> None:
-    """Where most units have a row at every step, the others' gaps are likely to be faults."""
+    """Notes the units that lack rows, where most units have one at every step."""
     assert rounds.edges is not None
     rows = pl.DataFrame({"round": rounds.of_row, "unit": table.rows["unit"], "slot": slot})
     cells = rows.group_by("round", "unit").agg(held=pl.col("slot").n_unique())
@@ -232,9 +228,9 @@ def _note_uneven_units(
         r, unit, _ = short.sort("held", "round", "unit").row(0)
         own = rows.filter(round=r, unit=unit)["slot"].to_numpy()
         gone = np.setdiff1d(slots[first[r] : first[r + 1]], own)
-        table.notes.append(
-            f"{table.name}: rows that other units have are missing from {short.height:,} of "
-            f"{count(cells.height, 'unit-round')}: in round {rounds.starts[r]}, {quote(ids[unit])} "
-            f"lacks {some(spelled(gone, step))}. Their sums read as slumps. Complete the export, "
-            "unless no row means that nothing was earned."
+        table.add_note(
+            f"rows that other units have are missing from {short.height:,} of "
+            f"{count(cells.height, 'unit-round')}: in round {rounds.starts[r]}, "
+            f"{excerpt(ids[unit])} lacks {listed(format_times(gone, step))}. Their sums read as "
+            "slumps. Complete the export, unless no row means that nothing was earned."
         )

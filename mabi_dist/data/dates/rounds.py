@@ -8,10 +8,20 @@ import numpy as np
 import polars as pl
 
 from mabi_dist.data import limits
-from mabi_dist.data.dates.steps import DAY, WEEK, Frequency, commonest, own_step, spelled, weekday
-from mabi_dist.data.dates.times import EPOCH, parse_times
+from mabi_dist.data.dates.days import EPOCH
+from mabi_dist.data.dates.steps import (
+    DAY,
+    WEEK,
+    Frequency,
+    commonest,
+    format_times,
+    step_of,
+    weekday,
+)
+from mabi_dist.data.dates.times import parse_times
+from mabi_dist.data.messages import as_key, excerpt
 from mabi_dist.data.sources import WEEKDAYS, HistorySource
-from mabi_dist.data.table import Table, quote
+from mabi_dist.data.table import Table
 from mabi_dist.errors import InputError
 from mabi_dist.text import count
 
@@ -29,7 +39,7 @@ class Rounds(NamedTuple):
 
 
 def assign_rounds(table: Table, source: HistorySource, units: int) -> Rounds:
-    """Also drops the table's rows from before `start` and after `end`."""
+    """Finds each row's round, and drops the rows from before `start` and after `end`."""
     if source.every is None:
         return _numbered(table, source, units)
     time = parse_times(table, source)
@@ -40,7 +50,7 @@ def assign_rounds(table: Table, source: HistorySource, units: int) -> Rounds:
     time = _within_dates(table, source, time)
     moments = pl.Series(time).unique().sort().to_numpy()
     first, last = int(moments[0]), int(moments[-1])
-    every, step = Frequency.of(source.every), own_step(moments)
+    every, step = Frequency.of(source.every), step_of(moments)
 
     if every.unit == "mo":
         months = np.array([first, last], "datetime64[s]").astype("datetime64[M]")
@@ -55,7 +65,7 @@ def assign_rounds(table: Table, source: HistorySource, units: int) -> Rounds:
         _check_size(table, (last - origin) // length + 1, units, time)
         edges = np.arange(origin, last + length + 1, length)
     of_row = np.searchsorted(edges, time, side="right") - 1
-    return Rounds(of_row, time, spelled(edges[:-1], every), edges, step, earlier)
+    return Rounds(of_row, time, format_times(edges[:-1], every), edges, step, earlier)
 
 
 def _first_weekday(source: HistorySource, moments: np.ndarray, step: Frequency | None) -> int:
@@ -77,7 +87,7 @@ def _numbered(table: Table, source: HistorySource, units: int) -> Rounds:
     # 20240131, 2024013117 and 202412 are dates, and counting on from them would invent rounds.
     dated = (numbers >= 10**7) | text.str.contains(_YEAR_CODE).all()
     if (unread := numbers.is_null() | dated).any():
-        what = f"where {quote(table.columns['time'])} is not the number of a period"
+        what = f"where {excerpt(table.columns['time'])} is not the number of a period"
         table.refuse(unread, what, _if_dated(table, source) if unread.all() else "Correct it.")
     time = numbers.to_numpy().astype(np.int64)
     first, last = int(time.min()), int(time.max())
@@ -88,14 +98,15 @@ def _numbered(table: Table, source: HistorySource, units: int) -> Rounds:
 def _if_dated(table: Table, source: HistorySource) -> str:
     """How to say that the times are dates, with the file's own step where they can be read."""
     with suppress(InputError):
-        if step := own_step(np.unique(parse_times(replace(table, notes=[]), source))):
+        if step := step_of(np.unique(parse_times(replace(table, notes=[]), source))):
             return (
                 f"These are dates, {step} apart. Give the length of a round, "
-                f"such as `every: {step.every}`."
+                f"such as {as_key('every', step.every)}."
             )
+    daily, monthly, weekly = (as_key("every", length) for length in ("1d", "1mo", "1w"))
     return (
-        "For dates, give the length of a round, as in `every: 1d`; `every: 1mo` reads 202503 "
-        "as a month, and `every: 1w` as a week. Otherwise number the periods from 1."
+        f"For dates, give the length of a round, as in {daily}; {monthly} reads 202503 "
+        f"as a month, and {weekly} as a week. Otherwise number the periods from 1."
     )
 
 
@@ -109,16 +120,16 @@ def _within_dates(table: Table, source: HistorySource, time: np.ndarray) -> np.n
         table.refuse(outside, "outside `start` and `end`", "No row is left.")
     if not outside.any():
         return time
-    table.notes.append(f"{table.name}: {count(outside.sum(), 'row')} outside `start` and `end`.")
+    table.add_note(f"{count(outside.sum(), 'row')} outside `start` and `end`.")
     table.keep(~outside)
     return time[~outside]
 
 
 def _check_size(table: Table, rounds: int, units: int, time: np.ndarray) -> None:
     if rounds > limits.ROUNDS or rounds * units > limits.UNIT_ROUNDS:
-        first, last = (quote(table.rows["time"][int(i)]) for i in (time.argmin(), time.argmax()))
-        raise InputError(
-            f"{table.name}: from {first} to {last} there are {rounds:,} rounds of {units:,} units. "
+        first, last = (excerpt(table.rows["time"][int(i)]) for i in (time.argmin(), time.argmax()))
+        raise table.error(
+            f"from {first} to {last} there are {rounds:,} rounds of {units:,} units. "
             f"The limits are {limits.ROUNDS:,} rounds and {limits.UNIT_ROUNDS:,} unit-rounds. "
-            "Choose a longer `every`, or narrow the dates with `start` and `end`."
+            f"Choose a longer {as_key('every')}, or narrow the dates with `start` and `end`."
         )

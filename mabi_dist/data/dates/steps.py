@@ -3,7 +3,6 @@
 from typing import NamedTuple, Self
 
 import numpy as np
-import polars as pl
 
 from mabi_dist.text import count
 
@@ -12,15 +11,6 @@ WEEK = 7 * DAY
 
 _SECONDS = {"min": 60, "h": HOUR, "d": DAY, "w": WEEK, "mo": 2_629_746}  # a mean month
 _NOUNS = {"min": "minute", "h": "hour", "d": "day", "w": "week", "mo": "month"}
-# One zone for each set of rules by which clocks are, or lately were, changed.
-_ZONES = [
-    *(f"Europe/{city}" for city in ("London", "Berlin", "Helsinki", "Chisinau", "Moscow")),
-    *(f"America/{city}" for city in ("New_York", "Havana", "Mexico_City", "Nuuk", "Santiago")),
-    *(f"America/{city}" for city in ("Asuncion", "Sao_Paulo", "Montevideo")),
-    *(f"Asia/{city}" for city in ("Jerusalem", "Beirut", "Amman", "Tehran")),
-    *("Atlantic/Azores", "Africa/Cairo", "Africa/Casablanca"),
-    *("Australia/Sydney", "Pacific/Auckland"),
-]
 
 
 class Frequency(NamedTuple):
@@ -46,7 +36,7 @@ class Frequency(NamedTuple):
         return self.length * _SECONDS[self.unit]
 
     def times(self, number: int) -> str:
-        """Such as "4 days", or "3 steps of 15 minutes"."""
+        """So many steps in words, such as "4 days" or "3 steps of 15 minutes"."""
         noun = _NOUNS[self.unit]
         if self.length == 1:
             return count(number, noun)
@@ -59,18 +49,18 @@ class Frequency(NamedTuple):
 
 
 def weekday(seconds: np.ndarray) -> np.ndarray:
-    """0 for a Monday."""
+    """The day of the week of each time, with 0 for a Monday."""
     return (seconds // DAY + 3) % 7
 
 
 def commonest(values: np.ndarray) -> int:
-    """The least of those that are as common as any."""
+    """The commonest value, or the least of several that are as common."""
     distinct, counts = np.unique(values, return_counts=True)
     return int(distinct[counts.argmax()])
 
 
-def own_step(moments: np.ndarray) -> Frequency | None:
-    """Of distinct times in order. A log of events, such as single orders, has none."""
+def step_of(moments: np.ndarray) -> Frequency | None:
+    """The step between distinct times in order. A log of events, such as orders, has none."""
     days = np.unique(moments // DAY)
     gaps = np.diff(moments)
     if len(moments) > 1.5 * len(days) or 0 < gaps.max(initial=0) < DAY / 2:
@@ -100,21 +90,8 @@ def _divisor(gaps: np.ndarray) -> int:
     return gap if np.mean(gaps % gap == 0) >= 0.9 else 0
 
 
-def at_clock_change(moments: np.ndarray, *, skipped: bool) -> np.ndarray:
-    """Whether clocks somewhere skip each of these times, or else show it twice."""
-    found = np.zeros(len(moments), bool)
-    if len(night := np.flatnonzero((moments + 2 * HOUR) % DAY < 6 * HOUR)):
-        times = pl.Series(moments[night] * 1000).cast(pl.Datetime("ms"))
-        for zone in _ZONES:
-            both = times.dt.replace_time_zone(zone, ambiguous="null", non_existent="null")
-            gone = times.dt.replace_time_zone(zone, ambiguous="earliest", non_existent="null")
-            changed = gone.is_null() if skipped else both.is_null() & gone.is_not_null()
-            found[night] |= changed.to_numpy()
-    return found
-
-
-def spelled(moments: np.ndarray, step: Frequency) -> list[str]:
-    """As dates, with the time of day if the step is counted in hours or minutes."""
+def format_times(moments: np.ndarray, step: Frequency) -> list[str]:
+    """The times as dates, with the time of day if the step is counted in hours or minutes."""
     unit = "m" if step.unit in ("min", "h") else "D"
     shown = np.datetime_as_string(moments.astype("datetime64[s]").astype(f"datetime64[{unit}]"))
     return [text.replace("T", " ") for text in shown.tolist()]

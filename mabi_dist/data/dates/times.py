@@ -7,19 +7,15 @@ from datetime import date
 import numpy as np
 import polars as pl
 
+from mabi_dist.data.dates.days import EPOCH, ORDERS, WEEK_CODE, parse_day
 from mabi_dist.data.dates.steps import DAY
 from mabi_dist.data.dates.zones import note_zones
-from mabi_dist.data.ids import TOTALS
+from mabi_dist.data.messages import as_key, excerpt
 from mabi_dist.data.sources import HistorySource
-from mabi_dist.data.table import Table, quote
+from mabi_dist.data.table import Table
+from mabi_dist.data.totals import TOTALS
 from mabi_dist.errors import InputError
 
-EPOCH = date(1970, 1, 1)
-
-_MONTHS = [
-    *("january", "february", "march", "april", "may", "june", "july"),
-    *("august", "september", "october", "november", "december"),
-]
 _ZONE = r"z|utc|gmt|[a-z]{1,4}t|msk|[a-z]+(?:/[a-z0-9_+-]+)+"
 _STAMP = (
     r"^(?<date>.+?)"
@@ -32,7 +28,7 @@ _STAMP = (
 _WHOLE_DATE = r"[0-9]{1,4}[-/.][0-9]{1,2}[-/.][0-9]{1,4}|[0-9]{8}|[^:]*[a-z][^:]*[ -][0-9]{4}"
 # Fewer offsets pass with a minus, because 2025-03-10-17:05 is no date with a zone.
 _OFFSET = r"\+[0-9]{2}(?::?[0-9]{2})?|-(?:0[0-9]|1[0-2]):?[03]0"
-_SHORTHANDS = {  # each with its spelling in full, which `_STAMP` reads
+_ABBREVIATIONS = {  # each with its spelling in full, which `_STAMP` reads
     r"^([0-9]{8})t?([0-9]{2})([0-9]{2})([0-9]{2})": "${1} ${2}:${3}:${4}",
     r"^((?:19|20)[0-9]{6})t?([0-9]{2})([0-9]{2})(z?)$": "${1} ${2}:${3}${4}",
     r"^((?:19|20)[0-9]{6})([0-9]{2})$": "${1} ${2}:00",
@@ -40,12 +36,9 @@ _SHORTHANDS = {  # each with its spelling in full, which `_STAMP` reads
     rf"^({_WHOLE_DATE})(?:t|,? )([0-9]{{1,2}})( ?(?:{_ZONE}|{_OFFSET}))?$": "${1} ${2}:00${3}",
     rf"^({_WHOLE_DATE}) ?({_ZONE}|(?:utc|gmt)?(?:{_OFFSET}))$": "${1} 00:00 ${2}",
 }
-_WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
-_ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _MOST_DATES = 200_000  # five centuries; past that the column holds something else
 _EXCEL_EPOCH_DAYS = 25_569
 _YEAR_AND_NUMBER = r"^((?:19|20)[0-9]{2})(?:[-/._ ]([0-9]{1,2})|([0-9]{2}))$"
-_WEEK_CODE = r"^([0-9]{4})[-/._ ]?w(?:k|eek)? ?([0-9]{1,2})$"
 
 
 def parse_times(table: Table, source: HistorySource) -> np.ndarray:
@@ -71,23 +64,25 @@ def parse_times(table: Table, source: HistorySource) -> np.ndarray:
     first, last = ((day - EPOCH).days * DAY for day in (date(1000, 1, 1), date(9000, 1, 1)))
     if (unread := ~seconds.is_between(first, last).fill_null(False)).any():
         example = _tidy(table.rows["time"].filter(unread).head(1)).str.to_lowercase()[0]
-        way_out = _way_out(source, example or "", others_fit=not unread.all())
-        table.refuse(unread, f"where {quote(table.columns['time'])} is not a date", way_out)
+        hint = _hint(source, example or "", others_fit=not unread.all())
+        table.refuse(unread, f"where {excerpt(table.columns['time'])} is not a date", hint)
     return seconds.to_numpy()
 
 
 def is_date(cells: pl.Series, name: str, time_format: str | None) -> pl.Series:
-    """Whether each can be read as one, in some order of day, month and year, in the file `name`."""
+    """Whether each cell of the file `name` is a date, in some order of day, month and year."""
     text = _tidy(cells)
     if time_format:
         return _parse_formatted(name, text, time_format).is_not_null()
     dates = _spell_out(text).str.extract(_STAMP, 1)
     distinct = dates.unique().drop_nulls().head(_MOST_DATES)
-    fitting = [day for day in distinct if any(_day(day, order) is not None for order in _ORDERS)]
+    fitting = [
+        day for day in distinct if any(parse_day(day, order) is not None for order in ORDERS)
+    ]
     return dates.is_in(fitting).fill_null(False)
 
 
-def _way_out(source: HistorySource, example: str, *, others_fit: bool) -> str:
+def _hint(source: HistorySource, example: str, *, others_fit: bool) -> str:
     """Advice that fits what the unread time looks like, and that the spec has not yet taken."""
     every = source.every or ""
     coded = re.match(_YEAR_AND_NUMBER, example)
@@ -96,29 +91,31 @@ def _way_out(source: HistorySource, example: str, *, others_fit: bool) -> str:
     if re.match(TOTALS, example):
         return "Remove the totals."
     if source.time_format:
-        return "It does not fit the pattern that the spec gives as `time_format`."
-    if week := re.match(_WEEK_CODE, example) or (coded if every.endswith("w") else None):
+        return f"It does not fit the pattern that the spec gives as {as_key('time_format')}."
+    if week := re.match(WEEK_CODE, example) or (coded if every.endswith("w") else None):
         last = date(int(week[1]) or 1, 12, 28).isocalendar().week
         return (
             f"{week[1]} has the ISO weeks 1 to {last}, so the file counts its weeks in another "
             "way. Export the date of each week's first day."
         )
     if coded and int(coded[2] or coded[3]) > 12:
-        return "If the number after the year is a week's, set `every: 1w`."
+        return f"If the number after the year is a week's, set {as_key('every', '1w')}."
     if coded and not every.endswith("mo"):
-        return "Months such as 202503 need `every: 1mo`, and weeks such as 202511 `every: 1w`."
-    if source.date_order and any(_day(example.split()[0], o) is not None for o in _ORDERS):
-        return f"It is none with the {_ORDERS[source.date_order]}. Check the order in the spec."
+        monthly, weekly = as_key("every", "1mo"), as_key("every", "1w")
+        return f"Months such as 202503 need {monthly}, and weeks such as 202511 {weekly}."
+    if source.date_order and any(parse_day(example.split()[0], o) is not None for o in ORDERS):
+        return f"It is none with the {ORDERS[source.date_order]}. Check the order in the spec."
     if others_fit:
         return "Correct it."
     if number := re.fullmatch(r"([0-9]+)([.,][0-9]*)?", example):
         if len(number[1]) > 8:
-            return "For times that count from 1970, set `time_format: unix`."
+            return f"For times that count from 1970, set {as_key('time_format', 'unix')}."
         if len(number[1]) == 5:
-            return "For a spreadsheet's day numbers, set `time_format: excel`."
+            return f"For a spreadsheet's day numbers, set {as_key('time_format', 'excel')}."
         if len(number[1]) < 5:
-            return "For periods that are numbered, such as 1, 2, 3 or years, leave out `every`."
-    return 'Correct it, or give its pattern, as in `time_format: "%d.%m.%Y %H.%M"`.'
+            key = as_key("every")
+            return f"For periods that are numbered, such as 1, 2, 3 or years, leave out {key}."
+    return f"Correct it, or give its pattern, as in {as_key('time_format', '%d.%m.%Y %H.%M')}."
 
 
 def _into_the_past(table: Table, seconds: pl.Series, short: pl.Series) -> pl.Series:
@@ -130,8 +127,8 @@ def _into_the_past(table: Table, seconds: pl.Series, short: pl.Series) -> pl.Ser
         return seconds
     if (years.filter(late) == now + 1).any():  # the history runs on from this year into the next
         late |= (short & (years >= 2000)).fill_null(False)
-        table.notes.append(
-            f"{table.name}: the year {(now + 1) % 100:02} is read as {now - 99}, since a history "
+        table.add_note(
+            f"the year {(now + 1) % 100:02} is read as {now - 99}, since a history "
             "does not run into the future. If that is wrong, write the years in full."
         )
     return seconds.zip_with(~late, times.dt.offset_by("-100y").dt.epoch("s"))
@@ -166,7 +163,7 @@ def _parse_formatted(name: str, text: pl.Series, time_format: str) -> pl.Series:
             return text.str.to_datetime(time_format, strict=False).dt.epoch("s")
     except pl.exceptions.PolarsError as error:
         cause = str(error).splitlines()[0]
-        raise InputError(f"{name}: `time_format` cannot be used: {cause}") from None
+        raise InputError(f"{name}: {as_key('time_format')} cannot be used: {cause}") from None
 
 
 def _weeks_or_months(table: Table, text: pl.Series, every: str | None) -> pl.Series:
@@ -180,19 +177,19 @@ def _weeks_or_months(table: Table, text: pl.Series, every: str | None) -> pl.Ser
     may_be_months = numbers.count() > 0 and numbers.is_between(1, 12).all()
     weeks = every.endswith("w") and not (may_be_months and year.drop_nulls().n_unique() > 1)
     if weeks and may_be_months and apart.count():
-        table.notes.append(
-            f"{table.name}: times such as {quote(text.filter(apart.is_not_null()).min())} are "
+        table.add_note(
+            f"times such as {excerpt(text.filter(apart.is_not_null()).min())} are "
             "read as ISO weeks, as the rounds are weeks. If they are months, set `every: 1mo`."
         )
     return text.str.replace(_YEAR_AND_NUMBER, "${1}-w${2}${3}" if weeks else "${1}-${2}${3}")
 
 
 def _spell_out(text: pl.Series) -> pl.Series:
-    """In lower case, with hours and minutes wherever there is a time or a zone."""
+    """The text in lower case, with hours and minutes wherever there is a time or a zone."""
     text = text.str.to_lowercase()
-    for shorthand, spelling in _SHORTHANDS.items():
-        if text.str.contains(shorthand).any():  # much quicker than replacing nothing
-            text = text.str.replace(shorthand, spelling)
+    for abbreviation, spelling in _ABBREVIATIONS.items():
+        if text.str.contains(abbreviation).any():  # much quicker than replacing nothing
+            text = text.str.replace(abbreviation, spelling)
     return text
 
 
@@ -217,57 +214,19 @@ def _parse_spelled(table: Table, text: pl.Series, order: str | None) -> pl.Serie
 
 def _choose_reading(table: Table, dates: list[str], order: str | None) -> list[int | None]:
     """The days under the one order of day, month and year that fits the most dates."""
-    orders = [order] if order else list(_ORDERS)
+    orders = [order] if order else list(ORDERS)
     if not order and all(re.search("[a-z]", text) for text in dates):
         orders.remove("ymd")  # 01-Oct-20 is a spreadsheet's first of October
-    readings = {o: [_day(text, o) for text in dates] for o in orders}
+    readings = {o: [parse_day(text, o) for text in dates] for o in orders}
     fewest = min(days.count(None) for days in readings.values())
     fitting = {o: days for o, days in readings.items() if days.count(None) == fewest}
     chosen, *others = fitting.values()
-    if fewest == 0 and (rival := next((days for days in others if days != chosen), None)):
-        example = next(text for text, a, b in zip(dates, chosen, rival, strict=True) if a != b)
-        options = " or ".join(f"`date_order: {o}` ({_ORDERS[o]})" for o in fitting)
+    if fewest == 0 and (other := next((days for days in others if days != chosen), None)):
+        example = next(text for text, a, b in zip(dates, chosen, other, strict=True) if a != b)
+        options = " or ".join(f"{as_key('date_order', o)} ({ORDERS[o]})" for o in fitting)
         table.refuse(
             _tidy(table.rows["time"]).str.to_lowercase().str.starts_with(example),
-            f"with the date {quote(example)}, whose order no date in the file settles",
+            f"with the date {excerpt(example)}, whose order no date in the file settles",
             f"Set {options}.",
         )
     return chosen
-
-
-def _day(text: str, order: str) -> int | None:
-    """Days from 1970. `order` decides only what the spelling leaves open."""
-    text = _WEEKDAY.sub("", text)
-    if match := re.fullmatch(r"([0-9]{4})([0-9]{2})([0-9]{2})", text):
-        text = "-".join(match.groups())
-    fields = re.split(r"[-/., ]+", re.sub(r"(?<=[0-9])(st|nd|rd|th)\b", "", text).rstrip("."))
-    try:
-        if match := re.match(_WEEK_CODE, text):
-            return (date.fromisocalendar(int(match[1]), int(match[2]), 1) - EPOCH).days
-        if match := re.fullmatch(r"([0-9]{4})[-/ ]?q([1-4])|q([1-4])[-/ ]([0-9]{4})", text):
-            fields = [match[1] or match[4], str(3 * int(match[2] or match[3]) - 2)]
-        if len(fields) == 2 and len(fields[0]) == 4 and fields[0].isdigit():
-            fields = [*fields, "1"]
-        elif len(fields) == 2 and len(fields[1]) == 4:
-            fields, order = ["1", *fields], "dmy"
-        first, middle, _ = fields
-        if first.isalpha():
-            order = "mdy"
-        elif len(first) == 4:
-            order = "ymd"
-        elif middle.isalpha() and (order == "mdy" or len(fields[2]) == 4):
-            order = "dmy"
-        year, month, day = (fields[order.index(letter)] for letter in "ymd")
-        if len(year) not in (2, 4) or len(day) > 2:
-            return None
-        century = 0 if len(year) == 4 else 2000 if int(year) < 69 else 1900
-        return (date(century + int(year), _month(month), int(day)) - EPOCH).days
-    except (ValueError, OverflowError):
-        return None
-
-
-def _month(text: str) -> int:
-    for number, name in enumerate(_MONTHS, 1):
-        if len(text) >= 3 and name.startswith(text):
-            return number
-    return int(text)

@@ -12,7 +12,7 @@ import polars as pl
 from mabi_dist.data import limits
 from mabi_dist.data.formats.header import SEARCHED_ROWS, Wanted, header_error, locate
 from mabi_dist.data.formats.text import LEGACY, decode, detect_encoding
-from mabi_dist.data.formats.wide import lengthen, other_positions
+from mabi_dist.data.formats.wide import other_positions, unpivot
 from mabi_dist.data.sources import TableSource
 from mabi_dist.data.table import Table
 from mabi_dist.errors import InputError
@@ -48,8 +48,8 @@ def read_delimited(raw: bytes, source: TableSource, wanted: Wanted) -> Table:
     if rows is None:
         records = islice(_records(name, raw, separator, header_end), most)
         rows, cells = _read_irregular(records, positions, rest, width)
-    guessed = source.encoding is None and encoding == LEGACY
-    table = Table(name, columns, rows.drop("overflows", "cells"), separator, guessed)
+    assumed = source.encoding is None and encoding == LEGACY
+    table = Table(name, columns, rows.drop("overflows", "cells"), separator, assumed)
     if (too_long := _too_long(rows, header, positions)).any():
         table.refuse(
             too_long,
@@ -57,7 +57,7 @@ def read_delimited(raw: bytes, source: TableSource, wanted: Wanted) -> Table:
             f"Put double quotes around any cell that holds {separator!r}.",
         )
     if wanted.others:
-        lengthen(table, wanted.others, header, rest, cells)
+        unpivot(table, wanted.others, header, rest, cells)
     return table
 
 
@@ -111,7 +111,7 @@ def _find_header(
                 header = ["", *header]
             return candidate, ends[index], header
         seen += rows
-    raise header_error(name, seen, wanted.required, guessed_separator=separator is None)
+    raise header_error(name, seen, wanted.required, separator_unknown=separator is None)
 
 
 def _first_rows(head: str, separator: str) -> tuple[str, list[int], list[list[str]]]:
@@ -164,7 +164,7 @@ def _read_regular(
 
 
 def _count_cells(raw: bytes, separator: str) -> pl.Series:
-    """For each line. Polars' CSV reader does not tell an empty cell from an absent one."""
+    """The number of cells on each line. Polars does not tell an empty cell from an absent one."""
     line = pl.col("line")
     if b'"' in raw:
         cell = rf'\x{ord(separator):02x}(?:"(?:[^"]|"")*")?'

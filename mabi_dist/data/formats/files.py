@@ -13,6 +13,7 @@ from mabi_dist.data.formats.frames import read_frame, read_parquet
 from mabi_dist.data.formats.header import Wanted, fold
 from mabi_dist.data.formats.text import LEGACY
 from mabi_dist.data.formats.workbook import read_workbook
+from mabi_dist.data.messages import as_key
 from mabi_dist.data.sources import TableSource
 from mabi_dist.data.table import Table
 from mabi_dist.errors import InputError
@@ -36,10 +37,10 @@ def read_table(source: TableSource, wanted: Wanted) -> Table:
         table.keep(~table.rows["line"].is_in(lines))
     labels = [role for role in table.columns if role in wanted.labels]
     table.rows = table.rows.with_columns(clean_labels(table.rows[role]) for role in labels)
-    if table.guessed_encoding and labels:
-        _doubt_encoding(table, labels)
+    if table.assumed_encoding and labels:
+        _check_encoding(table, labels)
     if table.rows.is_empty():
-        raise InputError(f"{table.name}: there are no rows under the header.")
+        raise table.error("there are no rows under the header.")
     return table
 
 
@@ -61,7 +62,7 @@ def _read_bytes(path: Path) -> bytes:
 
 
 def clean_labels(column: pl.Series) -> pl.Series:
-    """As text in one Unicode form, without padding, and null where nothing is left."""
+    """The labels as text in one Unicode form, without padding, and null where nothing is left."""
     labels = column.cast(pl.String)
     if column.dtype.is_float():  # how pandas stores whole numbers next to a gap
         labels = column.fill_nan(None).cast(pl.String).str.strip_suffix(".0")
@@ -76,7 +77,7 @@ def clean_labels(column: pl.Series) -> pl.Series:
     return labels if clean.equals(distinct) else labels.replace(distinct, clean)
 
 
-def _doubt_encoding(table: Table, labels: list[str]) -> None:
+def _check_encoding(table: Table, labels: list[str]) -> None:
     def holding(pattern: str) -> pl.Series:
         return table.rows.select(pl.any_horizontal(pl.col(labels).str.contains(pattern)))[:, 0]
 
@@ -87,7 +88,8 @@ def _doubt_encoding(table: Table, labels: list[str]) -> None:
         table.refuse(
             garbled,
             f"with a name that is not UTF-8 and looks wrong as {LEGACY}",
-            "Save the file as UTF-8, or name its code page, as in `encoding: windows-1251`.",
+            "Save the file as UTF-8, or name its code page, as in "
+            f"{as_key('encoding', 'windows-1251')}.",
         )
     table.note(
         foreign,

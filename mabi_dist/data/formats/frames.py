@@ -6,8 +6,9 @@ import polars as pl
 
 from mabi_dist.data import limits
 from mabi_dist.data.formats.header import Wanted, header_error, locate
-from mabi_dist.data.formats.wide import lengthen, other_positions, row_by_row
-from mabi_dist.data.table import Table, quote
+from mabi_dist.data.formats.wide import other_positions, row_by_row, unpivot
+from mabi_dist.data.messages import excerpt
+from mabi_dist.data.table import Table
 from mabi_dist.errors import InputError
 
 
@@ -45,7 +46,7 @@ def read_frame(scan: pl.LazyFrame, name: str, wanted: Wanted) -> Table:
             text.cast(pl.Float64) if every[i].dtype.is_numeric() else no_numbers
             for i, text in zip(rest, cells, strict=True)
         ]
-        lengthen(table, wanted.others, header, rest, row_by_row(cells), row_by_row(numbers))
+        unpivot(table, wanted.others, header, rest, row_by_row(cells), row_by_row(numbers))
     return table
 
 
@@ -53,6 +54,6 @@ def _plain(name: str, heading: str, column: pl.Series) -> pl.Series:
     dtype = column.dtype
     if dtype.is_nested() or dtype in (pl.Binary, pl.Duration, pl.Time, pl.Object):
         raise InputError(
-            f"{name}: column {quote(heading)} holds {dtype}, not text, numbers or dates."
+            f"{name}: column {excerpt(heading)} holds {dtype}, not text, numbers or dates."
         )
     return column.cast(pl.String) if dtype in (pl.Categorical, pl.Enum, pl.Null) else column

@@ -5,9 +5,8 @@ import unicodedata
 from collections.abc import Collection, Iterable, Sequence
 from typing import NamedTuple
 
-from mabi_dist.data.table import quote
+from mabi_dist.data.messages import as_key, excerpt, suggest_label
 from mabi_dist.errors import InputError
-from mabi_dist.text import suggest
 
 SEARCHED_ROWS = 100
 
@@ -90,24 +89,24 @@ def locate(name: str, header: Row, columns: dict[str, str]) -> dict[str, int]:
     """
     positions: dict[str, int] = {}
     for role, wanted in columns.items():
-        alike = [i for i, cell in enumerate(header) if fold(cell) == fold(wanted)]
-        found = [i for i in alike if (header[i] or "").strip() == wanted] or alike
+        similar = [i for i, cell in enumerate(header) if fold(cell) == fold(wanted)]
+        found = [i for i in similar if (header[i] or "").strip() == wanted] or similar
         if not found:
             raise InputError(f"{name}: `{role}` is empty, but every column has a name.")
         if len(found) > 1 and wanted:
             raise InputError(
                 f"{name}: columns {found[0] + 1} and {found[1] + 1} are both called "
-                f"{quote(wanted)}. Rename one of them."
+                f"{excerpt(wanted)}. Rename one of them."
             )
         for other, position in positions.items():
             if position == found[0]:
-                raise InputError(f"{name}: {other} and {role} both name column {quote(wanted)}.")
+                raise InputError(f"{name}: {other} and {role} both name column {excerpt(wanted)}.")
         positions[role] = found[0]
     return positions
 
 
 def header_error(
-    name: str, rows: Iterable[Row], columns: dict[str, str], *, guessed_separator: bool = False
+    name: str, rows: Iterable[Row], columns: dict[str, str], *, separator_unknown: bool = False
 ) -> InputError:
     """Says what the row that looks most like the header lacks."""
     wanted = set(map(fold, columns.values()))
@@ -118,11 +117,12 @@ def header_error(
     )
     if not best:
         return InputError(f"{name}: the file is empty.")
-    hint = " If the columns were not told apart, set `separator`."
-    hint *= guessed_separator and len(best) == 1
+    hint = ""
+    if separator_unknown and len(best) == 1:
+        hint = f" If the columns were not told apart, set {as_key('separator')}."
     for role, column in columns.items():
         if not _holds(best, [column]):
-            advice = suggest(column, (quote(cell)[1:-1] for cell in best[:1000])) + hint
+            advice = suggest_label(column, best[:1000]) + hint
             key = "id_columns" if role.startswith("id ") else role
-            return HeaderError(f"{name}: no column {quote(column)} (for `{key}`). {advice}", best)
+            return HeaderError(f"{name}: no column {excerpt(column)} (for `{key}`). {advice}", best)
     return HeaderError(f"{name}: no row names the columns of a table.{hint}", best)

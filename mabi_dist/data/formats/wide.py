@@ -19,7 +19,7 @@ def row_by_row(columns: list[pl.Series]) -> pl.Series:
     return cells.gather(np.arange(len(cells)).reshape(len(columns), -1).T.ravel())
 
 
-def lengthen(
+def unpivot(
     table: Table,
     others: Others,
     header: Row,

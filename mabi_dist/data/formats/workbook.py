@@ -12,9 +12,10 @@ import polars as pl
 
 from mabi_dist.data import limits
 from mabi_dist.data.formats.header import SEARCHED_ROWS, Row, Wanted, fold, header_error, locate
-from mabi_dist.data.formats.wide import lengthen, other_positions, row_by_row
+from mabi_dist.data.formats.wide import other_positions, row_by_row, unpivot
+from mabi_dist.data.messages import as_key, excerpt
 from mabi_dist.data.sources import TableSource
-from mabi_dist.data.table import Table, quote
+from mabi_dist.data.table import Table
 from mabi_dist.errors import InputError
 from mabi_dist.text import suggest
 
@@ -58,12 +59,12 @@ def read_workbook(raw: bytes, source: TableSource, wanted: Wanted) -> Table:
     for role in positions.keys() & wanted.numeric:
         read[f"{role} number"] = number_cells(*(load[positions[role]] for load in loads))
     rows = pl.DataFrame({"line": pl.Series(kept + 1, dtype=pl.UInt32), **read})
-    table = Table(f"{name}, sheet {quote(sheet)}", columns, rows)
+    table = Table(f"{name}, sheet {excerpt(sheet)}", columns, rows, sheet=sheet)
     if wanted.others:
         rest = other_positions(header, positions)
         limits.check_wide(name, len(kept), len(rest))
         text, number, flag = (row_by_row([load[i] for i in rest]) for load in loads)
-        lengthen(table, wanted.others, header, rest, text, number_cells(text, number, flag))
+        unpivot(table, wanted.others, header, rest, text, number_cells(text, number, flag))
     return table
 
 
@@ -74,7 +75,7 @@ def _load(book: fastexcel.ExcelReader, sheet: str, dtype: fastexcel.DType) -> pl
 def _with_errors(
     cells: pl.DataFrame, archive: zipfile.ZipFile, book: fastexcel.ExcelReader, sheet: str
 ) -> pl.DataFrame:
-    """With #DIV/0! and its like as the text that a CSV export has. fastexcel leaves them empty."""
+    """The cells with #DIV/0! and its like as text, as in CSV. fastexcel leaves them empty."""
     errors = pl.DataFrame(
         list(_error_cells(archive, sheet)), ["column", "row", "text"], orient="row"
     )
@@ -88,7 +89,7 @@ def _with_errors(
 
 
 def _error_cells(archive: zipfile.ZipFile, sheet: str) -> Iterator[tuple[int, int, str]]:
-    """The column and the row, both from 0, and the text of each."""
+    """The column and the row, both from 0, and the text of each error cell."""
     for letters, row, text in _ERROR_CELL.findall(_sheet_with_errors(archive, sheet)):
         column = sum((letter - 64) * 26**place for place, letter in enumerate(letters[::-1]))
         yield column - 1, int(row) - 1, text.decode(errors="replace")
@@ -118,7 +119,9 @@ def _find_sheet(
     if named is not None:
         sheets = [named] if named in sheets else [s for s in sheets if fold(s) == fold(named)]
         if not sheets:
-            raise InputError(f"{name}: no sheet {quote(named)}. {suggest(named, book.sheet_names)}")
+            raise InputError(
+                f"{name}: no sheet {excerpt(named)}. {suggest(named, book.sheet_names)}"
+            )
     found = []
     seen: list[Row] = []
     for sheet in sheets:
@@ -132,7 +135,8 @@ def _find_sheet(
     if not found:
         raise header_error(name, seen, wanted.required)
     if len(found) > 1:
-        names = ", ".join(quote(sheet) for sheet, _, _ in found)
+        names = ", ".join(excerpt(sheet) for sheet, _, _ in found)
         what = "hold a table" if wanted.by_shape else "have the columns"
-        raise InputError(f"{name}: the sheets {names} all {what}. Choose one with `sheet`.")
+        hint = f"Choose one with {as_key('sheet')}."
+        raise InputError(f"{name}: the sheets {names} all {what}. {hint}")
     return found[0]

@@ -1,94 +1,124 @@
-"""All the guesses about one export, each tried on the files themselves."""
+"""Infers the keys that read an export, and tries them on the files themselves."""
 
-from collections.abc import Sequence
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 from mabi_dist.data.history import History, read_history
-from mabi_dist.data.infer.history import guess_columns, guess_period, looks_cumulative
-from mabi_dist.data.infer.places import guess_district, guess_ends, guess_position, guess_unit_id
-from mabi_dist.data.infer.sample import Guesses, Sample
+from mabi_dist.data.infer.history import infer_columns, infer_frequency, looks_cumulative
+from mabi_dist.data.infer.keys import GIVEN, Keys
+from mabi_dist.data.infer.sample import Sample
+from mabi_dist.data.infer.units import infer_district, infer_ends, infer_position, infer_unit_id
 from mabi_dist.data.links import Links, read_links
 from mabi_dist.data.sources import HistorySource, LinksSource, TableSource, UnitsSource
+from mabi_dist.data.table import FixableError
 from mabi_dist.data.units import Units, read_units
 from mabi_dist.errors import InputError
 
+Read = TypeVar("Read")
+
 _OF_ANY_FILE = ("encoding", "decimal")
+_OUTCOMES = {
+    "missing": "They count as zero, which is wrong if the export has lost them.",
+    "two_positions": "Each is put at the mean of its positions.",
+}
 
 
-class Survey(NamedTuple):
-    scenario: Guesses  # the keys `units`, `links` and `history` hold guesses of their own
+class Export(NamedTuple):
+    """A user's files, and what the user has said about them."""
+
+    history: Path
+    units: Path | None
+    links: Path | None
+    given: dict[str, Any]  # keys of the history, of which `id` is a list of columns
+
+
+class InferredScenario(NamedTuple):
+    """The keys that read an export, and what they read."""
+
+    keys: dict[str, Keys]  # under "history", and perhaps under "units" and "links"
+    exclude: list[str]
     history: History
     links: Links | None
 
 
-def survey(
-    file: Path,
-    units_file: Path | None,
-    links_file: Path | None,
-    ids: Sequence[str],
-    time: str | None,
-    value: str | None,
-    options: dict[str, Any],
-) -> Survey:
-    """`ids`, `time` and `value` name the history's columns, and `options` are its other keys."""
-    checked = HistorySource.model_validate({"file": file, "time": "", "every": "1d"} | options)
+def infer_scenario(export: Export) -> InferredScenario:
+    options = dict(export.given)
+    ids, time, value = options.pop("id", []), options.pop("time", None), options.pop("value", None)
+    # The options are checked first, with stand-ins for the keys that are yet to be inferred.
+    checked = HistorySource.checked({"file": export.history, "time": "", "every": "1d"} | options)
     options = checked.model_dump(include=set(options))
-    keys = Guesses({"file": file} | options, dict.fromkeys(options, "As you gave it."))
-    scenario = Guesses({"history": keys})
-    sample = _sample(keys)
-    guess_columns(sample, keys, ids, time, value)
-    guess_period(sample, keys)
+
+    history_keys = Keys({"file": export.history} | options, dict.fromkeys(options, GIVEN))
+    keys, exclude = {"history": history_keys}, list[str]()
+    sample = _sample(history_keys)
+    infer_columns(sample, history_keys, ids, time, value)
+    infer_frequency(sample, history_keys)
 
     def read(units: Units | None) -> History:
-        def attempt() -> History:
-            exclude = scenario.values.get("exclude", ())
-            return read_history(HistorySource(**keys.values), units, exclude)
+        return _read_with_fixes(
+            lambda source: read_history(HistorySource.checked(source), units, exclude),
+            history_keys,
+            exclude,
+        )
 
-        return keys.settle(attempt, scenario)
+    def infer_units(sample: Sample, units_keys: Keys) -> Units:
+        infer_unit_id(sample, units_keys, history_keys, history.units.ids)
+        infer_district(sample, units_keys)
+        units = _read_with_fixes(
+            lambda source: read_units(UnitsSource.checked(source), exclude), units_keys, exclude
+        )
+        keys["units"] = units_keys
+        return units
 
     history = read(None)
-    cumulative = looks_cumulative(history, keys.values.get("value"))
+    cumulative = looks_cumulative(history, history_keys.values.get("value"))
     if cumulative:
         reason = "The values hardly ever fall, so they are taken for running totals."
-        keys.set("cumulative", True, reason)
+        history_keys.set("cumulative", True, reason)
 
     units = None
-    if units_file is not None:
+    if export.units is not None:
         shared = {key: options[key] for key in _OF_ANY_FILE if key in options}
-        place = Guesses({"file": units_file} | shared)
-        sample = _sample(place)
-        guess_position(sample, place)
-        units = _read_units(sample, place, scenario, history)
-    elif "value" in keys.values or "time" not in keys.values:
+        units_keys = Keys({"file": export.units} | shared)
+        sample = _sample(units_keys)
+        infer_position(sample, units_keys)
+        units = infer_units(sample, units_keys)
+    elif "value" in history_keys.values or "time" not in history_keys.values:
         # Many exports repeat each unit's position on its rows. If that is no map, none is needed.
-        place = Guesses(sample.source.model_dump(exclude_none=True))
+        units_keys = Keys(sample.source.model_dump(exclude_none=True))
         with suppress(InputError):
-            if guess_position(sample, place, degrees_only=True):
-                units = _read_units(sample, place, scenario, history)
+            if infer_position(sample, units_keys, degrees_only=True):
+                units = infer_units(sample, units_keys)
     if units is not None or cumulative:
-        keys.values.pop("missing", None)  # the rows that it was for may now be left out
+        history_keys.values.pop("missing", None)  # the rows that it was for may now be left out
         history = read(units)
 
     links = None
-    if links_file is not None:
-        pairs = scenario.values["links"] = Guesses({"file": links_file})
-        guess_ends(_sample(pairs), pairs, history.units.ids)
-        exclude = scenario.values.get("exclude", ())
-        links = read_links(LinksSource(**pairs.values), history.units, exclude)
-    return Survey(scenario, history, links)
+    if export.links is not None:
+        keys["links"] = Keys({"file": export.links})
+        infer_ends(_sample(keys["links"]), keys["links"], history.units.ids)
+        links = read_links(LinksSource.checked(keys["links"].values), history.units, exclude)
+    return InferredScenario(keys, exclude, history, links)
 
 
-def _sample(keys: Guesses) -> Sample:
+def _sample(keys: Keys) -> Sample:
     general = {key: keys.values[key] for key in TableSource.model_fields if key in keys.values}
-    return Sample(TableSource(**general), keys.values.get("time_format"))
+    return Sample(TableSource.checked(general), keys.values.get("time_format"))
 
 
-def _read_units(sample: Sample, keys: Guesses, scenario: Guesses, history: History) -> Units:
-    guess_unit_id(sample, keys, scenario.values["history"], history.units.ids)
-    guess_district(sample, keys)
-    exclude = scenario.values.get("exclude", ())
-    units = keys.settle(lambda: read_units(UnitsSource(**keys.values), exclude), scenario)
-    scenario.values["units"] = keys
-    return units
+def _read_with_fixes(
+    read: Callable[[dict[str, Any]], Read], keys: Keys, exclude: list[str]
+) -> Read:
+    """Reads a file, and adds each fix that a refusal advises, until the file is accepted."""
+    while True:
+        try:
+            return read(keys.values)
+        except FixableError as error:
+            key, value = error.fix
+            if key == "exclude":
+                exclude.append(value)
+            else:
+                outcome = _OUTCOMES.get(key, "They are left out.")
+                keys.set(key, value, f"Found {error.problem} {outcome}")

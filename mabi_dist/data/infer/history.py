@@ -1,47 +1,49 @@
-"""Guesses a history's shape, its columns, its period, and whether its values are running totals."""
+"""Infers a history's shape, columns and frequency, and whether its values are running totals."""
 
 from collections.abc import Sequence
 
 import numpy as np
 import polars as pl
 
-from mabi_dist.data.dates.steps import DAY, own_step
+from mabi_dist.data.dates.steps import DAY, step_of
 from mabi_dist.data.dates.times import is_date, parse_times
 from mabi_dist.data.formats.header import words
 from mabi_dist.data.history import History
-from mabi_dist.data.infer.sample import Guesses, Sample
+from mabi_dist.data.infer.keys import GIVEN, Keys
+from mabi_dist.data.infer.sample import Sample
+from mabi_dist.data.messages import excerpt
 from mabi_dist.data.positions import named_axis
 from mabi_dist.data.shapes import period_headings
 from mabi_dist.data.sources import HistorySource
-from mabi_dist.data.table import Table, quote
+from mabi_dist.data.table import Table
 from mabi_dist.errors import InputError
+from mabi_dist.text import option
 
-_GIVEN = "As you gave it."
 _TIME_WORDS = {"time", "timestamp", "date", "day", "week", "month", "year", "period", "round", "t"}
 _ID_WORDS = {"id", "code", "geo", "dma", "zip", "store", "shop", "unit", "market", "region", "zone"}
 _TOTAL_WORDS = {"cum", "cumul", "cumulative", "running", "ytd"}
 _NEARLY_ALL = 0.98
 
 
-def guess_columns(
-    sample: Sample, keys: Guesses, ids: Sequence[str], time: str | None, value: str | None
+def infer_columns(
+    sample: Sample, keys: Keys, ids: Sequence[str], time: str | None, value: str | None
 ) -> None:
     """Sets those of `id`, `time` and `value` that the table's shape needs, or asks for one."""
-    ids = [sample.named("--id", name) for name in ids]
-    time = None if time is None else sample.named("--time", time)
-    value = None if value is None else sample.named("--value", value)
+    ids = [sample.named("id", name) for name in ids]
+    time = None if time is None else sample.named("time", time)
+    value = None if value is None else sample.named("value", value)
     source = HistorySource.model_construct(**keys.values)
     periods = period_headings(pl.Series(sample.headings), source)
-    reason = _GIVEN
+    reason = GIVEN
     if time is None:
         times = [name for name in _time_columns(sample) if name not in (*ids, value)]
         # Beside a column of times, headings that are mere numbers are those of units.
         dated = is_date(periods, source.name, source.time_format).sum() > 1
         if value is None and periods.count() > 1 and (dated or not times):
-            _guess_by_period(sample, keys, ids, periods)
+            _infer_by_period(sample, keys, ids, periods)
             return
         if len(times) != 1:
-            sample.ask("--time", "the time", times)
+            sample.ask("time", "the time", times)
         time, reason = times[0], "The only column that looks like one of times."
 
     others = [n for n in sample.of_kind("text", "whole", "number") if n and n not in (time, value)]
@@ -50,23 +52,23 @@ def guess_columns(
         return
     rows = sample.whole_columns([time, *ids, *others])
     if ids:
-        _set_id(keys, ids, _GIVEN)
+        _set_id(keys, ids, GIVEN)
     else:
-        ids = [_guess_id(sample, rows, time, others)]
+        ids = [_infer_id(sample, rows, time, others)]
         _set_id(keys, ids, "The column that tells the rows of one time apart.")
     keys.set("time", time, reason)
     if value is not None:
-        keys.set("value", value, _GIVEN)
+        keys.set("value", value, GIVEN)
         return
     numbers = [n for n in sample.of_kind("whole", "number") if n in others and n not in ids]
     if len(numbers) > 1:
         numbers = [n for n in numbers if not _is_attribute(rows, n, ids, time)] or numbers
     if len(numbers) != 1:
-        sample.ask("--value", "what the units earned", numbers)
+        sample.ask("value", "what the units earned", numbers)
     keys.set("value", numbers[0], "The only column of numbers that can be what a unit earned.")
 
 
-def _set_id(keys: Guesses, ids: Sequence[str], reason: str) -> None:
+def _set_id(keys: Keys, ids: Sequence[str], reason: str) -> None:
     if len(ids) == 1:
         keys.set("id", ids[0], reason)
     else:
@@ -78,16 +80,16 @@ def _time_columns(sample: Sample) -> list[str]:
     return sample.of_kind("date") or named
 
 
-def _guess_by_period(sample: Sample, keys: Guesses, ids: list[str], periods: pl.Series) -> None:
+def _infer_by_period(sample: Sample, keys: Keys, ids: list[str], periods: pl.Series) -> None:
     shape = "The other columns are named for periods."
     if ids:
-        _set_id(keys, ids, f"{_GIVEN} {shape}")
+        _set_id(keys, ids, f"{GIVEN} {shape}")
         return
     others = [name for name, period in zip(sample.headings, periods, strict=True) if not period]
     labels = [n for kind in ("text", "whole") for n in sample.of_kind(kind) if n in others]
     labels = [name for name in labels if "total" not in words(name)]
     if not labels:
-        sample.ask("--id", "the unit", others)
+        sample.ask("id", "the unit", others)
     rows = sample.whole_columns(labels)
     texts = [name for name in labels if sample.kinds[name] == "text"]
     for names in [*([n] for n in labels if n or texts == [n]), texts]:
@@ -99,7 +101,7 @@ def _guess_by_period(sample: Sample, keys: Guesses, ids: list[str], periods: pl.
         ):
             _set_id(keys, names, f"It differs from row to row. {shape}")
             return
-    sample.ask("--id", "the unit", labels)
+    sample.ask("id", "the unit", labels)
 
 
 def _is_by_unit(sample: Sample, time: str, others: list[str]) -> bool:
@@ -124,7 +126,7 @@ def _is_attribute(rows: pl.DataFrame, name: str, ids: Sequence[str], time: str) 
     return of_unit or rows.n_unique([time, name]) == rows[time].n_unique()
 
 
-def _guess_id(sample: Sample, rows: pl.DataFrame, time: str, others: list[str]) -> str:
+def _infer_id(sample: Sample, rows: pl.DataFrame, time: str, others: list[str]) -> str:
     labels = [n for n in others if sample.kinds[n] != "number" and not named_axis(n)]
     texts = [name for name in labels if sample.kinds[name] == "text"]
     distinct = {name: rows[name].n_unique() for name in labels}
@@ -145,11 +147,11 @@ def _guess_id(sample: Sample, rows: pl.DataFrame, time: str, others: list[str]) 
     if not likely:  # a log of orders has several rows for a unit and a time
         likely = [name for name in texts or named if 1 < distinct[name] <= rows.height / 2]
     if not likely or rows.n_unique(likely) > min(distinct[name] for name in likely):
-        sample.ask("--id", "the unit", likely or labels)
+        sample.ask("id", "the unit", likely or labels)
     return likely[0]  # any others are its synonyms, such as a name beside a code
 
 
-def guess_period(sample: Sample, keys: Guesses) -> None:
+def infer_frequency(sample: Sample, keys: Keys) -> None:
     """Sets `every`, unless it is given or the periods are numbered."""
     if "time" in keys.values:
         times = sample.whole_columns([keys.values["time"]]).to_series()
@@ -172,21 +174,22 @@ def guess_period(sample: Sample, keys: Guesses) -> None:
         if not coded.has_nulls() and text.str.contains("^[0-9]{6}$").all():
             if text.str.slice(0, 4).n_unique() == 1:
                 raise InputError(
-                    f"{sample.source.name}: times such as {quote(text.min())} may be months or "
-                    "weeks. Say which, with --every 1mo or --every 1w."
+                    f"{sample.source.name}: times such as {excerpt(text.min())} may be months or "
+                    f"weeks. Say which, with {option('every', '1mo')} or {option('every', '1w')}."
                 )
             keys.set("every", "1mo", "The numbers after the year never pass 12, as in months.")
             return
         if text.str.contains(r"^-?[0-9]{1,7}(\.0)?$").all():
             return
     table = Table(sample.source.name, {"time": keys.values.get("time", "column")}, rows)
+    daily = HistorySource.checked(keys.values | {"every": "1d"})
     try:
-        moments = np.unique(parse_times(table, HistorySource(**keys.values, every="1d")))
+        moments = np.unique(parse_times(table, daily))
     except InputError:
         # The history's own reader meets the same fault next, and knows its line.
         keys.set("every", "1d", "")
         return
-    if step := own_step(moments):
+    if step := step_of(moments):
         keys.set("every", step.every, f"The rows are {step} apart.")
     else:
         every = "1d" if moments[-1] - moments[0] > 3 * DAY or len(moments) == 1 else "1h"

@@ -1,54 +1,22 @@
-"""A file's first rows, and the guesses that are made from them."""
+"""A file's first rows, and what kind of value each column holds."""
 
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from collections.abc import Iterable
 from functools import cached_property
-from typing import Any, NoReturn, TypeVar
+from typing import NoReturn
 
 import polars as pl
 
 from mabi_dist.data.dates.times import is_date
 from mabi_dist.data.formats.files import clean_labels, read_table
 from mabi_dist.data.formats.header import Others, Wanted, fold
+from mabi_dist.data.messages import excerpt, listed, suggest_label
 from mabi_dist.data.numbers import is_number
 from mabi_dist.data.sources import TableSource
-from mabi_dist.data.table import SettingNeeded, quote, some
 from mabi_dist.errors import InputError
-from mabi_dist.text import suggest
-
-Read = TypeVar("Read")
+from mabi_dist.text import option
 
 _ROWS = 300
 _MOSTLY = 0.6  # of a column's cells; a row of totals must not change its kind
-_TAKEN = {
-    "missing": "They count as zero, which is wrong if the export has lost them.",
-    "two_positions": "Each is put at the mean of its positions.",
-}
-
-
-@dataclass
-class Guesses:
-    """One mapping of a spec, and why each of its keys has its value."""
-
-    values: dict[str, Any]
-    reasons: dict[str, str] = field(default_factory=dict)
-
-    def set(self, key: str, value: Any, reason: str) -> None:
-        self.values[key], self.reasons[key] = value, reason
-
-    def settle(self, read: Callable[[], Read], scenario: "Guesses") -> Read:
-        """Reads the file, and takes each setting that a refusal advises, until it is accepted."""
-        while True:
-            try:
-                return read()
-            except SettingNeeded as needed:
-                problem = needed.problem.removeprefix(str(self.values["file"])).lstrip(",: ")
-                reason = f"Found {problem} {_TAKEN.get(needed.key, 'They are left out.')}"
-                if needed.key == "exclude":
-                    excluded = [*scenario.values.get("exclude", []), needed.value]
-                    scenario.set("exclude", excluded, "These hold totals, text or nothing.")
-                else:
-                    self.set(needed.key, needed.value, reason)
 
 
 class Sample:
@@ -94,21 +62,21 @@ class Sample:
         rows = read_table(self.source, Wanted(roles, [], labels=[])).rows
         return pl.DataFrame([clean_labels(rows[role]).alias(name) for role, name in roles.items()])
 
-    def named(self, flag: str, name: str) -> str:
-        """The heading that an option names."""
-        alike = [heading for heading in self.headings if fold(heading) == fold(name)]
-        if not alike:
-            choices = (quote(heading)[1:-1] for heading in self.headings[:1000])
-            hint = suggest(name, choices)
-            raise InputError(f"{self.source.name}: no column {quote(name)} (for {flag}). {hint}")
-        return name if name in alike else alike[0]
+    def named(self, key: str, name: str) -> str:
+        """The heading that the option `key` names."""
+        similar = [heading for heading in self.headings if fold(heading) == fold(name)]
+        if not similar:
+            problem = f"no column {excerpt(name)} (for {option(key)})."
+            hint = suggest_label(name, self.headings[:1000])
+            raise InputError(f"{self.source.name}: {problem} {hint}")
+        return name if name in similar else similar[0]
 
-    def ask(self, flag: str, what: str, choices: list[str]) -> NoReturn:
-        names = some([quote(name) for name in choices or self.headings], 12)
+    def ask(self, key: str, what: str, choices: list[str]) -> NoReturn:
+        names = listed([excerpt(name) for name in choices or self.headings], 12)
         among = f"The candidates are {names}" if len(choices) > 1 else f"Its columns are {names}"
         if len(choices) == 1:
             among = f"It may be {names}"
         raise InputError(
             f"{self.source.name}: cannot tell which column holds {what}. {among}. "
-            f"Name it with {flag}."
+            f"Name it with {option(key)}."
         )

@@ -1,7 +1,7 @@
 """The warnings of `run`, `tune` and `check`: what a valid spec probably does not mean.
 
-A doubt is a function that takes a job and returns a few sentences, or None. Each doubt is said
-once, of the first job that raises it, with the names of the others.
+A rule is a function that takes a job and returns a warning, or None. Each rule's warning is logged
+once, for the first job that breaks it, with the names of the others.
 """
 
 import logging
@@ -17,13 +17,13 @@ __all__ = ["broken_promise", "warn"]
 
 log = logging.getLogger(__name__)
 
-Doubt = Callable[[Job], str | None]
-_OF_SCENARIOS: tuple[Doubt, ...] = (lengths.no_neighbours, lengths.all_neighbours, lifts.in_percent)
-_OF_POLICIES: tuple[Doubt, ...] = (
+Rule = Callable[[Job], str | None]
+_OF_SCENARIOS: tuple[Rule, ...] = (lengths.no_neighbours, lengths.all_neighbours, lifts.in_percent)
+_OF_POLICIES: tuple[Rule, ...] = (
     lengths.no_cluster_mates,
     lengths.single_cluster,
     lengths.stretched,
-    learning.blind,
+    learning.equal_estimates,
     learning.too_late,
     learning.no_forecast,
     learning.hardly_moves,
@@ -31,25 +31,26 @@ _OF_POLICIES: tuple[Doubt, ...] = (
     promise.short_burn_in,
 )
 _MOST_SCENARIOS = 25
-"""Of one name. Some doubts read the whole history, and the points of an axis are much alike."""
+"""The most scenarios of one name that are checked: some rules read the whole history."""
 _MOST_NAMES = 5
 
 
 def warn(jobs: Sequence[Job], *, baseline: bool = False) -> None:
-    """Logs each doubt once. `baseline` says that the caller adds a plain split of its own."""
-    some = list(_some(jobs))
-    of_scenarios = list({job.scenario.id: job for job in some}.values())
-    for doubt in _OF_SCENARIOS:
-        _say(doubt, of_scenarios, "scenario")
-    for doubt in _OF_POLICIES:
-        _say(doubt, some, "policy")
-    _say(promise.small_ball, [job for job in some if job.alpha or job.policy.ship], "policy")
+    """Logs each warning once. `baseline` says that the caller adds a plain split of its own."""
+    sample = list(_sample(jobs))
+    of_scenarios = list({job.scenario.id: job for job in sample}.values())
+    for rule in _OF_SCENARIOS:
+        _log_once(rule, of_scenarios, "scenario")
+    for rule in _OF_POLICIES:
+        _log_once(rule, sample, "policy")
+    _log_once(promise.small_ball, [job for job in sample if job.alpha or job.policy.ship], "policy")
     if not baseline:
         split = {job.scenario.id for job in jobs if learning.is_plain_split(job)}
-        _say(learning.unmatched, [job for job in some if job.scenario.id not in split], "policy")
+        without_split = [job for job in sample if job.scenario.id not in split]
+        _log_once(learning.no_baseline, without_split, "policy")
 
 
-def _some(jobs: Sequence[Job]) -> Iterator[Job]:
+def _sample(jobs: Sequence[Job]) -> Iterator[Job]:
     seen = defaultdict[str, set[str]](set)
     for job in jobs:
         ids = seen[job.scenario.name]
@@ -58,18 +59,18 @@ def _some(jobs: Sequence[Job]) -> Iterator[Job]:
             yield job
 
 
-def _say(doubt: Doubt, jobs: Sequence[Job], subject: str) -> None:
-    raised: dict[object, tuple[Job, str]] = {}
+def _log_once(rule: Rule, jobs: Sequence[Job], subject: str) -> None:
+    broken: dict[object, tuple[Job, str]] = {}
     for job in jobs:
-        if job.columns[subject] not in raised and (text := doubt(job)):
-            raised[job.columns[subject]] = job, text
-    if not raised:
+        if job.columns[subject] not in broken and (text := rule(job)):
+            broken[job.columns[subject]] = job, text
+    if not broken:
         return
-    (job, text), others = next(iter(raised.values())), list(raised)[1:]
+    (job, text), others = next(iter(broken.values())), list(broken)[1:]
     place = f"scenario {quoted(job.setting.label)}"
     if subject == "policy":
         place = f"policy {quoted(job.columns['policy_label'])} in {place}"
     if others:
-        more = f" and {len(others) - _MOST_NAMES:,} more" * (len(others) > _MOST_NAMES)
+        more = f" and {len(others) - _MOST_NAMES:,} more" if len(others) > _MOST_NAMES else ""
         text += f" The same goes for {', '.join(map(repr, others[:_MOST_NAMES]))}{more}."
     log.warning("%s: %s", place, text)

@@ -1,10 +1,11 @@
-"""Doubts about whether a policy can learn."""
+"""Warnings about whether a policy can learn."""
 
 import math
 from itertools import permutations
 
 import numpy as np
 
+from mabi_dist.data.messages import listed
 from mabi_dist.model.families.arrays import Arrays
 from mabi_dist.model.families.data import Data
 from mabi_dist.model.periods import Clock
@@ -30,7 +31,7 @@ def _periods_learnt(job: Job) -> int:
     return max(0, (horizon - 1) // policy.hold - -(-policy.delay // policy.hold))
 
 
-def blind(job: Job) -> str | None:
+def equal_estimates(job: Job) -> str | None:
     policy = job.policy
     if policy.learner == "uniform" or policy.estimator not in ("hajek", "adjusted"):
         return None
@@ -71,7 +72,7 @@ def hardly_moves(job: Job) -> str | None:
     policy, periods = job.policy, _periods_learnt(job)
     if policy.learner not in ("exp3", "tsallis-inf") or not periods:
         return None
-    if blind(job) or no_forecast(job):
+    if equal_estimates(job) or no_forecast(job):
         return None
     if not (gap := job.setting.files.once(("gap", job.scenario.id), lambda: _gap(job))):
         return None
@@ -94,7 +95,7 @@ def hardly_moves(job: Job) -> str | None:
 
 
 def _settings_that_learn(job: Job) -> str:
-    """Only those that the policy does not have yet."""
+    """The settings that would make the policy learn, and that it does not have yet."""
     policy, settings = job.policy, []
     if policy.learner != "exp3":
         settings.append("`learner: exp3`")
@@ -105,7 +106,7 @@ def _settings_that_learn(job: Job) -> str:
     if policy.estimator in ("gain", "loss"):
         one = policy.clustering.one_cluster
         settings.append("`estimator: forecast` with a `season`" if one else "`estimator: adjusted`")
-    return " and ".join(filter(None, [", ".join(settings[:-1]), *settings[-1:]]))
+    return listed(settings)
 
 
 def _gap(job: Job) -> float:
@@ -138,8 +139,8 @@ def unequal_units(job: Job) -> str | None:
     )
 
 
-def unmatched(job: Job) -> str | None:
-    """For a job whose scenario has no plain split."""
+def no_baseline(job: Job) -> str | None:
+    """Warns of an adaptive policy, given a job whose scenario has no plain split."""
     if job.policy.decay != "adaptive" or job.policy.learner != "exp3":
         return None
     return (

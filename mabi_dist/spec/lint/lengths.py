@@ -1,4 +1,4 @@
-"""Doubts about lengths on the user's own units, such as km on a map in metres."""
+"""Warnings about lengths on the user's own units, such as km on a map in metres."""
 
 import math
 
@@ -14,7 +14,7 @@ _SLIGHT_STRETCH, _GREAT_STRETCH = 0.05, 0.25
 
 
 def _own_layout(job: Job) -> Layout | None:
-    """A synthetic map has no unit of length to mistake."""
+    """The layout, if it is the user's own. A synthetic map has no unit of length to mistake."""
     family = job.scenario.family
     own = isinstance(family, Arrays) or getattr(family, "units", None) is not None
     return family.layout if own and family.N > 1 else None

@@ -1,4 +1,4 @@
-"""Doubts about the lift that a spec assumes."""
+"""Warnings about the lift that a spec assumes."""
 
 from mabi_dist.model.families.data import Data
 from mabi_dist.spec.jobs import Job

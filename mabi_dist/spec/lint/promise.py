@@ -1,4 +1,4 @@
-"""The verdict's promise holds if the ball covers the interference and `burn_in` the carry-over."""
+"""Warnings about intervals, which need the ball to cover interference and `burn_in` carry-over."""
 
 from mabi_dist.engine.coverage import share_outside
 from mabi_dist.model.families.linear import LinearFamily

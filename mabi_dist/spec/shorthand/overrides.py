@@ -7,7 +7,7 @@ from typing import Any
 
 from mabi_dist.errors import InputError
 from mabi_dist.spec import Overrides
-from mabi_dist.spec.document import MOST_DEPTH, Lined, from_python, parse
+from mabi_dist.spec.document import MOST_DEPTH, LineMapping, from_python, parse
 from mabi_dist.text import count, quoted, suggest
 
 _NAMED_BY = ("name", "preset", "design", "family")
@@ -53,7 +53,8 @@ def _set(holder: Any, path: str, value: Any, above: list[str]) -> Any:
             raise _NoSuchPlace("a key is missing beside a dot")
         changed = copy.copy(_as_mapping(holder, above))
         inner = changed.get(key)
-        if isinstance(changed, Lined) and not (rest and isinstance(inner, Lined | list)):
+        keeps_its_line = rest and isinstance(inner, LineMapping | list)
+        if isinstance(changed, LineMapping) and not keeps_its_line:
             changed.lines = changed.lines | {key: None}
     if not rest:
         changed[key] = _marked(value)
@@ -68,7 +69,7 @@ def _marked(value: Any) -> Any:
         return [_marked(item) for item in value]
     if not isinstance(value, dict):
         return value
-    mapping = Lined(None)
+    mapping = LineMapping(None)
     mapping.update({key: _marked(item) for key, item in value.items()})
     return mapping
 
@@ -78,7 +79,7 @@ def _as_mapping(holder: Any, above: list[str]) -> dict[str, Any]:
     if isinstance(holder, dict):
         return holder
     if holder is None or above[-1] == "verdict":
-        return Lined(None)
+        return LineMapping(None)
     if above[-1] == "interference":
         return _marked({"kind": holder})
     raise _NoSuchPlace(f"{'.'.join(above)} is the one value {holder!r}, and has no keys")

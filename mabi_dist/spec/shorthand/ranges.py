@@ -25,15 +25,15 @@ class _Varies(Exception):
 
 
 class Ranges:
-    """Spells out the ranges of one spec, and refuses too many values before it makes them."""
+    """Expands the ranges of one spec, and refuses too many values before it makes them."""
 
     def __init__(self) -> None:
         self._made = 0
 
-    def spelt_out(
+    def expanded(
         self, section: Section, lists: Collection[str] = (), leave: Collection[str] = ()
     ) -> Section:
-        """`lists` are the keys whose one value is a list, and `leave` those that take no range."""
+        """The section without ranges. The keys in `lists` take a list; those in `leave` stay."""
         values = {
             key: value if key in leave else self._value(section, key, value, key in lists)
             for key, value in section.values.items()
@@ -46,13 +46,16 @@ class Ranges:
         if isinstance(value, dict) and value.keys() & {"low", "high", "num"}:
             return self._steps(section.nested(key, value))
         if isinstance(value, dict):
-            return self.spelt_out(section.nested(key, value)).values
+            return self.expanded(section.nested(key, value)).values
         if not isinstance(value, list):
             return value
         found = []
         for item in value:
-            spelt = self._value(section, key, item, False) if isinstance(item, dict) else item
-            found += spelt if isinstance(item, dict) and isinstance(spelt, list) else [spelt]
+            if isinstance(item, dict):
+                inner = self._value(section, key, item, False)
+                found += inner if isinstance(inner, list) else [inner]
+            else:
+                found.append(item)
         return found
 
     def _lists(self, section: Section, key: str, value: Any) -> Any:

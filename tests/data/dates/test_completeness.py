@@ -124,7 +124,7 @@ def test_a_log_of_orders_is_counted_in_days(notes):
         (times("2023-01", "2025-01", "M"), "12mo"),
     ],
 )
-def test_rounds_that_are_alike_get_no_note(notes, moments, every):
+def test_complete_rounds_get_no_note(notes, moments, every):
     assert notes(moments, every) == []
 
 

@@ -258,7 +258,7 @@ def test_dates_without_a_length_of_round_are_told_their_own_step(starts):
 
 
 @pytest.mark.parametrize(
-    ("times", "doubted"),
+    ("times", "noted"),
     [
         (["03-29 12:00+01:00", "03-30 01:00+01:00", "03-30 03:00+02:00"], False),
         (["10-26 02:00+02:00", "10-26 02:00+01:00", "10-27 09:00+01:00"], False),
@@ -270,6 +270,6 @@ def test_dates_without_a_length_of_round_are_told_their_own_step(starts):
         (["06-28 12:00Z", "06-29 12:00+01:00"], True),
     ],
 )
-def test_summer_time_is_no_second_zone(history_of, times, doubted):
+def test_summer_time_is_no_second_zone(history_of, times, noted):
     content = "id,time,value\n" + "".join(f"a,2025-{time},1\n" for time in times)
-    assert any("2 zones" in note for note in history_of(content).notes) == doubted
+    assert any("2 zones" in note for note in history_of(content).notes) == noted

@@ -95,7 +95,7 @@ def test_options_settle_what_the_file_leaves_open(units_of):
     assert units_of("2024,x,y\na,1,2\n", id=2024).ids == ["a"]
 
 
-def test_a_guessed_code_page_is_noted(units_of):
+def test_an_assumed_code_page_is_noted(units_of):
     assert "windows-1252" in units_of(SAVED["windows-1252"]).notes[0]
 
 

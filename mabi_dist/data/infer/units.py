@@ -1,18 +1,20 @@
-"""Guesses the columns of a units file and of a links file."""
+"""Infers the columns of a units file and of a links file."""
 
 import polars as pl
 
 from mabi_dist.data.formats.header import words
-from mabi_dist.data.infer.sample import Guesses, Sample
+from mabi_dist.data.infer.keys import Keys
+from mabi_dist.data.infer.sample import Sample
+from mabi_dist.data.messages import excerpt
 from mabi_dist.data.positions import POINT, named_axis
-from mabi_dist.data.table import quote
 from mabi_dist.errors import InputError
+from mabi_dist.text import option
 
 _AXES = {"x": {"x", "easting"}, "y": {"y", "northing"}}
 _DISTRICTS = ("district", "region", "state", "province", "county", "borough", "cluster", "group")
 
 
-def guess_position(sample: Sample, keys: Guesses, *, degrees_only: bool = False) -> bool:
+def infer_position(sample: Sample, keys: Keys, *, degrees_only: bool = False) -> bool:
     """Sets the columns of the position, and says whether there are any."""
     numbers = sample.of_kind("whole", "number")
     found = {axis: [n for n in numbers if named_axis(n) == axis] for axis in ("lat", "lon")}
@@ -25,14 +27,14 @@ def guess_position(sample: Sample, keys: Guesses, *, degrees_only: bool = False)
         return False
     for key, (name, *others) in found.items():
         reason = "Its cells are points." if key == "point" else "To judge by its name."
-        keys.set(key, name, reason + (f" It could also be {quote(others[0])}." if others else ""))
+        keys.set(key, name, reason + (f" It could also be {excerpt(others[0])}." if others else ""))
     return True
 
 
-def guess_unit_id(sample: Sample, keys: Guesses, history: Guesses, ids: list[str]) -> None:
+def infer_unit_id(sample: Sample, keys: Keys, history: Keys, ids: list[str]) -> None:
     """The column that holds the most of the history's `ids`."""
     if parts := history.values.get("id_columns"):
-        keys.set("id_columns", [sample.named("--id", n) for n in parts], "As in the history.")
+        keys.set("id_columns", [sample.named("id", n) for n in parts], "As in the history.")
         return
     names = [n for n in sample.of_kind("text", "whole", "date") if n not in _positions(keys)]
     shared = _shared(sample, names, ids)
@@ -44,12 +46,12 @@ def guess_unit_id(sample: Sample, keys: Guesses, history: Guesses, ids: list[str
         keys.set("id", history.values["id"], "As in the history.")
     elif set(ids) != {str(number) for number in range(len(ids))}:
         raise InputError(
-            f"{sample.source.name}: no column holds the history's ids, such as {quote(ids[0])}. "
-            "If the history's are in another column, name it with --id."
+            f"{sample.source.name}: no column holds the history's ids, such as {excerpt(ids[0])}. "
+            f"If the history's are in another column, name it with {option('id')}."
         )
 
 
-def guess_district(sample: Sample, keys: Guesses) -> None:
+def infer_district(sample: Sample, keys: Keys) -> None:
     """A column named for a region that gives each unit one, and groups some of them."""
     taken = {keys.values.get("id"), *_positions(keys)}
     names = [
@@ -69,7 +71,7 @@ def guess_district(sample: Sample, keys: Guesses) -> None:
             return
 
 
-def guess_ends(sample: Sample, keys: Guesses, ids: list[str]) -> None:
+def infer_ends(sample: Sample, keys: Keys, ids: list[str]) -> None:
     """Sets `from` and `to`, unless the table is square."""
     if len(set(sample.headings) & set(ids)) > 1:
         return
@@ -79,13 +81,13 @@ def guess_ends(sample: Sample, keys: Guesses, ids: list[str]) -> None:
     if len(ends) < 2 or not shared[ends[1]]:
         raise InputError(
             f"{sample.source.name}: neither its header nor two of its columns hold the units' "
-            f"ids, such as {quote(ids[0])}."
+            f"ids, such as {excerpt(ids[0])}."
         )
     for key, name in zip(("from", "to"), sorted(ends, key=names.index), strict=True):
         keys.set(key, name, "It holds the units' ids.")
 
 
-def _positions(keys: Guesses) -> set[str]:
+def _positions(keys: Keys) -> set[str]:
     return {keys.values[key] for key in ("x", "y", "lat", "lon", "point") if key in keys.values}
 
 

@@ -1,0 +1,47 @@
+"""The phrases that the readers' messages share: users' values, lists, and the keys to set."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+from mabi_dist.text import ON_COMMAND_LINE, option, quoted, suggest
+
+_KEYS_ARE_OPTIONS = ContextVar("keys_are_options", default=False)
+
+
+def excerpt(value: object) -> str:
+    """A user's value in quotes, cut to 60 characters."""
+    text = "" if value is None else str(value)
+    return quoted(text if len(text) <= 60 else text[:59] + "…")
+
+
+def listed(names: Sequence[str], most: int = 5) -> str:
+    """The names as "a, b and c", or as "a, b and 7 more"."""
+    shown = [*names[:most], f"{len(names) - most:,} more"] if len(names) > most else [*names]
+    return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
+
+
+def suggest_label(label: str, choices: Iterable[str]) -> str:
+    """The sentence of `suggest`, where the choices come from a file and may hold anything."""
+    return suggest(label, (excerpt(choice)[1:-1] for choice in choices))
+
+
+@contextmanager
+def keys_as_options() -> Iterator[None]:
+    """Makes `as_key` name the options of `init`, which has no spec yet to put keys in."""
+    token = _KEYS_ARE_OPTIONS.set(True)
+    try:
+        yield
+    finally:
+        _KEYS_ARE_OPTIONS.reset(token)
+
+
+def as_key(key: str, value: str | None = None) -> str:
+    """A key that is also an option of `init`, as the user would type it: `every: 1d`."""
+    if _KEYS_ARE_OPTIONS.get() and not ON_COMMAND_LINE.get():
+        return f"`{option(key, value)}`"
+    name, separator = (option(key), " ") if _KEYS_ARE_OPTIONS.get() else (key, ": ")
+    if value is None:
+        return f"`{name}`"
+    written = f'"{value}"' if "%" in value else value
+    return f"`{name}{separator}{written}`"
