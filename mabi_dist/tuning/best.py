@@ -13,11 +13,8 @@ from mabi_dist.tuning.config import Config
 
 def best_yaml(configs: Sequence[Config], winners: Sequence[dict[str, Any]], folder: Path) -> str:
     """The text of the file in `folder`. Several studies give every scenario every winner."""
-    config, untuned, scenarios = (
-        configs[0],
-        [job for config in configs for job in config.untuned],
-        {},
-    )
+    config, scenarios = configs[0], {}
+    untuned = [job for each in configs for job in each.untuned]
     for job in untuned:
         axes = {key: value for key, value in job.setting.axes.items() if key != "master_seed"}
         name = label(job.scenario.name, axes)

@@ -98,7 +98,8 @@ class Search:
         for trial in self.finished:
             if trial.state != TrialState.FAIL:
                 note = "best" if best and trial.number == best.number else ""
-                note = "pruned" if trial.state == TrialState.PRUNED else note
+                if trial.state == TrialState.PRUNED:
+                    note = "pruned"
                 ran = self._jobs(trial.number, note)
                 if self._is_first(trial.number, ran):
                     jobs += ran
@@ -144,7 +145,8 @@ class Search:
         """The untuned policy keeps its name."""
         point, name = point_of(self.journal.trials[number]), trial_name(self.name, number, note)
         jobs = self.space.jobs(point, name) if point else self.space.untuned
-        jobs = [self._config.first_look(job) for job in jobs] if note == "pruned" else jobs
+        if note == "pruned":
+            jobs = [self._config.first_look(job) for job in jobs]
         return self._config.tagged(jobs, "search", number)
 
     def _is_first(self, number: int, jobs: list[Job]) -> bool:
@@ -199,9 +201,8 @@ class Search:
 
     def _end(self, number: int, state: TrialState, value: float | None, outcomes: Outcomes) -> None:
         if required := self._config.requirement:
-            self.journal.report_power(
-                number, required.estimate(outcomes.correct).value, required.aim
-            )
+            power = required.estimate(outcomes.correct).value
+            self.journal.report_power(number, power, required.aim)
         self._index(self.journal.end(number, state, value))
 
     def _index(self, trial: FrozenTrial) -> None:

@@ -155,9 +155,8 @@ def stresses(untuned: Sequence[Job], winner: Entry) -> list[Stress]:
             try:
                 if stressed := _first_possible(job, mappings(job), name):
                     stressed.with_policy(winner)  # which may be past a limit here
-                    jobs[stressed.scenario.id] = _sized(
-                        stressed, instances_wanted(job, len(untuned))
-                    )
+                    wanted = instances_wanted(job, len(untuned))
+                    jobs[stressed.scenario.id] = _sized(stressed, wanted)
                     widenings[stressed.scenario.id] = _widening(job, stressed)
             except InputError as error:
                 cause = str(error).removeprefix(f"{job.setting.section.file}: ")

@@ -17,13 +17,14 @@ from mabi_dist.tuning.best import best_yaml
 from mabi_dist.tuning.config import Config
 from mabi_dist.tuning.diagnostics import result_warnings
 from mabi_dist.tuning.holdout import Entry, Row, columns, measure_held_out
+from mabi_dist.tuning.importance import importance
 from mabi_dist.tuning.interference import weight_outside
 from mabi_dist.tuning.journal import point_of, quiet_optuna
 from mabi_dist.tuning.outcome import Tuning
 from mabi_dist.tuning.search import Search
 from mabi_dist.tuning.spaces.baselines import switchback_space, uniform_space
 from mabi_dist.tuning.stress import stresses
-from mabi_dist.tuning.trials import TrialTable, importance, resolved
+from mabi_dist.tuning.trials import TrialTable, resolved
 from mabi_dist.tuning.validation import remedy, validate
 
 log = logging.getLogger(__name__)

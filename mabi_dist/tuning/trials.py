@@ -1,23 +1,19 @@
-"""A search's trials as a table, and what they say about each parameter."""
+"""A search's trials as a table."""
 
-import warnings
 from typing import Any
 
-import optuna
 import polars as pl
-from optuna.importance import PedAnovaImportanceEvaluator, get_param_importances
 from optuna.trial import FrozenTrial, TrialState
 
 from mabi_dist.model.policy import POLICY_KEYS
 from mabi_dist.store.studies import TRIAL_COLUMNS
 from mabi_dist.tuning.config import Config
-from mabi_dist.tuning.journal import distribution, first_look_of, point_of, power_of
+from mabi_dist.tuning.journal import first_look_of, point_of, power_of
 from mabi_dist.tuning.search import Search, count_runs
 from mabi_dist.tuning.spaces.space import Space
 
 _ALWAYS_SHOWN = ("design", "estimator", "ell", "r", "eta", "beta", "mix")
 _STATES = {TrialState.COMPLETE: "complete", TrialState.PRUNED: "pruned", TrialState.FAIL: "failed"}
-_LEAST_FOR_IMPORTANCE = 20
 
 
 def _columns(space: Space) -> dict[str, tuple[str, type]]:
@@ -70,26 +66,3 @@ class TrialTable:
             "runs": self._runs.get(trial.state),
             "power": power_of(trial),
         }
-
-
-def importance(search: Search) -> dict[str, float]:
-    """PED-ANOVA shares: how narrowly the best fifth of the trials pins each parameter down.
-
-    It ranks by the first look, which pruned trials have too. Empty if the trials are too few,
-    or if so many tie that there is no best fifth.
-    """
-    seen = ((point_of(trial), first_look_of(trial)) for trial in search.finished if trial.number)
-    tried = [(point, look) for point, look in seen if look is not None]
-    looks = sorted(look for _, look in tried)
-    if len(looks) + 1 < _LEAST_FOR_IMPORTANCE or looks[len(looks) // 5] == looks[len(looks) // 2]:
-        return {}
-    whole = {name: distribution(each) for name, each in search.space.dimensions.items()}
-    study = optuna.create_study()
-    study.add_trials(
-        optuna.create_trial(params=point, distributions={n: whole[n] for n in point}, value=look)
-        for point, look in tried
-    )
-    evaluator = PedAnovaImportanceEvaluator(target_quantile=0.2, evaluate_on_local=False)
-    with warnings.catch_warnings(action="ignore"):  # of a design that was tried only once
-        shares = get_param_importances(study, evaluator=evaluator)
-    return {name: float(shares[name]) for name in sorted(shares, key=lambda n: (-shares[n], n))}

@@ -61,11 +61,9 @@ class Refinement:
             StopReason.NO_MORE_INSTANCES: "the scenario has no more different instances, and seeds "
             "do not narrow the spread between them. A longer history or a smaller T gives more",
         }
-        for stop_reason, cause in advice.items():
-            stopped = [
-                (i, each) for i, each in self._stopped.items() if each.stop_reason is stop_reason
-            ]
-            lines = [_describe(self.jobs[i], each) for i, each in sorted(stopped)[:_MOST_NAMED]]
+        for reason, cause in advice.items():
+            stopped = sorted(i for i, step in self._stopped.items() if step.stop_reason is reason)
+            lines = [_describe(self.jobs[i], self._stopped[i]) for i in stopped[:_MOST_NAMED]]
             if len(stopped) > _MOST_NAMED:
                 lines.append(f"and {len(stopped) - _MOST_NAMED:,} more")
             if stopped:

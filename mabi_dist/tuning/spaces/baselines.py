@@ -8,8 +8,8 @@ from mabi_dist.model.designs.presets import PRESETS
 from mabi_dist.model.policy import DESIGN_KEYS, POLICY_KEYS
 from mabi_dist.spec import Job
 from mabi_dist.store.studies import SWITCHBACK, UNIFORM, trial_name
-from mabi_dist.tuning.spaces.ranges import Dimension, Range, default_range
-from mabi_dist.tuning.spaces.reading import with_estimators_for_data, with_hints
+from mabi_dist.tuning.spaces.defaults import default_range, with_estimators_for_data, with_hints
+from mabi_dist.tuning.spaces.ranges import Dimension, Range
 from mabi_dist.tuning.spaces.space import LEARNING_KEYS, Space, mentions
 
 _SCHEDULE_KEYS = [

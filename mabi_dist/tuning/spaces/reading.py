@@ -2,45 +2,36 @@
 
 import itertools
 import math
-import statistics
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 from mabi_dist.errors import InputError
 from mabi_dist.model.designs import DESIGNS
 from mabi_dist.model.designs.presets import PRESETS
-from mabi_dist.model.families.data import Data
 from mabi_dist.model.policy import DESIGN_KEYS, POLICY_KEYS
 from mabi_dist.spec import Job
 from mabi_dist.spec.plugins import is_plugin
 from mabi_dist.spec.policies import read_key
 from mabi_dist.spec.section import Section
-from mabi_dist.tuning.spaces.ranges import (
-    Choices,
-    Dimension,
-    Range,
-    WholeRange,
+from mabi_dist.tuning.spaces.defaults import (
+    ANY_MIX,
+    default_dimensions,
     default_range,
-    eta_scale,
-    likely_season,
     unscaled_range,
+    with_estimators_for_data,
+    with_hints,
 )
+from mabi_dist.tuning.spaces.ranges import Choices, Dimension, Range, WholeRange
 from mabi_dist.tuning.spaces.space import (
     LEARNING_KEYS,
     LENGTHS,
     PERIOD,
-    Point,
     Space,
     describe,
     mentions,
     plugin_parameters,
     ratio,
 )
-
-_HINTED_SCALED_ETA = 8  # times `eta_scale`: an arm is all but dropped by the middle of the horizon
-_HINTED_MIXES = (1.0, 0.75, 0.5, 0.25, 0.625, 0.875, 0.375, 0.0)
-_ANY_MIX = Range(0.0, 1.0, log=False)
 
 
 def read_space(block: Section, untuned: Sequence[Job], needs_power: bool) -> tuple[Space, Space]:
@@ -52,7 +43,7 @@ def read_space(block: Section, untuned: Sequence[Job], needs_power: bool) -> tup
     space = Space({}, untuned, dict(untuned[0].definition["policy"]))
     is_default = "space" not in block.values
     if is_default:
-        dimensions = _default(space, needs_power)
+        dimensions = default_dimensions(space, needs_power)
     else:
         dimensions = _given(block.nested("space", block.get("space")), space, needs_power)
     plain = space = _fix_lengths(block, replace(space, dimensions=dimensions))
@@ -80,53 +71,6 @@ def read_space(block: Section, untuned: Sequence[Job], needs_power: bool) -> tup
     return space, plain
 
 
-def with_estimators_for_data(space: Space) -> Space:
-    """Real units differ so much in size that no rate lets `gain` or `loss` learn from them."""
-    untuned, policy = space.untuned, space.untuned[0].policy
-    has_data = any(isinstance(job.scenario.family, Data) for job in untuned)
-    if not has_data or policy.learner in ("uniform", "plug-in"):
-        return space
-    added: dict[str, Dimension] = {"estimator": Choices((policy.estimator, "adjusted"))}
-    if DESIGNS[policy.design].one_cluster:
-        added = {"estimator": Choices((policy.estimator, "forecast"))}
-        seasons = {1, *map(likely_season, untuned), *(job.policy.season for job in untuned)}
-        if len(seasons) > 1 and "season" not in space.dimensions:
-            added["season"] = Choices(tuple(sorted(seasons)))
-    return replace(space, dimensions=added | space.dimensions)
-
-
-def with_hints(space: Space, needs_power: bool) -> Space:
-    """On a history, the good rates are a small part of a range of several powers of ten."""
-    searched, hint = space.dimensions, dict[str, Any]()
-    rates = [rate for job in space.untuned if (rate := eta_scale(job))]
-    if rates and "eta" in searched:
-        hint["eta"] = _HINTED_SCALED_ETA * statistics.median_low(rates)
-    if any(isinstance(job.scenario.family, Data) for job in space.untuned):
-        suited = "forecast" if DESIGNS[space.untuned[0].policy.design].one_cluster else "adjusted"
-        hint |= {"estimator": suited} if suited in space.values("estimator") else {}
-        hint |= {"season": likely_season(space.untuned[0])} if "season" in searched else {}
-    hints: list[Point] = [hint] if hint.keys() & searched.keys() else []
-    if needs_power and "mix" in searched:
-        # Nothing has more power than an even split, so that comes first.
-        hints = [hint | {"mix": mix} for mix in _HINTED_MIXES]
-    return replace(space, hints=hints)
-
-
-def _default(space: Space, needs_power: bool) -> dict[str, Dimension]:
-    untuned, policy, base = space.untuned, space.untuned[0].policy, space.base
-    # A length that is written as an expression in the other keeps following it.
-    lengths = [n for n in space.lengths(policy.design) if not mentions(base.get(n), *LENGTHS)]
-    rates = () if policy.learner == "uniform" else ("eta", "beta")
-    dimensions: dict[str, Dimension] = {n: default_range(n, untuned) for n in (*lengths, *rates)}
-    if needs_power:
-        dimensions |= {"mix": _ANY_MIX} if rates else {}
-        if "r" in dimensions:
-            # A smaller ball would buy its power with a bias, which breaks the verdict's promise.
-            least = max(job.policy.r or 0 for job in untuned)
-            dimensions["r"] = dimensions["r"].within(least, math.inf)
-    return dimensions
-
-
 def _given(section: Section, space: Space, needs_power: bool) -> dict[str, Dimension]:
     section.allow([*POLICY_KEYS, *space.plugin_keys])
     names = [n for n in dict.fromkeys([*POLICY_KEYS, *space.plugin_keys]) if n in section.values]
@@ -140,7 +84,7 @@ def _given(section: Section, space: Space, needs_power: bool) -> dict[str, Dimen
             dimensions[name] = _names(section, name)
         elif value == "auto" or isinstance(value, dict):
             jobs = _with_each_rule(space.untuned, dimensions) if name == "eta" else space.untuned
-            default = _ANY_MIX if name == "mix" and needs_power else default_range(name, jobs)
+            default = ANY_MIX if name == "mix" and needs_power else default_range(name, jobs)
             dimensions[name] = _range(section, name, default, space.untuned)
         else:
             listed = [read_key(each, name) for each in _singles(section, name)]
