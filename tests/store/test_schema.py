@@ -51,7 +51,7 @@ DOCUMENTED = {table: SHARED | own for table, own in OWN.items()}
 DOCUMENTED["trials"] = types(
     text=["study", "objective", "state", "design", "estimator"],
     whole=["trial", "runs"],
-    real=["value", "first_look", "ell", "r", "eta", "beta", "mix"],
+    real=["value", "first_look", "ell", "r", "eta", "beta", "mix", "power"],
     flag=["best"],
 )
 

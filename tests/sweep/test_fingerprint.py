@@ -23,3 +23,8 @@ def test_only_code_that_decides_results_sets_a_node_apart(tmp_path, monkeypatch)
         assert after_editing(name).startswith("it has source ")
     assert all(any(copy.glob(pattern)) for pattern in module._WORKER_SOURCES)
     assert "it has numpy 1.0, and" in describe_difference(ours | {"numpy": "1.0"}, ours)
+
+
+def test_a_node_that_cannot_import_the_package_is_told_apart():
+    difference = describe_difference({"import_error": "No module named 'numba'"}, fingerprint())
+    assert difference == "it has no usable mabi-dist (No module named 'numba')"

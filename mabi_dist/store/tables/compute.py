@@ -178,5 +178,5 @@ def trials(root: Path) -> pl.DataFrame:
         first = ("study", "trial", "state", "value")
         frames = [pl.DataFrame(schema={name: TRIAL_COLUMNS[name] for name in first})]
     parameters = {name: POLICY_KEYS[name].type for name in TRIAL_PARAMETERS}
-    documented = TRIAL_COLUMNS | parameters
+    documented = TRIAL_COLUMNS | parameters | {"power": float}
     return with_columns_of(documented, pl.concat(frames, how="diagonal_relaxed"))
