@@ -9,7 +9,6 @@ from mabi_dist.errors import InputError
 from mabi_dist.spec import Overrides, SpecSource, lint, load_spec
 from mabi_dist.spec.description import Description, describe
 from mabi_dist.text import option
-from mabi_dist.tuning.plan import check_tuning, plan_warnings
 
 log = logging.getLogger(__name__)
 
@@ -150,7 +149,9 @@ def check(spec: SpecSource, *, overrides: Overrides | None = None) -> Descriptio
     """
     loaded = load_spec(spec, overrides)
     if loaded.tune is not None:
-        for warning in plan_warnings(check_tuning(loaded)):
+        from mabi_dist.tuning.config import check_tuning, config_warnings
+
+        for warning in config_warnings(check_tuning(loaded)):
             log.warning("%s", warning)
     lint.warn(loaded.jobs, baseline=loaded.tune is not None)
     return describe(loaded)
