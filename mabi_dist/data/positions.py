@@ -13,7 +13,7 @@ from mabi_dist.data.messages import excerpt
 from mabi_dist.data.numbers import parse_numbers
 from mabi_dist.data.projection import EARTH_RADIUS_KM, separation
 from mabi_dist.data.sources import UnitsSource
-from mabi_dist.data.table import Table, quote
+from mabi_dist.data.table import Table
 from mabi_dist.text import count
 
 _NAMES = {
@@ -180,7 +180,7 @@ def _report_moved(
     rows = table.rows.filter(pl.col("id") == ids[widest])
     rows = rows.unique(["a", "b"], keep="first", maintain_order=True)
     shown = " and ".join(
-        f"({', '.join(map(quote, cells))}) on {table.place(line)}"
+        f"({', '.join(map(excerpt, cells))}) on {table.place(line)}"
         for line, *cells in rows.select("line", *source.position_roles).head(2).rows()
     )
     unit = " km" if source.x is None else ""
