@@ -46,7 +46,7 @@ def report(
     )
     print(printable(f"Report: {page}"))
     if figures is not None:
-        note = " (the paper's are named paper-*)" * store.is_dir()
+        note = " (the paper's are named paper-*)" if store.is_dir() else ""
         print(printable(f"Figures: {figures}{note}"))
 
 
@@ -58,8 +58,12 @@ def compare(
         typer.Option(metavar="POLICY", help="What to subtract. By default, the best policy."),
     ] = None,
     statistic: Annotated[
-        str, typer.Option(metavar="NAME", help="Such as mean, q95, pooled_q95 or cvar99.")
-    ] = "q95",
+        str | None,
+        typer.Option(
+            metavar="NAME",
+            help="Such as mean, q95, pooled_q95 or cvar99. By default, the one that `run` prints.",
+        ),
+    ] = None,
     format: Annotated[
         Format, typer.Option(help="csv and json have full precision.")
     ] = Format.table,
@@ -68,10 +72,14 @@ def compare(
 
     Example: mabi compare results --against SB
     """
-    print_frame(mabi_dist.compare(store, against=against, statistic=statistic), format)
+    from mabi_dist.analysis.comparison import compare_policies
+
+    table, statistics = compare_policies(store, against, statistic)
+    print_frame(table, format)
     if format == Format.table:
         print(
-            f"\nEach policy's {statistic} regret less that of `against`, with a 95% interval."
+            f"\nEach policy's {' or '.join(statistics)} regret less that of `against`, with a 95% "
+            "interval."
             "\nA policy is better if its whole interval is below 0, and worse if it is above."
         )
 

@@ -5,11 +5,13 @@ from typing import Any
 
 import polars as pl
 
+from mabi_dist.analysis.statistic import POOLED_TAIL, ranking_statistic, too_few_instances
 from mabi_dist.cli.tables import aligned_lines, bold, fits, printable
+from mabi_dist.report.cautions import rough_quantile
 from mabi_dist.stats import Estimate
 from mabi_dist.store.jobs import EARLIER
 from mabi_dist.store.tables.labels import distinct_labels
-from mabi_dist.store.tables.summary import SHARES, bad_case, too_few_instances
+from mabi_dist.store.tables.summary import SHARES
 from mabi_dist.store.tables.tables import key_columns, summary_rows
 from mabi_dist.text import count
 
@@ -63,11 +65,10 @@ def _print_groups(
             print(f"{start if beside else ''}  {next(lines)}")
 
 
-def _print_regrets(groups: Groups) -> None:
+def _print_regrets(groups: Groups, tail: str) -> None:
     rows = [row for group in groups.values() for row in group]
     sizes = {(row["instances"], row["runs"]) for row in rows}
     counts = ["instances", "runs"] if len(sizes) > 1 else []
-    tail = bad_case(rows)
     names = ["policy", "mean", _INTERVAL, tail, _INTERVAL, *counts]
     _print_groups(
         groups, names, lambda group: _regret_cells(group, ("mean", tail), counts), {1, 3, 5, 6}
@@ -77,10 +78,10 @@ def _print_regrets(groups: Groups) -> None:
         instances, runs = sizes.pop()
         note += f"; each row is {count(runs, 'run')} on {count(instances, 'instance')}"
     print(note + ".")
-    if tail != "q95":
+    if tail == POOLED_TAIL:
         print(f"One run in twenty, over all instances, is worse than {tail}.")
-    if caution := too_few_instances(rows):
-        print(caution)
+    if instances := too_few_instances(rows):
+        print(rough_quantile(instances))
 
 
 def _print_verdicts(groups: Groups) -> None:
@@ -120,7 +121,13 @@ def print_summary(frame: pl.DataFrame) -> None:
         groups.setdefault(key, []).append(row)
         if row.get("verdict_runs"):
             decided.setdefault(key, []).append(row)
-    _print_regrets(groups)
+    tables: dict[str, Groups] = {}
+    for place, group in groups.items():
+        tables.setdefault(ranking_statistic(group), {})[place] = group
+    for number, (tail, table) in enumerate(tables.items()):
+        if number:
+            print()
+        _print_regrets(table, tail)
     if decided:
         _print_verdicts(decided)
     if any(row.get("version") == EARLIER for row in rows):

@@ -1,19 +1,13 @@
 """The report's figures and the paper's, each as a Matplotlib figure.
 
-`figure.savefig("name.pdf")` writes a PNG, SVG or PDF.
+`figure.savefig("name.pdf")` writes a PNG, an SVG, or a PDF with TrueType fonts.
 """
 
 from mabi_dist.figures.decisions import power_against_lift, regret_against_power
 from mabi_dist.figures.live import arm_map, arm_shares, lift_over_time
+from mabi_dist.figures.maps import cluster_map
 from mabi_dist.figures.paper import excess_regret, rrp_partition, value_at_risk
-from mabi_dist.figures.runs import (
-    against_axis,
-    cluster_map,
-    comparison,
-    heat_map,
-    regret_over_time,
-    tail_curves,
-)
+from mabi_dist.figures.scenario import comparison, regret_over_time, tail_curves
 from mabi_dist.figures.studies import (
     held_out,
     parameter_importance,
@@ -21,6 +15,7 @@ from mabi_dist.figures.studies import (
     search_space,
     stress_check,
 )
+from mabi_dist.figures.sweeps import against_axis, heat_map
 
 __all__ = [
     "against_axis",

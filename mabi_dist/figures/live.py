@@ -3,12 +3,29 @@
 import os
 from pathlib import Path
 
+import numpy as np
+import polars as pl
+from matplotlib.artist import Artist
 from matplotlib.figure import Figure
+from matplotlib.patches import Patch
 
+from mabi_dist.analysis.live import Assignment, last_assignment, lift_history, live_terms
 from mabi_dist.errors import InputError
+from mabi_dist.figures import style
+from mabi_dist.figures.palette import BLUE, FAINT, GREEN, INK, ORANGE, PINK, RED, SKY, Look
+from mabi_dist.figures.places import draw_segments, find_places
+from mabi_dist.figures.text import fit
+from mabi_dist.live import tables
 from mabi_dist.live.replay import open_replay
-from mabi_dist.report.charts import live
-from mabi_dist.report.drawing.axes import as_figure
+from mabi_dist.live.setup import Setup
+from mabi_dist.model.verdict.intervals import LEAST_SHARE
+
+_ARM_COLOURS = ("#98a2b3", BLUE, RED, GREEN, PINK, ORANGE, SKY)
+_LINE: Look = {"color": INK, "linewidth": 0.8}
+
+
+def _colour(arm: int) -> str:
+    return _ARM_COLOURS[arm % len(_ARM_COLOURS)]
 
 
 def lift_over_time(state: str | os.PathLike[str], *, alpha: float | None = None) -> Figure:
@@ -25,11 +42,53 @@ def lift_over_time(state: str | os.PathLike[str], *, alpha: float | None = None)
         ...     _ = experiment.observe(experiment.assign().with_columns(reward=0.5))
         >>> figures.lift_over_time("trial.mabi").savefig("lift-over-time.svg")
     """
-    with open_replay(Path(state)) as lessons:
-        drawn = live.lift_over_time(lessons, alpha)
-    if drawn is None:
+    with open_replay(Path(state)) as replay:
+        setup, history = replay.logbook.setup, lift_history(replay, alpha)
+    if history.is_empty():
         raise InputError(f"No period of {state} counts yet, so there is no lift to draw.")
-    return as_figure(drawn)
+    return draw_lift_over_time(setup, history, alpha or setup.alpha)
+
+
+@style.styled
+def draw_lift_over_time(setup: Setup, history: pl.DataFrame, alpha: float) -> Figure:
+    # A lift is a share of what arm 0 earns, and there is none where that is not above 0.
+    name = "effect" if history["lift"].null_count() else "lift"
+    figure, axes = style.new_figure(f"The {name} after each period")
+    curves = {
+        arm: own.select("rounds", f"^{name}.*$").to_numpy().astype(float).T
+        for (arm,), own in history.group_by("arm", maintain_order=True)
+    }
+    views = np.array([_view(curve[1], curve[2:]) for curve in curves.values()])
+    bottom, top = views.min(), views.max()
+    legend: list[tuple[Artist, str]] = []
+    for arm, (x, value, low, high) in curves.items():
+        # An unbounded interval fills the panel.
+        low, high = np.nan_to_num(low, nan=bottom), np.nan_to_num(high, nan=top)
+        band = axes.fill_between(x, low, high, color=_colour(arm), alpha=0.18, linewidth=0)
+        marker = "o" if len(x) <= 40 else None
+        (line,) = axes.plot(x, value, color=_colour(arm), marker=marker, markersize=3)
+        legend.append((line, setup.name_arm(arm)))
+    legend.append((band, f"{100 * (1 - alpha):.10g}% interval"))
+    axes.axhline(0, **_LINE)
+    decided = history["decided_at"].drop_nulls().unique().sort()
+    if marks := [axes.axvline(rounds, linestyle="--", **_LINE) for rounds in decided]:
+        legend.append((marks[0], "verdict"))
+    axes.set(xlabel="rounds played", xlim=(0, 1.03 * history["rounds"][-1]))
+    axes.set(ylabel=f"{name} over {fit(setup.name_arm(0), 28, 1)}", ylim=(bottom, top))
+    style.whole_ticks(axes.xaxis)
+    if name == "lift":
+        style.percent_ticks(axes.yaxis)
+    style.add_legend(figure, legend)
+    return figure
+
+
+def _view(values: np.ndarray, ends: np.ndarray) -> tuple[float, float]:
+    """Limits that hold 0 and the later intervals. The first are so wide as to flatten the rest."""
+    later = ends[:, np.isfinite(ends).all(axis=0)]
+    later = later[:, later[1] - later[0] <= 4 * np.min(later[1] - later[0], initial=np.inf)]
+    shown = np.concatenate([[0], values[np.isfinite(values)], later.ravel()])
+    margin = 0.08 * np.ptp(shown) or 0.01
+    return shown.min() - margin, shown.max() + margin
 
 
 def arm_shares(state: str | os.PathLike[str]) -> Figure:
@@ -44,11 +103,37 @@ def arm_shares(state: str | os.PathLike[str]) -> Figure:
         >>> arms = experiment.assign()
         >>> figures.arm_shares("trial.mabi").savefig("arm-shares.svg")
     """
-    with open_replay(Path(state)) as lessons:
-        drawn = live.arm_shares(lessons)
-    if drawn is None:
+    with open_replay(Path(state)) as replay:
+        setup, rounds = replay.logbook.setup, tables.by_round(replay)
+    if rounds.is_empty():
         raise InputError(f"No round of {state} is assigned yet.")
-    return as_figure(drawn)
+    return draw_arm_shares(setup, rounds)
+
+
+@style.styled
+def draw_arm_shares(setup: Setup, rounds: pl.DataFrame) -> Figure:
+    figure, axes = style.new_figure("The arms' shares")
+    starts, shares = rounds["round"].to_numpy()[:: setup.k], rounds["probability"].to_numpy()
+    x = np.column_stack([starts, starts + 1]).ravel()
+    tops = shares.reshape(-1, setup.k).cumsum(axis=1).repeat(2, axis=0).T
+    # A round that was never assigned is left blank.
+    gaps = np.flatnonzero(np.diff(starts) > 1).repeat(2) * 2 + 2
+    x = np.insert(x, gaps, x[gaps - np.resize([1, 0], len(gaps))])
+    tops = np.insert(tops, gaps, 0, axis=1)
+    legend: list[tuple[Artist, str]] = []
+    for arm, (low, high) in enumerate(zip([np.zeros(len(x)), *tops], tops, strict=False)):
+        area = axes.fill_between(x, low, high, color=_colour(arm), alpha=0.85, linewidth=0)
+        legend.append((area, setup.name_arm(arm)))
+    if setup.k == 2 and setup.policy.learner != "uniform":
+        for level in (LEAST_SHARE / 2, 1 - LEAST_SHARE / 2):
+            limit = axes.axhline(level, linestyle=":", **_LINE)
+        legend.append((limit, "past this, an arm is starved"))
+    axes.set(xlabel="round", xlim=(0, x[-1]), ylabel="chance of each arm", ylim=(0, 1))
+    axes.grid(False)
+    style.whole_ticks(axes.xaxis)
+    style.percent_ticks(axes.yaxis)
+    style.add_legend(figure, legend)
+    return figure
 
 
 def arm_map(state: str | os.PathLike[str]) -> Figure:
@@ -63,8 +148,23 @@ def arm_map(state: str | os.PathLike[str]) -> Figure:
         >>> arms = experiment.assign()
         >>> figures.arm_map("trial.mabi").savefig("arm-map.svg")
     """
-    with open_replay(Path(state)) as lessons:
-        drawn = live.arm_map(lessons)
-    if drawn is None:
+    with open_replay(Path(state)) as replay:
+        setup, assignment = replay.logbook.setup, last_assignment(replay)
+    if assignment is None:
         raise InputError(f"No round of {state} is assigned yet.")
-    return as_figure(drawn[0])
+    return draw_arm_map(setup, assignment)
+
+
+@style.styled
+def draw_arm_map(setup: Setup, assignment: Assignment) -> Figure:
+    figure, axes = style.new_figure(f"The arms of round {assignment.round:,}", 2.8)
+    arms, places = assignment.arms, find_places(assignment.layout, assignment.sizes)
+    colours = np.array([_colour(arm) for arm in range(setup.k)])
+    places.draw(axes, colours[arms[places.units]], live_terms(setup))
+    draw_segments(axes, places.xy[places.links], FAINT, 0.5)
+    legend = [
+        (Patch(facecolor=_colour(arm)), f"{setup.name_arm(arm)}: {units:,} of {len(arms):,} units")
+        for arm, units in enumerate(np.bincount(arms, minlength=setup.k))
+    ]
+    style.add_legend(figure, legend)
+    return figure

@@ -2,27 +2,57 @@
 
 import os
 
+import numpy as np
+import polars as pl
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from mabi_dist.analysis import lookup
+from mabi_dist.analysis.studies import searched_parameters, trials_by_outcome
 from mabi_dist.errors import InputError
-from mabi_dist.report.charts import studies
-from mabi_dist.report.drawing.axes import as_figure
+from mabi_dist.figures import style
+from mabi_dist.figures.palette import BLUE, FAINT, RED, Look
+from mabi_dist.figures.scenario import draw_intervals
+from mabi_dist.figures.text import chance
+from mabi_dist.stats import Estimate
 from mabi_dist.store import files
 from mabi_dist.store.studies import Study, read_studies
-from mabi_dist.text import suggest
+
+_WIDE = 30  # Objectives that differ by such a factor are drawn on a logarithmic scale.
+_DOT: Look = {"marker": "o", "linestyle": "none", "markersize": 3.2, "color": BLUE}
+_OUTCOMES: dict[str, Look] = {
+    "trial": _DOT,
+    "trial short of the power": _DOT | {"markerfacecolor": "white"},
+    "pruned, at its first look": _DOT | {"color": FAINT, "marker": "X", "zorder": 1},
+}
+_WINNER: Look = {"marker": "D", "linestyle": "none", "color": RED}
 
 
-def _study(store: str | os.PathLike[str], wanted: str | None, part: str | None = None) -> Study:
+def _find(store: str | os.PathLike[str], name: str | None, part: str | None = None) -> Study:
+    """The study of this id, whose result must have that part."""
     every = [study for study in read_studies(files.existing(store)) if study.trials.height]
     if not every:
         raise InputError(f"The store {store} holds no study with a trial; `mabi tune` makes one.")
-    found = [study for study in every if wanted in (None, study.id)]
-    if len(found) != 1:
-        choices = suggest("", (study.id for study in every))
-        raise InputError(f"This figure shows one study, and {len(found)} match. {choices}")
-    if part and not found[0].result.get(part):
-        raise InputError(f"The study {found[0].id} is unfinished or too small to have {part!r}.")
-    return found[0]
+    found = lookup.one("study", name, every, lambda study: study.id)
+    if part and not found.result.get(part):
+        raise InputError(f"The study {found.id} is unfinished or too small to have {part!r}.")
+    return found
+
+
+def _objective(study: Study) -> str:
+    return f"{study.trials['objective'][0]} {style.REGRET}"
+
+
+def _trials(study: Study) -> dict[str, pl.DataFrame]:
+    """The trials under the name of each outcome that any had."""
+    outcomes = zip(_OUTCOMES, trials_by_outcome(study), strict=True)
+    return {outcome: trials for outcome, trials in outcomes if trials.height}
+
+
+def _scale_objective(axes: Axes, most_ticks: int) -> None:
+    if 0 < _WIDE * axes.dataLim.y0 < axes.dataLim.y1:
+        style.log_scale(axes, "y", most_ticks)
 
 
 def search_history(store: str | os.PathLike[str], *, study: str | None = None) -> Figure:
@@ -37,52 +67,25 @@ def search_history(store: str | os.PathLike[str], *, study: str | None = None) -
         >>> figure = figures.search_history("tuned")
         >>> figure.savefig("search.svg")
     """
-    return as_figure(studies.search_history(_study(store, study)))
+    return draw_search_history(_find(store, study))
 
 
-def parameter_importance(store: str | os.PathLike[str], *, study: str | None = None) -> Figure:
-    """Each searched parameter's share of importance.
-
-    Args:
-        store: The folder that `tune` filled.
-        study: The study's id, if the store has several.
-
-    Example:
-        >>> from mabi_dist import figures
-        >>> figure = figures.parameter_importance("tuned")
-        >>> figure.savefig("importance.svg")
-    """
-    return as_figure(studies.parameter_importance(_study(store, study, "importance")))
-
-
-def held_out(store: str | os.PathLike[str], *, study: str | None = None) -> Figure:
-    """The winner and the baselines, on runs that the search never saw.
-
-    Args:
-        store: The folder that `tune` filled.
-        study: The study's id, if the store has several.
-
-    Example:
-        >>> from mabi_dist import figures
-        >>> figure = figures.held_out("tuned")
-        >>> figure.savefig("held-out.svg")
-    """
-    return as_figure(studies.held_out(_study(store, study, "held_out")))
-
-
-def stress_check(store: str | os.PathLike[str], *, study: str | None = None) -> Figure:
-    """The winner and the untuned policy under each stress.
-
-    Args:
-        store: The folder that `tune` filled.
-        study: The study's id, if the store has several.
-
-    Example:
-        >>> from mabi_dist import figures
-        >>> figure = figures.stress_check("tuned")
-        >>> figure.savefig("stress.svg")
-    """
-    return as_figure(studies.stress_check(_study(store, study, "stress")))
+@style.styled
+def draw_search_history(study: Study) -> Figure:
+    figure, axes = style.new_figure("The search")
+    legend: list[tuple[Artist, str]] = []
+    for outcome, trials in _trials(study).items():
+        numbers, values = trials["trial"].to_numpy(), trials["value"].to_numpy()
+        legend.append((axes.plot(numbers, values, **_OUTCOMES[outcome])[0], outcome))
+        if outcome == "trial":
+            best, last = np.minimum.accumulate(values), study.trials["trial"].to_numpy().max()
+            (steps,) = axes.step([*numbers, last], [*best, best[-1]], where="post", color=RED)
+            legend.append((steps, "best so far"))
+    axes.set(xlabel="trial (0 is the untuned policy)", ylabel=_objective(study))
+    style.whole_ticks(axes.xaxis)
+    _scale_objective(axes, 7)
+    style.add_legend(figure, legend)
+    return figure
 
 
 def search_space(store: str | os.PathLike[str], *, study: str | None = None) -> Figure:
@@ -97,7 +100,111 @@ def search_space(store: str | os.PathLike[str], *, study: str | None = None) -> 
         >>> figure = figures.search_space("tuned")
         >>> figure.savefig("space.svg")
     """
-    found = _study(store, study, "space")
-    if not studies.searched(found):
+    found = _find(store, study, "space")
+    if not searched_parameters(found):
         raise InputError(f"No parameter differs between the trials of the study {found.id}.")
-    return as_figure(studies.search_space(found))
+    return draw_search_space(found)
+
+
+@style.styled
+def draw_search_space(study: Study) -> Figure:
+    parameters = searched_parameters(study)
+    height = 2.4 if len(parameters) <= 2 else 1.1
+    untitled = ["" for _ in parameters]
+    figure, panels = style.new_panels("Where the search looked", untitled, height, sharey=True)
+    winner = study.trials.filter(trial=study.result["winner"]["trial"])
+    legend = {}
+    for axes, (name, column, is_log) in zip(panels, parameters, strict=True):
+        values = study.trials[column].drop_nulls()
+        kinds = [] if values.dtype.is_numeric() else sorted(map(str, values.unique()))
+        for outcome, trials in (_trials(study) | {"winner": winner}).items():
+            # A logarithmic scale has no place for a value of 0, as the untuned policy may have.
+            trials = trials.filter(pl.col(column) > 0 if is_log else pl.col(column).is_not_null())
+            x = [kinds.index(str(value)) if kinds else value for value in trials[column]]
+            look = _OUTCOMES.get(outcome, _WINNER)
+            (legend[outcome],) = axes.plot(x, trials["value"].to_numpy(), **look)
+        axes.set_xlabel(style.PARAMETERS.get(name, name))
+        if kinds:
+            style.named_ticks(axes.xaxis, kinds, letters=24)
+            axes.set_xlim(-0.5, len(kinds) - 0.5)
+        elif is_log:
+            style.log_scale(axes, "x", most_ticks=4)
+        elif values.dtype.is_integer():
+            style.whole_ticks(axes.xaxis)
+    _scale_objective(panels[0], 4)
+    figure.supylabel(_objective(study), fontsize="medium")
+    style.add_legend(figure, zip(legend.values(), legend, strict=True))
+    return figure
+
+
+def parameter_importance(store: str | os.PathLike[str], *, study: str | None = None) -> Figure:
+    """Each searched parameter's share of importance.
+
+    Args:
+        store: The folder that `tune` filled.
+        study: The study's id, if the store has several.
+
+    Example:
+        >>> from mabi_dist import figures
+        >>> figure = figures.parameter_importance("tuned")
+        >>> figure.savefig("importance.svg")
+    """
+    return draw_parameter_importance(_find(store, study, "importance"))
+
+
+@style.styled
+def draw_parameter_importance(study: Study) -> Figure:
+    shares = study.result["importance"]
+    figure, axes = style.new_figure("Which parameters matter", 0.34 * len(shares))
+    bars = axes.barh(range(len(shares)), list(shares.values()), height=0.6, color=BLUE)
+    axes.bar_label(bars, fmt="{:.2f}", padding=3, size=8)
+    axes.set(xlabel="share of importance (PED-ANOVA)", xlim=(0, 1.12))
+    axes.set_ylim(len(shares) - 0.5, -0.5)
+    axes.yaxis.grid(False)
+    style.named_ticks(axes.yaxis, [style.PARAMETERS.get(name, name) for name in shares])
+    return figure
+
+
+def held_out(store: str | os.PathLike[str], *, study: str | None = None) -> Figure:
+    """The winner and the baselines, on runs that the search never saw.
+
+    Args:
+        store: The folder that `tune` filled.
+        study: The study's id, if the store has several.
+
+    Example:
+        >>> from mabi_dist import figures
+        >>> figure = figures.held_out("tuned")
+        >>> figure.savefig("held-out.svg")
+    """
+    return draw_held_out(_find(store, study, "held_out"))
+
+
+def draw_held_out(study: Study) -> Figure:
+    rows = study.result["held_out"]
+    fields = {study.result["objective"]: "value", "mean": "mean"}
+    series = {name: [Estimate.from_row(row, key) for row in rows] for name, key in fields.items()}
+    labels = [
+        f"{row['policy']} (power {chance(row['power'])})" if "power" in row else row["policy"]
+        for row in rows
+    ]
+    return draw_intervals("On runs that the search never saw", labels, series, style.REGRET)
+
+
+def stress_check(store: str | os.PathLike[str], *, study: str | None = None) -> Figure:
+    """The winner and the untuned policy under each stress.
+
+    Args:
+        store: The folder that `tune` filled.
+        study: The study's id, if the store has several.
+
+    Example:
+        >>> from mabi_dist import figures
+        >>> figure = figures.stress_check("tuned")
+        >>> figure.savefig("stress.svg")
+    """
+    found = _find(store, study, "stress")
+    rows = found.result["stress"]
+    series = {name: [Estimate.from_row(row, name) for row in rows] for name in ("tuned", "untuned")}
+    labels = [row["stress"] for row in rows]
+    return draw_intervals("Under stress", labels, series, _objective(found))

@@ -1,1 +1,1 @@
-"""Figures, and the one-page report that holds them."""
+"""The one-page report of a store or a live experiment: its templates, and every sentence."""

@@ -1,90 +1,89 @@
 """The page of a live experiment."""
 
-from collections.abc import Callable
-from functools import partial
+from pathlib import Path
 from typing import Any
 
+from mabi_dist.analysis.live import last_assignment, lift_history, live_terms
+from mabi_dist.figures import live as plots
 from mabi_dist.live import tables, verdict
-from mabi_dist.live.replay import Replay
-from mabi_dist.report.charts import live
-from mabi_dist.report.drawing.plot import Plot
-from mabi_dist.report.gallery import Chapter, Gallery
+from mabi_dist.live.replay import open_replay
+from mabi_dist.report import words
+from mabi_dist.report.figure_writer import FigureWriter
+from mabi_dist.report.sections import Section
 from mabi_dist.report.templating import fill
-from mabi_dist.report.words import how_it_learns, what_is_randomized
 from mabi_dist.text import count
 
-_MOST_ROUNDS = 400  # in the strip, and in the list of those that went wrong
+
+class LivePage:
+    """Reads an experiment's state at once, so that drawing does not hold up the experiment."""
+
+    def __init__(self, state: Path, writer: FigureWriter) -> None:
+        self._name, self._writer = state.name, writer
+        with open_replay(state) as replay:
+            self.setup, self.next_step = replay.logbook.setup, replay.logbook.next_step
+            self.conclusion = verdict.conclude(replay)
+            self.starvation = verdict.describe_starvation(replay)
+            self.arms = tables.by_arm(replay).to_dicts()
+            statuses = tables.by_status(replay).to_dicts()
+            self.rounds = [row | {"events": _events(row)} for row in statuses]
+            self._layout = replay.logbook.roster().layout
+            self._lifts, self._shares = lift_history(replay), tables.by_round(replay)
+            self._assignment = last_assignment(replay)
+
+    def render(self) -> str:
+        return fill(
+            "live.html",
+            title=self._name,
+            experiment=self,
+            policy=self._describe_policy(),
+            figures=self._figures(),
+        )
+
+    def _describe_policy(self) -> str:
+        policy, terms = self.setup.policy, live_terms(self.setup)
+        clusters = policy.clustering.cluster_count(self._layout)
+        design = words.what_is_randomized(policy.keys, self._layout.N, clusters, terms)
+        return f"{design} {words.how_it_learns(policy.keys, terms)}"
+
+    def _figures(self) -> Section:
+        """The figures that can be drawn by now."""
+        section, setup = Section(self._writer), self.setup
+        if self._lifts.is_empty():
+            section.notes.append("The lift is drawn once a period counts.")
+        else:
+            caption = (
+                "The interval holds at every look, so you may stop as soon as it leaves out 0. "
+                "The first intervals may be unbounded. Late and corrected rounds are included."
+            )
+            section.add("lift", plots.draw_lift_over_time(setup, self._lifts, setup.alpha), caption)
+        if not self._shares.is_empty():
+            caption = (
+                "The chance with which a cluster drew each arm. An arm with too small a chance is "
+                "starved, and such a period does not count for the verdict."
+            )
+            section.add("shares", plots.draw_arm_shares(setup, self._shares), caption)
+        if assignment := self._assignment:
+            sentences = ["Each unit's arm in the last round that was assigned."]
+            sentences += words.describe_places(assignment.layout)
+            if assignment.sizes is not None:
+                sentences.append(
+                    f"A dot's area shows what it earned in round {assignment.observed:,}."
+                )
+            section.add("map", plots.draw_arm_map(setup, assignment), " ".join(sentences))
+        return section
 
 
 def _events(row: dict[str, Any]) -> dict[str, str]:
     """What was unusual about a round: a word for each thing, and a sentence."""
-    is_in = row["status"] == "observed"
-    found = {
-        "skipped": row["status"] == "skipped" and "It has no usable rewards, and does not count.",
-        "replaced": row["replaced"]
-        and f"The log holds {count(row['replaced'], 'correction')} of it.",
-        "late": row["late"]
-        and (
-            "Its rewards came after later arms were drawn, and count all the same."
-            if is_in
-            else "Its rewards are still missing, and later arms were drawn without them."
-        ),
-        "doubted": row["doubted"] and "Its export looked wrong, and was taken with a warning.",
-    }
-    return {word: sentence for word, sentence in found.items() if sentence}
-
-
-def _plots(lessons: Replay) -> dict[str, tuple[Plot, str]]:
-    """Those that can be drawn by now, with their captions."""
-    plots = {}
-    if plot := live.lift_over_time(lessons):
-        caption = (
-            "The interval holds at every look, so you may stop as soon as it leaves out 0. "
-            "The first intervals may be unbounded. Late and corrected rounds are included."
-        )
-        plots["lift"] = plot, caption
-    if plot := live.arm_shares(lessons):
-        plots["shares"] = (
-            plot,
-            (
-                "The chance with which a cluster drew each arm. An arm with too small a chance is "
-                "starved, and such a period does not count for the verdict."
-            ),
-        )
-    if drawn := live.arm_map(lessons):
-        plots["map"] = drawn
-    return plots
-
-
-def prepare(lessons: Replay, name: str) -> Callable[[Gallery], str]:
-    """Reads the state, and returns what draws the page. That need not hold up the experiment."""
-    logbook, setup = lessons.logbook, lessons.logbook.setup
-    *estimates, conclusion = verdict.in_words(lessons).split("\n")
-    headline, _, rest = conclusion.partition(". That was decided")
-    words, layout, policy = live.vocabulary(setup), logbook.roster().layout, setup.policy
-    clusters = policy.clustering.cluster_count(layout)
-    rounds = [row | {"events": _events(row)} for row in tables.by_status(lessons).to_dicts()]
-    page = partial(
-        fill,
-        "live.html",
-        title=name,
-        setup=setup,
-        headline=headline + "." * bool(rest),
-        sentences=[*estimates, *[f"That was decided{rest}"] * bool(rest)],
-        warnings=[*setup.caveats, *filter(None, [verdict.describe_starvation(lessons)])],
-        design=what_is_randomized(policy.keys, layout.N, clusters, words),
-        conduct=how_it_learns(policy.keys, words),
-        next_step=None if rest else logbook.next_step,
-        arms=tables.by_arm(lessons).to_dicts(),
-        rounds=rounds,
-        unusual=[row for row in rounds if row["events"]],
-        most=_MOST_ROUNDS,
-    )
-    plots = _plots(lessons)
-
-    def draw(gallery: Gallery) -> str:
-        charts = [gallery.show(name, *drawn) for name, drawn in plots.items()]
-        notes = [] if "lift" in plots else ["The lift is drawn once a period counts."]
-        return page(figures=Chapter("The experiment", charts, notes))
-
-    return draw
+    events = {}
+    if row["status"] == "skipped":
+        events["skipped"] = "It has no usable rewards, and does not count."
+    if row["replaced"]:
+        events["replaced"] = f"The log holds {count(row['replaced'], 'correction')} of it."
+    if row["late"] and row["status"] == "observed":
+        events["late"] = "Its rewards came after later arms were drawn, and count all the same."
+    elif row["late"]:
+        events["late"] = "Its rewards are still missing, and later arms were drawn without them."
+    if row["doubted"]:
+        events["doubted"] = "Its export looked wrong, and was taken with a warning."
+    return events

@@ -10,10 +10,10 @@ import jinja2
 from markupsafe import Markup
 
 from mabi_dist import __version__
-from mabi_dist.report import words
-from mabi_dist.report.drawing.style import brief
+from mabi_dist.figures.text import brief, chance
+from mabi_dist.report import cautions, recommendation, words
 from mabi_dist.stats import Estimate
-from mabi_dist.text import count
+from mabi_dist.text import count, percent
 
 
 def _asset(name: str) -> Markup:
@@ -21,7 +21,7 @@ def _asset(name: str) -> Markup:
 
 
 def _amount(number: float) -> str:
-    """Three digits are all that a simulation can promise."""
+    """An amount with three digits, which are all that a simulation can promise."""
     return brief(float(f"{number:.3g}"))
 
 
@@ -34,9 +34,15 @@ def fill(template: str, **values: Any) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {"count": count, "from_json": json.loads, "estimate": Estimate.from_row}
-    environment.filters |= {"amount": _amount, "percent": words.percent, "chance": words.chance}
-    environment.filters |= {"signed_percent": words.signed_percent}
+    environment.filters |= {
+        "amount": _amount,
+        "chance": chance,
+        "count": count,
+        "estimate": Estimate.from_row,
+        "from_json": json.loads,
+        "percent": percent,
+    }
+    environment.globals |= {"cautions": cautions, "recommendation": recommendation, "words": words}
     return environment.get_template(template).render(
         version=__version__,
         css=_asset("report.css"),

@@ -2,12 +2,16 @@
 
 import logging
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
+from mabi_dist.analysis import lookup
+from mabi_dist.analysis.overview import Overview
 from mabi_dist.errors import InputError
-from mabi_dist.report.gallery import Gallery
-from mabi_dist.text import count, suggest
+from mabi_dist.report.figure_writer import FigureWriter
+from mabi_dist.report.live_page import LivePage
+from mabi_dist.report.store_page import StorePage
+from mabi_dist.text import count
 
 log = logging.getLogger(__name__)
 
@@ -18,48 +22,6 @@ def _check_folder(folder: Path) -> None:
     nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
     if not nearest.is_dir():
         raise InputError(f"Cannot write into {folder}: {nearest} is not a folder.")
-
-
-def _of_store(store: Path, names: Sequence[str], replay: bool) -> Callable[[Gallery], str]:
-    """Reads all that may be refused, and returns what draws the page."""
-    from mabi_dist.report.lifts import lift_sweeps
-    from mabi_dist.report.results import Results
-
-    results = Results(store)
-    lifts = lift_sweeps(results)
-    measured = {name for sweep in lifts for name in sweep.names}
-    labels = set()
-    for name in names:
-        try:
-            labels |= {contest.label for contest in results.with_held_out(name)}
-        except InputError:
-            if name not in measured:
-                raise
-    contests = [contest for contest in results.contests if contest.label in labels or not names]
-    lifts = [
-        one for one in lifts if not names or one.names & {*names} or any(map(one.holds, contests))
-    ]
-    log.info("Read %s. Drawing the page.", count(results.reader.stored.runs, "run"))
-
-    def draw(gallery: Gallery) -> str:
-        from mabi_dist.report import page
-        from mabi_dist.report.charts import paper
-
-        for name, plot in paper.figures(results) if gallery.folder else ():
-            gallery.save(name, plot)
-        return page.render(results, contests, lifts, gallery, replay)
-
-    return draw
-
-
-def _of_state(state: Path, names: Sequence[str]) -> Callable[[Gallery], str]:
-    from mabi_dist.live.replay import open_replay
-    from mabi_dist.report import live_page
-
-    if names:
-        raise InputError(f"{state} is a live experiment, which has no scenarios to choose from.")
-    with open_replay(state) as lessons:
-        return live_page.prepare(lessons, state.name)
 
 
 def report(
@@ -91,20 +53,31 @@ def report(
     if target.is_dir() or target.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"The report needs the name of a file that ends in .html, not {target}.")
     for suffix in formats:
-        if suffix not in _FORMATS:
-            raise InputError(f"Unknown figure format {suffix!r}. {suggest(suffix, _FORMATS)}")
+        lookup.matching("figure format", suffix, _FORMATS, str)
     folders = [target.parent] if folder is None else [target.parent, folder]
     for place in folders:
         _check_folder(place)
     source = Path(store)
     if source.is_file() and target.exists() and target.samefile(source):
         raise InputError(f"The page would overwrite {source}, which it is about.")
-    is_state = source.is_file() or (source.suffix == ".mabi" and not source.exists())
-    draw = _of_state(source, names) if is_state else _of_store(source, names, replay)
+
+    # All that may be refused is read before anything is written.
+    writer = FigureWriter(folder, formats)
+    page: LivePage | StorePage
+    if source.is_file() or (source.suffix == ".mabi" and not source.exists()):
+        if names:
+            raise InputError(
+                f"{source} is a live experiment, which has no scenarios to choose from."
+            )
+        page = LivePage(source, writer)
+    else:
+        overview = Overview(source, names)
+        log.info("Read %s. Drawing the page.", count(overview.stored_runs, "run"))
+        page = StorePage(overview, writer, replay)
 
     for place in folders:
         place.mkdir(parents=True, exist_ok=True)
-    html = draw(Gallery(folder, formats))
+    html = page.render()
     draft = target.with_name(f".mabi-report-{os.getpid()}")
     try:
         draft.write_text(html, encoding="utf-8", errors="replace")

@@ -129,7 +129,8 @@ def invent(tmp_path):
             else name
             for number, name in enumerate(policies)
         ]
-        scenario = {"name": "s", "family": "paper", "T": 10, "N": 100, "instances": 20} | scenario
+        sizes = {} if "history" in scenario else {"T": 10, "N": 100}
+        scenario = {"name": "s", "family": "paper", "instances": 20} | sizes | scenario
         spec = load_spec({"seeds": seeds, "scenarios": [scenario], "policies": named})
         with StoreWriter(tmp_path / "store") as writer:
             entries = map(stored_job, spec.jobs)

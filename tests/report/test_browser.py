@@ -10,6 +10,7 @@ from tests.report.conftest import CAREFUL, GREEDY, NEW, OLD, SPLIT, TOWN
 BROWSER = next(filter(None, map(shutil.which, ["chromium", "chromium-browser"])), None)
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
 QUIET += ["--disable-quic", "--host-resolver-rules=MAP * ~NOTFOUND"]
+MARKS = "path[clip-path], [clip-path] :is(use, image)"  # Only data is clipped to a panel.
 SPILLING = """[...document.querySelectorAll("figure svg text")].filter(text => {
     const own = text.getBoundingClientRect(), frame = text.ownerSVGElement.getBoundingClientRect();
     return Math.max(frame.left - own.left, own.right - frame.right, own.bottom - frame.bottom) > 1;
@@ -55,8 +56,7 @@ def visit(browser, tmp_path):
 def drawn(tab, title, marks):
     """The words of the first figure with this title, which has at least so many marks."""
     chart = tab.locator("figure svg").filter(has_text=title).first
-    assert chart.locator(".marks :is(path, circle)").count() >= marks
-    assert chart.locator(".marks").evaluate("marks => marks.getBBox().width") > 50
+    assert chart.locator(MARKS).count() >= marks
     return " ".join(chart.locator("text").all_text_contents())
 
 
@@ -69,10 +69,10 @@ def test_a_sweep_can_be_read_sorted_and_filtered(visit, swept):
 
     tab.locator("#scenarios summary").last.click()
     charts = tab.locator("figure svg").all()
-    assert len(charts) == 2 + 2 * 5
+    assert len(charts) == 1 + 2 * 4
     for chart in charts:
         assert chart.evaluate("svg => svg.getBBox().height") > 100
-        assert chart.locator(".marks > *").count() >= 2  # a mark for each policy
+        assert chart.locator(MARKS).count() >= 1
 
     def q95():
         cells = tab.locator("#results td:nth-child(5)").all()

@@ -1,24 +1,26 @@
+import io
 import itertools
 import math
+from functools import partial
 from xml.etree import ElementTree
 
 import matplotlib as mpl
 import numpy as np
 import pytest
 from matplotlib.backends.backend_agg import RendererAgg
+from matplotlib.backends.backend_pdf import PdfPages
+from matplotlib.figure import Figure
 from matplotlib.text import Text
 
 from mabi_dist import InputError, MabiError, figures, query
-from mabi_dist.report.charts import distributions, maps
-from mabi_dist.report.drawing import fonts, style
-from mabi_dist.report.gallery import Gallery
-from mabi_dist.report.results import Results
+from mabi_dist.figures import maps, style, text
+from mabi_dist.report.figure_writer import FigureWriter
 
 LABEL = "<script>alert(1)</script> (T=10)"
 
 
 def texts(figure):
-    return {text.get_text() for text in figure.findobj(Text)}
+    return {each.get_text() for each in figure.findobj(Text)}
 
 
 def test_lines_and_bands_are_the_summary(swept):
@@ -54,16 +56,16 @@ def test_a_tail_curve_is_the_share_of_runs_above(swept):
     assert axes.get_yscale() == "log"
 
 
-def test_the_fan_ends_at_the_stored_median(swept):
+def test_regret_over_time_ends_at_the_stored_median(swept):
     figure = figures.regret_over_time(swept, scenario=LABEL)
     medians = query(swept, "SELECT q50 FROM summary WHERE T = 10 ORDER BY q95")["q50"]
     ends = [axes.lines[0].get_xydata()[-1] for axes in figure.axes]
     np.testing.assert_allclose(ends, [[10, median] for median in medians])
 
 
-def test_the_fans_bands_end_at_the_quantiles_that_its_legend_names(swept):
+def test_the_bands_end_at_the_quantiles_that_their_legend_names(swept):
     figure = figures.regret_over_time(swept, scenario=LABEL)
-    assert [text.get_text() for text in figure.legends[0].texts] == [
+    assert [each.get_text() for each in figure.legends[0].texts] == [
         "median",
         "25–75%",
         "5–95% of runs",
@@ -111,27 +113,45 @@ def test_the_partition_tiles_its_squares():
     assert sorted(set(areas)) == [16, 24, 36]
 
 
-def test_a_figure_saves_in_each_format_and_changes_no_setting(swept, tmp_path):
-    before = dict(mpl.rcParams)
-    figures.comparison(swept, scenario=LABEL)
-    plot = distributions.comparison(Results(swept).contest(LABEL))
-    Gallery(tmp_path, ["png", "pdf", "svg"]).save("figure", plot)
-    for suffix, start in (("png", b"\x89PNG"), ("pdf", b"%PDF"), ("svg", b"<?xml")):
-        assert (tmp_path / f"figure.{suffix}").read_bytes().startswith(start)
+@pytest.mark.filterwarnings("ignore:Glyph")
+@pytest.mark.parametrize("by_the_user", [False, True])
+def test_a_figure_saves_in_each_format_and_changes_no_setting(swept, tmp_path, by_the_user):
+    before, formats = dict(mpl.rcParams), ["png", "pdf", "svg"]
+    figure = figures.comparison(swept, scenario=LABEL)
+    if by_the_user:
+        for suffix in formats:
+            figure.savefig(tmp_path / f"figure.{suffix}")
+    else:
+        FigureWriter(tmp_path, formats).save("figure", figure)
+    assert (tmp_path / "figure.png").read_bytes().startswith(b"\x89PNG")
+    pdf = (tmp_path / "figure.pdf").read_bytes()
+    assert b"/FontFile2" in pdf and b"/Type3" not in pdf
     words = {
-        text.strip() for text in ElementTree.parse(tmp_path / "figure.svg").getroot().itertext()
+        each.strip() for each in ElementTree.parse(tmp_path / "figure.svg").getroot().itertext()
     }
     assert {"$x_1$", "_Zürich 東京", f"{LABEL}: policies"} <= words
     assert dict(mpl.rcParams) == before
 
 
+def test_a_page_of_a_longer_pdf_is_written_for_that_files_fonts():
+    """Matplotlib's own `savefig` is the measure, as the file's fonts are embedded after ours."""
+    files, figure = [], figures.excess_regret()
+    figure.draw_without_rendering()
+    figure.set_layout_engine("none")
+    for save in (figure.savefig, partial(Figure.savefig, figure)):
+        with PdfPages(file := io.BytesIO(), metadata={"CreationDate": None}) as pages:
+            save(pages, format="pdf")
+        files.append(file.getvalue())
+    assert files[0] == files[1]
+
+
 @pytest.mark.filterwarnings("error")
 def test_names_survive_where_no_font_has_them(swept, tmp_path, monkeypatch, caplog):
-    monkeypatch.setattr(fonts, "font_for", lambda c: None if c in "東京" else "DejaVu Sans")
+    monkeypatch.setattr(text, "font_for", lambda c: None if c in "東京" else "DejaVu Sans")
     drawn = []
-    monkeypatch.setattr(RendererAgg, "draw_text", lambda *arguments: drawn.append(arguments[4]))
-    plot = distributions.comparison(Results(swept).contest(LABEL))
-    assert "_Zürich 東京" in Gallery(tmp_path, ["png"]).show("figure", plot, "").svg
+    monkeypatch.setattr(RendererAgg, "draw_text", lambda _, gc, x, y, s, *a, **k: drawn.append(s))
+    figure = figures.comparison(swept, scenario=LABEL)
+    assert "_Zürich 東京" in FigureWriter(tmp_path, ["png"]).chart("figure", figure, "").svg
     assert "_Zürich <U+6771><U+4EAC>" in drawn
     assert "No font here" in caplog.text
 
@@ -151,7 +171,7 @@ def test_the_figures_of_a_study_show_its_result(tuned):
 @pytest.mark.parametrize(
     ("draw", "cause"),
     [
-        (figures.tail_curves, "one scenario, and 2 match"),
+        (figures.tail_curves, "2 scenarios match"),
         (lambda store: figures.comparison(store, scenario="other"), "Unknown scenario"),
         (lambda store: figures.against_axis(store, "t"), "Did you mean 'T'"),
         (lambda store: figures.against_axis(store, "T", statistics=["q96"]), "Unknown statistic"),
@@ -177,13 +197,13 @@ def test_long_names_leave_the_cluster_maps_apart(invent):
 
 
 def test_a_heat_map_has_each_cell_where_its_axes_say(linked):
-    (axes,) = figures.heat_map(linked, "hold", "ell", statistic="mean").axes
+    axes, _ = figures.heat_map(linked, "hold", "ell", statistic="mean").axes
     assert [label.get_text() for label in axes.get_xticklabels()] == ["1", "2", "5"]
-    cells = {text.get_position(): text.get_text() for text in axes.texts}
-    assert (cells[-0.02, 0], cells[-0.02, 1]) == ("6", "3")
+    assert [label.get_text() for label in axes.get_yticklabels()] == ["3", "6"]
+    cells = {each.get_position(): each.get_text() for each in axes.texts}
     for hold, ell, mean in query(linked)["hold", "ell", "mean"].rows():
-        assert cells[[1, 2, 5].index(hold), [6, 3].index(ell)] == f"{mean:.3g}"
-    with pytest.raises(InputError, match="Choose from: ell and hold"):
+        assert cells[[1, 2, 5].index(hold), [3, 6].index(ell)] == f"{mean:.3g}"
+    with pytest.raises(InputError, match="Unknown pair of axes .*ell and hold"):
         figures.heat_map(linked, "ell", "T")
     with pytest.raises(InputError, match="no power"):
         figures.heat_map(linked, "ell", "hold", statistic="power")

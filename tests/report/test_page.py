@@ -1,15 +1,22 @@
 import re
 import shutil
+import subprocess
+import sys
+from collections import defaultdict
 
 import numpy as np
 import pytest
+from matplotlib.lines import Line2D
 
 from mabi_dist import InputError, report, run, tune
-from mabi_dist.report import page
-from mabi_dist.report.results import Results
+from mabi_dist.analysis.results import Results
+from mabi_dist.report import store_page
+from mabi_dist.report.figure_writer import FigureWriter
 from mabi_dist.store import StoreWriter
 from mabi_dist.store.studies import encode_trials
 from tests.report.conftest import words
+
+SQUARES = {"name": "a", "design": "grid", "ell": 5, "r": 1}
 
 
 def noise(job, instances=3):
@@ -34,14 +41,14 @@ def test_a_study_has_its_section_and_its_trials_stay_out_of_the_answer(tuned, tm
     store, tuning = tuned
     text = words(report(store, tmp_path / "report.html"))
     assert "Tuning $x_1$ for q95" in text
-    for part in ("The search", "Which parameters matter", "Under stress", "s, held out"):
+    for part in ("The search", "Which parameters matter", "untuned, under", "s, held out"):
         assert part in text
     assert all(warning in text for warning in tuning.warnings)
-    assert [contest.label for contest in Results(store).contests] == ["s, held out"]
+    assert [scenario.label for scenario in Results(store).scenarios] == ["s, held out"]
 
 
 def test_an_unfinished_study_shows_its_search(tuned, tmp_path, monkeypatch):
-    monkeypatch.setattr(page, "MOST_DETAILED", 0)
+    monkeypatch.setattr(store_page, "MOST_DETAILED", 0)
     store = shutil.copytree(tuned[0], tmp_path / "store")
     next(store.glob("studies/*/result.json")).unlink()
     text = words(report(store, tmp_path / "report.html"))
@@ -57,7 +64,7 @@ def test_an_unfinished_study_shows_its_search(tuned, tmp_path, monkeypatch):
 
 
 def test_held_out_runs_answer_for_their_scenario_and_each_study_for_itself(tmp_path, monkeypatch):
-    monkeypatch.setattr(page, "MOST_DETAILED", 0)
+    monkeypatch.setattr(store_page, "MOST_DETAILED", 0)
     market = {"name": "m", "family": "paper", "N": 400, "T": 16, "drift": "positive"}
     policy = {"name": "CR", "design": "rrp", "ell": 8, "r": 1.5}
     spec = {
@@ -83,8 +90,8 @@ def test_held_out_runs_answer_for_their_scenario_and_each_study_for_itself(tmp_p
     assert "tuned has the lowest tail regret in all 2 comparisons." in words(report(store, out))
     results = Results(store)
     for each in (first, second):
-        contest = results.contest(f"m, held out in study {each.folder.name}")
-        shown = {result.policy: result["q95"].value for result in contest.results}
+        scenario = results.scenario(f"m, held out in study {each.folder.name}")
+        shown = {result.policy: result["q95"].value for result in scenario.results}
         assert shown == pytest.approx(dict(each.held_out["policy", "value"].rows()))
 
 
@@ -98,7 +105,7 @@ def test_one_run_of_one_policy_makes_a_page(invent, tmp_path):
 
 @pytest.mark.filterwarnings("error")
 def test_many_policies_and_scenarios_are_all_in_the_table(invent, tmp_path, monkeypatch):
-    monkeypatch.setattr(page, "MOST_DETAILED", 1)
+    monkeypatch.setattr(store_page, "MOST_DETAILED", 1)
     store = invent(noise, [f"p{number}" for number in range(50)], T=list(range(5, 20)))
     out = report(store, tmp_path / "report.html", replay=False)
     assert out.read_text(encoding="utf-8").count("<tr><td") == 50 * 15
@@ -116,7 +123,14 @@ def test_the_page_says_why_a_replay_is_impossible(invent, tmp_path):
     file, rng = tmp_path / "mine.npz", np.random.default_rng(0)
     arrays = {"xy": rng.random((30, 2)), "bounds": [0, 1], "base": 0, "scale": 1}
     np.savez(file, effect=rng.random((10, 2)), **arrays)
-    store = invent(noise, ["a"], family="arrays", file=str(file), N=30, instances=1)
+    store = invent(
+        noise,
+        [SQUARES | {"ell": 0.5, "r": 0.1}],
+        family="arrays",
+        file=str(file),
+        N=30,
+        instances=1,
+    )
     assert "Each patch" in words(report(store, tmp_path / "before.html", replay=False))
     np.savez(file, effect=rng.random((10, 2)), **arrays)
     text = words(report(store, tmp_path / "after.html"))
@@ -143,4 +157,52 @@ def test_runs_whose_names_were_lost_make_a_page(invent, tmp_path):
     store = invent(noise)
     shutil.rmtree(store / "catalog")
     text = words(report(store, tmp_path / "report.html"))
-    assert "No map of the clusters: its definition was in a damaged file" in text
+    assert re.search(r"No regret over time for .*: its definition was in a damaged file", text)
+
+
+def test_the_function_is_not_hidden_by_the_package_of_its_name():
+    code = "import mabi_dist.report.cautions, mabi_dist; print(mabi_dist.report.__name__)"
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
+    assert done.stdout == "report\n"
+
+
+@pytest.fixture
+def legends(monkeypatch):
+    """The colour of each line that a figure's legend names, by the figure's name."""
+    found = {}
+
+    def record(writer, name, figure):
+        pairs = (
+            pair
+            for legend in figure.legends
+            for pair in zip(legend.texts, legend.legend_handles, strict=True)
+        )
+        found[name] = {
+            text.get_text(): line.get_color() for text, line in pairs if isinstance(line, Line2D)
+        }
+
+    monkeypatch.setattr(FigureWriter, "save", record)
+    return found
+
+
+def test_a_policy_keeps_its_colour_where_policies_outnumber_colours(invent, legends, tmp_path):
+    def regrets(job):  # The ranking is reversed from one scenario to the next.
+        return noise(job) + (-1) ** job.columns["T"] * 100 * job.policy.eta
+
+    store = invent(regrets, [f"p{number}" for number in range(9)], T=[5, 6])
+    report(store, tmp_path / "report.html", replay=False)
+    colours = defaultdict(list)
+    for legend in legends.values():
+        for name, colour in legend.items():
+            colours[name].append(colour)
+    assert len(colours["p4"]) == 3
+    assert all(len(set(colours[f"p{number}"])) == 1 for number in range(9))
+
+
+def test_a_policy_has_one_name_in_the_figures_of_its_power(planned, town, legends, tmp_path):
+    store = shutil.copytree(planned[0], tmp_path / "store")
+    renamed = [one | {"name": name} for one, name in zip(town["policies"], "abc", strict=True)]
+    run(town | {"policies": renamed}, store, workers=1)
+    report(store, tmp_path / "report.html", replay=False)
+    cost, lift = (legend for name, legend in legends.items() if "power" in name)
+    assert cost == lift and set(lift) == set("abc")

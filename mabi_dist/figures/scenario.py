@@ -1,0 +1,174 @@
+"""Figures of the policies in one scenario: their intervals, tails and regret over time."""
+
+import os
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from mabi_dist.analysis.replay import QuantileBands, replay_regret
+from mabi_dist.analysis.results import Results, ScenarioResults
+from mabi_dist.errors import MabiError
+from mabi_dist.figures import style
+from mabi_dist.figures.palette import GREY, INK, OTHERS, Look, Palette
+from mabi_dist.figures.text import fit
+from mabi_dist.stats import Estimate
+
+_MOST_RUNS = 1 << 20  # behind one tail curve
+_SERIES: tuple[Look, Look] = (
+    {"color": INK, "marker": "o"},
+    {"color": GREY, "marker": "D", "markerfacecolor": "white"},
+)
+
+
+def comparison(store: str | os.PathLike[str], *, scenario: str | None = None) -> Figure:
+    """Each policy's bad case and mean regret, with their 95% intervals.
+
+    Args:
+        store: The folder that `run` or `tune` filled.
+        scenario: A name from the spec, or a label. It is needed if the store has several.
+
+    Example:
+        >>> from mabi_dist import figures
+        >>> figure = figures.comparison("results", scenario="square (T=30)")
+        >>> figure.savefig("comparison.svg")
+    """
+    return draw_comparison(Results(store).scenario(scenario))
+
+
+def draw_comparison(scenario: ScenarioResults) -> Figure:
+    shown = scenario.results[: style.MOST_POLICIES]
+    which = "policies" if shown == scenario.results else f"the best {len(shown)} policies"
+    series = {name: [result[name] for result in shown] for name in (scenario.statistic, "mean")}
+    labels = [result.policy for result in shown]
+    return draw_intervals(f"{scenario.label}: {which}", labels, series, style.REGRET)
+
+
+@style.styled
+def draw_intervals(
+    title: str, labels: list[str], series: dict[str, list[Estimate]], measured: str
+) -> Figure:
+    """Draws a row for each label, with a dot and its interval for each of one or two series."""
+    is_tall = len(labels) < 9 or any("\n" in fit(label, 26) for label in labels)
+    figure, axes = style.new_figure(title, len(labels) * (0.38 if is_tall else 0.21))
+    legend: list[tuple[Artist, str]] = []
+    shifts = (-0.15, 0.15) if len(series) > 1 else (0,)
+    for (name, estimates), look, shift in zip(series.items(), _SERIES, shifts, strict=False):
+        value, lo, hi = np.array(estimates, dtype=float).T
+        rows = np.arange(len(labels)) + shift
+        bars = axes.hlines(rows, lo, hi, colors=look["color"], linewidth=1.2)
+        legend.append((axes.plot(value, rows, linestyle="none", **look)[0], name))
+    axes.set(xlabel=measured, ylim=(len(labels) - 0.5, -0.5))
+    axes.yaxis.grid(False)
+    style.named_ticks(axes.yaxis, labels)
+    style.add_legend(figure, [*legend, (bars, "95% interval")])
+    return figure
+
+
+def tail_curves(
+    store: str | os.PathLike[str], *, scenario: str | None = None, centred: bool = False
+) -> Figure:
+    """P(regret > x) for each policy, on a log scale.
+
+    Args:
+        store: The folder that `run` or `tune` filled.
+        scenario: A name from the spec, or a label. It is needed if the store has several.
+        centred: Take each instance's mean off first, which leaves the policy's own randomness.
+
+    Example:
+        >>> from mabi_dist import figures
+        >>> figure = figures.tail_curves("results", scenario="square (T=30)")
+        >>> figure.savefig("tail.svg")
+    """
+    results = Results(store)
+    return draw_tail_curves(results, results.scenario(scenario), Palette(results.every), centred)
+
+
+@style.styled
+def draw_tail_curves(
+    results: Results, scenario: ScenarioResults, palette: Palette, centred: bool
+) -> Figure:
+    title = "tail about the mean" if centred else "tail"
+    figure, axes = style.new_figure(f"{scenario.label}: {title}")
+    looks = palette.looks([result.policy for result in scenario.results])
+    legend, most_runs = {}, 10
+    for index, result in enumerate(scenario.results[: style.MOST_POLICIES]):
+        (regrets,) = results.regrets([result], results.shared_runs(result, most=_MOST_RUNS))
+        if centred:
+            regrets = regrets - regrets.mean(axis=1, keepdims=True)
+        most_runs = max(most_runs, regrets.size)
+        is_named = result.policy in looks
+        x, share = _survival(regrets, 150 if is_named else 30)
+        # Each policy's few markers stand at other heights, so that they do not hide each other.
+        heights = np.geomspace(1, 1 / regrets.size, 5)[:-1] * 0.8 ** (index + 1)
+        marked = np.unique(np.searchsorted(-share, -heights).clip(0, len(x) - 2)).tolist()
+        look = looks.get(result.policy, OTHERS)
+        (line,) = axes.plot(x, share, drawstyle="steps-post", markevery=marked, **look)
+        legend[result.policy if is_named else "others"] = line
+    what = "regret − its instance's mean" if centred else "regret"
+    axes.set(xlabel=f"x ({style.UNIT})", ylabel=f"P({what} > x)", ylim=(1 / most_runs, 1.3))
+    style.log_scale(axes, "y", most_ticks=6)
+    style.add_legend(figure, zip(legend.values(), legend, strict=True))
+    return figure
+
+
+def _survival(values: np.ndarray, points: int) -> tuple[np.ndarray, np.ndarray]:
+    """Some of the values x, denser towards the tail, and the share of all values above each.
+
+    The curve starts at 1 before the least value, and leaves the plot at the greatest.
+    """
+    ordered = np.sort(values, axis=None)
+    n = ordered.size
+    ranks = np.concatenate([np.geomspace(1, n, points), np.linspace(1, n, points // 3)])
+    x = np.unique(ordered[n - np.round(ranks).astype(int)])
+    share = 1 - np.searchsorted(ordered, x, side="right") / n
+    return np.append(x[0], x), np.append(1, np.maximum(share, 0.1 / _MOST_RUNS))
+
+
+def regret_over_time(store: str | os.PathLike[str], *, scenario: str | None = None) -> Figure:
+    """Quantile bands of the four best policies' regret, from runs that are played again.
+
+    Args:
+        store: The folder that `run` or `tune` filled.
+        scenario: A name from the spec, or a label. It is needed if the store has several.
+
+    Example:
+        >>> from mabi_dist import figures
+        >>> figure = figures.regret_over_time("results", scenario="square (T=30)")
+        >>> figure.savefig("over-time.svg")
+    """
+    results = Results(store)
+    found = results.scenario(scenario)
+    bands = replay_regret(results, found)
+    if not bands.curves:
+        raise MabiError(f"{found.label} cannot be replayed: {next(iter(bands.refusals.values()))}.")
+    return draw_regret_over_time(found, bands, Palette(results.every))
+
+
+@style.styled
+def draw_regret_over_time(
+    scenario: ScenarioResults, bands: QuantileBands, palette: Palette
+) -> Figure:
+    looks = palette.looks(list(bands.curves))
+    titles = [" ".join(policy.split()) for policy in looks]
+    height = 2.24 if len(titles) <= 2 else 1.3
+    figure, panels = style.new_panels(
+        f"{scenario.label}: regret over time", titles, height, sharey=True
+    )
+    for axes, (policy, (rounds, quantiles)) in zip(panels, bands.curves.items(), strict=True):
+        colour = looks[policy]["color"]
+        axes.fill_between(rounds, quantiles[0], quantiles[4], color=colour, alpha=0.2, linewidth=0)
+        axes.fill_between(rounds, quantiles[1], quantiles[3], color=colour, alpha=0.4, linewidth=0)
+        axes.plot(rounds, quantiles[2], color=colour)
+        axes.set(xlabel="round", xlim=(0, rounds[-1]))
+        style.whole_ticks(axes.xaxis)
+    figure.supylabel(style.REGRET, fontsize="medium")
+    legend = [
+        (Line2D([], [], color=GREY), "median"),
+        (Patch(facecolor=GREY, alpha=0.4), "25–75%"),
+        (Patch(facecolor=GREY, alpha=0.2), "5–95% of runs"),
+    ]
+    style.add_legend(figure, legend)
+    return figure

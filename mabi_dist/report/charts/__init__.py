@@ -1,1 +1,0 @@
-"""The figures, a file for each kind. They draw what they are given and write nothing."""
