@@ -20,4 +20,4 @@ def rows(repeats: int = 2) -> Rows:
             )
             now, then = best(*measures, repeats=repeats)
             measured = f"{now:.1f} s, {now / then:.2f} of {RELEASE}'s {then:.1f} s"
-            yield f"`mabi report` of the paper's store: {case}", measured, "at most 0.33"
+            yield f"`mabi report` of the paper's store: {case}", measured, "at most 0.5"

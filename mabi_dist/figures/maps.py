@@ -147,7 +147,7 @@ def _draw_on_lattice(axes: Axes, design: Design, layout: Lattice) -> None:
         extent=(0, side, 0, side),
     )
     corner = f"\na corner of {layout.side:,} × {layout.side:,}" if side < layout.side else ""
-    axes.set(xlabel=f"x (unit spacings){corner}", ylabel="y")
+    axes.set(xlabel=f"x (unit spacings){corner}", ylabel="y (unit spacings)")
     axes.grid(False)
     style.whole_ticks(axes.xaxis)
     style.whole_ticks(axes.yaxis)

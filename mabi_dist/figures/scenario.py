@@ -153,7 +153,7 @@ def draw_regret_over_time(
 ) -> Figure:
     looks = palette.looks(list(bands.curves))
     titles = [" ".join(policy.split()) for policy in looks]
-    height = 2.24 if len(titles) <= 2 else 1.3
+    height = 2.24 if len(titles) <= 2 else 0.9
     figure, panels = style.new_panels(
         f"{scenario.label}: regret over time", titles, height, sharey=True
     )
@@ -162,8 +162,10 @@ def draw_regret_over_time(
         axes.fill_between(rounds, quantiles[0], quantiles[4], color=colour, alpha=0.2, linewidth=0)
         axes.fill_between(rounds, quantiles[1], quantiles[3], color=colour, alpha=0.4, linewidth=0)
         axes.plot(rounds, quantiles[2], color=colour)
-        axes.set(xlabel="round", xlim=(0, rounds[-1]))
+        axes.set_xlim(0, rounds[-1])
         style.whole_ticks(axes.xaxis)
+    for axes in panels[-2:]:
+        axes.set_xlabel("round")
     figure.supylabel(style.REGRET, fontsize="medium")
     legend = [
         (Line2D([], [], color=GREY), "median"),

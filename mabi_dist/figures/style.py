@@ -31,9 +31,11 @@ PARAMETERS = {
     "hold": "hold (rounds)",
 }
 MOST_POLICIES = 60  # in one figure
+ROUND_STEPS = (1, 2, 5, 10)  # between ticks
 
 _WIDTH = 4.6  # inches: one column of a paper, and legible on a phone
-_LETTERS = 62  # in a line of the legend
+_LETTERS = 66  # in a line of the legend
+_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _DRAWING: dict[Any, Any] = {
     "font.family": FONT,
     "font.size": 9,
@@ -48,6 +50,8 @@ _DRAWING: dict[Any, Any] = {
     "axes.spines.right": False,
     "axes.grid": True,
     "axes.axisbelow": True,
+    "figure.constrained_layout.h_pad": 0.06,
+    "figure.constrained_layout.wspace": 0.05,
     "grid.color": GRID,
     "xtick.color": GREY,
     "ytick.color": GREY,
@@ -111,7 +115,7 @@ def new_panels(
     heading = fit(title, 48)
     titles = ["\n".join(fit(part, 48 // columns) for part in t.split("\n", 1)) for t in titles]
     title_lines = max(len(each.splitlines()) for each in titles)
-    inches = 0.17 * len(heading.splitlines()) + rows * (height + 0.55 + 0.16 * title_lines)
+    inches = 0.17 * len(heading.splitlines()) + rows * (height + 0.6 + 0.16 * title_lines)
     figure = _Figure((_WIDTH, inches), layout="constrained", dpi=200)
     figure.suptitle(heading, x=0.01, ha="left", fontsize=10, fontweight="bold")
     panels: list[Axes] = []
@@ -119,9 +123,10 @@ def new_panels(
         shared = panels[0] if sharey and panels else None
         axes = figure.add_subplot(rows, columns, number + 1, sharey=shared, title=panel_title)
         axes.tick_params(labelleft=not (sharey and number % 2))
-        for axis in (axes.xaxis, axes.yaxis):
-            axis.set_major_locator(MaxNLocator(8 - 2 * columns, steps=[1, 2, 5, 10]))
-            axis.set_major_formatter(_number)
+        axes.xaxis.set_major_locator(MaxNLocator(7 if columns == 1 else 4, steps=ROUND_STEPS))
+        axes.yaxis.set_major_locator(MaxNLocator("auto", steps=ROUND_STEPS))
+        axes.xaxis.set_major_formatter(_number)
+        axes.yaxis.set_major_formatter(_number)
         panels.append(axes)
     return figure, panels
 
@@ -132,6 +137,11 @@ def _number(value: float, _: object = None) -> str:
 
 def _percent(share: float, _: object = None) -> str:
     return f"{_number(100 * share)}%"
+
+
+def _power_of_ten(value: float, _: object = None) -> str:
+    exponent = round(math.log10(value))
+    return "10" + str(exponent).translate(_SUPERSCRIPTS) if exponent else "1"
 
 
 def percent_ticks(axis: Axis) -> None:
@@ -159,18 +169,18 @@ def named_ticks(axis: Axis, names: Sequence[str], letters: int = 44) -> None:
 
 
 def log_scale(axes: Axes, direction: str, most_ticks: int = 7) -> None:
-    """Makes "x" or "y" logarithmic, with plain numbers. The data must be drawn by then."""
+    """Makes "x" or "y" logarithmic. The data must be drawn by then."""
     axes.set(**{f"{direction}scale": "log"})
     axis = axes.xaxis if direction == "x" else axes.yaxis
     low, high = axes.get_xlim() if direction == "x" else axes.get_ylim()
     decades = math.log10(high / low)
     subs = next((one for one in ((1, 2, 5), (1, 3)) if len(one) * decades <= most_ticks), (1,))
     if decades < 0.7:
-        axis.set_major_locator(MaxNLocator(most_ticks - 1, steps=[1, 2, 5, 10]))
+        axis.set_major_locator(MaxNLocator(most_ticks - 1, steps=ROUND_STEPS))
     else:
         axis.set_major_locator(LogLocator(subs=subs, numticks=most_ticks + 1))
     axis.set_minor_locator(NullLocator())
-    axis.set_major_formatter(_number)
+    axis.set_major_formatter(_power_of_ten if subs == (1,) and low < 1e-3 else _number)
 
 
 def add_legend(figure: Figure, entries: Iterable[tuple[Artist, str]]) -> None:
@@ -180,7 +190,8 @@ def add_legend(figure: Figure, entries: Iterable[tuple[Artist, str]]) -> None:
     handles, names = zip(*entries, strict=True)
     labels = [fit(name) for name in names]
     widths = [len(label) + 7 for label in labels]  # with the handle
-    columns = len(labels) if sum(widths) <= _LETTERS else max(1, _LETTERS // max(widths))
+    most_columns = len(labels) if sum(widths) <= _LETTERS else max(1, _LETTERS // max(widths))
+    columns = math.ceil(len(labels) / math.ceil(len(labels) / most_columns))  # for even rows
     figure.legend(handles, labels, loc="outside lower center", ncols=columns)
     lines = math.ceil(sum(len(label.splitlines()) for label in labels) / columns)
     figure.set_figheight(figure.get_figheight() + 0.1 + 0.19 * lines)

@@ -10,6 +10,7 @@ from matplotlib.colors import LinearSegmentedColormap, Normalize
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Rectangle
+from matplotlib.ticker import MaxNLocator
 
 from mabi_dist.analysis import lookup
 from mabi_dist.analysis.axes import Grid, Slice, grids, slices
@@ -88,7 +89,7 @@ def draw_against_axis(one: Slice, statistics: Sequence[str], palette: Palette) -
     else:
         axes.set_ylabel(style.REGRET)
         for index, name in enumerate(statistics):
-            entries.append((Line2D([], [], color=GREY, marker="o", **_statistic_look(index)), name))
+            entries.append((Line2D([], [], color=GREY, **_statistic_look(index)), name))
     axes.set_xlabel(style.PARAMETERS.get(one.axis, one.axis))
     if kinds:
         style.named_ticks(axes.xaxis, kinds)
@@ -196,6 +197,7 @@ def draw_heat_map(grid: Grid, statistic: str) -> Figure:
     written = percent if is_share else brief
     bar = figure.colorbar(cells, aspect=30, pad=0.03, format=lambda value, _: written(value))
     bar.outline.set_visible(False)
+    bar.locator = MaxNLocator(4, steps=style.ROUND_STEPS)
     if len(xs) <= _MOST_NUMBERED[0] and len(ys) <= _MOST_NUMBERED[1]:
         for row, column in np.argwhere(np.isfinite(numbers)).tolist():
             number = numbers[row, column]

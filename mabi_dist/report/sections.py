@@ -22,7 +22,8 @@ from mabi_dist.report.words import describe_places
 from mabi_dist.store.studies import Study
 from mabi_dist.text import count
 
-_MOST_WITH_MEANS = 3  # More policies than these would be lost among twice as many lines.
+_MOST_WITH_MEANS = 2  # More policies than these would be lost among twice as many lines.
+_MOST_WITHOUT_INTERVALS = 4
 
 
 @dataclass
@@ -85,7 +86,8 @@ def add_distributions(
         caption = "The same about each instance's mean: the risk that the policy's own draws add."
         figure = plots.draw_tail_curves(results, scenario, palette, centred=True)
         section.add(f"{scenario.label} centred tail", figure, caption)
-    if len(scenario.results) > replay.MOST_POLICIES:
+    # A study's own section has the intervals of its held-out runs.
+    if len(scenario.results) > _MOST_WITHOUT_INTERVALS and not scenario.parent:
         caption = f"The policies, from the lowest {scenario.statistic} down."
         if scenario.instances > 1:
             caption += (

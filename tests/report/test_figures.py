@@ -203,7 +203,7 @@ def test_a_heat_map_has_each_cell_where_its_axes_say(linked):
     cells = {each.get_position(): each.get_text() for each in axes.texts}
     for hold, ell, mean in query(linked)["hold", "ell", "mean"].rows():
         assert cells[[1, 2, 5].index(hold), [3, 6].index(ell)] == f"{mean:.3g}"
-    with pytest.raises(InputError, match="Unknown pair of axes .*ell and hold"):
+    with pytest.raises(InputError, match=r"Unknown pair of axes .*ell and hold"):
         figures.heat_map(linked, "ell", "T")
     with pytest.raises(InputError, match="no power"):
         figures.heat_map(linked, "ell", "hold", statistic="power")

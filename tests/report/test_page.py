@@ -195,7 +195,7 @@ def test_a_policy_keeps_its_colour_where_policies_outnumber_colours(invent, lege
     for legend in legends.values():
         for name, colour in legend.items():
             colours[name].append(colour)
-    assert len(colours["p4"]) == 3
+    assert len(colours["p4"]) == 1 + 2 * 2  # along T, and two tails in each scenario
     assert all(len(set(colours[f"p{number}"])) == 1 for number in range(9))
 
 
