@@ -35,11 +35,11 @@ def lift_history(replay: Replay, alpha: float | None = None) -> pl.DataFrame:
 
 def last_assignment(replay: Replay) -> Assignment | None:
     """The last round that was assigned, or None before the first."""
-    log, setup = replay.logbook, replay.logbook.setup
-    if (assigned := log.records.last(Record.ASSIGNMENT)) < 0:
+    events, setup = replay.events, replay.setup
+    if (assigned := events.records.last(Record.ASSIGNMENT)) < 0:
         return None
-    period, observed = setup.period_of(assigned), log.records.last(Record.OBSERVATION)
-    units = log.roster(period)
-    are_same = observed >= 0 and log.roster(setup.period_of(observed)).number == units.number
-    sizes = np.abs(log.rewards(observed)) if are_same else None
-    return Assignment(assigned, units.layout, log.allocation(period).arms, sizes, observed)
+    period, observed = setup.period_of(assigned), events.records.last(Record.OBSERVATION)
+    units = events.units(period)
+    are_same = observed >= 0 and events.units(setup.period_of(observed)).number == units.number
+    sizes = np.abs(events.rewards(observed)) if are_same else None
+    return Assignment(assigned, units.layout, events.allocation(period).arms, sizes, observed)

@@ -43,7 +43,7 @@ def lift_over_time(state: str | os.PathLike[str], *, alpha: float | None = None)
         >>> figures.lift_over_time("trial.mabi").savefig("lift-over-time.svg")
     """
     with open_replay(Path(state)) as replay:
-        setup, history = replay.logbook.setup, lift_history(replay, alpha)
+        setup, history = replay.setup, lift_history(replay, alpha)
     if history.is_empty():
         raise InputError(f"No period of {state} counts yet, so there is no lift to draw.")
     return draw_lift_over_time(setup, history, alpha or setup.alpha)
@@ -104,7 +104,7 @@ def arm_shares(state: str | os.PathLike[str]) -> Figure:
         >>> figures.arm_shares("trial.mabi").savefig("arm-shares.svg")
     """
     with open_replay(Path(state)) as replay:
-        setup, rounds = replay.logbook.setup, tables.by_round(replay)
+        setup, rounds = replay.setup, tables.by_round(replay)
     if rounds.is_empty():
         raise InputError(f"No round of {state} is assigned yet.")
     return draw_arm_shares(setup, rounds)
@@ -149,7 +149,7 @@ def arm_map(state: str | os.PathLike[str]) -> Figure:
         >>> figures.arm_map("trial.mabi").savefig("arm-map.svg")
     """
     with open_replay(Path(state)) as replay:
-        setup, assignment = replay.logbook.setup, last_assignment(replay)
+        setup, assignment = replay.setup, last_assignment(replay)
     if assignment is None:
         raise InputError(f"No round of {state} is assigned yet.")
     return draw_arm_map(setup, assignment)

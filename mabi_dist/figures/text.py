@@ -79,7 +79,10 @@ def spell_out_missing(figure: Figure) -> list[str]:
     """Replaces each character that no font has by its code. Returns the texts that had any."""
 
     def spelled(name: str) -> str:
-        return "".join(c if font_for(c) else f"<U+{ord(c):04X}>" for c in name)
+        if all(map(font_for, name)):
+            return name
+        # A code takes eight times the room of its character.
+        return fit("".join(c if font_for(c) else f"<U+{ord(c):04X}>" for c in name), 32)
 
     changed = []
     for text in figure.findobj(Text):

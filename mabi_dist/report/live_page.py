@@ -20,13 +20,13 @@ class LivePage:
     def __init__(self, state: Path, writer: FigureWriter) -> None:
         self._name, self._writer = state.name, writer
         with open_replay(state) as replay:
-            self.setup, self.next_step = replay.logbook.setup, replay.logbook.next_step
+            self.setup, self.next_step = replay.setup, replay.events.next_step
             self.conclusion = verdict.conclude(replay)
             self.starvation = verdict.describe_starvation(replay)
             self.arms = tables.by_arm(replay).to_dicts()
             statuses = tables.by_status(replay).to_dicts()
             self.rounds = [row | {"events": _events(row)} for row in statuses]
-            self._layout = replay.logbook.roster().layout
+            self._layout = replay.events.units().layout
             self._lifts, self._shares = lift_history(replay), tables.by_round(replay)
             self._assignment = last_assignment(replay)
 

@@ -216,6 +216,19 @@ def test_a_map_of_links_shows_the_cuts_and_the_sizes(linked):
     assert dots.get_sizes()[0] / dots.get_sizes()[29] == pytest.approx(57 / 28, rel=0.02)
 
 
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("regret", [0, -3, 1e-9, 1e14])
+def test_regrets_that_are_all_alike_can_be_drawn(invent, regret):
+    policy = {"design": "switchback", "eta": [0.1, 0.2]}
+    store = invent(lambda job: np.full((2, 4), float(regret)), [policy], T=[5, 6])
+    along, over = figures.against_axis(store, "T"), figures.heat_map(store, "eta", "T")
+    for figure in (along, over):
+        figure.draw_without_rendering()
+    low, high = along.axes[0].get_ylim()
+    labels = [label.get_text() for label in along.axes[0].get_yticklabels()]
+    assert low < regret < high and len(set(labels)) == len(labels) > 1
+
+
 def test_a_search_is_drawn_on_its_own_scales(tuned):
     store, tuning = tuned
     scales = {axes.get_xlabel(): axes.get_xscale() for axes in figures.search_space(store).axes}
