@@ -12,7 +12,7 @@ from mabi_dist.engine import Engine
 from mabi_dist.errors import InputError, MabiError
 from mabi_dist.model.families.family import Family
 from mabi_dist.spec import Job, rebuild_job
-from mabi_dist.spec.relocate import relocate
+from mabi_dist.spec.paths import relocate
 
 engine = cache(Engine)
 

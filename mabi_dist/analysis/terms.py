@@ -7,7 +7,7 @@ from typing import Any, Self
 
 from pydantic import BaseModel, ValidationError
 
-from mabi_dist.data.dates.steps import Frequency
+from mabi_dist.data.dates.frequency import Frequency
 from mabi_dist.data.sources import HistorySource, LinksSource, UnitsSource
 
 _SOURCES: dict[str, type[BaseModel]] = {

@@ -3,8 +3,8 @@
 import numpy as np
 import polars as pl
 
+from mabi_dist.data.dates.frequency import DAY, HOUR, Frequency
 from mabi_dist.data.dates.rounds import Rounds
-from mabi_dist.data.dates.steps import DAY, HOUR, Frequency
 from mabi_dist.data.dates.zones import at_clock_change
 from mabi_dist.data.messages import listed
 from mabi_dist.data.sources import HistorySource

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from mabi_dist.data.dates.frequency import DAY, Frequency, weekday
 from mabi_dist.data.dates.rounds import Rounds
-from mabi_dist.data.dates.steps import DAY, Frequency, weekday
 from mabi_dist.data.dates.zones import at_clock_change
 from mabi_dist.data.ids import spellings
 from mabi_dist.data.messages import as_key, excerpt, listed

@@ -10,8 +10,6 @@ from mabi_dist.data.messages import excerpt
 from mabi_dist.errors import InputError
 from mabi_dist.text import count
 
-quote = excerpt  # the name under which live/ imports it
-
 Fix = tuple[str, str]
 """A key of the spec and its value, which `init` may set without asking."""
 

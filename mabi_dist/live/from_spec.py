@@ -79,7 +79,7 @@ def read_setup(
         arms=list(job.setting.arms) if job.setting.arms else None,
         alpha=alpha,
         usual=_usual(family),
-        caveats=[f"In the scenario, {cause}" for cause in lint.broken_promise(job)],
+        caveats=[f"In the scenario, {cause}" for cause in lint.coverage_warnings(job)],
         sources=_sources(job),
     )
 

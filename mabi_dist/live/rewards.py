@@ -6,7 +6,8 @@ import numpy as np
 import polars as pl
 
 from mabi_dist.data.ids import index_ids, near_miss
-from mabi_dist.data.table import Table, quote
+from mabi_dist.data.messages import excerpt
+from mabi_dist.data.table import Table
 from mabi_dist.errors import InputError
 from mabi_dist.kernels.arrays import Floats, Integers
 from mabi_dist.live.setup import Setup, needs_bounds
@@ -72,7 +73,7 @@ class RoundRewards:
         if not self._options.drop_unknown:
             hint = f"If they are no part of the experiment, pass {option('unknown_ids', 'drop')}."
             if without_row:
-                hint = f"Check the spelling, since {quote(without_row[0])} has no row. {hint}"
+                hint = f"Check the spelling, since {excerpt(without_row[0])} has no row. {hint}"
             table.refuse(unknown, what, near_miss(names, self._ids) or hint)
         table.note(unknown, what, "Dropped.")
         if misspelt := near_miss(names, without_row):
@@ -112,7 +113,7 @@ class RoundRewards:
         (low, high), absent = self._setup.bounds, self.absent
         problem = (
             f"{self.table.name}: no reward for {absent.sum():,} of {count(len(absent), 'unit')}, "
-            f"such as {quote(self._ids[absent.argmax()])}."
+            f"such as {excerpt(self._ids[absent.argmax()])}."
         )
         if not self._options.fill_missing:
             raise InputError(f"{problem} If they earned nothing, pass {option('missing', 'zero')}.")

@@ -5,7 +5,7 @@ import polars as pl
 
 from mabi_dist import data
 from mabi_dist.data.ids import index_ids, near_miss
-from mabi_dist.data.table import quote
+from mabi_dist.data.messages import excerpt
 from mabi_dist.engine.cost import check_layout
 from mabi_dist.errors import InputError, ParameterError
 from mabi_dist.kernels.arrays import Floats, Indices, Integers
@@ -32,7 +32,7 @@ def change_units(events: EventLog, units: data.Units, pairs: Integers | None) ->
     misspelt = near_miss(joining, sorted(set(old.ids) - set(ids)))
     if (was < 0).all():
         raise InputError(
-            f"None of these units, such as {quote(ids[0])}, is in the experiment. "
+            f"None of these units, such as {excerpt(ids[0])}, is in the experiment. "
             f"{misspelt or 'The file must also list the units that stay.'}"
         )
     if misspelt:
@@ -44,7 +44,7 @@ def change_units(events: EventLog, units: data.Units, pairs: Integers | None) ->
         if moves.any():
             notes.append(
                 f"{count(int(np.count_nonzero(moves)), 'unit')} moved, such as "
-                f"{quote(ids[moves.argmax()])} by {moves.max():.3g}. If none should have, check "
+                f"{excerpt(ids[moves.argmax()])} by {moves.max():.3g}. If none should have, check "
                 "the columns of the positions and their unit of length, and give the file again."
             )
     if pairs is not None:
@@ -55,7 +55,7 @@ def change_units(events: EventLog, units: data.Units, pairs: Integers | None) ->
         if len(joining):
             notes.append(
                 f"{count(len(joining), 'unit')} joined without links, such as "
-                f"{quote(joining[0])}. If there are any, give all links again "
+                f"{excerpt(joining[0])}. If there are any, give all links again "
                 f"with {option('links')}."
             )
     districts = None if units.districts is None else [units.districts[unit] for unit in order]
@@ -78,7 +78,7 @@ def change_units(events: EventLog, units: data.Units, pairs: Integers | None) ->
 def describe_change(before: list[str], after: list[str]) -> str:
     moves = {"Joining": set(after) - set(before), "Leaving": set(before) - set(after)}
     sentences = [
-        f"{word}: {len(ids):,}, such as {quote(min(ids))}." for word, ids in moves.items() if ids
+        f"{word}: {len(ids):,}, such as {excerpt(min(ids))}." for word, ids in moves.items() if ids
     ]
     return " ".join([f"{count(len(after), 'unit')}.", *(sentences or ["None joins or leaves."])])
 
@@ -120,5 +120,5 @@ def _redrawn_districts(then: Indices, now: Indices, stays: np.ndarray, ids: list
         return []
     return [
         f"Some units no longer share a district with the same others, such as "
-        f"{quote(changed['id'][0])}. If they should, check the spelling, and give the file again."
+        f"{excerpt(changed['id'][0])}. If they should, check the spelling, and give the file again."
     ]

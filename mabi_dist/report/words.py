@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from mabi_dist.analysis.terms import Terms
-from mabi_dist.data.dates.steps import DAY
+from mabi_dist.data.dates.frequency import DAY
 from mabi_dist.figures.places import MOST_UNITS
 from mabi_dist.figures.text import brief, with_minus
 from mabi_dist.model.geometry.layout import Layout

@@ -13,13 +13,13 @@ from mabi_dist.spec.axes import written
 from mabi_dist.spec.document import dump, from_python, parse, read_text
 from mabi_dist.spec.files import Files
 from mabi_dist.spec.jobs import Job
+from mabi_dist.spec.overrides import override
 from mabi_dist.spec.pairs import read_jobs
+from mabi_dist.spec.paths import relocate
 from mabi_dist.spec.plugins import is_plugin, register_plugin
 from mabi_dist.spec.precision import Precision, read_precision
-from mabi_dist.spec.relocate import relocate
+from mabi_dist.spec.ranges import Ranges
 from mabi_dist.spec.section import Section
-from mabi_dist.spec.shorthand.overrides import override
-from mabi_dist.spec.shorthand.ranges import Ranges
 from mabi_dist.stats import DEFAULT_QUANTILES
 
 MOST_SEEDS = 10**8

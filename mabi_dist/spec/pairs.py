@@ -12,14 +12,14 @@ from mabi_dist.model.families import custom
 from mabi_dist.model.families.data import Data
 from mabi_dist.spec import policies, scenarios
 from mabi_dist.spec.axes import MOST_JOBS, Point, count_points, points, too_many
+from mabi_dist.spec.defaults import with_defaults
 from mabi_dist.spec.expressions import POLICY_NAMES
 from mabi_dist.spec.files import Files
 from mabi_dist.spec.jobs import Job, make_job
 from mabi_dist.spec.plugins import plugins_named
+from mabi_dist.spec.ranges import Ranges
 from mabi_dist.spec.scenarios import ScenarioConfig
 from mabi_dist.spec.section import Section
-from mabi_dist.spec.shorthand.defaults import with_defaults
-from mabi_dist.spec.shorthand.ranges import Ranges
 
 log = logging.getLogger(__name__)
 

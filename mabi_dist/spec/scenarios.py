@@ -16,8 +16,8 @@ from mabi_dist.model.scenario import Scenario
 from mabi_dist.spec.axes import Point, label, points, written
 from mabi_dist.spec.fields import SIZES, FamilyReader, fields_by_key, takes_list
 from mabi_dist.spec.files import Files
+from mabi_dist.spec.paths import with_absolute_paths
 from mabi_dist.spec.plugins import find_plugin, is_plugin
-from mabi_dist.spec.relocate import with_absolute_paths
 from mabi_dist.spec.section import REQUIRED, Section
 from mabi_dist.text import count, quoted
 
@@ -165,8 +165,3 @@ def _shown(item: float | Span) -> Any:
 def plugin_columns(prefix: str, arguments: dict[str, Any]) -> Columns:
     numbers = {key: value for key, value in arguments.items() if isinstance(value, int | float)}
     return {f"{prefix}_{key}": float(value) for key, value in numbers.items()}
-
-
-# The names under which tuning/ and analysis/ import them.
-Setting = ScenarioConfig
-read_settings = read_scenarios

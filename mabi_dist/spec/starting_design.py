@@ -3,7 +3,7 @@
 import math
 from typing import Any, NamedTuple
 
-from mabi_dist.data.dates.steps import DAY, WEEK, Frequency
+from mabi_dist.data.dates.frequency import DAY, WEEK, Frequency
 from mabi_dist.data.links import Links
 from mabi_dist.data.units import Units
 from mabi_dist.errors import ParameterError

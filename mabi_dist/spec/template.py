@@ -13,7 +13,7 @@ from mabi_dist.data.sources import SourceError
 from mabi_dist.errors import InputError
 from mabi_dist.spec.document import dump, parse
 from mabi_dist.spec.loader import load_spec
-from mabi_dist.spec.relocate import with_absolute_paths
+from mabi_dist.spec.paths import with_absolute_paths
 from mabi_dist.spec.starting_design import choose_design, choose_season
 from mabi_dist.text import count, option
 

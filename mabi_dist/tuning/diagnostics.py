@@ -4,7 +4,7 @@ import json
 from collections.abc import Iterator, Sequence
 
 from mabi_dist.spec import Job
-from mabi_dist.spec.lint.promise import short_burn_in
+from mabi_dist.spec.lint.coverage import short_burn_in
 from mabi_dist.stats import Estimate
 from mabi_dist.tuning.config import Config
 from mabi_dist.tuning.holdout import Row

@@ -16,9 +16,8 @@ from mabi_dist.model.families import FAMILIES
 from mabi_dist.model.interference import KINDS
 from mabi_dist.model.parameters import spec_key
 from mabi_dist.model.policy import POLICY_KEYS
-from mabi_dist.spec import loader, policies
+from mabi_dist.spec import loader, policies, ranges
 from mabi_dist.spec.precision import Precision
-from mabi_dist.spec.shorthand import ranges
 from mabi_dist.tuning import plan
 from tests.manual.pages import ROOT
 

@@ -136,8 +136,8 @@ def test_the_share_outside_counts_clusters_and_not_distance(towns):
     outside = share_outside(Lattice(9), make_design("unit", r=1), FivePoint())
     assert outside == pytest.approx(1 - (4 / 3 + 4 / 4 + 1 / 5) / 9)
     scenario = towns["apart"] | {"interference": "district"}
-    assert lint.broken_promise(job(scenario, {"design": "districts"})) == []
-    (said,) = lint.broken_promise(job(scenario, {"design": "unit"}))
+    assert lint.coverage_warnings(job(scenario, {"design": "districts"})) == []
+    (said,) = lint.coverage_warnings(job(scenario, {"design": "unit"}))
     assert "about 75%" in said and "`design: districts`" in said
 
 

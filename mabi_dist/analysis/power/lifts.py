@@ -13,7 +13,7 @@ from mabi_dist.model.parameters import Span
 from mabi_dist.spec import Job
 from mabi_dist.spec.axes import label
 from mabi_dist.spec.loader import DEFAULT_ALPHA
-from mabi_dist.spec.scenarios import Columns, Setting
+from mabi_dist.spec.scenarios import Columns, ScenarioConfig
 from mabi_dist.sweep.driver.derived import derive, with_wider_bounds
 
 log = logging.getLogger(__name__)
@@ -27,14 +27,14 @@ class LiftedScenario:
     """A scenario whose lift is left open, with its policies."""
 
     label: str
-    setting: Setting
+    setting: ScenarioConfig
     shape: tuple[float, ...]
     """Each arm's lift, when arm 1's is 1."""
     spec_lifts: list[float] = field(default_factory=list)
     """Arm 1's in the spec, but for 0. There are several where `lift` is an axis."""
     jobs: dict[tuple[Any, str], Job] = field(default_factory=dict)
     """With a verdict, by the policy's name and id."""
-    _settings: dict[float, Setting] = field(default_factory=dict)
+    _settings: dict[float, ScenarioConfig] = field(default_factory=dict)
 
     def shown_lifts(self, asked: Sequence[float]) -> list[float]:
         lifts = [*asked] or self.spec_lifts or [_DEFAULT_LIFT]
@@ -62,7 +62,7 @@ class LiftedScenario:
             columns=new.columns | {"policy_label": job.columns["policy_label"]} | tags,
         )
 
-    def _lifted(self, lift: float) -> Setting:
+    def _lifted(self, lift: float) -> ScenarioConfig:
         base = self.setting
         name = f"{self.label}, lift {lift:.12g}"
         mapping = base.mapping | {"name": name, "instances": 1}

@@ -6,8 +6,16 @@ A week that lacks three days would otherwise read as a slump.
 import numpy as np
 import polars as pl
 
+from mabi_dist.data.dates.frequency import (
+    DAY,
+    HOUR,
+    WEEK,
+    Frequency,
+    commonest,
+    format_times,
+    weekday,
+)
 from mabi_dist.data.dates.rounds import Rounds
-from mabi_dist.data.dates.steps import DAY, HOUR, WEEK, Frequency, commonest, format_times, weekday
 from mabi_dist.data.dates.zones import at_clock_change
 from mabi_dist.data.messages import excerpt, listed
 from mabi_dist.data.sources import WEEKDAYS, HistorySource

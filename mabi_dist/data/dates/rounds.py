@@ -9,7 +9,7 @@ import polars as pl
 
 from mabi_dist.data import limits
 from mabi_dist.data.dates.days import EPOCH
-from mabi_dist.data.dates.steps import (
+from mabi_dist.data.dates.frequency import (
     DAY,
     WEEK,
     Frequency,

@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from mabi_dist.data.dates.days import EPOCH, ORDERS, WEEK_CODE, parse_day
-from mabi_dist.data.dates.steps import DAY
+from mabi_dist.data.dates.frequency import DAY
 from mabi_dist.data.dates.zones import note_zones
 from mabi_dist.data.messages import as_key, excerpt
 from mabi_dist.data.sources import HistorySource

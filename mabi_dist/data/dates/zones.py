@@ -5,7 +5,7 @@ import re
 import numpy as np
 import polars as pl
 
-from mabi_dist.data.dates.steps import DAY, HOUR
+from mabi_dist.data.dates.frequency import DAY, HOUR
 from mabi_dist.data.messages import excerpt
 from mabi_dist.data.table import Table
 

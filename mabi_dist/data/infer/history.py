@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import polars as pl
 
-from mabi_dist.data.dates.steps import DAY, step_of
+from mabi_dist.data.dates.frequency import DAY, step_of
 from mabi_dist.data.dates.times import is_date, parse_times
 from mabi_dist.data.formats.header import words
 from mabi_dist.data.history import History

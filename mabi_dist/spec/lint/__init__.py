@@ -9,11 +9,11 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 
 from mabi_dist.spec.jobs import Job
-from mabi_dist.spec.lint import learning, lengths, lifts, promise
-from mabi_dist.spec.lint.promise import broken_promise
+from mabi_dist.spec.lint import coverage, learning, lengths, lifts
+from mabi_dist.spec.lint.coverage import coverage_warnings
 from mabi_dist.text import quoted
 
-__all__ = ["broken_promise", "warn"]
+__all__ = ["coverage_warnings", "warn"]
 
 log = logging.getLogger(__name__)
 
@@ -28,7 +28,7 @@ _OF_POLICIES: tuple[Rule, ...] = (
     learning.no_forecast,
     learning.hardly_moves,
     learning.unequal_units,
-    promise.short_burn_in,
+    coverage.short_burn_in,
 )
 _MOST_SCENARIOS = 25
 """The most scenarios of one name that are checked: some rules read the whole history."""
@@ -43,7 +43,9 @@ def warn(jobs: Sequence[Job], *, baseline: bool = False) -> None:
         _log_once(rule, of_scenarios, "scenario")
     for rule in _OF_POLICIES:
         _log_once(rule, sample, "policy")
-    _log_once(promise.small_ball, [job for job in sample if job.alpha or job.policy.ship], "policy")
+    _log_once(
+        coverage.small_ball, [job for job in sample if job.alpha or job.policy.ship], "policy"
+    )
     if not baseline:
         split = {job.scenario.id for job in jobs if learning.is_plain_split(job)}
         without_split = [job for job in sample if job.scenario.id not in split]

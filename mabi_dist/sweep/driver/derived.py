@@ -6,17 +6,21 @@ from typing import Any
 import numpy as np
 
 from mabi_dist.model.families.data import Data
-from mabi_dist.spec.scenarios import Setting, read_settings
+from mabi_dist.spec.scenarios import ScenarioConfig, read_scenarios
 from mabi_dist.spec.section import Section
 
 
-def derive(base: Setting, mapping: dict[str, Any], master_seed: int, where: str = "") -> Setting:
+def derive(
+    base: ScenarioConfig, mapping: dict[str, Any], master_seed: int, where: str = ""
+) -> ScenarioConfig:
     """The scenario that `mapping` describes, read as if it stood in the spec of `base`."""
     section = Section(mapping, base.section.file, base.section.folder, where)
-    return next(read_settings(section, [master_seed], base.files))
+    return next(read_scenarios(section, [master_seed], base.files))
 
 
-def with_wider_bounds(base: Setting, mapping: dict[str, Any], where: str = "") -> dict[str, Any]:
+def with_wider_bounds(
+    base: ScenarioConfig, mapping: dict[str, Any], where: str = ""
+) -> dict[str, Any]:
     """`mapping` with the bounds of `base`, widened to all that its history can then earn."""
     unbounded = {key: value for key, value in mapping.items() if key != "bounds"}
     old, new = base.scenario.family, derive(base, unbounded, 0, where).scenario.family

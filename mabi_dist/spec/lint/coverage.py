@@ -10,7 +10,7 @@ from mabi_dist.text import count
 _NEGLIGIBLE = 1e-3
 
 
-def broken_promise(job: Job) -> list[str]:
+def coverage_warnings(job: Job) -> list[str]:
     """What keeps this job's intervals from holding the effect, a paragraph for each cause."""
     return [text for text in (small_ball(job), short_burn_in(job)) if text]
 
