@@ -70,7 +70,6 @@ plugins:
           paths: [.]
           options:
             docstring_section_style: list
-            extensions: ["docs/python_reference.py:Doctests"]
             filters: ["!^_"]
             heading_level: 3
             members_order: source

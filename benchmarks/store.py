@@ -13,6 +13,7 @@ import numpy as np
 import polars as pl
 
 from mabi_dist import query
+from mabi_dist.job_columns import JobColumns
 from mabi_dist.store import StoredJob, StoreWriter, summarize
 
 SEEDS = 200
@@ -25,7 +26,7 @@ def jobs(scenarios: int, instances: int, policies: int = 2) -> list[StoredJob]:
             for kind, number in (("scenario", scenario), ("policy", policy))
             for suffix in ("", "_label", "_id")
         }
-        return StoredJob(columns, {}, range(instances), range(SEEDS))
+        return StoredJob(JobColumns(columns), {}, range(instances), range(SEEDS))
 
     return [job(scenario, policy) for scenario in range(scenarios) for policy in range(policies)]
 

@@ -5,8 +5,6 @@ The names come from `__all__`, so the manual needs no edit when one is added or 
 
 from types import ModuleType
 
-import griffe
-
 import mabi_dist
 from mabi_dist import figures
 
@@ -28,11 +26,3 @@ def _section(module: ModuleType) -> str:
             "",
         ]
     return "\n".join(lines)
-
-
-class Doctests(griffe.Extension):
-    """Shows a docstring's example as code, which griffe does only under the plural heading."""
-
-    def on_instance(self, *, obj: griffe.Object, **_) -> None:
-        if obj.docstring:
-            obj.docstring.value = obj.docstring.value.replace("\nExample:\n", "\nExamples:\n")

@@ -21,8 +21,8 @@ from .live.experiment import Experiment as Experiment
 from .report.write import report as report
 from .spec.description import Description as Description
 from .store.tables.status import Status as Status
+from .sweep.driver.driver import Progress as Progress
 from .sweep.driver.forecast import Forecast as Forecast
-from .sweep.driver.sweeper import Progress as Progress
 from .tuning.outcome import Tuning as Tuning
 
 __version__: str

@@ -11,6 +11,11 @@ CONTROL_CHARACTERS = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\u
 ON_COMMAND_LINE = ContextVar("on_command_line", default=False)
 
 
+def for_caller(*, command_line: str, python: str) -> str:
+    """The words that suit how the program was called."""
+    return command_line if ON_COMMAND_LINE.get() else python
+
+
 def option(name: str, value: object = None) -> str:
     """An option as the caller would type it: `--missing zero`, or `missing="zero"` in Python.
 

@@ -36,5 +36,5 @@ def job_on(layout, interference, policy, k=2):
     """A `spatial` scenario on the layout, under a policy that is written as in a spec."""
     made = job({"family": "spatial", "N": 4, "T": 5})
     family = Spatial(N=layout.N, T=5, k=k, units=layout, interference=interference)
-    setting = replace(made.setting, scenario=replace(made.scenario, family=family))
-    return replace(made, setting=setting).with_policy(policy)
+    setting = replace(made.config, scenario=replace(made.scenario, family=family))
+    return replace(made, config=setting).with_policy(policy)

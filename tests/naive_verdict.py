@@ -1,4 +1,4 @@
-"""The twin of the verdict: docs/concepts/model.md, step by step, from lists of periods."""
+"""The twin of the verdict: docs/concepts/verdict.md, step by step, from lists of periods."""
 
 import itertools
 import math

@@ -105,7 +105,7 @@ def _from_job(job: Job, delta: float) -> tuple[_Problem, Row]:
     instances = map(scenario.instance, job.instances[:_INSTANCES])
     psi = 0.0 if design.one_cluster else family.psi(design.radius, instances)
     problem = _Problem(family.layout, family.T, family.k)
-    names = {"scenario": job.setting.label, "policy": job.columns["policy_label"]}
+    names = {"scenario": job.config.label, "policy": job.columns.policy_label}
     return problem, names | _terms(problem, job.policy, delta, psi)
 
 

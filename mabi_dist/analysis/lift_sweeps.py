@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from mabi_dist.analysis.results import Result, Results, ScenarioResults
+from mabi_dist.job_columns import Phase
 from mabi_dist.stats.power import least_lift
 from mabi_dist.store.catalog import CatalogEntry
 from mabi_dist.store.jobs import POWER, with_later_keys
@@ -31,12 +32,12 @@ class LiftSweep:
     def asked(self) -> set[float]:
         """The lifts in the table of `mabi power`, but for 0. A search added the others."""
         every = (pair for line in self.lines.values() for pair in line.items())
-        return {lift for lift, one in every if lift and one.job.columns["phase"] == "power"}
+        return {lift for lift, one in every if lift and one.job.columns.phase == Phase.POWER}
 
     def least_lift(self, policy: str) -> float | None:
         """The least lift as `mabi power` gives it: on the side of 0 that it searched."""
         line = self.lines[policy]
-        searched = [lift for lift, one in line.items() if one.job.columns["phase"] != "power"]
+        searched = [lift for lift, one in line.items() if one.job.columns.phase != Phase.POWER]
         sign = -1 if next(filter(None, [*searched, *line]), 1) < 0 else 1
         size = least_lift({abs(x): one["power"].value for x, one in line.items() if x * sign > 0})
         return size and sign * size
@@ -81,7 +82,7 @@ def _latest(entries: list[CatalogEntry]) -> list[CatalogEntry]:
     """Of one scenario's entries, those of the spec and the data that were measured last."""
     kept, ids = list[CatalogEntry](), dict[float, str]()
     for entry in reversed(entries):
-        lift, scenario = entry.job.columns["power_lift"], entry.job.job_id[0]
+        lift, scenario = entry.job.columns.power_lift, entry.job.job_id[0]
         if entry.sweep_id == entries[-1].sweep_id:
             if ids.setdefault(lift, scenario) != scenario:
                 return [each for each in reversed(kept) if each.listed > entry.listed]
@@ -93,13 +94,13 @@ def lift_sweeps(results: Results) -> list[LiftSweep]:
     by_scenario = defaultdict(list)
     for entry in results.reader.catalog.in_order():
         if entry.job.asked_by == POWER and not entry.job.earlier:
-            by_scenario[entry.job.columns["power_scenario"]].append(entry)
+            by_scenario[entry.job.columns.power_scenario].append(entry)
     found = []
     for label, entries in by_scenario.items():
         lines: dict[str, dict[float, Result]] = defaultdict(dict)
         for result in results.summarize([with_later_keys(each.job) for each in _latest(entries)]):
             if result.summary.get("verdict_runs"):
-                lift = result.job.columns["power_lift"]
+                lift = result.job.columns.power_lift
                 lines[result.policy][lift] = replace(result, scenario=label)
         if lines:
             found.append(LiftSweep(label, dict(lines)))

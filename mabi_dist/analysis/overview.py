@@ -129,7 +129,7 @@ class Overview:
     def missing_runs(self) -> int:
         """The runs that are wanted and not stored, apart from those of an unfinished search."""
         reader, searching = self.results.reader, {study.id for study in self.unfinished_studies}
-        wanted = (job for job in reader.jobs if job.columns.get("study") not in searching)
+        wanted = (job for job in reader.jobs if job.columns.study not in searching)
         return sum(block.runs for block in reader.runs.missing(wanted))
 
     @cached_property

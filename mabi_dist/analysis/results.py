@@ -22,7 +22,8 @@ from mabi_dist.store.blocks import Block, Spans
 from mabi_dist.store.jobs import StoredJob
 from mabi_dist.store.reader import StoreReader
 from mabi_dist.store.studies import read_studies
-from mabi_dist.store.tables.tables import StoreTables, summary_rows
+from mabi_dist.store.tables.compute import StoreTables
+from mabi_dist.store.tables.schema import summary_rows
 
 Move = tuple[Path, Path]  # a folder as it was, and as it is now
 
@@ -48,7 +49,7 @@ class Result:
     @property
     def clusters(self) -> int | None:
         """The number of clusters, unless the job's parameters were in a damaged file."""
-        return self.job.columns.get("m")
+        return self.job.columns.m
 
     @property
     def policy_keys(self) -> dict[str, Any]:
@@ -84,7 +85,7 @@ class ScenarioResults:
         self.N: int = first.summary["N"]
         self.T: int = first.summary["T"]
         self.instances: int = first.summary["instances"]
-        self.study: str | None = first.job.columns.get("study")
+        self.study: str | None = first.job.columns.study
 
     @property
     def has_verdict(self) -> bool:

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+from mabi_dist.job_columns import Phase
 from mabi_dist.store.jobs import POWER, SWEEP, StoredJob
 from mabi_dist.store.studies import HELD_OUT, Study, is_trial
 from mabi_dist.store.tables.labels import distinct_labels
@@ -26,7 +27,7 @@ def _renamed(job: StoredJob, study: str, scenario: str, label: str, policy: str)
     names = {
         side: job.definition[side] | {"name": columns[side]} for side in ("scenario", "policy")
     }
-    return replace(job, columns=job.columns | columns, definition=job.definition | names)
+    return replace(job, columns=job.columns.updated(columns), definition=job.definition | names)
 
 
 def _held_out(
@@ -37,7 +38,7 @@ def _held_out(
     The catalog cannot say which those are: runs that two studies share bear the later one's
     tags, and a study that was given more trials leaves its earlier winner behind.
     """
-    stored = {job.job_id: job for job in jobs if job.columns.get("phase") == "held-out"}
+    stored = {job.job_id: job for job in jobs if job.columns.phase == Phase.HELD_OUT}
     found = [
         (study.id, policy, job, each)
         for study in studies
@@ -45,10 +46,10 @@ def _held_out(
         for policy, policy_id in each.get("policy_ids", {}).items()
         if (job := stored.get((each["held_out_id"], policy_id)))
     ]
-    uses = {(job.columns["scenario"], study) for study, _, job, _ in found}
+    uses = {(job.columns.scenario, study) for study, _, job, _ in found}
     studies_of = Counter(name for name, _ in uses)
     for study, policy, job, each in found:
-        name = job.columns["scenario"]
+        name = job.columns.scenario
         parent = Parent(each["search_id"], name.removesuffix(_HELD_OUT), each["scenario"])
         suffix = f"{_HELD_OUT} in study {study}" if studies_of[name] > 1 else _HELD_OUT
         yield _renamed(job, study, parent.name + suffix, parent.label + suffix, policy), parent
@@ -68,15 +69,13 @@ def compared_jobs(jobs: list[StoredJob]) -> list[StoredJob]:
     kept = [
         job
         for job in jobs
-        if job.columns.get("phase") not in ("held-out", "stress")
+        if job.columns.phase not in (Phase.HELD_OUT, Phase.STRESS)
         and not is_trial(job.columns)
         and job.asked_by != POWER
         and (job.asked_by == SWEEP or identity(job.columns) not in swept)
     ]
     policies = Counter(job.job_id[0] for job in kept)
-    return [
-        job for job in kept if job.columns.get("phase") != "search" or policies[job.job_id[0]] > 1
-    ]
+    return [job for job in kept if job.columns.phase != Phase.SEARCH or policies[job.job_id[0]] > 1]
 
 
 def held_out_jobs(
@@ -87,12 +86,12 @@ def held_out_jobs(
     earlier = {job.job_id for job in jobs if job.earlier}
     earlier -= {job.job_id for job in compared_jobs(jobs) if not job.earlier}
     outdated = {
-        (job.columns["study"], parent.id)
+        (job.columns.study, parent.id)
         for job, parent in held_out
-        if job.columns["policy"] == "untuned" and (parent.id, job.job_id[1]) in earlier
+        if job.columns.policy == "untuned" and (parent.id, job.job_id[1]) in earlier
     }
     return [
-        (job.as_earlier() if (job.columns["study"], parent.id) in outdated else job, parent)
+        (job.as_earlier() if (job.columns.study, parent.id) in outdated else job, parent)
         for job, parent in held_out
     ]
 
@@ -104,7 +103,7 @@ def job_labels(jobs: list[StoredJob]) -> list[tuple[str, str]]:
     """
     groups = defaultdict(list)
     for index, job in enumerate(jobs):
-        groups[job.columns.get("phase") == "held-out" and job.columns["study"]].append(index)
+        groups[job.columns.phase == Phase.HELD_OUT and job.columns.study].append(index)
     labels: dict[int, tuple[str, str]] = {}
     for group in groups.values():
         labels.update(zip(group, distinct_labels([jobs[i].columns for i in group]), strict=True))

@@ -28,7 +28,7 @@ def compare(
             "pooled_q99" or "cvar90". By default it is the one that `run` and the report rank by:
             "pooled_q95" for your own data with several instances, and otherwise "q95".
 
-    Example:
+    Examples:
         >>> gaps = mabi_dist.compare("results", against="SB")
         >>> gaps.filter(policy_label="CR")["difference_hi"].max() < 0
         True
@@ -71,7 +71,7 @@ def bound(
         c: The exponent of the interference, for the power-law corollary.
         tail_exponent: The c of VaR_CR = Reg_OPT + N^−c ln(1/δ).
 
-    Example:
+    Examples:
         >>> mabi_dist.bound(N=10_000, T=100, ell=10, r=1.5).theorem.select("m", "applies").row(0)
         (100, True)
     """

@@ -40,7 +40,7 @@ def simulate(
         instance: The number of the scenario's instance.
         master_seed: The spec's `master_seed`, which picks all random numbers.
 
-    Example:
+    Examples:
         >>> scenario = {"family": "paper", "N": 100, "T": 20}
         >>> rounds = mabi_dist.simulate(scenario, {"design": "rrp", "ell": 5, "r": 1.5}, seeds=50)
         >>> rounds.columns, rounds.height

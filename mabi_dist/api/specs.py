@@ -54,7 +54,7 @@ def init(
         separator: The character between the history's cells, if it is not a usual one.
         sheet: The history's sheet, if its workbook has several tables.
 
-    Example:
+    Examples:
         >>> print(mabi_dist.init("first.yaml"))
         first.yaml
         >>> print(mabi_dist.check(mabi_dist.init("town.yaml", history="sales.csv")))
@@ -118,7 +118,7 @@ def example(folder: str | os.PathLike[str] = ".") -> list[Path]:
     Args:
         folder: Where to put them. It is made if need be, and no file in it is replaced.
 
-    Example:
+    Examples:
         >>> [file.name for file in mabi_dist.example("town")]
         ['zones.csv', 'sales.csv']
     """
@@ -142,7 +142,7 @@ def check(spec: SpecSource, *, overrides: Overrides | None = None) -> Descriptio
         overrides: Changes to the spec, such as {"seeds": 1000, "policies.CR.eta": [1, 10]}. An
             entry goes by its name, or its number from 0.
 
-    Example:
+    Examples:
         >>> print(mabi_dist.check("sweeps/quick.yaml"))
         quick: 3 scenarios, 36,000 runs. It is valid.
         ...

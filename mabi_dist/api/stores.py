@@ -29,7 +29,7 @@ def query(store: str | os.PathLike[str], sql: str | None = None) -> pl.DataFrame
         sql: A SELECT on the tables runs, quantiles, summary and trials. Without it, the whole of
             `summary` is returned.
 
-    Example:
+    Examples:
         >>> mabi_dist.query("results", "SELECT DISTINCT policy FROM runs ORDER BY policy").rows()
         [('A/B',), ('CR',), ('SB',)]
     """
@@ -46,7 +46,7 @@ def status(store: str | os.PathLike[str]) -> Status:
     Args:
         store: The folder that `run` or `tune` fills.
 
-    Example:
+    Examples:
         >>> found = mabi_dist.status("results")
         >>> found.done, found.missing, found.failed
         (36000, 0, 0)
@@ -63,7 +63,7 @@ def merge(stores: Iterable[str | os.PathLike[str]], *, into: str | os.PathLike[s
         stores: The folders to copy from. They are not changed.
         into: The store to copy into. It is made if need be.
 
-    Example:
+    Examples:
         >>> mabi_dist.merge(["results"], into="everything")
         36000
         >>> mabi_dist.merge(["results"], into="everything")
@@ -81,7 +81,7 @@ def compact(store: str | os.PathLike[str]) -> int:
     Args:
         store: The folder to tidy. No result in it changes.
 
-    Example:
+    Examples:
         >>> fewer = mabi_dist.compact("results")
         >>> mabi_dist.compact("results")  # nothing is left to join
         0
@@ -113,7 +113,7 @@ def drop(
         policy: Selects a policy, or several, likewise.
         dry_run: Only says what would be deleted.
 
-    Example:
+    Examples:
         >>> mabi_dist.drop("results", policy="SB", dry_run=True)["runs"].sum()
         12000
     """

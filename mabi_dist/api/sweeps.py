@@ -65,7 +65,7 @@ def run(
         overrides: Changes to the spec, such as {"seeds": 1000, "policies.CR.eta": [1, 10]}. An
             entry goes by its name, or its number from 0.
 
-    Example:
+    Examples:
         >>> summary = mabi_dist.run("sweeps/quick.yaml", "results")
         >>> summary.filter(T=30).sort("q95")["policy"].last()  # the heaviest tail
         'SB'
@@ -104,7 +104,7 @@ def dry_run(
         overrides: Changes to the spec, such as {"seeds": 1000, "policies.CR.eta": [1, 10]}. An
             entry goes by its name, or its number from 0.
 
-    Example:
+    Examples:
         >>> mabi_dist.dry_run("sweeps/quick.yaml").missing
         36000
         >>> mabi_dist.dry_run("sweeps/quick.yaml", "results").missing
@@ -149,7 +149,7 @@ def power(
         progress: A function that is called often, with a `Progress`.
         overrides: Changes to the spec, as for `run`.
 
-    Example:
+    Examples:
         >>> sales = {"file": "sales.csv", "id": "zone", "time": "day", "value": "sales"}
         >>> history = sales | {"every": "1d", "missing": "zero"}
         >>> spec = {
@@ -193,7 +193,7 @@ def tune(
         overrides: Changes to the spec, such as {"seeds": 1000, "policies.CR.eta": [1, 10]}. An
             entry goes by its name, or its number from 0.
 
-    Example:
+    Examples:
         >>> spec = {
         ...     "seeds": 20,
         ...     "scenarios": [{"family": "paper", "N": 36, "T": 8, "instances": 2}],

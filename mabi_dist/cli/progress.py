@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, Self
 from mabi_dist.text import count
 
 if TYPE_CHECKING:
-    from mabi_dist.sweep.driver.sweeper import Progress
+    from mabi_dist.sweep.driver.driver import Progress
 
 _BAR_SECONDS = 0.1
 _LINE_SECONDS = 5.0

@@ -8,6 +8,7 @@ import typer
 
 import mabi_dist
 from mabi_dist.cli.tables import Format, print_frame, printable
+from mabi_dist.job_columns import Phase
 from mabi_dist.text import count, quoted
 
 if TYPE_CHECKING:
@@ -123,9 +124,9 @@ def _print_main_rows(summary: "pl.DataFrame") -> None:
     """
     from mabi_dist.cli.summary import print_summary
 
-    shown = summary.filter(summary["phase"].fill_null("held-out") == "held-out")
+    shown = summary.filter(summary["phase"].fill_null(Phase.HELD_OUT.value) == Phase.HELD_OUT.value)
     if shown.is_empty():
-        shown = summary.filter(phase="power")
+        shown = summary.filter(phase=Phase.POWER.value)
     if shown.is_empty():
         shown = summary
     print_summary(shown)
@@ -142,4 +143,4 @@ def _print_failures(failures: "pl.DataFrame", store: Path) -> None:
         ).format_map(failure | {"traceback": failure["traceback"].rstrip()})
         print(*map(printable, text.split("\n")), sep="\n")
     if (more := failures.height - _MOST_FAILURES) > 0:
-        print(printable(f"\n{more:,} more failures are in {store / 'failures'}."))
+        print("\n" + printable(f"{more:,} more failures are in {store / 'failures'}."))

@@ -11,8 +11,8 @@ from mabi_dist.report.cautions import rough_quantile
 from mabi_dist.stats import Estimate
 from mabi_dist.store.jobs import EARLIER
 from mabi_dist.store.tables.labels import distinct_labels
+from mabi_dist.store.tables.schema import key_columns, summary_rows
 from mabi_dist.store.tables.summary import SHARES
-from mabi_dist.store.tables.tables import key_columns, summary_rows
 from mabi_dist.text import count
 
 Row = dict[str, Any]

@@ -8,7 +8,7 @@ from mabi_dist.model.estimators import BASELINES
 from mabi_dist.model.periods import Clock
 from mabi_dist.model.policy import Policy
 from mabi_dist.model.tallies import Baseline
-from mabi_dist.model.verdict.intervals import SHIP_ALPHA
+from mabi_dist.model.verdict import ALPHA
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ class StateLayout:
 
     @cached_property
     def alphas(self) -> list[float]:
-        asked = [self.alpha, SHIP_ALPHA if self.policy.ship else None]
+        asked = [self.alpha, ALPHA if self.policy.ship else None]
         return [alpha for alpha in dict.fromkeys(asked) if alpha is not None]
 
     @cached_property

@@ -17,7 +17,8 @@ from mabi_dist.model.geometry.cells import Geometry
 from mabi_dist.model.periods import Clock
 from mabi_dist.model.policy import Policy
 from mabi_dist.model.tallies import Baseline
-from mabi_dist.model.verdict.intervals import SHIP_ALPHA, SUMS
+from mabi_dist.model.verdict import ALPHA
+from mabi_dist.model.verdict.intervals import SUMS
 
 
 class Learnt(NamedTuple):
@@ -50,7 +51,7 @@ class Stepper:
         single = replace(policy, hold=1, burn_in=0, delay=0, season=1, ship=False)
         one_cluster = geometry.partition.regions == 1
         needs = StateLayout(
-            single, k, self.clock.periods, one_cluster, SHIP_ALPHA, always_estimates=True
+            single, k, self.clock.periods, one_cluster, ALPHA, always_estimates=True
         )
         stops = np.empty(0, np.int64)
         self._runs = Runs(needs, geometry, stream, range(seed, seed + 1), bounds, stops)

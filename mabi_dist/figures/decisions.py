@@ -26,7 +26,7 @@ def regret_against_power(store: str | os.PathLike[str], *, scenario: str | None 
         store: The folder that `power` filled, or `run` or `tune` with verdicts.
         scenario: A name from the spec, or a label. It is needed if the store has several.
 
-    Example:
+    Examples:
         >>> from mabi_dist import figures
         >>> scenario = {"family": "paper", "N": 36, "T": 8}
         >>> policy = {"design": "unit", "r": 1.5, "mix": [0, 0.5]}
@@ -102,7 +102,7 @@ def power_against_lift(store: str | os.PathLike[str], *, scenario: str | None = 
         store: The folder that `power` filled.
         scenario: A scenario's label in the table of `power`. It is needed if there are several.
 
-    Example:
+    Examples:
         >>> from mabi_dist import figures
         >>> sales = {"file": "sales.csv", "id": "zone", "time": "day", "value": "sales"}
         >>> history = sales | {"every": "1d", "missing": "zero"}

@@ -35,7 +35,7 @@ def lift_over_time(state: str | os.PathLike[str], *, alpha: float | None = None)
         state: The file of a live experiment.
         alpha: The chance that any interval ever misses. The default is the experiment's.
 
-    Example:
+    Examples:
         >>> from mabi_dist import figures
         >>> experiment = mabi_dist.Experiment.create("sweeps/live.yaml", "trial.mabi")
         >>> for _ in range(3):
@@ -97,7 +97,7 @@ def arm_shares(state: str | os.PathLike[str]) -> Figure:
     Args:
         state: The file of a live experiment.
 
-    Example:
+    Examples:
         >>> from mabi_dist import figures
         >>> experiment = mabi_dist.Experiment.create("sweeps/live.yaml", "trial.mabi")
         >>> arms = experiment.assign()
@@ -142,7 +142,7 @@ def arm_map(state: str | os.PathLike[str]) -> Figure:
     Args:
         state: The file of a live experiment.
 
-    Example:
+    Examples:
         >>> from mabi_dist import figures
         >>> experiment = mabi_dist.Experiment.create("sweeps/live.yaml", "trial.mabi")
         >>> arms = experiment.assign()

@@ -44,7 +44,7 @@ def cluster_map(
         scenario: A name from the spec, or a label. It is needed if the store has several.
         policy: A policy's label. Without it, the best four designs are drawn.
 
-    Example:
+    Examples:
         >>> from mabi_dist import figures
         >>> figure = figures.cluster_map("results", scenario="square (T=30)", policy="CR")
         >>> figure.savefig("clusters.svg")

@@ -49,7 +49,7 @@ def rrp_partition(*, ell: float = 8.0, r: float = 1.25) -> Figure:
         ell: The side of a square.
         r: The radius of the exposure ball, below ell / 2.
 
-    Example:
+    Examples:
         >>> from mabi_dist import figures
         >>> figure = figures.rrp_partition(ell=8, r=1)
         >>> figure.savefig("partition.svg")
@@ -86,7 +86,7 @@ def rrp_partition(*, ell: float = 8.0, r: float = 1.25) -> Figure:
 def value_at_risk() -> Figure:
     """The paper's Figure 2: the value at risk of regret against T, for two choices of δ.
 
-    Example:
+    Examples:
         >>> from mabi_dist import figures
         >>> figure = figures.value_at_risk()
         >>> figure.savefig("value-at-risk.svg")
@@ -112,7 +112,7 @@ def value_at_risk() -> Figure:
 def excess_regret() -> Figure:
     """The paper's Figure 3: the guaranteed excess over the optimal regret, against δ.
 
-    Example:
+    Examples:
         >>> from mabi_dist import figures
         >>> figure = figures.excess_regret()
         >>> figure.savefig("excess.svg")

@@ -30,7 +30,7 @@ def comparison(store: str | os.PathLike[str], *, scenario: str | None = None) ->
         store: The folder that `run` or `tune` filled.
         scenario: A name from the spec, or a label. It is needed if the store has several.
 
-    Example:
+    Examples:
         >>> from mabi_dist import figures
         >>> figure = figures.comparison("results", scenario="square (T=30)")
         >>> figure.savefig("comparison.svg")
@@ -77,7 +77,7 @@ def tail_curves(
         scenario: A name from the spec, or a label. It is needed if the store has several.
         centred: Take each instance's mean off first, which leaves the policy's own randomness.
 
-    Example:
+    Examples:
         >>> from mabi_dist import figures
         >>> figure = figures.tail_curves("results", scenario="square (T=30)")
         >>> figure.savefig("tail.svg")
@@ -134,7 +134,7 @@ def regret_over_time(store: str | os.PathLike[str], *, scenario: str | None = No
         store: The folder that `run` or `tune` filled.
         scenario: A name from the spec, or a label. It is needed if the store has several.
 
-    Example:
+    Examples:
         >>> from mabi_dist import figures
         >>> figure = figures.regret_over_time("results", scenario="square (T=30)")
         >>> figure.savefig("over-time.svg")

@@ -62,7 +62,7 @@ def search_history(store: str | os.PathLike[str], *, study: str | None = None) -
         store: The folder that `tune` filled.
         study: The study's id, if the store has several.
 
-    Example:
+    Examples:
         >>> from mabi_dist import figures
         >>> figure = figures.search_history("tuned")
         >>> figure.savefig("search.svg")
@@ -95,7 +95,7 @@ def search_space(store: str | os.PathLike[str], *, study: str | None = None) -> 
         store: The folder that `tune` filled.
         study: The study's id, if the store has several.
 
-    Example:
+    Examples:
         >>> from mabi_dist import figures
         >>> figure = figures.search_space("tuned")
         >>> figure.savefig("space.svg")
@@ -144,7 +144,7 @@ def parameter_importance(store: str | os.PathLike[str], *, study: str | None = N
         store: The folder that `tune` filled.
         study: The study's id, if the store has several.
 
-    Example:
+    Examples:
         >>> from mabi_dist import figures
         >>> figure = figures.parameter_importance("tuned")
         >>> figure.savefig("importance.svg")
@@ -172,7 +172,7 @@ def held_out(store: str | os.PathLike[str], *, study: str | None = None) -> Figu
         store: The folder that `tune` filled.
         study: The study's id, if the store has several.
 
-    Example:
+    Examples:
         >>> from mabi_dist import figures
         >>> figure = figures.held_out("tuned")
         >>> figure.savefig("held-out.svg")
@@ -198,7 +198,7 @@ def stress_check(store: str | os.PathLike[str], *, study: str | None = None) -> 
         store: The folder that `tune` filled.
         study: The study's id, if the store has several.
 
-    Example:
+    Examples:
         >>> from mabi_dist import figures
         >>> figure = figures.stress_check("tuned")
         >>> figure.savefig("stress.svg")

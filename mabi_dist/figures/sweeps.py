@@ -44,7 +44,7 @@ def against_axis(
         scenario: A name from the spec, or a label. It is needed if several vary `axis`.
         statistics: The columns of the summary to draw. The default is the bad case and the mean.
 
-    Example:
+    Examples:
         >>> from mabi_dist import figures
         >>> figure = figures.against_axis("results", "T", statistics=["q99"])
         >>> figure.savefig("regret.svg")
@@ -154,7 +154,7 @@ def heat_map(
         policy: The same for the policy.
         statistic: A column of the summary, such as "mean" or "power". The default is the bad case.
 
-    Example:
+    Examples:
         >>> from mabi_dist import figures
         >>> scenario = {"family": "paper", "N": 36, "T": [4, 8]}
         >>> policy = {"design": "grid", "ell": [2, 3], "r": 1}

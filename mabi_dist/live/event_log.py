@@ -89,8 +89,6 @@ class EventLog:
             self._units = UnitSet.restored(number, metadata, arrays)
         return self._units
 
-    roster = units  # the name that report/ still uses
-
     def rewards(self, t: int) -> Floats:
         """[N], as they were given."""
         return self.records.arrays(Record.OBSERVATION, t)["rewards"]

@@ -33,7 +33,7 @@ class Experiment:
     Args:
         state: The file that `Experiment.create` or `mabi live init` made.
 
-    Example:
+    Examples:
         >>> experiment = mabi_dist.Experiment.create("sweeps/live.yaml", "trial.mabi", seed=7)
         >>> arms = experiment.assign()
         >>> experiment.observe(arms.with_columns(reward=0.5))
@@ -70,7 +70,7 @@ class Experiment:
             instance: The simulated instance whose bounds and random numbers are used.
             bounds: A unit's least and greatest reward in a round, in place of that instance's.
 
-        Example:
+        Examples:
             >>> mabi_dist.Experiment.create("sweeps/live.yaml", "trial.mabi").ids[:3]
             ['0', '1', '2']
         """
@@ -104,7 +104,7 @@ class Experiment:
             A row for each unit, with `round`, `id`, `arm` and that arm's `probability`. If the
             arms have names, `arm_name` follows `arm`.
 
-        Example:
+        Examples:
             >>> experiment = mabi_dist.Experiment.create("sweeps/live.yaml", "trial.mabi")
             >>> today, tomorrow = experiment.assign(), experiment.assign(round=1)
             >>> tomorrow.columns
@@ -156,7 +156,7 @@ class Experiment:
         Returns:
             The number of the round.
 
-        Example:
+        Examples:
             >>> experiment = mabi_dist.Experiment.create("sweeps/live.yaml", "trial.mabi")
             >>> arms = experiment.assign()
             >>> experiment.observe({"0": 0.2, "1": 0.9}, missing="zero")
@@ -183,7 +183,7 @@ class Experiment:
         Args:
             round: The round. If it was observed, the log keeps its rewards as replaced.
 
-        Example:
+        Examples:
             >>> experiment = mabi_dist.Experiment.create("sweeps/live.yaml", "trial.mabi")
             >>> arms = experiment.assign()
             >>> experiment.skip(0)
@@ -232,7 +232,7 @@ class Experiment:
         Returns:
             The first round that has these units.
 
-        Example:
+        Examples:
             >>> import polars as pl
             >>> experiment = mabi_dist.Experiment.create("sweeps/live.yaml", "trial.mabi")
             >>> experiment.units(pl.DataFrame({"id": ["0", "new"], "x": [0, 9], "y": [0, 9]}))
@@ -262,7 +262,7 @@ class Experiment:
             many count. `verdict` is the first that was reached, "better" or "worse", or else
             "undecided", and `decided_at` is how many rounds had been played by then.
 
-        Example:
+        Examples:
             >>> experiment = mabi_dist.Experiment.create("sweeps/live.yaml", "trial.mabi")
             >>> experiment.verdict().select("arm", "periods", "verdict").rows()
             [(1, 0, 'undecided')]
@@ -276,7 +276,7 @@ class Experiment:
         Args:
             alpha: As in `verdict`.
 
-        Example:
+        Examples:
             >>> print(mabi_dist.Experiment.create("sweeps/live.yaml", "trial.mabi").conclusion())
             No period counts yet for arm 1 (new).
             There is no verdict yet: go on.
@@ -294,7 +294,7 @@ class Experiment:
                 for each round and arm, and "unit" one for each round and unit. "status" says which
                 rounds are waiting, late, skipped or replaced, and "replaced" has the old rewards.
 
-        Example:
+        Examples:
             >>> mabi_dist.Experiment.create("sweeps/live.yaml", "trial.mabi").show().columns
             ['arm', 'arm_name', 'probability', 'estimate', 'unit_rounds']
         """

@@ -15,7 +15,7 @@ from mabi_dist.live.verdict import warn_of_low_mix
 from mabi_dist.model.families.data import Data
 from mabi_dist.model.families.family import Family, check_bounds
 from mabi_dist.model.periods import Clock
-from mabi_dist.model.verdict.intervals import SHIP_ALPHA
+from mabi_dist.model.verdict import ALPHA
 from mabi_dist.spec import Job, SpecSource, lint, load_spec
 from mabi_dist.text import option, suggest
 
@@ -42,7 +42,7 @@ def read_setup(
     if bounds is not None:
         check_bounds(bounds)
     jobs = _choose(load_spec(spec).jobs, "scenario", scenario)
-    if policy is None and any(job.columns["policy"] == "tuned" for job in jobs):
+    if policy is None and any(job.columns.policy == "tuned" for job in jobs):
         policy = "tuned"
     job = _choose(jobs, "policy", policy)[0]
     family = job.scenario.family
@@ -61,13 +61,13 @@ def read_setup(
             "[%g, %g] the policy's eta acts differently than it did in simulation.",
             *(*planned, low, high),
         )
-    alpha = job.alpha or SHIP_ALPHA
+    alpha = job.alpha or ALPHA
     lint.warn([replace(job, alpha=alpha)], baseline=True)
     warn_of_low_mix(job.policy, family.k)
-    ids = job.setting.unit_ids or [str(unit) for unit in range(family.N)]
+    ids = job.config.unit_ids or [str(unit) for unit in range(family.N)]
     return Setup(
-        scenario_name=str(job.columns["scenario_label"]),
-        policy_name=str(job.columns["policy_label"]),
+        scenario_name=job.columns.scenario_label,
+        policy_name=job.columns.policy_label,
         policy=job.policy,
         k=family.k,
         horizon=family.T,
@@ -76,7 +76,7 @@ def read_setup(
         instance=int(instance),
         seed=int(seed),
         units=UnitSet.first(ids, family.layout),
-        arms=list(job.setting.arms) if job.setting.arms else None,
+        arms=list(job.config.arms) if job.config.arms else None,
         alpha=alpha,
         usual=_usual(family),
         caveats=[f"In the scenario, {cause}" for cause in lint.coverage_warnings(job)],
@@ -103,7 +103,7 @@ def _usual(family: Family) -> list[float] | None:
 
 
 def _sources(job: Job) -> dict[str, Any]:
-    setting = job.setting
+    setting = job.config
     if setting.units is None:
         return {}
     given = setting.section.values

@@ -1,10 +1,6 @@
-"""Advice in the caller's own terms, where `text.option` cannot spell it."""
+"""Names a command of live use as the caller would type it."""
 
-from mabi_dist.text import ON_COMMAND_LINE
-
-
-def for_caller(*, command_line: str, python: str) -> str:
-    return command_line if ON_COMMAND_LINE.get() else python
+from mabi_dist.text import for_caller
 
 
 def command(name: str, method: str) -> str:

@@ -8,7 +8,6 @@ from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 import polars as pl
-from pydantic import ValidationError
 
 from mabi_dist import data
 from mabi_dist.data.formats.header import HeaderError, Wanted, fold
@@ -18,9 +17,8 @@ from mabi_dist.data.sources import IdSource, TableSource, is_frame
 from mabi_dist.data.table import Table
 from mabi_dist.errors import InputError
 from mabi_dist.kernels.arrays import Integers
-from mabi_dist.live.hints import for_caller
 from mabi_dist.live.setup import Setup, check_size
-from mabi_dist.text import option
+from mabi_dist.text import for_caller, option
 
 FileOrFrame: TypeAlias = str | os.PathLike[str] | pl.DataFrame
 RewardSource: TypeAlias = FileOrFrame | Mapping[Any, float] | Sequence[float] | np.ndarray
@@ -93,12 +91,8 @@ def _id_keys(id: str | Sequence[str] | None) -> dict[str, Any]:
 
 def _source(model: type[Source], file: Any, keys: dict[str, Any]) -> Source:
     """A checked source. A key that is None was not given."""
-    try:
-        return model(file=file, **{key: value for key, value in keys.items() if value is not None})
-    except ValidationError as errors:
-        error = errors.errors()[0]
-        cause = error.get("ctx", {}).get("error", error["msg"])
-        raise InputError(f"{error['loc'][0]}: {cause}" if error["loc"] else str(cause)) from None
+    given = {key: value for key, value in keys.items() if value is not None}
+    return model.checked({"file": file} | given)
 
 
 def _as_table(given: Any) -> Table:

@@ -21,7 +21,7 @@ from mabi_dist.live.event_log import EventLog
 from mabi_dist.live.run import Baselines, LiveRun
 from mabi_dist.live.setup import Setup
 from mabi_dist.live.state import LAST, Metadata, Record, transaction
-from mabi_dist.model.verdict.intervals import SHIP_ALPHA
+from mabi_dist.model.verdict import ALPHA
 
 
 class Snapshot(NamedTuple):
@@ -57,7 +57,6 @@ class Replay:
 
     def __init__(self, events: EventLog) -> None:
         self.events, self.records, self.setup = events, events.records, events.setup
-        self.logbook = events  # the name that report/ still uses
         self._run: LiveRun | None = None
 
     def through(self, period: int = LAST) -> Snapshot:
@@ -156,7 +155,7 @@ class Replay:
         ships = setup.policy.ship and before.decision.winner is not None
         return Snapshot(
             learnt,
-            before.decision.after(period, learnt.evidence, setup, SHIP_ALPHA),
+            before.decision.after(period, learnt.evidence, setup, ALPHA),
             None if blank else estimates.tolist(),
             (before.estimate_sums + estimates).tolist(),
             periods=before.periods + 1,

@@ -10,7 +10,7 @@ from mabi_dist.live.state import Record, Records
 from mabi_dist.live.units import UnitSet
 from mabi_dist.model.periods import Clock
 from mabi_dist.model.policy import Policy
-from mabi_dist.model.verdict.intervals import SHIP_ALPHA
+from mabi_dist.model.verdict import ALPHA
 
 MOST_UNITS = 2_000_000
 MOST_FORECASTS = 20_000_000
@@ -33,7 +33,7 @@ class Setup:
     units: UnitSet
     """The units that it began with."""
     arms: list[str] | None = None
-    alpha: float = SHIP_ALPHA
+    alpha: float = ALPHA
     usual: list[float] | None = None
     """The low and the high end of a unit's mean reward in the history's ordinary rounds."""
     caveats: list[str] = field(default_factory=list)

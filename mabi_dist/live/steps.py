@@ -14,12 +14,12 @@ from mabi_dist.kernels.arrays import Floats
 from mabi_dist.live import checks
 from mabi_dist.live.decision import starved_arms
 from mabi_dist.live.event_log import EventLog
-from mabi_dist.live.hints import command, for_caller
+from mabi_dist.live.hints import command
 from mabi_dist.live.replay import Replay
 from mabi_dist.live.rewards import ObserveOptions, RoundRewards, stated_round
 from mabi_dist.live.state import LAST, Record
 from mabi_dist.live.verdict import describe_starvation
-from mabi_dist.text import count, option
+from mabi_dist.text import count, for_caller, option
 
 MOST_AHEAD = 1000
 """A round that is further past the last assigned one is taken for a slip, such as a date."""

@@ -15,7 +15,8 @@ from mabi_dist.live.replay import Replay
 from mabi_dist.live.setup import Setup
 from mabi_dist.live.tables import arm_table
 from mabi_dist.model.policy import Policy
-from mabi_dist.model.verdict.intervals import LEAST_SHARE, SHIP_ALPHA
+from mabi_dist.model.verdict import ALPHA
+from mabi_dist.model.verdict.intervals import LEAST_SHARE
 from mabi_dist.text import count
 
 log = logging.getLogger(__name__)
@@ -59,11 +60,6 @@ def by_period(replay: Replay, alpha: float | None = None) -> pl.DataFrame:
         for row in _rows(estimate_arms(evidence, setup, alpha), decision)
     ]
     return arm_table(rows, {"period": int, "rounds": int} | _COLUMNS, setup)
-
-
-def in_words(replay: Replay, alpha: float | None = None) -> str:
-    """The conclusion as one text: a line for each arm, and a last one on whether to stop."""
-    return str(conclude(replay, alpha))
 
 
 def conclude(replay: Replay, alpha: float | None = None) -> Conclusion:
@@ -161,7 +157,7 @@ def _looks(replay: Replay, alpha: float) -> Iterator[tuple[int, Floats, Decision
 def _last_look(replay: Replay, alpha: float) -> tuple[list[Estimate], Decision]:
     snapshot = replay.through()
     decision = snapshot.decision
-    if alpha != SHIP_ALPHA and snapshot.periods:  # Snapshots hold only the decision of `ship`.
+    if alpha != ALPHA and snapshot.periods:  # Snapshots hold only the decision of `ship`.
         _, _, decision = list(_looks(replay, alpha))[-1]
     return estimate_arms(snapshot.learnt.evidence, replay.setup, alpha), decision
 

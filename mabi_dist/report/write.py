@@ -44,7 +44,7 @@ def report(
         replay: Play a sample of runs again, to show regret over time. Without it, nothing is
             simulated.
 
-    Example:
+    Examples:
         >>> print(mabi_dist.report("results", "t30.html", scenarios=["square (T=30)"]))
         t30.html
     """

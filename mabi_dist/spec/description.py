@@ -33,13 +33,13 @@ class Description:
 def describe(spec: Spec) -> Description:
     scenarios: dict[int, list[Job]] = {}
     for job in spec.jobs:
-        scenarios.setdefault(id(job.setting), []).append(job)
+        scenarios.setdefault(id(job.config), []).append(job)
     runs = sum(job.runs for job in spec.jobs)
     lines = [
         f"{spec.name}: {count(len(scenarios), 'scenario')}, {count(runs, 'run')}. It is valid."
     ]
     for jobs in list(scenarios.values())[:_SHOWN]:
-        lines += ["", *_scenario(jobs[0].setting)]
+        lines += ["", *_scenario(jobs[0].config)]
         lines += [f"  {_policy(job)}" for job in jobs[:_SHOWN]]
         if len(jobs) > _SHOWN:
             lines.append(f"  … and {len(jobs) - _SHOWN:,} more policies")
@@ -127,7 +127,7 @@ def _policy(job: Job) -> str:
         numbers |= {"eta": policy.eta, "beta": policy.beta}
     parts = [policy.design, policy.estimator, str(job.columns["learner"])]
     parts += [f"{key} = {value:.4g}" for key, value in numbers.items() if value is not None]
-    text = f"{job.columns['policy_label']}: {', '.join(parts)}; "
+    text = f"{job.columns.policy_label}: {', '.join(parts)}; "
     text += f"{count(int(counts.sum()), 'cluster')} of {_held(sizes)}"
     if isinstance(family, LinearFamily) and policy.r and policy.r < family.interference.radius:
         text += "; the interference reaches beyond r"

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from mabi_dist import engine
+from mabi_dist.job_columns import JobColumns
 from mabi_dist.model.policy import Policy
 from mabi_dist.model.scenario import Scenario
 from mabi_dist.spec.axes import Point, label
@@ -19,12 +20,11 @@ class Job:
     policy_id: str
     instances: range
     seeds: range
-    columns: Columns
-    """What the tables show of it. A column always has one type."""
+    columns: JobColumns
     definition: dict[str, Any]
     """JSON from which `rebuild_job` makes it again."""
     delta: float
-    setting: ScenarioConfig = field(repr=False)
+    config: ScenarioConfig = field(repr=False)
     alpha: float | None = None
     """The level of the verdict that its runs get, if any. It is part of no id."""
 
@@ -34,9 +34,9 @@ class Job:
 
     def with_policy(self, mapping: dict[str, Any]) -> "Job":
         """The same runs under another policy, written as in a spec and without axes."""
-        spec = self.setting.section
+        spec = self.config.section
         section = Section(mapping, spec.file, spec.folder, f"policy {mapping.get('name', '')}")
-        job = make_job(self.setting, Point(section, {}), self.seeds)
+        job = make_job(self.config, Point(section, {}), self.seeds)
         return replace(job, instances=self.instances, alpha=self.alpha)
 
 
@@ -78,7 +78,7 @@ def make_job(config: ScenarioConfig, point: Point, seeds: range, suffix: str = "
         resolved.id,
         instances,
         seeds,
-        columns,
+        JobColumns(columns),
         definition,
         resolved.delta,
         config,

@@ -8,6 +8,7 @@ from typing import Any
 
 from mabi_dist import data
 from mabi_dist.errors import InputError
+from mabi_dist.model.verdict import ALPHA
 from mabi_dist.spec import Overrides, SpecSource
 from mabi_dist.spec.axes import written
 from mabi_dist.spec.document import dump, from_python, parse, read_text
@@ -23,7 +24,6 @@ from mabi_dist.spec.section import Section
 from mabi_dist.stats import DEFAULT_QUANTILES
 
 MOST_SEEDS = 10**8
-DEFAULT_ALPHA = 0.05
 _KEYS = (
     *("name", "master_seed", "seeds", "quantiles", "scenarios", "policies"),
     *("defaults", "invalid", "verdict", "precision", "tune", "written_in"),
@@ -132,11 +132,11 @@ def _master_seeds(root: Section) -> list[int]:
 def _alpha(root: Section) -> float | None:
     asked = root.get("verdict", False)
     if isinstance(asked, bool):
-        return DEFAULT_ALPHA if asked else None
+        return ALPHA if asked else None
     if not isinstance(asked, dict):
         raise root.error("verdict", f"must be true, false or {{alpha: A}}, not {written(asked)}")
     block = root.nested("verdict", asked)
     block.allow(["alpha"])
-    if not 0 < (alpha := block.number("alpha", DEFAULT_ALPHA)) < 1:
+    if not 0 < (alpha := block.number("alpha", ALPHA)) < 1:
         raise block.error("alpha", f"must be above 0 and below 1, not {alpha:g}")
     return alpha

@@ -44,7 +44,7 @@ def read_jobs(root: Section, master_seeds: list[int], seeds: range, files: Files
     jobs: dict[tuple[Any, ...], Job] = {}
     for config in _scenarios(scenario_entries, master_seeds, files):
         for job in (job for each in written for job in each.jobs(config, seeds, skips)):
-            pair = job.scenario.name, job.scenario.id, job.columns["policy"], job.policy_id
+            pair = job.scenario.name, job.scenario.id, job.columns.policy, job.policy_id
             if pair not in jobs or len(job.instances) > len(jobs[pair].instances):
                 jobs[pair] = job
 

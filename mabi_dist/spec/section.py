@@ -18,6 +18,18 @@ REQUIRED: Any = object()
 class SpecError(InputError):
     """An error whose message names its place in the spec."""
 
+    def __init__(self, place: str, where: str, key: str | None, cause: str) -> None:
+        super().__init__(place, where, key, cause)
+        self.place, self.where, self.key, self.cause = place, where, key, cause
+
+    def __str__(self) -> str:
+        return f"{self.place}: {self.problem(self.where)}"
+
+    def problem(self, where: str = "") -> str:
+        """The message without the file, for an entry that the program made and no user wrote."""
+        name = ".".join(filter(None, [where, self.key]))
+        return f"{name}: {self.cause}" if name else self.cause
+
 
 def _no_variables(name: str) -> float:
     raise ExpressionError(f"cannot depend on {name} here")
@@ -44,10 +56,9 @@ class Section:
         if isinstance(self.written, LineMapping):
             line = self.written.line_of(key)
             place += ", in an override" if line is None else f", line {line}"
-        name = ".".join(filter(None, [self.where, key]))
         # A cause that ends in a sentence of its own needs no more context than its line.
         context = "" if cause.endswith((".", "?")) else self.context
-        return kind(f"{place}: {name + ': ' if name else ''}{cause}{context}")
+        return kind(place, self.where, key, cause + context)
 
     @contextmanager
     def checking(self, key: str | None = None) -> Iterator[None]:

@@ -17,6 +17,7 @@ from typing import NamedTuple
 import polars as pl
 
 from mabi_dist import __version__
+from mabi_dist.job_columns import JobColumns
 from mabi_dist.store import files
 from mabi_dist.store.blocks import JobId
 from mabi_dist.store.jobs import COLUMNS, STUDY, SWEEP, StoredJob, with_later_keys
@@ -107,23 +108,23 @@ class Catalog:
     """
 
     def __init__(self) -> None:
-        self.listings: _Entries = {}
+        self.entries: _Entries = {}
         self.sweeps: dict[str, Provenance] = {}
         self._latest = 0
 
     def update(self, other: "Catalog") -> None:
         """Takes in another catalog. The result does not depend on the order of such calls."""
-        for job_id, entries in other.listings.items():
-            own = self.listings.get(job_id)
+        for job_id, entries in other.entries.items():
+            own = self.entries.get(job_id)
             if own is None or entries[0].registered > own[0].registered:
-                self.listings[job_id] = entries
+                self.entries[job_id] = entries
         for sweep_id, sweep in other.sweeps.items():
             if sweep_id not in self.sweeps or sweep["time"] < self.sweeps[sweep_id]["time"]:
                 self.sweeps[sweep_id] = sweep
         self._latest = max(self._latest, other._latest)
 
     def _append(self, entry: CatalogEntry) -> None:
-        self.listings.setdefault(entry.job.job_id, []).append(entry)
+        self.entries.setdefault(entry.job.job_id, []).append(entry)
         self._latest = max(self._latest, entry.registered)
 
     def _now(self) -> int:
@@ -138,13 +139,13 @@ class Catalog:
         for job in jobs:
             replaced[job.job_id] |= {SWEEP, STUDY} if job.asked_by == SWEEP else {job.asked_by}
         # A search registers its trials one by one, and those must not cost a pass over all jobs.
-        current, affected = self.listings, list(replaced)
+        current, affected = self.entries, list(replaced)
         if of_spec := list(filter(shows_spec, jobs)):
             current = self._with_earlier_marked(SpecVersion(of_spec, sweep, self.sweeps))
             affected = [
                 job_id
                 for job_id, entries in current.items()
-                if job_id in replaced or entries != self.listings[job_id]
+                if job_id in replaced or entries != self.entries[job_id]
             ]
         for job_id in affected:
             for entry in current.get(job_id, []):
@@ -156,8 +157,8 @@ class Catalog:
             new.sweeps[sweep_id] = sweep
             return new
         same = all(
-            _rows(current.get(job_id, [])) == _rows(self.listings.get(job_id, [])) == _rows(entries)
-            for job_id, entries in new.listings.items()
+            _rows(current.get(job_id, [])) == _rows(self.entries.get(job_id, [])) == _rows(entries)
+            for job_id, entries in new.entries.items()
         )
         return None if same else new
 
@@ -182,7 +183,7 @@ class Catalog:
                 return entry._replace(job=replace(entry.job, earlier=True))
             return entry
 
-        return {job_id: list(map(marked, entries)) for job_id, entries in self.listings.items()}
+        return {job_id: list(map(marked, entries)) for job_id, entries in self.entries.items()}
 
     def without(self, dropped: Callable[[StoredJob], bool]) -> "Catalog":
         """A catalog of the other entries, in which an earlier version stays one."""
@@ -190,18 +191,18 @@ class Catalog:
         rest.sweeps = self.sweeps
         for job_id, entries in self._with_earlier_marked().items():
             kept = [entry for entry in entries if not dropped(entry.job)]
-            changed = kept != self.listings[job_id]
+            changed = kept != self.entries[job_id]
             for entry in kept:
                 rest._append(entry._replace(registered=now) if changed else entry)
         return rest
 
     def sweep_of(self, job_id: JobId) -> Provenance:
         """The provenance of the sweep or study that last named a job; empty if that was lost."""
-        entries = self.listings.get(job_id)
+        entries = self.entries.get(job_id)
         return self.sweeps.get(entries[-1].sweep_id, {}) if entries else {}
 
     def in_order(self) -> list[CatalogEntry]:
-        return _in_order(self.listings)
+        return _in_order(self.entries)
 
     def jobs(self) -> list[StoredJob]:
         jobs = (with_later_keys(entry.job) for entry in _in_order(self._with_earlier_marked()))
@@ -227,7 +228,7 @@ class Catalog:
             definition = json.loads(row["definition"])
             alpha, earlier = definition.pop(_ALPHA_KEY, None), definition.pop(_EARLIER_KEY, False)
             job = StoredJob(
-                {name: row[name] for name in COLUMNS} | json.loads(row["parameters"]),
+                JobColumns({name: row[name] for name in COLUMNS} | json.loads(row["parameters"])),
                 definition,
                 range(row["instance_start"], row["instance_stop"]),
                 range(row["seed_start"], row["seed_stop"]),

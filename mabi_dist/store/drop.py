@@ -35,7 +35,7 @@ class _Labelled(NamedTuple):
 
 def _identity(job: StoredJob) -> tuple[str, ...]:
     """What tells a job under one name from all others."""
-    return *job.job_id, job.columns["scenario"], job.columns["policy"], job.asked_by
+    return *job.job_id, job.columns.scenario, job.columns.policy, job.asked_by
 
 
 def _labelled(jobs: list[StoredJob]) -> list[_Labelled]:

@@ -5,6 +5,7 @@ from typing import Any
 
 import polars as pl
 
+from mabi_dist.job_columns import JobColumns
 from mabi_dist.model.policy import POLICY_KEYS
 from mabi_dist.store.blocks import Block, JobId
 
@@ -25,7 +26,7 @@ EARLIER = "earlier"
 class StoredJob:
     """What a store keeps of a job: its names and parameters, and the runs that are wanted."""
 
-    columns: dict[str, Any]
+    columns: JobColumns
     definition: dict[str, Any]
     instances: range
     seeds: range
@@ -36,7 +37,7 @@ class StoredJob:
 
     @property
     def job_id(self) -> JobId:
-        return self.columns["scenario_id"], self.columns["policy_id"]
+        return self.columns.scenario_id, self.columns.policy_id
 
     @property
     def block(self) -> Block:
@@ -44,7 +45,7 @@ class StoredJob:
 
     def as_earlier(self) -> "StoredJob":
         """This job as an earlier version: its stored runs stay, and no more are wanted."""
-        columns, none = self.columns | {"version": EARLIER}, range(0)
+        columns, none = self.columns.updated({"version": EARLIER}), range(0)
         return replace(self, columns=columns, instances=none, seeds=none, earlier=True)
 
     @property
@@ -62,4 +63,4 @@ def with_later_keys(job: StoredJob) -> StoredJob:
         for name, key in POLICY_KEYS.items()
         if not key.original and name not in job.columns
     }
-    return replace(job, columns=job.columns | later) if later else job
+    return replace(job, columns=job.columns.updated(later)) if later else job

@@ -3,6 +3,7 @@
 import logging
 from functools import cached_property
 
+from mabi_dist.job_columns import JobColumns
 from mabi_dist.store import files
 from mabi_dist.store.blocks import RunSet
 from mabi_dist.store.catalog import Catalog
@@ -41,7 +42,7 @@ class StoreReader:
     @cached_property
     def jobs(self) -> list[StoredJob]:
         """The catalog's jobs, and placeholders for runs whose names were in a damaged file."""
-        nameless = [job_id for job_id in self.runs.job_ids if job_id not in self.catalog.listings]
+        nameless = [job_id for job_id in self.runs.job_ids if job_id not in self.catalog.entries]
         if nameless:
             log.warning(
                 "The names of %d scenario and policy pairs in %s were lost, so they go by their "
@@ -60,7 +61,10 @@ class StoreReader:
         named = (
             job for job in self.catalog.jobs() if job.block.runs or self.stored.bands(job.job_id)
         )
-        return [*named, *(StoredJob(columns, {}, range(0), range(0)) for columns in placeholders)]
+        return [
+            *named,
+            *(StoredJob(JobColumns(columns), {}, range(0), range(0)) for columns in placeholders),
+        ]
 
     @cached_property
     def tables(self) -> StoreTables:

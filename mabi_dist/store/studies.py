@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import polars as pl
 
 from mabi_dist.errors import InputError
+from mabi_dist.job_columns import Phase
 from mabi_dist.store import files
 from mabi_dist.store.files import DamagedFile
 
@@ -51,7 +52,7 @@ def is_trial(columns: Mapping[str, Any]) -> bool:
 
     Trial 0 of the user's own search is the user's policy, and is not one.
     """
-    if columns.get("phase") != "search":
+    if columns.get("phase") != Phase.SEARCH:
         return False
     first = [trial_name(search, 0) for search in (OWN, SWITCHBACK, UNIFORM)]
     return columns["trial"] != 0 or columns["policy"] in first

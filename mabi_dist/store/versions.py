@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from mabi_dist.job_columns import Phase
 from mabi_dist.store.jobs import POWER, STUDY, SWEEP, StoredJob
 from mabi_dist.store.studies import is_trial
 
@@ -32,7 +33,7 @@ def _same_file(old: Provenance, new: Provenance) -> bool:
 
 def _is_named_by_spec(job: StoredJob) -> bool:
     """Whether the spec names this policy. No edit supersedes those that a search made up."""
-    tuned = job.columns.get("phase") == "search" and not is_trial(job.columns)
+    tuned = job.columns.phase == Phase.SEARCH and not is_trial(job.columns)
     return job.asked_by == SWEEP or (job.asked_by == STUDY and tuned)
 
 
@@ -41,7 +42,7 @@ def shows_spec(job: StoredJob) -> bool:
 
     A power analysis asks for its first lifts together, for every policy that the spec has.
     """
-    return _is_named_by_spec(job) or (job.asked_by == POWER and job.columns["phase"] == "power")
+    return _is_named_by_spec(job) or (job.asked_by == POWER and job.columns.phase == Phase.POWER)
 
 
 def _without_lift(job: StoredJob) -> frozenset[tuple[str, Any]]:
@@ -51,7 +52,7 @@ def _without_lift(job: StoredJob) -> frozenset[tuple[str, Any]]:
 
 
 def _labels(job: StoredJob) -> tuple[str, str]:
-    return job.columns["scenario_label"], job.columns["policy_label"]
+    return job.columns.scenario_label, job.columns.policy_label
 
 
 class SpecVersion:

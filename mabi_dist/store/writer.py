@@ -163,7 +163,7 @@ class StoreWriter:
         self._catalog_files[files.publish(self.path, files.CATALOG, catalog.encode())] = catalog
         self._catalog.update(catalog)
         if len(self._catalog_files) > MOST_SMALL_FILES:
-            sizes = {file: len(part.listings) for file, part in self._catalog_files.items()}
+            sizes = {file: len(part.entries) for file, part in self._catalog_files.items()}
             self._join_catalog(_worth_joining(sizes))
 
     def _writer(self, group: ColumnGroup) -> _GroupWriter:
@@ -229,7 +229,7 @@ class StoreWriter:
 
     def _is_complete(self, block: Block) -> bool:
         """Whether these runs have every column that is wanted of them."""
-        entries = self._catalog.listings.get(block.job_id, ())
+        entries = self._catalog.entries.get(block.job_id, ())
         groups = {MAIN}.union(*(groups_for(entry.job.alpha) for entry in entries))
         return not any(self.lacks(group, [block]) for group in groups)
 

@@ -65,7 +65,7 @@ def free_memory(root: Path = _ROOT) -> int:
     return min(free)
 
 
-class Room:
+class WorkerLimit:
     """The limit that free memory sets on the workers. It warns once when that applies."""
 
     def __init__(self, workers: int | None, warn: Callable[[str], None]) -> None:

@@ -72,11 +72,11 @@ class PackedJob(NamedTuple):
     payload: JobPayload
 
 
-class PackedTicket(NamedTuple):
+class PackedBatch(NamedTuple):
     """Jobs that the driver submits together."""
 
     jobs: list[PackedJob]
-    arrays: dict[int, bytes]  # the large arrays that no earlier ticket carried
+    arrays: dict[int, bytes]  # the large arrays that no earlier batch carried
 
 
 class Lease(NamedTuple):

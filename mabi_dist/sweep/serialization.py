@@ -28,7 +28,7 @@ class Packer:
         Pickler(file, _PROTOCOL).dump(value)
         return file.getvalue()
 
-    def new_parcels(self) -> dict[int, bytes]:
+    def new_arrays(self) -> dict[int, bytes]:
         new, self._new = self._new, {}
         return new
 

@@ -16,9 +16,9 @@ def best_yaml(configs: Sequence[Config], winners: Sequence[dict[str, Any]], fold
     config, scenarios = configs[0], {}
     untuned = [job for each in configs for job in each.untuned]
     for job in untuned:
-        axes = {key: value for key, value in job.setting.axes.items() if key != "master_seed"}
+        axes = {key: value for key, value in job.config.axes.items() if key != "master_seed"}
         name = label(job.scenario.name, axes)
-        entry = {"name": name} | job.setting.mapping | {"name": name}
+        entry = {"name": name} | job.config.mapping | {"name": name}
         scenarios[json.dumps(entry)] = entry
     master_seeds = list(dict.fromkeys(job.scenario.master_seed for job in untuned))
     sweep: dict[str, Any] = {

@@ -9,6 +9,7 @@ from functools import cached_property
 
 from mabi_dist.engine.cost import estimate_cost
 from mabi_dist.errors import InputError
+from mabi_dist.job_columns import Phase
 from mabi_dist.spec import Job, Spec
 from mabi_dist.spec.section import Section
 from mabi_dist.stats.critical import Z
@@ -99,10 +100,10 @@ class Config:
         warnings += self.space.never_tried()
         return warnings
 
-    def tagged(self, jobs: Sequence[Job], phase: str, trial: int | None = None) -> list[Job]:
+    def tagged(self, jobs: Sequence[Job], phase: Phase, trial: int | None = None) -> list[Job]:
         """With the columns that tell a study's runs apart."""
-        tags = {"study": self.study, "phase": phase, "trial": trial}
-        return [replace(job, columns=job.columns | tags) for job in jobs]
+        tags = {"study": self.study, "phase": phase.value, "trial": trial}
+        return [replace(job, columns=job.columns.updated(tags)) for job in jobs]
 
     def first_look(self, job: Job) -> Job:
         """The part of a job's runs on which a hopeless trial is pruned; all, if they are few."""
@@ -131,14 +132,14 @@ def _example_block(spec: Spec) -> str:
     # A plain split may have nothing to search, and the lowest regret alone gives up the verdict.
     job = max(spec.jobs, key=lambda job: (job.policy.learner != "uniform", job.policy.mix > 0))
     require = "" if job.alpha is None else ", require: {power: 0.8}"
-    return f"{{policy: {job.columns['policy']}, objective: q95, trials: 60{require}}}"
+    return f"{{policy: {job.columns.policy}, objective: q95, trials: 60{require}}}"
 
 
 def check_tuning(spec: Spec) -> list[Config]:
     """The studies that `tune` would make. Raises InputError for anything that it would refuse."""
     if (block := spec.tune) is None:
         raise InputError(
-            f"{spec.jobs[0].setting.section.file}: there is no `tune` block. Add one, such as "
+            f"{spec.jobs[0].config.section.file}: there is no `tune` block. Add one, such as "
             f"`tune: {_example_block(spec)}`"
         )
     block.allow([*_KEYS, "parallel", "require"])
@@ -149,7 +150,7 @@ def check_tuning(spec: Spec) -> list[Config]:
         cause = f"`each` would make {len(untuned):,} studies, and the limit is {MOST_STUDIES:,}"
         raise block.error("aggregate", cause)
     # The mean of one scenario is the study that it would have had alone, under the same id.
-    return [_config(spec, block, [job], "mean", job.setting.label) for job in untuned]
+    return [_config(spec, block, [job], "mean", job.config.label) for job in untuned]
 
 
 def config_warnings(configs: Sequence[Config]) -> list[str]:
@@ -185,13 +186,13 @@ def _config(
 
 
 def _untuned_jobs(block: Section, spec: Spec) -> list[Job]:
-    names = list(dict.fromkeys(str(job.columns["policy"]) for job in spec.jobs))
+    names = list(dict.fromkeys(job.columns.policy for job in spec.jobs))
     name = block.text("policy", names[0]) if len(names) == 1 else block.text("policy")
-    named = [job for job in spec.jobs if job.columns["policy"] == name]
-    jobs = named or [job for job in spec.jobs if job.columns["policy_label"] == name]
+    named = [job for job in spec.jobs if job.columns.policy == name]
+    jobs = named or [job for job in spec.jobs if job.columns.policy_label == name]
     if not jobs:
         raise block.error("policy", f"unknown policy {quoted(name)}. {suggest(name, names)}")
-    if len(labels := dict.fromkeys(str(job.columns["policy_label"]) for job in jobs)) > 1:
+    if len(labels := dict.fromkeys(job.columns.policy_label for job in jobs)) > 1:
         cause = f"{quoted(name)} stands for {len(labels)} policies, and tuning starts from one"
         raise block.error("policy", f"{cause}. {suggest('', labels)}")
     return jobs

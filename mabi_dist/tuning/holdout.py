@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
+from mabi_dist.job_columns import Phase
 from mabi_dist.kernels.streams import stream_key
 from mabi_dist.spec import Job
 from mabi_dist.stats import ENDS, Estimate
@@ -41,11 +42,11 @@ def unseen(job: Job, scenario: Entry, stream: str, suffix: str) -> Job:
     That makes its random numbers new, and gives it a scenario id under which no table pools its
     runs with those of the search.
     """
-    old = job.setting
+    old = job.config
     master_seed = int(stream_key(stream, job.scenario.master_seed)) >> 16  # exact as a double
     new = derive(old, scenario | {"name": f"{job.scenario.name}, {suffix}"}, master_seed)
     new = replace(new, label=f"{old.label}, {suffix}", axes=old.axes)
-    return replace(job, setting=new).with_policy(job.definition["policy"])
+    return replace(job, config=new).with_policy(job.definition["policy"])
 
 
 def instances_wanted(job: Job, scenarios: int, least: int = LEAST_INSTANCES) -> int:
@@ -63,7 +64,7 @@ def held_out(
         used, seeds = len(job.instances), len(job.seeds)
         stop = used + instances_wanted(job, len(untuned), least_instances)
         fresh = range(used, min(stop, job.scenario.family.distinct_instances or stop))
-        new = unseen(job, job.setting.mapping, "held out", HELD_OUT)
+        new = unseen(job, job.config.mapping, "held out", HELD_OUT)
         instances = fresh or job.instances
         more = max(seeds, math.ceil(least_runs / len(instances)))
         jobs.append(replace(new, instances=instances, seeds=range(seeds, seeds + more)))
@@ -80,7 +81,9 @@ def measure_held_out(config: Config, evaluator: Evaluator, policies: dict[str, E
         name: [job.with_policy(policies.get(name) or uniform_policy(job, name)) for job in jobs]
         for name in _POLICIES
     }
-    outcomes = evaluator.evaluate(*(config.tagged(each, "held-out") for each in groups.values()))
+    outcomes = evaluator.evaluate(
+        *(config.tagged(each, Phase.HELD_OUT) for each in groups.values())
+    )
     regrets = {name: each.regrets for name, each in zip(groups, outcomes, strict=True)}
     gains = {name: objective.difference(regrets[name], regrets["tuned"]) for name in groups}
     gains["tuned"] = Estimate(math.nan, math.nan, math.nan)
@@ -98,7 +101,7 @@ def measure_held_out(config: Config, evaluator: Evaluator, policies: dict[str, E
     sources["text"] = " ".join(describe_sources(sources))
     scenarios = [
         {
-            "scenario": searched.setting.label,
+            "scenario": searched.config.label,
             "search_id": searched.scenario.id,
             "held_out_id": job.scenario.id,
             "policy_ids": {name: groups[name][index].policy_id for name in groups},

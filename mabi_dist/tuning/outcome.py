@@ -15,14 +15,20 @@ class Tuning:
     join theirs under a column `scenario`, and `policy` and `result` map the labels to theirs.
     """
 
-    policy: dict[str, Any]  # the winner, as an entry of a spec's `policies`
-    held_out: pl.DataFrame  # the winner and the baselines, on runs that the search never saw
-    stress: pl.DataFrame  # the winner and the untuned policy, under each stress
+    policy: dict[str, Any]
+    """The winner, as an entry of a spec's `policies`."""
+    held_out: pl.DataFrame
+    """The winner and the baselines, on runs that the search never saw."""
+    stress: pl.DataFrame
+    """The winner and the untuned policy, under each stress."""
     trials: pl.DataFrame
     warnings: list[str]
-    best_path: Path  # best.yaml
-    folder: Path  # the study's own, in the store
-    result: dict[str, Any] = field(repr=False)  # the contents of its result.json
+    best_path: Path
+    """The path of best.yaml."""
+    folder: Path
+    """The study's own, in the store."""
+    result: dict[str, Any] = field(repr=False)
+    """The contents of its result.json."""
     each: dict[str, "Tuning"] = field(default_factory=dict, repr=False)
 
     @classmethod

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mabi_dist.model.verdict import ALPHA
 from mabi_dist.spec import Job
-from mabi_dist.spec.loader import DEFAULT_ALPHA
 from mabi_dist.spec.section import Section
 from mabi_dist.stats import Estimate, share
 from mabi_dist.stats.critical import Z
@@ -54,4 +54,4 @@ def read_requirement(block: Section, untuned: Sequence[Job], aggregate: str) -> 
     section.allow(["power"])
     if not 0 < (power := section.number("power")) < 1:
         raise section.error("power", f"must be above 0 and below 1, such as 0.8, not {power:g}")
-    return Requirement(power, untuned[0].alpha or DEFAULT_ALPHA, aggregate)
+    return Requirement(power, untuned[0].alpha or ALPHA, aggregate)

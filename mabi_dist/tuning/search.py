@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 from optuna.trial import FrozenTrial, TrialState
 
+from mabi_dist.job_columns import Phase
 from mabi_dist.spec import Job
 from mabi_dist.store.studies import StudyFolder, trial_name
 from mabi_dist.sweep.driver.batch import Batch
@@ -147,7 +148,7 @@ class Search:
         jobs = self.space.jobs(point, name) if point else self.space.untuned
         if note == "pruned":
             jobs = [self._config.first_look(job) for job in jobs]
-        return self._config.tagged(jobs, "search", number)
+        return self._config.tagged(jobs, Phase.SEARCH, number)
 
     def _is_first(self, number: int, jobs: list[Job]) -> bool:
         """An earlier version could try a point twice. Its runs keep their first name."""

@@ -6,10 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mabi_dist.errors import InputError
+from mabi_dist.job_columns import Phase
 from mabi_dist.model.families.data import Data
 from mabi_dist.model.families.linear import LinearFamily
 from mabi_dist.model.geometry.lattice import Lattice
 from mabi_dist.spec import Job
+from mabi_dist.spec.section import SpecError
 from mabi_dist.sweep.driver.derived import with_wider_bounds
 from mabi_dist.sweep.driver.evaluator import Evaluator
 from mabi_dist.tuning.config import Config
@@ -62,7 +64,9 @@ class Stress:
 
     def measure(self, config: Config, evaluator: Evaluator, policies: dict[str, Entry]) -> Row:
         """Its row of the table `stress`."""
-        groups = (config.tagged(self.under(policies[n]), "stress") for n in ("tuned", "untuned"))
+        groups = (
+            config.tagged(self.under(policies[n]), Phase.STRESS) for n in ("tuned", "untuned")
+        )
         tuned, untuned = (each.regrets for each in evaluator.evaluate(*groups))
         gain = config.objective.difference(untuned, tuned)
         return {
@@ -77,7 +81,7 @@ class Stress:
 
 def _steady(job: Job) -> Entry:
     """The scenario with one arm best throughout. Without that there is no wrong arm to learn."""
-    family, mapping = job.scenario.family, job.setting.mapping
+    family, mapping = job.scenario.family, job.config.mapping
     if isinstance(family, LinearFamily):
         kept = {k: v for k, v in mapping.items() if k != "reverse_at"}
         return kept | _STEADY.get(family.kind, {})
@@ -95,7 +99,7 @@ def _switch(job: Job) -> Iterator[Entry]:
     family = job.scenario.family
     if family.k == 2 and isinstance(family.layout, Lattice):
         spill = {"interference": _interference(job)} if isinstance(family, LinearFamily) else {}
-        memory = {k: v for k, v in job.setting.mapping.items() if k == "carry_over" and spill}
+        memory = {k: v for k, v in job.config.mapping.items() if k == "carry_over" and spill}
         yield {"family": "switch", "N": family.N, "T": family.T, **spill, **memory}
 
 
@@ -113,7 +117,7 @@ def _opposing(job: Job) -> Iterator[Entry]:
         mapping = _steady(job) | {"interference": interference | {"direct": direct}}
         yield mapping
         if isinstance(family, Data) and family.bounds is not None:
-            yield with_wider_bounds(job.setting, mapping)
+            yield with_wider_bounds(job.config, mapping)
 
 
 def _widening(job: Job, stressed: Job) -> float:
@@ -159,8 +163,8 @@ def stresses(untuned: Sequence[Job], winner: Entry) -> list[Stress]:
                     jobs[stressed.scenario.id] = _sized(stressed, wanted)
                     widenings[stressed.scenario.id] = _widening(job, stressed)
             except InputError as error:
-                cause = str(error).removeprefix(f"{job.setting.section.file}: ")
-                skipped.append(f"{job.setting.label}: {cause}")
+                cause = error.problem(error.where) if isinstance(error, SpecError) else error
+                skipped.append(f"{job.config.label}: {cause}")
         if jobs or skipped:
             found.append(
                 Stress(name, description, [*jobs.values()], skipped, [*widenings.values()])

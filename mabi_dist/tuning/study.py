@@ -9,6 +9,7 @@ from dataclasses import asdict, replace
 
 import polars as pl
 
+from mabi_dist.job_columns import Phase
 from mabi_dist.store import files
 from mabi_dist.store.studies import BEST, FORMAT, OWN, SWITCHBACK, UNIFORM, StudyFolder, write_best
 from mabi_dist.sweep.driver.evaluator import Evaluator, open_evaluator
@@ -150,7 +151,7 @@ class Study:
         space = self._uniform.space
         twin = space.policy(space.nearest_to_untuned(point_of(winner)), "tuned uniform")
         jobs = [job.with_policy(twin | {"name": "uniform as the winner"}) for job in config.untuned]
-        (outcomes,) = self._evaluator.evaluate(config.tagged(jobs, "search", winner.number))
+        (outcomes,) = self._evaluator.evaluate(config.tagged(jobs, Phase.SEARCH, winner.number))
         return twin if config.objective.value(outcomes.regrets) < best.values[0] else searched
 
     def _result(self, trials: pl.DataFrame, required: Row | None) -> Row:
@@ -175,7 +176,7 @@ class Study:
             "format": FORMAT,
             "study": config.study,
             "name": config.spec.name,
-            "policy": untuned[0].columns["policy_label"],
+            "policy": untuned[0].columns.policy_label,
             "objective": config.objective.statistic,
             "aggregate": "each" if config.scenario else config.objective.aggregate,
             "require": required,

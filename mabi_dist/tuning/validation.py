@@ -6,6 +6,7 @@ from dataclasses import replace
 from optuna.trial import FrozenTrial
 
 from mabi_dist.errors import InputError
+from mabi_dist.job_columns import Phase
 from mabi_dist.model.families.data import Data
 from mabi_dist.spec import Job
 from mabi_dist.stats import Estimate
@@ -26,12 +27,12 @@ def _with_lift_times(job: Job, factor: float) -> Job:
     if not isinstance(family, Data):
         raise InputError(f"the family {family.kind} has no lift")
     lift = [{"low": factor * span.low, "high": factor * span.high} for span in family.lift]
-    return unseen(job, job.setting.mapping | {"lift": lift}, "lift", f"{factor:g} × the lift")
+    return unseen(job, job.config.mapping | {"lift": lift}, "lift", f"{factor:g} × the lift")
 
 
 def _for_validation(job: Job) -> Job:
     """Power needs no tail within an instance, so the runs are spread over many instances."""
-    job = unseen(job, job.setting.mapping, "confirmation", "confirmation")
+    job = unseen(job, job.config.mapping, "confirmation", "confirmation")
     instances = min(job.scenario.family.distinct_instances or MANY_INSTANCES, MANY_INSTANCES)
     return replace(job, instances=range(instances), seeds=range(math.ceil(POWER_RUNS / instances)))
 
@@ -44,7 +45,7 @@ def _power(
     policy = search.policy(trial, trial_name(search.name, trial.number))
     lifted = [job if factor == 1 else _with_lift_times(job, factor) for job in config.untuned]
     jobs = [_for_validation(job).with_policy(policy) for job in lifted]
-    (outcomes,) = evaluator.evaluate(config.tagged(jobs, "search", trial.number))
+    (outcomes,) = evaluator.evaluate(config.tagged(jobs, Phase.SEARCH, trial.number))
     return config.requirement.estimate(outcomes.correct)
 
 

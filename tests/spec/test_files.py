@@ -33,7 +33,7 @@ def test_an_excluded_unit_is_as_if_it_were_in_no_file(job, caplog, tmp_path, key
         "history": "t,066,7\n1,1,2\n2,4,5\n",
     }
     excluded = job(keys, exclude=[8])
-    assert excluded.setting.unit_ids == ["066", "7"]
+    assert excluded.config.unit_ids == ["066", "7"]
     assert excluded.scenario.id == job(keys, without).scenario.id
     assert str(tmp_path) not in caplog.text
 

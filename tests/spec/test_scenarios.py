@@ -37,7 +37,7 @@ def files(tmp_path):
 
 def test_the_arms_names_are_kept_and_are_part_of_no_id():
     named = job(PAPER | {"arms": ["old", 10]})
-    assert named.setting.arms == ("old", "10") and job(PAPER).setting.arms is None
+    assert named.config.arms == ("old", "10") and job(PAPER).config.arms is None
     assert named.definition["scenario"]["arms"] == ["old", "10"]
     assert named.scenario.id == job(PAPER).scenario.id
 
@@ -59,7 +59,7 @@ def test_refusals(keys, message):
 
 def test_spatial_and_plug_ins_take_the_users_units_and_links(files, tmp_path):
     spatial = job(files | {"family": "spatial"}, {"design": "net", "ell": 2, "r": 2})
-    assert spatial.columns["m"] == 2 and spatial.setting.unit_ids == ["a", "b", "c"]
+    assert spatial.columns["m"] == 2 and spatial.config.unit_ids == ["a", "b", "c"]
     linked = job(files | {"family": f"{tmp_path}/code.py:linked"}, {"design": "districts"})
     assert outcomes(linked, 1, 1)[0] == 1
     with pytest.raises(InputError, match="takes `xy`, and these units have no positions"):
@@ -77,7 +77,7 @@ def test_positions_beside_links_are_in_the_id_of_a_plug_in_only(files, tmp_path)
 def test_a_plug_in_keeps_parameters_with_the_names_of_newer_keys(files, tmp_path):
     scenario = {"family": f"{tmp_path}/code.py:own", "N": 4, "T": 1}
     made = job(scenario | {"links": 0.5, "arms": 0.25, "exclude": 0.125})
-    assert outcomes(made, 1, 1)[0] == 0.875 and made.setting.arms is None
+    assert outcomes(made, 1, 1)[0] == 0.875 and made.config.arms is None
 
 
 @pytest.mark.parametrize(

@@ -83,7 +83,7 @@ def test_ranges_in_a_scenario_and_of_master_seeds():
 
     short = spec(RRP, scenario=scenario(span(10, 30, 3), span(1, 2, 2)), master_seed=span(0, 1, 2))
     assert ids(short) == ids(spec(RRP, scenario=scenario([10, 20, 30], [1, 2]), master_seed=[0, 1]))
-    assert load_spec(short).jobs[0].setting.label == "s (T=10, kappa=1, master_seed=0)"
+    assert load_spec(short).jobs[0].config.label == "s (T=10, kappa=1, master_seed=0)"
 
 
 def test_a_lift_with_num_is_an_axis_and_without_it_is_drawn(tmp_path):

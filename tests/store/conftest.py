@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from mabi_dist.columns import run_columns
+from mabi_dist.job_columns import JobColumns
 from mabi_dist.store import Block, StoredJob, StoreWriter
 
 
@@ -18,7 +19,7 @@ class Made:
         known |= {"policy": policy, "scenario_label": scenario, "policy_label": policy}
         known |= {"scenario_id": scenario_id, "policy_id": policy_id}
         spans = (n if isinstance(n, range) else range(n) for n in (instances, seeds))
-        return StoredJob(known | columns, {"master_seed": 0}, *spans, alpha)
+        return StoredJob(JobColumns(known | columns), {"master_seed": 0}, *spans, alpha)
 
     @staticmethod
     def values(block: Block):

@@ -13,9 +13,9 @@ import psutil
 import mabi_dist
 from mabi_dist.spec import load_spec
 from mabi_dist.store import StoreWriter
+from mabi_dist.sweep.driver.driver import Driver
 from mabi_dist.sweep.driver.executor import Executor
 from mabi_dist.sweep.driver.jobs import stored_job
-from mabi_dist.sweep.driver.sweeper import Sweeper
 
 INSTANCES, SEEDS = 24, 8
 PRECISE = {
@@ -83,11 +83,11 @@ def sweep_impatiently(spec, store, address=None, workers=1, silence=1.5):
     with (
         Executor(workers=workers, address=address, silence=silence) as executor,
         StoreWriter(store) as writer,
-        Sweeper(writer, executor) as sweeper,
+        Driver(writer, executor) as driver,
     ):
         writer.register(map(stored_job, jobs), name="", spec_text="", spec_path=None, quantiles=[])
-        sweeper.submit(jobs)
-        sweeper.wait()
+        driver.submit(jobs)
+        driver.wait()
 
 
 class Rig:

@@ -44,7 +44,7 @@ def test_a_study_reports_what_its_stored_runs_show(tuned):
         each = rows.group_by("instance").agg(pl.col("regret").quantile(0.95, "linear"))
         return pytest.approx(each["regret"].mean())
 
-    assert_frame_equal(mabi_dist.query(store, "SELECT * FROM trials"), trials)
+    assert_frame_equal(mabi_dist.query(store, "SELECT * FROM trials").drop("power"), trials)
     assert trials["trial"].to_list() == list(range(TRIALS))
     assert trials.select("state", "ell", "r").row(0) == ("complete", 4, 1.5)
     assert set(trials["state"]) == {"complete", "pruned"}
@@ -136,9 +136,9 @@ def test_a_killed_search_ends_where_an_unbroken_one_does(tuned, small, tmp_path)
             assert process.poll() is None
             time.sleep(0.01)
         process.kill()
-    saved = mabi_dist.query(store, "SELECT * FROM trials").drop("best")
+    saved = mabi_dist.query(store, "SELECT * FROM trials").drop("best", "power")
     assert 0 < saved.height < TRIALS
-    assert_frame_equal(saved, tuned[1].trials.drop("best").head(saved.height))
+    assert_frame_equal(saved, tuned[1].trials.drop("best", "power").head(saved.height))
     # The worst that a kill can leave: a trial with half of its values, half a line, and the lock.
     text = journal.read_text()
     journal.write_text(text[: text.rindex('"param_name":"eta"')])
@@ -156,7 +156,9 @@ def test_a_store_takes_more_trials_and_other_studies_and_mends_itself(tuned, sma
     store = shutil.copytree(tuned[0], tmp_path / "store")
     max((store / "runs").iterdir(), key=lambda file: file.stat().st_size).write_bytes(b"damaged")
     longer = mabi_dist.tune(small(trials=TRIALS + 2), store, workers=1)
-    assert_frame_equal(longer.trials.head(TRIALS).drop("best"), tuned[1].trials.drop("best"))
+    assert_frame_equal(
+        longer.trials.head(TRIALS).drop("best", "power"), tuned[1].trials.drop("best", "power")
+    )
     assert longer.trials["eta"].n_unique() == TRIALS + 2
     assert mabi_dist.status(store).missing == 0
 

@@ -10,6 +10,7 @@ import polars as pl
 
 from mabi_dist.analysis.power.lifts import LiftedScenario, lifted_scenarios
 from mabi_dist.errors import InputError
+from mabi_dist.job_columns import Phase
 from mabi_dist.spec import Job, Spec, lint
 from mabi_dist.spec.lint.lifts import as_percentage
 from mabi_dist.stats.power import WANTED, least_lift, next_lift
@@ -35,7 +36,7 @@ class PowerCurve:
         self._shown, self._guess = scenario.shown_lifts(asked), scenario.first_guess(asked)
         self._sign = math.copysign(1, self._guess)
         self._rows: dict[float, dict[str, Any]] = {}
-        self.wanted = [scenario.at(lift, job, "power") for lift in self._shown]
+        self.wanted = [scenario.at(lift, job, Phase.POWER) for lift in self._shown]
         """The jobs to measure next."""
 
     def record(self, rows: Sequence[dict[str, Any]]) -> None:
@@ -44,7 +45,7 @@ class PowerCurve:
         # Nothing can fall by more than all of it, and a rise of as much needs no experiment.
         size = next_lift(self._power, largest=1.0) if self._power else abs(self._guess)
         lifts = [] if size is None else [self._sign * size]
-        self.wanted = [self._scenario.at(lift, self.job, "power search") for lift in lifts]
+        self.wanted = [self._scenario.at(lift, self.job, Phase.POWER_SEARCH) for lift in lifts]
 
     @property
     def _power(self) -> dict[float, float]:
@@ -55,7 +56,7 @@ class PowerCurve:
         return [
             {
                 "scenario": self._scenario.label,
-                "policy": self.job.columns["policy_label"],
+                "policy": self.job.columns.policy_label,
                 "lift": lift,
                 **{name: self._rows[lift][name] for name in _FIGURES},
                 "least_lift": size and self._sign * size,
@@ -71,13 +72,13 @@ class PowerCurve:
             return None
         text = (
             f"scenario {quoted(self._scenario.label)}, "
-            f"policy {quoted(self.job.columns['policy_label'])}: no "
+            f"policy {quoted(self.job.columns.policy_label)}: no "
             f"lift up to {self._sign * max(power):+.0%} is found {WANTED:.0%} of the time, so it "
             f"has no least_lift. Its power is at most {max(power.values()):.0%}. "
         )
         if self.job.scenario.family.T // policy.hold < _FEW_PERIODS:
             return text + "It needs more periods: a larger T, or a shorter hold."
-        if self.job.columns["m"] == 1:
+        if self.job.columns.m == 1:
             return text + "One cluster tells little in a period: try a design with many."
         if policy.learner != "uniform" and policy.mix < 0.2:
             return text + "A period counts only while no arm is starved: try `mix: 0.3`."

@@ -8,11 +8,12 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from mabi_dist.errors import InputError
+from mabi_dist.job_columns import Phase
 from mabi_dist.model.families.data import Data
 from mabi_dist.model.parameters import Span
+from mabi_dist.model.verdict import ALPHA
 from mabi_dist.spec import Job
 from mabi_dist.spec.axes import label
-from mabi_dist.spec.loader import DEFAULT_ALPHA
 from mabi_dist.spec.scenarios import Columns, ScenarioConfig
 from mabi_dist.sweep.driver.derived import derive, with_wider_bounds
 
@@ -46,20 +47,20 @@ class LiftedScenario:
         """Where the search for the least lift begins. It keeps to this one's sign."""
         return next(filter(None, [*self.spec_lifts, *asked]), _DEFAULT_LIFT)
 
-    def at(self, lift: float, job: Job, phase: str) -> Job:
+    def at(self, lift: float, job: Job, phase: Phase) -> Job:
         """As many runs as `job` has, with columns that mark them."""
         if lift not in self._settings:
             self._settings[lift] = self._lifted(lift)
         setting = self._settings[lift]
-        new = replace(job, setting=setting).with_policy(job.definition["policy"])
+        new = replace(job, config=setting).with_policy(job.definition["policy"])
         # A lift that was drawn made instances differ which now share a window of the history.
         instances = job.instances[: setting.scenario.family.distinct_instances]
-        tags: Columns = {"phase": phase, "power_scenario": self.label, "power_lift": lift}
+        tags: Columns = {"phase": phase.value, "power_scenario": self.label, "power_lift": lift}
         return replace(
             new,
             instances=instances,
             seeds=range(-(-job.runs // len(instances))),
-            columns=new.columns | {"policy_label": job.columns["policy_label"]} | tags,
+            columns=new.columns.updated({"policy_label": job.columns.policy_label} | tags),
         )
 
     def _lifted(self, lift: float) -> ScenarioConfig:
@@ -82,7 +83,7 @@ def lifted_scenarios(jobs: Iterable[Job]) -> list[LiftedScenario]:
     found: dict[Any, LiftedScenario] = {}
     others: dict[str, None] = {}
     for job in jobs:
-        setting, name = job.setting, job.scenario.name
+        setting, name = job.config, job.scenario.name
         if not isinstance(job.scenario.family, Data):
             others[name] = None
             continue
@@ -96,8 +97,8 @@ def lifted_scenarios(jobs: Iterable[Job]) -> list[LiftedScenario]:
         scenario = found.setdefault(key, LiftedScenario(shown, setting, shape))
         if lift and lift not in scenario.spec_lifts:
             scenario.spec_lifts.append(lift)
-        judged = replace(job, alpha=job.alpha or DEFAULT_ALPHA)
-        scenario.jobs.setdefault((job.columns["policy"], job.policy_id), judged)
+        judged = replace(job, alpha=job.alpha or ALPHA)
+        scenario.jobs.setdefault((job.columns.policy, job.policy_id), judged)
     if not found:
         raise InputError(
             "Power is measured on scenarios of the family `data`, and this spec has none. For "

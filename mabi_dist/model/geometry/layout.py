@@ -5,16 +5,13 @@ import hashlib
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Protocol, Self
 
 import numpy as np
 
 from mabi_dist.kernels.arrays import Floats, Indices, Integers, Sparse, indices
 from mabi_dist.kernels.jit import kernel
 from mabi_dist.model.geometry.neighbours import Weighting
-
-if TYPE_CHECKING:
-    from mabi_dist.model.geometry.plane import Plane
 
 Saved = tuple[dict[str, Any], dict[str, np.ndarray]]
 """Metadata that JSON can hold, and arrays."""
@@ -55,6 +52,19 @@ def _paint(groups: Groups, labels: Indices, painted: Indices) -> None:
                 painted[unit] = labels[group]
 
 
+class Map(Protocol):
+    """The units' positions. Beside links, they set no distance."""
+
+    key: str
+
+    @property
+    def xy(self) -> Floats:
+        """[N, 2]"""
+
+    def positions(self, units: Any) -> Floats:
+        """[units, 2]"""
+
+
 class Layout(ABC):
     """Two layouts are equal when their `key` is. The key is part of a scenario's id."""
 
@@ -82,7 +92,7 @@ class Layout(ABC):
         return self.extent / math.sqrt(self.N)
 
     @property
-    def map(self) -> "Plane | None":
+    def map(self) -> Map | None:
         """Where to draw the units."""
         return None
 

@@ -11,8 +11,6 @@ from numba.extending import register_jitable
 
 from mabi_dist.kernels.arrays import Floats
 
-SHIP_ALPHA = 0.05
-"""The level at which `ship` decides, whatever the spec asks of the verdict."""
 LEAST_SHARE = 0.2
 """A period counts for an arm only if that arm and arm 0 each had this much of an even share."""
 

@@ -69,9 +69,9 @@ def _log_once(rule: Rule, jobs: Sequence[Job], subject: str) -> None:
     if not broken:
         return
     (job, text), others = next(iter(broken.values())), list(broken)[1:]
-    place = f"scenario {quoted(job.setting.label)}"
+    place = f"scenario {quoted(job.config.label)}"
     if subject == "policy":
-        place = f"policy {quoted(job.columns['policy_label'])} in {place}"
+        place = f"policy {quoted(job.columns.policy_label)} in {place}"
     if others:
         more = f" and {len(others) - _MOST_NAMES:,} more" if len(others) > _MOST_NAMES else ""
         text += f" The same goes for {', '.join(map(repr, others[:_MOST_NAMES]))}{more}."

@@ -74,7 +74,7 @@ def hardly_moves(job: Job) -> str | None:
         return None
     if equal_estimates(job) or no_forecast(job):
         return None
-    if not (gap := job.setting.files.once(("gap", job.scenario.id), lambda: _gap(job))):
+    if not (gap := job.config.files.once(("gap", job.scenario.id), lambda: _gap(job))):
         return None
     if policy.learner == "tsallis-inf":
         pace = gap * math.sqrt(periods / job.scenario.family.k)  # its slope at a uniform P

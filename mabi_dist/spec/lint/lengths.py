@@ -34,7 +34,7 @@ def _named(interference: Interference) -> str:
 
 
 def _scale(job: Job) -> str:
-    layout, units = job.scenario.family.layout, job.setting.units
+    layout, units = job.scenario.family.layout, job.config.units
     if layout.whole_lengths:
         return "Lengths count links, and 2 takes in a unit and its direct neighbours."
     unit = "km" if units and units.length_unit == "km" else "the unit of the file's x and y"
@@ -76,7 +76,7 @@ def all_neighbours(job: Job) -> str | None:
 
 def no_cluster_mates(job: Job) -> str | None:
     layout, ell = _own_layout(job), job.policy.ell
-    if not layout or ell is None or (alone := int(job.columns["m"] or 0)) <= (1 - _FEW) * layout.N:
+    if not layout or ell is None or (alone := int(job.columns.m or 0)) <= (1 - _FEW) * layout.N:
         return None
     return (
         f"with ell = {ell:g}, {'hardly any' if alone < layout.N else 'no'} unit has a "
@@ -94,7 +94,7 @@ def single_cluster(job: Job) -> str | None:
     if design.radius > layout.extent:
         cause = f"r = {design.radius:g} is more than the farthest units are apart"
         return f"{cause}, so a unit is exposed only when all have its arm. {_scale(job)}"
-    if job.columns["m"] == 1:
+    if job.columns.m == 1:
         return f"under {design.kind}, all the units are in one cluster, so this is a switchback."
     return None
 
@@ -102,7 +102,7 @@ def single_cluster(job: Job) -> str | None:
 def stretched(job: Job) -> str | None:
     """Latitude and longitude are projected to one flat map, which is true only at its centre."""
     layout, policy = _own_layout(job), job.policy
-    units = job.setting.units if layout and layout.map is layout else None
+    units = job.config.units if layout and layout.map is layout else None
     lengths = {"r": policy.r, "ell": policy.ell}
     if found := _by_distance(job):
         lengths["kappa"] = getattr(found[0], "kappa", None)

@@ -38,7 +38,7 @@ class StoreTables:
         # Two points of an axis may resolve to the same thing. Under one name, that is one row.
         named: dict[tuple, list[StoredJob]] = defaultdict(list)
         for job in jobs:
-            named[job.job_id, job.columns["scenario"], job.columns["policy"]].append(job)
+            named[job.job_id, job.columns.scenario, job.columns.policy].append(job)
         firsts = [same[0] for same in named.values()]
         self._runs = runs
         self._alphas = [job.alpha if only_wanted else runs.shown_alpha(job) for job in firsts]

@@ -32,10 +32,14 @@ class Status:
     done: int
     missing: int
     failed: int
-    entries: pl.DataFrame  # the three counts for each scenario and policy
-    failures: pl.DataFrame  # each with its message, traceback, and a command that reproduces it
-    sweeps: pl.DataFrame  # each spec that was run, when, and with which versions
-    damaged: tuple[Path, ...]  # files whose contents are left out of the counts
+    entries: pl.DataFrame
+    """The three counts for each scenario and policy."""
+    failures: pl.DataFrame
+    """Each with its message, traceback, and a command that reproduces it."""
+    sweeps: pl.DataFrame
+    """Each spec that was run, when, and with which versions."""
+    damaged: tuple[Path, ...]
+    """Files whose contents are left out of the counts."""
 
 
 def _span(numbers: range) -> str:

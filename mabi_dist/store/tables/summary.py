@@ -1,8 +1,7 @@
 """One job's results in the table `summary`."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -13,7 +12,6 @@ from mabi_dist.stats.shares import share_of_counts
 
 _LEVELS = [Statistic.named(name).level for name in POOLED]
 _UNPOOLED = [quantile_name(level) for level in _LEVELS]
-_ENOUGH_INSTANCES = 100  # Five of them then lie in the tail.
 SHARES = ("power", "wrong", "coverage")
 VERDICT_COLUMNS: dict[str, type] = {
     **{name + end: float for name in SHARES for end in ENDS},
@@ -21,27 +19,6 @@ VERDICT_COLUMNS: dict[str, type] = {
     "verdict_runs": int,
     "verdict_alpha": float,
 }
-
-
-def bad_case(rows: Iterable[Mapping[str, Any]]) -> str:
-    """The statistic that one run in twenty exceeds, as the user of these summaries means that.
-
-    The instances of a user's own data stand for what they do not know, such as the lift. Those of
-    the other families are separate problems, and the paper takes each by itself.
-    """
-    unknown = any(row["family"] == "data" and row["instances"] > 1 for row in rows)
-    return "pooled_q95" if unknown else "q95"
-
-
-def too_few_instances(rows: Iterable[Mapping[str, Any]]) -> str:
-    """A caution where a pooled bad case rests on a handful of instances; otherwise empty."""
-    least = min((row["instances"] for row in rows if bad_case([row]) != "q95"), default=None)
-    if least is None or least >= _ENOUGH_INSTANCES:
-        return ""
-    return (
-        f"From only {least} instances, pooled_q95 is rough and tends to be too low. "
-        f"Use {_ENOUGH_INSTANCES} or more, with fewer seeds if need be."
-    )
 
 
 class VerdictTally:

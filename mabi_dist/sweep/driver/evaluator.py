@@ -14,9 +14,9 @@ from mabi_dist.spec import Job, Spec
 from mabi_dist.store import StoreWriter, files
 from mabi_dist.store.runs import StoredRuns
 from mabi_dist.sweep.driver.batch import Batch, RunBuffer, describe_failures
+from mabi_dist.sweep.driver.driver import Driver
 from mabi_dist.sweep.driver.executor import Executor
 from mabi_dist.sweep.driver.jobs import stored_job
-from mabi_dist.sweep.driver.sweeper import Driver
 
 log = logging.getLogger(__name__)
 

@@ -20,12 +20,12 @@ from typing import TYPE_CHECKING, Self
 
 from mabi_dist.errors import InputError, MabiError
 from mabi_dist.sweep import addresses, channel, processes
-from mabi_dist.sweep.messages import SILENCE_SECONDS, Joined, PackedTicket, Settings, Update
+from mabi_dist.sweep.messages import SILENCE_SECONDS, Joined, PackedBatch, Settings, Update
 from mabi_dist.sweep.worker.worker import ONE_THREAD
 from mabi_dist.text import option, suggest
 
 if TYPE_CHECKING:
-    from mabi_dist.sweep.driver.sweeper import Progress
+    from mabi_dist.sweep.driver.driver import Progress
 
 _MODULES = {
     "local": "mabi_dist.sweep.executors.local",
@@ -104,7 +104,7 @@ class Executor:
     def __exit__(self, *_exception: object) -> None:
         self.stop()
 
-    def send(self, batch: PackedTicket) -> None:
+    def send(self, batch: PackedBatch) -> None:
         """A failure to deliver shows in `receive`, after the executor's last message."""
         if self._process is None:
             self.check_address()

@@ -17,6 +17,8 @@ _KEY_BYTES = 1  # a run's ids, instance and seed compress this well; its columns
 
 @dataclass(frozen=True, kw_only=True)
 class Forecast:
+    """What `dry_run` expects a sweep to take."""
+
     runs: int
     """In the whole sweep."""
     missing: int
@@ -52,7 +54,7 @@ def forecast(spec: Spec, store: str | os.PathLike[str] | None, settings: Setting
     work += sum(setups.values())
 
     if settings.address is None:
-        room = machine.Room(settings.workers, lambda _warning: None).workers(memory)
+        room = machine.WorkerLimit(settings.workers, lambda _warning: None).workers(memory)
         parallel = min(room, machine.cores())
     else:  # the cluster is not asked
         room = parallel = settings.workers or machine.cores()

@@ -85,5 +85,5 @@ class Refinement:
 
 def _describe(job: Job, step: Step) -> str:
     size = f"{count(step.instances, 'instance')} of {count(step.seeds, 'seed')}"
-    names = f"{job.columns['scenario_label']}, {job.columns['policy_label']}"
+    names = f"{job.columns.scenario_label}, {job.columns.policy_label}"
     return f"{names}: {' '.join(step.estimate.texts())} from {size}"

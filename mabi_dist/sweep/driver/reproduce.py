@@ -41,8 +41,8 @@ def command(job: Job, block: Block, spec_path: Path | None) -> str:
 def describe(job: Job, failure: Failure) -> str:
     block = failure.block
     lines = [
-        f"A task of scenario {quoted(job.columns['scenario_label'])} and policy "
-        f"{quoted(job.columns['policy_label'])} failed, "
+        f"A task of scenario {quoted(job.columns.scenario_label)} and policy "
+        f"{quoted(job.columns.policy_label)} failed, "
         f"on instance {block.instances[0]} with the seeds "
         f"{block.seeds[0]} to {block.seeds[-1]}: {failure.message}",
         failure.traceback.rstrip(),

@@ -26,7 +26,7 @@ class _LocalPool:
         self._settings = settings
         self._service = PlannerService(settings)
         self._pids: dict[int, int] = {}
-        self._limit = machine.Room(settings.workers, self.warnings.append)
+        self._limit = machine.WorkerLimit(settings.workers, self.warnings.append)
 
     async def call(self, method: str, *arguments: object) -> Any:
         return await getattr(self._service, method)(*arguments)

@@ -106,7 +106,7 @@ class RayPool:
         options["enable_task_events"] = False  # Nobody reads a record of each pull.
         self._planner: Any = ray.remote(PlannerService).options(**options).remote(settings)
         self._actor = _worker_actor()
-        self._limit = machine.Room(settings.workers, self.warnings.append)
+        self._limit = machine.WorkerLimit(settings.workers, self.warnings.append)
         self._nodes = RayNodes(self.warnings) if folder is None else None
         self._fingerprint = fingerprint() if self._nodes else {}
         self._places: dict[int, tuple[str, int]] = {}

@@ -16,9 +16,9 @@ ISOLATE_AFTER = 2  # failed attempts, after which a task goes out one instance a
 class QueuedJob:
     """An unfinished job, and what is known of its speed."""
 
-    def __init__(self, packed: PackedJob, ticket: int) -> None:
+    def __init__(self, packed: PackedJob, batch: int) -> None:
         self.cost, self.geometry, self.payload = packed.cost, packed.geometry, packed.payload
-        self.ticket = ticket  # its place in the order of arrival
+        self.batch = batch  # its place in the order of arrival
         self.waiting: deque[Task] = deque()
         self.waiting_cost = 0.0  # A cost is in estimated seconds, before any correction.
         self.unfinished_runs = sum(task.runs for task in packed.tasks)
@@ -38,7 +38,7 @@ class QueuedJob:
         repays_setup = not self.holders or share > 10 * cost.setup
         # Long instances should be over before the end, where only short ones keep everyone busy.
         head_start = 10 * cost.seconds(range(1), self.waiting[0].seeds)
-        return repays_setup, -self.ticket, (share + head_start) * (self.correction or 1.0)
+        return repays_setup, -self.batch, (share + head_start) * (self.correction or 1.0)
 
     def is_isolated(self, task: Task) -> bool:
         """Whether the task gets a lease to itself, since it may be very slow or kill its worker."""
@@ -74,7 +74,7 @@ class Backlog:
         self.shares = 0  # the most leases that the waiting work can be cut into
         self.seconds_spent = 0.0
         self._cost_spent = 0.0
-        self._tickets = 0
+        self._batches = 0
         self._queue: OrderedDict[QueuedJob, None] = OrderedDict()
         self._by_geometry: dict[str, OrderedDict[QueuedJob, None]] = {}
         self._measured_seconds = 0.0  # waiting, of the jobs that have a correction
@@ -99,9 +99,9 @@ class Backlog:
         def instance_cost(packed: PackedJob) -> float:
             return max(packed.cost.seconds(range(1), task.seeds) for task in packed.tasks)
 
-        self._tickets += 1
+        self._batches += 1
         for packed in sorted(jobs, key=instance_cost, reverse=True):
-            job = self.jobs[packed.number] = QueuedJob(packed, self._tickets)
+            job = self.jobs[packed.number] = QueuedJob(packed, self._batches)
             self._memories[packed.cost.memory] += 1
             # Small gaps go last: they may be what failed before, and would get the job abandoned.
             for task in sorted(packed.tasks, key=lambda task: task.runs):

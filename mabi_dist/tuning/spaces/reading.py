@@ -12,7 +12,7 @@ from mabi_dist.model.policy import DESIGN_KEYS, POLICY_KEYS
 from mabi_dist.spec import Job
 from mabi_dist.spec.plugins import is_plugin
 from mabi_dist.spec.policies import read_key
-from mabi_dist.spec.section import Section
+from mabi_dist.spec.section import Section, SpecError
 from mabi_dist.tuning.spaces.defaults import (
     ANY_MIX,
     default_dimensions,
@@ -64,7 +64,7 @@ def read_space(block: Section, untuned: Sequence[Job], needs_power: bool) -> tup
         try:
             space.jobs(corner, "corner")
         except InputError as error:
-            cause = str(error).removeprefix(f"{block.file}: policy corner").lstrip(".: ")
+            cause = error.problem() if isinstance(error, SpecError) else str(error)
             where = "the default space's corner" if is_default else "the corner"
             cause = f"{where} ({describe(corner)}) is impossible: {cause}"
             raise block.error("space", cause) from None
@@ -140,7 +140,7 @@ def _range(space: Section, name: str, default: Range, untuned: Sequence[Job]) ->
         raise section.error(None, "the range is empty. Give low and high, or write `auto`")
     log = section.flag("log", default.log and not {"low", "high"} <= section.values.keys())
     # An end may be an expression. The range is then what every scenario allows.
-    sized = [replace(section, variables=job.setting.section.variables) for job in untuned]
+    sized = [replace(section, variables=job.config.section.variables) for job in untuned]
     low = max(each.number("low") for each in sized) if "low" in section.values else default.low
     high = min(each.number("high") for each in sized) if "high" in section.values else default.high
     if not math.isfinite(high - low):
@@ -180,7 +180,7 @@ def _fix_lengths(block: Section, space: Space) -> Space:
                 cause = f"a design needs {name}, and the policy has none: add `{name}: auto`"
                 raise block.error("space", cause)
         elif not mentions(base[name], *LENGTHS, "m"):
-            fixed[name] = tuple(job.setting.section.as_number(name, base[name]) for job in untuned)
+            fixed[name] = tuple(job.config.section.as_number(name, base[name]) for job in untuned)
     return replace(space, base=base, fixed=fixed)
 
 

@@ -39,7 +39,7 @@ def plugin_parameters(job: Job) -> dict[str, Any]:
     """Those of a plug-in learner, each with its value in this job."""
     if not job.policy.plugin:
         return {}
-    setting = job.setting
+    setting = job.config
     found = find_plugin(
         setting.section, "learner", job.definition["policy"]["learner"], setting.files
     )

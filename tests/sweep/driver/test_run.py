@@ -23,10 +23,10 @@ from mabi_dist.spec import load_spec
 from mabi_dist.store import StoreWriter
 from mabi_dist.store.runs import StoredRuns
 from mabi_dist.sweep import machine
+from mabi_dist.sweep.driver.driver import Driver
 from mabi_dist.sweep.driver.executor import Executor
 from mabi_dist.sweep.driver.jobs import stored_job
 from mabi_dist.sweep.driver.reproduce import run_task
-from mabi_dist.sweep.driver.sweeper import Driver
 from mabi_dist.sweep.serialization import Packer, Unpacker
 from tests.sweep.rig import counts, rows
 
@@ -148,18 +148,18 @@ def test_an_array_that_scenarios_share_travels_once_and_arrives_writable():
     array, packer, fetched = np.arange(1e5), Packer(), []
     array.flags.writeable = False
     packed = [packer.pack({"name": name, "history": array}) for name in "ab"]
-    parcels = packer.new_parcels()
-    unpacker = Unpacker(lambda key: fetched.append(key) or parcels[key])
+    arrays = packer.new_arrays()
+    unpacker = Unpacker(lambda key: fetched.append(key) or arrays[key])
     for arrived in map(unpacker.unpack, packed):
         assert np.array_equal(arrived["history"], array)
         assert arrived["history"].flags.writeable
-    assert len(parcels) == len(fetched) == 1
+    assert len(arrays) == len(fetched) == 1
     assert max(map(len, packed)) < 200
 
 
 def test_memory_limits_the_workers_with_one_warning():
     warnings = []
-    room = machine.Room(8, warnings.append)
+    room = machine.WorkerLimit(8, warnings.append)
     assert room.workers(1000) == 8
     assert not warnings
     assert room.workers(int(0.35 * machine.free_memory())) == 2

@@ -26,8 +26,8 @@ from mabi_dist.sweep.messages import (
     Failed,
     JobPayload,
     Load,
+    PackedBatch,
     PackedJob,
-    PackedTicket,
     Task,
     Update,
 )
@@ -41,8 +41,10 @@ _MOST_RESTARTS = 3  # in a row, with no result between them
 class Progress(NamedTuple):
     """What `run` passes to its `progress` callback."""
 
-    done: int  # runs computed or failed so far
-    total: int  # runs that the store lacked
+    done: int
+    """Runs computed or failed so far."""
+    total: int
+    """Runs that the store lacked."""
     workers: int
     seconds_left: float | None
 
@@ -155,7 +157,7 @@ class Driver:
             )
             packed.append(PackedJob(number, tasks, job_cost(job), geometry_key(job), payload))
         if packed:
-            self._executor.send(PackedTicket(packed, self._packer.new_parcels()))
+            self._executor.send(PackedBatch(packed, self._packer.new_arrays()))
 
     def _end(self, open_job: _OpenJob) -> None:
         open_job.batch.open_jobs -= 1
@@ -228,6 +230,3 @@ class Driver:
         if report := self._executor.progress:
             left = load.seconds_left / load.workers if load.workers and self._done else None
             report(Progress(self._done, self._done + self._runs_left, load.workers, left))
-
-
-Sweeper = Driver  # the name that tests/sweep/rig.py imports
