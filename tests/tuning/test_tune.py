@@ -138,7 +138,7 @@ def test_a_killed_search_ends_where_an_unbroken_one_does(tuned, small, tmp_path)
         process.kill()
     saved = mabi_dist.query(store, "SELECT * FROM trials").drop("best", "power")
     assert 0 < saved.height < TRIALS
-    assert_frame_equal(saved, tuned[1].trials.drop("best", "power").head(saved.height))
+    assert_frame_equal(saved, tuned[1].trials.drop("best").head(saved.height))
     # The worst that a kill can leave: a trial with half of its values, half a line, and the lock.
     text = journal.read_text()
     journal.write_text(text[: text.rindex('"param_name":"eta"')])
@@ -156,9 +156,7 @@ def test_a_store_takes_more_trials_and_other_studies_and_mends_itself(tuned, sma
     store = shutil.copytree(tuned[0], tmp_path / "store")
     max((store / "runs").iterdir(), key=lambda file: file.stat().st_size).write_bytes(b"damaged")
     longer = mabi_dist.tune(small(trials=TRIALS + 2), store, workers=1)
-    assert_frame_equal(
-        longer.trials.head(TRIALS).drop("best", "power"), tuned[1].trials.drop("best", "power")
-    )
+    assert_frame_equal(longer.trials.head(TRIALS).drop("best"), tuned[1].trials.drop("best"))
     assert longer.trials["eta"].n_unique() == TRIALS + 2
     assert mabi_dist.status(store).missing == 0
 
