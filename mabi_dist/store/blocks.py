@@ -119,8 +119,9 @@ class RunSet:
 
     def bands(self, job_id: JobId) -> list[tuple[range, Spans]]:
         """Each stretch of instances that have the same seeds, in order."""
-        bands = self._jobs.get(job_id, _NOTHING)
-        return [band for band in bands.over(range(bands.starts[-1])) if band[1]]
+        coverage = self._jobs.get(job_id, _NOTHING)
+        every = coverage.over(range(coverage.starts[-1]))
+        return [(instances, seeds) for instances, seeds in every if seeds]
 
     def blocks(self) -> Iterator[Block]:
         """The set as disjoint blocks, with the jobs in the order in which they were added."""

@@ -19,7 +19,7 @@ from typing import TypeVar
 from filelock import BaseFileLock, FileLock, Timeout
 
 from mabi_dist.errors import InputError, MabiError
-from mabi_dist.text import ON_COMMAND_LINE
+from mabi_dist.text import for_caller
 
 log = logging.getLogger(__name__)
 
@@ -84,7 +84,7 @@ def exists(root: Path) -> bool:
 def existing(store: Location) -> Path:
     root = Path(store)
     if not exists(root):
-        call = "mabi run SPEC --store DIR" if ON_COMMAND_LINE.get() else "run(spec, store)"
+        call = for_caller(command_line="mabi run SPEC --store DIR", python="run(spec, store)")
         raise InputError(f"There is no store at {root}. `{call}` makes one.")
     return root
 
@@ -202,10 +202,6 @@ def publish(root: Path, folder: str, data: bytes) -> Path:
     target = root / folder / (checksum(data) + _suffix(folder))
     write_atomically(root, target, data)
     return target
-
-
-def delete(file: Path) -> None:
-    file.unlink(missing_ok=True)
 
 
 def read_if_present(file: Path) -> bytes | None:

@@ -38,9 +38,8 @@ def _check_agreement(a: StoreReader, b: StoreReader) -> None:
                 names = next(job.columns for job in a.jobs if job.job_id == block.job_id)
                 raise InputError(
                     f"The stores {a.path} and {b.path} conflict: scenario "
-                    f"{quoted(names['scenario_label'])}, "
-                    f"policy {quoted(names['policy_label'])}, instance "
-                    f"{block.instances[instance]}, seed {block.seeds[seed]} has "
+                    f"{quoted(names.scenario_label)}, policy {quoted(names.policy_label)}, "
+                    f"instance {block.instances[instance]}, seed {block.seeds[seed]} has "
                     f"{group.columns[column].name} {float(x[at])!r} in one and {float(y[at])!r} "
                     "in the other. Nothing was merged."
                 )
@@ -67,6 +66,6 @@ def merge_stores(sources: Sequence[Path], target: Path) -> int:
                 if group == MAIN:
                     added += sum(block.runs for block in new)
             for failure in reader.failures:
-                writer.record_failure(*failure)
+                writer.record_failure(failure)
             copy_studies(reader.path, target)
     return added

@@ -15,6 +15,12 @@ from mabi_dist.store.tables.compute import StoreTables
 log = logging.getLogger(__name__)
 
 
+def _named_by_ids(scenario_id: str, policy_id: str) -> StoredJob:
+    scenario = dict.fromkeys(["scenario", "scenario_label", "scenario_id"], scenario_id)
+    policy = dict.fromkeys(["policy", "policy_label", "policy_id"], policy_id)
+    return StoredJob(JobColumns(scenario | policy), {}, range(0), range(0))
+
+
 class StoreReader:
     def __init__(
         self,
@@ -50,21 +56,10 @@ class StoreReader:
                 len(nameless),
                 self.path,
             )
-        placeholders = [
-            {
-                kind + suffix: identity
-                for kind, identity in zip(("scenario", "policy"), job_id, strict=True)
-                for suffix in ("", "_label", "_id")
-            }
-            for job_id in nameless
-        ]
         named = (
             job for job in self.catalog.jobs() if job.block.runs or self.stored.bands(job.job_id)
         )
-        return [
-            *named,
-            *(StoredJob(JobColumns(columns), {}, range(0), range(0)) for columns in placeholders),
-        ]
+        return [*named, *(_named_by_ids(*job_id) for job_id in nameless)]
 
     @cached_property
     def tables(self) -> StoreTables:

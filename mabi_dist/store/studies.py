@@ -3,7 +3,7 @@
 import hashlib
 import io
 import json
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import polars as pl
 
 from mabi_dist.errors import InputError
-from mabi_dist.job_columns import Phase
+from mabi_dist.job_columns import JobColumns, Phase
 from mabi_dist.store import files
 from mabi_dist.store.files import DamagedFile
 
@@ -47,15 +47,15 @@ def trial_name(search: str, number: int, note: str = "") -> str:
     return f"{name} ({note})" if note else name
 
 
-def is_trial(columns: Mapping[str, Any]) -> bool:
+def is_trial(columns: JobColumns) -> bool:
     """Whether these are the columns of a policy that a search made up.
 
     Trial 0 of the user's own search is the user's policy, and is not one.
     """
-    if columns.get("phase") != Phase.SEARCH:
+    if columns.phase != Phase.SEARCH:
         return False
     first = [trial_name(search, 0) for search in (OWN, SWITCHBACK, UNIFORM)]
-    return columns["trial"] != 0 or columns["policy"] in first
+    return columns["trial"] != 0 or columns.policy in first
 
 
 class Study(NamedTuple):

@@ -54,7 +54,7 @@ class _GroupWriter:
         # Largest first: a compacted file then makes the parts that outlived it redundant.
         for file in sorted(found, key=lambda file: -file.runs):
             if not any(map(self.stored.lacks, file.blocks)):
-                files.delete(file.path)
+                file.path.unlink(missing_ok=True)
                 continue
             for block in file.blocks:
                 self.stored.add(block)
@@ -86,7 +86,7 @@ class _GroupWriter:
                 if any(kept):
                     self._publish(list(compress(file.values(self._group), kept)))
                 self._small.pop(file.path, None)
-                files.delete(file.path)
+                file.path.unlink(missing_ok=True)
         self.stored = RunSet(block for block in self.stored.blocks() if block.job_id not in job_ids)
 
     def _publish(self, parts: list[BlockValues]) -> Path:
@@ -106,7 +106,7 @@ class _GroupWriter:
         joined = self._publish([part for each in values for part in _unseen(each, seen)])
         for file in set(parts) - {joined}:
             del self._small[file]
-            files.delete(file)
+            file.unlink(missing_ok=True)
 
 
 class StoreWriter:
@@ -214,18 +214,17 @@ class StoreWriter:
         if self._due is not None and time.monotonic() >= self._due:
             self.flush()
 
-    def record_failure(self, block: Block, message: str, traceback: str, command: str) -> None:
+    def record_failure(self, failure: Failure) -> None:
         """Keeps a failure for `status` until its block is done. It replaces an earlier one."""
-        failure = Failure(block, message, traceback, command)
         new = files.publish(self.path, files.FAILURES, failure.encode())
         self._failures[new] = failure
-        self._delete_failures(lambda file, old: old.block == block and file != new)
+        self._delete_failures(lambda file, old: old.block == failure.block and file != new)
 
     def _delete_failures(self, condition: Callable[[Path, Failure], bool]) -> None:
         for file, failure in list(self._failures.items()):
             if condition(file, failure):
                 del self._failures[file]
-                files.delete(file)
+                file.unlink(missing_ok=True)
 
     def _is_complete(self, block: Block) -> bool:
         """Whether these runs have every column that is wanted of them."""
@@ -260,4 +259,4 @@ class StoreWriter:
         self._catalog_files[new] = catalog
         for file in set(parts) - {new}:
             del self._catalog_files[file]
-            files.delete(file)
+            file.unlink(missing_ok=True)

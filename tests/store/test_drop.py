@@ -2,6 +2,7 @@ import pytest
 
 from mabi_dist import InputError, MabiError, compact, drop, query, status
 from mabi_dist.store import StoreWriter, run_files
+from mabi_dist.store.failures import Failure
 from mabi_dist.store.reader import StoreReader
 
 ALL_RUNS = "SELECT * FROM runs"
@@ -66,7 +67,7 @@ def test_earlier_versions_go_and_none_becomes_current(made, store, mabi):
 def test_a_failed_jobs_failures_go_with_it(made, store):
     with StoreWriter(store) as writer:
         made.register(writer, [made.job()])
-        writer.record_failure(made.job().block, "it broke", "", "")
+        writer.record_failure(Failure(made.job().block, "it broke", "", ""))
     drop(store, policy="p")
     assert not list((store / "failures").iterdir())
     assert status(store).entries.is_empty()

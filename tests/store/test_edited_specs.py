@@ -6,6 +6,7 @@ import pytest
 
 from mabi_dist import drop, merge, query, status
 from mabi_dist.store import StoreWriter
+from mabi_dist.store.failures import Failure
 from mabi_dist.store.tables.labels import distinct_labels
 
 
@@ -14,7 +15,7 @@ def run(made, store, jobs, file="a.yaml", fails=(), text=""):
         writer.register(jobs, name="a", spec_text=text, spec_path=file, quantiles=())
         for block in writer.missing(jobs):
             if block.policy_id in fails:
-                writer.record_failure(block, "NameError", "", "")
+                writer.record_failure(Failure(block, "NameError", "", ""))
             else:
                 writer.add(block, made.values(block))
 

@@ -13,6 +13,7 @@ from mabi_dist.cli.summary import print_summary
 from mabi_dist.cli.tables import print_frame
 from mabi_dist.stats import estimate
 from mabi_dist.store import StoreWriter
+from mabi_dist.store.failures import Failure
 
 
 @pytest.mark.parametrize("terminal", [False, True])
@@ -84,7 +85,9 @@ def test_the_commands_work_end_to_end(made, mabi, tmp_path, store):
     made.fill(store, [made.job(), made.job(policy="q")])
     with StoreWriter(store) as writer:
         made.register(writer, [made.job(policy="r")])
-        writer.record_failure(made.job(policy="r").block, "it broke", "Traceback", "mabi again")
+        writer.record_failure(
+            Failure(made.job(policy="r").block, "it broke", "Traceback", "mabi again")
+        )
     assert "1 fewer" in mabi("compact", store).stdout
     assert "Added 240 runs" in mabi("merge", store, "--into", tmp_path / "copy").stdout
     shown = mabi("status", tmp_path / "copy").stdout

@@ -8,6 +8,7 @@ from mabi_dist import InputError, MabiError, compact, merge, query, status
 from mabi_dist.cli.summary import print_summary
 from mabi_dist.stats import share
 from mabi_dist.store import StoreWriter, missing, summarize
+from mabi_dist.store.failures import Failure
 
 ALL_RUNS = "SELECT * FROM runs"
 
@@ -112,7 +113,7 @@ def test_a_failure_to_add_a_verdict_is_kept(made, store):
     made.fill(store, [made.job()])
     with StoreWriter(store) as writer:
         made.register(writer, [job := made.job(alpha=0.05)])
-        writer.record_failure(job.block, "it broke", "", "")
+        writer.record_failure(Failure(job.block, "it broke", "", ""))
     assert status(store).failed == 120
 
 

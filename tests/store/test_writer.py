@@ -12,6 +12,7 @@ import pytest
 
 from mabi_dist import InputError, MabiError, compact, query, status
 from mabi_dist.store import Block, StoreWriter, batches, files, missing, run_files, writer
+from mabi_dist.store.failures import Failure
 
 ALL_RUNS = "SELECT * FROM runs"
 
@@ -120,7 +121,7 @@ def test_damage_fails_a_query_and_is_mended_by_a_run(made, store, caplog, folder
     jobs = [made.job(), made.job(policy="q")]
     made.fill(store, jobs)
     with StoreWriter(store) as open_store:
-        open_store.record_failure(made.job(policy="r").block, "why", "trace" * 20, "mabi")
+        open_store.record_failure(Failure(made.job(policy="r").block, "why", "trace" * 20, "mabi"))
     sound = query(store, ALL_RUNS)
     file = min((store / folder).iterdir())
     damaged = harm(file.read_bytes())
@@ -262,8 +263,8 @@ def test_a_failure_shows_until_its_block_is_done(made, store):
         made.register(open_store, [job])
         open_store.add(done, made.values(done))
         open_store.flush()
-        open_store.record_failure(failed, "first", "trace", "mabi run")
-        open_store.record_failure(failed, "second", "trace", "mabi run")
+        open_store.record_failure(Failure(failed, "first", "trace", "mabi run"))
+        open_store.record_failure(Failure(failed, "second", "trace", "mabi run"))
         found = status(store)
     assert (found.done, found.missing, found.failed) == (40, 40, 40)
     assert found.entries.select("done", "missing", "failed").rows() == [(40, 40, 40)]

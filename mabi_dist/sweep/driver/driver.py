@@ -202,7 +202,7 @@ class Driver:
     def _record_failure(self, open_job: _OpenJob, block: Block, event: Failed) -> None:
         job, batch = open_job.jobs[0], open_job.batch
         failure = Failure(block, *event.fault, command(job, block, self._spec_path))
-        self._writer.record_failure(*failure)
+        self._writer.record_failure(failure)
         open_job.failed.append(block)
         batch.failed += block.runs
         if len(open_job.failed) == 1 and len(batch.failures) < MOST_SHOWN_FAILURES:
