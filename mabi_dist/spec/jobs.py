@@ -29,6 +29,10 @@ class Job:
     """The level of the verdict that its runs get, if any. It is part of no id."""
 
     @property
+    def job_id(self) -> tuple[str, str]:
+        return self.scenario.id, self.policy_id
+
+    @property
     def runs(self) -> int:
         return len(self.instances) * len(self.seeds)
 

@@ -12,9 +12,9 @@ from contextlib import suppress
 from typing import NoReturn
 
 
-def command(module: str, function: str, *arguments: object) -> list[str]:
-    """Unlike `multiprocessing`, this never imports the user's script a second time."""
-    code = f"import sys; from {module} import {function}; {function}(*map(int, sys.argv[1:]))"
+def command(module: str, *arguments: int) -> list[str]:
+    """The command that calls a module's `main`. `multiprocessing` would rerun the user's script."""
+    code = f"import sys; from {module} import main; main(*map(int, sys.argv[1:]))"
     return [sys.executable, "-P", "-c", code, *map(str, arguments)]
 
 

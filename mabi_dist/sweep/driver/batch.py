@@ -55,7 +55,7 @@ class Batch:
 def describe_failures(batches: Sequence[Batch]) -> str:
     reports = []
     for batch in batches:
-        jobs = {(job.scenario.id, job.policy_id): job for job in reversed(batch.jobs)}
+        jobs = {job.job_id: job for job in reversed(batch.jobs)}
         reports += [describe(jobs[failure.block.job_id], failure) for failure in batch.failures]
     closing = (
         f"{sum(batch.failed for batch in batches):,} runs kept failing and were set aside; the "

@@ -102,8 +102,8 @@ class Driver:
         batch = Batch(list(jobs), buffer)
         open_jobs: dict[tuple[JobId, float | None], _OpenJob] = {}
         for job in batch.jobs:
-            job_id = job.scenario.id, job.policy_id
-            open_jobs.setdefault((job_id, job.alpha), _OpenJob(batch, job_id, [])).jobs.append(job)
+            key = job.job_id, job.alpha
+            open_jobs.setdefault(key, _OpenJob(batch, job.job_id, [])).jobs.append(job)
         batch.open_jobs = len(open_jobs)
         if not open_jobs:
             self._finished.append(batch)
@@ -161,7 +161,7 @@ class Driver:
 
     def _end(self, open_job: _OpenJob) -> None:
         open_job.batch.open_jobs -= 1
-        if not open_job.batch.open_jobs:
+        if open_job.batch.is_finished:
             self._finished.append(open_job.batch)
 
     def _record(self, update: Update) -> list[_OpenJob]:

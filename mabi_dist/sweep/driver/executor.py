@@ -42,7 +42,8 @@ class ExecutorLostError(Exception):
 def check_settings(
     executor: str | None, workers: int | None, address: str | None, task_timeout: float | None
 ) -> Settings:
-    executor = executor if executor is not None else "local" if address is None else "ray"
+    if executor is None:
+        executor = "local" if address is None else "ray"
     if not isinstance(executor, str) or executor not in _MODULES:
         raise InputError(f"Unknown executor {executor!r}. {suggest(executor, _MODULES)}")
     if workers is not None:
@@ -185,7 +186,7 @@ class Executor:
         path = os.pathsep.join(str(Path(folder).absolute()) for folder in sys.path)
         with theirs:
             self._process = subprocess.Popen(
-                processes.command(module, "main", os.getpid(), theirs.fileno()),
+                processes.command(module, os.getpid(), theirs.fileno()),
                 stdin=subprocess.PIPE,
                 stdout=2,  # standard output is for results, whatever a plug-in prints
                 pass_fds=[theirs.fileno()],

@@ -40,7 +40,7 @@ def forecast(spec: Spec, store: str | os.PathLike[str] | None, settings: Setting
     listed = [stored_job(job) for job in jobs]
     wanted = RunSet(each.block for each in listed).blocks()
     blocks = list(wanted) if store is None else missing(store, listed)
-    job_of = {each.job_id: job for each, job in zip(listed, jobs, strict=True)}
+    job_of = {job.job_id: job for job in jobs}
     work, least, memory, shares, disk = 0.0, 0.0, 0, 0, 0
     setups: dict[str, float] = {}
     for block in blocks:

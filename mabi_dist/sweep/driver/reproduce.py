@@ -61,7 +61,7 @@ def run_task(spec: SpecSource, task: str, overrides: Overrides | None = None) ->
         )
     instance, seeds = int(match[3]), range(int(match[4]), int(match[5]) + 1)
     for job in load_spec(spec, overrides).jobs:
-        if (job.scenario.id, job.policy_id) == (match[1], match[2]):
+        if job.job_id == (match[1], match[2]):
             values = Engine().run(job.scenario, job.policy, instance, seeds, job.alpha)
             columns = map(to_series, columns_of(job), values)
             return pl.DataFrame([pl.Series("seed", seeds), *columns])

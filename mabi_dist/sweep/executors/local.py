@@ -40,7 +40,7 @@ class _LocalPool:
     async def run_worker(self, name: int, memory: int) -> str:
         ours, theirs = socket.socketpair()
         with theirs:
-            command = processes.command("mabi_dist.sweep.worker.local", "main", theirs.fileno())
+            command = processes.command("mabi_dist.sweep.worker.local", theirs.fileno())
             process = subprocess.Popen(
                 command, stdin=subprocess.DEVNULL, pass_fds=[theirs.fileno()]
             )

@@ -46,6 +46,11 @@ class RayNodes:
         return min(wanted, placement.workers + sum(placement.free_slots(load.memory, now).values()))
 
     def refuse(self, node: str, difference: str) -> None:
+        """Keeps the sweep off a node that would compute other results.
+
+        From then on, a sweep that has a worker or a free core elsewhere asks for no more nodes,
+        since new ones may well be refused too. `Placement.demand` applies this.
+        """
         placement = self.placement
         if node in placement.refused:
             return

@@ -6,7 +6,6 @@ import logging
 import math
 import socket
 import time
-from collections.abc import Coroutine
 from typing import Any, NoReturn, Protocol
 
 from mabi_dist.errors import MabiError
@@ -61,7 +60,7 @@ class Supervisor:
             async with self._group:
                 if start_early:
                     self._start(memory=0)
-                self._spawn(self._forward_jobs(reader))
+                self._group.create_task(self._forward_jobs(reader))
                 await self._forward_updates(writer)
         except* MabiError as errors:
             writer.write(channel.encode(errors.exceptions[0]))
@@ -69,9 +68,6 @@ class Supervisor:
             await writer.wait_closed()
         except* (PlannerLostError, EOFError, ConnectionError):
             pass
-
-    def _spawn(self, coroutine: Coroutine) -> asyncio.Task:
-        return self._group.create_task(coroutine)
 
     async def _forward_jobs(self, reader: asyncio.StreamReader) -> NoReturn:
         while True:
@@ -87,7 +83,7 @@ class Supervisor:
                 self._kill(name)
             for name in set(silent) - self._being_checked:
                 self._being_checked.add(name)
-                self._spawn(self._check_silent(name))
+                self._group.create_task(self._check_silent(name))
             self._ready_workers = update.load.workers
             await self._scale(update.load)
             update.notes.extend((logging.WARNING, warning) for warning in pool.warnings)
@@ -112,7 +108,7 @@ class Supervisor:
 
     def _start(self, memory: int) -> None:
         name = next(self._names)
-        self._workers[name] = self._spawn(self._run_worker(name, memory))
+        self._workers[name] = self._group.create_task(self._run_worker(name, memory))
 
     def _kill(self, name: int) -> None:
         if task := self._workers.pop(name, None):
