@@ -73,9 +73,10 @@ def points(section: Section, lists: Collection[str] = ()) -> Iterator[Point]:
             raise section.error(key, "the list is empty")
         found = []
         for item in value:
-            found += (
-                [inner for inner, _ in choices(item, key)] if isinstance(item, dict) else [item]
-            )
+            if isinstance(item, dict):
+                found += [inner for inner, _ in choices(item, key)]
+            else:
+                found.append(item)
         return [(item, {key: item}) for item in found]
 
     if (count := count_points(section.values, lists)) > MOST_JOBS:

@@ -129,11 +129,7 @@ def _interference(scenario: Section, default: Any, files: Files) -> Interference
         value = {"kind": scenario.choice("interference", KINDS)}
     section = scenario.nested("interference", value)
     kind = KINDS[section.choice("kind", KINDS, default.kind)]
-    section.allow(["kind", *fields_by_key(kind)])
+    keys = fields_by_key(kind)
+    section.allow(["kind", *keys])
     with section.checking():
-        return kind(
-            **{
-                key: _read_field(section, key, field, files)
-                for key, field in fields_by_key(kind).items()
-            }
-        )
+        return kind(**{key: _read_field(section, key, field, files) for key, field in keys.items()})

@@ -44,7 +44,7 @@ def read_jobs(root: Section, master_seeds: list[int], seeds: range, files: Files
     jobs: dict[tuple[Any, ...], Job] = {}
     for config in _scenarios(scenario_entries, master_seeds, files):
         for job in (job for each in written for job in each.jobs(config, seeds, skips)):
-            pair = job.scenario.name, job.scenario.id, job.columns.policy, job.policy_id
+            pair = job.scenario.name, job.columns.policy, job.job_id
             if pair not in jobs or len(job.instances) > len(jobs[pair].instances):
                 jobs[pair] = job
 
@@ -108,13 +108,15 @@ def _entries(root: Section, files: Files) -> tuple[list[Section], list[Section]]
         own = {name for found in plugins for name in found.own_keys(offered)}
         return ranges.expanded(entry, lists, own)
 
-    return [
+    scenario_entries = [
         expanded(entry, "family", scenarios.list_keys(entry, files), custom.OFFERED)
         for entry in scenario_entries
-    ], [
+    ]
+    policy_entries = [
         expanded(replace(entry, names=POLICY_NAMES), "learner", set(), own_learner.OFFERED)
         for entry in with_defaults(policy_entries, root, files)
     ]
+    return scenario_entries, policy_entries
 
 
 def _suffix(seen: Counter[str], label: str) -> str:

@@ -58,9 +58,7 @@ class LoadedPlugin:
                 cause = f"is a key of the spec's own, and a parameter of {self.plugin.name} too."
                 raise section.error(key, f"{cause} Rename the parameter.")
             if key in section.values or default is REQUIRED:
-                value = _argument(
-                    section, key, section.get(key, None if default is None else default)
-                )
+                value = _argument(section, key, section.get(key, default))
                 # Writing a default out changes no id.
                 if type(value) not in (int, float, str, bool) or value != default:
                     arguments[key] = value

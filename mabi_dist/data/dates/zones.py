@@ -56,7 +56,9 @@ def _may_be_one(first: str, second: str) -> bool:
     a, b = _minutes(first), _minutes(second)
     if a is not None and b is not None:
         return abs(a - b) == 60
-    return (first, second) == ("bst", "utc") or (a is b and first[0] == second[0])
+    if a is None and b is None:  # names, such as CET and CEST
+        return first[0] == second[0]
+    return (first, second) == ("bst", "utc")
 
 
 def _minutes(zone: str) -> int | None:

@@ -138,7 +138,7 @@ def _infer_id(sample: Sample, rows: pl.DataFrame, time: str, others: list[str]) 
         and distinct[name] <= rows.height / 2
     ]
     named = [name for name in labels if set(words(name)) & _ID_WORDS]
-    if len(texts) == 1 and len(others) <= 2 and not set(keyed) - set(texts) & set(named):
+    if len(texts) == 1 and len(others) <= 2 and not (set(keyed) - set(texts)) & set(named):
         return texts[0]
     # Whole amounts may differ within each time too, but there are far more of them than of ids.
     fewest = min((distinct[name] for name in keyed), default=0)

@@ -73,10 +73,8 @@ class Sample:
 
     def ask(self, key: str, what: str, choices: list[str]) -> NoReturn:
         names = listed([excerpt(name) for name in choices or self.headings], 12)
-        among = f"The candidates are {names}" if len(choices) > 1 else f"Its columns are {names}"
-        if len(choices) == 1:
-            among = f"It may be {names}"
+        lead = {0: "Its columns are", 1: "It may be"}.get(len(choices), "The candidates are")
         raise InputError(
-            f"{self.source.name}: cannot tell which column holds {what}. {among}. "
+            f"{self.source.name}: cannot tell which column holds {what}. {lead} {names}. "
             f"Name it with {option(key)}."
         )

@@ -75,11 +75,11 @@ def all_neighbours(job: Job) -> str | None:
 
 
 def no_cluster_mates(job: Job) -> str | None:
-    layout, ell = _own_layout(job), job.policy.ell
-    if not layout or ell is None or (alone := int(job.columns.m or 0)) <= (1 - _FEW) * layout.N:
+    layout, ell, clusters = _own_layout(job), job.policy.ell, job.columns.m or 0
+    if not layout or ell is None or clusters <= (1 - _FEW) * layout.N:
         return None
     return (
-        f"with ell = {ell:g}, {'hardly any' if alone < layout.N else 'no'} unit has a "
+        f"with ell = {ell:g}, {'hardly any' if clusters < layout.N else 'no'} unit has a "
         f"cluster-mate, so this is the design `unit`. {_scale(job)}"
     )
 
