@@ -72,7 +72,7 @@ def _wrong_rounds(source: HistorySource, rounds: Rounds, empty: np.ndarray) -> s
                 f"The periods' numbers are {gap} apart. Number them 1, 2, 3 and so on, or give "
                 "their dates and the length of a round."
             )
-    elif step and step.seconds > Frequency.of(source.every).seconds and _is_plain(step, len(gaps)):
+    elif step and step.seconds > Frequency.of(source.every).seconds and _is_clear(step, len(gaps)):
         every = as_key("every", step.every)
         return f"The rows are {step} apart, which is more than a round: set {every}."
     widest = int(gaps.argmax())
@@ -121,8 +121,8 @@ def _slower_units(source: HistorySource, present: np.ndarray, ids: list[str]) ->
     )
 
 
-def _is_plain(step: Frequency, gaps: int) -> bool:
-    """One gap of three days may be chance, but one of a week or a month hardly is."""
+def _is_clear(step: Frequency, gaps: int) -> bool:
+    """Whether the step is beyond doubt. A lone gap of three days may be chance, a week hardly."""
     return (
         gaps > 1
         or step.length == 1

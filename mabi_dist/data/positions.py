@@ -139,7 +139,7 @@ def _check_degrees(table: Table, source: UnitsSource, lat: np.ndarray, lon: np.n
 
 
 def _named_x_and_y(first: str | None, second: str | None) -> bool:
-    """Maps have x to the east, so that it is the longitude."""
+    """Whether two columns are named as x and y. Maps have x to the east, as the longitude."""
     return "x" in words(first) and fold(first).replace("x", "y") == fold(second).replace("x", "y")
 
 

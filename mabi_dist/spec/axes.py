@@ -38,7 +38,7 @@ def too_many(section: Section, count: int) -> Exception:
 
 
 def _is_axis(value: Any, key: str, lists: Collection[str]) -> bool:
-    """Where a list belongs, an axis is a list of lists."""
+    """Whether a value is an axis. Where a list belongs, an axis is a list of lists."""
     takes_list = key in lists or key in _NESTED_LISTS
     return isinstance(value, list) and (not takes_list or all(isinstance(v, list) for v in value))
 

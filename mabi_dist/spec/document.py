@@ -183,7 +183,7 @@ def from_python(value: Any, depth: int = 0, keep: Callable[[Any], bool] | None =
 
 
 def _refuse_objects(entry: Mapping[Any, Any]) -> None:
-    """A sweep's workers and its store know a plug-in and a table only by their files."""
+    """Refuses a frame or a plug-in's code, which workers and stores know only by their files."""
     if hasattr(entry.get("file"), "columns"):
         raise InputError("Only `simulate` takes a data frame. Write it to a file, and name that.")
     if callable(entry.get("family")) or callable(entry.get("learner")):

@@ -75,7 +75,7 @@ def _marked(value: Any) -> Any:
 
 
 def _as_mapping(holder: Any, above: list[str]) -> dict[str, Any]:
-    """Some keys have a short form, such as `verdict: true` and `interference: power-law`."""
+    """The mapping that a value stands for, such as `verdict: true` or `interference: none`."""
     if isinstance(holder, dict):
         return holder
     if holder is None or above[-1] == "verdict":

@@ -66,7 +66,7 @@ class LoadedPlugin:
 
 
 def _argument(section: Section, key: str, value: Any) -> Any:
-    """Text that reads as an expression is a number."""
+    """A plug-in's argument, in which text that reads as an expression becomes a number."""
     if isinstance(value, list):
         return [_argument(section, key, item) for item in value]
     if isinstance(value, dict):

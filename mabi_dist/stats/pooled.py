@@ -42,7 +42,7 @@ def _upper_limit(ordered: np.ndarray, level: float, n: int) -> float:
 def _with_interval(
     value: float, level: float, ordered: np.ndarray, above: np.ndarray, runs: np.ndarray
 ) -> _Pooled:
-    """`above` counts each instance's runs beyond each of `_thresholds`."""
+    """A quantile with its interval. `above` counts each instance's runs beyond `_thresholds`."""
     n = min(effective_runs(counts, runs) for counts in above)
     if n < 2:
         return _Pooled(Estimate(value, math.nan, math.nan), n)
@@ -108,7 +108,7 @@ class _Bracket:
 
 
 def _streamed(parts: Parts, total: int, levels: Sequence[float]) -> list[_Pooled]:
-    """The value is exact. The ends come from a sample of every so many sorted runs."""
+    """The exact quantiles, in two passes. Their intervals come from a sample of the runs."""
     step = 8 * total // MOST_SORTED or 1
     samples: list[np.ndarray] = []
     sizes, least, most = [], math.inf, -math.inf

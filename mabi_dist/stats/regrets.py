@@ -9,7 +9,7 @@ from mabi_dist.stats.pooled import pooled_difference, pooled_quantiles
 
 
 def _statistic(name: str, regrets: np.ndarray) -> Statistic:
-    """With one instance there is nothing to pool."""
+    """The statistic of that name. With one instance there is nothing to pool."""
     statistic = Statistic.named(name)
     return statistic._replace(pooled=statistic.pooled and len(regrets) > 1)
 

@@ -130,7 +130,7 @@ def _writing(root: Path) -> Iterator[None]:
 
 
 def _flush(descriptor: int) -> None:
-    """On macOS, fsync stops at the drive's own cache, which a power cut empties."""
+    """Makes a file durable. On macOS, fsync stops at the drive's own cache."""
     if sys.platform == "darwin":
         import fcntl
 

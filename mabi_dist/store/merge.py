@@ -18,7 +18,7 @@ from mabi_dist.text import quoted
 
 
 def _read_undamaged(root: Path) -> StoreReader:
-    """Raises an error for any damaged file, since a merge could not compute it again."""
+    """A reader of the store. Any damaged file is an error, since a merge computes nothing."""
     reader = StoreReader(root)
     for error in damaged_study_files(root).values():
         raise error

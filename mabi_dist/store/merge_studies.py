@@ -36,7 +36,7 @@ def _shares_best(folder: StudyFolder) -> bool:
 
 
 def _extend(target: StudyFolder, source: StudyFolder) -> None:
-    """What shows a study's progress is written last, so a merge that is killed can be repeated."""
+    """Updates `target`. What shows its progress goes last, so a killed merge can be repeated."""
     contents = source.contents()
     if BEST in contents and _shares_best(target):
         best = (source.root / BEST).read_bytes() if _shares_best(source) else contents[BEST]
@@ -46,8 +46,8 @@ def _extend(target: StudyFolder, source: StudyFolder) -> None:
 
 
 def _copy(source: StudyFolder, root: Path) -> None:
-    """A study that has grown replaces its own beginning. Two searches of one study that took
-    different ways cannot be joined, so the second gets a folder with a suffix."""
+    """Copies a study into a store, where it replaces its own beginning. Two searches of one study
+    that took different ways cannot be joined, so the second gets a folder with a suffix."""
     study, trials = source.id.partition("-")[0], source.read_trials()
     folders = study_folders(root)
     for target in folders:

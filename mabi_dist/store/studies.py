@@ -206,7 +206,7 @@ def damaged_study_files(root: Path) -> dict[Path, DamagedFile]:
 
 
 def _check_journal(file: Path) -> None:
-    """A kill can leave half a last line, which is no damage."""
+    """Raises an error for a damaged journal. A kill can leave half a last line, which is none."""
     try:
         for line in file.read_bytes().split(b"\n")[:-1]:
             json.loads(line)["op_code"]

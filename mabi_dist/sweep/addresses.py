@@ -38,7 +38,7 @@ def is_loopback(address: str) -> bool:
 
 
 def why_unreachable(address: str) -> str | None:
-    """None if something listens there. Ray itself would keep trying for minutes."""
+    """Why the address cannot be reached, or None. Ray itself would keep trying for minutes."""
     if (place := parse(address)) is not None:
         try:
             socket.create_connection(place, _CONNECT_SECONDS).close()

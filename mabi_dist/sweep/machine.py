@@ -36,7 +36,7 @@ def _numbers(group: Path, *names: str) -> list[int]:
 
 
 def _memory_in_use(group: Path) -> int:
-    """Cached files are left out, because they give way."""
+    """The bytes that a group uses, without cached files, which give way."""
     with suppress(OSError):
         text = (group / "memory.stat").read_text()
         if found := re.search(r"^(?:anon|total_rss) (\d+)", text, re.M):

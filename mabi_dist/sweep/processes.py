@@ -65,7 +65,7 @@ def end_all(folders: Iterable[str]) -> NoReturn:
 
 
 def _freeze_descendants() -> set[int]:
-    """One that ran on could start a child between the listing and the kill, and orphan it."""
+    """Stops all descendants, so that none starts a child between the listing and the kill."""
     import psutil
 
     frozen: set[int] = set()

@@ -42,7 +42,7 @@ class Packer:
 
 
 class Unpacker:
-    """Unpickles them in a worker. It fetches each array by its key, and keeps the latest."""
+    """Unpickles values in a worker. It fetches each array by its key, and keeps the latest."""
 
     def __init__(self, fetch: Callable[[int], bytes]) -> None:
         self._fetch = fetch

@@ -69,7 +69,7 @@ def assign_rounds(table: Table, source: HistorySource, units: int) -> Rounds:
 
 
 def _first_weekday(source: HistorySource, moments: np.ndarray, step: Frequency | None) -> int:
-    """Weekly rows keep their own day, unless a row that is a day early would then share a week."""
+    """The day on which weeks begin: that of weekly rows, unless two would then share a week."""
     if source.week_start:
         return WEEKDAYS.index(source.week_start)
     if len(moments) > 1 and not (step and step.unit == "w"):

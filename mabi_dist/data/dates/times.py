@@ -167,7 +167,7 @@ def _parse_formatted(name: str, text: pl.Series, time_format: str) -> pl.Series:
 
 
 def _weeks_or_months(table: Table, text: pl.Series, every: str | None) -> pl.Series:
-    """202503 and 2025-03 may be a month or a week, and the length of a round says which."""
+    """Respells 202503 and 2025-03 as a month or as a week, by the length of a round."""
     text = text.str.replace(r"^([0-9]+)\.0$", "${1}")
     if not every or not every.endswith(("mo", "w")):
         return text

@@ -62,9 +62,10 @@ def read_delimited(raw: bytes, source: TableSource, wanted: Wanted) -> Table:
 
 
 def _too_long(rows: pl.DataFrame, header: list[str], positions: dict[str, int]) -> pl.Series:
-    """Blank cells past the header's end are padding only if every row has them.
+    """Whether each row has more cells than the header.
 
-    Otherwise they are empty last columns, pushed out by a separator inside a cell.
+    Blank cells past the header's end are padding only if every row has them. Otherwise they are
+    empty last columns, pushed out by a separator inside a cell.
     """
     differs = [pl.col(role).ne_missing(header[i]) for role, i in positions.items()]
     cells = pl.col("cells").filter(differs[0]) if differs else pl.col("cells")
@@ -134,7 +135,7 @@ def _regularity(reading: tuple[str, list[int], list[list[str]]]) -> tuple[int, b
 def _read_regular(
     raw: bytes, separator: str, positions: dict[str, int], width: int, lines_above: int
 ) -> pl.DataFrame | None:
-    """Polars reads a file of one row a line; for any other the answer is None."""
+    """The rows as Polars reads them, or None unless the file has one row a line."""
     if not raw or (b'"' in raw and (f'{separator} "'.encode() in raw or b'\n "' in raw)):
         return None
     cells = [pl.col(str(i)) for i in range(width + 1)]

@@ -105,7 +105,8 @@ def _infer_by_period(sample: Sample, keys: Keys, ids: list[str], periods: pl.Ser
 
 
 def _is_by_unit(sample: Sample, time: str, others: list[str]) -> bool:
-    """A log of orders repeats no time either, but has a column of names beside a few numbers."""
+    """Whether the table has a column for each unit."""
+    # A log of orders repeats no time either, but has a column of names beside a few numbers.
     times = sample.cells(time)
     texts = [name for name in others if sample.kinds[name] == "text"]
     if times.n_unique() < _NEARLY_ALL * len(times):

@@ -68,7 +68,7 @@ def no_forecast(job: Job) -> str | None:
 
 
 def hardly_moves(job: Job) -> str | None:
-    """Follows the scores as if every estimate were exact, which flatters the policy."""
+    """Warns of a rate too low to learn with, even if every estimate were exact."""
     policy, periods = job.policy, _periods_learnt(job)
     if policy.learner not in ("exp3", "tsallis-inf") or not periods:
         return None

@@ -100,7 +100,7 @@ def single_cluster(job: Job) -> str | None:
 
 
 def stretched(job: Job) -> str | None:
-    """Latitude and longitude are projected to one flat map, which is true only at its centre."""
+    """Warns of lengths that the flat map stretches, since it is true only at its centre."""
     layout, policy = _own_layout(job), job.policy
     units = job.config.units if layout and layout.map is layout else None
     lengths = {"r": policy.r, "ell": policy.ell}

@@ -21,7 +21,7 @@ def columns_of(job: Job) -> tuple[RunColumn, ...]:
 
 
 def count_runs(jobs: list[StoredJob]) -> int:
-    """Runs that several jobs share count once."""
+    """The number of the jobs' runs. Those that several jobs share count once."""
     return RunSet(job.block for job in jobs).runs
 
 

@@ -18,9 +18,10 @@ _MOST_NAMED = 3
 
 
 class Refinement:
-    """Every step reads just the runs of the step before, however many more the store holds.
+    """Gives jobs more runs, step by step, until they are as precise as the spec asks.
 
-    So a sweep that is begun again retraces its steps, and needs no record of them.
+    Every step reads just the runs of the step before, however many more the store holds. So a
+    sweep that is begun again retraces its steps, and needs no record of them.
     """
 
     def __init__(self, jobs: list[Job], precision: Precision | None) -> None:

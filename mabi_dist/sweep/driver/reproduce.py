@@ -21,7 +21,7 @@ _MOST_SEEDS = 1 << 18
 
 
 def command(job: Job, block: Block, spec_path: Path | None) -> str:
-    """It repeats the block's first instance."""
+    """The shell command that repeats the block's first instance."""
     seeds = block.seeds[:_MOST_SEEDS]
     task = f"{block.scenario_id}:{block.policy_id}:{block.instances[0]}:{seeds[0]}-{seeds[-1]}"
     if spec_path and spec_path.is_file() and not spec_path.is_relative_to("/dev"):

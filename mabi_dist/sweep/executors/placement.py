@@ -97,7 +97,7 @@ class Placement:
         return min(count for _, count in samples) if now - samples[0][0] >= STEADY_SECONDS else 0
 
     def _free(self, memory: int) -> dict[str, int]:
-        """Ray's view is up to a second old, so this sweep's own count bounds it."""
+        """Each node's free slots. Ray's view is up to a second old, so our own count bounds it."""
         found = {}
         for key, node in self.nodes.items():
             seen = _fitting(node.free_cpus, node.free_memory, memory) - self._waiting[key]

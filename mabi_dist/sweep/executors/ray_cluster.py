@@ -58,7 +58,7 @@ def main(driver_pid: int, descriptor: int) -> None:
 
 
 def _short_folder() -> str:
-    """Ray puts sockets about 70 characters below it, and a socket's path may have about 100."""
+    """A new folder with a short path: Ray's sockets add about 70 characters, of 100 allowed."""
     parent = tempfile.gettempdir()
     return tempfile.mkdtemp(prefix="mabi-", dir=parent if len(parent) <= 16 else "/tmp")
 
