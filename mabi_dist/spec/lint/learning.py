@@ -27,8 +27,8 @@ def is_plain_split(job: Job) -> bool:
 
 def _periods_learnt(job: Job) -> int:
     """How many periods are known by the time that the last one is drawn."""
-    policy, horizon = job.policy, job.scenario.family.T
-    return max(0, (horizon - 1) // policy.hold - -(-policy.delay // policy.hold))
+    clock = Clock.of(job.policy, job.scenario.family.T)
+    return max(0, clock.periods - 1 - clock.lag)
 
 
 def equal_estimates(job: Job) -> str | None:
