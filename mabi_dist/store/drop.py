@@ -9,7 +9,7 @@ import polars as pl
 
 from mabi_dist.errors import InputError
 from mabi_dist.store.blocks import JobId
-from mabi_dist.store.jobs import POWER, StoredJob
+from mabi_dist.store.jobs import StoredJob
 from mabi_dist.store.reader import StoreReader
 from mabi_dist.store.tables.labels import distinct_labels
 from mabi_dist.store.writer import StoreWriter
@@ -56,7 +56,7 @@ def _matching(jobs: list[_Labelled], kind: str, wanted: Sequence[str]) -> set[in
             names[name].add(index)
         aliases[columns[f"{kind}_id"]].add(index)
         # A power analysis makes up a dozen names, and nobody should have to type them.
-        if kind == "scenario" and each.job.asked_by == POWER:
+        if kind == "scenario" and columns.power_scenario:
             aliases[columns.power_scenario].add(index)
     for name in wanted:
         if name not in names and name not in aliases:
