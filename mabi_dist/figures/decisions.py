@@ -86,7 +86,7 @@ def draw_regret_against_power(scenario: ScenarioResults, needed: float, palette:
     if axes.dataLim.y0 >= 0:
         axes.set_ylim(bottom=0)
     _label_power(axes.xaxis)
-    style.add_legend(figure, zip(legend.values(), legend, strict=True))
+    style.add_legend(figure, legend)
     return figure
 
 
@@ -151,5 +151,5 @@ def draw_power_against_lift(sweep: LiftSweep, palette: Palette) -> Figure:
     axes.set(xlabel=f"true lift of {fit(sweep.results[0].terms.arm(1), 30, 1)}", ylim=(-0.04, 1.04))
     style.percent_ticks(axes.xaxis)
     _label_power(axes.yaxis)
-    style.add_legend(figure, zip(legend.values(), legend, strict=True))
+    style.add_legend(figure, legend)
     return figure

@@ -60,19 +60,18 @@ def draw_lift_over_time(setup: Setup, history: pl.DataFrame, alpha: float) -> Fi
     }
     views = np.array([_view(curve[1], curve[2:]) for curve in curves.values()])
     bottom, top = views.min(), views.max()
-    legend: list[tuple[Artist, str]] = []
+    legend: dict[str, Artist] = {}
     for arm, (x, value, low, high) in curves.items():
         # An unbounded interval fills the panel.
         low, high = np.nan_to_num(low, nan=bottom), np.nan_to_num(high, nan=top)
         band = axes.fill_between(x, low, high, color=_colour(arm), alpha=0.18, linewidth=0)
         marker = "o" if len(x) <= 40 else None
         (line,) = axes.plot(x, value, color=_colour(arm), marker=marker, markersize=3)
-        legend.append((line, setup.name_arm(arm)))
-    legend.append((band, f"{100 * (1 - alpha):.10g}% interval"))
+        legend[setup.name_arm(arm)] = line
+    legend[f"{100 * (1 - alpha):.10g}% interval"] = band
     axes.axhline(0, **_LINE)
-    decided = history["decided_at"].drop_nulls().unique().sort()
-    if marks := [axes.axvline(rounds, linestyle="--", **_LINE) for rounds in decided]:
-        legend.append((marks[0], "verdict"))
+    for rounds in history["decided_at"].drop_nulls().unique().sort():
+        legend["verdict"] = axes.axvline(rounds, linestyle="--", **_LINE)
     axes.set(xlabel="rounds played", xlim=(0, 1.03 * history["rounds"][-1]))
     axes.set(ylabel=f"{name} over {fit(setup.name_arm(0), 28, 1)}", ylim=(bottom, top))
     style.whole_ticks(axes.xaxis)
@@ -120,14 +119,13 @@ def draw_arm_shares(setup: Setup, rounds: pl.DataFrame) -> Figure:
     gaps = np.flatnonzero(np.diff(starts) > 1).repeat(2) * 2 + 2
     x = np.insert(x, gaps, x[gaps - np.resize([1, 0], len(gaps))])
     tops = np.insert(tops, gaps, 0, axis=1)
-    legend: list[tuple[Artist, str]] = []
+    legend: dict[str, Artist] = {}
     for arm, (low, high) in enumerate(zip([np.zeros(len(x)), *tops], tops, strict=False)):
         area = axes.fill_between(x, low, high, color=_colour(arm), alpha=0.85, linewidth=0)
-        legend.append((area, setup.name_arm(arm)))
+        legend[setup.name_arm(arm)] = area
     if setup.k == 2 and setup.policy.learner != "uniform":
         for level in (LEAST_SHARE / 2, 1 - LEAST_SHARE / 2):
-            limit = axes.axhline(level, linestyle=":", **_LINE)
-        legend.append((limit, "past this, an arm is starved"))
+            legend["past this, an arm is starved"] = axes.axhline(level, linestyle=":", **_LINE)
     axes.set(xlabel="round", xlim=(0, x[-1]), ylabel="chance of each arm", ylim=(0, 1))
     axes.grid(False)
     style.whole_ticks(axes.xaxis)
@@ -162,9 +160,9 @@ def draw_arm_map(setup: Setup, assignment: Assignment) -> Figure:
     colours = np.array([_colour(arm) for arm in range(setup.k)])
     places.draw(axes, colours[arms[places.units]], live_terms(setup))
     draw_segments(axes, places.xy[places.links], FAINT, 0.5)
-    legend = [
-        (Patch(facecolor=_colour(arm)), f"{setup.name_arm(arm)}: {units:,} of {len(arms):,} units")
+    legend = {
+        f"{setup.name_arm(arm)}: {units:,} of {len(arms):,} units": Patch(facecolor=_colour(arm))
         for arm, units in enumerate(np.bincount(arms, minlength=setup.k))
-    ]
+    }
     style.add_legend(figure, legend)
     return figure

@@ -73,7 +73,7 @@ def draw_cluster_map(
     titles = [_title(design, designs[design]) for design in shown]
     height = 2.4 if len(shown) == 1 else 1.9
     figure, panels = style.new_panels(f"{scenario.label}: clusters", titles, height)
-    legend: list[tuple[Artist, str]] = []
+    legend: dict[str, Artist] = {}
     if isinstance(layout, Lattice):
         tones = TONES
         for axes, design in zip(panels, shown, strict=True):
@@ -82,13 +82,13 @@ def draw_cluster_map(
         tones = _DOTS
         places = find_places(layout, family.unit_sizes if isinstance(family, Data) else None)
         for axes, design in zip(panels, shown, strict=True):
-            colours = _draw_ties(axes, design, places)
+            colours = _draw_cluster_lines(axes, design, places)
             places.draw(axes, colours, scenario.terms, 1 if len(shown) == 1 else 0.6)
         if len(places.links) and not all(design.one_cluster for design in shown):
-            legend.append((Line2D([], [], color=GREY, linewidth=0.4), "a link between clusters"))
+            legend["a link between clusters"] = Line2D([], [], color=GREY, linewidth=0.4)
     if any(design.regions_per_cluster > 1 for design in shown):
         kinds = {0: "interior", STRIP: "strip", QUAD: "quad"}
-        legend += [(Patch(facecolor=tones[tone]), kind) for tone, kind in kinds.items()]
+        legend |= {kind: Patch(facecolor=tones[tone]) for tone, kind in kinds.items()}
     style.add_legend(figure, legend)
     return figure
 
@@ -153,8 +153,8 @@ def _draw_on_lattice(axes: Axes, design: Design, layout: Lattice) -> None:
     style.whole_ticks(axes.yaxis)
 
 
-def _draw_ties(axes: Axes, design: Design, places: Places) -> np.ndarray:
-    """Draws the lines that tie each cluster's units together, and returns the units' colours."""
+def _draw_cluster_lines(axes: Axes, design: Design, places: Places) -> np.ndarray:
+    """Draws the lines that join each cluster's units, and returns the units' colours."""
     partition = design.partition(places.layout, places.units)
     cluster, xy = partition.region, places.xy
     if len(partition.slabs):

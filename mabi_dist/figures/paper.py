@@ -6,7 +6,6 @@ from dataclasses import replace
 from itertools import product
 
 import numpy as np
-from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
@@ -69,7 +68,7 @@ def rrp_partition(*, ell: float = 8.0, r: float = 1.25) -> Figure:
 
     # One strip and one quad show the clusters that they may join, and with which chance.
     step, arrow = r + (ell - 2 * r) / 3, {"arrowstyle": "->", "color": INK, "shrinkA": 0}
-    joins = [((1, 0.5), (way, 0), "½") for way in (-1, 1)]
+    joins = [((1, 0.5), (across, 0), "½") for across in (-1, 1)]
     joins += [((2, 2), (across, up), "¼") for across, up in product((-1, 1), repeat=2)]
     for (x, y), (across, up), chance in joins:
         tip = ell * x + step * across, ell * y + step * up
@@ -78,7 +77,7 @@ def rrp_partition(*, ell: float = 8.0, r: float = 1.25) -> Figure:
         axes.text(*beyond, chance, size=12, ha="center", va="center")
     axes.set(xlabel="x (unit spacings)", xlim=(0, side), xticks=cuts, aspect="equal")
     axes.set(ylabel="y (unit spacings)", ylim=(0, side), yticks=cuts)
-    style.add_legend(figure, zip(legend.values(), legend, strict=True))
+    style.add_legend(figure, legend)
     return figure
 
 
@@ -93,7 +92,7 @@ def value_at_risk() -> Figure:
     """
     figure, axes = style.new_figure("Value at risk of regret, N = T, k = 2, c = ½")
     horizons, looks = np.arange(10, 51), Palette().looks(["SB", "CR"])
-    legend: list[tuple[Artist, str]] = []
+    legend = {}
     for power, delta, dashes in ((1, "exp(−T)", "-"), (2 / 3, "exp(−T²ᐟ³)", "--")):
         curves = {
             "SB": switchback_var(_ARMS, horizons, horizons**power),
@@ -101,10 +100,10 @@ def value_at_risk() -> Figure:
         }
         for name, values in curves.items():
             (line,) = axes.plot(horizons, values, linestyle=dashes, markevery=10, **looks[name])
-            legend.append((line, f"{name}, δ = {delta}"))
+            legend[f"{name}, δ = {delta}"] = line
     (optimum,) = axes.plot(horizons, optimal_regret(_ARMS, horizons), color=GREY, linestyle=":")
     axes.set(xlabel=style.PARAMETERS["T"], ylabel=f"δ-VaR of {style.REGRET}", ylim=(0, None))
-    style.add_legend(figure, [*legend, (optimum, "√(kT ln k)")])
+    style.add_legend(figure, legend, {"√(kT ln k)": optimum})
     return figure
 
 
@@ -124,10 +123,10 @@ def excess_regret() -> Figure:
         "CR": clustered_var(_ARMS, horizon, -np.log(deltas), horizon),
     }
     optimum = optimal_regret(_ARMS, horizon)
-    legend = [
-        (axes.plot(deltas, curves[name] - optimum, **look)[0], name)
+    legend = {
+        name: axes.plot(deltas, curves[name] - optimum, **look)[0]
         for name, look in Palette().looks(list(curves)).items()
-    ]
+    }
     axes.set(xlabel="δ (chance of a greater excess)", ylabel=f"excess {style.REGRET}")
     style.log_scale(axes, "x")
     style.add_legend(figure, legend)

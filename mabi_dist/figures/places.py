@@ -46,35 +46,32 @@ class Places(NamedTuple):
             axes.set_ylabel(fit(terms.coordinates[1], 34, 1))
 
 
-def draw_segments(
-    axes: Axes, ends: Floats, colours: str | list[str], width: float
-) -> LineCollection:
+def draw_segments(axes: Axes, ends: Floats, colours: str | list[str], width: float) -> None:
     """Draws lines under the units. `ends` is [lines, 2 ends, x and y]."""
     lines = LineCollection(list(ends), colors=colours, linewidth=width, zorder=1)
     lines.set_rasterized(len(ends) > _MOST_VECTORS)
     axes.add_collection(lines)
-    return lines
 
 
 def _in_discs(groups: np.ndarray, sizes: Floats) -> tuple[Floats, float]:
     """Each unit's offset within its group's spiral, largest first, and the widest radius."""
     order = np.lexsort((-sizes, groups))
+    first = np.searchsorted(groups[order], groups[order])  # where each unit's group starts
     rank = np.empty(len(groups))
-    rank[order] = np.arange(len(groups)) - np.searchsorted(groups[order], groups[order])
+    rank[order] = np.arange(len(groups)) - first
     # Large units get more room, as their dots are larger.
     room = np.empty(len(groups))
     areas = np.maximum(sizes / (sizes.mean() or 1), 0.5)[order]
     before = areas.cumsum() - areas
-    room[order] = before - before[np.searchsorted(groups[order], groups[order])] + areas / 2
+    room[order] = before - before[first] + areas / 2
     radius, angle = np.sqrt(room) * (rank > 0), rank * _GOLDEN_ANGLE
     return radius[:, None] * np.column_stack([np.cos(angle), np.sin(angle)]), radius.max() + 1
 
 
 def _by_district(districts: np.ndarray, sizes: Floats) -> Floats:
     offsets, radius = _in_discs(districts, sizes)
-    row, column = np.divmod(
-        districts.astype(int), math.ceil(math.sqrt(1.5 * (districts.max() + 1)))
-    )
+    columns = math.ceil(math.sqrt(1.5 * (districts.max() + 1)))
+    row, column = np.divmod(districts.astype(int), columns)
     return offsets + 2 * radius * np.column_stack([column, -row])
 
 

@@ -3,7 +3,6 @@
 import os
 
 import numpy as np
-from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
@@ -53,17 +52,17 @@ def draw_intervals(
     """Draws a row for each label, with a dot and its interval for each of one or two series."""
     is_tall = len(labels) < 9 or any("\n" in fit(label, 26) for label in labels)
     figure, axes = style.new_figure(title, len(labels) * (0.38 if is_tall else 0.21))
-    legend: list[tuple[Artist, str]] = []
+    legend = {}
     shifts = (-0.15, 0.15) if len(series) > 1 else (0,)
     for (name, estimates), look, shift in zip(series.items(), _SERIES, shifts, strict=False):
         value, lo, hi = np.array(estimates, dtype=float).T
         rows = np.arange(len(labels)) + shift
         bars = axes.hlines(rows, lo, hi, colors=look["color"], linewidth=1.2)
-        legend.append((axes.plot(value, rows, linestyle="none", **look)[0], name))
+        (legend[name],) = axes.plot(value, rows, linestyle="none", **look)
     axes.set(xlabel=measured, ylim=(len(labels) - 0.5, -0.5))
     axes.yaxis.grid(False)
     style.named_ticks(axes.yaxis, labels)
-    style.add_legend(figure, [*legend, (bars, "95% interval")])
+    style.add_legend(figure, legend, {"95% interval": bars})
     return figure
 
 
@@ -110,7 +109,7 @@ def draw_tail_curves(
     what = "regret − its instance's mean" if centred else "regret"
     axes.set(xlabel=f"x ({style.UNIT})", ylabel=f"P({what} > x)", ylim=(1 / most_runs, 1.3))
     style.log_scale(axes, "y", most_ticks=6)
-    style.add_legend(figure, zip(legend.values(), legend, strict=True))
+    style.add_legend(figure, legend)
     return figure
 
 
@@ -167,10 +166,10 @@ def draw_regret_over_time(
     for axes in panels[-2:]:
         axes.set_xlabel("round")
     figure.supylabel(style.REGRET, fontsize="medium")
-    legend = [
-        (Line2D([], [], color=GREY), "median"),
-        (Patch(facecolor=GREY, alpha=0.4), "25–75%"),
-        (Patch(facecolor=GREY, alpha=0.2), "5–95% of runs"),
-    ]
+    legend = {
+        "median": Line2D([], [], color=GREY),
+        "25–75%": Patch(facecolor=GREY, alpha=0.4),
+        "5–95% of runs": Patch(facecolor=GREY, alpha=0.2),
+    }
     style.add_legend(figure, legend)
     return figure

@@ -4,7 +4,6 @@ import os
 
 import numpy as np
 import polars as pl
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -73,14 +72,14 @@ def search_history(store: str | os.PathLike[str], *, study: str | None = None) -
 @style.styled
 def draw_search_history(study: Study) -> Figure:
     figure, axes = style.new_figure("The search")
-    legend: list[tuple[Artist, str]] = []
+    legend = {}
     for outcome, trials in _trials(study).items():
         numbers, values = trials["trial"].to_numpy(), trials["value"].to_numpy()
-        legend.append((axes.plot(numbers, values, **_OUTCOMES[outcome])[0], outcome))
+        (legend[outcome],) = axes.plot(numbers, values, **_OUTCOMES[outcome])
         if outcome == "trial":
             best, last = np.minimum.accumulate(values), study.trials["trial"].to_numpy().max()
             (steps,) = axes.step([*numbers, last], [*best, best[-1]], where="post", color=RED)
-            legend.append((steps, "best so far"))
+            legend["best so far"] = steps
     axes.set(xlabel="trial (0 is the untuned policy)", ylabel=_objective(study))
     style.whole_ticks(axes.xaxis)
     _scale_objective(axes, 7)
@@ -133,7 +132,7 @@ def draw_search_space(study: Study) -> Figure:
             style.whole_ticks(axes.xaxis)
     _scale_objective(panels[0], 4)
     figure.supylabel(_objective(study), fontsize="medium")
-    style.add_legend(figure, zip(legend.values(), legend, strict=True))
+    style.add_legend(figure, legend)
     return figure
 
 

@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager
 from typing import Any, ParamSpec
 
@@ -183,12 +183,11 @@ def log_scale(axes: Axes, direction: str, most_ticks: int = 7) -> None:
     axis.set_major_formatter(_power_of_ten if subs == (1,) and low < 1e-3 else _number)
 
 
-def add_legend(figure: Figure, entries: Iterable[tuple[Artist, str]]) -> None:
+def add_legend(figure: Figure, *groups: Mapping[str, Artist]) -> None:
     """Puts a legend under the panels, and makes the figure taller by as much."""
-    if not (entries := list(entries)):
+    handles = [handle for group in groups for handle in group.values()]
+    if not (labels := [fit(name) for group in groups for name in group]):
         return
-    handles, names = zip(*entries, strict=True)
-    labels = [fit(name) for name in names]
     widths = [len(label) + 7 for label in labels]  # with the handle
     most_columns = len(labels) if sum(widths) <= _LETTERS else max(1, _LETTERS // max(widths))
     columns = math.ceil(len(labels) / math.ceil(len(labels) / most_columns))  # for even rows

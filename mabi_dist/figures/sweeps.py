@@ -83,19 +83,20 @@ def draw_against_axis(one: Slice, statistics: Sequence[str], palette: Palette) -
                 axes.fill_between(x, lo, hi, color=look["color"], alpha=0.13, linewidth=0)
             (line,) = axes.plot(x, value, **look, **_statistic_look(index))
             legend.setdefault(name if name in looks else "others", line)
-    entries = [(legend[name], name) for name in sorted(legend, key=lambda name: name not in looks)]
+    legend = {name: legend[name] for name in sorted(legend, key=lambda name: name not in looks)}
+    dashes = {}
     if len(statistics) == 1:
         axes.set_ylabel(f"{statistics[0]} {style.REGRET}")
     else:
         axes.set_ylabel(style.REGRET)
         for index, name in enumerate(statistics):
-            entries.append((Line2D([], [], color=GREY, **_statistic_look(index)), name))
+            dashes[name] = Line2D([], [], color=GREY, **_statistic_look(index))
     axes.set_xlabel(style.PARAMETERS.get(one.axis, one.axis))
     if kinds:
         style.named_ticks(axes.xaxis, kinds)
     else:
         _tick_the_points(axes, sorted(set(x_of.values())))
-    style.add_legend(figure, entries)
+    style.add_legend(figure, legend, dashes)
     return figure
 
 
@@ -206,7 +207,7 @@ def draw_heat_map(grid: Grid, statistic: str) -> Figure:
     if not is_share:
         row, column = divmod(int(np.nanargmin(numbers)), len(xs))
         frame = Rectangle((column - 0.48, row - 0.48), 0.96, 0.96, fill=False, color=RED)
-        style.add_legend(figure, [(axes.add_patch(frame), "lowest")])
+        style.add_legend(figure, {"lowest": axes.add_patch(frame)})
     for axis, key, values in zip((axes.xaxis, axes.yaxis), grid.axes, (xs, ys), strict=True):
         axis.set_label_text(style.PARAMETERS.get(key, key))
         style.named_ticks(axis, list(map(_value_text, values)))
