@@ -25,6 +25,7 @@ from mabi_dist.spec.section import Section
 
 Row = dict[str, Any]
 _DELTAS = (0.1, 0.05, 0.01, 1e-3, 1e-6)
+_DEFAULT_DELTA = 0.05
 _INSTANCES = 100
 """ψ is the greatest over at most this many of a scenario's instances."""
 
@@ -60,17 +61,18 @@ def bound_tables(
     if (spec is None) == (not given):
         raise InputError("Give either a spec, or N and T.")
 
+    risk = delta or _DEFAULT_DELTA
     if spec is None:
         rounds = given.get("T")
         is_curve = isinstance(rounds, Sequence) and not isinstance(rounds, str)
         horizons = given["T"] if is_curve else [rounds]
-        found = [_from_numbers(given | {"T": each}, delta or 0.05) for each in horizons]
+        found = [_from_numbers(given | {"T": each}, risk) for each in horizons]
     else:
         found = [_from_job(job, delta or job.delta) for job in load_spec(spec).jobs]
     problems = list(dict.fromkeys(problem for problem, _ in found))
     tables = (
         [row for _, row in found if row],
-        [row for each in problems for row in _corollaries(each, delta or 0.05, kappa, c)],
+        [row for each in problems for row in _corollaries(each, risk, kappa, c)],
         [row for each in problems for row in _values_at_risk(each, delta, tail_exponent)],
     )
     return Bound(*(pl.DataFrame(rows, infer_schema_length=None) for rows in tables))
@@ -87,10 +89,8 @@ def _from_numbers(values: Row, delta: float) -> tuple[_Problem, Row]:
     sizes["N"] = problem.layout.N
     if not values.keys() & {"ell", "r", "eta", "beta", "psi"}:
         return problem, {}
-    design, psi = (
-        RobustPartition(section.number("ell"), section.number("r")),
-        section.number("psi", 0),
-    )
+    design = RobustPartition(section.number("ell"), section.number("r"))
+    psi = section.number("psi", 0)
     check_design(design, problem.layout)
     require(0 <= psi <= 1, "psi", f"must be between 0 and 1, not {psi:g}")
     rates = [key for key in ("eta", "beta") if values.get(key, "auto") != "auto"]
@@ -111,10 +111,8 @@ def _from_job(job: Job, delta: float) -> tuple[_Problem, Row]:
 
 def _with_auto_rates(problem: _Problem, design: Design, delta: float) -> Policy:
     layout, horizon, k = problem
-    eta, beta = (
-        auto_eta("exp3", k, horizon),
-        auto_beta(k, design.cluster_count(layout), horizon, delta),
-    )
+    eta = auto_eta("exp3", k, horizon)
+    beta = auto_beta(k, design.cluster_count(layout), horizon, delta)
     return Policy(design=design.kind, ell=design.ell, r=design.r, eta=eta, beta=beta)
 
 
@@ -127,12 +125,8 @@ def _terms(problem: _Problem, policy: Policy, delta: float, psi: float) -> Row:
     # The proof needs the plane, unless every ball is all of the units or one of them.
     fits = isinstance(layout, Plane) or not 1 < design.radius < math.inf
     in_theorem = design.in_theorem and fits
-    algorithm_1 = (policy.estimator, policy.learner, policy.mix, policy.decay) == (
-        "gain",
-        "exp3",
-        0,
-        "none",
-    )
+    rule = policy.estimator, policy.learner, policy.mix, policy.decay
+    algorithm_1 = rule == ("gain", "exp3", 0, "none")
     return {
         "N": layout.N,
         "T": horizon,
@@ -151,19 +145,17 @@ def _terms(problem: _Problem, policy: Policy, delta: float, psi: float) -> Row:
 
 def _corollaries(problem: _Problem, delta: float, kappa: float, c: float) -> list[Row]:
     layout, horizon, k = problem
-    designs = {
-        "no-interference": no_interference(layout, horizon),
-        f"neighborhood (kappa={kappa:g})": neighborhood(layout, horizon, kappa),
-        f"power-law (c={c:g})": power_law(layout, horizon, c),
-    }
-    designs = {name: design for name, design in designs.items() if not design.lacks(layout)}
     rows = []
-    for name, design in designs.items():
-        decays = name.startswith("power-law") and design.r is not None
-        psi = max(1.0, (design.r or 0) / layout.spacing) ** -c if decays else 0.0
-        row = {"preset": name} | _terms(
-            problem, _with_auto_rates(problem, design, delta), delta, psi
-        )
+    for name, design, decays in (
+        ("no-interference", no_interference(layout, horizon), False),
+        (f"neighborhood (kappa={kappa:g})", neighborhood(layout, horizon, kappa), False),
+        (f"power-law (c={c:g})", power_law(layout, horizon, c), True),
+    ):
+        if design.lacks(layout):
+            continue
+        psi = max(1.0, design.radius / layout.spacing) ** -c if decays else 0.0
+        policy = _with_auto_rates(problem, design, delta)
+        row = {"preset": name} | _terms(problem, policy, delta, psi)
         try:
             check_design(design, layout)
         except ParameterError:

@@ -25,7 +25,7 @@ class LiftSweep:
 
     @property
     def names(self) -> set[str]:
-        """Its label, and the name that the label begins with."""
+        """Its label, and the scenario's name, which a store keeps only as the label's start."""
         return {self.label, self.label.rpartition(" (")[0] or self.label}
 
     @property
@@ -99,7 +99,7 @@ def lift_sweeps(results: Results) -> list[LiftSweep]:
     for label, entries in by_scenario.items():
         lines: dict[str, dict[float, Result]] = defaultdict(dict)
         for result in results.summarize([with_later_keys(each.job) for each in _latest(entries)]):
-            if result.summary.get("verdict_runs"):
+            if result.has_verdict:
                 lift = result.job.columns.power_lift
                 lines[result.policy][lift] = replace(result, scenario=label)
         if lines:

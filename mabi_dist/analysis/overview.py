@@ -96,10 +96,9 @@ class Overview:
         newest = self._newest_specs()
 
         def place(decision: Decision) -> tuple[bool, int]:
-            scenario = decision[0]
-            return not scenario.has_verdict, -max(
-                newest[one.job.job_id] for one in scenario.current
-            )
+            scenario, _ = decision
+            spec = max(newest[one.job.job_id] for one in scenario.current)
+            return not scenario.has_verdict, -spec
 
         return sorted(found, key=place)
 

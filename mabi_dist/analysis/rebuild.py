@@ -21,7 +21,7 @@ class RebuildError(MabiError):
     """Why a stored scenario and policy cannot be made again."""
 
 
-def _places(result: Result) -> Iterator[dict[str, Any]]:
+def _definitions(result: Result) -> Iterator[dict[str, Any]]:
     """A job's definition as it was stored, and then with its files where they may have gone."""
     tried = [result.job.definition]
     yield tried[0]
@@ -49,7 +49,7 @@ def rebuild(result: Result) -> Job:
     """The job of a result. Its ids cover the data, so a file's name alone never suffices."""
     if not result.job.definition:
         raise RebuildError("its definition was in a damaged file")
-    for definition in _places(result):
+    for definition in _definitions(result):
         try:
             with _without_warnings():
                 job = rebuild_job(definition)

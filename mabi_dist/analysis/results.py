@@ -107,7 +107,7 @@ class ScenarioResults:
 
 
 def _moves(reader: StoreReader, job: StoredJob) -> tuple[Move, ...]:
-    """A project may have moved whole, or only its store, to where a copy of the rest is."""
+    """Where a job's files may be now: its project may have moved whole, or only the store."""
     sweep, root = reader.catalog.sweep_of(job.job_id), reader.path.resolve()
     moves = [(Path(sweep["store_path"]), root)] if "store_path" in sweep else []
     if sweep.get("spec_path"):

@@ -78,10 +78,10 @@ def report(
     for place in folders:
         place.mkdir(parents=True, exist_ok=True)
     html = page.render()
-    draft = target.with_name(f".mabi-report-{os.getpid()}")
+    temporary = target.with_name(f".mabi-report-{os.getpid()}")
     try:
-        draft.write_text(html, encoding="utf-8", errors="replace")
-        draft.replace(target)
+        temporary.write_text(html, encoding="utf-8", errors="replace")
+        temporary.replace(target)
     finally:
-        draft.unlink(missing_ok=True)
+        temporary.unlink(missing_ok=True)
     return target

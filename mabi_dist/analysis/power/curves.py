@@ -9,6 +9,7 @@ from typing import Any
 import polars as pl
 
 from mabi_dist.analysis.power.lifts import LiftedScenario, lifted_scenarios
+from mabi_dist.analysis.selection import identity
 from mabi_dist.errors import InputError
 from mabi_dist.job_columns import Phase
 from mabi_dist.spec import Job, Spec, lint
@@ -29,7 +30,7 @@ _FEW_PERIODS = 8
 
 
 class PowerCurve:
-    """One policy in one scenario."""
+    """The power of one policy in one scenario, at each lift that has been measured."""
 
     def __init__(self, scenario: LiftedScenario, job: Job, asked: Sequence[float]) -> None:
         self._scenario, self.job = scenario, job
@@ -86,7 +87,7 @@ class PowerCurve:
 
 
 def power_curves(jobs: Sequence[Job], lifts: Any) -> list[PowerCurve]:
-    """Finds all that is wrong with the question, before any run is made."""
+    """A curve for each scenario and policy. Bad input is refused here, before any run is made."""
     asked = list(lifts) if isinstance(lifts, Iterable) and not isinstance(lifts, str) else [lifts]
     for lift in asked:
         if isinstance(lift, bool) or not isinstance(lift, Real) or not abs(float(lift)) <= 1e6:
@@ -99,7 +100,7 @@ def power_curves(jobs: Sequence[Job], lifts: Any) -> list[PowerCurve]:
         for scenario in lifted_scenarios(jobs)
         for job in scenario.jobs.values()
     ]
-    # With a verdict asked for, these include a ball or a burn-in too small for the promise.
+    # With a verdict asked for, these include a ball or a burn-in too small for the coverage.
     lint.warn([curve.job for curve in curves], baseline=True)
     return curves
 
@@ -107,7 +108,7 @@ def power_curves(jobs: Sequence[Job], lifts: Any) -> list[PowerCurve]:
 def measure_power(
     spec: Spec, lifts: Any, store: files.Location, executor: Executor
 ) -> pl.DataFrame:
-    """All curves take each step of their searches together, so that the workers stay busy."""
+    """The table of `mabi_dist.power`. All curves take each step together, to keep workers busy."""
     curves, batches, runs = power_curves(spec.jobs, lifts), [], 0
     with open_evaluator(spec, store, executor) as evaluator:
         while jobs := [job for curve in curves for job in curve.wanted]:
@@ -116,16 +117,12 @@ def measure_power(
             listed = [stored_job(job) for job in jobs]
             runs += count_runs(listed)
             summary = summarize(store, listed, [0.95])
-            rows = {_row_key(row): row for row in summary.iter_rows(named=True)}
+            rows = {identity(row): row for row in summary.iter_rows(named=True)}
             for curve in curves:
                 if curve.wanted:
-                    curve.record([rows[_row_key(job.columns)] for job in curve.wanted])
+                    curve.record([rows[identity(job.columns)] for job in curve.wanted])
     log_totals(batches, runs, executor)
     return _table(curves, summary.schema)
-
-
-def _row_key(columns: dict[str, Any]) -> tuple[Any, ...]:
-    return tuple(columns[name] for name in ("scenario", "scenario_id", "policy", "policy_id"))
 
 
 def _table(curves: Sequence[PowerCurve], summary: pl.Schema) -> pl.DataFrame:

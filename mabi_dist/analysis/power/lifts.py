@@ -28,14 +28,14 @@ class LiftedScenario:
     """A scenario whose lift is left open, with its policies."""
 
     label: str
-    setting: ScenarioConfig
+    config: ScenarioConfig
     shape: tuple[float, ...]
     """Each arm's lift, when arm 1's is 1."""
     spec_lifts: list[float] = field(default_factory=list)
-    """Arm 1's in the spec, but for 0. There are several where `lift` is an axis."""
+    """Arm 1's lifts in the spec, but for 0. There are several where `lift` is an axis."""
     jobs: dict[tuple[Any, str], Job] = field(default_factory=dict)
-    """With a verdict, by the policy's name and id."""
-    _settings: dict[float, ScenarioConfig] = field(default_factory=dict)
+    """Its jobs, each with a verdict, by the policy's name and id."""
+    _configs: dict[float, ScenarioConfig] = field(default_factory=dict)
 
     def shown_lifts(self, asked: Sequence[float]) -> list[float]:
         lifts = [*asked] or self.spec_lifts or [_DEFAULT_LIFT]
@@ -48,13 +48,13 @@ class LiftedScenario:
         return next(filter(None, [*self.spec_lifts, *asked]), _DEFAULT_LIFT)
 
     def at(self, lift: float, job: Job, phase: Phase) -> Job:
-        """As many runs as `job` has, with columns that mark them."""
-        if lift not in self._settings:
-            self._settings[lift] = self._lifted(lift)
-        setting = self._settings[lift]
-        new = replace(job, config=setting).with_policy(job.definition["policy"])
+        """The job at this lift, with as many runs as it had, and columns that mark them."""
+        if lift not in self._configs:
+            self._configs[lift] = self._lifted(lift)
+        config = self._configs[lift]
+        new = replace(job, config=config).with_policy(job.definition["policy"])
         # A lift that was drawn made instances differ which now share a window of the history.
-        instances = job.instances[: setting.scenario.family.distinct_instances]
+        instances = job.instances[: config.scenario.family.distinct_instances]
         tags: Columns = {"phase": phase.value, "power_scenario": self.label, "power_lift": lift}
         return replace(
             new,
@@ -64,7 +64,7 @@ class LiftedScenario:
         )
 
     def _lifted(self, lift: float) -> ScenarioConfig:
-        base = self.setting
+        base = self.config
         name = f"{self.label}, lift {lift:.12g}"
         mapping = base.mapping | {"name": name, "instances": 1}
         mapping["lift"] = [_rounded(lift * share) for share in self.shape]
@@ -79,22 +79,22 @@ class LiftedScenario:
 
 
 def lifted_scenarios(jobs: Iterable[Job]) -> list[LiftedScenario]:
-    """Scenarios that differ only in the size of their lift become one."""
+    """The jobs' `data` scenarios. Those that differ only in the size of their lift become one."""
     found: dict[Any, LiftedScenario] = {}
     others: dict[str, None] = {}
     for job in jobs:
-        setting, name = job.config, job.scenario.name
+        config, name = job.config, job.scenario.name
         if not isinstance(job.scenario.family, Data):
             others[name] = None
             continue
         control, *treated = map(_typical, job.scenario.family.lift)
         lift = _rounded(treated[0] - control)
         shape = (0.0, 1.0, *((each - control) / lift if lift else 0.0 for each in treated[1:]))
-        rest = json.dumps(setting.mapping | {"lift": [*map(_rounded, shape)]}, sort_keys=True)
-        axes = {key: value for key, value in setting.axes.items() if key != "lift"}
-        shown = setting.label.replace(label(name, setting.axes), label(name, axes), 1)
+        rest = json.dumps(config.mapping | {"lift": [*map(_rounded, shape)]}, sort_keys=True)
+        axes = {key: value for key, value in config.axes.items() if key != "lift"}
+        shown = config.label.replace(label(name, config.axes), label(name, axes), 1)
         key = rest, job.scenario.master_seed
-        scenario = found.setdefault(key, LiftedScenario(shown, setting, shape))
+        scenario = found.setdefault(key, LiftedScenario(shown, config, shape))
         if lift and lift not in scenario.spec_lifts:
             scenario.spec_lifts.append(lift)
         judged = replace(job, alpha=job.alpha or ALPHA)
@@ -108,7 +108,7 @@ def lifted_scenarios(jobs: Iterable[Job]) -> list[LiftedScenario]:
     labels = Counter(scenario.label for scenario in found.values())
     for scenario in found.values():
         if labels[scenario.label] > 1:
-            scenario.label = scenario.setting.label
+            scenario.label = scenario.config.label
     if others:
         log.warning("Left out, since their family is not `data`: %s.", ", ".join(others))
     return list(found.values())
@@ -120,5 +120,5 @@ def _typical(span: Span) -> float:
 
 
 def _rounded(lift: float) -> float:
-    """Without the last digits' noise, so that the spec's own lift meets the spec's own runs."""
+    """The lift without rounding noise, so that the spec's own lift finds the spec's own runs."""
     return float(f"{lift:.12g}") + 0.0
