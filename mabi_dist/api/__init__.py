@@ -1,1 +1,1 @@
-"""The public functions, a file each. They are imported from `mabi_dist` itself."""
+"""The public functions, by topic. They are imported from `mabi_dist` itself."""

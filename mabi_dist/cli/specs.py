@@ -9,7 +9,7 @@ import typer
 
 import mabi_dist
 from mabi_dist.cli.options import SetOption
-from mabi_dist.cli.tables import printable
+from mabi_dist.cli.tables import printable, printable_lines
 
 app = typer.Typer()
 
@@ -84,4 +84,4 @@ def check(
 
     Example: mabi check sweeps/paper.yaml
     """
-    print(*map(printable, str(mabi_dist.check(spec, overrides=overrides)).split("\n")), sep="\n")
+    print(printable_lines(str(mabi_dist.check(spec, overrides=overrides))))

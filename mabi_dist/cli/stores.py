@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 import mabi_dist
-from mabi_dist.cli.tables import Format, print_frame, printable
+from mabi_dist.cli.tables import Format, print_frame, printable, printable_lines
 from mabi_dist.job_columns import Phase
 from mabi_dist.text import count, quoted
 
@@ -141,6 +141,6 @@ def _print_failures(failures: "pl.DataFrame", store: Path) -> None:
             "\nFailed: {scenario}, {policy}, instances {instances}, seeds {seeds}\n"
             "{message}\n{traceback}\nTo reproduce: {command}"
         ).format_map(failure | {"traceback": failure["traceback"].rstrip()})
-        print(*map(printable, text.split("\n")), sep="\n")
+        print(printable_lines(text))
     if (more := failures.height - _MOST_FAILURES) > 0:
         print("\n" + printable(f"{more:,} more failures are in {store / 'failures'}."))

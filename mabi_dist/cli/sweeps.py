@@ -11,7 +11,7 @@ import typer
 import mabi_dist
 from mabi_dist.cli.options import SetOption, with_execution_flags
 from mabi_dist.cli.progress import ProgressDisplay, duration, resumable
-from mabi_dist.cli.tables import Format, aligned_lines, print_frame, printable
+from mabi_dist.cli.tables import Format, aligned_lines, print_frame, printable, printable_lines
 from mabi_dist.errors import InputError, MabiError
 from mabi_dist.text import count, percent
 
@@ -72,7 +72,7 @@ def run(
                 )
         except mabi_dist.IncompleteSweepError as error:
             _print_summary(error.summary, format)
-            raise MabiError(_printable_lines(str(error))) from None
+            raise MabiError(printable_lines(str(error))) from None
         _print_summary(summary, format)
 
 
@@ -86,10 +86,6 @@ def _print_summary(summary: "pl.DataFrame", format: Format) -> None:
         print_frame(summary, format)
 
 
-def _printable_lines(text: str) -> str:
-    return "\n".join(map(printable, text.split("\n")))
-
-
 def _repeat(spec: Path, task: str, overrides: list[str] | None, format: Format) -> None:
     from mabi_dist.sweep.driver.reproduce import run_task
 
@@ -97,7 +93,7 @@ def _repeat(spec: Path, task: str, overrides: list[str] | None, format: Format) 
         print_frame(run_task(spec, task, overrides), format)
     except MabiError as error:
         if error.__cause__ and not isinstance(error, InputError):
-            print(_printable_lines("".join(format_exception(error.__cause__))), file=sys.stderr)
+            print(printable_lines("".join(format_exception(error.__cause__))), file=sys.stderr)
         raise
 
 
@@ -161,7 +157,7 @@ def power(
         print_frame(frame, format)
 
 
-def _cells(row: dict[str, Any], decimals: int) -> list[str]:
+def _power_cells(row: dict[str, Any], decimals: int) -> list[str]:
     return [
         percent(row["lift"], 6, signed=True) if row["lift"] else "none",
         f"{row['power']:.1%}" if row["lift"] else "",
@@ -177,7 +173,7 @@ def _print_power(frame: "pl.DataFrame") -> None:
         rows = part.to_dicts()
         largest = max(abs(row["q95"]) for row in rows)
         decimals = max(0, 2 - int(f"{largest:e}".split("e")[1]))
-        cells = [_HEADINGS, *(_cells(row, decimals) for row in rows)]
+        cells = [_HEADINGS, *(_power_cells(row, decimals) for row in rows)]
         header, *lines = aligned_lines(cells, range(len(_HEADINGS)))
         print(printable(f"{scenario}: {count(rows[0]['runs'], 'experiment')} in each row"))
         print(f"\n    {header}")

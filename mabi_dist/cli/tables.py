@@ -32,6 +32,11 @@ def printable(text: str) -> str:
     return text.encode(encoding, "backslashreplace").decode(encoding)
 
 
+def printable_lines(text: str) -> str:
+    """The text as `printable` gives it, but with its line breaks kept."""
+    return "\n".join(map(printable, text.split("\n")))
+
+
 def bold(text: str) -> str:
     plain = os.environ.get("NO_COLOR") or os.environ.get("TERM") == "dumb"
     return f"\x1b[1m{text}\x1b[0m" if sys.stdout.isatty() and not plain else text
@@ -66,27 +71,23 @@ def _folded(rows: Sequence[Sequence[str]]) -> list[list[int]]:
         if key_columns == len(widths) or sum(widths[: key_columns + 1]) > 0.65 * available:
             break
         key_columns += 1
-    # An estimate stays with the ends of its interval, where there is available for all three.
+
+    def have_room(columns: list[int]) -> bool:
+        return sum(widths[:key_columns]) + sum(widths[each] for each in columns) <= available
+
+    # An estimate stays with the ends of its interval, where there is room for all three.
     groups: list[list[int]] = []
     for column in range(key_columns, len(widths)):
-        is_end = groups and rows[0][column].endswith(("_lo", "_hi"))
-        if (
-            is_end
-            and sum(widths[each] for each in [*range(key_columns), *groups[-1], column])
-            <= available
-        ):
+        if groups and rows[0][column].endswith(("_lo", "_hi")) and have_room([*groups[-1], column]):
             groups[-1].append(column)
         else:
             groups.append([column])
-    parts = [[*range(key_columns)]]
+    parts: list[list[int]] = [[]]
     for group in groups:
-        if (
-            len(parts[-1]) > key_columns
-            and sum(widths[each] for each in parts[-1] + group) > available
-        ):
-            parts.append([*range(key_columns)])
+        if parts[-1] and not have_room(parts[-1] + group):
+            parts.append([])
         parts[-1] += group
-    return parts
+    return [[*range(key_columns), *part] for part in parts]
 
 
 def _print_table(rows: Sequence[Sequence[str]], right: Collection[int]) -> None:

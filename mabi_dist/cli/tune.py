@@ -15,6 +15,13 @@ if TYPE_CHECKING:
 
 app = typer.Typer()
 
+_POLICIES = {  # and their keys in result.json
+    "tuned": "winner",
+    "untuned": "untuned",
+    "switchback": "switchback",
+    "tuned uniform": "tuned_uniform",
+}
+
 
 @app.command()
 @with_execution_flags
@@ -47,7 +54,7 @@ def tune(
 
 
 def _print_table(rows: list[dict[str, Any]], headings: dict[str, str]) -> None:
-    """A figure stands with its interval."""
+    """Prints these keys of the rows under their headings, each figure with its interval."""
     import polars as pl
 
     from mabi_dist.stats import Estimate
@@ -81,8 +88,7 @@ def _print_policies(result: dict[str, Any]) -> None:
     from mabi_dist.tuning.spaces.space import LEARNING_KEYS, describe
 
     defaults = {name: key.default for name, key in POLICY_KEYS.items()}
-    keys = {"tuned": "winner", "untuned": "untuned", "switchback": "switchback"}
-    for name, key in (keys | {"tuned uniform": "tuned_uniform"}).items():
+    for name, key in _POLICIES.items():
         policy, parameters = result[key]["policy"], result[key]["parameters"]
         # Where a number differs between the scenarios, show what it is made from.
         shown = {
@@ -115,9 +121,12 @@ def _print_study(result: dict[str, Any]) -> None:
 
     print(f"\nHeld-out regret: {_held_out_runs(result)}")
     gain = {"gain": "winner's gain", "verdict": "winner is"}
-    figures = {"value": objective} | ({} if objective == "mean" else {"mean": "mean"})
-    figures |= {"power": "power"} if required else {}
-    _print_table(result["held_out"], {"policy": "policy"} | figures | gain)
+    headings = {"policy": "policy", "value": objective}
+    if objective != "mean":
+        headings["mean"] = "mean"
+    if required:
+        headings["power"] = "power"
+    _print_table(result["held_out"], headings | gain)
     print(*describe_sources(result["sources"]), sep="\n")
     if result["stress"]:
         print(f"\nStress check: {objective} regret")
