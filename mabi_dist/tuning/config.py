@@ -24,7 +24,7 @@ SAMPLERS = ("tpe", "random", "qmc")
 MOST_TRIALS = 10_000
 MOST_STUDIES = 1_000
 MOST_RUNS = 20_000_000
-"""Of one trial, whose regrets are held in memory."""
+"""The most runs of one trial, whose regrets are held in memory."""
 
 _KEYS = ("policy", "objective", "aggregate", "trials", "space", "sampler", "seed", "prune")
 _AGGREGATES = ("mean", "worst", "each")
@@ -59,7 +59,7 @@ class Config:
 
     @property
     def quantiles(self) -> tuple[float, ...]:
-        """The spec's, and the objective's."""
+        """The spec's quantiles, and the objective's."""
         return tuple(sorted({*self.spec.quantiles, self.objective.level or 0.95}))
 
     @cached_property
@@ -75,8 +75,9 @@ class Config:
             base,
             {name: asdict(dimension) for name, dimension in self.unscaled.dimensions.items()},
             [asdict(self.objective), self.sampler, self.seed, self.prune],
-            *([asdict(self.requirement)] if self.requirement else []),
         ]
+        if self.requirement:
+            identity.append(asdict(self.requirement))
         return hashlib.sha256(json.dumps(identity, sort_keys=True).encode()).hexdigest()[:16]
 
     @property
@@ -101,7 +102,7 @@ class Config:
         return warnings
 
     def tagged(self, jobs: Sequence[Job], phase: Phase, trial: int | None = None) -> list[Job]:
-        """With the columns that tell a study's runs apart."""
+        """The jobs, with the columns that tell a study's runs apart."""
         tags = {"study": self.study, "phase": phase.value, "trial": trial}
         return [replace(job, columns=job.columns.updated(tags)) for job in jobs]
 
@@ -116,7 +117,7 @@ class Config:
         return job
 
     def trials_at_a_time(self, space: Space, workers: int) -> int:
-        """As few as keep the workers busy, because each trial learns from the finished ones."""
+        """The fewest trials that keep the workers busy, since each learns from those finished."""
         if self.parallel:
             return self.parallel
         tasks, seconds = 0, 0.0

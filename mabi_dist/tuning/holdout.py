@@ -8,7 +8,7 @@ from typing import Any
 from mabi_dist.job_columns import Phase
 from mabi_dist.kernels.streams import stream_key
 from mabi_dist.spec import Job
-from mabi_dist.stats import ENDS, Estimate
+from mabi_dist.stats import Estimate
 from mabi_dist.store.studies import HELD_OUT
 from mabi_dist.sweep.driver.derived import derive
 from mabi_dist.sweep.driver.evaluator import Evaluator
@@ -27,9 +27,8 @@ _POLICIES = ("tuned", "untuned", "uniform", "switchback", "tuned uniform")
 
 
 def columns(name: str, estimate: Estimate) -> Row:
-    """As in the store's summary: `name`, `name_lo` and `name_hi`, with None for no interval."""
-    ends = zip(ENDS, estimate, strict=True)
-    return {name + end: None if math.isnan(value) else value for end, value in ends}
+    """An estimate as `name`, `name_lo` and `name_hi`, with None where JSON has no NaN."""
+    return {key: None if math.isnan(x) else x for key, x in estimate.columns(name).items()}
 
 
 def judge_gain(gain: Estimate) -> str:
@@ -50,7 +49,7 @@ def unseen(job: Job, scenario: Entry, stream: str, suffix: str) -> Job:
 
 
 def instances_wanted(job: Job, scenarios: int, least: int = LEAST_INSTANCES) -> int:
-    """A handful of instances give a very wide interval, so there are more while that is cheap."""
+    """The job's number of instances, raised while that is cheap: a few give a wide interval."""
     affordable = _CHEAP_RUNS // (scenarios * len(job.seeds))
     return max(len(job.instances), min(least, affordable))
 
@@ -58,7 +57,7 @@ def instances_wanted(job: Job, scenarios: int, least: int = LEAST_INSTANCES) -> 
 def held_out(
     untuned: Sequence[Job], least_instances: int = LEAST_INSTANCES, least_runs: int = 0
 ) -> list[Job]:
-    """As many new seeds, on new instances; on the old ones where a family has no others."""
+    """The jobs with new seeds, and with new instances where their family has any."""
     jobs = []
     for job in untuned:
         used, seeds = len(job.instances), len(job.seeds)

@@ -26,7 +26,7 @@ _FIRST_LOOK = 0  # the step at which a trial reports its objective on a part of 
 
 @contextmanager
 def quiet_optuna() -> Iterator[None]:
-    """Its notes on new studies, and on ranges that depend on an earlier value, are not news."""
+    """Silences Optuna's notes on new studies, and on ranges that depend on an earlier value."""
     verbosity = optuna.logging.get_verbosity()
     optuna.logging.set_verbosity(optuna.logging.ERROR)
     try:
@@ -44,12 +44,12 @@ def distribution(dimension: Dimension) -> BaseDistribution:
 
 
 def has_point(trial: FrozenTrial) -> bool:
-    """False if a kill came while its values were being written."""
+    """Whether a trial's values are all there. A kill may come while they are being written."""
     return "point" in trial.user_attrs
 
 
 def point_of(trial: FrozenTrial) -> Point:
-    """What it ran. The first trial is the untuned policy, which is the empty point."""
+    """What a trial ran. The first trial is the untuned policy, which is the empty point."""
     return trial.user_attrs["point"]
 
 
@@ -58,7 +58,7 @@ def first_look_of(trial: FrozenTrial) -> float | None:
 
 
 def power_of(trial: FrozenTrial) -> float | None:
-    """On the runs that it was judged on. Only a search that requires power measures it."""
+    """A trial's power on the runs that it was judged on, if the search requires power."""
     return trial.user_attrs.get("power")
 
 
@@ -67,7 +67,7 @@ def shortfall_of(trial: FrozenTrial) -> float:
 
 
 class Journal:
-    """Only the holder of the store's lock may open one."""
+    """The trials of one search, on disk. Only the holder of the store's lock may open one."""
 
     def __init__(self, folder: StudyFolder, search: str) -> None:
         file = folder.open_journal(search)
@@ -111,7 +111,7 @@ class Journal:
             trial.set_constraint("power", aim - power)
 
     def end(self, number: int, state: TrialState, value: float | None = None) -> FrozenTrial:
-        """Only a complete trial takes a value. Optuna gives a pruned one that of its first look."""
+        """Ends a trial. Only a complete one takes a value; a pruned one gets its first look's."""
         self.trials[number] = self._study.tell(number, value, state)
         return self.trials[number]
 
@@ -119,5 +119,5 @@ class Journal:
         return self._storage.get_trial_id_from_study_id_trial_number(self._id, number)
 
     def _refresh(self) -> None:
-        """Optuna would gather the whole list anew for every question, so a copy is kept."""
+        """Copies the list of trials, which Optuna would gather anew for every question."""
         self.trials: list[FrozenTrial] = list(self._study.get_trials(deepcopy=False))

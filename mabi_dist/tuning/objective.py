@@ -26,7 +26,7 @@ _RUNS_IN_TAIL = 10
 class Objective:
     statistic: str
     aggregate: str = "mean"
-    """Of the scenarios: their "mean" or their "worst"."""
+    """How the scenarios are combined: by their "mean" or their "worst"."""
 
     @property
     def is_pooled(self) -> bool:
@@ -34,7 +34,7 @@ class Objective:
 
     @property
     def level(self) -> float | None:
-        """Of a quantile or a cvar."""
+        """The level of a quantile or a cvar."""
         return Statistic.named(self.statistic).level or None
 
     def seeds_needed(self, job: Job) -> int:

@@ -17,7 +17,7 @@ from mabi_dist.stats import Estimate, share
 from mabi_dist.stats.critical import Z
 
 POWER_RUNS = 4096
-"""Of each scenario, wherever a power is validated or reported."""
+"""The runs of each scenario, wherever a power is validated or reported."""
 _MARGIN = math.sqrt(2)
 """Half-widths of the interval. A second measurement has an error of its own, of the same size."""
 
@@ -27,7 +27,7 @@ class Requirement:
     power: float
     alpha: float
     aggregate: str
-    """Of the scenarios' powers: their "mean" or their "worst"."""
+    """How the scenarios' powers are combined: by their "mean" or their "worst"."""
 
     @property
     def aim(self) -> float:
@@ -39,7 +39,7 @@ class Requirement:
         return math.sqrt(self.power * (1 - self.power) / runs)
 
     def estimate(self, correct: Sequence[np.ndarray]) -> Estimate:
-        """From each scenario's [instances, seeds], true where a run found the right arm."""
+        """The power, from each scenario's [instances, seeds], true where a verdict was right."""
         each = np.array([share(runs) for runs in correct])
         return Estimate(*(each.min if self.aggregate == "worst" else each.mean)(axis=0).tolist())
 

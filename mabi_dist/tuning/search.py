@@ -42,13 +42,16 @@ def count_runs(jobs: Sequence[Job]) -> int:
 
 
 def _rank(trial: FrozenTrial) -> tuple[float, float, int]:
-    """Of equals the first is best, so the untuned policy wins a tie."""
+    """A trial's sort key. Of equals the first is best, so the untuned policy wins a tie."""
     return shortfall_of(trial), trial.values[0], trial.number
 
 
 class Search:
-    """Trials are judged in the order in which they were started, never in that in which they
-    finish. So the outcome depends on how many run at a time, and not on the workers' timing."""
+    """The trials of one space, from the first point that is drawn to the best.
+
+    Trials are judged in the order in which they were started, never in that in which they
+    finish. So the outcome depends on how many run at a time, and not on the workers' timing.
+    """
 
     def __init__(
         self, config: Config, space: Space, evaluator: Evaluator, name: str, trials: int
@@ -56,7 +59,7 @@ class Search:
         self.space, self.name, self.wanted = space, name, trials
         self.journal = Journal(StudyFolder(evaluator.store, config.study), name)
         self.finished: list[FrozenTrial] = []
-        """By their numbers."""
+        """The trials that have ended, by their numbers."""
         self.ranked: list[FrozenTrial] = []
         """The complete trials, from the best to the worst."""
         self.validated: FrozenTrial | None = None
@@ -131,7 +134,7 @@ class Search:
         return list(untried.values())
 
     def _next_point(self, number: int) -> Point | None:
-        """None when every policy of the space has been tried."""
+        """The point of a new trial, or None when every policy of the space has been tried."""
         if self._queued:
             return self._queued.popleft()
         best = {trial.number for trial in self.ranked[:_HISTORY_BEST]}
@@ -143,7 +146,7 @@ class Search:
         return None
 
     def _jobs(self, number: int, note: str = "") -> list[Job]:
-        """The untuned policy keeps its name."""
+        """A trial's jobs, named after it. The untuned policy keeps its name."""
         point, name = point_of(self.journal.trials[number]), trial_name(self.name, number, note)
         jobs = self.space.jobs(point, name) if point else self.space.untuned
         if note == "pruned":
@@ -151,7 +154,7 @@ class Search:
         return self._config.tagged(jobs, Phase.SEARCH, number)
 
     def _is_first(self, number: int, jobs: list[Job]) -> bool:
-        """An earlier version could try a point twice. Its runs keep their first name."""
+        """Whether no earlier trial had these jobs. An earlier version could try a point twice."""
         return self._first_with.setdefault(_ids(jobs), number) == number
 
     def _register(self, number: int, jobs: list[Job]) -> None:
@@ -192,7 +195,7 @@ class Search:
             self._running.append(_RunningTrial(number, running.jobs, rest))
 
     def _is_hopeless(self, look: float, outcomes: Outcomes) -> bool:
-        """Worse than the median of the trials that qualify, or clearly short of the power."""
+        """Whether a first look is worse than the median one, or clearly short of the power."""
         looks, required = self._looks, self._config.requirement
         if len(looks) < _UNPRUNED_TRIALS:
             return False
@@ -215,7 +218,7 @@ class Search:
                 insort(self._looks, look)
 
     def _fail(self, number: int, error: FailedRunsError) -> None:
-        """A plug-in may fail at a few odd points. A trial that ends the search stays open."""
+        """Leaves a trial out, as a plug-in may fail at odd points. One that raises stays open."""
         self._failures += 1
         if number == 0 or self._failures > _MOST_FAILURES:
             raise error

@@ -43,16 +43,17 @@ class Stress:
     name: str
     description: str
     jobs: list[Job]
-    """Of the untuned policy."""
+    """The untuned policy in each stressed scenario."""
     skipped: list[str]
     """Why it cannot be run on some of the scenarios."""
     widenings: list[float]
     """For each job, how many times wider its bounds are than those of the user's history."""
 
     def under(self, policy: Entry) -> list[Job]:
-        """A policy sees rewards divided by the bounds' width, so eta grows as that does.
+        """The jobs under this policy.
 
-        An adaptive rate makes up for the width by itself.
+        A policy sees rewards divided by the bounds' width, so eta grows as that does. An adaptive
+        rate makes up for the width by itself.
         """
         jobs = [job.with_policy(policy) for job in self.jobs]
         return [
@@ -98,14 +99,18 @@ def _reversal(job: Job) -> Iterator[Entry]:
 def _switch(job: Job) -> Iterator[Entry]:
     family = job.scenario.family
     if family.k == 2 and isinstance(family.layout, Lattice):
-        spill = {"interference": _interference(job)} if isinstance(family, LinearFamily) else {}
-        memory = {k: v for k, v in job.config.mapping.items() if k == "carry_over" and spill}
-        yield {"family": "switch", "N": family.N, "T": family.T, **spill, **memory}
+        entry: Entry = {"family": "switch", "N": family.N, "T": family.T}
+        if isinstance(family, LinearFamily):
+            entry["interference"] = _interference(job)
+            entry |= {k: v for k, v in job.config.mapping.items() if k == "carry_over"}
+        yield entry
 
 
 def _opposing(job: Job) -> Iterator[Entry]:
     family, interference = job.scenario.family, _interference(job)
     layout = family.layout
+    if family.N == 1:
+        return
     if not layout.has_distances:
         if layout.districts is None:
             return  # nothing says which units could affect each other
@@ -113,7 +118,7 @@ def _opposing(job: Job) -> Iterator[Entry]:
     elif interference["kind"] == "none":
         kappa = 2 if layout.whole_lengths else 1.5 * layout.spacing
         interference = {"kind": "neighborhood", "kappa": kappa}
-    for direct in _DIRECT if family.N > 1 else ():
+    for direct in _DIRECT:
         mapping = _steady(job) | {"interference": interference | {"direct": direct}}
         yield mapping
         if isinstance(family, Data) and family.bounds is not None:
@@ -121,10 +126,11 @@ def _opposing(job: Job) -> Iterator[Entry]:
 
 
 def _widening(job: Job, stressed: Job) -> float:
-    """Only a history has units of its own, in which a rate can be held fixed.
+    """How many times wider the stress makes a history's bounds, or 1 for another family.
 
-    The synthetic families widen both ends several times over. A larger eta would magnify the
-    noise that this offset gives to `gain` and `loss`, and so test another policy.
+    Only a history has units of its own, in which a rate can be held fixed. The synthetic
+    families widen both ends several times over. A larger eta would magnify the noise that this
+    offset gives to `gain` and `loss`, and so test another policy.
     """
     if not isinstance(job.scenario.family, Data):
         return 1.0
@@ -151,7 +157,7 @@ _STRESSES: dict[str, tuple[Callable[[Job], Iterator[Entry]], str]] = {
 
 
 def stresses(untuned: Sequence[Job], winner: Entry) -> list[Stress]:
-    """Those that apply to at least one of the scenarios."""
+    """The stresses that apply to at least one of the scenarios."""
     found = []
     for name, (mappings, description) in _STRESSES.items():
         jobs, widenings, skipped = {}, {}, []
@@ -185,7 +191,7 @@ def _first_possible(job: Job, mappings: Iterator[Entry], name: str) -> Job | Non
 
 
 def _sized(job: Job, wanted: int) -> Job:
-    """A family with fewer instances than are wanted gets more seeds instead."""
+    """The job with so many instances, or with more seeds where its family has fewer."""
     instances = min(wanted, job.scenario.family.distinct_instances or wanted)
     seeds = max(len(job.seeds), min(wanted * len(job.seeds), _LEAST_STRESS_RUNS) // instances)
     return replace(job, instances=range(instances), seeds=range(seeds))

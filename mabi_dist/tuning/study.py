@@ -35,15 +35,15 @@ _SAVING_SHARE = 0.02
 
 
 def run_studies(configs: Sequence[Config], store: files.Location, executor: Executor) -> Tuning:
-    """Runs one after the other. The store's best.yaml is written when all have their winners."""
+    """Runs the studies in turn. The store's best.yaml is written when all have their winners."""
     spec = replace(configs[0].spec, quantiles=configs[0].quantiles)
     with open_evaluator(spec, store, executor) as evaluator, quiet_optuna():
         root = evaluator.store
-        found = {config.scenario: Study(config, evaluator).run() for config in configs}
-        if None in found:
-            write_best(root, best_yaml(configs, [found[None].policy], root))
-            return replace(found[None], best_path=root / BEST)
-        each = {str(label): one for label, one in found.items()}
+        if configs[0].scenario is None:
+            found = Study(configs[0], evaluator).run()
+            write_best(root, best_yaml(configs, [found.policy], root))
+            return replace(found, best_path=root / BEST)
+        each = {str(config.scenario): Study(config, evaluator).run() for config in configs}
         winners = [one.policy | {"name": f"tuned for {label}"} for label, one in each.items()]
         write_best(root, best_yaml(configs, winners, root))
         return Tuning._joined(each, root / BEST)
@@ -92,7 +92,7 @@ class Study:
         )
 
     def _search(self) -> None:
-        """They run side by side, so the workers have one's trial while another's is drawn."""
+        """Runs the searches side by side, so workers have one's trial while another's is drawn."""
         main, start = self._main, time.monotonic()
         due = start + _PROGRESS_SECONDS
         if finished := len(main.finished):
@@ -117,7 +117,7 @@ class Study:
             raise
 
     def _save_trials(self) -> float:
-        """Returns when to save again: as soon as that takes little from the search."""
+        """Saves the trials, and returns when doing so again would take little from the search."""
         start = time.monotonic()
         self._folder.write_trials(self._table.frame())
         return start + min((time.monotonic() - start) / _SAVING_SHARE, _PROGRESS_SECONDS)

@@ -50,7 +50,8 @@ class TrialTable:
         config, best, finished = self._config, self._search.best, self._search.finished
         self._rows |= {t.number: self._row(t) for t in finished if t.number not in self._rows}
         schema = TRIAL_COLUMNS | dict(_columns(config.space).values())
-        schema |= {"power": float} if config.requirement else {}
+        if config.requirement:
+            schema["power"] = float
         frame = pl.DataFrame([self._rows[trial.number] for trial in finished], schema=schema)
         return frame.with_columns(best=pl.col("trial") == (best.number if best else -1))
 

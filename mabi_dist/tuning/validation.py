@@ -31,7 +31,7 @@ def _with_lift_times(job: Job, factor: float) -> Job:
 
 
 def _for_validation(job: Job) -> Job:
-    """Power needs no tail within an instance, so the runs are spread over many instances."""
+    """The job on fresh runs, over many instances: power needs no tail within an instance."""
     job = unseen(job, job.config.mapping, "confirmation", "confirmation")
     instances = min(job.scenario.family.distinct_instances or MANY_INSTANCES, MANY_INSTANCES)
     return replace(job, instances=range(instances), seeds=range(math.ceil(POWER_RUNS / instances)))

@@ -40,7 +40,7 @@ def _shared(space: Space, names: list[str]) -> tuple[dict[str, Any], dict[str, D
 
 
 def switchback_space(space: Space, needs_power: bool) -> Space:
-    """Both rates, over the default ranges and all that the user's may take."""
+    """A switchback's space: both rates, over their defaults and all that the user's may take."""
     learns = space.untuned[0].policy.learner not in ("uniform", "plug-in")
     of_learner = ["learner", "mix", "decay", "delta"] if learns else []
     given, searched = _shared(space, [*of_learner, *_SCHEDULE_KEYS])

@@ -73,7 +73,7 @@ def likely_season(job: Job) -> int:
 
 def _ends(name: str, job: Job) -> tuple[float, float]:
     family, policy = job.scenario.family, job.policy
-    if name in ("ell", "r"):
+    if name in LENGTHS:
         reach = family.interference.farthest if isinstance(family, LinearFamily) else math.inf
         return family.layout.length_range(name, reach)
     if name in ("eta", "beta"):
@@ -100,15 +100,13 @@ def _ends(name: str, job: Job) -> tuple[float, float]:
 
 
 def unscaled_range(name: str, jobs: Sequence[Job]) -> Range:
-    """Spans what suits each scenario, and the policy's own value unless it is an η past 1."""
+    """The range that spans what suits each scenario, and the untuned value but for an η past 1."""
     lows, highs = zip(*(_ends(name, job) for job in jobs), strict=True)
     low, high = min(lows), max(highs)
     untuned = [value for job in jobs if (value := getattr(job.policy, name)) is not None]
     if name == "eta":
         untuned = [value for value in untuned if value < 1]
-    counts_links = name in ("ell", "r") and all(
-        j.scenario.family.layout.whole_lengths for j in jobs
-    )
+    counts_links = name in LENGTHS and all(j.scenario.family.layout.whole_lengths for j in jobs)
     if counts_links:
         low, high = math.ceil(low), math.ceil(high)
     kind = WholeRange if counts_links or POLICY_KEYS[name].type is int else Range
@@ -116,16 +114,19 @@ def unscaled_range(name: str, jobs: Sequence[Job]) -> Range:
 
 
 def default_range(name: str, jobs: Sequence[Job]) -> Range:
-    """That range, with η taken as far as the scale of any history calls for."""
+    """The unscaled range, with η taken as far as the scale of any history calls for."""
     found = unscaled_range(name, jobs)
-    for job in jobs if name == "eta" else ():
-        if rate := eta_scale(job):
+    for job in jobs:
+        if name == "eta" and (rate := eta_scale(job)):
             found = found.including(_MOST_SCALED_ETA * rate, job.policy.eta)
     return found
 
 
 def with_estimators_for_data(space: Space) -> Space:
-    """Real units differ so much in size that no rate lets `gain` or `loss` learn from them."""
+    """The space with an estimator that suits a history, if a scenario has one.
+
+    Real units differ so much in size that no rate lets `gain` or `loss` learn from them.
+    """
     untuned, policy = space.untuned, space.untuned[0].policy
     has_data = any(isinstance(job.scenario.family, Data) for job in untuned)
     if not has_data or policy.learner in ("uniform", "plug-in"):
@@ -140,15 +141,17 @@ def with_estimators_for_data(space: Space) -> Space:
 
 
 def with_hints(space: Space, needs_power: bool) -> Space:
-    """On a history, the good rates are a small part of a range of several powers of ten."""
+    """The space with points to try first. On a history, few of the rates in range are good."""
     searched, hint = space.dimensions, dict[str, Any]()
     rates = [rate for job in space.untuned if (rate := eta_scale(job))]
     if rates and "eta" in searched:
         hint["eta"] = _HINTED_SCALED_ETA * statistics.median_low(rates)
     if any(isinstance(job.scenario.family, Data) for job in space.untuned):
         suited = "forecast" if DESIGNS[space.untuned[0].policy.design].one_cluster else "adjusted"
-        hint |= {"estimator": suited} if suited in space.values("estimator") else {}
-        hint |= {"season": likely_season(space.untuned[0])} if "season" in searched else {}
+        if suited in space.values("estimator"):
+            hint["estimator"] = suited
+        if "season" in searched:
+            hint["season"] = likely_season(space.untuned[0])
     hints: list[Point] = [hint] if hint.keys() & searched.keys() else []
     if needs_power and "mix" in searched:
         # Nothing has more power than an even split, so that comes first.
@@ -163,9 +166,10 @@ def default_dimensions(space: Space, needs_power: bool) -> dict[str, Dimension]:
     rates = () if policy.learner == "uniform" else ("eta", "beta")
     dimensions: dict[str, Dimension] = {n: default_range(n, untuned) for n in (*lengths, *rates)}
     if needs_power:
-        dimensions |= {"mix": ANY_MIX} if rates else {}
+        if rates:
+            dimensions["mix"] = ANY_MIX
         if "r" in dimensions:
-            # A smaller ball would buy its power with a bias, which breaks the verdict's promise.
+            # A smaller ball would buy its power with a bias, which breaks the intervals' coverage.
             least = max(job.policy.r or 0 for job in untuned)
             dimensions["r"] = dimensions["r"].within(least, math.inf)
     return dimensions

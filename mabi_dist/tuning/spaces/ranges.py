@@ -18,7 +18,7 @@ class Range:
 
     @property
     def every_value(self) -> Sequence[float] | None:
-        """None if they are endless."""
+        """All values of the range, or None if they are endless."""
         return (self.low,) if self.low == self.high else None
 
     def nearest(self, value: float) -> float:

@@ -119,7 +119,7 @@ def _names(space: Section, name: str) -> Choices:
 
 
 def _of_plugin(space: Section, name: str, untuned: Sequence[Job]) -> Dimension:
-    """Nothing declares a plug-in's types, so what is whole in the policy and the space stays so."""
+    """The dimension of a plug-in's parameter. It is whole if the policy and the space say so."""
     now, value = plugin_parameters(untuned[0])[name], space.get(name)
     if isinstance(now, bool) or not isinstance(now, int | float):
         raise space.error(name, f"only a plug-in's numbers can be searched, and this is {now!r}")
@@ -195,13 +195,12 @@ def _check_uses(block: Section, space: Space) -> None:
         if name in space.plugin_keys and "learner" in searched:
             cause = f"{name} belongs to the plug-in, which a search of `learner` replaces"
             raise block.error("space", cause)
-    for design in filter(ratio, designs) if searched & set(LENGTHS) else ():
+    for design in filter(ratio, designs):
         ell, r = space.loosest_bounds(LENGTHS)
-        if r * ratio(design) > ell:
-            cause = f"is impossible: {design} needs {DESIGNS[design].least_ratio:g}r < ell"
-            raise block.error(
-                "space", f"{cause}, but it pairs r = {r:g} with ell = {ell:g} at best"
-            )
+        if searched & set(LENGTHS) and r * ratio(design) > ell:
+            rule = f"{design} needs {DESIGNS[design].least_ratio:g}r < ell"
+            cause = f"it pairs r = {r:g} with ell = {ell:g} at best"
+            raise block.error("space", f"is impossible: {rule}, but {cause}")
     hold, burn_in = space.loosest_bounds(PERIOD)
     if searched & set(PERIOD) and burn_in >= hold:
         cause = f"it pairs burn_in = {burn_in:g} with hold = {hold:g} at best"

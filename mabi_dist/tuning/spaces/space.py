@@ -36,19 +36,19 @@ def mentions(value: Any, *names: str) -> bool:
 
 
 def plugin_parameters(job: Job) -> dict[str, Any]:
-    """Those of a plug-in learner, each with its value in this job."""
+    """The parameters of a plug-in learner, each with its value in this job."""
     if not job.policy.plugin:
         return {}
-    setting = job.config
-    found = find_plugin(
-        setting.section, "learner", job.definition["policy"]["learner"], setting.files
-    )
+    learner = job.definition["policy"]["learner"]
+    found = find_plugin(job.config.section, "learner", learner, job.config.files)
     values = found.defaults | job.policy.plugin.arguments
     return {name: values[name] for name in found.own_keys(own_learner.OFFERED)}
 
 
 @dataclass(frozen=True)
 class Space:
+    """The searched parameters with their ranges, and the policy that supplies the others."""
+
     dimensions: dict[str, Dimension]
     untuned: Sequence[Job]
     """The untuned policy in each scenario."""
@@ -77,7 +77,7 @@ class Space:
         return searched.ends if searched else (self.value(self.untuned[0], name),)
 
     def lengths(self, design: str) -> tuple[str, ...]:
-        """Those that make a difference to this design in some scenario."""
+        """The lengths that make a difference to this design in some scenario."""
         used = {n for job in self.untuned for n in DESIGNS[design].uses(job.scenario.family.layout)}
         return tuple(name for name in LENGTHS if name in used)
 
@@ -91,7 +91,8 @@ class Space:
             if length not in used
             and not any(mentions(v, length) for k, v in mapping.items() if k in POLICY_KEYS)
         ]
-        unused += self.plugin_keys if "learner" in point else []
+        if "learner" in point:
+            unused += self.plugin_keys
         if point.get("learner") == "uniform":
             unused += LEARNING_KEYS
         return {"name": name} | {k: v for k, v in mapping.items() if k not in {"name", *unused}}
@@ -109,7 +110,7 @@ class Space:
         return point
 
     def for_sampler(self, name: str, dimension: Dimension) -> Dimension:
-        """Optuna wants the same list in every trial, also where only a part of it is possible."""
+        """The dimension to offer Optuna, which wants the whole of a list in every trial."""
         return self.dimensions[name] if isinstance(dimension, Choices) else dimension
 
     def sampler_dimensions(self, point: Point) -> dict[str, Dimension]:
@@ -146,7 +147,7 @@ class Space:
         return self._walk({}, self._order, lambda dimension: dimension.ends)
 
     def every_point(self) -> Iterator[Point]:
-        """Nothing, if they are endless."""
+        """All points of the space, or none if they are endless."""
         if all(each.every_value for each in self.dimensions.values()):
             yield from self._walk({}, self._order, lambda each: each.every_value or ())
 
@@ -190,9 +191,10 @@ class Space:
 
     @cached_property
     def _order(self) -> list[str]:
-        """A range fits an earlier choice more closely than a list can, so lists come first.
+        """The order in which a point's values are drawn.
 
-        The design and the learner lead, since they decide which other keys matter.
+        The design and the learner lead, since they decide which other keys matter. Lists come
+        next, since a range fits an earlier choice more closely than a list can.
         """
         return sorted(
             self.dimensions,
@@ -224,14 +226,14 @@ class Space:
                 return None
             if least := ratio(design):
                 ell, r = map(point.get, LENGTHS, self.loosest_bounds(LENGTHS))
-                return dimension.within(
-                    *((0, ell / least) if name == "r" else (r * least, math.inf))
-                )
+                if name == "r":
+                    return dimension.within(0, ell / least)
+                return dimension.within(r * least, math.inf)
         if name in PERIOD:
             hold, burn_in = map(point.get, PERIOD, self.loosest_bounds(PERIOD))
-            return dimension.within(
-                *((0, hold - 1) if name == "burn_in" else (burn_in + 1, math.inf))
-            )
+            if name == "burn_in":
+                return dimension.within(0, hold - 1)
+            return dimension.within(burn_in + 1, math.inf)
         if name in LEARNING_KEYS and learner == "uniform":
             return None
         if name == "season" and estimator != "forecast":
@@ -244,7 +246,7 @@ class Space:
 
 
 def describe(point: Point) -> str:
-    """Such as "rrp, gain, ell = 5.477, r = 1.5"."""
+    """A point in words, such as "rrp, gain, ell = 5.477, r = 1.5"."""
 
     def part(name: str, value: Any) -> str:
         if isinstance(value, float):
