@@ -41,6 +41,7 @@ class JobColumns(dict[str, Any]):
     policy = _Column[str]()
     policy_label = _Column[str]()
     policy_id = _Column[str]()
+    learner = _Column[str]()
     m = _Column[int | None]()
     phase = _Column[Phase | None]()
     study = _Column[str | None]()

@@ -56,7 +56,7 @@ def rebuild(result: Result) -> Job:
         except InputError as error:
             reason = str(error).rstrip(".")
             continue
-        if (job.scenario.id, job.policy_id) == result.job.job_id:
+        if job.job_id == result.job.job_id:
             return job
         reason = "its data files or the engine have changed since it was run"
     raise RebuildError(reason)

@@ -1,4 +1,7 @@
-"""The one place that decides which statistic of regret ranks policies."""
+"""The one place that decides which statistic of regret ranks stored policies.
+
+`tune` and `precision` take theirs from the spec, where the default is `q95`.
+"""
 
 from collections.abc import Iterable, Mapping
 from typing import Any

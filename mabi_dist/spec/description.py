@@ -125,7 +125,7 @@ def _policy(job: Job) -> str:
     numbers = {"ell": policy.ell, "r": policy.r}
     if policy.learner != "uniform":
         numbers |= {"eta": policy.eta, "beta": policy.beta}
-    parts = [policy.design, policy.estimator, str(job.columns["learner"])]
+    parts = [policy.design, policy.estimator, job.columns.learner]
     parts += [f"{key} = {value:.4g}" for key, value in numbers.items() if value is not None]
     text = f"{job.columns.policy_label}: {', '.join(parts)}; "
     text += f"{count(int(counts.sum()), 'cluster')} of {_held(sizes)}"
