@@ -1,78 +1,133 @@
-"""Tries to break the verdict's promise on awkward histories: `python -m benchmarks.promise`."""
+"""Tries to break the verdict's promise in awkward worlds: `python -m benchmarks.promise`."""
 
 import itertools
-import logging
-import tempfile
-from pathlib import Path
+from dataclasses import replace
+from typing import Any, NamedTuple
+from unittest.mock import patch
 
 import numpy as np
 
 from mabi_dist.columns import run_columns
 from mabi_dist.engine import Engine
 from mabi_dist.kernels.arrays import Floats
-from mabi_dist.spec import load_spec
+from mabi_dist.model.families.data import Data
+from mabi_dist.model.geometry import layout_of
+from mabi_dist.model.interference import FivePoint, NoInterference
+from mabi_dist.model.parameters import Span
+from mabi_dist.model.policy import Policy
+from mabi_dist.model.scenario import Scenario
+from mabi_dist.model.verdict.adequacy import adequacy
+from mabi_dist.model.verdict.boundaries import Schedule
 
-KINDS = ("still", "unequal", "trend", "fall", "drift", "walk", "step", "sparse", "huge")
-LIFTS = ([0, 0], [0, -0.3], [0, 0.1, 0.1])
-POLICIES = {
+T, BEFORE = 28, 14
+WORLDS = (
+    "still",
+    "unequal",
+    "opposed",
+    "trend",
+    "fall",
+    "drift",
+    "walk",
+    "step",
+    "sparse",
+    "bursts",
+)
+MARKETS = (1, 8, 12, 24, 96)
+"""One is a switchback. The 96 affect their neighbours in a row, and are 12 clusters of `rrp`."""
+HOLDS = (1, 7, 28)
+LIFTS = {"no lift": (0, 0), "a lift of 100%": (0, 1), "three arms": (0, 0.1, -0.3)}
+_ADAPTIVE = {"estimator": "adjusted", "decay": "adaptive", "eta": 1.25}
+POLICIES: dict[str, dict[str, Any]] = {
     "a plain split": {"learner": "uniform"},
-    "adaptive": {"estimator": "adjusted", "decay": "adaptive", "mix": 0.3},
-    "eta 3000": {"estimator": "adjusted", "eta": 3000, "mix": 0.2},
-    "gain": {"eta": 3, "mix": 0.2},
-    "forecast": {"estimator": "forecast", "decay": "adaptive", "mix": 0.2},
+    "shares of 9 to 1": {"learner": "uniform", "shares": (0.9, 0.1)},
+    "adaptive": _ADAPTIVE | {"mix": 0.3},
+    "a learner that locks in": {"estimator": "gain", "eta": 30},
+    "going on to 3T": {"learner": "uniform"},
 }
 _COVERED = [column.name for column in run_columns("verdict")].index("covered")
 
 
-def history(kind: str, units: int, rounds: int) -> Floats:
+class Case(NamedTuple):
+    world: str
+    markets: int
+    hold: int
+    lift: str
+    policy: str
+
+    @property
+    def rounds(self) -> int:
+        return 3 * T if self.policy == "going on to 3T" else T
+
+
+def history(world: str, units: int, rounds: int) -> Floats:
     rng = np.random.default_rng([units, rounds])
     t, size = np.arange(rounds)[:, None] / rounds, rng.lognormal(0, 0.5, units)
-    noise = rng.gamma(20, 1 / 20, (rounds, units))
+    noise, first = rng.gamma(20, 1 / 20, (rounds, units)), np.arange(units) == 0
     return {
         "still": size + 0 * t,
-        "unequal": size**5 * noise,
+        "unequal": size**3 * noise,
+        "opposed": np.where(first, 1.5 * size.sum(), size) * noise,
         "trend": size * noise * np.exp(3 * t),
+        "fall": size * noise * np.exp(-3 * t),
         "drift": size * noise**0.2 * np.exp(rng.normal(0, 1.5, units) * t),
         "walk": size * np.exp(rng.normal(0, 0.1, noise.shape).cumsum(axis=0)),
-        "huge": size * noise * np.where(rng.random(noise.shape) < 0.02, 100, 1),
-        "fall": size * noise * np.exp(-4 * t),
-        "step": size * noise * np.where((t > 0.2) & (np.arange(units) == 0), 10, 1),
+        "step": size * noise * np.where((t > 0.5) & first, 10, 1),
         "sparse": rng.poisson(0.3 * size, noise.shape) * 1.0,
-    }[kind]
+        "bursts": size * noise * np.where(rng.random(noise.shape) < 0.02, 30, 1),
+    }[world]
 
 
-def misses(folder: Path, h: Floats, lift: list[float], policy: dict, seeds: range) -> float:
-    """The share of runs in which an interval misses at some look.
-
-    The units stand in a row. Up to 24 are clusters of their own, and more affect their neighbours.
-    """
-    rounds, units = h.shape
-    arrays = {"xy": np.column_stack([np.arange(units), np.zeros(units)]), "base": h, "scale": h}
-    np.savez(
-        folder / "h.npz", effect=np.tile(lift, (rounds, 1)), bounds=[0, 1.2 * h.max()], **arrays
+def job(case: Case) -> tuple[Scenario, Policy]:
+    """Markets respond differently in every world. In `opposed`, the largest does the opposite."""
+    n, lift = case.markets, LIFTS[case.lift]
+    response = np.random.default_rng(n).uniform(0.5, 1.5, n)
+    response[0] = -0.5 if case.world == "opposed" else 1
+    in_a_row = n == MARKETS[-1]
+    family = Data(
+        N=n,
+        T=case.rounds,
+        k=len(lift),
+        units=layout_of(n, np.column_stack([np.arange(n), np.zeros(n)]) if in_a_row else None),
+        history=history(case.world, n, BEFORE + case.rounds),
+        lift=tuple(Span(each, each) for each in lift),
+        before=BEFORE,
+        response=response,
+        interference=FivePoint() if in_a_row else NoInterference(),
     )
-    scenario, design = {"family": "arrays", "file": folder / "h.npz"}, {"design": "unit", "r": 0.5}
-    if units > 24:
-        scenario["interference"], design = "five-point", {"design": "rrp", "ell": 8, "r": 1.5}
-    (job,) = load_spec({"seeds": 1, "scenarios": [scenario], "policies": [design | policy]}).jobs
-    return 1 - Engine().run(job.scenario, job.policy, 0, seeds, 0.05)[_COVERED].mean()
+    design: dict[str, Any] = (
+        {"design": "rrp", "ell": 8, "r": 1.5} if in_a_row else {"design": "unit"}
+    )
+    policy = Policy(**{"eta": 1, "beta": 0.01, "hold": case.hold} | design | POLICIES[case.policy])
+    if policy.shares and family.k == 3:
+        policy = replace(policy, shares=(0.8, 0.1, 0.1))
+    return Scenario("", "", family, 0), policy
+
+
+def miss_rate(case: Case, seeds: range) -> float:
+    """The share of runs in which an interval misses at some look."""
+    scenario, policy = job(case)
+    with patch.object(Schedule, "of", return_value=Schedule.of(policy, T, has_past=True)):
+        return float(1 - Engine().run(scenario, policy, 0, seeds, 0.05)[_COVERED].mean())
+
+
+def is_warned(case: Case) -> bool:
+    """Whether the product says beforehand that the promise may not hold."""
+    scenario, policy = job(case)
+    planned = replace(scenario.family, T=T)
+    return adequacy(planned, policy).is_doubtful
 
 
 def main() -> None:
-    logging.disable(logging.WARNING)
-    cases = list(itertools.product(KINDS, (1, 2, 4, 8, 24, 64), (30, 200), LIFTS, POLICIES))
-    with tempfile.TemporaryDirectory() as folder:
-
-        def share(case: tuple, seeds: range) -> float:
-            kind, units, rounds, lift, policy = case
-            return misses(Path(folder), history(kind, units, rounds), lift, POLICIES[policy], seeds)
-
-        # The worst of many noisy shares is too high, so those are measured again on other seeds.
-        worst = sorted(cases, key=lambda case: -share(case, range(1024)))[:30]
-        again = [(share(case, range(1024, 1024 + 16_384)), case) for case in worst]
-    print(f"The worst of {len(cases):,} cases: history, units, rounds, lifts, policy")
-    for missed, case in sorted(again, reverse=True)[:10]:
-        print(f"{missed:.1%}", *case, sep="  ")
+    cases = [Case(*each) for each in itertools.product(WORLDS, MARKETS, HOLDS, LIFTS, POLICIES)]
+    for warned in (False, True):
+        some = [case for case in cases if is_warned(case) == warned]
+        # The worst of many noisy rates is too high, so those are measured again on other seeds.
+        worst = sorted(some, key=lambda case: -miss_rate(case, range(2048)))[:20]
+        again = [(miss_rate(case, range(2048, 2048 + 16_384)), case) for case in worst]
+        print(f"\nThe worst of {len(some):,} cases {'with' if warned else 'without'} a warning")
+        print("missed", *Case._fields, sep="  ")
+        for missed, case in sorted(again, reverse=True)[:8]:
+            print(f"{missed:6.1%}", *case, sep="  ")
 
 
 if __name__ == "__main__":

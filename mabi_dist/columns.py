@@ -22,11 +22,14 @@ RUN_COLUMNS = (
     RunColumn("effect_lo", float, "the low end of its interval", "verdict"),
     RunColumn("effect_hi", float, "the high end of its interval", "verdict"),
     RunColumn("true_effect", float, "what it estimates", "verdict"),
-    RunColumn("estimated_lift", float, "the effect over arm 0's estimated reward", "verdict"),
+    RunColumn("estimated_lift", float, "that gain as a share of arm 0's reward", "verdict"),
     RunColumn("winner", int, "the arm that was named first", "verdict"),
     RunColumn("decided_at", int, "the rounds played when it was named", "verdict"),
-    RunColumn("covered", bool, "whether every interval held its effect at every look", "verdict"),
+    RunColumn("covered", bool, "whether every interval held the truth at every look", "verdict"),
     RunColumn("wrong", bool, "whether the winner was wrong when it was named", "verdict"),
+    RunColumn("true_lift", float, "what `estimated_lift` estimates", "verdict"),
+    RunColumn("lift_lo", float, "the low end of the lift's interval", "verdict"),
+    RunColumn("lift_hi", float, "the high end of the lift's interval", "verdict"),
 )
 
 

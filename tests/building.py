@@ -3,6 +3,7 @@
 import numpy as np
 
 from mabi_dist.engine import Engine
+from mabi_dist.engine.allocation import RewardScale
 from mabi_dist.engine.runs import Runs
 from mabi_dist.engine.state_layout import StateLayout
 from mabi_dist.model.geometry.cells import lay_out
@@ -46,8 +47,8 @@ def outcomes(job, instances, seeds):
 def runs_of(layout, policy, k, seeds, horizon=1, bounds=(0, 1), stream=0):
     """Runs to step through by hand, with `assign` and `observe`."""
     geometry = lay_out(layout, policy.clustering)
-    needs = StateLayout(policy, k, horizon, geometry.partition.regions == 1)
-    return Runs(needs, geometry, np.uint64(stream), seeds, bounds, np.array([horizon]))
+    needs = StateLayout(policy, k, horizon)
+    return Runs(needs, geometry, np.uint64(stream), seeds, RewardScale(bounds), np.array([horizon]))
 
 
 def arrays_file(path, xy, k, horizon=6):

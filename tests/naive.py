@@ -53,8 +53,9 @@ def reward_function(scenario, number):
 def probabilities(policy, k, learnt, n):
     """P of period n, from the estimates of the periods that have been learnt."""
     scores = sum(learnt, np.zeros(k))
+    shares = np.array(policy.shares or [1 / k] * k)
     if policy.learner == "uniform":
-        return np.full(k, 1 / k)
+        return shares
     if policy.learner == "exp3":
         eta = policy.eta / math.sqrt(n + 1) if policy.decay == "sqrt" else policy.eta
         if policy.decay == "adaptive":
@@ -66,21 +67,26 @@ def probabilities(policy, k, learnt, n):
         ends = 1 / eta, 3 * math.sqrt(k) / eta
         x = brentq(lambda x: (4 / (eta * (x + gaps)) ** 2).sum() - 1, *ends, xtol=1e-15)
         p = 4 / (eta * (x + gaps)) ** 2
-    return (1 - policy.mix) * p / p.sum() + policy.mix / k
+    return (1 - policy.mix) * p / p.sum() + policy.mix * shares
 
 
-def baselines(policy, seen):
-    """Each unit's g for the last of the periods seen, by estimator. It is None without a past."""
-    *earlier, y = seen
-    sizes = sum(earlier, 0 * y)
-    place = len(earlier) * policy.hold % policy.season
-    alike = [each for n, each in enumerate(earlier) if n * policy.hold % policy.season == place]
-    return {
-        "gain": 0 * y,
-        "loss": 0 * y + 1,
-        "adjusted": sizes * y.sum() / sizes.sum() if sizes.sum() > 1e-12 else None,
-        "forecast": np.mean(alike, axis=0) if alike else None,
+def baselines(policy, y, before, earlier, bounds):
+    """Each unit's g in the rewards' units, by estimator. It is None without a past.
+
+    `y` is the period's mean, `before` the rounds before round 0, and `earlier` the periods' means.
+    """
+    hold, origin = policy.hold, 0 if policy.from_zero else bounds[0]
+    whole, rest = divmod(len(before), hold)
+    periods = dict(enumerate(earlier))
+    periods |= {
+        n: before[len(before) + n * hold :][policy.burn_in : hold].mean(axis=0)
+        for n in range(-whole, 0)
     }
+    sizes = sum(abs(each - origin) for each in periods.values())
+    sizes = sizes + abs((before[:rest] - origin).sum(axis=0)) / hold
+    alike = [each for n, each in periods.items() if (n - len(earlier)) * hold % policy.season == 0]
+    shared = origin + sizes * (y - origin).sum() / sizes.sum() if sizes.sum() > 1e-12 else None
+    return {"adjusted": shared, "forecast": np.mean(alike, axis=0) if alike else None}
 
 
 def estimate(estimator, w, y, g):
@@ -96,7 +102,18 @@ def run(scenario, policy, number, seeds, alpha=None):
     region_of, in_ball, c = exposure(family.layout, policy)
     stream = stream_key("policy", scenario.master_seed, number)
     everyone = [np.full(family.N, arm) for arm in range(k)]
-    best = max(sum(rewards(t, [z] * (t + 1)).mean() for t in range(family.T)) for z in everyone)
+    fixed = [sum(rewards(t, [z] * (t + 1)).mean() for t in range(family.T)) for z in everyone]
+    control = np.array([steady(t, everyone[0]) for t in range(family.T)])
+    is_lift = 0 < control.sum() >= abs(control).sum() / 2
+    before = np.empty((0, family.N))
+    if getattr(family, "before", None):
+        h = family.history[family.window_start(number) :][: family.before]
+        response = 1 if family.response is None else family.response
+        before = h * (1 + response * scenario.instance(number).effect[0, 0])
+
+    def scaled(values):
+        return (values - low if family.sign > 0 else high - values) / (high - low)
+
     balls = [frozenset(itertools.compress(region_of, ball)) for ball in in_ball]
 
     def chances(p):
@@ -104,7 +121,7 @@ def run(scenario, policy, number, seeds, alpha=None):
 
     results = []
     for seed in seeds:
-        plan = balls, chances(np.full(k, 1 / k)), math.ceil(family.T / hold)
+        plan = family, policy, balls, before, is_lift
         asked, shipped = Verdict(alpha or 0.05, *plan), Verdict(0.05, *plan)
         past, seen, estimates, reward = [], [], [], 0.0
         for n, start in enumerate(range(0, family.T, hold)):
@@ -120,19 +137,22 @@ def run(scenario, policy, number, seeds, alpha=None):
             if len(earned) < hold:
                 break
 
-            y = (np.mean(earned[policy.burn_in :], axis=0) - low) / (high - low)
+            mean = np.mean(earned[policy.burn_in :], axis=0)
+            y, q = scaled(mean), chances(p)
             assert y.min() > -1e-9 and y.max() < 1 + 1e-9
-            seen.append(y)
-            g, q = baselines(policy, seen), chances(p)
+            g = {"gain": 0 * y, "loss": 0 * y + 1}
+            for name, each in baselines(policy, mean, before, seen, (low, high)).items():
+                g[name] = None if each is None else scaled(each)
+            seen.append(mean)
             x = [~(in_ball & (z != arm)).any(axis=1) for arm in range(k)]
             beta = policy.beta / math.sqrt(n + 1) if policy.decay == "sqrt" else policy.beta
             w = [np.divide(1, q[a] + beta, out=np.zeros(family.N), where=x[a]) for a in range(k)]
             estimates.append(np.array([estimate(policy.estimator, each, y, g) for each in w]))
             if alpha or policy.ship:
                 rounds = range(start + policy.burn_in, start + hold)
-                truth = [np.mean([steady(t, z) for t in rounds]) / (high - low) for z in everyone]
+                truth = [np.mean([steady(t, z) for t in rounds]) for z in everyone]
                 for verdict in (asked, shipped):
-                    verdict.look(seen, g, p, x, q, truth)
-        verdict = asked.columns(low, high, hold) if alpha else []
-        results.append((reward, best - reward, *verdict))
+                    verdict.look(n, {t: earned[t - start] for t in rounds}, p, x, q, truth)
+        verdict = asked.columns() if alpha else []
+        results.append((reward, max(family.sign * (each - reward) for each in fixed), *verdict))
     return np.array(results)

@@ -1,80 +1,149 @@
-"""The twin of the verdict: docs/concepts/verdict.md, step by step, from lists of periods."""
+"""The twin of the verdict: docs/concepts/verdict.md, with lists of rounds and a dense `near`."""
 
 import itertools
 import math
+from functools import cache
 
 import numpy as np
 
+from mabi_dist.model.verdict.boundaries import boundary_constant
+
+
+def forecast(past, rounds, season, sizes, is_lift):
+    """The total of these rounds, for each cell. `past` maps a round to the cells' rewards."""
+    if not past:
+        return 0.0 * sizes
+
+    def mean(times):
+        weights = [0.5 ** (-t / max(14, 2 * season)) for t in times]
+        return np.average([past[t] for t in times], axis=0, weights=weights)
+
+    usual = mean(past)
+    seasonal = sum(mean([s for s in past if (t - s) % season == 0] or past) for t in rounds)
+    if not is_lift:
+        usual = usual * len(rounds)
+        return (seasonal + usual + sizes * (seasonal - usual).sum() / sizes.sum()) / 2
+    moved = usual * seasonal.sum() / usual.sum() if usual.sum() > 0 else 0
+    return np.maximum((seasonal + moved) / 2, 0)
+
+
+@cache
+def nearness(cells, by_rectangle):
+    met = [{square for region in cell for square in itertools.product(*region)} for cell in cells]
+    if by_rectangle:
+        spans = [
+            [range(min(axis), max(axis) + 1) for axis in zip(*each, strict=True)] for each in met
+        ]
+        met = [set(itertools.product(*each)) for each in spans]
+    return np.array([[bool(one & other) for other in met] for one in met], float)
+
 
 class Verdict:
-    def __init__(self, alpha, balls, even_q, periods):
-        """`balls` holds the regions that each unit's ball meets, and `even_q` is Q at uniform P."""
-        self.alpha, self.even_q, self.periods = alpha / (len(even_q) - 1), even_q, periods
-        self.cells = [np.array([ball == cell for ball in balls]) for cell in set(balls)]
-        regions = set().union(*balls)
-        self.one_cluster = len(regions) == 1
-        self.clusters = len({square for each in regions for square in itertools.product(*each)})
-        self.counted = {arm: [] for arm in range(1, len(even_q))}
+    def __init__(self, alpha, family, policy, balls, before, is_lift):
+        """`balls` holds the regions that each unit's ball meets, and `before` is [rounds, N]."""
+        self.policy, self.is_lift, self.sign = policy, is_lift, family.sign
+        self.alpha, cells = alpha / (family.k - 1), tuple(dict.fromkeys(balls))
+        self.members = np.array([[ball == cell for ball in balls] for cell in cells], float)
+        self.near = nearness(cells, policy.design in ("grid", "rrp"))
+        self.past = {t: self.members @ y for t, y in enumerate(before, -len(before))}
+        planned = max(family.T // policy.hold, 1)
+        self.first = int(planned > 1 and not len(before))
+        self.looks = planned - self.first
+        self.periods = {arm: [] for arm in range(1, family.k)}
+        self.found = dict.fromkeys(self.periods, (math.nan,) * 6)
         self.winner = self.decided = None
         self.wrong, self.covered = False, True
 
-    def look(self, seen, baselines, p, x, q, truth):
-        g = baselines["forecast" if self.one_cluster else "adjusted"]
-        for arm, counted in self.counted.items():
-            if g is not None and min(p[0], p[arm]) >= 0.2 / len(p):
-                counted += self._period(seen, g, x, q, arm, truth[arm] - truth[0])
-        found = {arm: self._interval(arm) for arm in self.counted}
-        self.covered &= not any(abs(theta - true) > half for theta, half, true, _ in found.values())
+    def look(self, n, rewards, p, x, q, truth):
+        """`rewards` maps period n's rounds to [N], and `truth` is each arm's mean reward."""
+        units = self.members.sum(axis=1)
+        g = forecast(self.past, rewards, self.policy.season, units, self.is_lift) / len(rewards)
+        self.past |= {t: self.members @ each for t, each in rewards.items()}
+        if n < self.first:
+            return
+        y = self.members @ np.mean(list(rewards.values()), axis=0)
+        x, q = (np.array(each) @ self.members.T / units for each in (x, q))
+        for arm, periods in self.periods.items():
+            if min(p[0], p[arm]) > 1e-12:
+                periods.append(self._period(y, g, x[0], x[arm], q[0], q[arm]) | {"truth": truth})
+            if periods:
+                self.found[arm] = self._interval(arm, n + 1 - self.first)
+
+        self.covered &= not any(
+            true < lo or true > hi for _, lo, hi, true, *_ in self.found.values()
+        )
         if self.winner is None:
-            if above := [arm for arm, (theta, half, *_) in found.items() if theta - half > 0]:
-                self.winner = max(above, key=lambda arm: found[arm][0])
-                self.wrong = not found[self.winner][2] > 0
-            elif all(theta + half < 0 for theta, half, *_ in found.values()):
-                self.winner, self.wrong = 0, not all(each[2] < 0 for each in found.values())
-            self.decided = None if self.winner is None else len(seen) - 1
+            gains = {arm: self.sign * np.array(each[:5]) for arm, each in self.found.items()}
+            if better := [arm for arm, each in gains.items() if min(each[1:3]) > 0]:
+                self.winner = max(better, key=lambda arm: gains[arm][0])
+                self.wrong = not gains[self.winner][4] > 0
+            elif all(max(each[1:3]) < 0 for each in gains.values()):
+                self.winner, self.wrong = 0, not all(each[3] < 0 for each in gains.values())
+            self.decided = None if self.winner is None else n
 
-    def _period(self, seen, g, x, q, arm, truth):
-        *earlier, y = seen
-        w = {a: x[a] / q[a] for a in (0, arm)}
-        if self.one_cluster:
-            s = np.full(len(y), 1 / len(y))
-            shares = 1
-            mu = {a: g.mean() + np.mean(w[a] * (y - g)) for a in w}
-        else:
-            s = sum(earlier) / sum(earlier).sum()
-            if not all((w[a] * s).sum() > 0 for a in w):
-                return []
-            shares = (w[arm] @ s) * (w[0] @ s)
-            mu = {a: np.mean(w[a] * y) / (w[a] * s).sum() for a in w}
-        cost, even_cost = (1 / each[arm] + 1 / each[0] for each in (q, self.even_q))
-        v = sum(((y - g)[cell].sum() / len(y)) ** 2 * cost[cell][0] for cell in self.cells)
-        h = s @ even_cost / (s @ cost)
-        few = min(1, 4 * max(1 / self.clusters, sum(s[cell].sum() ** 2 for cell in self.cells)))
-        seen = x[arm].any(), x[0].any()
-        return [(mu[arm] - mu[0], h * shares, h**2 * v, truth, mu[0], few, *seen)]
+    def _period(self, y, g, x0, x1, q0, q1):
+        units, x, far = self.members.sum(axis=1), x0 + x1, 1 - self.near
+        size = g if self.is_lift and g.sum() > 0 else units
 
-    def _interval(self, arm):
-        """(estimate, half-width, true effect, arm 0's level)"""
-        if not (n := len(self.counted[arm])):
-            return math.nan, math.inf, math.nan, math.nan
-        d, h, v, truth, level, few, own, base = np.transpose(self.counted[arm])
-        total, b = h.sum(), self.periods / 16
-        theta, rho, half = h @ d / total, b / (b + total), math.inf
-        q = (self.alpha**2 * rho) ** (1 / n)
-        if min(own.sum(), base.sum()) >= 4 and q > rho:
-            squares = (d - theta) ** 2
-            a = max(h @ squares / total, 2 / 3 * n * h**2 @ squares / total**2)
-            a *= (1 - q) / (q - rho)
-            a *= 1 + few.mean() * max(0, 1 - 25 / n)
-            b = v.sum() / total**2 * math.log(1 / (self.alpha**2 * rho)) / (1 - rho)
-            half = max(math.sqrt(max(a, b)), 1e-11 * abs(h @ level / total))
-        return theta, half, h @ truth / total, h @ level / total
+        def residual(theta):
+            """With a lift, all is on the treated arm's scale."""
+            e = x1 * y + (1 + theta) * (x0 * y - x * g)
+            if not self.is_lift:
+                e = x * (y - g) - theta * x1 * units
+            far_size = far @ (x * size)
+            known = far_size > 1e-9 * size.sum()
+            return e - x * size * np.where(known, far @ e / np.where(known, far_size, 1), 0)
 
-    def columns(self, low, high, hold):
-        found = [self._interval(arm) for arm in self.counted]
-        best = max(found, key=lambda each: -math.inf if math.isnan(each[0]) else each[0])
-        effect, half, truth, level = np.multiply(best, high - low)
-        ends = (effect - half, effect + half) if half < math.inf else (math.nan, math.nan)
-        lift = effect / (low + level) if low + level > 0 else math.nan
-        named = (math.nan,) * 2 if self.winner is None else (self.winner, (self.decided + 1) * hold)
-        return effect, *ends, truth, lift, *named, self.covered, self.wrong
+        q0, q1 = q0 + 1e-100, q1 + 1e-100
+        h = math.sqrt(size.sum() / (size @ (1 / q0 + 1 / q1)))
+        e = np.array([residual(0), residual(1) - residual(0)])
+        terms = h * (x1 / q1 - x0 / q0) * e
+        to_all = size.sum() / (x @ size) if x @ size > 0 else 0
+        return {
+            "h": h,
+            "score": terms.sum(axis=1),
+            "by design": (h * h / (q0 * q1) * e) @ e.T,
+            "observed": terms @ self.near @ terms.T,
+            "size": size.sum(),
+            "level": (g.sum() + to_all * x @ (y - g)) / units.sum(),
+            "treated": to_all * x1 @ size,
+        }
+
+    def _interval(self, arm, look):
+        """(estimate, low, high, the true lift or effect, the true effect, arm 0's level)"""
+        periods = self.periods[arm]
+        h, size = (np.array([each[name] for each in periods]) for name in ("h", "size"))
+        score, by_design, observed = (
+            sum(each[name] for each in periods) for name in ("score", "by design", "observed")
+        )
+        level, treated, truth = (
+            np.average([each[name] for each in periods], axis=0, weights=h)
+            for name in ("level", "treated", "truth")
+        )
+        true_effect = truth[arm] - truth[0]
+        true = true_effect / truth[0] if self.is_lift else true_effect
+        if not -score[1] > max(1e-9, 1.1 * max(by_design[1, 1], observed[1, 1]) ** 0.5):
+            return math.nan, -math.inf, math.inf, true, true_effect, math.nan
+
+        informed = min(look, size @ size / size[-1] ** 2)
+        fraction = informed / (informed + self.looks - look)
+        limit = boundary_constant(self.looks, self.alpha) / math.sqrt(fraction)
+        estimate, ends = -score[0] / score[1], []
+        for variance in (by_design, observed):
+            (a, b), (_, c) = np.outer(score, score) - limit**2 * variance
+            roots = np.roots([c, 2 * b, a]) if c > 0 else np.array([-math.inf, math.inf])
+            ends += roots[roots.imag == 0].real.tolist()
+        raised = 1 + estimate * treated / np.average(size, weights=h)
+        level = level / raised if level > 0 and raised > 0 else math.nan
+        return estimate, min(ends), max(ends), true, true_effect, level
+
+    def columns(self):
+        best = max(self.found.values(), key=lambda x: np.nan_to_num(self.sign * x[0], nan=-np.inf))
+        *ends, true, true_effect, level = best
+        ends = np.where(np.isfinite(ends), ends, np.nan)
+        effect, lift = (ends * level, ends) if self.is_lift else (ends, ends * np.nan)
+        named = math.nan, math.nan
+        if self.winner is not None:
+            named = self.winner, (self.decided + 1) * self.policy.hold
+        true_lift = true if self.is_lift else math.nan
+        return *effect, true_effect, lift[0], *named, self.covered, self.wrong, true_lift, *lift[1:]

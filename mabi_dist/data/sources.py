@@ -169,6 +169,7 @@ class UnitsSource(IdSource):
     lon: Name | None = None
     point: Name | None = None
     district: Name | None = None
+    response: Name | None = None
     no_position: Literal["error", "drop"] = "error"
     two_positions: Literal["error", "mean"] = "error"
 

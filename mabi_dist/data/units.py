@@ -15,6 +15,7 @@ from mabi_dist.data.ids import (
     read_identified,
 )
 from mabi_dist.data.messages import excerpt
+from mabi_dist.data.numbers import parse_numbers
 from mabi_dist.data.positions import check_positions, one_position_each, parse_positions
 from mabi_dist.data.projection import project
 from mabi_dist.data.sources import UnitsSource
@@ -32,12 +33,15 @@ class Units:
     stretch: float = 0.0  # the largest share by which the projection stretches a length
     excluded: frozenset[str] = frozenset()  # the ids of `exclude` that the file has
     notes: list[str] = field(default_factory=list)
+    response: np.ndarray | None = None  # [N]: what each unit's lift is multiplied by
 
 
 def read_units(source: UnitsSource, exclude: Collection[str] = ()) -> Units:
     columns = source.position_roles
     if source.district is not None:
         columns["district"] = source.district
+    if source.response is not None:
+        columns["response"] = source.response
     table = read_identified(source, Wanted(columns, ["x", "y", "lat", "lon"], labels=["district"]))
     if not source.id_roles:
         table.rows = table.rows.with_columns(id=pl.int_range(pl.len()).cast(pl.String))
@@ -48,8 +52,9 @@ def read_units(source: UnitsSource, exclude: Collection[str] = ()) -> Units:
     drop_without_id(table, source, "units")
     ids = table.rows["id"].unique().sort().to_list()
     districts = None if source.district is None else _districts(table, ids)
+    response = None if source.response is None else _response(table, ids, source.decimal)
     if not source.position_roles:
-        return Units(ids, None, districts, excluded=excluded, notes=table.notes)
+        return Units(ids, None, districts, excluded=excluded, notes=table.notes, response=response)
 
     check_positions(table, source)
     position, stretch = one_position_each(table, source), 0.0
@@ -57,7 +62,20 @@ def read_units(source: UnitsSource, exclude: Collection[str] = ()) -> Units:
         position, stretch = project(*position.T)
     xy = np.ascontiguousarray(position - position.min(axis=0)) + 0.0
     length_unit = "km" if source.x is None else "file units"
-    return Units(ids, xy, districts, length_unit, stretch, excluded, table.notes)
+    return Units(ids, xy, districts, length_unit, stretch, excluded, table.notes, response)
+
+
+def _response(table: Table, ids: list[str], decimal: str | None) -> np.ndarray:
+    """Each unit's response, in the order of `ids`."""
+    (given,) = parse_numbers(table, ["response"], decimal)
+    unit, response = index_ids(table.rows["id"], ids).to_numpy(), np.full(len(ids), np.nan)
+    filled = ~np.isnan(given)
+    response[unit[filled]] = given[filled]
+    if (lacking := np.isnan(response[unit])).any():
+        table.refuse(lacking, "of a unit without a response", "Write 1 for the lift as it is.")
+    if (differs := filled & (given != response[unit])).any():
+        table.refuse(differs, "of a unit that has another response too", "Give each unit one.")
+    return response
 
 
 def _districts(table: Table, ids: list[str]) -> list[str]:

@@ -1,26 +1,30 @@
 """Makes the round loop's state as it is before round 0, one part at a time."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from mabi_dist.engine.state import ESTIMATOR, LoopState, Recording
+from mabi_dist.engine.state import LoopState, Recording
 from mabi_dist.engine.state_layout import StateLayout
 from mabi_dist.kernels.arrays import Floats, Integers
 from mabi_dist.kernels.lanes import LANES
 from mabi_dist.kernels.streams import output, stream_key
 from mabi_dist.kernels.vectors import PIECES, WIDTH
 from mabi_dist.model.designs.draws import Draws
-from mabi_dist.model.estimators import TINY
 from mabi_dist.model.geometry.cells import Geometry
+from mabi_dist.model.geometry.overlaps import NO_OVERLAPS
 from mabi_dist.model.learners import Learning
-from mabi_dist.model.policy import DECAYS, LEARNERS, Learner
+from mabi_dist.model.policy import DECAYS, LEARNERS, Learner, Policy
 from mabi_dist.model.tallies import Baseline, Exposure, Observed, Tally
-from mabi_dist.model.verdict.intervals import NO_WINNER, SUMS
+from mabi_dist.model.verdict.boundaries import Schedule, boundary_constant
+from mabi_dist.model.verdict.forecast import Forecaster, half_life
+from mabi_dist.model.verdict.intervals import ENDS, NO_WINNER, SUMS
+from mabi_dist.model.verdict.score import Scoring
 from mabi_dist.model.verdict.sequential import OUTCOME, WINNER, SequentialTest
 
 
-def _rows(*shape: int) -> Floats:
+def _zeros(*shape: int) -> Floats:
     """[*shape, WIDTH] of zeros that starts on a cache line, so that no vector straddles two."""
     size = math.prod(shape) * WIDTH
     room = np.zeros(size + 8)
@@ -28,28 +32,64 @@ def _rows(*shape: int) -> Floats:
     return room[start : start + size].reshape(*shape, WIDTH)
 
 
-def _empty(*axes: int) -> list[Floats]:
-    return [np.empty((0,) * count) for count in axes]
+def _empty(axes: int) -> Floats:
+    return np.empty((0,) * axes)
 
 
-_NO_TALLY = Tally(int(Baseline.UNUSED), False, False, *_empty(4, 2, 1, 2, 3, 3, 3))
-_NO_TEST = SequentialTest(np.empty(0), False, 0, 1, *_empty(1, 4, 4, 4))
+class RewardScale(NamedTuple):
+    """How to read an instance's rewards."""
+
+    bounds: tuple[float, float]
+    sign: int = 1
+    """1 where higher is better, and −1 where lower is."""
+    is_lift: bool = True
+    """Whether the verdict is about a lift, and not only an effect."""
+
+    def origin(self, policy: Policy) -> float:
+        """From where `adjusted` and `forecast` measure."""
+        return max(self.bounds[0], 0.0) if policy.from_zero else self.bounds[0]
+
+
+# A job without a verdict has the same types, so that the loop is compiled only once.
+_NO_FORECASTER = Forecaster(half_life=1.0, means=_empty(4), weights=_empty(3), forecast=_empty(3))
+_NO_SCORING = Scoring(
+    is_lift=True,
+    overlaps=NO_OVERLAPS,
+    by_cell=_empty(3),
+    by_set=_empty(3),
+    totals=_empty(2),
+    period=_empty(2),
+    sums=_empty(4),
+)
+_NO_TEST = SequentialTest(
+    sign=1,
+    ships=False,
+    schedule=Schedule(0, 1),
+    alphas=_empty(1),
+    constants=_empty(1),
+    ends=_empty(5),
+    outcome=_empty(4),
+)
 
 
 class Allocator:
     """Knows the sizes that the parts of the state share."""
 
-    def __init__(self, needs: StateLayout, geometry: Geometry, seeds: range) -> None:
-        self._needs, self._geometry = needs, geometry
-        self._k, self._clock, self._cells = needs.k, needs.clock, len(geometry.cells.size)
+    def __init__(self, state_layout: StateLayout, geometry: Geometry, seeds: range) -> None:
+        self._state_layout, self._geometry = state_layout, geometry
+        self._k, self._clock, self._cells = (
+            state_layout.k,
+            state_layout.clock,
+            len(geometry.cells.size),
+        )
         self._polynomials = len(geometry.cells.polynomials.lowest)
         # A seed always has the same lane, so the first word may begin with lanes that hold none.
         self._first_word, first_lane = divmod(seeds.start, LANES)
         self._lanes = range(first_lane, first_lane + len(seeds))
         self._words, self._chunks = -(-self._lanes.stop // LANES), -(-self._lanes.stop // WIDTH)
 
-    def state(self, stream: np.uint64, bounds: tuple[float, float], stops: Integers) -> LoopState:
-        partition, observed = self._geometry.partition, self._observed(bounds)
+    def state(self, stream: np.uint64, scale: RewardScale, stops: Integers) -> LoopState:
+        partition, tests = self._geometry.partition, bool(self._state_layout.alphas)
         return LoopState(
             first_lane=self._lanes.start,
             stop_lane=self._lanes.stop,
@@ -58,40 +98,43 @@ class Allocator:
             clock=self._clock,
             learning=self._learning(),
             draws=self._draws(stream),
-            effects=_rows(partition.regions if self._needs.by_lane else 0),
-            observed=observed,
+            effects=_zeros(partition.regions if self._state_layout.by_lane else 0),
+            observed=self._observed(scale),
             exposure=Exposure(
-                x=np.empty((self._k, self._cells), np.uint64), q=_rows(self._k, self._polynomials)
+                x=np.empty((self._k, self._cells), np.uint64), q=_zeros(self._k, self._polynomials)
             ),
-            tallies=(self._tally(0, observed), self._tally(ESTIMATOR, observed)),
-            test=self._test(),
+            tally=self._tally(scale),
+            forecaster=self._forecaster() if tests else _NO_FORECASTER,
+            scoring=self._scoring(scale) if tests else _NO_SCORING,
+            test=self._test(scale) if tests else _NO_TEST,
             recording=Recording(
-                reward=_rows(self._chunks),
+                reward=_zeros(self._chunks),
                 stops=np.append(stops, 0),
                 passed=np.zeros(self._words, np.int64),
-                kept=_rows(self._chunks, len(stops), 1 + self._k),
+                kept=_zeros(self._chunks, len(stops), 1 + self._k),
             ),
         )
 
     def _learning(self) -> Learning:
-        policy, chunks, k = self._needs.policy, self._chunks, self._k
-        probabilities = _rows(chunks, k)
-        probabilities[:] = 1 / k
+        policy, chunks, k = self._state_layout.policy, self._chunks, self._k
+        probabilities = _zeros(chunks, k)
+        probabilities[:] = np.array(policy.split(k))[:, None]
         return Learning(
             kind=int(LEARNERS.get(policy.learner, Learner.UNIFORM)),
             decay=DECAYS[policy.decay],
             eta=float(policy.eta),
             beta=float(policy.beta),
             mix=float(policy.mix),
-            scores=_rows(chunks, k),
-            spread=_rows(chunks),
+            mixed_in=np.array(policy.split(k, policy.mix)),
+            scores=_zeros(chunks, k),
+            spread=_zeros(chunks),
             probabilities=probabilities,
-            estimates=_rows(chunks, self._clock.periods_pending, k),
+            estimates=_zeros(chunks, self._clock.periods_pending, k),
         )
 
     def _draws(self, stream: np.uint64) -> Draws:
         partition = self._geometry.partition
-        carried = self._clock.periods_carried(self._needs.carried_rounds)
+        carried = self._clock.periods_carried(self._state_layout.carried_rounds)
         arms = np.zeros((self._words, carried, self._k, partition.regions), np.uint64)
         words = range(self._first_word, self._first_word + self._words)
         seeds = np.arange(self._chunks * WIDTH, dtype=np.uint64) + np.uint64(words.start * LANES)
@@ -100,66 +143,76 @@ class Allocator:
             coin_keys=np.array([stream_key(int(stream), "coins", word) for word in words]),
             arms=arms,
             pieces=arms.view(f"u{WIDTH // 8}").reshape(*arms.shape, PIECES),
-            thresholds=_rows(self._k),
+            thresholds=_zeros(self._k),
             coins=np.empty(2 * len(partition.clusters.choices), np.uint64),
         )
 
-    def _observed(self, bounds: tuple[float, float]) -> Observed:
-        needs, clock = self._needs, self._clock
-        low, high = map(float, bounds)
-        rounds_seen = clock.hold - clock.burn_in
-        by_arm = needs.covered and needs.baselines[ESTIMATOR] != Baseline.UNUSED
+    def _observed(self, scale: RewardScale) -> Observed:
+        state_layout, clock = self._state_layout, self._clock
+        worst, best = map(float, scale.bounds[:: scale.sign])
+        by_arm = state_layout.covered and state_layout.baseline != Baseline.UNUSED
+        cells = self._cells if state_layout.by_lane else 0
         return Observed(
             by_arm=np.empty((self._words if by_arm else 0, self._k, self._cells)),
-            by_lane=_rows(
-                self._chunks if clock.hold > 1 else 1, self._cells if needs.by_lane else 0
-            ),
-            total=_rows(self._chunks),
+            by_lane=_zeros(self._chunks if clock.hold > 1 else 1, cells),
+            latest=_zeros(cells if clock.hold > 1 and state_layout.alphas else 0),
+            total=_zeros(self._chunks),
             steady=np.zeros((self._words, self._k)),
             units=float(self._geometry.layout.N),
-            low=low * rounds_seen,
-            span=(high - low) * rounds_seen,
+            low=worst * clock.rounds_seen,
+            span=(best - worst) * clock.rounds_seen,
         )
 
-    @property
-    def _verdict_tally(self) -> int:
-        return ESTIMATOR if self._needs.baselines[0] == Baseline.UNUSED else 0
-
-    def _tally(self, number: int, observed: Observed) -> Tally:
-        needs, baseline = self._needs, self._needs.baselines[number]
-        if baseline == Baseline.UNUSED:
-            return _NO_TALLY
-        places, learns = needs.places(baseline), needs.baselines[ESTIMATOR] != Baseline.UNUSED
-        # The last to read the rewards writes over them, which spares the cache.
-        last = self._clock.hold == 1 and (number == ESTIMATOR or not learns or needs.covered)
+    def _tally(self, scale: RewardScale) -> Tally:
+        policy, places = self._state_layout.policy, self._state_layout.places
         return Tally(
-            baseline=int(baseline),
-            counts_units=number == ESTIMATOR and needs.policy.estimator == "hajek",
-            detailed=number == self._verdict_tally and bool(needs.alphas),
-            past=_rows(self._chunks, max(places, 1), self._cells + 1 if places else 0),
+            baseline=int(self._state_layout.baseline),
+            counts_units=policy.estimator == "hajek",
+            origin=float(scale.origin(policy)) * self._clock.rounds_seen,
+            absolute=bool(policy.from_zero),
+            past=_zeros(self._chunks, max(places, 1), self._cells + 1 if places else 0),
             seen=np.zeros((self._chunks, places)),
-            mean=_rows(),
-            residuals=observed.by_lane[0] if last else _rows(observed.by_lane.shape[1]),
-            sums=_rows(self._k, self._polynomials),
-            sizes=_rows(self._k, self._polynomials),
-            moments=_rows(self._polynomials, 3),
+            mean=_zeros(),
+            sums=_zeros(self._k, self._polynomials),
+            sizes=_zeros(self._k, self._polynomials),
         )
 
-    def _test(self) -> SequentialTest:
-        chunks, k, levels = self._chunks, self._k, len(self._needs.alphas)
-        if not levels:
-            return _NO_TEST
-        lowest, _, coefficients = self._geometry.cells.polynomials
-        powers = (1 / k) ** (lowest[:, None] + np.arange(coefficients.shape[1]))
-        halves, outcome = _rows(chunks, levels, k), _rows(chunks, levels, len(OUTCOME))
-        halves[:], outcome[:, :, WINNER] = np.inf, NO_WINNER
+    def _forecaster(self) -> Forecaster:
+        rows = 1 + self._state_layout.season
+        return Forecaster(
+            half_life=half_life(self._state_layout.policy.season),
+            means=_zeros(self._chunks, rows, self._cells + 1),
+            weights=np.zeros((self._chunks, rows, 2)),
+            forecast=_zeros(self._chunks if self._clock.hold > 1 else 1, self._cells + 1),
+        )
+
+    def _scoring(self, scale: RewardScale) -> Scoring:
+        overlaps = self._geometry.overlaps
+        return Scoring(
+            is_lift=scale.is_lift,
+            overlaps=overlaps,
+            by_cell=_zeros(self._cells, 3),
+            by_set=_zeros(len(overlaps.weight), 3),
+            totals=_zeros(3),
+            period=_zeros(len(SUMS)),
+            sums=_zeros(self._chunks, self._k, len(SUMS)),
+        )
+
+    def _test(self, scale: RewardScale) -> SequentialTest:
+        state_layout, chunks = self._state_layout, self._chunks
+        schedule = Schedule.of(
+            state_layout.policy, state_layout.horizon, has_past=state_layout.before > 0
+        )
+        alphas = [alpha / (self._k - 1) for alpha in state_layout.alphas]
+        ends = _zeros(chunks, len(alphas), self._k, len(ENDS))
+        outcome = _zeros(chunks, len(alphas), len(OUTCOME))
+        ends[:], outcome[:, :, WINNER] = np.nan, NO_WINNER
         return SequentialTest(
-            alphas=np.array(self._needs.alphas, np.float64),
-            ships=self._needs.policy.ship,
-            tally=self._verdict_tally,
-            clusters=len(self._geometry.partition.clusters.position),
-            even=2 / ((coefficients * powers).sum(axis=1) + TINY),
-            sums=_rows(chunks, k, len(SUMS)),
-            halves=halves,
+            sign=scale.sign,
+            ships=state_layout.policy.ship,
+            schedule=schedule,
+            alphas=np.array(alphas),
+            constants=np.array([boundary_constant(schedule.looks, alpha) for alpha in alphas]),
+            ends=ends,
             outcome=outcome,
         )

@@ -104,19 +104,21 @@ def estimate_cost(scenario: Scenario, policy: Policy, alpha: float | None = None
     carried = linear.carried_rounds if linear else 0
     covered = linear is not None and design.radius >= linear.interference.radius
     covered &= BASELINES[policy.estimator] <= Baseline.ONE and policy.burn_in >= carried
-    needs = StateLayout(policy, k, horizon, design.one_cluster, alpha, carried, covered)
+    state_layout = StateLayout(policy, k, horizon, alpha, carried, covered=covered)
 
     setup = 2e-3 + 1e-8 * (n + count.pairs) + 1e-7 * count.weights
     memory = 3e8 + 40 * (n + count.weights + count.factors) + 300 * count.groups
     memory += 32 * horizon * k + 2 * family.held_bytes
-    memory += needs.word_bytes(count.regions, count.cells)
+    memory += state_layout.word_bytes(count.regions, count.cells)
     # Arms are drawn and learnt from once a period, and rewards are earned every round.
     period = k * (5e-9 + 1.5e-10 * (count.cells + count.regions))
     calls = 0.0  # what batched plug-ins take in a round, however many the seeds
     if policy.plugin:
         period += 3e-7 if policy.plugin.batched else 2e-5
         calls += 1.5e-4 / min(policy.hold, horizon) if policy.plugin.batched else 0
-    period += len(needs.alphas) * (2e-8 + 3e-10 * k * count.cells)
+    period += len(state_layout.alphas) * 2e-8 + (
+        1.5e-9 * k * count.cells if state_layout.alphas else 0
+    )
     step = 2e-8 + period / min(policy.hold, horizon)
     if linear is None:
         step += n * 4e-9 + 1e-6
@@ -125,7 +127,7 @@ def estimate_cost(scenario: Scenario, policy: Policy, alpha: float | None = None
             calls += 3e-4 if family.plugin.batched else 0
         memory += 1600 * n + 512 * count.cells
         return Cost(setup, 2e-4 + horizon * calls, _RUN_SECONDS + horizon * step, memory)
-    if needs.by_lane:
+    if state_layout.by_lane:
         step += 2e-10 * (count.terms + 3 * count.cells + carried * count.regions)
         memory += 16 * count.terms + 512 * (count.cells + count.regions)
     instance = 2e-4 + horizon * (calls + 3e-10 * n + 1e-9 * count.weights)

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mabi_dist.columns import run_columns
+from mabi_dist.engine.allocation import RewardScale
 from mabi_dist.engine.linear import Terms, find_terms
 from mabi_dist.engine.round_errors import InRound, RoundError
 from mabi_dist.engine.runs import Runs
@@ -15,12 +16,15 @@ from mabi_dist.errors import MabiError
 from mabi_dist.kernels.arrays import Arms, Floats, Integers
 from mabi_dist.kernels.lanes import LANES
 from mabi_dist.model.estimators import BASELINES
+from mabi_dist.model.families.data import Data
+from mabi_dist.model.families.family import Family
 from mabi_dist.model.families.linear import SLACK, LinearFamily
 from mabi_dist.model.geometry.cells import Geometry, lay_out
-from mabi_dist.model.instance import LinearInstance, UnitInstance
+from mabi_dist.model.instance import Instance, LinearInstance, UnitInstance
 from mabi_dist.model.policy import Policy
 from mabi_dist.model.scenario import Scenario, policy_stream
 from mabi_dist.model.tallies import Baseline
+from mabi_dist.model.verdict.intervals import has_lift
 from mabi_dist.text import quoted
 
 VERSION = 1
@@ -91,19 +95,22 @@ class Engine:
         geometry = prepared.geometry if isinstance(prepared, Terms) else prepared
         covered = isinstance(prepared, Terms) and prepared.covered
         regions, cells = geometry.partition.regions, len(geometry.cells.size)
-        needs = StateLayout(policy, family.k, family.T, regions == 1, alpha, carried, covered)
+        before = (family.before or 0) if isinstance(family, Data) else 0
+        state_layout = StateLayout(policy, family.k, family.T, alpha, carried, before, covered)
 
         # Seeds that advance together share the instance's sums, as many as memory allows.
-        each = needs.word_bytes(regions, cells, len(stops))
+        each = state_layout.word_bytes(regions, cells, len(stops))
         each += 0 if isinstance(prepared, Terms) else _UNIT_BYTES * LANES * family.N
         together = LANES * min(_MOST_WORDS, int(_STATE_BYTES // each) or 1)
         stream = policy_stream(scenario.master_seed, number)
         kept, verdicts = [], []
         try:
             instance = scenario.instance(number)
+            is_lift = bool(state_layout.alphas) and _has_lift(instance, family)
+            scale = RewardScale(instance.bounds, family.sign, is_lift)
             for start in range(seeds.start - seeds.start % LANES, seeds.stop, together):
                 part = range(max(start, seeds.start), min(start + together, seeds.stop))
-                runs = Runs(needs, geometry, stream, part, instance.bounds, stops)
+                runs = Runs(state_layout, geometry, stream, part, scale, stops)
                 if isinstance(instance, LinearInstance):
                     assert isinstance(prepared, Terms) and isinstance(family, LinearFamily)
                     fixed = _play_linear(instance, family, prepared, runs, stops)
@@ -118,7 +125,8 @@ class Engine:
             raise MabiError(f"{place}{joint}{error}") from error.__cause__
         whole = np.concatenate(kept, axis=-1)
         reward = whole[:, 0] / family.N
-        trajectory = Trajectory(reward, fixed.max(axis=1, keepdims=True) - reward, whole[:, 1:])
+        regret = (family.sign * fixed).max(axis=1, keepdims=True) - family.sign * reward
+        trajectory = Trajectory(reward, regret, whole[:, 1:])
         names = verdicts[0] if verdicts else ()
         return trajectory, {name: np.concatenate([v[name] for v in verdicts]) for name in names}
 
@@ -128,7 +136,10 @@ class Engine:
         family, design = scenario.family, policy.clustering
         interference = family.interference if isinstance(family, LinearFamily) else None
         may_cover = BASELINES[policy.estimator] <= Baseline.ONE and policy.burn_in >= carried
-        key = family.layout, design, interference, may_cover, may_cover and tests
+        alone: tuple[int, ...] = ()
+        if policy.from_zero and isinstance(family, Data):  # so that Σ |Y| is |Σ Y| in every cell
+            alone = tuple(np.flatnonzero(family.negative_units).tolist())
+        key = family.layout, design, interference, alone, may_cover, may_cover and tests
         prepared = self._prepared.pop(key, None)
         if prepared is None:
             while self._is_full():
@@ -136,7 +147,7 @@ class Engine:
             if interference is None:
                 prepared = lay_out(family.layout, design)
             else:
-                geometry = lay_out(family.layout, design, interference.farthest)
+                geometry = lay_out(family.layout, design, interference.farthest, alone)
                 prepared = find_terms(geometry, interference, may_cover=may_cover, by_lane=tests)
         self._prepared[key] = prepared
         return prepared
@@ -156,10 +167,21 @@ def _bytes_held(value: Any) -> int:
     return getattr(value, "nbytes", 0)
 
 
+def _has_lift(instance: Instance, family: Family) -> bool:
+    if isinstance(instance, LinearInstance):
+        parts = instance.control_rewards(family.N)
+    else:
+        rewards, control = _checked(instance), np.zeros((family.N, 1), np.uint8)
+        parts = (rewards(t, control) for t in range(family.T))
+    return has_lift(*sum((np.array([part.sum(), abs(part).sum()]) for part in parts), np.zeros(2)))
+
+
 def _play_linear(
     instance: LinearInstance, family: LinearFamily, terms: Terms, runs: Runs, stops: Integers
 ) -> Floats:
     """Returns what the fixed arms have earned at each stop, [stops, k]."""
+    if instance.past is not None:
+        runs.start_from(instance.past)
     carried = np.cumsum([0, *(family.carry_over or [1])], dtype=np.float64)
     carried /= carried[-1]
     fixed, so_far, block = [], np.zeros((1, family.k)), terms.rounds_at_once

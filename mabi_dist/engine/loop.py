@@ -13,13 +13,15 @@ from mabi_dist.engine.steps import (
     earn_shared,
     estimate_arms,
     find_exposure,
+    find_exposure_probabilities,
     record,
+    update_forecast,
     update_scores,
     update_verdict,
 )
 from mabi_dist.kernels.jit import kernel
 
-# The parts of a round. A plug-in or a live experiment does some itself, between two calls.
+# The parts of a round, as bit flags. A plug-in or a live experiment does some between two calls.
 WEIGH, DRAW, EARN, LEARN = 1, 2, 4, 8
 
 
@@ -43,8 +45,10 @@ def play(run: LoopState, instance: Sums, first: int, stop: int, parts: int) -> N
                 find_exposure(run, word, period)  # X_ua: whether all of B(u, r) has arm a
             for chunk in chunks_of(run, word):
                 earn_rewards(run, instance, chunk, t)  # Y_ut(Z_t)
+                update_forecast(run, chunk, t)
                 if ends and parts & LEARN:
+                    find_exposure_probabilities(run, chunk)  # Q_ua, exactly
+                    update_verdict(run, chunk, period)
                     estimate_arms(run, chunk, period)  # Ŷ(a) = mean_u X_ua y_u / (Q_ua + β)
                     update_scores(run, chunk, period)  # G_a += Ŷ(a)
-                    update_verdict(run, chunk, period)
             record(run, word, t + 1)

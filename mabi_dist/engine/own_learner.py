@@ -34,6 +34,7 @@ class OwnLearners:
     def __init__(self, policy: Policy, stream: np.uint64, seeds: range, k: int, horizon: int):
         assert policy.plugin is not None
         self._plugin, self._mix, self._k = policy.plugin, policy.mix, k
+        self._mixed_in = np.array(policy.split(k, policy.mix))
         kind = _Batch if self._plugin.batched else _OneByOne
         offered = {"k": k, "T": horizon, "eta": policy.eta}
         with InRound(0):
@@ -50,7 +51,7 @@ class OwnLearners:
         with InRound(t):
             given = self._learners.probabilities(t)
             p = given.copy()
-            if (row := _mix_in(p, given.sum(axis=1), float(self._mix))) < len(p):
+            if (row := _mix_in(p, given.sum(axis=1), float(self._mix), self._mixed_in)) < len(p):
                 raise _not_probabilities(self._plugin, self._k, given[row])
             if self._alone and not np.abs(self._alone.probabilities(t) - given[-1]).max() < 1e-6:
                 raise MabiError(
@@ -72,13 +73,13 @@ class OwnLearners:
 
 
 @kernel
-def _mix_in(p: Floats, totals: Floats, mix: float) -> int:
+def _mix_in(p: Floats, totals: Floats, mix: float, mixed_in: Floats) -> int:
     """Scales each row to sum to 1 and mixes it, up to the first that holds no probabilities."""
     for row in range(len(p)):
         for arm in range(p.shape[1]):
             if not (p[row, arm] >= 0 and abs(totals[row] - 1) < 1e-6):
                 return row
-            p[row, arm] = (1 - mix) * (p[row, arm] / totals[row]) + mix / p.shape[1]
+            p[row, arm] = (1 - mix) * (p[row, arm] / totals[row]) + mixed_in[arm]
     return len(p)
 
 

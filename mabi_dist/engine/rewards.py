@@ -44,7 +44,7 @@ class Sums(NamedTuple):
 
 
 @inlined
-def earn_alike(sums: Sums, t: int, fresh: bool, observed: Observed, word: int) -> None:
+def add_shared_rewards(sums: Sums, t: int, fresh: bool, observed: Observed, word: int) -> None:
     """The part of round t that is the same in every lane. `fresh` starts the period's sums anew."""
     t -= sums.first_round
     for arm in range(sums.steady.shape[1]):
@@ -127,7 +127,7 @@ def _cell(base: Floats, scale: Floats, terms: int, cell: int) -> tuple[Vector, F
 
 
 @inlined
-def _earn_dense(sums: Sums, row: int, effects: Floats, by_lane: Floats, fresh: bool) -> Vector:
+def _earn_dense(sums: Sums, row: int, effects: Floats, rewards: Floats, fresh: bool) -> Vector:
     """The cells' rewards and their total, when all have terms for the same regions.
 
     This is a product of matrices, which fetching the effects would bound. So six cells share each
@@ -140,11 +140,31 @@ def _earn_dense(sums: Sums, row: int, effects: Floats, by_lane: Floats, fresh: b
         for first in range(0, len(base), 6):
             six = _earn_six(base, scale, regions, effects, first, lane)
             for n in range(min(6, len(base) - first)):
-                at, earned = (first + n, lane), six[n]
-                store(by_lane, at, earned if fresh else load(by_lane, at, _HALF) + earned)
-                total = total + earned
+                at = first + n, lane
+                store(rewards, at, six[n] if fresh else load(rewards, at, _HALF) + six[n])
+                total = total + six[n]
         store(effects, (0, lane), total)  # these lanes have no more use for their effects
     return load(effects, 0, WIDTH)
+
+
+@inlined
+def _add(sums: Floats, row: int, value: Vector, fresh: bool) -> None:
+    store(sums, row, value if fresh else load(sums, row, WIDTH) + value)
+
+
+@inlined
+def _earn_sparse(sums: Sums, row: int, effects: Floats, rewards: Floats, fresh: bool) -> Vector:
+    """The cells' rewards and their total, term by term."""
+    base, scale, total = sums.base[row], sums.term_scale[row], full(0.0, WIDTH)
+    term, stops = np.uint64(0), sums.term_start[1:]
+    for cell in range(np.uint64(len(base))):
+        earned = full(base[cell], WIDTH)
+        while term < stops[cell]:  # few cells have enough terms for an unrolled loop to pay
+            earned = earned + scale[term] * load(effects, sums.term_region[term], WIDTH)
+            term += np.uint64(1)
+        _add(rewards, cell, earned, fresh)
+        total = total + earned
+    return total
 
 
 @inlined
@@ -159,29 +179,25 @@ def earn(
 ) -> Vector:
     """Round t's total. It and each cell's reward are added to the period's sums in `observed`."""
     period, offset = divmod(t, clock.hold)
-    fresh = offset <= clock.burn_in
-    covered, total = len(sums.influence) > 0, full(0.0, WIDTH)
+    fresh, by_lane = offset <= clock.burn_in, observed.by_lane[chunk % len(observed.by_lane)]
+    covered, total, row = len(sums.influence) > 0, full(0.0, WIDTH), t - sums.first_round
+    apart = len(observed.latest) > 0
+    rewards = observed.latest if apart else by_lane
     if len(sums.given):
-        by_lane = observed.by_lane[chunk % len(observed.by_lane)]
-        for cell in range(len(by_lane)):
+        for cell in range(len(rewards)):
             earned = load(sums.given, (chunk, cell), WIDTH)
-            store(by_lane, cell, earned if fresh else load(by_lane, cell, WIDTH) + earned)
+            _add(rewards, cell, earned, fresh or apart)
             total = total + earned
     elif len(sums.term_start) and not (covered and offset < clock.burn_in):
         _spread_effects(sums, clock, period, offset, arms, chunk, effects)
-        by_lane = observed.by_lane[chunk % len(observed.by_lane)]
-        base, scale = sums.base[t - sums.first_round], sums.term_scale[t - sums.first_round]
         if sums.dense:
-            total = _earn_dense(sums, t - sums.first_round, effects, by_lane, fresh)
-        term, stops = np.uint64(0), sums.term_start[1:]
-        for cell in range(np.uint64(0 if sums.dense else len(base))):
-            earned = full(base[cell], WIDTH)
-            while term < stops[cell]:  # few cells have enough terms for an unrolled loop to pay
-                earned = earned + scale[term] * load(effects, sums.term_region[term], WIDTH)
-                term += np.uint64(1)
-            store(by_lane, cell, earned if fresh else load(by_lane, cell, WIDTH) + earned)
-            total = total + earned
+            total = _earn_dense(sums, row, effects, rewards, fresh or apart)
+        else:
+            total = _earn_sparse(sums, row, effects, rewards, fresh or apart)
     if covered:  # also beside the cells' rewards, so that asking for a verdict changes no bit
         total = _total(sums, clock, period, offset, arms, chunk)
-    store(observed.total, chunk, total if fresh else load(observed.total, chunk, WIDTH) + total)
+
+    for cell in range(len(observed.latest)):
+        _add(by_lane, cell, load(observed.latest, cell, WIDTH), fresh)
+    _add(observed.total, chunk, total, fresh)
     return total

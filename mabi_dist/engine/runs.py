@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from mabi_dist.engine.allocation import Allocator
+from mabi_dist.engine.allocation import Allocator, RewardScale
 from mabi_dist.engine.loop import DRAW, EARN, LEARN, WEIGH, play
 from mabi_dist.engine.own_learner import OwnLearners
+from mabi_dist.engine.past import Baselines, RecentMeans
 from mabi_dist.engine.rewards import Sums
 from mabi_dist.engine.state_layout import StateLayout
 from mabi_dist.kernels.arrays import Arms, Floats, Integers
@@ -15,7 +16,15 @@ from mabi_dist.kernels.jit import without_dispatch
 from mabi_dist.kernels.vectors import WIDTH
 from mabi_dist.model.designs.draws import unpack_arms
 from mabi_dist.model.geometry.cells import Geometry
-from mabi_dist.model.verdict.intervals import COUNT, LEVEL, MEAN, NO_WINNER, TRUTH, WEIGHT
+from mabi_dist.model.tallies import Baseline
+from mabi_dist.model.verdict.intervals import (
+    ESTIMATE,
+    NO_WINNER,
+    TRUE_BASE,
+    TRUE_GAIN,
+    WEIGHT,
+    lift_and_effect,
+)
 from mabi_dist.model.verdict.sequential import DECIDED, MISSED, WINNER, WRONG
 
 _NO_SUMS = Sums()
@@ -34,21 +43,24 @@ class Runs:
 
     def __init__(
         self,
-        needs: StateLayout,
+        state_layout: StateLayout,
         geometry: Geometry,
         stream: np.uint64,
         seeds: range,
-        bounds: tuple[float, float],
+        scale: RewardScale,
         stops: Integers,
     ) -> None:
-        self.geometry, self._clock = geometry, needs.clock
-        self.state = Allocator(needs, geometry, seeds).state(stream, bounds, stops)
+        self.geometry, self._clock = geometry, state_layout.clock
+        self._state_layout, self._scale = state_layout, scale
+        self.state = Allocator(state_layout, geometry, seeds).state(stream, scale, stops)
         self._lanes = slice(self.state.first_lane, self.state.stop_lane)
-        self._learn = LEARN if any(needs.baselines) else 0
+        self._learn = LEARN if state_layout.baseline or state_layout.alphas else 0
         self._pending: deque[tuple[Any, ...]] = deque()
         self._own = None
-        if needs.policy.plugin:
-            self._own = OwnLearners(needs.policy, stream, seeds, needs.k, self._clock.periods)
+        if state_layout.policy.plugin:
+            self._own = OwnLearners(
+                state_layout.policy, stream, seeds, state_layout.k, self._clock.periods
+            )
             # Where each seed's values are in a [chunks, k, WIDTH]. A plug-in wants the seeds first.
             self._places = self.read(_numbered(self.state.learning.probabilities)).T.copy()
             self._estimate_places = self.read(
@@ -111,28 +123,43 @@ class Runs:
     def step(self, rounds: range, parts: int, sums: Sums = _NO_SUMS) -> None:
         play(self.state, sums, rounds.start, rounds.stop, parts)
 
+    def start_from(self, before: Floats) -> None:
+        """Takes in the rewards of the rounds before round 0, [rounds, N]."""
+        state_layout, state = self._state_layout, self.state
+        by_cell = (self.geometry.units_in_cells @ before.T).T
+        if state_layout.places:
+            origin = self._scale.origin(state_layout.policy) * state.cells.size
+            past = Baselines.of(by_cell - origin, state_layout.clock, state_layout.places)
+            sums = past.sizes[None] if state_layout.baseline == Baseline.SHARE else past.by_place
+            self.set_by_cell(state.tally.past, sums * state_layout.clock.rounds_seen)
+            state.tally.seen[:] = past.counts[:, 0]
+        if state_layout.alphas:
+            recent = RecentMeans.of(by_cell, state_layout.season, state.forecaster.half_life)
+            self.set_by_cell(state.forecaster.means, recent.means)
+            state.forecaster.weights[:] = np.column_stack([recent.weights[:, 0], recent.rounds])
+
+    @staticmethod
+    def set_by_cell(chunks: Floats, values: Floats) -> None:
+        """Gives all lanes of a [chunks, rows, cells + 1, WIDTH] these values, and their totals."""
+        chunks[:] = np.column_stack([values, values.sum(axis=1)])[..., None]
+
     def verdict(self) -> dict[str, Floats]:
-        """The verdict's columns, for the arm other than 0 with the highest estimate."""
-        test, observed, clock = self.state.test, self.state.observed, self._clock
-        low, span = (end / (clock.hold - clock.burn_in) for end in (observed.low, observed.span))
-        sums, found = self.read(test.sums), self.read(test.outcome[:, 0])
-        best = np.where(sums[:, COUNT] > 0, sums[:, MEAN], -np.inf).argmax(axis=0)
-        seeds = np.arange(len(best))
-        sums, half = sums[best, :, seeds].T, self.read(test.halves[:, 0])[best, seeds]
-        weight = np.where(sums[COUNT] > 0, sums[WEIGHT], np.nan)
-        effect = np.where(sums[COUNT] > 0, span * sums[MEAN], np.nan)
-        half = np.where(np.isfinite(half), span * half, np.nan)
-        level, decided = low + span * sums[LEVEL] / weight, found[WINNER] != NO_WINNER
-        return {
-            "effect": effect,
-            "effect_lo": effect - half,
-            "effect_hi": effect + half,
-            "true_effect": span * sums[TRUTH] / weight,
-            "estimated_lift": effect / np.where(level > 0, level, np.nan),
-            "winner": np.where(decided, found[WINNER], np.nan),
-            "decided_at": np.where(decided, (found[DECIDED] + 1) * clock.hold, np.nan),
-            "covered": 1 - found[MISSED],
-            "wrong": found[WRONG],
+        """The verdict's columns, for the arm other than 0 with the best estimate."""
+        test, (low, high), is_lift = self.state.test, self._scale.bounds, self._scale.is_lift
+        ends, outcome = self.read(test.ends[:, 0]), self.read(test.outcome[:, 0])
+        best = 1 + np.nan_to_num(test.sign * ends[1:, ESTIMATE], nan=-np.inf).argmax(axis=0)
+        seeds, decided = np.arange(len(best)), outcome[WINNER] != NO_WINNER
+        sums = self.read(self.state.scoring.sums)[best, :, seeds].T
+        columns = lift_and_effect(sums, ends[best, :, seeds].T, is_lift, high - low)
+        weight, base = (np.where(sums[row] > 0, sums[row], np.nan) for row in (WEIGHT, TRUE_BASE))
+        return columns | {
+            "estimated_lift": columns["lift"],
+            "true_effect": (high - low) * sums[TRUE_GAIN] / weight,
+            "true_lift": sums[TRUE_GAIN] / (base if is_lift else np.nan),
+            "winner": np.where(decided, outcome[WINNER], np.nan),
+            "decided_at": np.where(decided, (outcome[DECIDED] + 1) * self._clock.hold, np.nan),
+            "covered": 1 - outcome[MISSED],
+            "wrong": outcome[WRONG],
         }
 
     def _ask(self, t: int) -> None:

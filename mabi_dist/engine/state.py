@@ -10,10 +10,9 @@ from mabi_dist.model.geometry.cells import Cells
 from mabi_dist.model.learners import Learning
 from mabi_dist.model.periods import Clock
 from mabi_dist.model.tallies import Exposure, Observed, Tally
+from mabi_dist.model.verdict.forecast import Forecaster
+from mabi_dist.model.verdict.score import Scoring
 from mabi_dist.model.verdict.sequential import SequentialTest
-
-ESTIMATOR = 1
-"""The tally that the estimator reads. It comes last, so that it may overwrite the rewards."""
 
 
 class Recording(NamedTuple):
@@ -36,7 +35,9 @@ class LoopState(NamedTuple):
     effects: Floats  # [regions, WIDTH], scratch
     observed: Observed
     exposure: Exposure
-    tallies: tuple[Tally, Tally]
+    tally: Tally
+    forecaster: Forecaster
+    scoring: Scoring
     test: SequentialTest
     recording: Recording
 

@@ -18,9 +18,9 @@ class StateLayout:
     policy: Policy
     k: int
     horizon: int
-    one_cluster: bool
     alpha: float | None = None
     carried_rounds: int = 0
+    before: int = 0
     covered: bool = False
     """Whether `Observed.by_arm` is enough for the estimator."""
     always_estimates: bool = False
@@ -35,29 +35,33 @@ class StateLayout:
         asked = [self.alpha, ALPHA if self.policy.ship else None]
         return [alpha for alpha in dict.fromkeys(asked) if alpha is not None]
 
-    @cached_property
-    def baselines(self) -> tuple[Baseline, Baseline]:
-        """Of the verdict's own tally and of the estimator's. One serves both if it can."""
+    @property
+    def baseline(self) -> Baseline:
         learns = self.policy.learner != "uniform" or self.always_estimates
-        estimator = BASELINES[self.policy.estimator] if learns else Baseline.UNUSED
-        verdict = Baseline.SEASON if self.one_cluster else Baseline.SHARE
-        return verdict if self.alphas and verdict != estimator else Baseline.UNUSED, estimator
+        return BASELINES[self.policy.estimator] if learns else Baseline.UNUSED
 
     @property
     def by_lane(self) -> bool:
         return not self.covered or bool(self.alphas)
 
-    def places(self, baseline: Baseline) -> int:
-        """How many sums of the past a baseline keeps."""
-        if baseline == Baseline.SEASON:
-            return min(self.clock.places, self.clock.periods)
-        return int(baseline == Baseline.SHARE)
+    @property
+    def places(self) -> int:
+        """How many sums of the past the estimator keeps."""
+        if self.baseline == Baseline.SEASON:
+            return min(self.clock.places, self.clock.periods + self.before // self.clock.hold)
+        return int(self.baseline == Baseline.SHARE)
+
+    @property
+    def season(self) -> int:
+        """For the verdict's forecast. A season that never comes round again is none."""
+        return self.policy.season if self.policy.season < self.before + self.horizon else 1
 
     def word_bytes(self, regions: float, cells: float, stops: int = 1) -> float:
         """What each 64 seeds take."""
         k, clock = self.k, self.clock
-        by_cell = sum(map(self.places, self.baselines)) + (self.by_lane and clock.hold > 1)
-        rows = by_cell * cells + k * (clock.periods_pending + 12) + stops * (k + 1)
-        return 8 * (
-            LANES * rows + k * (regions * clock.periods_carried(self.carried_rounds) + cells)
-        )
+        by_cell = self.places + (self.by_lane and clock.hold > 1)
+        rows = by_cell * cells + k * (clock.periods_pending + 2) + stops * (k + 1)
+        if self.alphas:
+            rows += (1 + self.season + (clock.hold > 1)) * (cells + 1) + 21 * k
+        words = k * (regions * clock.periods_carried(self.carried_rounds) + cells)
+        return 8 * (LANES * rows + words)

@@ -1,14 +1,16 @@
 """The steps of the round loop. Each hands its part of the state to the model's own kernel."""
 
-from mabi_dist.engine.rewards import Sums, earn, earn_alike
-from mabi_dist.engine.state import ESTIMATOR, LoopState, chunks_of, lanes_in
+from mabi_dist.engine.rewards import Sums, add_shared_rewards, earn
+from mabi_dist.engine.state import LoopState, chunks_of, lanes_in
 from mabi_dist.kernels.jit import inlined
 from mabi_dist.kernels.vectors import PIECES, WIDTH, load, store
 from mabi_dist.model.designs.draws import draw_clusters, join_clusters
 from mabi_dist.model.estimators import estimate
 from mabi_dist.model.learners import beta_at, learn, weigh_arms
 from mabi_dist.model.tallies import Baseline, find_exposed, find_q, subtract_constant, tally_up
-from mabi_dist.model.verdict.sequential import add_period, look, ship
+from mabi_dist.model.verdict.forecast import forecast, remember
+from mabi_dist.model.verdict.score import add_period
+from mabi_dist.model.verdict.sequential import look, ship
 
 
 @inlined
@@ -30,7 +32,7 @@ def draw_arms(run: LoopState, word: int, period: int) -> None:
 
 @inlined
 def earn_shared(run: LoopState, instance: Sums, word: int, t: int) -> None:
-    earn_alike(instance, t, t % run.clock.hold <= run.clock.burn_in, run.observed, word)
+    add_shared_rewards(instance, t, t % run.clock.hold <= run.clock.burn_in, run.observed, word)
 
 
 @inlined
@@ -45,34 +47,49 @@ def find_exposure(run: LoopState, word: int, period: int) -> None:
     arms = run.draws.arms[word]
     find_exposed(run.cells, arms[period % len(arms)], run.exposure)
     if len(run.observed.by_arm):
-        subtract_constant(run.tallies[ESTIMATOR], run.cells, run.observed, word)
+        subtract_constant(run.tally, run.cells, run.observed, word)
+
+
+@inlined
+def find_exposure_probabilities(run: LoopState, chunk: int) -> None:
+    find_q(run.cells, run.learning.probabilities[chunk], run.exposure)
 
 
 @inlined
 def estimate_arms(run: LoopState, chunk: int, period: int) -> None:
     learning, observed, q = run.learning, run.observed, run.exposure.q
-    find_q(run.cells, learning.probabilities[chunk], run.exposure)
-    for tally in run.tallies:
-        if tally.baseline != Baseline.UNUSED:
-            tally_up(tally, run.cells, run.exposure, observed, chunk, period)
-    if run.tallies[ESTIMATOR].baseline != Baseline.UNUSED:
+    if run.tally.baseline != Baseline.UNUSED:
+        tally_up(run.tally, run.cells, run.exposure, observed, chunk, period)
         estimates = learning.estimates[chunk, period % learning.estimates.shape[1]]
-        estimate(run.tallies[ESTIMATOR], q, beta_at(learning, period), observed, chunk, estimates)
+        estimate(run.tally, q, beta_at(learning, period), observed, chunk, estimates)
 
 
 @inlined
 def update_scores(run: LoopState, chunk: int, period: int) -> None:
     """Learns from the period that is due, which under `delay` is an earlier one."""
-    if run.tallies[ESTIMATOR].baseline != Baseline.UNUSED and period >= run.clock.lag:
+    if run.tally.baseline != Baseline.UNUSED and period >= run.clock.lag:
         learn(run.learning, chunk, period - run.clock.lag)
 
 
 @inlined
+def update_forecast(run: LoopState, chunk: int, t: int) -> None:
+    """The verdict forecasts a period before it remembers any of its rounds."""
+    clock, observed, offset = run.clock, run.observed, t % run.clock.hold
+    if len(run.test.alphas) and offset >= clock.burn_in:
+        if offset == clock.burn_in:
+            rounds, is_lift = range(t, t + clock.hold - offset), run.scoring.is_lift
+            forecast(run.forecaster, run.cells.size, observed.units, is_lift, chunk, rounds)
+        rewards = observed.latest if clock.hold > 1 else observed.by_lane[0]
+        remember(run.forecaster, rewards, chunk, t)
+
+
+@inlined
 def update_verdict(run: LoopState, chunk: int, period: int) -> None:
-    test, p = run.test, run.learning.probabilities[chunk]
-    if len(test.alphas):
-        add_period(test, run.tallies[test.tally], run.exposure, p, run.observed, chunk)
-        look(test, chunk, period, run.clock.periods, lanes_in(run, chunk))
+    if len(run.test.alphas) and period >= run.test.schedule.first:
+        g = run.forecaster.forecast[chunk % len(run.forecaster.forecast)]
+        p = run.learning.probabilities[chunk]
+        add_period(run.scoring, run.cells, run.exposure, run.observed, g, p, chunk)
+        look(run.test, run.scoring.sums[chunk], chunk, period, lanes_in(run, chunk))
 
 
 @inlined

@@ -8,6 +8,7 @@ from functools import cache
 
 import numpy as np
 
+from mabi_dist.engine.allocation import RewardScale
 from mabi_dist.engine.linear import find_terms
 from mabi_dist.engine.runs import Runs
 from mabi_dist.engine.state_layout import StateLayout
@@ -54,5 +55,7 @@ def _call_every_kernel() -> None:
     onto = [find_terms(geometry, FivePoint(), may_cover=False, by_lane=True).cells]
     for field in (Noise(np.zeros(1), 1.0, key), Tabulated(np.zeros((1, 16)))):
         field.sums(geometry.groups, range(1), onto)
-    Runs(StateLayout(policy, 2, 1, False), geometry, key, range(1), (0, 1), np.array([1])).assign(0)
+    Runs(
+        StateLayout(policy, 2, 1), geometry, key, range(1), RewardScale((0, 1)), np.array([1])
+    ).assign(0)
     LowerBound(N=16, T=1).instance(0, key).rewards(0, np.zeros((16, 1), np.uint8))

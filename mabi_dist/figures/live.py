@@ -18,7 +18,6 @@ from mabi_dist.figures.text import fit
 from mabi_dist.live import tables
 from mabi_dist.live.replay import open_replay
 from mabi_dist.live.setup import Setup
-from mabi_dist.model.verdict.intervals import LEAST_SHARE
 
 _ARM_COLOURS = ("#98a2b3", BLUE, RED, GREEN, PINK, ORANGE, SKY)
 _LINE: Look = {"color": INK, "linewidth": 0.8}
@@ -123,9 +122,6 @@ def draw_arm_shares(setup: Setup, rounds: pl.DataFrame) -> Figure:
     for arm, (low, high) in enumerate(zip([np.zeros(len(x)), *tops], tops, strict=False)):
         area = axes.fill_between(x, low, high, color=_colour(arm), alpha=0.85, linewidth=0)
         legend[setup.name_arm(arm)] = area
-    if setup.k == 2 and setup.policy.learner != "uniform":
-        for level in (LEAST_SHARE / 2, 1 - LEAST_SHARE / 2):
-            legend["past this, an arm is starved"] = axes.axhline(level, linestyle=":", **_LINE)
     axes.set(xlabel="round", xlim=(0, x[-1]), ylabel="chance of each arm", ylim=(0, 1))
     axes.grid(False)
     style.whole_ticks(axes.xaxis)

@@ -1,7 +1,4 @@
-"""The verdict's method: effects and their intervals, and the decision that they lead to.
-
-This is the only file of live use that reads the evidence which the engine sums.
-"""
+"""From the verdict's sums to each arm's interval, and the decision that the intervals lead to."""
 
 import math
 from typing import NamedTuple, Self
@@ -11,10 +8,42 @@ import numpy as np
 from mabi_dist.kernels.arrays import Floats
 from mabi_dist.live.setup import Setup
 from mabi_dist.model.verdict import intervals
-from mabi_dist.model.verdict.intervals import COUNT, LEAST_SHARE, LEVEL, MEAN, NO_WINNER, WEIGHT
+from mabi_dist.model.verdict.boundaries import boundary_constant, limit_at
+from mabi_dist.model.verdict.intervals import ENDS, INFORMED, NO_WINNER, PERIODS, SUMS
 
-METHOD = {"sums": len(intervals.SUMS)}
-"""A state whose evidence was summed under another value is worked out again from its log."""
+_VERDICTS = {1: "better", -1: "worse"}
+
+
+class Evidence(NamedTuple):
+    """The verdict's sums. Whether there is a lift depends on rewards to come, so it keeps both."""
+
+    lift: Floats  # [k, SUMS]
+    effect: Floats  # [k, SUMS]
+    total: float = 0.0  # of the rewards
+    absolute_total: float = 0.0
+    period: int = -1  # the last that ended with a look
+
+    @classmethod
+    def blank(cls, k: int) -> Self:
+        return cls(np.zeros((k, len(SUMS))), np.zeros((k, len(SUMS))))
+
+    @property
+    def is_lift(self) -> bool:
+        return intervals.has_lift(self.total, self.absolute_total)
+
+    @property
+    def sums(self) -> Floats:
+        return np.asarray(self.lift if self.is_lift else self.effect)
+
+    def ends(self, setup: Setup, alpha: float) -> Floats:
+        """[k, ENDS]: each arm's estimate and interval."""
+        share, ends = alpha / (setup.k - 1), np.full((setup.k, len(ENDS)), np.nan)
+        constant = boundary_constant(setup.schedule.looks, share)
+        for arm, sums in enumerate(self.sums):
+            if sums[PERIODS]:
+                limit = limit_at(setup.schedule, self.period, sums[INFORMED], share, constant)
+                ends[arm] = intervals.interval(sums, limit)
+        return ends
 
 
 class Estimate(NamedTuple):
@@ -42,40 +71,29 @@ class Decision(NamedTuple):
     def blank(cls, k: int) -> Self:
         return cls(["undecided"] * k, [None] * k)
 
-    def after(self, period: int, evidence: Floats, setup: Setup, alpha: float) -> "Decision":
+    def after(self, period: int, evidence: Evidence, setup: Setup, alpha: float) -> "Decision":
         """The decision with the look that follows this period."""
-        effects, halves = evidence[:, MEAN], _half_widths(evidence, setup, alpha)
-        played = setup.rounds_of(period).stop
+        ends, played = evidence.ends(setup, alpha), setup.rounds_of(period).stop
         verdicts, decided_at = list(self.verdicts), list(self.decided_at)
         for arm in range(1, setup.k):
-            if decided_at[arm] is None and abs(effects[arm]) > halves[arm]:
-                verdicts[arm], decided_at[arm] = "better" if effects[arm] > 0 else "worse", played
-        if self.winner is None and (winner := intervals.name_winner(effects, halves)) != NO_WINNER:
+            shown = intervals.compare_to_control(ends[arm], setup.scale.sign)
+            if decided_at[arm] is None and shown:
+                verdicts[arm], decided_at[arm] = _VERDICTS[shown], played
+        winner = intervals.name_winner(ends, setup.scale.sign)
+        if self.winner is None and winner != NO_WINNER:
             return Decision(verdicts, decided_at, winner, played)
         return self._replace(verdicts=verdicts, decided_at=decided_at)
 
 
-def estimate_arms(evidence: Floats, setup: Setup, alpha: float) -> list[Estimate]:
+def estimate_arms(evidence: Evidence, setup: Setup, alpha: float) -> list[Estimate]:
     """The estimate of each arm but 0."""
-    (low, high), estimates = setup.bounds, []
-    halves = _half_widths(evidence, setup, alpha)
-    for arm in range(1, setup.k):
-        sums, numbers = evidence[arm], [math.nan] * 6
-        if sums[COUNT]:
-            effects = [(high - low) * (sums[MEAN] + end) for end in (0, -halves[arm], halves[arm])]
-            level = low + (high - low) * sums[LEVEL] / sums[WEIGHT]
-            numbers = effects + [effect / level if level > 0 else math.nan for effect in effects]
-        finite = [float(number) if math.isfinite(number) else None for number in numbers]
-        estimates.append(Estimate._make([arm, *finite, int(sums[COUNT])]))
-    return estimates
-
-
-def starved_arms(p: Floats) -> list[int]:
-    """The arms whose probability is too small for the period to count."""
-    return np.flatnonzero(p < LEAST_SHARE / len(p)).tolist()
-
-
-def _half_widths(evidence: Floats, setup: Setup, alpha: float) -> Floats:
-    """[k], on the scale of y."""
-    share = alpha / (setup.k - 1)
-    return np.array([intervals.half_width(sums, share, setup.clock.periods) for sums in evidence])
+    (low, high), sums, ends = setup.bounds, evidence.sums, evidence.ends(setup, alpha)
+    columns = intervals.lift_and_effect(sums.T, ends.T, evidence.is_lift, high - low)
+    return [
+        Estimate(
+            arm=arm,
+            periods=int(sums[arm, PERIODS]),
+            **{n: None if math.isnan(v[arm]) else float(v[arm]) for n, v in columns.items()},
+        )
+        for arm in range(1, setup.k)
+    ]

@@ -18,7 +18,7 @@ from mabi_dist.live.replay import Replay, open_replay
 from mabi_dist.live.rewards import ObserveOptions
 from mabi_dist.live.run import LiveRun
 from mabi_dist.live.setup import Setup
-from mabi_dist.live.state import refuse_to_replace, transaction
+from mabi_dist.live.state import Record, refuse_to_replace, transaction
 from mabi_dist.spec import SpecSource
 
 log = logging.getLogger(__name__)
@@ -75,10 +75,11 @@ class Experiment:
             ['0', '1', '2']
         """
         refuse_to_replace(Path(state))
-        setup = read_setup(spec, scenario, policy, instance, seed, bounds)
+        setup, before = read_setup(spec, scenario, policy, instance, seed, bounds)
         LiveRun(setup, setup.units)  # A design that cannot be laid out fails now, not on the day.
         with transaction(Path(state), "create") as records:
             setup.save(records)
+            records.put(Record.BEFORE, 0, {}, rewards=before)
             Replay(EventLog(records, setup)).catch_up()
         return cls(state)
 

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from mabi_dist.errors import InputError
+from mabi_dist.kernels.arrays import Floats
 from mabi_dist.live.readers import FileOptions
 from mabi_dist.live.setup import Setup, check_size, needs_bounds
 from mabi_dist.live.units import UnitSet
 from mabi_dist.live.verdict import warn_of_low_mix
 from mabi_dist.model.families.data import Data
 from mabi_dist.model.families.family import Family, check_bounds
-from mabi_dist.model.periods import Clock
 from mabi_dist.model.verdict import ALPHA
 from mabi_dist.spec import Job, SpecSource, lint, load_spec
 from mabi_dist.text import option, suggest
@@ -35,7 +35,8 @@ def read_setup(
     instance: int,
     seed: int,
     bounds: tuple[float, float] | None,
-) -> Setup:
+) -> tuple[Setup, Floats]:
+    """The setup, and the rewards of the rounds before the experiment, [rounds, N]."""
     for name, number in (("seed", seed), ("instance", instance)):
         if not (isinstance(number, Integral) and 0 <= int(number) < 2**63):
             raise InputError(f"{name} must be a whole number from 0 to 2^63 − 1, not {number!r}.")
@@ -51,7 +52,7 @@ def read_setup(
             "A live experiment cannot use a plug-in learner: a state file holds no code. "
             "Choose a policy with a built-in learner."
         )
-    check_size(family.N, Clock.of(job.policy, family.T))
+    check_size(family.N, job.policy)
 
     planned = job.scenario.instance(int(instance)).bounds
     low, high = map(float, planned if bounds is None else bounds)
@@ -63,9 +64,12 @@ def read_setup(
         )
     alpha = job.alpha or ALPHA
     lint.warn([replace(job, alpha=alpha)], baseline=True)
-    warn_of_low_mix(job.policy, family.k)
+    warn_of_low_mix(job.policy)
     ids = job.config.unit_ids or [str(unit) for unit in range(family.N)]
-    return Setup(
+    before = np.empty((0, family.N))
+    if isinstance(family, Data) and family.before:
+        before = family.history[-family.before :]
+    setup = Setup(
         scenario_name=job.columns.scenario_label,
         policy_name=job.columns.policy_label,
         policy=job.policy,
@@ -81,7 +85,10 @@ def read_setup(
         usual=_usual(family),
         caveats=[f"In the scenario, {cause}" for cause in lint.coverage_warnings(job)],
         sources=_sources(job),
+        better=family.better or "higher",
+        before=len(before),
     )
+    return setup, before
 
 
 def _usual(family: Family) -> list[float] | None:
@@ -107,7 +114,7 @@ def _sources(job: Job) -> dict[str, Any]:
     if setting.units is None:
         return {}
     given = setting.section.values
-    of_one_file = ("file", *FileOptions._fields)
+    of_one_file = ("file", "response", *FileOptions._fields)
     history = given.get("history", {})
     ids = {key: history[key] for key in ("id", "id_columns", "no_id") if key in history}
     named = {"units": given.get("units", ids), "links": given.get("links", {})}

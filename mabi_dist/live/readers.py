@@ -73,7 +73,7 @@ def read_units(
         for names in _column_choices(setup, given)
     ]
     units = _first_that_fits(sources, setup.excluded)
-    check_size(len(units.ids), setup.clock)
+    check_size(len(units.ids), setup.policy)
     if links is None:
         return units, None
     if setup.units.layout.pairs is None:

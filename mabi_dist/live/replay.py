@@ -1,13 +1,12 @@
 """What is learnt from the log: always the same as if its complete periods had come in order.
 
 Each complete period has a *snapshot*, a few numbers that sum up all periods through it. The next
-snapshot also needs the units' baselines, which are large and are kept only at *checkpoints*. When
+snapshot also needs the units' memory, which is large and is kept only at *checkpoints*. When
 an old period changes, the log is replayed from the last checkpoint before it.
 """
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from copy import deepcopy
 from pathlib import Path
 from typing import Literal, NamedTuple, Self
 
@@ -16,40 +15,46 @@ import numpy as np
 from mabi_dist import __version__, engine
 from mabi_dist.engine.stepper import Learnt
 from mabi_dist.kernels.arrays import Floats
-from mabi_dist.live.decision import METHOD, Decision, starved_arms
+from mabi_dist.live.decision import Decision, Evidence
 from mabi_dist.live.event_log import EventLog
-from mabi_dist.live.run import Baselines, LiveRun
+from mabi_dist.live.memory import Memory
+from mabi_dist.live.run import LiveRun
 from mabi_dist.live.setup import Setup
 from mabi_dist.live.state import LAST, Metadata, Record, transaction
-from mabi_dist.model.verdict import ALPHA
+from mabi_dist.live.upgrade import earlier_decision
+from mabi_dist.model.verdict import ALPHA, METHOD
+from mabi_dist.model.verdict.forecast import half_life
 
 
 class Snapshot(NamedTuple):
     """What is learnt from the complete periods up to one of them."""
 
     learnt: Learnt
+    evidence: Evidence
     decision: Decision  # at the α of `ship`
     estimates: list[float] | None  # [k]: this period's, on the scale of y
     estimate_sums: list[float]  # [k]
     periods: int = 0
     estimated: int = 0  # how many of the periods have estimates
-    starved: int = 0  # and in how many an arm was starved
 
     @classmethod
     def blank(cls, k: int) -> Self:
-        return cls(Learnt.blank(k), Decision.blank(k), None, [0.0] * k)
+        return cls(Learnt.blank(k), Evidence.blank(k), Decision.blank(k), None, [0.0] * k)
 
     def saved(self) -> Metadata:
-        learnt = [np.asarray(part).tolist() for part in self.learnt]
-        return dict(zip(_STORED_KEYS, self, strict=True)) | {"learnt": learnt}
+        return self._asdict() | {
+            "learnt": [np.asarray(part).tolist() for part in self.learnt],
+            "evidence": [np.asarray(part).tolist() for part in self.evidence],
+        }
 
     @classmethod
     def restored(cls, metadata: Metadata) -> Self:
-        learnt, decision, *rest = (metadata[key] for key in _STORED_KEYS)
-        return cls(Learnt(*map(np.array, learnt)), Decision(*decision), *rest)
-
-
-_STORED_KEYS = ("learnt", "findings", *Snapshot._fields[2:])
+        lift, effect, *rest = metadata["evidence"]
+        return cls(**metadata)._replace(
+            learnt=Learnt(*map(np.array, metadata["learnt"])),
+            evidence=Evidence(np.array(lift), np.array(effect), *rest),
+            decision=Decision(*metadata["decision"]),
+        )
 
 
 class Replay:
@@ -57,6 +62,7 @@ class Replay:
 
     def __init__(self, events: EventLog) -> None:
         self.events, self.records, self.setup = events, events.records, events.setup
+        self.earlier_decision = earlier_decision(self.records, self.setup)
         self._run: LiveRun | None = None
 
     def through(self, period: int = LAST) -> Snapshot:
@@ -68,10 +74,14 @@ class Replay:
         for period in self.records.numbers(Record.SNAPSHOT):
             yield period, self._snapshot(period)
 
-    def shipped(self, period: int) -> int | None:
-        """The arm that `ship` gives to all units in this period, if it does."""
-        known = self.through(self.setup.last_known(period))
-        return known.decision.winner if self.setup.policy.ship else None
+    def shipped(self, period: int = LAST) -> int | None:
+        """The arm that `ship` gives to all units in this period, or from now on, if it does."""
+        if not self.setup.policy.ship:
+            return None
+        known, earlier = self.setup.last_known(period), self.earlier_decision
+        if earlier and earlier.named_at and self.setup.period_of(earlier.named_at - 1) <= known:
+            return earlier.winner
+        return self.through(known).decision.winner
 
     def probabilities(self, period: int) -> Floats:
         """[k]: the P that the period was drawn from, or would be drawn from now."""
@@ -96,7 +106,7 @@ class Replay:
 
     def catch_up(self) -> None:
         """Replays the whole log, unless this version has: another may sum other things."""
-        version = {"mabi_dist": __version__, "engine": engine.VERSION} | METHOD
+        version = {"mabi_dist": __version__, "engine": engine.VERSION, "verdict": METHOD}
         if self.records.reset_derived(version):
             self.events.recount()
             self._replay_from(0)
@@ -112,7 +122,7 @@ class Replay:
     def _replay_from(self, changed: int) -> None:
         records = self.records
         start = records.last(Record.CHECKPOINT, changed - 1)
-        snapshot, baselines = self.through(start), self._checkpoint(start)
+        snapshot, memory = self.through(start), self._checkpoint(start)
         records.drop(Record.SNAPSHOT, start + 1)
         records.drop(Record.CHECKPOINT, start + 1)
         periods = self.events.complete_periods(start + 1)
@@ -121,56 +131,51 @@ class Replay:
             if not _is_kept(records.metadata(Record.CHECKPOINT, period)["periods"], total):
                 records.drop(Record.CHECKPOINT, period, period)
         for period in periods:
-            snapshot = self._learn(period, snapshot, baselines)
+            memory = memory.widened(len(self.events.units(period).known))
+            snapshot = self._learn(period, snapshot, memory)
             records.put(Record.SNAPSHOT, period, snapshot.saved())
             if _is_kept(snapshot.periods, total):
-                arrays = {name: [getattr(b, name) for b in baselines] for name in Baselines._fields}
-                records.put(Record.CHECKPOINT, period, {"periods": snapshot.periods}, **arrays)
+                records.put(
+                    Record.CHECKPOINT, period, {"periods": snapshot.periods}, **memory.saved()
+                )
 
     def _snapshot(self, period: int) -> Snapshot:
         return Snapshot.restored(self.records.metadata(Record.SNAPSHOT, period))
 
-    def _checkpoint(self, period: int) -> list[Baselines]:
-        """The baselines of the rewards as given and, once any was clipped, of the clipped ones."""
-        if period < 0:
-            return [Baselines.blank(self.setup.clock.places)]
-        arrays = self.records.arrays(Record.CHECKPOINT, period)
-        return list(map(Baselines, *(arrays[name] for name in Baselines._fields)))
+    def _checkpoint(self, period: int) -> Memory:
+        if period >= 0:
+            return Memory.restored(self.records.arrays(Record.CHECKPOINT, period))
+        before = np.empty((0, len(self.setup.units.known)))
+        if self.setup.before:
+            before = self.records.arrays(Record.BEFORE)["rewards"]
+        return Memory.start(self.setup, before)
 
-    def _learn(self, period: int, before: Snapshot, baselines: list[Baselines]) -> Snapshot:
-        """The period's snapshot. `baselines` are brought up to date."""
-        setup, run = self.setup, self.run(period)
-        played, (given, clipped) = self.events.allocation(period), self._means(period)
-        baselines[:] = [each.widened(len(run.units.known)) for each in baselines]
-        if len(baselines) == 1 and not np.array_equal(given, clipped):
-            baselines.append(deepcopy(baselines[0]))
-        learnt, estimates = run.learn(period, before.learnt, baselines[0], played, given)
-        if len(baselines) == 2:
+    def _learn(self, period: int, before: Snapshot, memory: Memory) -> Snapshot:
+        """The period's snapshot. `memory` is brought up to date."""
+        setup, run, played = self.setup, self.run(period), self.events.allocation(period)
+        slots, seen = run.units.slots, setup.seen_rounds(period)
+        past, (given, clipped) = memory.of_units(slots), np.zeros((2, len(slots)))
+        for t in seen:
             # Clipping takes more from the better arm, so the verdict must never see it.
-            steered, estimates = run.learn(period, before.learnt, baselines[1], played, clipped)
-            learnt = steered._replace(evidence=learnt.evidence)
+            rewards, clip = self.events.rewards(t), self.events.observation(t)["clip"]
+            given += rewards / len(seen)
+            clipped += (rewards.clip(*setup.bounds) if clip else rewards) / len(seen)
+            memory.recent.add(t, rewards, half_life(setup.policy.season), slots)
+        memory.baselines.add(period, clipped - setup.scale.origin(setup.policy), slots)
+        learnt, estimates = run.learn(period, before.learnt, past.baselines, played, clipped)
+        evidence = run.add_evidence(period, before.evidence, past.recent, played, given)
 
         # Until they have a period to forecast from, these estimators answer 0 for every arm.
         blank = setup.policy.estimator in ("adjusted", "forecast") and not estimates.any()
-        ships = setup.policy.ship and before.decision.winner is not None
         return Snapshot(
             learnt,
-            before.decision.after(period, learnt.evidence, setup, ALPHA),
+            evidence,
+            before.decision.after(period, evidence, setup, ALPHA),
             None if blank else estimates.tolist(),
             (before.estimate_sums + estimates).tolist(),
             periods=before.periods + 1,
             estimated=before.estimated + (not blank),
-            starved=before.starved + (bool(starved_arms(played.probabilities)) and not ships),
         )
-
-    def _means(self, period: int) -> Floats:
-        """[2, N]: the mean rewards after the burn-in, as given and as the policy sees them."""
-        seen = self.setup.seen_rounds(period)
-        sums = np.zeros((2, len(self.events.units(period).slots)))
-        for t in seen:
-            rewards, clip = self.events.rewards(t), self.events.observation(t)["clip"]
-            sums += rewards, rewards.clip(*self.setup.bounds) if clip else rewards
-        return sums / len(seen)
 
 
 def _is_kept(number: int, total: int) -> bool:

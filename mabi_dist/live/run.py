@@ -1,12 +1,13 @@
-"""The engine's run of one seed, a period at a time, and each unit's past rewards."""
+"""The engine's run of one seed, a period at a time."""
 
 from functools import lru_cache
-from typing import NamedTuple, Self
 
 import numpy as np
 
+from mabi_dist.engine.past import Baselines, RecentMeans
 from mabi_dist.engine.stepper import Learnt, Stepper
 from mabi_dist.kernels.arrays import Arms, Floats
+from mabi_dist.live.decision import Evidence
 from mabi_dist.live.event_log import Allocation
 from mabi_dist.live.setup import Setup
 from mabi_dist.live.units import UnitSet
@@ -16,29 +17,11 @@ from mabi_dist.model.scenario import policy_stream
 _lay_out = lru_cache(maxsize=1)(lay_out)
 
 
-class Baselines(NamedTuple):
-    """Sums of a period's mean reward less the low bound, for each unit that was ever known."""
-
-    earned: Floats  # [known]: S, over all periods
-    by_place: Floats  # [places, known]: over the periods that began at each place in the season
-    counts: np.ndarray  # [places, known]: of those periods
-
-    @classmethod
-    def blank(cls, places: int) -> Self:
-        return cls(np.zeros(0), np.zeros((places, 0)), np.zeros((places, 0), np.uint32))
-
-    def widened(self, known: int) -> "Baselines":
-        """With room for the units that have joined, which have no history."""
-        if (more := known - len(self.earned)) <= 0:
-            return self
-        return Baselines(*(np.pad(a, [(0, 0)] * (a.ndim - 1) + [(0, more)]) for a in self))
-
-
 class LiveRun:
     """The run over one set of units."""
 
     def __init__(self, setup: Setup, units: UnitSet) -> None:
-        self.units, self._low = units, setup.bounds[0]
+        self.units, self._setup = units, setup
         self._geometry = _lay_out(units.layout, setup.policy.clustering)
         self._stepper = Stepper(
             self._geometry,
@@ -46,8 +29,7 @@ class LiveRun:
             policy_stream(setup.master_seed, setup.instance),
             setup.seed,
             k=setup.k,
-            horizon=setup.horizon,
-            bounds=setup.bounds,
+            scale=setup.scale,
         )
         self.weigh = self._stepper.weigh
 
@@ -56,27 +38,36 @@ class LiveRun:
         return Allocation(p, arms, self._exposed(arms), self._exposure_probability(arms, p))
 
     def learn(
-        self, period: int, learnt: Learnt, baselines: Baselines, played: Allocation, rewards: Floats
+        self, period: int, learnt: Learnt, past: Baselines, played: Allocation, rewards: Floats
     ) -> tuple[Learnt, Floats]:
-        """What is learnt with this period too, and its estimates. Updates `baselines`."""
-        slots, place = self.units.slots, period % len(baselines.counts)
-        counts, forecast = baselines.counts[place, slots], None
-        if counts.any():
-            forecast = baselines.by_place[place, slots] / np.maximum(counts, 1)
-            forecast[counts == 0] = forecast[counts > 0].mean()
-        outcome = self._stepper.learn(
-            period,
-            learnt,
-            arms=played.arms,
-            p=played.probabilities,
-            rewards=rewards,
-            earned=baselines.earned[slots],
-            forecast=forecast,
-        )
-        baselines.earned[slots] += rewards - self._low
-        baselines.by_place[place, slots] += rewards - self._low
-        baselines.counts[place, slots] += 1
-        return outcome
+        """What is learnt with this period too, and its estimates. `rewards` is its mean."""
+        return self._stepper.learn(period, learnt, past, played.arms, played.probabilities, rewards)
+
+    def add_evidence(
+        self,
+        period: int,
+        evidence: Evidence,
+        past: RecentMeans,
+        played: Allocation,
+        rewards: Floats,
+    ) -> Evidence:
+        """The evidence with this period too. `rewards` is its mean."""
+        total = evidence.total + float(rewards.sum())
+        absolute_total = evidence.absolute_total + float(abs(rewards).sum())
+        has_past = past.weights[0] > 0
+        if not has_past.any() and self._setup.schedule.first:
+            return evidence._replace(total=total, absolute_total=absolute_total)
+
+        def added(sums: Floats, rewards: Floats, is_lift: bool) -> Floats:
+            rounds, arms, p = self._setup.seen_rounds(period), played.arms, played.probabilities
+            return self._stepper.add_to_verdict(
+                sums, past, rounds, arms, p, rewards, is_lift=is_lift
+            )
+
+        # Like a test without a past, a unit that joins starts its forecast before it counts.
+        counted = rewards * has_past if has_past.any() else rewards
+        lift, effect = added(evidence.lift, counted, True), added(evidence.effect, rewards, False)
+        return Evidence(lift, effect, total, absolute_total, period)
 
     def _exposed(self, arms: Arms) -> np.ndarray:
         balls = self._geometry.balls

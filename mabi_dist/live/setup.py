@@ -1,25 +1,27 @@
 """All that defines an experiment, as its state keeps it."""
 
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any, Self
 
 from mabi_dist import __version__
+from mabi_dist.engine.allocation import RewardScale
 from mabi_dist.errors import InputError
 from mabi_dist.live.state import Record, Records
 from mabi_dist.live.units import UnitSet
 from mabi_dist.model.periods import Clock
 from mabi_dist.model.policy import Policy
 from mabi_dist.model.verdict import ALPHA
+from mabi_dist.model.verdict.boundaries import Schedule
 
 MOST_UNITS = 2_000_000
 MOST_FORECASTS = 20_000_000
-"""Units times places in the season. A checkpoint holds a sum and a count for each."""
+"""Units times places in the season. A checkpoint holds a mean and a weight for each."""
 
 
 @dataclass(frozen=True, eq=False)
 class Setup:
-    """An experiment's definition. Format 1 did not have the fields with a default."""
+    """An experiment's definition. Earlier formats lack some of the fields with a default."""
 
     scenario_name: str
     policy_name: str
@@ -40,6 +42,22 @@ class Setup:
     """Why the verdict's promise does not hold in the scenario, if it does not."""
     sources: dict[str, Any] = field(default_factory=dict)
     """The scenario's `units`, `links` and `exclude`, without the keys that describe one file."""
+    better: str = "higher"
+    before: int = 0
+    """How many of the history's last rounds are its past. The state keeps them."""
+
+    def __post_init__(self) -> None:
+        """Only a history has `usual`, and its bounds here may not be those of the scenario."""
+        from_zero = self.policy.estimator == "adjusted" and self.usual and self.bounds[0] < 0
+        object.__setattr__(self, "policy", replace(self.policy, from_zero=from_zero or None))
+
+    @cached_property
+    def scale(self) -> RewardScale:
+        return RewardScale(self.bounds, -1 if self.better == "lower" else 1)
+
+    @cached_property
+    def schedule(self) -> Schedule:
+        return Schedule.of(self.policy, self.horizon, has_past=self.before > 0)
 
     @cached_property
     def clock(self) -> Clock:
@@ -92,11 +110,11 @@ def needs_bounds(policy: Policy) -> bool:
     return not (scale_free or policy.learner == "uniform")
 
 
-def check_size(units: int, clock: Clock) -> None:
+def check_size(units: int, policy: Policy) -> None:
     if units > MOST_UNITS:
         raise InputError(f"{units:,} units are past a live experiment's limit of {MOST_UNITS:,}.")
-    if units * clock.places > MOST_FORECASTS:
+    if units * policy.season > MOST_FORECASTS:
         raise InputError(
-            f"{units:,} units with {clock.places:,} places in the season are past a live "
+            f"{units:,} units with {policy.season:,} places in the season are past a live "
             f"experiment's limit of {MOST_FORECASTS:,} forecasts. Use a shorter `season`."
         )

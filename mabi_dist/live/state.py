@@ -2,7 +2,8 @@
 
 A command is one transaction, so it happens wholly or not at all, and commands take turns. The table
 `records` is the log of what happened. The table `derived` holds what follows from the log, so that
-a command need not work it out again. Format 1 had the same log and no such table.
+a command need not work it out again. Format 1 had no such table, and formats 1 and 2 had no
+records `before` and `upgrade`.
 """
 
 import io
@@ -21,7 +22,7 @@ import numpy as np
 from mabi_dist.errors import InputError, MabiError
 from mabi_dist.live.hints import command
 
-FORMAT = 2
+FORMAT = 3
 LAST = 2**63 - 1
 """The highest number that a record can have."""
 _APPLICATION = int.from_bytes(b"mabi")
@@ -40,6 +41,8 @@ class Record(StrEnum):
     """The kinds of record, as files name them. A comment says what a kind is numbered by."""
 
     SETUP = "setup"  # 0
+    BEFORE = "before"  # 0
+    UPGRADE = "upgrade"  # 0
     UNITS = "roster"  # from 1, in the order of the changes
     ASSIGNMENT = "assignment"  # round
     OBSERVATION = "observation"  # round
@@ -64,7 +67,11 @@ class Records:
     """The records, within one transaction."""
 
     def __init__(self, connection: sqlite3.Connection, *, writes: bool) -> None:
-        self._connection, self._writes = connection, writes
+        self._connection, self.writes = connection, writes
+
+    @property
+    def format(self) -> int:
+        return self._connection.execute("PRAGMA user_version").fetchone()[0]
 
     def reset_derived(self, version: Metadata) -> bool:
         """Empties the table `derived` unless `version` made it, and says whether it did.
@@ -72,14 +79,14 @@ class Records:
         A command that only reads gets a temporary table in its place, and leaves the file as it is.
         """
         execute = self._connection.execute
-        current = execute("PRAGMA user_version").fetchone()[0] == FORMAT
+        current = self.format == FORMAT
         if current and self.has(Record.VERSION, 0) and self.metadata(Record.VERSION) == version:
             return False
-        if self._writes:
+        if self.writes:
             execute("DROP TABLE IF EXISTS derived")
             execute("DELETE FROM records WHERE kind = 'memory'")  # which format 1 derived
             execute(f"PRAGMA user_version = {FORMAT}")
-        execute(f"CREATE {'' if self._writes else 'TEMP'} TABLE derived {_COLUMNS}")
+        execute(f"CREATE {'' if self.writes else 'TEMP'} TABLE derived {_COLUMNS}")
         self.put(Record.VERSION, 0, version)
         return True
 

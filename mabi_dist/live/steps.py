@@ -12,13 +12,12 @@ from mabi_dist.data.table import Table
 from mabi_dist.errors import InputError
 from mabi_dist.kernels.arrays import Floats
 from mabi_dist.live import checks
-from mabi_dist.live.decision import starved_arms
 from mabi_dist.live.event_log import EventLog
 from mabi_dist.live.hints import command
 from mabi_dist.live.replay import Replay
 from mabi_dist.live.rewards import ObserveOptions, RoundRewards, stated_round
 from mabi_dist.live.state import LAST, Record
-from mabi_dist.live.verdict import describe_starvation
+from mabi_dist.live.verdict import describe_starvation, starved_arms
 from mabi_dist.text import count, for_caller, option
 
 MOST_AHEAD = 1000
@@ -58,9 +57,9 @@ def assign(replay: Replay, round: int | None) -> tuple[int, list[str]]:
     p = replay.probabilities(period)
     events.add_assignment(t, replay.run(period).draw(period, p))
     none_starved_before = latest < 0 or not starved_arms(
-        replay.probabilities(setup.period_of(latest))
+        replay.probabilities(setup.period_of(latest)), setup.policy
     )
-    if none_starved_before and starved_arms(p) and replay.shipped(period) is None:
+    if none_starved_before and starved_arms(p, setup.policy) and replay.shipped(period) is None:
         notes += filter(None, [describe_starvation(replay)])
     return t, notes
 

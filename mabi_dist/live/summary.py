@@ -12,12 +12,13 @@ def summarize(events: EventLog) -> str:
     units, policy = count(len(events.units().slots), "unit"), _describe_policy(setup.policy)
     names = f" ({', '.join(setup.arms)})" if setup.arms else ""
     rewards = f"from {low:.6g} to {high:.6g}" if needs_bounds(setup.policy) else "of any size"
+    lower = ", lower is better" if setup.better == "lower" else ""
     observed = events.records.count(Record.OBSERVATION)
     others = {"skipped": events.records.count(Record.SKIP), "waiting": len(events.waiting)}
     progress = "".join(f", {rounds:,} {word}" for word, rounds in others.items() if rounds)
     return (
         f"Scenario {quoted(setup.scenario_name)}: {units}, "
-        f"{setup.k} arms{names}, rewards {rewards}.\n"
+        f"{setup.k} arms{names}, rewards {rewards}{lower}.\n"
         f"Policy {quoted(setup.policy_name)}: {policy}; seed {setup.seed}.\n"
         f"{observed:,} of {setup.horizon:,} rounds observed{progress}. Next: {events.next_step}."
     )

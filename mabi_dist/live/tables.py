@@ -120,8 +120,8 @@ VIEWS: dict[str, Callable[[Replay], pl.DataFrame]] = {
 
 
 def _as_reward(y: float, setup: Setup) -> float:
-    low, high = setup.bounds
-    return low + (high - low) * y
+    worst, best = setup.bounds[:: setup.scale.sign]
+    return worst + (best - worst) * y
 
 
 def _time(events: EventLog, kind: Record, t: int) -> str | None:

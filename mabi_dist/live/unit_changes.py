@@ -68,7 +68,7 @@ def change_units(events: EventLog, units: data.Units, pairs: Integers | None) ->
     if layout.districts is not None and old.layout.districts is not None:
         notes += _redrawn_districts(old.layout.districts[was], layout.districts, was >= 0, ids)
     new = old.followed_by(ids, layout)
-    check_size(len(new.known), setup.clock)
+    check_size(len(new.known), setup.policy)
     if (ids, layout) != (old.ids, old.layout):
         LiveRun(setup, new)  # A design that cannot be laid out fails now, not on the day.
         events.add_units(new)

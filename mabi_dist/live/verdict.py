@@ -10,17 +10,18 @@ import polars as pl
 
 from mabi_dist.errors import InputError
 from mabi_dist.kernels.arrays import Floats
-from mabi_dist.live.decision import Decision, Estimate, estimate_arms, starved_arms
+from mabi_dist.live.decision import Decision, Estimate, Evidence, estimate_arms
 from mabi_dist.live.replay import Replay
 from mabi_dist.live.setup import Setup
 from mabi_dist.live.tables import arm_table
 from mabi_dist.model.policy import Policy
 from mabi_dist.model.verdict import ALPHA
-from mabi_dist.model.verdict.intervals import LEAST_SHARE
 from mabi_dist.text import count
 
 log = logging.getLogger(__name__)
 
+_LEAST_MIX = 0.2
+"""An arm with less than this part of its share is starved. Such a `mix` prevents that."""
 _NUMBERS = dict.fromkeys(["effect", "effect_lo", "effect_hi", "lift", "lift_lo", "lift_hi"], float)
 _COLUMNS = {"arm": int, **_NUMBERS, "periods": int, "verdict": str, "decided_at": int}
 
@@ -68,74 +69,73 @@ def conclude(replay: Replay, alpha: float | None = None) -> Conclusion:
     alpha = _checked(alpha, setup)
     estimates, decision = _last_look(replay, alpha)
     lines = [_describe_arm(estimate, setup, alpha) for estimate in estimates]
-    winner = decision.winner
-    if winner is None:
-        return Conclusion(lines, _without_a_winner(replay), [], can_stop=False)
+    headline, details, can_stop = _advice(replay, estimates, decision)
+    if (shipped := replay.shipped()) is not None:
+        details.append(f"The policy ships {setup.name_arm(shipped)} to all units.")
+    return Conclusion(lines, headline, details, can_stop)
 
-    assert decision.named_at is not None
-    rounds = count(decision.named_at, "round")
+
+def _advice(
+    replay: Replay, estimates: list[Estimate], decision: Decision
+) -> tuple[str, list[str], bool]:
+    """The last three fields of a conclusion."""
+    setup, winner = replay.setup, decision.winner
+    if winner is None:
+        return _without_a_winner(replay, estimates), [], False
+
     # The intervals of the winner's lead over the arms that it beat.
     if winner == 0:
         beaten = "every other arm" if setup.k > 2 else setup.name_arm(1)
-        leads = [(-high, -low) for low, high in map(_interval, estimates)]
+        leads = [sorted(-setup.scale.sign * end for end in _interval(each)) for each in estimates]
     else:
-        beaten, leads = setup.name_arm(0), [_interval(estimates[winner - 1])]
+        beaten = setup.name_arm(0)
+        leads = [sorted(setup.scale.sign * end for end in _interval(estimates[winner - 1]))]
+    assert decision.named_at is not None
+    rounds = count(decision.named_at, "round")
     claim = f"{setup.name_arm(winner)} is better than {beaten}"
+    first = f"The first verdict, after {rounds}, was that {claim}"
+    check = (
+        "The effect may have changed, or some rewards may be wrong: find out which before you act."
+    )
+    if any(high < 0 for _, high in leads):
+        return f"{first}, but the latest interval shows the opposite. {check}", [], False
+    if any(math.isinf(low) for low, _ in leads):
+        return f"{first}, but the periods since have left no interval. {check}", [], False
 
-    details = []
-    if is_contradicted := any(high < 0 for _, high in leads):
-        headline = (
-            f"The first verdict, after {rounds}, was that {claim}, but the latest interval shows "
-            "the opposite. The effect may have changed, or some rewards may be wrong: find out "
-            "which before you act on it."
-        )
-    else:
-        headline = f"You can stop: {claim}."
-        details.append(f"That was decided after {rounds}.")
-        if winner != 0 and setup.k > 2:
-            details.append("Arms are compared with arm 0, and not with each other.")
-        if any(low <= 0 for low, _ in leads):
-            details.append(
-                "The first verdict stands, although the latest interval no longer shows it."
-            )
-    if setup.policy.ship and (shipped := replay.through().decision.winner) is not None:
-        details.append(f"The policy ships {setup.name_arm(shipped)} to all units.")
-    return Conclusion(lines, headline, details, can_stop=not is_contradicted)
+    details = [f"That was decided after {rounds}."]
+    if winner != 0 and setup.k > 2:
+        details.append("Arms are compared with arm 0, and not with each other.")
+    if any(low <= 0 for low, _ in leads):
+        details.append("The first verdict stands, although the latest interval no longer shows it.")
+    return f"You can stop: {claim}.", details, True
 
 
-def warn_of_low_mix(policy: Policy, k: int) -> None:
-    if policy.learner != "uniform" and policy.mix < LEAST_SHARE:
+def warn_of_low_mix(policy: Policy) -> None:
+    if policy.learner != "uniform" and policy.mix < _LEAST_MIX:
         log.warning(
-            "With mix %g, the learner may starve an arm of units. A period in which an arm has a "
-            "probability below %.3g does not count for its verdict, so there may never be one. If "
-            "you need a verdict, start again with `mix: %g` or more in the policy.",
-            *(policy.mix, LEAST_SHARE / k, LEAST_SHARE),
+            "With mix %g, the learner may starve an arm of units, and then there may never be a "
+            "verdict. If you need one, start again with `mix: %g` or more in the policy.",
+            *(policy.mix, _LEAST_MIX),
         )
+
+
+def starved_arms(p: Floats, policy: Policy) -> list[int]:
+    """The arms that get too few units for a period to tell much about them."""
+    least = policy.split(len(p), _LEAST_MIX)
+    return [arm for arm in range(len(p)) if p[arm] < least[arm]]
 
 
 def describe_starvation(replay: Replay) -> str | None:
-    """A warning, if an arm is starved now or was in any period."""
-    setup, snapshot = replay.setup, replay.through()
-    least, hint = LEAST_SHARE / setup.k, f"A policy with `mix: {LEAST_SHARE}` or more prevents it."
-    periods = count(snapshot.periods, "period")
-    past = f"An arm was starved in {snapshot.starved:,} of {periods} so far"
-    if starved := _starved_now(replay):
-        arm, p = starved[0], replay.current_probabilities()
-        whose = "its verdict" if arm and setup.k > 2 else "the verdict"
-        return (
-            f"Periods no longer count for {whose}, because {setup.name_arm(arm)} is starved: its "
-            f"probability is {p[arm]:.2g}, which is below {least:.3g}. "
-            f"{f'{past}. ' if snapshot.starved else ''}{hint}"
-        )
-    if snapshot.starved:
-        return f"{past}: its probability was below {least:.3g}, so they do not count for it. {hint}"
-    return None
-
-
-def _starved_now(replay: Replay) -> list[int]:
-    if replay.setup.policy.ship and replay.through().decision.winner is not None:
-        return []
-    return starved_arms(replay.current_probabilities())
+    """A warning, if an arm is starved now."""
+    setup, p = replay.setup, replay.current_probabilities()
+    if replay.shipped() is not None or not (starved := starved_arms(p, setup.policy)):
+        return None
+    arm = starved[0]
+    whose = "its verdict" if arm and setup.k > 2 else "the verdict"
+    return (
+        f"Periods now add little to {whose}, because {setup.name_arm(arm)} is starved: its "
+        f"probability is {p[arm]:.2g}. A policy with `mix: {_LEAST_MIX}` or more prevents it."
+    )
 
 
 def _checked(alpha: float | None, setup: Setup) -> float:
@@ -146,12 +146,12 @@ def _checked(alpha: float | None, setup: Setup) -> float:
     return float(alpha)
 
 
-def _looks(replay: Replay, alpha: float) -> Iterator[tuple[int, Floats, Decision]]:
+def _looks(replay: Replay, alpha: float) -> Iterator[tuple[int, Evidence, Decision]]:
     setup = replay.setup
     decision = Decision.blank(setup.k)
     for period, snapshot in replay:
-        decision = decision.after(period, snapshot.learnt.evidence, setup, alpha)
-        yield period, snapshot.learnt.evidence, decision
+        decision = decision.after(period, snapshot.evidence, setup, alpha)
+        yield period, snapshot.evidence, decision
 
 
 def _last_look(replay: Replay, alpha: float) -> tuple[list[Estimate], Decision]:
@@ -159,7 +159,7 @@ def _last_look(replay: Replay, alpha: float) -> tuple[list[Estimate], Decision]:
     decision = snapshot.decision
     if alpha != ALPHA and snapshot.periods:  # Snapshots hold only the decision of `ship`.
         _, _, decision = list(_looks(replay, alpha))[-1]
-    return estimate_arms(snapshot.learnt.evidence, replay.setup, alpha), decision
+    return estimate_arms(snapshot.evidence, replay.setup, alpha), decision
 
 
 def _rows(estimates: list[Estimate], decision: Decision) -> list[tuple[Any, ...]]:
@@ -170,10 +170,12 @@ def _describe_arm(estimate: Estimate, setup: Setup, alpha: float) -> str:
     arm, base = setup.name_arm(estimate.arm), setup.name_arm(0)
     if not estimate.periods:
         return f"No period counts yet for {arm}."
-    name, unit = ("effect", " per unit and round") if estimate.lift is None else ("lift", "")
-    value, low, high = (getattr(estimate, name + end) for end in ("", "_lo", "_hi"))
     verb = "counts" if estimate.periods == 1 else "count"
     periods = f"{count(estimate.periods, 'period')} that {verb}"
+    if estimate.lift is None and estimate.effect is None:
+        return f"There is no estimate yet for {arm}, after {periods}."
+    name, unit = ("effect", " per unit and round") if estimate.lift is None else ("lift", "")
+    value, low, high = (getattr(estimate, name + end) for end in ("", "_lo", "_hi"))
     if low is None:
         form = "+.1%" if name == "lift" else "+.3g"
         interval = f"but {periods} cannot bound it yet"
@@ -187,17 +189,24 @@ def _describe_arm(estimate: Estimate, setup: Setup, alpha: float) -> str:
 
 
 def _interval(estimate: Estimate) -> tuple[float, float]:
-    if estimate.effect_lo is None or estimate.effect_hi is None:
-        return -math.inf, math.inf
-    return estimate.effect_lo, estimate.effect_hi
+    """Of the lift, or else of the effect."""
+    for low, high in (estimate.lift_lo, estimate.lift_hi), (estimate.effect_lo, estimate.effect_hi):
+        if low is not None and high is not None:
+            return low, high
+    return -math.inf, math.inf
 
 
-def _without_a_winner(replay: Replay) -> str:
-    if _starved_now(replay):
+def _without_a_winner(replay: Replay, estimates: list[Estimate]) -> str:
+    if describe_starvation(replay):
         return "There is no verdict, and going on may not bring one while an arm is starved."
-    if replay.events.current >= replay.setup.horizon:
+    if replay.events.current < replay.setup.horizon:
+        return "There is no verdict yet: go on."
+    if any(math.isinf(_interval(estimate)[0]) for estimate in estimates):
         return (
-            "There is no verdict, and the planned rounds are over. Go on if a difference "
-            "within the interval would matter to you; otherwise you can stop."
+            "The planned rounds are over, and there is no interval, so the test has shown nothing "
+            "either way. It needs more clusters, or more draws of the arms."
         )
-    return "There is no verdict yet: go on."
+    return (
+        "There is no verdict, and the planned rounds are over. Go on if a difference "
+        "within the interval would matter to you; otherwise you can stop."
+    )

@@ -11,7 +11,7 @@ from mabi_dist.text import suggest
 @dataclass(frozen=True, kw_only=True)
 class PolicyKey:
     type: type
-    """str, float, int or bool."""
+    """str, float, int or bool, or tuple for a number for each arm."""
     label: str
     """What the key means, in a few words for someone who has not read the paper."""
     default: Any = None

@@ -19,9 +19,10 @@ class Learning(NamedTuple):
     eta: float
     beta: float
     mix: float
+    mixed_in: Floats  # [k]: `mix` times each arm's share
     scores: Floats  # [chunks, k, WIDTH]: G
     spread: Floats  # [chunks, WIDTH]: V
-    probabilities: Floats  # [chunks, k, WIDTH]: P, which starts as 1/k
+    probabilities: Floats  # [chunks, k, WIDTH]: P, which starts as `shares`
     estimates: Floats  # [chunks, periods pending, k, WIDTH]: Ŷ; the periods take turns
 
 
@@ -69,7 +70,7 @@ def weigh_arms(learning: Learning, chunk: int, period: int, lanes: range) -> Non
         total = total + load(p, arm, WIDTH)
     share = (1 - learning.mix) / total
     for arm in range(k):
-        store(p, arm, load(p, arm, WIDTH) * share + learning.mix / k)
+        store(p, arm, load(p, arm, WIDTH) * share + learning.mixed_in[arm])
 
 
 @inlined

@@ -19,6 +19,11 @@ class Clock(NamedTuple):
         places = policy.season // math.gcd(policy.season, hold)
         return cls(hold, policy.burn_in, -(-horizon // hold), -(-policy.delay // hold), places)
 
+    @property
+    def rounds_seen(self) -> int:
+        """Of a period: those after the burn-in."""
+        return self.hold - self.burn_in
+
     def periods_carried(self, carried_rounds: int) -> int:
         """How many periods' arms carry over into a round, its own included."""
         return min(-(-carried_rounds // self.hold) + 1, self.periods)

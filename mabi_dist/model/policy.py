@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any
 from mabi_dist.errors import ParameterError
 from mabi_dist.model.keys import PolicyKey, key
 from mabi_dist.model.plugins import Plugin
+from mabi_dist.model.verdict import METHOD
 
 if TYPE_CHECKING:
     from mabi_dist.model.designs.design import Design
@@ -63,8 +64,12 @@ class Policy:
     delay: int = key(int, "rounds until rewards are known", 0, least=0, most=_MOST_ROUNDS)
     season: int = key(int, "rounds in a cycle", 1, least=1, most=_MOST_ROUNDS)
     ship: bool = key(bool, "whether the winner is rolled out", False)
+    shares: tuple[float, ...] | None = key(tuple, "split that `uniform` and `mix` use", None)
+    """They are scaled to sum to 1. An even split is kept as None, so that it changes no id."""
     plugin: Plugin | None = None
     """The learner, when it is the user's own. `learner` is then "plug-in"."""
+    from_zero: bool | None = None
+    """True where `adjusted` measures from 0, and not from a negative lower bound: on `data`."""
 
     def __post_init__(self) -> None:
         for name, declared in POLICY_KEYS.items():
@@ -73,6 +78,8 @@ class Policy:
         if self.burn_in >= self.hold:
             cause = f"must be below hold, which is {self.hold}, or no round would be seen"
             raise ParameterError("burn_in", f"{cause}; it is {self.burn_in}")
+        if self.shares is not None:
+            object.__setattr__(self, "shares", _scaled(self.shares))
 
     @property
     def keys(self) -> dict[str, Any]:
@@ -86,7 +93,13 @@ class Policy:
         added = (name for name, declared in POLICY_KEYS.items() if not declared.original)
         unused = {name for name in added if getattr(self, name) == POLICY_KEYS[name].default}
         defining = {name: value for name, value in identity(self).items() if name not in unused}
+        if self.ship:  # its runs depend on when the verdict names a winner
+            defining["verdict_method"] = METHOD
         return hashlib.sha256(json.dumps(defining, sort_keys=True).encode()).hexdigest()[:16]
+
+    def split(self, k: int, traffic: float = 1.0) -> list[float]:
+        """So much of the traffic, divided among the arms by `shares`."""
+        return [traffic * share for share in self.shares] if self.shares else [traffic / k] * k
 
     @property
     def clustering(self) -> "Design":
@@ -98,6 +111,14 @@ class Policy:
 POLICY_KEYS: dict[str, PolicyKey] = {
     field.name: field.metadata["declared"] for field in fields(Policy) if field.metadata
 }
+
+
+def _scaled(shares: tuple[float, ...]) -> tuple[float, ...] | None:
+    if not all(0 < share < math.inf for share in shares):
+        raise ParameterError("shares", "each arm's share must be above 0, as in [0.8, 0.2]")
+    if len(set(shares)) == 1:
+        return None
+    return tuple(float(f"{share / sum(shares):.12g}") for share in shares)
 
 
 def auto_eta(learner: str, k: int, horizon: int) -> float:

@@ -1,6 +1,6 @@
 """Tallies: a period's rewards less a baseline g, summed over the exposed cells that share a Q.
 
-Every estimator and the verdict are a few divisions away from these sums.
+Every estimator is a few divisions away from these sums.
 """
 
 from enum import IntEnum
@@ -49,11 +49,12 @@ class Observed(NamedTuple):
 
     by_arm: Floats  # [words, k, cells]: what the cell earns when it is exposed to the arm
     by_lane: Floats  # [chunks, cells, WIDTH]; periods of one round share a single chunk
+    latest: Floats  # [cells, WIDTH]: of one round, which the verdict needs where periods are longer
     total: Floats  # [chunks, WIDTH]: over all units
     steady: Floats  # [words, k]: the total, had all units long had the arm
     units: float  # N
     low: float  # y = (sum − low) / span, so both are the bounds' times the rounds in a sum
-    span: float
+    span: float  # where lower is better, `low` is the upper bound and `span` is negative
 
 
 class Exposure(NamedTuple):
@@ -67,15 +68,14 @@ class Tally(NamedTuple):
     """Only `past` and `seen` last from one period to the next. Here e = Y − low − g · span."""
 
     baseline: int
-    counts_units: bool  # whether `sizes` is Σ X
-    detailed: bool  # whether `moments` is filled and, under SHARE, `sizes` is Σ X S
-    past: Floats  # [chunks, places, cells + 1, WIDTH]: Σ (Y − low); last, over all cells
+    counts_units: bool  # whether `sizes` is filled
+    origin: float  # `past` measures a unit's rewards from here
+    absolute: bool  # whether `past` sums absolute values, as for a history with refunds
+    past: Floats  # [chunks, places, cells + 1, WIDTH]: Σ (Y − origin); last, over all cells
     seen: Floats  # [chunks, places]: the periods in `past`
     mean: Floats  # [WIDTH]: of g, or NaN while there is no past to take g from
-    residuals: Floats  # [cells, WIDTH]: e
     sums: Floats  # [k, polynomials, WIDTH]: Σ X e
-    sizes: Floats  # [k, polynomials, WIDTH]
-    moments: Floats  # [polynomials, 3, WIDTH]: Σ S, Σ e² and Σ S², over all cells
+    sizes: Floats  # [k, polynomials, WIDTH]: Σ X
 
 
 @inlined
@@ -137,73 +137,57 @@ def _level(tally: Tally, observed: Observed) -> float:
 
 @inlined
 def _subtract_past(tally: Tally, cells: Cells, observed: Observed, chunk: int, place: int) -> None:
+    """Turns `by_lane` into residuals, and adds the period to the past."""
     past, rewards = tally.past[chunk, place], observed.by_lane[chunk % len(observed.by_lane)]
-    scale = observed.units * observed.span
-    total = load(observed.total, chunk, WIDTH) - observed.low * observed.units
-    so_far, seen = load(past, len(cells.size), WIDTH), tally.seen[chunk, place]
-    store(past, len(cells.size), so_far + total)
-    tally.seen[chunk, place] = seen + 1
+    scale, offset = observed.units * observed.span, (tally.origin - observed.low) / observed.span
+    total = load(observed.total, chunk, WIDTH) - tally.origin * observed.units
+    so_far, seen = load(past, len(rewards), WIDTH), tally.seen[chunk, place]
     ratio: Vector = full(1 / max(seen, 1.0), WIDTH)
     if tally.baseline == Baseline.SHARE:
-        blank = below(so_far, _ROUNDING * observed.units * observed.span)
+        blank = below(so_far, _ROUNDING * abs(scale))
         ratio = total / where(blank, 1.0, so_far)
-        store(tally.mean, 0, where(blank, np.nan, total / scale))
+        store(tally.mean, 0, where(blank, np.nan, total / scale + offset))
     else:
-        store(tally.mean, 0, so_far * ratio / (scale if seen else np.nan))
+        store(tally.mean, 0, so_far * ratio / (scale if seen else np.nan) + offset)
 
-    for number in range(len(tally.moments)):
-        squares = full(0.0, WIDTH)
-        for cell in range(cells.polynomial_start[number], cells.polynomial_start[number + 1]):
-            earned = load(rewards, cell, WIDTH) - observed.low * cells.size[cell]
-            before = load(past, cell, WIDTH)
-            residual = earned - before * ratio
-            store(tally.residuals, cell, residual)
-            store(past, cell, before + earned)
-            if tally.detailed:
-                squares = squares + residual * residual
-        store(tally.moments, (number, 1), squares)
-
-
-@inlined
-def _sum_sizes(cells: Cells, past: Floats, moments: Floats) -> None:
-    """Σ S and Σ S². A pass of its own is faster than one that runs out of registers."""
-    for number in range(len(moments)):
-        size = squares = full(0.0, WIDTH)
-        for cell in range(cells.polynomial_start[number], cells.polynomial_start[number + 1]):
-            before = load(past, cell, WIDTH)
-            size, squares = size + before, squares + before * before
-        store(moments, (number, 0), size)
-        store(moments, (number, 2), squares)
+    zero = absolute_total = full(0.0, WIDTH)
+    for cell in range(len(rewards)):
+        earned = load(rewards, cell, WIDTH) - tally.origin * cells.size[cell]
+        before = load(past, cell, WIDTH)
+        store(rewards, cell, earned - before * ratio)
+        if tally.absolute:
+            earned = where(below(earned, zero), zero - earned, earned)
+            absolute_total = absolute_total + earned
+        store(past, cell, before + earned)
+    store(past, len(rewards), so_far + (absolute_total if tally.absolute else total))
+    tally.seen[chunk, place] = seen + 1
 
 
 @inlined
 def tally_up(
     tally: Tally, cells: Cells, exposure: Exposure, observed: Observed, chunk: int, period: int
 ) -> None:
+    """It writes the residuals over the period's rewards, which spares the cache."""
     exposed, k = exposure.x, len(exposure.x)
-    place, constant = period % tally.past.shape[1], tally.baseline <= Baseline.ONE
-    if tally.detailed:
-        _sum_sizes(cells, tally.past[chunk, place], tally.moments)
-    for arm in range(0, k, 2):
-        if tally.counts_units:
+    if tally.counts_units:
+        for arm in range(0, k, 2):
             _sum_pair(cells, exposed, chunk, arm, (cells.size, cells.size), tally.sizes)
-        elif tally.detailed and tally.baseline == Baseline.SHARE:
-            past = tally.past[chunk, place]
-            _sum_pair(cells, exposed, chunk, arm, (past, past), tally.sizes)
 
+    constant = tally.baseline <= Baseline.ONE
     if constant:
         store(tally.mean, 0, full(1.0 if tally.baseline == Baseline.ONE else 0.0, WIDTH))
-    else:
-        _subtract_past(tally, cells, observed, chunk, place)
     if constant and len(observed.by_arm):
         by_arm = observed.by_arm[chunk // PIECES]
         for arm in range(0, k, 2):
             values = by_arm[arm], by_arm[min(arm + 1, k - 1)]
             _sum_pair(cells, exposed, chunk, arm, values, tally.sums)
         return
+
+    residuals, level = observed.by_lane[chunk % len(observed.by_lane)], _level(tally, observed)
     if constant:
-        level, rewards = _level(tally, observed), observed.by_lane[chunk % len(observed.by_lane)]
         for cell in range(len(cells.size)):
-            store(tally.residuals, cell, load(rewards, cell, WIDTH) - level * cells.size[cell])
+            store(residuals, cell, load(residuals, cell, WIDTH) - level * cells.size[cell])
+    else:
+        _subtract_past(tally, cells, observed, chunk, period % tally.past.shape[1])
     for arm in range(0, k, 2):
-        _sum_pair(cells, exposed, chunk, arm, (tally.residuals, tally.residuals), tally.sums)
+        _sum_pair(cells, exposed, chunk, arm, (residuals, residuals), tally.sums)

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import MISSING, Field, fields, replace
 from functools import cache
-from types import NoneType, UnionType
+from types import NoneType
 from typing import Any, Literal, get_args, get_origin
 
 from mabi_dist.engine.cost import check_layout
@@ -38,7 +38,8 @@ class FamilyReader:
 
     def family(self, sizes: dict[str, int], plugin: Plugin | None) -> Family:
         keys = fields_by_key(self._kind)
-        arguments = {field.name: self._value(key) for key, field in keys.items()} | sizes
+        arguments: dict[str, Any] = {field.name: self._value(key) for key, field in keys.items()}
+        arguments |= sizes
         if plugin is not None:
             arguments["plugin"] = plugin
         for key in SIZES:
@@ -78,6 +79,8 @@ def takes_list(field: Field[Any]) -> bool:
 def _read_field(section: Section, key: str, field: Field[Any], files: Files) -> Any:
     if key == "units":
         return _layout(section, field, files)
+    if key == "response":
+        return files.units(section).response
     if key not in section.values and field.default is not MISSING:
         return field.default
     if key not in section.values and key in SIZES:
@@ -98,7 +101,7 @@ def _read_field(section: Section, key: str, field: Field[Any], files: Files) -> 
 
 def _required(annotation: Any) -> Any:
     """`X` of `X | None`."""
-    if isinstance(annotation, UnionType):
+    if NoneType in get_args(annotation):
         return next(option for option in get_args(annotation) if option is not NoneType)
     return annotation
 

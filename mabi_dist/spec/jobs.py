@@ -7,7 +7,7 @@ from mabi_dist import engine
 from mabi_dist.job_columns import JobColumns
 from mabi_dist.model.policy import Policy
 from mabi_dist.model.scenario import Scenario
-from mabi_dist.spec.axes import Point, label
+from mabi_dist.spec.axes import Point, label, written
 from mabi_dist.spec.policies import resolve_policy
 from mabi_dist.spec.scenarios import Columns, ScenarioConfig
 from mabi_dist.spec.section import Section
@@ -57,6 +57,7 @@ def make_job(config: ScenarioConfig, point: Point, seeds: range, suffix: str = "
         "k": family.k,
         "policy": resolved.name,
         **policy.keys,
+        "shares": written(list(policy.shares)) if policy.shares else None,
         "learner": resolved.learner_name,
         "m": resolved.m,
         "scenario_label": config.label,

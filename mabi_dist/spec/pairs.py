@@ -113,7 +113,7 @@ def _entries(root: Section, files: Files) -> tuple[list[Section], list[Section]]
         for entry in scenario_entries
     ]
     policy_entries = [
-        expanded(replace(entry, names=POLICY_NAMES), "learner", set(), own_learner.OFFERED)
+        expanded(replace(entry, names=POLICY_NAMES), "learner", {"shares"}, own_learner.OFFERED)
         for entry in with_defaults(policy_entries, root, files)
     ]
     return scenario_entries, policy_entries

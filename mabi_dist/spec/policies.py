@@ -11,6 +11,7 @@ from mabi_dist.errors import ParameterError
 from mabi_dist.model.designs import DESIGNS, check_design, check_kind
 from mabi_dist.model.designs.design import Design
 from mabi_dist.model.designs.presets import PRESETS
+from mabi_dist.model.families.data import Data
 from mabi_dist.model.families.family import Family
 from mabi_dist.model.parameters import require
 from mabi_dist.model.policy import DESIGN_KEYS, POLICY_KEYS, Policy, auto_rates
@@ -19,7 +20,7 @@ from mabi_dist.spec.files import Files
 from mabi_dist.spec.plugins import find_plugin, is_plugin, plugins_named
 from mabi_dist.spec.scenarios import Columns, ScenarioConfig, plugin_columns
 from mabi_dist.spec.section import Section, SpecError
-from mabi_dist.text import quoted
+from mabi_dist.text import count, quoted
 
 GENERAL_KEYS = [*POLICY_KEYS, "delta", "preset"]
 PRESET_KEYS = [key for _, keys in PRESETS.values() for key in keys]
@@ -48,7 +49,9 @@ class ResolvedPolicy(NamedTuple):
 
 def list_keys(entry: Section, files: Files) -> set[str]:
     """The keys of this entry whose one value is a list."""
-    return {key for found in plugins_named(entry, "learner", files) for key in found.lists}
+    learners = plugins_named(entry, "learner", files)
+    own = {key for found in learners for key in found.own_keys(own_learner.OFFERED)}
+    return {key for found in learners for key in found.lists} | ({"shares"} - own)
 
 
 def particular_keys(entry: Section, files: Files) -> set[str]:
@@ -88,6 +91,12 @@ def _resolve(section: Section, config: ScenarioConfig) -> ResolvedPolicy:
         if key not in (*_RATES, *values):
             # A plug-in's own parameter goes to it alone, even if a key of that name came since.
             values[key] = POLICY_KEYS[key].default if key in own else read_key(section, key)
+    if values["shares"] and len(values["shares"]) != family.k:
+        raise section.error(
+            "shares", f"has {count(len(values['shares']), 'share')} for {family.k} arms"
+        )
+    if values["estimator"] == "adjusted" and values["learner"] != "uniform":
+        values["from_zero"] = (isinstance(family, Data) and family.has_negative_low) or None
     m, delta = design.cluster_count(family.layout), section.number("delta", 0.05)
     require(0 < delta < 1, "delta", f"must be above 0 and below 1, not {delta:g}")
     automatic = auto_rates(Policy(**values, eta=1.0, beta=0.0), family.k, m, family.T, delta)
@@ -108,6 +117,9 @@ def read_key(section: Section, key: str) -> Any:
     declared = POLICY_KEYS[key]
     if declared.choices:
         return section.choice(key, declared.choices, declared.default)
+    if declared.type is tuple:
+        items = section.items(key) if key in section.values else ()
+        return tuple(section.as_number(key, item) for item in items) or None
     read: Any = {bool: section.flag, int: section.whole}.get(declared.type, section.number)
     return read(key, declared.default)
 

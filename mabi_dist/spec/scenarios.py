@@ -24,7 +24,7 @@ from mabi_dist.text import count, quoted
 MOST_INSTANCES = 10**9
 _UNIT_KEYS = ("links", "exclude")
 """These go with `units`. The layout that they give stands for them in the id."""
-_ADDED_KEYS = ("arms", *_UNIT_KEYS)
+_ADDED_KEYS = ("arms", "better", *_UNIT_KEYS)
 """A plug-in's own parameter of such a name goes to the plug-in alone."""
 Columns = dict[str, str | int | float | None]
 
@@ -86,8 +86,9 @@ def _read_scenario(point: Point, master_seed: int, files: Files) -> ScenarioConf
     kind = custom.Custom if found else FAMILIES[family_name]
     keys = fields_by_key(kind)
     own = found.own_keys(custom.OFFERED) if found else []
-    taken = ["name", "family", "instances", *keys]
-    section.allow([*taken, "arms", *(_UNIT_KEYS if "units" in keys else ()), *own])
+    # `response` is named under `units`.
+    taken = ["name", "family", "instances", *(k for k in keys if k not in ("better", "response"))]
+    section.allow([*taken, "arms", "better", *(_UNIT_KEYS if "units" in keys else ()), *own])
     plugin_values = {k: v for k, v in section.values.items() if k in own and k not in taken}
 
     name = section.text("name", family_name)
@@ -102,6 +103,13 @@ def _read_scenario(point: Point, master_seed: int, files: Files) -> ScenarioConf
         raise section.error(
             "family", f"{found.short} takes `xy`, and these units have no positions"
         )
+
+    if (
+        "units" in section.values
+        and "response" not in keys
+        and files.units(section).response is not None
+    ):
+        raise section.error("units", f"only the family `data` has a `response`, not {family_name}")
 
     instances = section.count("instances", MOST_INSTANCES, 1)
     mapping = with_absolute_paths(section.values, section.folder)

@@ -133,6 +133,21 @@ def test_new_keys_at_their_defaults_change_no_id():
     assert len(ids) == 6
 
 
+def test_even_shares_and_higher_rewards_are_the_defaults():
+    scenario, policy = CASES[0]
+    plain = job(scenario, policy)
+    spelt = job(scenario | {"better": "higher"}, policy | {"shares": [50, 50]})
+    assert (plain.scenario.id, plain.policy_id) == (spelt.scenario.id, spelt.policy_id)
+    changed = job(scenario | {"better": "lower"}, policy | {"shares": [4, 1]})
+    assert changed.scenario.id != plain.scenario.id and changed.policy_id != plain.policy_id
+    assert changed.policy_id == job(scenario, policy | {"shares": [0.8, 0.2]}).policy_id
+
+
+def test_shipping_is_not_pooled_with_that_of_the_first_verdict():
+    """The id is the one that aa6c640 gave."""
+    assert job(CASES[0][0], RRP | {"ship": True}).policy_id != "802c899987553cd2"
+
+
 def test_a_path_holds_every_round():
     made = job(CASES[1][0] | {"carry_over": [1, 1]}, RRP | {"hold": 3})
     reward, regret, p = Engine().path(made.scenario, made.policy, 0, range(60, 70))

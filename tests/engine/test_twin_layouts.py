@@ -26,8 +26,8 @@ def test_the_twin_agrees(name, design):
             del lengths["r"]
         policy = {"design": design, "estimator": rng.choice(list(ESTIMATORS)), "eta": 4, **lengths}
         made = job_on(layout, interference, policy, k=int(rng.integers(2, 4)))
-        fast = np.transpose(Engine().run(made.scenario, made.policy, 1, range(63, 65)))
-        slow = naive.run(made.scenario, made.policy, 1, range(63, 65))
+        fast = np.transpose(Engine().run(made.scenario, made.policy, 1, range(63, 65), 0.3))
+        slow = naive.run(made.scenario, made.policy, 1, range(63, 65), 0.3)
         np.testing.assert_allclose(
             fast, slow, rtol=0, atol=1e-9, err_msg=f"{interference} {policy}"
         )

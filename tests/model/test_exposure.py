@@ -6,12 +6,15 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from mabi_dist.engine.allocation import RewardScale
+from mabi_dist.engine.past import Baselines
 from mabi_dist.engine.stepper import Learnt, Stepper
 from mabi_dist.model.designs import make_design
 from mabi_dist.model.geometry.cells import lay_out
 from mabi_dist.model.geometry.lattice import Lattice
 from mabi_dist.model.geometry.points import Points
 from mabi_dist.model.interference import Neighborhood
+from mabi_dist.model.periods import Clock
 from mabi_dist.model.policy import Policy
 from tests import naive_geometry as naive
 from tests.building import runs_of
@@ -104,13 +107,12 @@ def test_gain_and_loss_are_unbiased_when_the_ball_covers_the_interference(estima
     )
     geometry = lay_out(Points(xy), design)
     policy = Policy(design=design.kind, estimator=estimator, eta=1, beta=0)
-    run = Stepper(geometry, policy, np.uint64(0), 0, k=k, horizon=1, bounds=(0, 1))
+    run = Stepper(geometry, policy, np.uint64(0), 0, k=k, scale=RewardScale((0, 1)))
+    past = Baselines.of(np.empty((0, len(xy))), Clock.of(policy, 1), 1)
     expected = np.zeros(k)
     for z, chance in zip(*every_assignment(xy, design, p), strict=True):
         period = {"arms": z, "p": np.array(p), "rewards": scale * (w @ effect[z])}
-        expected += (
-            chance * run.learn(0, Learnt.blank(k), **period, earned=0 * scale, forecast=None)[1]
-        )
+        expected += chance * run.learn(0, Learnt.blank(k), past, **period)[1]
     assert expected == pytest.approx(scale.mean() * effect, abs=1e-12)
 
 

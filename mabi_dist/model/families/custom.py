@@ -28,6 +28,7 @@ class Custom(Placed):
     bounds: tuple[float, ...] = (0.0, 1.0)
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         check_bounds(self.bounds)
 
     @cached_property

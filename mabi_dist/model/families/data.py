@@ -1,4 +1,4 @@
-"""The user's own units and history: Y = h · (1 + Σ_v W[u, v] · lift[z_v])."""
+"""The user's own units and history: Y = h · (1 + response[u] · Σ_v W[u, v] · lift[z_v])."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -24,18 +24,30 @@ class Data(LinearFamily):
     history: Floats  # [rounds, N]
     lift: tuple[Span, ...]
     bounds: tuple[float, ...] | None = None
+    before: int | None = None
+    """The rounds of a window that come before the experiment. None stands for 0, as in the id."""
+    response: Floats | None = None  # [N]
 
     @classmethod
     def size(cls, name: str, given: Callable[[str], Any]) -> int:
         if name != "T":
             return int(given("units").N) if name == "N" else len(given("lift"))
-        rounds = len(given("history"))
-        asked = rounds if given("T") is None else given("T")
-        require(asked <= rounds, "T", f"the history has only {rounds} rounds, not {asked}")
+        rounds, before = len(given("history")), given("before") or 0
+        require(before >= 0, "before", f"must be at least 0, not {before}")
+        cause = f"the history has only {rounds} rounds, so {before} leave none for the experiment"
+        require(before < rounds, "before", cause)
+        asked = rounds - before if given("T") is None else given("T")
+        needed = f"{asked} after the {before} of `before`" if before else asked
+        require(
+            asked + before <= rounds, "T", f"the history has only {rounds} rounds, not {needed}"
+        )
         return int(asked)
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        object.__setattr__(self, "before", self.before or None)
+        if self.response is not None and (self.response == 1).all():
+            object.__setattr__(self, "response", None)
         if self.bounds is not None:
             check_bounds(self.bounds)
             check_within(self.bounds, *self._range(self.history), "bounds")
@@ -54,9 +66,23 @@ class Data(LinearFamily):
         """[N]: each unit's mean absolute value."""
         return np.abs(self.history).mean(axis=0)
 
+    @cached_property
+    def negative_units(self) -> np.ndarray:
+        """[N]: whether the unit's reward can be below 0 in some round."""
+        return self._extremes(self.history)[0].min(axis=0) < 0
+
+    @property
+    def has_negative_low(self) -> bool:
+        """Whether the lower bound of some instance is below 0."""
+        return self.bounds[0] < 0 if self.bounds else bool(self.negative_units.any())
+
+    @property
+    def window_rounds(self) -> int:
+        return (self.before or 0) + self.T
+
     @property
     def windows(self) -> int:
-        return len(self.history) - self.T + 1
+        return len(self.history) - self.window_rounds + 1
 
     @property
     def distinct_instances(self) -> int | None:
@@ -65,20 +91,33 @@ class Data(LinearFamily):
     def window_start(self, number: int) -> int:
         """Windows that share no round come first; then the same again, a round later each time."""
         starts = np.arange(self.windows)
-        return int(np.argsort(starts % self.T, kind="stable")[number % self.windows])
+        return int(np.argsort(starts % self.window_rounds, kind="stable")[number % self.windows])
 
     def _range(self, history: Floats) -> tuple[Floats, Floats]:
         least, greatest = min(span.low for span in self.lift), max(span.high for span in self.lift)
-        return self._possible(history, history, least, greatest)
+        return self._possible(history, self._scale(history), least, greatest)
+
+    def _extremes(self, history: Floats) -> tuple[Floats, Floats]:
+        return self._range(np.array([history.min(axis=0), history.max(axis=0)]))
+
+    def _scale(self, history: Floats) -> Floats:
+        return history if self.response is None else history * self.response
 
     def _draw(self, number: int, key: np.uint64) -> LinearInstance:
-        window = self.history[self.window_start(number) :][: self.T]
+        window = self.history[self.window_start(number) :][: self.window_rounds]
         low, high = np.array([(span.low, span.high) for span in self.lift]).T
         effect = np.broadcast_to(low + (high - low) * uniforms(key, self.k), (self.T, self.k))
         if self.bounds is None:
-            least, greatest = self._range(np.array([window.min(axis=0), window.max(axis=0)]))
+            least, greatest = self._extremes(window)
             bounds = min(0.0, float(least.min())), max(0.0, float(greatest.max()))
         else:
             bounds = self.bounds[0], self.bounds[1]
-        h = table(window, self.T)
-        return LinearInstance(h, h, effect, bounds if bounds[0] < bounds[1] else (0.0, 1.0))
+        past, h = np.split(window, [self.before or 0])
+        base = table(h, self.T)
+        return LinearInstance(
+            base=base,
+            scale=base if self.response is None else table(self._scale(h), self.T),
+            effect=effect,
+            bounds=bounds if bounds[0] < bounds[1] else (0.0, 1.0),
+            past=past + self._scale(past) * effect[0, 0] if self.before else None,
+        )

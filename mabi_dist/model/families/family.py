@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 
@@ -40,6 +40,17 @@ class Family(ABC):
     N: int
     T: int
     k: int = 2
+    better: Literal["higher", "lower"] | None = None
+    """It is kept as None unless it is "lower", so that the default changes no id."""
+
+    def __post_init__(self) -> None:
+        if self.better == "higher":
+            object.__setattr__(self, "better", None)
+
+    @property
+    def sign(self) -> int:
+        """1 where higher rewards are better, and −1 where they are costs."""
+        return -1 if self.better == "lower" else 1
 
     @classmethod
     def size(cls, name: str, given: Callable[[str], Any]) -> int:

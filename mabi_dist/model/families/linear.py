@@ -39,6 +39,7 @@ class LinearFamily(Family):
     """The weights of a unit's arm now, a round ago, and so on. They are scaled to sum to 1."""
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         at = self.reverse_at
         require(at is None or 0 <= at <= 1, "reverse_at", f"must be between 0 and 1, not {at}")
         self.interference.check(self.layout)

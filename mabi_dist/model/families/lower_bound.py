@@ -20,6 +20,7 @@ class LowerBound(Family):
     kind = "lower-bound"
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         self._require_two_arms()
         require(self.N >= 16, "N", f"lower-bound needs at least 4 × 4 units, not {self.N}")
 

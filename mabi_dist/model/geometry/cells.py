@@ -17,11 +17,12 @@ from mabi_dist.kernels.arrays import (
     one_per_row,
 )
 from mabi_dist.kernels.jit import inlined
-from mabi_dist.kernels.streams import output, stream_key
 from mabi_dist.model.designs.design import Design, Partition
 from mabi_dist.model.exposure import Polynomials, exposure_polynomials
 from mabi_dist.model.geometry.layout import Groups, Layout
 from mabi_dist.model.geometry.neighbours import ball
+from mabi_dist.model.geometry.overlaps import Overlaps, find_overlaps
+from mabi_dist.model.geometry.sets import distinct_rows
 
 
 class Cells(NamedTuple):
@@ -62,13 +63,22 @@ class Geometry:
         return by_region
 
     @cached_property
+    def overlaps(self) -> Overlaps:
+        return find_overlaps(self.balls, self.partition.slabs)
+
+    @cached_property
     def units_in_cells(self) -> Sparse:
         """[cells, N]"""
         return one_per_row(self.cell_of_unit, len(self.cells.size)).T
 
 
-def lay_out(layout: Layout, design: Design, reach: float = 0.0) -> Geometry:
-    """`reach` is how far the interference goes, where the groups are to respect it."""
+def lay_out(
+    layout: Layout, design: Design, reach: float = 0.0, alone: tuple[int, ...] = ()
+) -> Geometry:
+    """`reach` is how far the interference goes, where the groups are to respect it.
+
+    The units in `alone` get a cell each. They must be groups of their own, as users' units are.
+    """
     groups = design.groups(layout, reach)
     partition = design.partition(layout, groups.first)
     region_of = groups.per_unit(partition.region)
@@ -77,7 +87,10 @@ def lay_out(layout: Layout, design: Design, reach: float = 0.0) -> Geometry:
     else:
         balls = layout.weights(groups.first, ball(design.r), region_of, partition.regions)
 
-    distinct, ball_of = _distinct_rows(balls)
+    distinct, ball_of = distinct_rows(balls)
+    if alone and partition.regions > 1:
+        ball_of[list(alone)] = len(distinct) + np.arange(len(alone))
+        _, distinct, ball_of = np.unique(ball_of, return_index=True, return_inverse=True)
     balls = balls[distinct]
     polynomials, polynomial = exposure_polynomials(partition, balls)
     # Runs of balls of one size keep the inner loop's branches predictable.
@@ -111,18 +124,3 @@ def exposed_lanes(cells: Cells, cell: int, has_arm: Words) -> np.uint64:
             if not lanes:
                 break
     return lanes
-
-
-def _distinct_rows(matrix: Sparse) -> tuple[Integers, Integers]:
-    """The first row with each set of columns, and which of those each row matches.
-
-    Sets are compared by a 128-bit sum of random labels.
-    """
-    columns = np.arange(matrix.shape[1], dtype=np.uint64)
-    labels = (output(stream_key("sets", half), columns) for half in (0, 1))
-    low, high = (np.add.reduceat(label[matrix.indices], matrix.indptr[:-1]) for label in labels)
-    order = np.lexsort((low, high))
-    new = np.append(True, (np.diff(low[order]) | np.diff(high[order])) != 0)
-    match = np.empty_like(order)
-    match[order] = np.cumsum(new) - 1
-    return order[new], match

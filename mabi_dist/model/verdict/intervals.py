@@ -1,66 +1,108 @@
-"""The verdict's intervals and its winner, from the sums of the periods that count.
+"""From an arm's running sums to its estimate and its interval, and from those to the winner.
 
-The interval is the wider of two confidence sequences: the mixture t sequence of Lindon, Ham,
-Tingley and Bojinov (2022), and the normal mixture for the variance that the design implies.
-These are plain Python functions, which the kernels compile too.
+What is tested is called θ: the lift or, where there is none, the effect as a share of the bounds'
+width. These are plain Python functions, which the kernels compile too.
 """
 
 import math
 
+import numpy as np
 from numba.extending import register_jitable
 
 from mabi_dist.kernels.arrays import Floats
 
-LEAST_SHARE = 0.2
-"""A period counts for an arm only if that arm and arm 0 each had this much of an even share."""
+# An arm's sums over the periods that count, each period with its weight h. Rewards are for one unit
+# and round, as a share of the bounds' width.
+SUMS = range(17)
+SCORE, SLOPE = 0, 1
+"""The score for θ is SCORE + θ · SLOPE. Its mean is 0 at the true θ."""
+BY_DESIGN, OBSERVED = 2, 5
+"""Two estimates of the score's variance, each a + 2bθ + cθ², and so three sums."""
+PERIODS, WEIGHT = 8, 9
+LEVEL, SIZE, TREATED_SIZE = 10, 11, 12
+"""The reward under the two arms as they were mixed, and how much of that mix had this arm."""
+INFORMATION, INFORMED = 13, 14
+"""Σ size², with no weight, and that as a multiple of the latest period's."""
+TRUE_GAIN, TRUE_BASE = 15, 16
+"""The true θ is their ratio. Only a simulation knows them."""
 
-# An arm's sums, on the scale of y. WEIGHT is H = Σ ω, MEAN is θ, and SQUARES is Σ ω (D − θ)².
-# VARIANCE is Σ h² v. LEVEL is Σ ω μ_0, and TRUTH the same sum of the true effects, which only a
-# simulation knows. OWN and BASE count the periods that exposed a unit to the arm, and to arm 0.
-# FEW sums min(1, 4/m), where m is the period's effective number of clusters.
-# The last three are WEIGHT, MEAN and SQUARES again, with ω² for ω.
-SUMS = range(13)
-COUNT, WEIGHT, MEAN, SQUARES, VARIANCE, LEVEL, TRUTH, OWN, BASE, FEW = SUMS[:10]
-WEIGHT_2, MEAN_2, SQUARES_2 = SUMS[10:]
+ENDS = ESTIMATE, LOW, HIGH = range(3)
 NO_WINNER = -1
 
-_LEAST_EXPOSURES = 4
-"""Of each of the two arms. A switchback that has repeated one arm knows nothing of the other,
-however steady its rewards look."""
-_EARLY = 25
-"""Up to this many periods, the t sequence is wide enough for few clusters too. Later it takes the
-variance for known, although with few clusters that moves with each one's ups and downs."""
-_ROUNDING = 1e-11
-"""No interval is narrower than this share of arm 0's level. On a history without noise, rounding
-errors would otherwise name a winner."""
+_LEAST_Z = 1.1
+"""The estimate divides by the slope. One that is nearer 0 than this many errors gives none."""
+_FLAT = 1e-12
+"""A smaller slope is what rounding leaves of 0, as when no cell has had one of the arms."""
+_ROUNDING = 1e-7
+"""No interval is narrower. On a history without noise, rounding would otherwise name a winner."""
 
 
 @register_jitable(forceinline=True, error_model="numpy", _nrt=False)
-def half_width(sums: Floats, alpha: float, periods: int) -> float:
-    """`sums` are one arm's, `alpha` is that arm's share, and `periods` is the planned number."""
-    n, weight = sums[COUNT], sums[WEIGHT]
-    if min(sums[OWN], sums[BASE]) < _LEAST_EXPOSURES:
-        return math.inf
-    rho = periods / (periods + 16 * weight)
-    log = 2 * math.log(alpha) + math.log(rho)
-    q = math.exp(log / n)
-    if q <= rho:
-        return math.inf
-    # The first variance takes a heavier period to be more precise. The second, a sandwich, does
-    # not, and takes over where it is half as large again: where one unit outweighs the rest.
-    squares = sums[SQUARES_2] + sums[WEIGHT_2] * (sums[MEAN_2] - sums[MEAN]) ** 2
-    observed = max(sums[SQUARES], 2 / 3 * n * squares / weight) / weight * (1 - q) / (q - rho)
-    observed *= 1 + sums[FEW] / n * max(0.0, 1 - _EARLY / n)
-    by_design = sums[VARIANCE] / (weight * weight) * -log / (1 - rho)
-    return max(math.sqrt(max(observed, by_design)), _ROUNDING * abs(sums[LEVEL]) / weight)
+def interval(sums: Floats, limit: float) -> tuple[float, float, float]:
+    """The estimate, and the ends of the θs whose |z| is within the limit under either variance.
+
+    As in Fieller's method, each end solves a quadratic, and the interval may be unbounded.
+    """
+    noise = math.sqrt(max(sums[BY_DESIGN + 2], sums[OBSERVED + 2]))
+    if not -sums[SLOPE] > max(_LEAST_Z * noise, _FLAT * sums[WEIGHT]):
+        return math.nan, -math.inf, math.inf
+    estimate = -sums[SCORE] / sums[SLOPE]
+    down = up = _ROUNDING * (1 + abs(estimate))
+    for row in (BY_DESIGN, OBSERVED):
+        a, b, c = sums[row], sums[row + 1], sums[row + 2]
+        variance, tilt = a + estimate * (2 * b + estimate * c), b + estimate * c
+        curvature = (sums[SLOPE] / limit) ** 2 - c
+        if curvature <= 0:
+            return estimate, -math.inf, math.inf
+        discriminant = tilt * tilt + curvature * variance
+        if discriminant > 0:  # the observed variance can be negative
+            down = max(down, (math.sqrt(discriminant) - tilt) / curvature)
+            up = max(up, (math.sqrt(discriminant) + tilt) / curvature)
+    return estimate, estimate - down, estimate + up
 
 
 @register_jitable(forceinline=True, error_model="numpy", _nrt=False)
-def name_winner(effects: Floats, halves: Floats) -> int:
-    """The best arm whose interval is above 0; arm 0 if all are below. Entry 0 is not read."""
-    winner, all_below = NO_WINNER, True
-    for arm in range(1, len(effects)):
-        if effects[arm] > halves[arm] and (winner == NO_WINNER or effects[arm] > effects[winner]):
+def compare_to_control(ends: Floats, sign: int) -> int:
+    """1 if the interval shows the arm to be better than arm 0, −1 if worse, and otherwise 0.
+
+    `sign` is 1 where higher rewards are better, and −1 where lower ones are.
+    """
+    return sign if ends[LOW] > 0 else -sign if ends[HIGH] < 0 else 0
+
+
+@register_jitable(forceinline=True, error_model="numpy", _nrt=False)
+def name_winner(ends: Floats, sign: int) -> int:
+    """The best arm that is shown to be better; arm 0 if all are worse. `ends` is [k, ENDS]."""
+    winner, all_worse = NO_WINNER, True
+    for arm in range(1, len(ends)):
+        shown = compare_to_control(ends[arm], sign)
+        all_worse = all_worse and shown < 0
+        if shown > 0 and (
+            winner == NO_WINNER or sign * ends[arm, ESTIMATE] > sign * ends[winner, ESTIMATE]
+        ):
             winner = arm
-        all_below = all_below and effects[arm] < -halves[arm]
-    return 0 if all_below else winner
+    return 0 if all_worse else winner
+
+
+def lift_and_effect(sums: Floats, ends: Floats, is_lift: bool, width: float) -> dict[str, Floats]:
+    """`lift` and `effect`, each with `_lo` and `_hi`. NaN stands for what is unknown or unbounded.
+
+    `sums` is [SUMS, ...] and `ends` [ENDS, ...]. `width` is that of the bounds.
+    """
+    theta = np.where(np.isfinite(ends), ends, np.nan)
+    lift, effect = np.full_like(theta, np.nan), width * theta
+    if is_lift:
+        with np.errstate(all="ignore"):
+            raised = 1 + theta[ESTIMATE] * sums[TREATED_SIZE] / sums[SIZE]
+            control = sums[LEVEL] / sums[WEIGHT] / raised
+        lift, effect = theta, effect * np.where((control > 0) & (raised > 0), control, np.nan)
+    return {
+        name + suffix: values[end]
+        for name, values in (("effect", effect), ("lift", lift))
+        for end, suffix in zip(ENDS, ("", "_lo", "_hi"), strict=True)
+    }
+
+
+def has_lift(total: float, absolute_total: float) -> bool:
+    """Whether rewards are positive enough for a ratio of their totals to mean something."""
+    return total > 0 and total >= absolute_total / 2

@@ -21,7 +21,7 @@ Types = Mapping[str, Any]
 
 POOLED_COLUMNS = [name + end for name in POOLED for end in ENDS]
 _JOB_COLUMNS: Types = {
-    **{name: key.type for name, key in POLICY_KEYS.items()},
+    **{name: str if key.type is tuple else key.type for name, key in POLICY_KEYS.items()},
     **dict.fromkeys(["m", "master_seed", "engine"], int),
     **dict.fromkeys(["version", "phase", "study"], str),
     "trial": int,

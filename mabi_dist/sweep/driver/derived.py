@@ -25,5 +25,5 @@ def with_wider_bounds(
     unbounded = {key: value for key, value in mapping.items() if key != "bounds"}
     old, new = base.scenario.family, derive(base, unbounded, 0, where).scenario.family
     assert isinstance(old, Data) and old.bounds is not None and isinstance(new, Data)
-    low, high = replace(new, T=len(new.history)).instance(0, np.uint64(0)).bounds
+    low, high = replace(new, T=len(new.history), before=None).instance(0, np.uint64(0)).bounds
     return mapping | {"bounds": [min(low, old.bounds[0]), max(high, old.bounds[1])]}

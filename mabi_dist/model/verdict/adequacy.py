@@ -1,0 +1,104 @@
+"""Whether a design has enough clusters and draws for a verdict, and for one that can be trusted.
+
+The thresholds come from `python -m benchmarks.promise`.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mabi_dist.kernels.arrays import Floats
+from mabi_dist.model.families.arrays import Arrays
+from mabi_dist.model.families.data import Data
+from mabi_dist.model.families.family import Family
+from mabi_dist.model.policy import Policy
+from mabi_dist.model.verdict.boundaries import Schedule, boundary_constant
+
+DOMINANT_SHARE = 0.25
+LEAST_DRAWS = 5
+"""Of the rarest arm, for a cluster with more than `DOMINANT_SHARE` of the total. The test cannot
+know how that cluster responds to an arm that it never had."""
+LEAST_CLUSTER_DRAWS = 8
+"""Of the rarest arm, over all clusters. With fewer, some that respond alike hide the spread."""
+
+
+@dataclass(frozen=True)
+class Adequacy:
+    periods: int
+    """That count for the verdict, by the planned end."""
+    rarest: float
+    """The least share of the traffic that an arm is planned to get."""
+    clusters: int
+    effective_clusters: float
+    """As many clusters of equal size would carry the same information."""
+    largest_share: float
+    largest_units: tuple[int, ...]
+    """The units of the largest cluster, where their sizes are known."""
+    k: int
+
+    @property
+    def draws(self) -> float:
+        """How often a cluster can expect the rarest arm."""
+        return self.periods * self.rarest
+
+    @property
+    def is_dominated(self) -> bool:
+        is_large = self.clusters > 1 and self.largest_share > DOMINANT_SHARE + 1e-9
+        return is_large and self.draws < LEAST_DRAWS
+
+    @property
+    def is_small(self) -> bool:
+        return self.clusters > 1 and self.draws * self.effective_clusters < LEAST_CLUSTER_DRAWS
+
+    @property
+    def is_doubtful(self) -> bool:
+        """Whether the intervals may miss more often than they promise."""
+        return self.is_dominated or self.is_small
+
+    def needed_draws(self, alpha: float) -> float:
+        """The effective clusters times periods below which there is hardly ever an interval.
+
+        However large the lift, z² cannot pass their number, under an even split of two arms.
+        """
+        limit = boundary_constant(max(self.periods, 1), alpha / (self.k - 1))
+        return limit * limit / min(2 * self.rarest, 1) * (2 if self.clusters == 1 else 1)
+
+    def is_hopeless(self, alpha: float) -> bool:
+        return self.periods * self.effective_clusters <= self.needed_draws(alpha)
+
+
+def adequacy(family: Family, policy: Policy) -> Adequacy:
+    design, layout, sizes = policy.clustering, family.layout, _unit_sizes(family)
+    largest: tuple[int, ...] = ()
+    if sizes is None:
+        totals, counts = design.cluster_sizes(layout)
+    else:
+        # A strip or a quad counts for each of its clusters in equal parts.
+        partition = design.partition(layout, np.arange(layout.N, dtype=np.uint32))
+        own = np.arange(len(partition.clusters.position))
+        choices = np.concatenate([own.repeat(4).reshape(-1, 4), partition.clusters.choices])
+        joined = choices[partition.region]
+        totals = np.bincount(joined.ravel(), sizes.repeat(4))
+        counts = (totals > 0).astype(np.int64)
+        largest = tuple(np.flatnonzero((joined == totals.argmax()).any(axis=1)).tolist())
+    shares = totals / (totals @ counts)
+    has_past = isinstance(family, Data) and bool(family.before)
+    return Adequacy(
+        periods=Schedule.of(policy, family.T, has_past).looks if policy.hold <= family.T else 0,
+        rarest=min(policy.split(family.k)),
+        clusters=int(counts.sum()),
+        effective_clusters=float(1 / (shares**2 @ counts)),
+        largest_share=float(shares.max()),
+        largest_units=largest,
+        k=family.k,
+    )
+
+
+def _unit_sizes(family: Family) -> Floats | None:
+    """[N]: each unit's mean absolute reward, unless all are alike."""
+    if isinstance(family, Data):
+        return family.unit_sizes
+    if isinstance(family, Arrays):
+        sizes = np.broadcast_to(np.abs(family.tables.base).mean(axis=0), family.N)
+        return sizes if sizes.any() else None
+    return None
