@@ -13,6 +13,8 @@ class RunColumn(NamedTuple):
     meaning: str
     group: str | None = None
     """An optional column exists only in the runs of a job that asks for its group."""
+    since: int = 1
+    """The first method of the verdict that gives it."""
 
 
 RUN_COLUMNS = (
@@ -27,9 +29,9 @@ RUN_COLUMNS = (
     RunColumn("decided_at", int, "the rounds played when it was named", "verdict"),
     RunColumn("covered", bool, "whether every interval held the truth at every look", "verdict"),
     RunColumn("wrong", bool, "whether the winner was wrong when it was named", "verdict"),
-    RunColumn("true_lift", float, "what `estimated_lift` estimates", "verdict"),
-    RunColumn("lift_lo", float, "the low end of the lift's interval", "verdict"),
-    RunColumn("lift_hi", float, "the high end of the lift's interval", "verdict"),
+    RunColumn("true_lift", float, "what `estimated_lift` estimates", "verdict", since=2),
+    RunColumn("lift_lo", float, "the low end of the lift's interval", "verdict", since=2),
+    RunColumn("lift_hi", float, "the high end of the lift's interval", "verdict", since=2),
 )
 
 

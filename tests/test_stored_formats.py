@@ -18,13 +18,15 @@ SPEC = {
 }
 TOTALS = "SELECT count(*), sum(reward), sum(regret * (seed + 1) * (instance + 1)) FROM runs"
 EXPECTED = (3480, 3298.2703011257427, 1823381.0206934523)
+VERDICTS = "SELECT count(*), count(winner), sum(decided_at), sum(effect * (seed + 1)) FROM runs"
 EXPECTED_VERDICTS = (80, 31, 512, 184.92911082113324)
+EXPECTED_VERDICTS_2 = (80, 26, 434, 120.33003919976001)
 
 
 @pytest.fixture
 def store(tmp_path):
     """What `run` and then `tune` made of SPEC."""
-    return shutil.copytree(Path(__file__).parent / "formats" / "store-1", tmp_path / "store")
+    return copied("store-1", tmp_path)
 
 
 def test_format_1_opens_whole(store, tmp_path):
@@ -47,11 +49,65 @@ def test_format_1_is_resumed_without_computing_again(store):
     assert after.height == 4 and after.head(3).equals(before)
 
 
-def test_format_1_with_verdicts_opens_whole(tmp_path):
-    store = shutil.copytree(Path(__file__).parent / "formats" / "store-1-verdict", tmp_path / "s")
-    spec = json.loads(mabi_dist.status(store).sweeps["spec_text"][0])
-    sql = "SELECT count(*), count(winner), sum(decided_at), sum(effect * (seed + 1)) FROM runs"
-    assert mabi_dist.query(store, sql).row(0) == pytest.approx(EXPECTED_VERDICTS, rel=1e-12)
-    assert mabi_dist.dry_run(spec, store).missing == 0
-    mabi_dist.merge([store], into=tmp_path / "merged")
-    assert mabi_dist.query(tmp_path / "merged").equals(mabi_dist.query(store))
+def copied(name, tmp_path):
+    return shutil.copytree(Path(__file__).parent / "formats" / name, tmp_path / name)
+
+
+def spec_of(store):
+    return json.loads(mabi_dist.status(store).sweeps["spec_text"][0])
+
+
+def methods(store):
+    """The methods that `runs` and `summary` show."""
+    tables = (mabi_dist.query(store, f"SELECT * FROM {name}") for name in ("runs", "summary"))
+    return {method for table in tables for method in table["verdict_method"]}
+
+
+@pytest.mark.parametrize(
+    ("name", "method", "expected"),
+    [("store-1-verdict", 1, EXPECTED_VERDICTS), ("store-1-verdict-2", 2, EXPECTED_VERDICTS_2)],
+)
+def test_the_verdicts_of_each_method_open_whole(tmp_path, name, method, expected):
+    store, merged = copied(name, tmp_path), tmp_path / "merged"
+    mabi_dist.merge([store], into=merged)
+    mabi_dist.compact(merged)
+    assert mabi_dist.query(merged).equals(mabi_dist.query(store))
+    for each in (store, merged):
+        assert mabi_dist.query(each, VERDICTS).row(0) == pytest.approx(expected, rel=1e-12)
+        assert methods(each) == {method}
+        assert mabi_dist.status(each).missing == 0
+        assert mabi_dist.dry_run(spec_of(each), each).missing == (80 if method == 1 else 0)
+
+
+def test_a_verdict_that_is_asked_for_again_is_of_the_new_method(tmp_path):
+    store = copied("store-1-verdict", tmp_path)
+    old = mabi_dist.query(store, "SELECT * FROM runs")
+    assert old.select("true_lift", "lift_lo", "lift_hi").null_count().row(0) == (80, 80, 80)
+    mabi_dist.run(spec_of(store) | {"seeds": 5}, store, workers=1)
+    new = mabi_dist.query(store, "SELECT * FROM runs")
+    assert new["regret"].equals(old["regret"])
+    assert new["verdict_method"].to_list() == 4 * (5 * [2] + 15 * [None])
+    assert mabi_dist.query(store).select("verdict_runs", "verdict_method").rows() == 2 * [(10, 2)]
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_merge_prefers_the_new_method_and_a_drop_takes_both(tmp_path, order):
+    stores = [copied(name, tmp_path) for name in ("store-1-verdict", "store-1-verdict-2")]
+    source, target = stores[::order]
+    assert mabi_dist.merge([source], into=target) == 0
+    assert mabi_dist.query(target, VERDICTS).row(0) == pytest.approx(EXPECTED_VERDICTS_2, rel=1e-12)
+    assert methods(target) == {2} and mabi_dist.status(target).missing == 0
+    mabi_dist.drop(target, scenario="spatial")
+    assert list(target.glob("verdict*/*/*")) == []
+
+
+def test_the_released_columns_keep_their_places(tmp_path):
+    store = copied("store-1-verdict-2", tmp_path)
+    runs, summary = mabi_dist.query(store, "SELECT * FROM runs"), mabi_dist.query(store)
+    assert [runs.columns.index(name) for name in ("wrong", "scenario_label", "ship")] == [
+        25,
+        26,
+        47,
+    ]
+    places = [summary.columns.index(name) for name in ("verdict_alpha", "ship", "pooled_q99_hi")]
+    assert places == [41, 63, 69]

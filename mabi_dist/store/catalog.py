@@ -31,7 +31,7 @@ _SCHEMA = {
 }
 _METADATA_KEY = "mabi.sweeps"
 # These fields of a job are kept inside its definition, so that all files have one schema.
-_ALPHA_KEY, _EARLIER_KEY = "verdict_alpha", "earlier"
+_ALPHA_KEY, _METHOD_KEY, _EARLIER_KEY = "verdict_alpha", "verdict_method", "earlier"
 
 
 class CatalogEntry(NamedTuple):
@@ -49,6 +49,7 @@ class CatalogEntry(NamedTuple):
         definition = dict(self.job.definition)
         if self.job.alpha is not None:
             definition[_ALPHA_KEY] = self.job.alpha
+            definition[_METHOD_KEY] = self.job.verdict_method
         if self.job.earlier:
             definition[_EARLIER_KEY] = True
         return (
@@ -227,6 +228,7 @@ class Catalog:
         for row in pl.read_parquet(data).iter_rows(named=True):
             definition = json.loads(row["definition"])
             alpha, earlier = definition.pop(_ALPHA_KEY, None), definition.pop(_EARLIER_KEY, False)
+            method = definition.pop(_METHOD_KEY, 1)  # The first method was not recorded.
             job = StoredJob(
                 JobColumns({name: row[name] for name in COLUMNS} | json.loads(row["parameters"])),
                 definition,
@@ -234,6 +236,7 @@ class Catalog:
                 range(row["seed_start"], row["seed_stop"]),
                 alpha,
                 earlier,
+                method,
             )
             catalog._append(CatalogEntry(job, *(row[name] for name in CatalogEntry._fields[1:])))
         return catalog

@@ -1,8 +1,8 @@
 """Where each column of a run is kept.
 
-The columns that every run has are in `runs/`. An optional group of columns has a folder for each
-level that it was computed at, such as `verdict/0.05/`. So asking for a group rewrites no file, and
-all files of one folder have one schema.
+The columns that every run has are in `runs/`. The verdict's have a folder for each method and level
+that they were computed with, such as `verdict-2/0.05/`. So asking for a verdict rewrites no file,
+all files of one folder have one schema, and two methods never meet.
 """
 
 from contextlib import suppress
@@ -13,46 +13,57 @@ import numpy as np
 import polars as pl
 
 from mabi_dist.columns import RUN_COLUMNS, RunColumn
+from mabi_dist.model.verdict import METHOD
 from mabi_dist.store import files
 
 VERDICT = "verdict"
 
 
 class ColumnGroup(NamedTuple):
-    """A folder of files that hold one group of columns."""
+    """A folder of files that hold the main columns, or one method's verdicts at one level."""
 
-    name: str | None = None
     alpha: float | None = None
+    method: int = METHOD
+
+    @property
+    def name(self) -> str | None:
+        return None if self.alpha is None else VERDICT
 
     @property
     def folder(self) -> str:
-        return files.RUNS if self.name is None else f"{self.name}/{self.alpha!r}"
+        if self.alpha is None:
+            return files.RUNS
+        return f"{_verdict_folder(self.method)}/{float(self.alpha)!r}"
 
     @property
     def columns(self) -> list[RunColumn]:
-        return [column for column in RUN_COLUMNS if column.group == self.name]
+        return [c for c in RUN_COLUMNS if c.group == self.name and c.since <= self.method]
 
 
 MAIN = ColumnGroup()
 
 
-def groups_for(alpha: float | None) -> list[ColumnGroup]:
+def _verdict_folder(method: int) -> str:
+    return VERDICT if method == 1 else f"{VERDICT}-{method}"
+
+
+def groups_for(alpha: float | None, method: int = METHOD) -> list[ColumnGroup]:
     """The groups that a job's runs fill."""
-    return [MAIN] if alpha is None else [MAIN, ColumnGroup(VERDICT, float(alpha))]
+    return [MAIN] if alpha is None else [MAIN, ColumnGroup(alpha, method)]
 
 
-def group_of(column: str, alpha: float | None) -> ColumnGroup:
-    name = next(declared.group for declared in RUN_COLUMNS if declared.name == column)
-    return MAIN if name is None else ColumnGroup(name, alpha)
+def group_of(column: str, verdict: ColumnGroup | None) -> ColumnGroup | None:
+    """The group that has a column, for a job whose verdicts are in `verdict`."""
+    return MAIN if any(column == declared.name for declared in MAIN.columns) else verdict
 
 
 def find_groups(root: Path) -> list[ColumnGroup]:
     """The groups that a store has, the main one first."""
     found = [MAIN]
-    for name in dict.fromkeys(column.group for column in RUN_COLUMNS if column.group):
-        for alpha in files.subfolders(root, name):
+    for method in range(1, METHOD + 1):
+        for alpha in files.subfolders(root, _verdict_folder(method)):
             with suppress(ValueError):
-                found.append(ColumnGroup(name, float(alpha)))
+                found.append(ColumnGroup(float(alpha), method))
     return found
 
 

@@ -7,7 +7,9 @@ import polars as pl
 
 from mabi_dist.job_columns import JobColumns
 from mabi_dist.model.policy import POLICY_KEYS
+from mabi_dist.model.verdict import METHOD
 from mabi_dist.store.blocks import Block, JobId
+from mabi_dist.store.column_groups import ColumnGroup, groups_for
 
 # Every job has these, and format 1 gives each a column. Its other parameters are kept as JSON.
 COLUMNS: dict[str, Any] = {
@@ -34,6 +36,17 @@ class StoredJob:
     """The level of the runs' verdicts, if those are wanted. It is part of no id."""
     earlier: bool = False
     """Whether its spec file has since been run without it."""
+    verdict_method: int = METHOD
+    """The method of the release that asked for the verdicts."""
+
+    @property
+    def groups(self) -> list[ColumnGroup]:
+        """The groups of columns that are wanted of its runs."""
+        return groups_for(self.alpha, self.verdict_method)
+
+    @property
+    def verdict(self) -> ColumnGroup | None:
+        return None if self.alpha is None else ColumnGroup(self.alpha, self.verdict_method)
 
     @property
     def job_id(self) -> JobId:

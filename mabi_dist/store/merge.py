@@ -9,12 +9,14 @@ import numpy as np
 from mabi_dist.errors import InputError
 from mabi_dist.store import files
 from mabi_dist.store.catalog import Catalog
-from mabi_dist.store.column_groups import MAIN
+from mabi_dist.store.column_groups import MAIN, ColumnGroup
 from mabi_dist.store.merge_studies import copy_studies
 from mabi_dist.store.reader import StoreReader
 from mabi_dist.store.studies import damaged_study_files
 from mabi_dist.store.writer import StoreWriter
 from mabi_dist.text import quoted
+
+_ROUNDING = 1e-9  # how far a run may move between releases under one id
 
 
 def _read_undamaged(root: Path) -> StoreReader:
@@ -25,15 +27,25 @@ def _read_undamaged(root: Path) -> StoreReader:
     return reader
 
 
+def _different(group: ColumnGroup, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """Where two [columns, instances, seeds] differ by more than rounding.
+
+    A regret or an effect is a difference, whose rounding error is that of its larger terms. So the
+    tolerance is a share of the run's largest number. A null agrees with anything.
+    """
+    is_real = np.array([column.type is float for column in group.columns])
+    sizes = np.nan_to_num(np.fmax(abs(x), abs(y))[is_real], posinf=0).max(axis=0)
+    tolerance = np.where(is_real[:, None, None], _ROUNDING * sizes, 0)
+    return (x > y + tolerance) | (y > x + tolerance)
+
+
 def _check_agreement(a: StoreReader, b: StoreReader) -> None:
     for group in a.runs.files_by_group:
         held = b.runs.held(group)
         shared = [part for block in a.runs.held(group).blocks() for part in held.holds(block)]
         both = (reader.runs.values(group, shared) for reader in (a, b))
         for (block, x), (_, y) in zip(*both, strict=True):
-            # A null agrees with anything: a store may be older than one of the columns.
-            different = (x.view(np.int64) != y.view(np.int64)) & ~np.isnan(x) & ~np.isnan(y)
-            if different.any():
+            if (different := _different(group, x, y)).any():
                 column, instance, seed = at = tuple(np.argwhere(different)[0])
                 names = next(job.columns for job in a.jobs if job.job_id == block.job_id)
                 raise InputError(

@@ -11,7 +11,7 @@ import numpy as np
 from mabi_dist.store import files
 from mabi_dist.store.batches import BlockRow, batches, cut_block
 from mabi_dist.store.blocks import Block, JobId, RunSet, offsets, overlap
-from mabi_dist.store.column_groups import MAIN, ColumnGroup, find_groups, group_of, groups_for
+from mabi_dist.store.column_groups import MAIN, ColumnGroup, find_groups, group_of
 from mabi_dist.store.jobs import StoredJob
 from mabi_dist.store.run_files import ROW_GROUP, BlockValues, RunFile
 
@@ -46,7 +46,7 @@ def lacking(jobs: Iterable[StoredJob], held: Callable[[ColumnGroup], RunSet]) ->
     """The jobs' runs that lack a wanted column, as disjoint blocks in the order of the jobs."""
     gaps = RunSet()
     for job in jobs:
-        for group in groups_for(job.alpha):
+        for group in job.groups:
             for gap in held(group).lacks(job.block):
                 gaps.add(gap)
     return list(gaps.blocks())
@@ -85,16 +85,21 @@ class StoredRuns:
             self._held[group] = RunSet(sorted(blocks, key=lambda block: block.job_id))
         return self._held[group]
 
-    def shown_alpha(self, job: StoredJob) -> float | None:
-        """The level of verdict that a job asks for, or else that most of its runs have."""
-        if job.alpha is not None:
-            return job.alpha
-        counts = {
-            group.alpha: sum(block.runs for block, _, _ in self._places[group, job.job_id])
+    def shown_verdict(self, job: StoredJob) -> ColumnGroup | None:
+        """The one group whose verdicts the tables show for a job.
+
+        Its method is the newest that any of the job's runs have. Its level is the one that the job
+        asks for, or else the one that most of them have.
+        """
+        ranks = {
+            group: (group.method, group.alpha == job.alpha, sum(each[0].runs for each in places))
             for group in self.files_by_group
-            if group != MAIN and (group, job.job_id) in self._places
+            if group != MAIN and (places := self._places.get((group, job.job_id)))
         }
-        return max(counts, key=counts.__getitem__, default=None)
+        best = max(ranks, key=ranks.__getitem__, default=None)
+        if best is None or (job.verdict and job.verdict_method == best.method):
+            return job.verdict
+        return best
 
     def missing(self, jobs: Iterable[StoredJob]) -> list[Block]:
         return lacking(jobs, self.held)
@@ -103,14 +108,16 @@ class StoredRuns:
         self, blocks: Iterable[Block], column: str, alpha: float | None = None
     ) -> list[np.ndarray]:
         """Each block's [instances, seeds] of one column, with NaN for runs that lack it."""
-        return self.gather([BlockRow.of(block) for block in blocks], column, alpha)
+        verdict = None if alpha is None else ColumnGroup(alpha)
+        return self.gather([BlockRow.of(block) for block in blocks], column, verdict)
 
     def gather(
-        self, rows: Sequence[BlockRow], column: str, alpha: float | None = None
+        self, rows: Sequence[BlockRow], column: str, verdict: ColumnGroup | None = None
     ) -> list[np.ndarray]:
         """As `read`, for instances whose seeds may have gaps."""
-        group = group_of(column, alpha)
         arrays = [np.full(row.shape, np.nan) for row in rows]
+        if (group := group_of(column, verdict)) is None:
+            return arrays
         copies: dict[RunFile, list[_Copy]] = defaultdict(list)
         for row, array in zip(rows, arrays, strict=True):
             for block, file, first in self._places.get((group, row.job_id), ()):
@@ -132,7 +139,7 @@ class StoredRuns:
         """All of a group's columns for these blocks, in parts of a bounded size."""
         rows = [row for block in blocks for row in cut_block(block)]
         for batch in batches(rows):
-            columns = [self.gather(rows[batch], c.name, group.alpha) for c in group.columns]
+            columns = [self.gather(rows[batch], c.name, group) for c in group.columns]
             for index, row in enumerate(rows[batch]):
                 block = Block(*row.job_id, row.instances, row.seeds[0])
                 yield BlockValues(block, np.array([column[index] for column in columns]))

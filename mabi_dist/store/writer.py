@@ -229,7 +229,7 @@ class StoreWriter:
     def _is_complete(self, block: Block) -> bool:
         """Whether these runs have every column that is wanted of them."""
         entries = self._catalog.entries.get(block.job_id, ())
-        groups = {MAIN}.union(*(groups_for(entry.job.alpha) for entry in entries))
+        groups = {MAIN}.union(*(entry.job.groups for entry in entries))
         return not any(self.lacks(group, [block]) for group in groups)
 
     def compact(self) -> None:

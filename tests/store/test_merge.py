@@ -1,4 +1,3 @@
-import numpy as np
 import polars as pl
 import pytest
 
@@ -46,13 +45,13 @@ def test_an_interrupted_merge_is_finished_by_the_next(halves, store, monkeypatch
 
 
 @pytest.mark.parametrize(("index", "column"), list(enumerate(["reward", "regret"])))
-def test_a_conflict_in_one_bit_is_an_error_and_nothing_is_copied(
+def test_a_conflict_beyond_rounding_is_an_error_and_nothing_is_copied(
     made, halves, tmp_path, store, index, column
 ):
     a, _, _ = halves
     block = made.job().block
     values = made.values(block)
-    values[index, 1, 7] = np.nextafter(values[index, 1, 7], 99)
+    values[index, 1, 7] += 2e-9 * values[:, 1, 7].max()
     with StoreWriter(tmp_path / "odd") as writer:
         made.register(writer, [made.job()])
         writer.add(block, values)
@@ -62,6 +61,18 @@ def test_a_conflict_in_one_bit_is_an_error_and_nothing_is_copied(
             merge(sources, into=into)
     assert not store.exists()
     assert query(a)["runs"].item() == 90
+
+
+def test_runs_that_differ_by_rounding_are_the_same_and_the_stored_one_stays(made, tmp_path, store):
+    job = made.job()
+    values = made.values(job.block)
+    values[1, 0, 0] = 0  # A regret of 0 may become a rounding error of the reward.
+    for path, given in ((store, values), (tmp_path / "later", values + 9e-10 * values.max(axis=0))):
+        with StoreWriter(path) as writer:
+            made.register(writer, [job])
+            writer.add(job.block, given)
+    assert merge([tmp_path / "later"], into=store) == 0
+    assert query(store, ALL_RUNS)["regret"].to_list() == values[1].ravel().tolist()
 
 
 def test_a_damaged_source_is_named(halves, store):

@@ -26,7 +26,7 @@ def types(text=(), whole=(), real=(), flag=()):
 SHARED = {name: key.type for name, key in POLICY_KEYS.items()} | types(
     text=[
         *(kind + end for kind in ("scenario", "policy") for end in ("", "_label", "_id")),
-        *("family", "version", "phase", "study", "power_scenario"),
+        *("family", "version", "phase", "study", "power_scenario", "shares"),
     ],
     whole=["N", "T", "k", "m", "master_seed", "engine", "trial"],
     real=["power_lift"],
@@ -34,13 +34,22 @@ SHARED = {name: key.type for name, key in POLICY_KEYS.items()} | types(
 STATISTICS = ["mean", "q50", "q95", "q99", "cvar95"]
 OWN = {
     "runs": types(
-        whole=["instance", "seed", "winner", "decided_at"],
-        real=["reward", "regret", *ends("effect"), "true_effect", "estimated_lift"],
+        whole=["instance", "seed", "winner", "decided_at", "verdict_method"],
+        real=[
+            "reward",
+            "regret",
+            *ends("effect"),
+            "true_effect",
+            "estimated_lift",
+            "true_lift",
+            "lift_lo",
+            "lift_hi",
+        ],
         flag=["wrong", "covered"],
     ),
     "quantiles": types(whole=["instance", "runs"], real=STATISTICS),
     "summary": types(
-        whole=["instances", "runs", "decided_by", "verdict_runs"],
+        whole=["instances", "runs", "decided_by", "verdict_runs", "verdict_method"],
         real=[
             *ends(*STATISTICS, "pooled_q95", "pooled_q99", "power", "wrong", "coverage"),
             "verdict_alpha",
@@ -67,7 +76,7 @@ def test_an_empty_store_has_every_column(store):
         assert_documented(store)
 
 
-@pytest.mark.parametrize("name", ["store-1", "store-1-verdict"])
+@pytest.mark.parametrize("name", ["store-1", "store-1-verdict", "store-1-verdict-2"])
 def test_the_stores_of_earlier_releases_have_every_column(name):
     assert_documented(ROOT / "tests" / "formats" / name)
 

@@ -86,6 +86,7 @@ def test_stores_with_and_without_the_columns_merge(made, tmp_path, store, order)
     own = query(tmp_path / "with", "SELECT effect, winner, covered FROM runs")
     assert runs.filter(pl.col("seed") < 20).select(own.columns).equals(own)
     assert runs["covered"].null_count() == 60
+    assert runs["verdict_method"].to_list() == 3 * (20 * [2] + 20 * [None])
 
 
 def test_two_verdicts_for_one_run_conflict(made, tmp_path, store):
@@ -101,7 +102,7 @@ def test_a_damaged_file_of_verdicts_is_computed_again(made, store):
     job = made.job(alpha=0.05)
     made.fill(store, [job])
     sound = query(store, ALL_RUNS)
-    (file,) = store.glob("verdict/0.05/*.parquet")
+    (file,) = store.glob("verdict-2/0.05/*.parquet")
     file.write_bytes(file.read_bytes()[:-9])
     with pytest.raises(MabiError, match="damaged"):
         query(store)

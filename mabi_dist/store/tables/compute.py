@@ -16,6 +16,7 @@ from mabi_dist.stats.per_instance import measure, sort_seeds
 from mabi_dist.store import files
 from mabi_dist.store.batches import BlockRow, batches, cut, numbers
 from mabi_dist.store.blocks import RunSet
+from mabi_dist.store.column_groups import ColumnGroup
 from mabi_dist.store.jobs import StoredJob, with_later_keys
 from mabi_dist.store.runs import StoredRuns
 from mabi_dist.store.studies import TRIAL_COLUMNS, TRIAL_PARAMETERS, study_folders
@@ -41,8 +42,8 @@ class StoreTables:
             named[job.job_id, job.columns.scenario, job.columns.policy].append(job)
         firsts = [same[0] for same in named.values()]
         self._runs = runs
-        self._alphas = [job.alpha if only_wanted else runs.shown_alpha(job) for job in firsts]
-        self._has_verdicts = any(alpha is not None for alpha in self._alphas)
+        self._verdicts = [j.verdict if only_wanted else runs.shown_verdict(j) for j in firsts]
+        self._has_verdicts = any(self._verdicts)
         self._rows: list[BlockRow] = []
         indices, stored = [], runs.held()
         for index, same in enumerate(named.values()):
@@ -57,7 +58,11 @@ class StoreTables:
         self._statistics = statistic_names(quantiles)
         self._estimates = [name + end for name in self._statistics for end in ENDS]
         results = {
-            "runs": {"instance": int, "seed": int, **{c.name: c.type for c in RUN_COLUMNS}},
+            "runs": {
+                **dict.fromkeys(["instance", "seed"], int),
+                **{column.name: column.type for column in RUN_COLUMNS},
+                "verdict_method": int,
+            },
             "quantiles": {"instance": int, "runs": int, **dict.fromkeys(self._statistics, float)},
             "summary": {
                 **dict.fromkeys(["instances", "runs"], int),
@@ -83,7 +88,10 @@ class StoreTables:
             rows = self._rows[batch]
             results = numbers(rows)
             for name in schema.results_among(columns) - results.keys():
-                results[name] = np.concatenate(self._gather(batch, name), axis=None)
+                parts = (
+                    self._methods(batch) if name == "verdict_method" else self._gather(batch, name)
+                )
+                results[name] = np.concatenate(parts, axis=None)
             indices = self._job_indices[batch].repeat([row.runs for row in rows])
             yield schema.frame(columns, indices, results)
 
@@ -124,10 +132,10 @@ class StoreTables:
             verdicts = {name: self._gather(batch, name) for name in verdict_columns}
             for row, job in enumerate(self._job_indices[batch].tolist()):
                 summary.add(regrets[row], measured[row])
-                if (alpha := self._alphas[job]) is not None:
+                if (verdict := self._verdicts[job]) is not None:
                     summary.verdicts.add({name: verdicts[name][row] for name in verdicts})
                 if summary.runs == totals[job]:
-                    yield summary.columns(partial(self._regrets_of, job), alpha)
+                    yield summary.columns(partial(self._regrets_of, job), verdict)
                     summary = JobSummary(self._estimates, with_pooled)
 
     def _regrets_of(self, job: int) -> Iterator[np.ndarray]:
@@ -135,14 +143,24 @@ class StoreTables:
         for batch in batches(rows):
             yield from self._runs.gather(rows[batch], "regret")
 
+    def _verdicts_of(self, batch: slice) -> list[ColumnGroup | None]:
+        return [self._verdicts[job] for job in self._job_indices[batch].tolist()]
+
     def _gather(self, batch: slice, column: str) -> list[np.ndarray]:
-        """Each row's values. Those of a verdict are the ones at its job's alpha."""
-        alphas = [self._alphas[job] for job in self._job_indices[batch].tolist()]
-        rows = defaultdict(list)
-        for row, alpha in zip(self._rows[batch], alphas, strict=True):
-            rows[alpha].append(row)
-        values = {alpha: iter(self._runs.gather(rows[alpha], column, alpha)) for alpha in rows}
-        return [next(values[alpha]) for alpha in alphas]
+        """Each row's values. Those of a verdict are from the group that is shown for its job."""
+        verdicts, rows = self._verdicts_of(batch), defaultdict(list)
+        for row, verdict in zip(self._rows[batch], verdicts, strict=True):
+            rows[verdict].append(row)
+        values = {each: iter(self._runs.gather(rows[each], column, each)) for each in rows}
+        return [next(values[verdict]) for verdict in verdicts]
+
+    def _methods(self, batch: slice) -> list[np.ndarray]:
+        """Each row's `verdict_method`. A run has a verdict exactly if it has `covered`."""
+        pairs = zip(self._gather(batch, "covered"), self._verdicts_of(batch), strict=True)
+        return [
+            np.where(np.isnan(covered), np.nan, verdict.method) if verdict else covered
+            for covered, verdict in pairs
+        ]
 
     def _measure(self, regrets: Sequence[np.ndarray]) -> list[np.ndarray]:
         """For each array, [statistics, fields of PerInstance, instances]."""

@@ -29,6 +29,7 @@ _JOB_COLUMNS: Types = {
     "power_lift": float,
 }
 _VERDICT_COLUMNS = {*VERDICT_COLUMNS, *(column.name for column in RUN_COLUMNS if column.group)}
+_ADDED_IN_0_2 = {"shares", "true_lift", "lift_lo", "lift_hi", "verdict_method"}
 _PREFIX = "mabi_"
 """Goes before a pooled column's name, or a verdict's, where a plug-in's parameter has that name."""
 
@@ -55,7 +56,8 @@ class TableSchema:
     """One table's columns, in an order that keeps those of earlier releases in their places.
 
     Results stand after the paper's parameters. The later policy keys and the pooled quantiles
-    follow all that the first release had. Last come the columns that no job of this store has.
+    follow all that the first release had. Then come the columns that no job of this store has,
+    and last those that 0.2.0 added.
     """
 
     def __init__(self, jobs: pl.DataFrame, results: Types, has_verdicts: bool) -> None:
@@ -77,7 +79,8 @@ class TableSchema:
             name for name in (*stored[:split], *self.results, *stored[split:]) if name not in last
         ]
         types = {**self.jobs.schema, **{c: results[name] for c, name in self.results.items()}}
-        self.types = pl.Schema((name, types[name]) for name in (*first, *last))
+        order = sorted((*first, *last), key=lambda c: self.results.get(c, c) in _ADDED_IN_0_2)
+        self.types = pl.Schema((name, types[name]) for name in order)
 
     def results_among(self, columns: Iterable[str]) -> set[str]:
         return {self.results[column] for column in columns if column in self.results}

@@ -9,6 +9,7 @@ from mabi_dist.stats import ENDS, Estimate, Statistic, pooled, quantile_name
 from mabi_dist.stats.names import POOLED
 from mabi_dist.stats.per_instance import Average
 from mabi_dist.stats.shares import share_of_counts
+from mabi_dist.store.column_groups import ColumnGroup
 
 _LEVELS = [Statistic.named(name).level for name in POOLED]
 _UNPOOLED = [quantile_name(level) for level in _LEVELS]
@@ -18,6 +19,7 @@ VERDICT_COLUMNS: dict[str, type] = {
     "decided_by": int,
     "verdict_runs": int,
     "verdict_alpha": float,
+    "verdict_method": int,
 }
 
 
@@ -39,11 +41,15 @@ class VerdictTally:
         rounds, times = np.unique(runs["decided_at"][decided], return_counts=True)
         self._decided.update(dict(zip(rounds.tolist(), times.tolist(), strict=True)))
 
-    def columns(self, alpha: float) -> dict[str, float]:
+    def columns(self, verdict: ColumnGroup) -> dict[str, float]:
         runs, *hits = np.hstack(self._counts)
         if not len(runs):
             return {}
-        columns = {"verdict_runs": runs.sum(), "verdict_alpha": alpha}
+        columns = {
+            "verdict_runs": runs.sum(),
+            "verdict_alpha": verdict.alpha,
+            "verdict_method": verdict.method,
+        }
         for name, counts in zip(SHARES, hits, strict=True):
             columns |= share_of_counts(counts, runs).columns(name)
         undecided = runs.sum()
@@ -72,13 +78,13 @@ class JobSummary:
         if self.runs > pooled.MOST_SORTED:
             self._regrets.clear()
 
-    def columns(self, read_again: pooled.Parts, alpha: float | None) -> dict[str, float]:
+    def columns(self, read_again: pooled.Parts, verdict: ColumnGroup | None) -> dict[str, float]:
         columns = dict(zip(self._names, self._average.estimates().ravel().tolist(), strict=True))
         columns |= {"instances": self._average.instances, "runs": self.runs}
         if self._with_pooled:
             for name, estimate in zip(POOLED, self._pooled(columns, read_again), strict=True):
                 columns |= estimate.columns(name)
-        return columns if alpha is None else columns | self.verdicts.columns(alpha)
+        return columns if verdict is None else columns | self.verdicts.columns(verdict)
 
     def _pooled(self, columns: Mapping[str, float], read_again: pooled.Parts) -> list[Estimate]:
         if self._average.instances == 1:
