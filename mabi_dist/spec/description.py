@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mabi_dist.data.messages import listed
 from mabi_dist.kernels.arrays import Integers
 from mabi_dist.model.designs import designs_for
 from mabi_dist.model.families.data import Data
@@ -12,9 +13,11 @@ from mabi_dist.model.families.linear import LinearFamily
 from mabi_dist.model.geometry.links import Linked
 from mabi_dist.model.geometry.points import Points
 from mabi_dist.spec.jobs import Job
+from mabi_dist.spec.lint import hopeless_jobs
+from mabi_dist.spec.lint.lifts import overall_response
 from mabi_dist.spec.loader import Spec
 from mabi_dist.spec.scenarios import ScenarioConfig
-from mabi_dist.text import count
+from mabi_dist.text import count, percent, quoted
 
 _SHOWN = 12
 
@@ -35,9 +38,8 @@ def describe(spec: Spec) -> Description:
     for job in spec.jobs:
         scenarios.setdefault(id(job.config), []).append(job)
     runs = sum(job.runs for job in spec.jobs)
-    lines = [
-        f"{spec.name}: {count(len(scenarios), 'scenario')}, {count(runs, 'run')}. It is valid."
-    ]
+    sizes = f"{count(len(scenarios), 'scenario')}, {count(runs, 'run')}"
+    lines = [f"{spec.name}: {sizes}. {_judgement(spec)}"]
     for jobs in list(scenarios.values())[:_SHOWN]:
         lines += ["", *_scenario(jobs[0].config)]
         lines += [f"  {_policy(job)}" for job in jobs[:_SHOWN]]
@@ -48,6 +50,13 @@ def describe(spec: Spec) -> Description:
     return Description(runs, "\n".join(lines))
 
 
+def _judgement(spec: Spec) -> str:
+    names = dict.fromkeys(quoted(job.columns.policy) for job in hopeless_jobs(spec.jobs))
+    if not names:
+        return "It is valid."
+    return f"It runs, but {listed(list(names))} can hardly ever reach a verdict."
+
+
 def _scenario(config: ScenarioConfig) -> list[str]:
     family = config.scenario.family
     sizes = f"N = {family.N:,}, T = {family.T:,}, k = {family.k}"
@@ -56,9 +65,12 @@ def _scenario(config: ScenarioConfig) -> list[str]:
     ]
     if config.arms:
         lines.append(f"  arms: {', '.join(f'{n} = {name}' for n, name in enumerate(config.arms))}")
+    if family.better == "lower":
+        lines.append("  lower is better: the rewards are costs")
     lines += [f"  {line}" for line in _units(config)]
     if isinstance(family, Data):
         lines += [f"  {line}" for line in _history(config)]
+        lines += [f"  {line}" for line in _past_and_response(family)]
     return lines
 
 
@@ -109,6 +121,19 @@ def _history(config: ScenarioConfig) -> Iterator[str]:
         yield f"{history.rows_per_round:,g} rows make a unit's round (median), which takes {taken}"
 
 
+def _past_and_response(family: Data) -> Iterator[str]:
+    if family.before:
+        yield (
+            f"forecasts start from {count(family.before, 'round')} before the test; the history "
+            f"has {count(family.windows, 'window')} of {family.window_rounds:,} rounds"
+        )
+    if family.response is not None:
+        yield (
+            f"a unit's response multiplies its lift by {family.response.min():g} to "
+            f"{family.response.max():g}, and the total's by {overall_response(family):.3g}"
+        )
+
+
 def _amount(value: float) -> str:
     """As a spreadsheet would show it: in full, and without the noise of rounding."""
     return f"{value:,.2f}".removesuffix(".00") if 100 <= abs(value) < 1e15 else f"{value:.6g}"
@@ -127,6 +152,10 @@ def _policy(job: Job) -> str:
         numbers |= {"eta": policy.eta, "beta": policy.beta}
     parts = [policy.design, policy.estimator, job.columns.learner]
     parts += [f"{key} = {value:.4g}" for key, value in numbers.items() if value is not None]
+    if policy.hold > 1:
+        parts.append("fixed groups" if policy.hold >= family.T else f"hold = {policy.hold:,}")
+    if policy.shares:
+        parts.append(f"shares of {listed([percent(share, 3) for share in policy.shares])}")
     text = f"{job.columns.policy_label}: {', '.join(parts)}; "
     text += f"{count(int(counts.sum()), 'cluster')} of {_held(sizes)}"
     if isinstance(family, LinearFamily) and policy.r and policy.r < family.interference.radius:

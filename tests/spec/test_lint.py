@@ -38,6 +38,7 @@ def towns(tmp_path_factory):
         "map": plain | {"units": units | {"x": "x", "y": "y"}},
         "globe": plain | {"units": units | {"lat": "lat", "lon": "lon"}},
         "links": plain | {"links": {"file": folder / "links.csv", "from": "a", "to": "b"}},
+        "responding": plain | {"units": units | {"response": "x"}},
         "skewed": plain | {"history": history | {"value": "skewed"}},
     }
 
@@ -84,6 +85,12 @@ FORECAST = {"design": "switchback", "estimator": "forecast", "eta": 1000}
         ("apart", {}, {"design": "unit", "eta": 100, "delay": 18}, None),
         ("apart", {}, FORECAST | {"season": 19}, "no place in the season comes round again"),
         ("apart", {}, FORECAST | {"season": 18}, None),
+        ("apart", {"before": 3}, FORECAST | {"season": 19}, "It needs `before: 19`"),
+        ("apart", {"before": 4, "T": 16}, FORECAST | {"season": 18}, None),
+        ("apart", {}, {"design": "unit", "eta": 100, "shares": [3, 1]}, "`shares` has no effect"),
+        ("apart", {}, {"design": "unit", "eta": 100, "shares": [3, 1], "mix": 0.2}, None),
+        ("responding", {}, SPLIT, r"times the units' `response`, is \+\d+,\d+%"),
+        ("responding", {"lift": [0, 1e-4]}, SPLIT, None),
         ("apart", {}, FORECAST | {"season": 7, "hold": 3}, "with season = 7 and hold = 3"),
         ("apart", {}, FORECAST | {"season": 6, "hold": 3}, None),
         ("apart", {}, {"design": "switchback", "estimator": "hajek"}, "behaves as uniform"),

@@ -3,6 +3,7 @@
 The thresholds come from `python -m benchmarks.promise`.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,6 +21,7 @@ LEAST_DRAWS = 5
 know how that cluster responds to an arm that it never had."""
 LEAST_CLUSTER_DRAWS = 8
 """Of the rarest arm, over all clusters. With fewer, some that respond alike hide the spread."""
+_ROUNDING = 1e-9
 
 
 @dataclass(frozen=True)
@@ -27,7 +29,7 @@ class Adequacy:
     periods: int
     """That count for the verdict, by the planned end."""
     rarest: float
-    """The least share of the traffic that an arm is planned to get."""
+    """The least share of the traffic that an arm is planned to get. A learner starts even."""
     clusters: int
     effective_clusters: float
     """As many clusters of equal size would carry the same information."""
@@ -43,12 +45,13 @@ class Adequacy:
 
     @property
     def is_dominated(self) -> bool:
-        is_large = self.clusters > 1 and self.largest_share > DOMINANT_SHARE + 1e-9
-        return is_large and self.draws < LEAST_DRAWS
+        is_large = self.clusters > 1 and self.largest_share > DOMINANT_SHARE + _ROUNDING
+        return is_large and self.draws < LEAST_DRAWS - _ROUNDING
 
     @property
     def is_small(self) -> bool:
-        return self.clusters > 1 and self.draws * self.effective_clusters < LEAST_CLUSTER_DRAWS
+        is_few = self.draws * self.effective_clusters < LEAST_CLUSTER_DRAWS - _ROUNDING
+        return self.clusters > 1 and is_few
 
     @property
     def is_doubtful(self) -> bool:
@@ -67,25 +70,30 @@ class Adequacy:
         return self.periods * self.effective_clusters <= self.needed_draws(alpha)
 
 
-def adequacy(family: Family, policy: Policy) -> Adequacy:
+def adequacy(family: Family, policy: Policy, without: Sequence[int] = ()) -> Adequacy:
+    """`without` are units to leave out of their clusters, where their sizes are known."""
     design, layout, sizes = policy.clustering, family.layout, _unit_sizes(family)
     largest: tuple[int, ...] = ()
     if sizes is None:
         totals, counts = design.cluster_sizes(layout)
     else:
+        kept = ~np.isin(np.arange(layout.N), without)
         # A strip or a quad counts for each of its clusters in equal parts.
         partition = design.partition(layout, np.arange(layout.N, dtype=np.uint32))
         own = np.arange(len(partition.clusters.position))
         choices = np.concatenate([own.repeat(4).reshape(-1, 4), partition.clusters.choices])
         joined = choices[partition.region]
-        totals = np.bincount(joined.ravel(), sizes.repeat(4))
+        totals = np.bincount(joined.ravel(), (sizes * kept).repeat(4))
+        if not totals.any():  # units that never earn anything are all alike
+            totals = np.bincount(joined.ravel(), kept.repeat(4))
         counts = (totals > 0).astype(np.int64)
-        largest = tuple(np.flatnonzero((joined == totals.argmax()).any(axis=1)).tolist())
+        largest = tuple(np.flatnonzero((joined == totals.argmax()).any(axis=1) & kept).tolist())
     shares = totals / (totals @ counts)
     has_past = isinstance(family, Data) and bool(family.before)
+    even, by_shares = 1 / family.k, min(policy.split(family.k))
     return Adequacy(
         periods=Schedule.of(policy, family.T, has_past).looks if policy.hold <= family.T else 0,
-        rarest=min(policy.split(family.k)),
+        rarest=by_shares if policy.learner == "uniform" else even + policy.mix * (by_shares - even),
         clusters=int(counts.sum()),
         effective_clusters=float(1 / (shares**2 @ counts)),
         largest_share=float(shares.max()),

@@ -9,11 +9,11 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 
 from mabi_dist.spec.jobs import Job
-from mabi_dist.spec.lint import coverage, learning, lengths, lifts
+from mabi_dist.spec.lint import coverage, learning, lengths, lifts, verdicts
 from mabi_dist.spec.lint.coverage import coverage_warnings
 from mabi_dist.text import quoted
 
-__all__ = ["coverage_warnings", "warn"]
+__all__ = ["coverage_warnings", "hopeless_jobs", "warn"]
 
 log = logging.getLogger(__name__)
 
@@ -28,7 +28,15 @@ _OF_POLICIES: tuple[Rule, ...] = (
     learning.no_forecast,
     learning.hardly_moves,
     learning.unequal_units,
+    learning.unused_shares,
     coverage.short_burn_in,
+)
+_OF_VERDICTS: tuple[Rule, ...] = (
+    coverage.small_ball,
+    verdicts.hopeless,
+    verdicts.dominated,
+    verdicts.small,
+    verdicts.no_past,
 )
 _MOST_SCENARIOS = 25
 """The most scenarios of one name that are checked: some rules read the whole history."""
@@ -43,13 +51,17 @@ def warn(jobs: Sequence[Job], *, baseline: bool = False) -> None:
         _log_once(rule, of_scenarios, "scenario")
     for rule in _OF_POLICIES:
         _log_once(rule, sample, "policy")
-    _log_once(
-        coverage.small_ball, [job for job in sample if job.alpha or job.policy.ship], "policy"
-    )
+    for rule in _OF_VERDICTS:
+        _log_once(rule, list(filter(verdicts.has_verdict, sample)), "policy")
     if not baseline:
         split = {job.scenario.id for job in jobs if learning.is_plain_split(job)}
         without_split = [job for job in sample if job.scenario.id not in split]
         _log_once(learning.no_baseline, without_split, "policy")
+
+
+def hopeless_jobs(jobs: Sequence[Job]) -> list[Job]:
+    """Of the jobs that `warn` checks, those that ask for a verdict and can hardly reach one."""
+    return list(filter(verdicts.is_hopeless, _sample(jobs)))
 
 
 def _sample(jobs: Sequence[Job]) -> Iterator[Job]:

@@ -5,6 +5,7 @@ from mabi_dist.model.families.linear import LinearFamily
 from mabi_dist.model.families.lower_bound import LowerBound
 from mabi_dist.model.interference import District
 from mabi_dist.spec.jobs import Job
+from mabi_dist.spec.lint.verdicts import doubtful
 from mabi_dist.text import count
 
 _NEGLIGIBLE = 1e-3
@@ -12,7 +13,7 @@ _NEGLIGIBLE = 1e-3
 
 def coverage_warnings(job: Job) -> list[str]:
     """What keeps this job's intervals from holding the effect, a paragraph for each cause."""
-    return [text for text in (small_ball(job), short_burn_in(job)) if text]
+    return [text for text in (small_ball(job), short_burn_in(job), doubtful(job)) if text]
 
 
 def small_ball(job: Job) -> str | None:

@@ -10,6 +10,7 @@ from mabi_dist.model.families.arrays import Arrays
 from mabi_dist.model.families.data import Data
 from mabi_dist.model.periods import Clock
 from mabi_dist.spec.jobs import Job
+from mabi_dist.spec.lint.lifts import overall_response
 
 _LEAST_ODDS = 1.5
 """A policy whose odds on the better arm never pass these, 60 to 40, has about nine tenths of the
@@ -54,16 +55,19 @@ def too_late(job: Job) -> str | None:
 
 
 def no_forecast(job: Job) -> str | None:
-    policy, horizon = job.policy, job.scenario.family.T
+    policy, family, horizon = job.policy, job.scenario.family, job.scenario.family.T
     if policy.learner == "uniform" or policy.estimator != "forecast":
         return None
-    if not 0 < _periods_learnt(job) <= Clock.of(policy, horizon).places:
+    earlier = (family.before or 0) // policy.hold if isinstance(family, Data) else 0
+    places = Clock.of(policy, horizon).places
+    if not 0 < _periods_learnt(job) <= places - earlier:
         return None
+    past = f"`before: {places * policy.hold}`, " if isinstance(family, Data) else ""
     return (
         f"with season = {policy.season} and hold = {policy.hold}, no place in the season comes "
         f"round again in time for the last arms of the {horizon:,} rounds, so `forecast` has "
-        "nothing to compare with and the policy behaves as uniform. It needs more rounds, a "
-        "shorter season, or a hold that divides the season."
+        f"nothing to compare with and the policy behaves as uniform. It needs {past}more rounds, "
+        "a shorter season, or a hold that divides the season."
     )
 
 
@@ -115,7 +119,7 @@ def _gap(job: Job) -> float:
     if isinstance(family, Data):
         low, high = job.scenario.instance(0).bounds
         lift = max(one.high - other.low for one, other in permutations(family.lift, 2))
-        return lift * float(family.unit_sizes.mean()) / (high - low)
+        return lift * abs(overall_response(family)) * float(family.unit_sizes.mean()) / (high - low)
     if isinstance(family, Arrays):
         (low, high), tables = family.tables.bounds, family.tables
         scale = np.abs(tables.scale[: family.T]).mean(axis=1)
@@ -136,6 +140,16 @@ def unequal_units(job: Job) -> str | None:
     return (
         f"the units are very unequal; the largest tenth hold {top:.0%} of the total. "
         f"`{policy.estimator}` mistakes that for the arms' doing. Use `estimator: adjusted`."
+    )
+
+
+def unused_shares(job: Job) -> str | None:
+    policy = job.policy
+    if not policy.shares or policy.learner == "uniform" or policy.mix:
+        return None
+    return (
+        "`shares` has no effect, because the learner sets the split. It is what `learner: uniform` "
+        "plays, and what a `mix` above 0 mixes in."
     )
 
 
