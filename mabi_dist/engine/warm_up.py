@@ -4,7 +4,11 @@ import logging
 import os
 import platform
 import sys
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 
@@ -12,7 +16,7 @@ from mabi_dist.engine.allocation import RewardScale
 from mabi_dist.engine.linear import find_terms
 from mabi_dist.engine.runs import Runs
 from mabi_dist.engine.state_layout import StateLayout
-from mabi_dist.kernels.jit import cache_folder, cache_root
+from mabi_dist.kernels.jit import cache_folder
 from mabi_dist.kernels.streams import stream_key
 from mabi_dist.model.families.lower_bound import LowerBound
 from mabi_dist.model.fields import Noise, Tabulated
@@ -23,10 +27,12 @@ from mabi_dist.model.policy import Policy
 
 log = logging.getLogger(__name__)
 
+_WAIT_SECONDS = 120.0  # several times what compiling takes
+
 
 @cache
 def warm_up() -> None:
-    """Compiles the kernels that every run needs, under a lock, so that only one process does.
+    """Compiles the kernels that every run needs, in only one process of each machine.
 
     The few small ones that only links, `net` or a million units need compile on first use.
     """
@@ -36,17 +42,40 @@ def warm_up() -> None:
 
     machine = platform.node(), sys.version, os.environ.get("NUMBA_CPU_NAME", "")
     done = cache_folder(__file__) / f"compiled-{stream_key(*machine):016x}"
-    if not done.exists():
-        from filelock import FileLock
+    if done.exists():
+        _call_every_kernel()  # loads them now, not during the first task
+        return
+    with first_or_after(done.with_suffix(".lock"), _WAIT_SECONDS) as is_first:
+        if is_first and not done.exists():
+            log.info("Compiling the engine. This happens once.")
+        _call_every_kernel()
+        with suppress(OSError):
+            done.touch()
 
-        done.parent.mkdir(parents=True, exist_ok=True)
-        with FileLock(cache_root() / "lock"):
-            if not done.exists():
-                log.info("Compiling the engine. This happens once.")
-                _call_every_kernel()
-                done.touch()
-                return
-    _call_every_kernel()  # loads them now, not during the first task
+
+@contextmanager
+def first_or_after(file: Path, seconds: float) -> Iterator[bool]:
+    """Lets the first process in and says so. The others wait until it has left, and go in together.
+
+    The lock only saves work. So they go in after `seconds` in any case, since on a disk without
+    flock a killed process leaves its lock behind, and at once if the disk refuses the lock.
+    """
+    from filelock import FileLock, Timeout
+
+    lock, is_first = FileLock(file), True
+    # A Timeout is an OSError too. filelock warns when it does without flock.
+    with suppress(OSError, NotImplementedError), warnings.catch_warnings(action="ignore"):
+        file.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            lock.acquire(timeout=0)
+        except Timeout:
+            is_first = False
+            lock.acquire(timeout=seconds)
+            lock.release()
+    try:
+        yield is_first
+    finally:
+        lock.release()
 
 
 def _call_every_kernel() -> None:

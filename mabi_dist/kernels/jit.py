@@ -1,16 +1,22 @@
 """How kernels are compiled, and where the machine code is kept between processes."""
 
 import hashlib
+import logging
 import os
+import pickle
 import re
 import tempfile
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
 from numba.core.caching import CompileResultCacheImpl, FunctionCache, UserProvidedCacheLocator
+from numba.core.serialize import dumps
+
+log = logging.getLogger(__name__)
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -32,19 +38,42 @@ def _usable(folder: Path) -> bool:
 
 
 @cache
+def _wanted_roots() -> list[Path]:
+    """$MABI_CACHE_DIR and the user's cache, where there are such."""
+    chosen = os.environ.get("MABI_CACHE_DIR")
+    home = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))  # noqa: PTH111
+    roots = [Path(chosen).absolute()] if chosen else []
+    return [*roots, home / "mabi-dist"] if home.is_absolute() else roots
+
+
+@cache
 def cache_root() -> Path:
     """The first writable of $MABI_CACHE_DIR, the user's cache and a private temporary folder."""
-    if (chosen := os.environ.get("MABI_CACHE_DIR")) and _usable(Path(chosen)):
-        return Path(chosen).absolute()
-    home = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))  # noqa: PTH111
-    if home.is_absolute() and _usable(home / "mabi-dist"):
-        return home / "mabi-dist"
+    if root := next(filter(_usable, _wanted_roots()), None):
+        return root
     if hasattr(os, "getuid"):
-        shared = Path(tempfile.gettempdir(), f"mabi-dist-{os.getuid()}")
-        # The cache holds code, so a folder that someone else made is not trusted.
-        if _usable(shared) and shared.lstat().st_uid == os.getuid():
-            return shared
-    return Path(tempfile.mkdtemp(prefix="mabi-dist-"))
+        with suppress(OSError):
+            shared = Path(tempfile.gettempdir(), f"mabi-dist-{os.getuid()}")
+            # The cache holds code, so a folder that someone else made is not trusted.
+            if _usable(shared) and shared.lstat().st_uid == os.getuid():
+                return shared
+    return Path(os.devnull)  # Nothing can be read or written below it.
+
+
+@cache
+def log_once(level: int, message: str) -> None:
+    """Logs news of compiling. The driver passes its workers' news through here too."""
+    log.log(level, "%s", message)
+
+
+def _warn_of_no_cache() -> None:
+    folder = next(iter(_wanted_roots()), "~/.cache/mabi-dist")
+    log_once(
+        logging.WARNING,
+        f"The cache of compiled code, {folder}, is full or cannot be written. Results are the "
+        "same without it, but starting can take half a minute longer. Set MABI_CACHE_DIR to a "
+        "folder that you can write to and that has room.",
+    )
 
 
 @cache
@@ -114,20 +143,74 @@ class _CacheFiles(CompileResultCacheImpl):
             numba.config.CACHE_LOCATOR_CLASSES = theirs
 
 
+def _checksum(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()[:32]
+
+
+class _CheckedFiles:
+    """A kernel's index, which starts with its own checksum and lists those of the code's files.
+
+    numba's own files have none, and damaged machine code may crash or compute something else.
+    No lock is needed: of two processes that save at once, one at worst loses its entry.
+    """
+
+    def __init__(self, folder: str, name: str) -> None:
+        self._folder, self._name = Path(folder), name
+        self._index = self._folder / f"{name}.nbi"
+
+    def load(self, key: Any) -> Any:
+        """The saved code, or None if it is missing or damaged."""
+        with suppress(OSError, KeyError):
+            checksum = self._checksums()[key]
+            data = self._code_file(checksum).read_bytes()
+            if _checksum(data) == checksum:
+                return pickle.loads(data)
+        return None
+
+    def save(self, key: Any, code: Any) -> None:
+        data = dumps(code)
+        self._write(self._code_file(_checksum(data)), data)
+        index = dumps(self._checksums() | {key: _checksum(data)})
+        self._write(self._index, _checksum(index).encode() + b"\n" + index)
+
+    def _code_file(self, checksum: str) -> Path:
+        return self._folder / f"{self._name}.{checksum}.nbc"
+
+    def _checksums(self) -> dict[Any, str]:
+        with suppress(OSError):
+            checksum, _, index = self._index.read_bytes().partition(b"\n")
+            if _checksum(index).encode() == checksum:
+                return pickle.loads(index)
+        return {}
+
+    def _write(self, file: Path, data: bytes) -> None:
+        unfinished = self._folder / f"{os.urandom(8).hex()}.tmp"
+        try:
+            unfinished.write_bytes(data)
+            unfinished.replace(file)
+        finally:
+            unfinished.unlink(missing_ok=True)
+
+
 class _Cache(FunctionCache):
     """Loads machine code without first importing numba's whole compiler, as its own cache does."""
 
     _impl_class = _CacheFiles
 
+    def __init__(self, function: Any) -> None:
+        super().__init__(function)
+        self._cache_file = _CheckedFiles(self.cache_path, self._impl.filename_base)
+
     def load_overload(self, signature: Any, context: Any) -> Any:
+        if cache_root() not in _wanted_roots()[:1]:
+            _warn_of_no_cache()
         return self._load_overload(signature, context)
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
-        """numba updates its index without a lock, so two processes could mix their files up."""
-        from filelock import FileLock
-
-        with FileLock(cache_root() / "saving"):
+        try:
             super().save_overload(signature, compiled)
+        except OSError:
+            _warn_of_no_cache()
 
 
 def kernel(function: F) -> F:

@@ -139,4 +139,5 @@ class Update(NamedTuple):
 
     events: list[Computed | Failed]
     load: Load
-    notes: list[tuple[int, str]]  # for the driver's log: level and message
+    notes: list[tuple[int, str]]  # from the workers' logs: level and message
+    warnings: tuple[str, ...] = ()  # the executor's own

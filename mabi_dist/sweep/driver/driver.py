@@ -11,6 +11,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from mabi_dist.errors import MabiError
+from mabi_dist.kernels.jit import log_once
 from mabi_dist.spec import Job
 from mabi_dist.store import Block, StoreWriter
 from mabi_dist.store.blocks import JobId, RunSet, overlap
@@ -166,7 +167,9 @@ class Driver:
 
     def _record(self, update: Update) -> list[_OpenJob]:
         for level, message in update.notes:
-            log.log(level, "%s", message)
+            log_once(level, message)
+        for warning in update.warnings:
+            log.warning("%s", warning)
         ended = []
         for event in update.events:
             task = event.task

@@ -2,7 +2,6 @@
 
 import asyncio
 import itertools
-import logging
 import math
 import socket
 import time
@@ -86,7 +85,7 @@ class Supervisor:
                 self._group.create_task(self._check_silent(name))
             self._ready_workers = update.load.workers
             await self._scale(update.load)
-            update.notes.extend((logging.WARNING, warning) for warning in pool.warnings)
+            update = update._replace(warnings=tuple(pool.warnings))
             pool.warnings.clear()
             writer.write(channel.encode(update))
             await writer.drain()
