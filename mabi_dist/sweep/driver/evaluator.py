@@ -17,6 +17,7 @@ from mabi_dist.sweep.driver.batch import Batch, RunBuffer, describe_failures
 from mabi_dist.sweep.driver.driver import Driver
 from mabi_dist.sweep.driver.executor import Executor
 from mabi_dist.sweep.driver.jobs import stored_job
+from mabi_dist.sweep.driver.ray_jobs import warn_of_head_alone, warn_of_temporary_store
 
 log = logging.getLogger(__name__)
 
@@ -97,6 +98,8 @@ def open_evaluator(
     spec: Spec, store: files.Location, executor: Executor, spec_path: Path | None = None
 ) -> Iterator[Evaluator]:
     """`spec_path` is a file that holds the jobs, for the commands that reproduce failures."""
+    warn_of_head_alone(executor.settings.address)
+    warn_of_temporary_store(store)
     with StoreWriter(store) as writer, Driver(writer, executor, spec_path) as driver:
         yield Evaluator(spec, writer, driver)
 

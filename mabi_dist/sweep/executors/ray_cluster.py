@@ -5,7 +5,9 @@ import os
 import secrets
 import signal
 import socket
+import sys
 import tempfile
+import traceback
 from pathlib import Path
 
 from mabi_dist.errors import MabiError
@@ -31,6 +33,7 @@ def quiet_environment(home: Path) -> dict[str, str]:
 
 
 def main(driver_pid: int, descriptor: int) -> None:
+    _silence_ray()
     folders: list[str] = []
     processes.end_with_driver(driver_pid, folders)
     driver = socket.socket(fileno=descriptor)
@@ -55,6 +58,20 @@ def main(driver_pid: int, descriptor: int) -> None:
         signal.signal(signal.SIGTERM, lambda *_: processes.end_all(folders))  # in place of Ray's
         asyncio.run(Supervisor(pool, settings).serve(driver, start_early=False))
     processes.end_all(folders)
+
+
+def _silence_ray() -> None:
+    """Discards this process's output, but for an exception that ends it.
+
+    Ray's C++ code dumps its stack there when it loses the head or gets a signal. What the user
+    needs to know reaches the driver as a message.
+    """
+    terminal = os.fdopen(os.dup(2), "w", buffering=1)
+    sys.excepthook = lambda _kind, error, _stack: traceback.print_exception(error, file=terminal)
+    nowhere = os.open(os.devnull, os.O_WRONLY)
+    os.dup2(nowhere, 1)
+    os.dup2(nowhere, 2)
+    os.close(nowhere)
 
 
 def _short_folder() -> str:

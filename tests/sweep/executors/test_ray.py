@@ -102,11 +102,15 @@ def test_a_cluster_loses_nothing_when_nodes_workers_and_the_planner_come_and_go(
     (planner,) = actors(nodes.pid, "PlannerService")
     planner.kill()
     assert rig.held_worker(15) != worker
+    (executor,) = psutil.Process(driver.pid).children()
+    executor.send_signal(signal.SIGABRT)  # as Ray does itself when one of its checks fails
+    rig.held_worker(16)
     rig.descendants.update(actors(nodes.pid, "PlannerService"), actors(nodes.pid, "MabiWorker"))
     rig.open_gate()
     rig.finish(driver)
     nodes.kill(second)
-    assert "The planner was lost" in rig.log()
+    assert rig.log().count("The planner was lost") == 2
+    assert "Abort" not in rig.log()  # the heading of a stack dump
     assert counts(rig.log()) == (len(expected), 0)
     assert rows(rig.store) == expected
 
