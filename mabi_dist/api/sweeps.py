@@ -46,6 +46,7 @@ def run(
     task_timeout: float | None = None,
     progress: "Callable[[mabi_dist.Progress], None] | None" = None,
     overrides: Overrides | None = None,
+    shard: tuple[int, int] | str | None = None,
 ) -> "pl.DataFrame":
     """Computes the runs of a sweep that the store lacks, and returns their summary.
 
@@ -54,7 +55,8 @@ def run(
 
     Args:
         spec: The path of a sweep's YAML file, or the same as a dict.
-        store: The folder for the results. It is made if need be.
+        store: The folder for the results, which is made if need be, or a URL such as
+            "s3://bucket/prefix".
         executor: "local" for processes on this machine, or "ray". It is "local" unless `address`
             is given.
         workers: The most workers to use. The default is every core.
@@ -64,6 +66,8 @@ def run(
         progress: A function that is called often, with a `Progress`.
         overrides: Changes to the spec, such as {"seeds": 1000, "policies.CR.eta": [1, 10]}. An
             entry goes by its name, or its number from 0.
+        shard: (I, N) or "I/N" computes only the I-th of N parts of about equal cost, from 0. The
+            N stores, joined by `merge`, are the whole sweep.
 
     Examples:
         >>> summary = mabi_dist.run("sweeps/quick.yaml", "results")
@@ -72,11 +76,13 @@ def run(
     """
     with Executor(executor, workers, address, task_timeout, progress) as pool:
         from mabi_dist.spec import lint, load_spec
+        from mabi_dist.sweep.driver.shards import read_shard
         from mabi_dist.sweep.driver.sweep import run_sweep
 
+        part = read_shard(shard)
         loaded = load_spec(spec, overrides)
         lint.warn(loaded.jobs)
-        summary, failures = run_sweep(loaded, store, pool)
+        summary, failures = run_sweep(loaded, store, pool, part)
     if failures:
         error = IncompleteSweepError(failures)
         error.summary = summary
@@ -92,17 +98,19 @@ def dry_run(
     workers: int | None = None,
     address: str | None = None,
     overrides: Overrides | None = None,
+    shard: tuple[int, int] | str | None = None,
 ) -> "mabi_dist.Forecast":
     """Estimates what `run` would need. It computes nothing, starts nothing and writes nothing.
 
     Args:
         spec: The path of a sweep's YAML file, or the same as a dict.
-        store: A folder whose runs need not be computed again.
+        store: A folder or a URL whose runs need not be computed again.
         executor: "local" or "ray", as for `run`.
         workers: The most workers to reckon with. The default is every core of this machine.
         address: A Ray cluster, as for `run`. It is not contacted, so give `workers` too.
         overrides: Changes to the spec, such as {"seeds": 1000, "policies.CR.eta": [1, 10]}. An
             entry goes by its name, or its number from 0.
+        shard: The one part of the sweep to estimate, as for `run`.
 
     Examples:
         >>> mabi_dist.dry_run("sweeps/quick.yaml").missing
@@ -112,11 +120,13 @@ def dry_run(
     """
     from mabi_dist.spec import lint, load_spec
     from mabi_dist.sweep.driver.forecast import forecast
+    from mabi_dist.sweep.driver.shards import read_shard
 
     settings = check_settings(executor, workers, address, None)
+    part = read_shard(shard)
     sweep = load_spec(spec, overrides)
     lint.warn(sweep.jobs)
-    return forecast(sweep, store, settings)
+    return forecast(sweep, store, settings, part)
 
 
 def power(
@@ -139,7 +149,8 @@ def power(
 
     Args:
         spec: The path of a sweep's YAML file, or the same as a dict.
-        store: The folder that keeps the runs, so that a second call computes only what is new.
+        store: The folder or URL that keeps the runs, so that a second call computes only what
+            is new.
         lifts: True lifts of arm 1, such as 0.05 for 5%. The default is the spec's own, half of it
             and twice it.
         executor: "local" or "ray", as for `run`.
@@ -185,7 +196,8 @@ def tune(
 
     Args:
         spec: The path of a YAML file with a `tune` block, or the same as a dict.
-        store: The folder for the runs and the study. The winner is written to its best.yaml.
+        store: The folder or URL for the runs and the study. The winner is written to its
+            best.yaml.
         executor: "local" or "ray", as for `run`.
         workers: The most workers to use. The default is every core.
         address: A running Ray cluster, as for `run`.

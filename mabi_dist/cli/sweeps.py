@@ -28,8 +28,11 @@ app = typer.Typer()
 def run(
     spec: Annotated[Path, typer.Argument(help="The sweep's YAML file.")],
     store: Annotated[
-        Path | None,
-        typer.Option(metavar="DIR", help="The folder for the results. It is made if need be."),
+        str | None,
+        typer.Option(
+            metavar="DIR|URL",
+            help="The folder for the results, which is made if need be, or s3://bucket/prefix.",
+        ),
     ] = None,
     overrides: SetOption = None,
     format: Annotated[
@@ -38,6 +41,13 @@ def run(
     dry_run: Annotated[
         bool, typer.Option("--dry-run", help="Estimate time, memory and disk; write nothing.")
     ] = False,
+    shard: Annotated[
+        str | None,
+        typer.Option(
+            metavar="I/N",
+            help="Compute only the I-th of N equal parts, from 0. `mabi merge` joins their stores.",
+        ),
+    ] = None,
     task: Annotated[
         str | None,
         typer.Option(
@@ -55,20 +65,25 @@ def run(
     """
     if task is not None and dry_run:
         raise InputError("Give --task or --dry-run, not both.")
+    if task is not None and shard is not None:
+        raise InputError("Give --task or --shard, not both.")
     if dry_run and format != Format.table:
         raise InputError("--dry-run prints an estimate in words, and takes no --format.")
     if task is not None:
         _repeat(spec, task, overrides, format)
     elif dry_run:
         del execution["task_timeout"]
-        _print_forecast(mabi_dist.dry_run(spec, store, overrides=overrides, **execution), store)
+        found = mabi_dist.dry_run(spec, store, overrides=overrides, shard=shard, **execution)
+        if shard is not None:
+            print(f"shard   {shard}: the figures are for this part of the sweep")
+        _print_forecast(found, store)
     elif store is None:
         raise InputError("Name a folder for the results, with --store DIR.")
     else:
         try:
             with resumable(), ProgressDisplay() as progress:
                 summary = mabi_dist.run(
-                    spec, store, overrides=overrides, progress=progress, **execution
+                    spec, store, overrides=overrides, shard=shard, progress=progress, **execution
                 )
         except mabi_dist.IncompleteSweepError as error:
             _print_summary(error.summary, format)
@@ -97,12 +112,14 @@ def _repeat(spec: Path, task: str, overrides: list[str] | None, format: Format) 
         raise
 
 
-def _print_forecast(found: "Forecast", store: Path | None) -> None:
+def _print_forecast(found: "Forecast", store: str | None) -> None:
     from rich.filesize import decimal
 
     disk = decimal(found.disk_bytes)
-    if store is not None:
-        folder = next(path for path in (store, *store.absolute().parents) if path.exists())
+    if store is not None and "://" not in store:
+        folder = next(
+            path for path in (Path(store), *Path(store).absolute().parents) if path.exists()
+        )
         disk += f", of {decimal(shutil.disk_usage(folder).free)} free"
     stored = found.runs - found.missing
     print(f"runs    {found.runs:,}: {found.missing:,} to compute, {stored:,} already stored")
@@ -127,7 +144,7 @@ winner. Half have a winner after `decided by` rounds (-: fewer ever do)."""
 def power(
     spec: Annotated[Path, typer.Argument(help="A sweep's YAML file with a `data` scenario.")],
     store: Annotated[
-        Path, typer.Option(metavar="DIR", help="The folder that keeps the runs for next time.")
+        str, typer.Option(metavar="DIR|URL", help="The store that keeps the runs for next time.")
     ],
     lift: Annotated[
         list[float] | None,

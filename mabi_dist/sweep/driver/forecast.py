@@ -10,6 +10,7 @@ from mabi_dist.store.blocks import RunSet
 from mabi_dist.sweep import machine
 from mabi_dist.sweep.driver.jobs import count_runs, geometry_key, job_cost, stored_job
 from mabi_dist.sweep.driver.precision import Refinement
+from mabi_dist.sweep.driver.shards import Shard, jobs_of_shard
 from mabi_dist.sweep.messages import START_SECONDS, Settings
 
 _KEY_BYTES = 1  # a run's ids, instance and seed compress this well; its columns hardly do
@@ -20,7 +21,7 @@ class Forecast:
     """What `dry_run` expects a sweep to take."""
 
     runs: int
-    """In the whole sweep."""
+    """In the whole sweep, or in the shard if one is given."""
     missing: int
     """Of these, the runs that the store lacks. The figures below are for them."""
     workers: int
@@ -32,11 +33,13 @@ class Forecast:
     """The most runs that `precision` may add once it has seen these. No figure counts them."""
 
 
-def forecast(spec: Spec, store: str | os.PathLike[str] | None, settings: Settings) -> Forecast:
+def forecast(
+    spec: Spec, store: str | os.PathLike[str] | None, settings: Settings, shard: Shard | None = None
+) -> Forecast:
     refinement = Refinement(spec.jobs, spec.precision)
     if store is not None:
         refinement.advance(store)
-    jobs = refinement.jobs
+    jobs = jobs_of_shard(spec, shard) if shard else refinement.jobs
     listed = [stored_job(job) for job in jobs]
     wanted = RunSet(each.block for each in listed).blocks()
     blocks = list(wanted) if store is None else missing(store, listed)
