@@ -1,5 +1,5 @@
-# An autoscaling Ray cluster on AWS: an on-demand head for the driver and the store, and spot
-# workers. Run `ray up cluster.yaml` from this folder; docs/guides/cluster.md has the other commands.
+# An autoscaling Ray cluster on AWS: an on-demand head for the driver, and spot workers. The store is
+# in a bucket. Run `ray up cluster.yaml` from this folder; docs/guides/cluster.md has the rest.
 cluster_name: mabi-dist
 auth_mode: token
 
@@ -20,7 +20,9 @@ auth:
 docker:
   image: rayproject/ray:2.61.0-py311-cpu
   container_name: mabi
-  run_options: ["--ulimit nofile=65536:65536"]
+  run_options:
+    - --ulimit nofile=65536:65536
+    - --env AWS_REGION=us-west-2  # the bucket's
 
 head_node_type: head
 available_node_types:
@@ -45,7 +47,7 @@ rsync_filter: [.gitignore]
 # Pinned, so that a node that joins tomorrow computes with the same code as the head.
 setup_commands:
   - >-
-    pip install /home/ray/mabi-dist "ray[default]==2.61.0"
+    pip install "/home/ray/mabi-dist[cloud]" "ray[default]==2.61.0"
     numba==0.68.1 llvmlite==0.50.0 numpy==2.4.6 scipy==1.17.1 polars==2.2.0
 head_setup_commands:
   - pip install boto3

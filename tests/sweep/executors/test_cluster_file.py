@@ -43,7 +43,7 @@ def test_the_cluster_is_closed_and_scales_from_zero_spot_workers(config):
 def test_nodes_install_the_checkout_with_pins_that_the_project_allows(config, commands):
     setup = " ".join(config[commands])
     (checkout,) = config["file_mounts"]
-    assert f"pip install {checkout}" in setup
+    assert f'pip install "{checkout}[cloud]"' in setup
     assert "http" not in setup  # Ray's default is a nightly wheel
     pins = dict(re.findall(r"(\w+)(?:\[\w+\])?==([\d.]+)", setup))
     assert f":{pins['ray']}-" in config["docker"]["image"]
