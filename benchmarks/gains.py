@@ -17,6 +17,7 @@ from benchmarks.measuring import (
     mabi_run,
     rates,
     released,
+    spec_of,
 )
 
 ADJUSTED = {"estimator": "adjusted"}
@@ -51,10 +52,6 @@ def real_data() -> Rows:
     learning = BUS_CLUSTERS | ADJUSTED | {"eta": 400}
     yield from _against("The buses by day with `adjusted`", buses(lift=DRAWN), learning, 800, 1.8)
 
-    job = job_of(buses(lift=DRAWN), learning, 100)
-    judged, plain = best(bare(job, alpha=0.05), bare(job), repeats=5)
-    yield "What a verdict costs there", f"{judged / plain:.2f} ×", "≤ 1.5 ×"
-
     hourly, timed = buses("1h", DRAWN), {"hold": 6, "burn_in": 2, "delay": 24}
     for estimator in ("gain", "adjusted"):
         policy = BUS_CLUSTERS | {"estimator": estimator}
@@ -65,3 +62,21 @@ def real_data() -> Rows:
         with_time, plain = best(*map(bare, jobs))
         case = f"What carry-over, `hold`, `burn_in` and `delay` cost by the hour, `{estimator}`"
         yield case, f"{with_time / plain:.2f} ×", "≤ 2 ×"
+
+
+def verdict() -> Rows:
+    scenario = buses() | {"before": 7, "T": 24}
+    policies = {"`adjusted`": ADJUSTED | {"eta": 400}, "a plain split": {"learner": "uniform"}}
+    for name, keys in policies.items():
+        policy = BUS_CLUSTERS | {"season": 7} | keys
+        spec = spec_of(scenario, policy, 1, 4000)
+        tested, plain = best(mabi_run(spec | {"verdict": True}), mabi_run(spec))
+        yield (
+            f"A verdict on the buses, {name}: `mabi run`, 4,000 runs",
+            f"{tested / plain:.2f} ×",
+            "≤ 2 ×",
+        )
+        job = job_of(scenario, policy, 1, 4000)
+        tested, plain = best(bare(job, alpha=0.05), bare(job), repeats=5)
+        rate = f"{tested / plain:.1f} × ({job.runs / tested:,.0f} runs/s)"
+        yield f"A verdict on the buses, {name}: the engine alone", rate, "≤ 2 ×"
