@@ -5,7 +5,7 @@ from dataclasses import replace
 from mabi_dist.model.policy import DESIGN_KEYS
 from mabi_dist.spec.document import LineMapping
 from mabi_dist.spec.files import Files
-from mabi_dist.spec.policies import GENERAL_KEYS, PRESET_KEYS, particular_keys
+from mabi_dist.spec.policies import GENERAL_KEYS, PRESET_KEYS, own_keys, particular_keys
 from mabi_dist.spec.section import Section
 
 
@@ -17,9 +17,11 @@ def with_defaults(entries: list[Section], root: Section, files: Files) -> list[S
     if "name" in defaults.values:
         raise defaults.error("name", "cannot have a default: each policy has its own")
     merged, known = [], {*GENERAL_KEYS, *PRESET_KEYS}
+    # A plug-in's parameter may be older than the key of its name, and then its default is its own.
+    claimed = {"shares"} & {key for each in (defaults, *entries) for key in own_keys(each, files)}
     for entry in entries:
-        general = _filled(entry, defaults, set(GENERAL_KEYS) - _overridden(entry))
-        particular = particular_keys(general, files)
+        general = _filled(entry, defaults, set(GENERAL_KEYS) - claimed - _overridden(entry))
+        particular = particular_keys(general, files) | (claimed & own_keys(general, files))
         merged.append(_filled(general, defaults, particular))
         known |= particular
     if "learner" in defaults.values:

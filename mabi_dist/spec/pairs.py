@@ -20,6 +20,7 @@ from mabi_dist.spec.plugins import plugins_named
 from mabi_dist.spec.ranges import Ranges
 from mabi_dist.spec.scenarios import ScenarioConfig
 from mabi_dist.spec.section import Section
+from mabi_dist.text import count
 
 log = logging.getLogger(__name__)
 
@@ -129,6 +130,7 @@ def _check_windows(config: ScenarioConfig) -> None:
     if isinstance(family, Data) and config.instances > (family.distinct_instances or float("inf")):
         raise config.section.error(
             "instances",
-            f"{len(family.history)} rounds of history hold only {family.windows} different "
-            f"window(s) of T = {family.T}. Lower T or instances, or draw `lift` from a range",
+            f"{len(family.history)} rounds of history hold only "
+            f"{count(family.windows, 'different window')} of {family.window_rounds:,} rounds. "
+            "Lower T or instances, or draw `lift` from a range",
         )

@@ -49,9 +49,14 @@ class ResolvedPolicy(NamedTuple):
 
 def list_keys(entry: Section, files: Files) -> set[str]:
     """The keys of this entry whose one value is a list."""
+    lists = {key for found in plugins_named(entry, "learner", files) for key in found.lists}
+    return lists | ({"shares"} - own_keys(entry, files))
+
+
+def own_keys(entry: Section, files: Files) -> set[str]:
+    """The parameters of this entry's plug-in learners."""
     learners = plugins_named(entry, "learner", files)
-    own = {key for found in learners for key in found.own_keys(own_learner.OFFERED)}
-    return {key for found in learners for key in found.lists} | ({"shares"} - own)
+    return {key for found in learners for key in found.own_keys(own_learner.OFFERED)}
 
 
 def particular_keys(entry: Section, files: Files) -> set[str]:
@@ -59,9 +64,7 @@ def particular_keys(entry: Section, files: Files) -> set[str]:
     named = entry.values.get("preset")
     presets = [str(name).lower() for name in (named if isinstance(named, list) else [named])]
     of_presets = {key for name in PRESETS if name in presets for key in PRESETS[name][1]}
-    learners = plugins_named(entry, "learner", files)
-    own = {key for found in learners for key in found.own_keys(own_learner.OFFERED)}
-    return of_presets | (own - set(GENERAL_KEYS))
+    return of_presets | (own_keys(entry, files) - set(GENERAL_KEYS))
 
 
 def resolve_policy(section: Section, config: ScenarioConfig) -> ResolvedPolicy:
@@ -91,10 +94,9 @@ def _resolve(section: Section, config: ScenarioConfig) -> ResolvedPolicy:
         if key not in (*_RATES, *values):
             # A plug-in's own parameter goes to it alone, even if a key of that name came since.
             values[key] = POLICY_KEYS[key].default if key in own else read_key(section, key)
-    if values["shares"] and len(values["shares"]) != family.k:
-        raise section.error(
-            "shares", f"has {count(len(values['shares']), 'share')} for {family.k} arms"
-        )
+    if shares := values["shares"]:
+        cause = f"has {count(len(shares), 'share')} for {family.k} arms"
+        require(len(shares) == family.k, "shares", cause)
     if values["estimator"] == "adjusted" and values["learner"] != "uniform":
         values["from_zero"] = (isinstance(family, Data) and family.has_negative_low) or None
     m, delta = design.cluster_count(family.layout), section.number("delta", 0.05)

@@ -86,7 +86,10 @@ def _read_scenario(point: Point, master_seed: int, files: Files) -> ScenarioConf
     kind = custom.Custom if found else FAMILIES[family_name]
     keys = fields_by_key(kind)
     own = found.own_keys(custom.OFFERED) if found else []
-    # `response` is named under `units`.
+    if "response" in keys and "response" in section.values:
+        raise section.error(
+            "response", "names a column of the units file, so it goes under `units`"
+        )
     taken = ["name", "family", "instances", *(k for k in keys if k not in ("better", "response"))]
     section.allow([*taken, "arms", "better", *(_UNIT_KEYS if "units" in keys else ()), *own])
     plugin_values = {k: v for k, v in section.values.items() if k in own and k not in taken}
@@ -104,11 +107,8 @@ def _read_scenario(point: Point, master_seed: int, files: Files) -> ScenarioConf
             "family", f"{found.short} takes `xy`, and these units have no positions"
         )
 
-    if (
-        "units" in section.values
-        and "response" not in keys
-        and files.units(section).response is not None
-    ):
+    has_response = "units" in section.values and files.units(section).response is not None
+    if has_response and "response" not in keys:
         raise section.error("units", f"only the family `data` has a `response`, not {family_name}")
 
     instances = section.count("instances", MOST_INSTANCES, 1)

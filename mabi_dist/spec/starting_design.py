@@ -1,9 +1,8 @@
-"""The design and the season that `init` proposes for a user's units and rounds."""
+"""The design that `init` proposes for a user's units."""
 
 import math
 from typing import Any, NamedTuple
 
-from mabi_dist.data.dates.frequency import DAY, WEEK, Frequency
 from mabi_dist.data.links import Links
 from mabi_dist.data.units import Units
 from mabi_dist.errors import ParameterError
@@ -68,16 +67,3 @@ def _rounded(length: float) -> float:
 def _as_typed(length: float) -> float:
     """The length as the spec is to show it: 4, not 4.0."""
     return int(length) if float(length).is_integer() and length < 1e16 else length
-
-
-def choose_season(every: str | None, rounds: int) -> tuple[int, str]:
-    """The rounds in a cycle. A switchback learns nothing in its first, so it needs a few."""
-    if every is not None:
-        step = Frequency.of(every)
-        cycle, seconds = ("day", DAY) if step.seconds < DAY else ("week", WEEK)
-        if step.seconds >= WEEK:
-            cycle, seconds = "year", Frequency(12, "mo").seconds if step.unit == "mo" else 52 * WEEK
-        season, rest = divmod(seconds, step.seconds)
-        if season > 1 and not rest and rounds > (3 * season if cycle == "year" else season):
-            return season, f"It is held against earlier rounds at the same time of the {cycle}."
-    return 1, "If the data has a cycle, set `season` to its length in rounds."

@@ -1,5 +1,5 @@
 from contextvars import copy_context
-from datetime import date, timedelta
+from datetime import date, datetime, timedelta
 
 import numpy as np
 import pytest
@@ -9,6 +9,7 @@ from mabi_dist import InputError
 from mabi_dist.data import HistorySource, read_history
 from mabi_dist.spec import load_spec
 from mabi_dist.spec.document import parse
+from mabi_dist.spec.template import _inline
 from mabi_dist.text import ON_COMMAND_LINE
 from tests.data.saving import WAYS, text
 
@@ -32,7 +33,8 @@ def init(tmp_path):
         path.unlink(missing_ok=True)
         spec = parse(mabi_dist.init(path, history=tmp_path / name, **options).read_text(), "spec")
         values = load_spec(path).jobs[0].scenario.family.history.tolist()
-        return spec["scenarios"][0], {p.pop("name"): p for p in spec["policies"]}, values
+        policies = {policy.pop("name"): spec["defaults"] | policy for policy in spec["policies"]}
+        return spec["scenarios"][0], policies, values
 
     return write
 
@@ -41,11 +43,11 @@ def test_dates_numbers_and_text_need_no_question(init):
     scenario, policies, values = init([HEADER, *LONG])
     columns = {"id": "town", "time": "when", "value": "sales", "every": "1d"}
     assert (scenario["history"], values) == ({"file": "../export.csv"} | columns, SALES)
-    adaptive = {"design": "unit", "estimator": "adjusted", "decay": "adaptive"}
-    forecast = {"estimator": "forecast", "season": 7, "decay": "adaptive"}
+    assert (scenario["before"], scenario["T"]) == (4, 10)
+    adaptive = {"design": "unit", "season": 7, "estimator": "adjusted", "decay": "adaptive"}
     assert policies == {
-        "split": {"design": "unit", "learner": "uniform"},
-        "switchback": {"design": "switchback"} | forecast,
+        "daily": {"design": "unit", "season": 7, "learner": "uniform"},
+        "switchback": {"design": "switchback", "season": 7, "learner": "uniform"},
         "adaptive": adaptive,
         "adaptive-mix": adaptive | {"mix": 0.3},
     }
@@ -100,8 +102,46 @@ def test_totals_are_excluded_and_gaps_are_filled_with_a_comment(init, tmp_path):
 def test_the_period_and_its_season_follow_the_file(init, times, every, season):
     rows = [[town, time, 5 + t % 3] for t, time in enumerate(times) for town in TOWNS]
     scenario, policies, values = init([["town", "time", "sales"], *rows])
-    assert (scenario["history"].get("every"), policies["switchback"]["season"]) == (every, season)
+    assert (scenario["history"].get("every"), policies["adaptive"]["season"]) == (every, season)
     assert len(values) == len(times)
+
+
+@pytest.mark.parametrize(
+    ("hours", "rounds", "towns", "times", "holds"),
+    [
+        (24, 90, 30, (14, 28, 7), {"daily": 1, "weekly": 7, "fixed": 28}),
+        (24, 31, 30, (10, 21, 7), {"daily": 1, "weekly": 7, "fixed": 21}),
+        (24, 90, 10, (14, 28, 7), {"daily": 1, "weekly": 7}),
+        (24, 90, 3, (14, 28, 7), {"daily": 1}),
+        (1, 744, 30, (240, 504, 168), {"hourly": 1, "daily": 24, "weekly": 168, "fixed": 504}),
+        (1, 100, 30, (28, 72, 24), {"hourly": 1, "daily": 24, "fixed": 72}),
+        (168, 30, 30, (14, 12, 1), {"weekly": 1, "fixed": 12}),
+        (48, 9, 30, (3, 6, 1), {"split": 1, "fixed": 6}),
+    ],
+)
+def test_the_usual_designs_are_offered_where_they_draw_no_warning(
+    init, tmp_path, caplog, hours, rounds, towns, times, holds
+):
+    starts = [datetime(2025, 5, 5) + timedelta(hours=hours * t) for t in range(rounds)]
+    rows = [
+        [f"town {u}", start.isoformat(" "), 5 + (t + u) % 3]
+        for t, start in enumerate(starts)
+        for u in range(towns)
+    ]
+    scenario, policies, _ = init([HEADER, *rows])
+    assert (scenario["before"], scenario["T"], policies["adaptive"]["season"]) == times
+    path = tmp_path / "specs/spec.yaml"
+    splits = [job for job in load_spec(path).jobs if job.policy.learner == "uniform"]
+    splits = [job for job in splits if job.policy.design == "unit"]
+    assert {job.columns.policy: job.policy.hold for job in splits} == holds
+    assert "It is valid" in str(mabi_dist.check(path)) and not caplog.messages
+    edited = load_spec(path, {"scenarios.0.T": 5}).jobs
+    assert all(job.policy.hold == 5 for job in edited if job.columns.policy == "fixed")
+
+
+def test_lists_and_mappings_are_written_as_they_are_read():
+    value = {"a: b": ["web", "066", 7, "no", "x, y"], "null": "1.10", "n": [0.5, True]}
+    assert parse(f"where: {_inline(value)}", "spec") == {"where": value}
 
 
 def test_single_orders_are_summed_into_days(init):
@@ -220,7 +260,7 @@ MANY = [HEADER, *([f"u{u}", day, 1 + (u + t) % 5] for t, day in enumerate(DAYS) 
 )
 def test_the_design_is_the_best_that_the_units_allow(init, files, design, interference):
     scenario, policies, _ = init(MANY, **files)
-    assert policies["split"] == design | {"learner": "uniform"}
+    assert policies["daily"] == design | {"learner": "uniform", "season": 7}
     assert scenario["interference"] == interference
 
 
@@ -237,9 +277,10 @@ def test_the_provinces_are_running_totals_with_their_own_map(real_data, tmp_path
 
 def test_geo_sales_gives_the_reference_regrets(real_data, tmp_path):
     path = mabi_dist.init(tmp_path, history=real_data / "geo-sales.csv", value="sales")
-    spec = parse(path.read_text().replace("# T: 28", "T: 28"), "spec")
-    for policy, mean in ((0, 192), (2, 69)):
-        runs = mabi_dist.simulate(spec["scenarios"][0], spec["policies"][policy], seeds=1000)
+    spec = parse(path.read_text(), "spec")
+    scenario = spec["scenarios"][0] | {"before": 0}  # as the reference has it
+    for policy, mean in ((0, 192), (4, 69)):
+        runs = mabi_dist.simulate(scenario, spec["defaults"] | spec["policies"][policy], seeds=1000)
         regret = runs.filter(round=27)["regret"]
         # The reference is rounded, and is itself a mean of 4,000 runs.
         assert abs(regret.mean() - mean) < 0.5 + 4 * regret.std() * (1 / 1000 + 1 / 4000) ** 0.5

@@ -12,11 +12,11 @@ from mabi_dist.model.verdict import ALPHA
 from mabi_dist.model.verdict.adequacy import Adequacy, adequacy
 from mabi_dist.spec.document import dump
 from mabi_dist.spec.jobs import Job
+from mabi_dist.spec.starting_times import usual_before
 from mabi_dist.text import count, percent, quoted
 
 _FEW_PERIODS = 8
 """With fewer, the period that only starts the forecast is over an eighth of the test."""
-_USUAL_BEFORE = 14
 _MOST_EXCLUDED = 3
 _MOST_ADVISED = 10**8
 
@@ -27,6 +27,11 @@ def has_verdict(job: Job) -> bool:
 
 def is_hopeless(job: Job) -> bool:
     return has_verdict(job) and _adequacy(job).is_hopeless(_alpha(job))
+
+
+def is_adequate(job: Job) -> bool:
+    """Whether the test can reach a verdict, and keep the promise."""
+    return _is_sound(job, _adequacy(job))
 
 
 def hopeless(job: Job) -> str | None:
@@ -72,7 +77,7 @@ def doubtful(job: Job) -> str | None:
 
 def no_past(job: Job) -> str | None:
     family, hold = job.scenario.family, job.policy.hold
-    if not isinstance(family, Data) or family.before or not _is_sound(job, _adequacy(job)):
+    if not isinstance(family, Data) or family.before or not is_adequate(job):
         return None
     periods, before = family.T // hold, _possible_before(job)
     if periods == 1:
@@ -194,7 +199,9 @@ def _fewer_units(job: Job) -> str | None:
         if found.clusters > 1 and _is_sound(job, found):
             section = job.config.section
             already = section.items("exclude") if "exclude" in section.values else []
-            names = dump([*already, *(ids[unit] for unit in left_out)], inline=True, quotes=True)
+            names = dump(
+                [*map(str, already), *(ids[unit] for unit in left_out)], inline=True, quotes=True
+            )
             return f"measure only the other units (`exclude: {names.strip()}`)"
     return None
 
@@ -204,7 +211,7 @@ def _possible_before(job: Job) -> int:
     family = job.scenario.family
     if not isinstance(family, Data) or family.before:
         return 0
-    return min(len(family.history) - family.T, max(_USUAL_BEFORE, 2 * job.policy.season))
+    return min(len(family.history) - family.T, usual_before(job.policy.season))
 
 
 def _with_past(job: Job) -> str | None:
