@@ -4,7 +4,7 @@ from collections import defaultdict
 from dataclasses import dataclass, replace
 from typing import Any
 
-from mabi_dist.analysis.results import Result, Results, ScenarioResults
+from mabi_dist.analysis.results import Result, Results, ScenarioResults, newest_verdicts
 from mabi_dist.job_columns import Phase
 from mabi_dist.stats.power import least_lift
 from mabi_dist.store.catalog import CatalogEntry
@@ -45,6 +45,11 @@ class LiftSweep:
     @property
     def results(self) -> list[Result]:
         return [result for line in self.lines.values() for result in line.values()]
+
+    @property
+    def is_old(self) -> bool:
+        """Whether its verdicts are of an old method. A sweep never has two."""
+        return self.results[0].has_old_verdict
 
     def label_of(self, result: Result) -> str | None:
         """The label under which the sweep has that policy, if it does."""
@@ -98,10 +103,9 @@ def lift_sweeps(results: Results) -> list[LiftSweep]:
     found = []
     for label, entries in by_scenario.items():
         lines: dict[str, dict[float, Result]] = defaultdict(dict)
-        for result in results.summarize([with_later_keys(each.job) for each in _latest(entries)]):
-            if result.has_verdict:
-                lift = result.job.columns.power_lift
-                lines[result.policy][lift] = replace(result, scenario=label)
+        jobs = [with_later_keys(each.job) for each in _latest(entries)]
+        for result in newest_verdicts(results.summarize(jobs)):
+            lines[result.policy][result.job.columns.power_lift] = replace(result, scenario=label)
         if lines:
             found.append(LiftSweep(label, dict(lines)))
     return found

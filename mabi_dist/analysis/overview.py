@@ -10,6 +10,7 @@ from mabi_dist.analysis.ranking import Ranking, rank
 from mabi_dist.analysis.recommendation import needs_recommendation
 from mabi_dist.analysis.results import Results, ScenarioResults, statistic_of
 from mabi_dist.analysis.statistic import too_few_instances
+from mabi_dist.analysis.studies import used_old_verdicts
 from mabi_dist.errors import InputError
 from mabi_dist.stats.names import POOLED
 from mabi_dist.store import files
@@ -81,11 +82,12 @@ class Overview:
         """The scenarios to recommend a design for: those with verdicts first, the newest first.
 
         The runs of `mabi power` stand in for a scenario that has no verdicts, or no runs at all.
+        A study that used old verdicts comes last.
         """
         found: list[Decision] = []
-        unused = list(self.lift_sweeps)
+        unused = sweeps = [sweep for sweep in self.lift_sweeps if not sweep.is_old]
         for scenario in filter(needs_recommendation, (one.scenario for one in self.final_rankings)):
-            own = [sweep for sweep in self.lift_sweeps if sweep.is_of(scenario)]
+            own = [sweep for sweep in sweeps if sweep.is_of(scenario)]
             sweep = max(own, key=lambda one: one.label == scenario.origin.label, default=None)
             if scenario.has_verdict:
                 found.append((scenario, sweep))
@@ -94,11 +96,12 @@ class Overview:
                 found.append((scenario, None))
         found += [(middle, sweep) for sweep in unused if (middle := sweep.at_middle_lift())]
         newest = self._newest_specs()
+        old_studies = {study.id for study in self.results.studies if used_old_verdicts(study)}
 
-        def place(decision: Decision) -> tuple[bool, int]:
+        def place(decision: Decision) -> tuple[bool, bool, int]:
             scenario, _ = decision
             spec = max(newest[one.job.job_id] for one in scenario.current)
-            return not scenario.has_verdict, -spec
+            return scenario.study in old_studies, not scenario.has_verdict, -spec
 
         return sorted(found, key=place)
 
@@ -117,8 +120,13 @@ class Overview:
     def statistics(self) -> list[str]:
         """The statistics of the summary that mean something for these results."""
         pooled = POOLED if statistic_of(self.rows) in POOLED else ()
-        shares = SHARES if any(row.has_verdict for row in self.rows) else ()
+        shares = SHARES if any(row.verdict_method for row in self.rows) else ()
         return [*pooled, *self.results.statistics, *shares]
+
+    @property
+    def has_old_verdicts(self) -> bool:
+        in_rows = any(row.has_old_verdict for row in self.rows)
+        return in_rows or any(sweep.is_old for sweep in self.lift_sweeps)
 
     @property
     def too_few_instances(self) -> int | None:

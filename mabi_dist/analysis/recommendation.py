@@ -5,8 +5,7 @@ choice is therefore the lowest tail regret among the policies that reach a verdi
 trusted, and the policy with the lowest regret of all stands beside it.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum, auto
 
 import numpy as np
@@ -20,11 +19,14 @@ from mabi_dist.analysis.studies import required_power
 from mabi_dist.columns import run_columns
 from mabi_dist.engine.cost import estimate_cost
 from mabi_dist.model.families.data import Data
-from mabi_dist.model.parameters import Span
+from mabi_dist.spec.lint.verdicts import doubtful
 from mabi_dist.stats.power import WANTED
 
 _MOST_SEEDS, _MOST_INSTANCES, _MOST_SECONDS = 256, 200, 3.0  # of a plain split played here
 _LEAST_RUNS = 64
+_SPLIT_KEYS = ("design", "ell", "r", "hold", "burn_in")
+_ALLOWED_MISSES = 1.3
+"""Times α. The verdict's method is asymptotic, and promises 6.5% at an α of 5%."""
 
 
 class Role(Enum):
@@ -53,6 +55,7 @@ class Proposal:
     result: Result | None = None  # None for a plain split that the store lacks
     simulated_runs: int = 0  # of that plain split
     least_lift: float | None = None
+    doubt: str | None = None  # why the design may not keep the verdict's promise
 
 
 @dataclass(frozen=True)
@@ -67,7 +70,7 @@ class Recommendation:
     cheapest: Result
     proposals: list[Proposal]  # the chosen one's first
     lift_sweep: LiftSweep | None
-    lifts: Sequence[Span] | None  # of each arm, on a user's own data
+    data: Data | None  # the user's own history and lifts
     earned: float | None  # by all units, in a stretch of the history as long as the runs
 
     @property
@@ -101,10 +104,10 @@ def flaw_of(result: Result) -> Flaw | None:
     """The flaw in a policy's verdicts, if its runs show one beyond doubt."""
     if not result.has_verdict:
         return None
-    alpha = result.summary["verdict_alpha"]
-    if result["wrong"].lo > alpha:
+    allowed = _ALLOWED_MISSES * result.summary["verdict_alpha"]
+    if result["wrong"].lo > allowed:
         return Flaw.WRONG_WINNER
-    if result["coverage"].hi < 1 - alpha:
+    if result["coverage"].hi < 1 - allowed:
         return Flaw.LOW_COVERAGE
     return None
 
@@ -119,10 +122,15 @@ def recommend(
     others = [one for one in candidates if one.job.job_id != chosen.job.job_id]
     gaps = gaps_to(results, chosen, others, scenario.statistic)
 
-    # Of several plain splits, the one to beat is the cheapest that can reach a verdict.
+    # Of several plain splits, the one to beat is the cheapest that can reach a verdict. Other
+    # shares come last, since they are cheap only if the arm that they favour is the better one.
     split = min(
         filter(_is_plain_split, scenario.current),
-        key=lambda result: result.has_verdict and result["power"].value < needed,
+        key=lambda result: (
+            result.policy_keys["shares"] != chosen.policy_keys["shares"],
+            flaw_of(result) is not None,
+            result.has_verdict and result["power"].value < needed,
+        ),
         default=None,
     )
     offers = {role: chosen, Role.LOWEST_COST: cheapest}
@@ -142,7 +150,7 @@ def recommend(
         cheapest=cheapest,
         proposals=proposals,
         lift_sweep=sweep,
-        lifts=data.lift if data else None,
+        data=data,
         earned=_earned(data, scenario.instances) if data else None,
     )
 
@@ -157,8 +165,8 @@ def _choose(
     trusted = [result for result in judged if not flaw_of(result)]
     if able := [result for result in trusted if result["power"].value >= needed]:
         return Role.CHOICE, leader_among(results, able, scenario.statistic)[0], able
-    surest = max(trusted or judged, key=lambda result: result["power"].value)
-    if surest["power"].value > 0:
+    surest = max(trusted, key=lambda result: result["power"].value, default=None)
+    if surest and surest["power"].value > 0:
         return Role.MOST_POWER, surest, []
     return Role.LOWEST_COST, cheapest, []
 
@@ -176,20 +184,30 @@ def _proposals(
         mean, tail = (scenario.N * result[name].value for name in ("mean", scenario.statistic))
         label = sweep.label_of(result) if sweep else None
         least_lift = sweep.least_lift(label) if sweep and label else None
-        new = Proposal([], mean, tail, result, least_lift=least_lift)
+        new = Proposal([], mean, tail, result, least_lift=least_lift, doubt=_doubt(result))
         found.setdefault(result.job.job_id, new).roles.append(role)
     return list(found.values())
+
+
+def _doubt(result: Result) -> str | None:
+    if not result.has_verdict:
+        return None
+    try:
+        return doubtful(replace(rebuild(result), alpha=result.summary["verdict_alpha"]))
+    except RebuildError:
+        return None
 
 
 def _simulate_plain_split(
     results: Results, scenario: ScenarioResults, chosen: Result
 ) -> Proposal | None:
-    """The chosen design with an even split, unless playing enough runs would take too long."""
+    """The chosen design and shares with no learning, unless enough runs would take too long."""
     try:
         job = rebuild(chosen)
     except RebuildError:
         return None
-    keys = {key: getattr(job.policy, key) for key in ("design", "ell", "r", "hold", "burn_in")}
+    keys = {key: getattr(job.policy, key) for key in _SPLIT_KEYS}
+    keys["shares"] = job.policy.shares and list(job.policy.shares)
     job = job.with_policy({k: v for k, v in keys.items() if v is not None} | {"learner": "uniform"})
     stored = results.shared_runs(chosen, most=1 << 20)[0]
     instances, seeds = stored.instances[:_MOST_INSTANCES], stored.seeds[0][:_MOST_SEEDS]
@@ -215,9 +233,9 @@ def _own_data(scenario: ScenarioResults) -> Data | None:
 
 
 def _earned(data: Data, instances: int) -> float | None:
-    """The history's total over an instance's rounds, on average, if that is above 0."""
+    """The history's total over the experiment's rounds, on average, if that is above 0."""
     totals = np.append(0, data.history.sum(axis=1).cumsum())
     numbers = range(min(instances, _MOST_INSTANCES))
-    starts = np.array([data.window_start(number) for number in numbers])
+    starts = np.array([data.window_start(number) for number in numbers]) + (data.before or 0)
     earned = float((totals[starts + data.T] - totals[starts]).mean())
     return earned if earned > 0 else None

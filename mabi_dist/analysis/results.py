@@ -1,5 +1,6 @@
 """A store's results: scenarios, each with its policies from the best one on."""
 
+import json
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -15,6 +16,7 @@ from mabi_dist.analysis.statistic import ranking_statistic
 from mabi_dist.analysis.terms import Terms, resolve_sources
 from mabi_dist.errors import InputError
 from mabi_dist.model.policy import POLICY_KEYS
+from mabi_dist.model.verdict import METHOD
 from mabi_dist.stats import Estimate, statistic_names
 from mabi_dist.store import files
 from mabi_dist.store.batches import FILE_RUNS, BlockRow
@@ -43,8 +45,17 @@ class Result:
         return Estimate.from_row(self.summary, statistic)
 
     @property
+    def verdict_method(self) -> int | None:
+        return self.summary["verdict_method"] if self.summary.get("verdict_runs") else None
+
+    @property
     def has_verdict(self) -> bool:
-        return bool(self.summary.get("verdict_runs"))
+        """Whether it has verdicts of the current method. No choice rests on any others."""
+        return self.verdict_method == METHOD
+
+    @property
+    def has_old_verdict(self) -> bool:
+        return self.verdict_method not in (None, METHOD)
 
     @property
     def clusters(self) -> int | None:
@@ -53,7 +64,11 @@ class Result:
 
     @property
     def policy_keys(self) -> dict[str, Any]:
-        return {key: value for key, value in self.job.columns.items() if key in POLICY_KEYS}
+        """Each key's value, as in `Policy.keys`."""
+        keys = {key: value for key, value in self.job.columns.items() if key in POLICY_KEYS}
+        # In an older store, a column of this name is a parameter of the user's own family.
+        is_given = keys.get("shares") and "shares" in self.job.definition.get("policy", {})
+        return keys | {"shares": tuple(json.loads(keys["shares"])) if is_given else None}
 
     @cached_property
     def scenario_keys(self) -> dict[str, Any]:
@@ -69,6 +84,13 @@ class Result:
 def statistic_of(results: Iterable[Result]) -> str:
     """The statistic by which these results are ranked."""
     return ranking_statistic(result.summary for result in results)
+
+
+def newest_verdicts(results: Iterable[Result]) -> list[Result]:
+    """The results with verdicts, and only those of the newest method that any of them has."""
+    judged = {result: method for result in results if (method := result.verdict_method)}
+    newest = max(judged.values(), default=None)
+    return [result for result, method in judged.items() if method == newest]
 
 
 class ScenarioResults:

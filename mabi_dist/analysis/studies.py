@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import polars as pl
 
+from mabi_dist.model.verdict import METHOD
 from mabi_dist.stats.power import WANTED
 from mabi_dist.store.studies import Study
 
@@ -17,6 +18,15 @@ class SearchedParameter(NamedTuple):
 def required_power(study: Study) -> float:
     """The power that the study required of its winner, or else the usual one."""
     return (study.result.get("require") or {}).get("power", WANTED)
+
+
+def used_old_verdicts(study: Study) -> bool:
+    """Whether a finished study required power or shipped winners, by an old method."""
+    if not (result := study.result) or result.get("verdict_method") == METHOD:
+        return False
+    searched = result.get("space", {}).get("ship", {}).get("choices", ())
+    ships = True in (*searched, result["winner"]["policy"].get("ship"))
+    return bool(result.get("require")) or ships
 
 
 def trials_by_outcome(study: Study) -> tuple[pl.DataFrame, pl.DataFrame, pl.DataFrame]:

@@ -41,6 +41,7 @@ class Terms:
     coordinates: tuple[str, str] = ("x (unit spacings)", "y (unit spacings)")
     reward: str = "reward"
     arms: Sequence[str] = ()
+    lower_is_better: bool = False
 
     @classmethod
     def of(cls, scenario: Mapping[str, Any]) -> Self:
@@ -58,6 +59,7 @@ class Terms:
             coordinates=(x, y),
             reward=history.get("value", cls.reward),
             arms=scenario.get("arms") or (),
+            lower_is_better=scenario.get("better") == "lower",
         )
 
     def arm(self, number: int) -> str:

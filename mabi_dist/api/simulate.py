@@ -29,7 +29,8 @@ def simulate(
 
     The columns are `seed`, `round` (from 0), `reward` and `regret` summed up to and including that
     round, and `p_0`, `p_1`, …, from which that round's arms were drawn. The last round is the run
-    that `run` would store.
+    that `run` would store. Under `better: lower`, `reward` is the cost as it is measured, and
+    `regret` its excess over that of the best arm. The rounds of `before` have no rows.
 
     Args:
         scenario: An entry of a spec's `scenarios`, without axes. Its `family` may be your function

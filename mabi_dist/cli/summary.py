@@ -1,5 +1,6 @@
 """A summary for the terminal: each scenario's policies together, with what matters most."""
 
+import textwrap
 from collections.abc import Callable, Collection, Sequence
 from typing import Any
 
@@ -7,7 +8,8 @@ import polars as pl
 
 from mabi_dist.analysis.statistic import POOLED_TAIL, ranking_statistic, too_few_instances
 from mabi_dist.cli.tables import aligned_lines, bold, fits, printable
-from mabi_dist.report.cautions import rough_quantile
+from mabi_dist.model.verdict import METHOD
+from mabi_dist.report.cautions import OLD_VERDICTS, rough_quantile
 from mabi_dist.stats import Estimate
 from mabi_dist.store.jobs import EARLIER
 from mabi_dist.store.tables.labels import distinct_labels
@@ -84,10 +86,12 @@ def _print_regrets(groups: Groups, tail: str) -> None:
         print(rough_quantile(instances))
 
 
-def _print_verdicts(groups: Groups) -> None:
+def _print_verdicts(groups: Groups, is_old: bool) -> None:
     rows = [row for group in groups.values() for row in group]
     names = ["policy", *(text for name in SHARES for text in (name, _INTERVAL)), "decided_by"]
     print()
+    if is_old:
+        print(bold("Verdicts of the old method"))
     # A narrow terminal keeps only the interval of the power.
     whole = aligned_lines([names, *_verdict_cells(rows)], ())
     kept = range(len(names)) if fits(f"  {line}" for line in whole) else [0, 1, 2, 3, 5, 7]
@@ -104,7 +108,10 @@ def _print_verdicts(groups: Groups) -> None:
         "Half of the runs have a winner after decided_by rounds (–: fewer ever do)."
     )
     if lacking := sum(row["runs"] - row["verdict_runs"] for row in rows):
-        print(f"Not counted: {count(lacking, 'run')} that were stored without a verdict.")
+        runs = count(lacking, "run")
+        print(f"Not counted: {runs} that were stored without a verdict, or with an older one.")
+    if is_old:
+        print(textwrap.fill(OLD_VERDICTS, 79))
 
 
 def print_summary(frame: pl.DataFrame) -> None:
@@ -113,14 +120,15 @@ def print_summary(frame: pl.DataFrame) -> None:
         print("No runs yet.")
         return
     groups: Groups = {}
-    decided: Groups = {}
+    decided: dict[bool, Groups] = {}  # by whether the verdicts are old
     rows, labels = summary_rows(frame), distinct_labels(frame[key_columns(frame)].to_dicts())
     for row, (scenario, policy) in zip(rows, labels, strict=True):
         key = scenario, str(row["N"] or ""), str(row["T"] or "")
         row["label"] = policy
         groups.setdefault(key, []).append(row)
         if row.get("verdict_runs"):
-            decided.setdefault(key, []).append(row)
+            is_old = row["verdict_method"] != METHOD
+            decided.setdefault(is_old, {}).setdefault(key, []).append(row)
     tables: dict[str, Groups] = {}
     for place, group in groups.items():
         tables.setdefault(ranking_statistic(group), {})[place] = group
@@ -128,7 +136,7 @@ def print_summary(frame: pl.DataFrame) -> None:
         if number:
             print()
         _print_regrets(table, tail)
-    if decided:
-        _print_verdicts(decided)
+    for is_old in sorted(decided):
+        _print_verdicts(decided[is_old], is_old)
     if any(row.get("version") == EARLIER for row in rows):
         print("An earlier version is no longer in its spec; `mabi drop --earlier` deletes it.")

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from mabi_dist.analysis import lookup
 from mabi_dist.analysis.lift_sweeps import LiftSweep, lift_sweeps
 from mabi_dist.analysis.recommendation import flaw_of, power_needed
-from mabi_dist.analysis.results import Results, ScenarioResults
+from mabi_dist.analysis.results import Result, Results, ScenarioResults, newest_verdicts
 from mabi_dist.errors import InputError
 from mabi_dist.figures import style
 from mabi_dist.figures.palette import GREY, GUIDE, OTHERS, Look, Palette
@@ -36,14 +36,19 @@ def regret_against_power(store: str | os.PathLike[str], *, scenario: str | None 
     """
     results = Results(store)
     sweeps = lift_sweeps(results)
-    judged = [one for one in results.scenarios if one.has_verdict]
+    has_new_sweep = any(not sweep.is_old for sweep in sweeps)
+    judged = [
+        one
+        for one in results.scenarios
+        if one.has_verdict or (newest_verdicts(one.current) and not has_new_sweep)
+    ]
     measured = [one for sweep in sweeps if (one := sweep.at_middle_lift())]
     measured = lookup.find(scenario, measured, lambda one: one.label)
     if measured and not lookup.find(scenario, judged, lambda one: one.label):
         found = lookup.only("scenario", scenario, measured, lambda one: one.label)
     else:
         found = results.scenario(scenario)
-    if not found.has_verdict:
+    if not newest_verdicts(found.current):
         raise InputError(
             f"The runs of {found.label} have no verdicts. Run the spec with `verdict: true`, "
             "or with `mabi power`."
@@ -62,8 +67,10 @@ def draw_regret_against_power(scenario: ScenarioResults, needed: float, palette:
     figure, axes = style.new_figure(f"{scenario.label}: regret against power")
     units, label = 1, f"{scenario.statistic} {style.REGRET}"
     if scenario.family == "data":
-        units, label = scenario.N, f"{fit(scenario.terms.reward, 20, 1)} lost in a bad case"
-    judged = [result for result in scenario.current if result.has_verdict]
+        reward = fit(scenario.terms.reward, 20, 1)
+        harm = f"extra {reward}" if scenario.terms.lower_is_better else f"{reward} lost"
+        units, label = scenario.N, f"{harm} in a bad case"
+    judged = newest_verdicts(scenario.current)
     # Those that are worth naming are the cheapest of all, and then the cheapest that can decide.
     judged[1:] = sorted(judged[1:], key=lambda result: result["power"].value < needed)
     looks = palette.looks([result.policy for result in judged])
@@ -85,13 +92,16 @@ def draw_regret_against_power(scenario: ScenarioResults, needed: float, palette:
     axes.set(ylabel=label, xlim=(-0.04, 1.04))
     if axes.dataLim.y0 >= 0:
         axes.set_ylim(bottom=0)
-    _label_power(axes.xaxis)
+    _label_power(axes.xaxis, judged[0])
     style.add_legend(figure, legend)
     return figure
 
 
-def _label_power(axis: Axis) -> None:
-    axis.set_label_text("chance of a right verdict (power)")
+def _label_power(axis: Axis, drawn: Result) -> None:
+    is_old = drawn.has_old_verdict
+    axis.set_label_text(
+        f"power{style.OLD_METHOD}" if is_old else "chance of a right verdict (power)"
+    )
     style.percent_ticks(axis)
 
 
@@ -150,6 +160,6 @@ def draw_power_against_lift(sweep: LiftSweep, palette: Palette) -> Figure:
         style.log_scale(axes, "x")
     axes.set(xlabel=f"true lift of {fit(sweep.results[0].terms.arm(1), 30, 1)}", ylim=(-0.04, 1.04))
     style.percent_ticks(axes.xaxis)
-    _label_power(axes.yaxis)
+    _label_power(axes.yaxis, sweep.results[0])
     style.add_legend(figure, legend)
     return figure

@@ -19,6 +19,8 @@ from mabi_dist.figures.text import FONT, add_fallback_fonts, fit, with_minus
 
 UNIT = "total reward per unit"
 REGRET = f"regret ({UNIT})"
+OLD_METHOD = " (old method)"
+"""What marks the verdicts of an old method."""
 PARAMETERS = {
     "T": "T (rounds)",
     "N": "N (units)",

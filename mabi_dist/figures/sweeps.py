@@ -14,7 +14,7 @@ from matplotlib.ticker import MaxNLocator
 
 from mabi_dist.analysis import lookup
 from mabi_dist.analysis.axes import Grid, Slice, grids, slices
-from mabi_dist.analysis.results import Result, Results, statistic_of
+from mabi_dist.analysis.results import Result, Results, newest_verdicts, statistic_of
 from mabi_dist.errors import InputError
 from mabi_dist.figures import style
 from mabi_dist.figures.palette import GREY, INK, OTHERS, RED, Look, Palette
@@ -176,7 +176,7 @@ def heat_map(
     grid = lookup.only("heat map", None, found, lambda one: one.title)
     statistic = statistic or statistic_of(grid.results)
     lookup.matching("statistic", statistic, [*results.statistics, *POOLED, *SHARES], str)
-    if statistic in SHARES and not any(result.has_verdict for result in grid.results):
+    if statistic in SHARES and not newest_verdicts(grid.results):
         raise InputError(f"These runs have no {statistic}: run the spec with `verdict: true`.")
     return draw_heat_map(grid if grid.axes == (x, y) else grid.transposed(), statistic)
 
@@ -185,11 +185,14 @@ def heat_map(
 def draw_heat_map(grid: Grid, statistic: str) -> Figure:
     xs, ys, is_share = grid.values(0), grid.values(1), statistic in SHARES
     numbers = np.full((len(ys), len(xs)), np.nan)
+    shown = newest_verdicts(grid.results) if is_share else grid.results
     for (x, y), result in grid.cells.items():
-        if result.summary.get(statistic) is not None:
+        if result in shown and result.summary.get(statistic) is not None:
             numbers[ys.index(y), xs.index(x)] = result[statistic].value
 
     title = f"{grid.title}: {statistic}" if is_share else f"{grid.title}: {statistic} regret"
+    if is_share and shown[0].has_old_verdict:
+        title += style.OLD_METHOD
     figure, axes = style.new_figure(title, float(np.clip(0.2 * len(ys), 2.4, 8)))
     shade = Normalize(0, 1) if is_share else Normalize()
     cells = axes.pcolormesh(

@@ -2,6 +2,11 @@
 
 from mabi_dist.analysis.statistic import ENOUGH_INSTANCES, POOLED_TAIL
 
+OLD_VERDICTS = (
+    "Verdicts of the old method can be wrong where units respond differently. To renew them, "
+    "repeat the `mabi run`, `mabi power` or `mabi tune` that made them."
+)
+
 
 def rough_quantile(instances: int) -> str:
     return (

@@ -19,6 +19,8 @@ def store_headline(overview: Overview, recommendations: list[Recommendation]) ->
         return f"The search is unfinished, after {trials}."
     if overview.scenarios:
         return "These are earlier versions, which their spec no longer has."
+    if overview.has_old_verdicts:
+        return "These verdicts are of an old method, so no design is chosen from them."
     return "The store holds no runs to compare yet."
 
 

@@ -4,6 +4,7 @@ from mabi_dist.analysis.recommendation import Flaw, Proposal, Recommendation, Ro
 from mabi_dist.analysis.results import Result
 from mabi_dist.figures.text import chance
 from mabi_dist.report import words
+from mabi_dist.spec.lint.lifts import overall_response
 from mabi_dist.text import count
 
 _ROLES = {
@@ -41,8 +42,9 @@ def _why_chosen(found: Recommendation) -> list[str]:
     if found.lacks_power:
         return [
             f"No policy gives a right verdict that can be trusted in {enough} of experiments. "
-            "That takes a longer experiment, more clusters, a larger lift or more traffic held "
-            "back (the key “mix”). “mabi power” shows which lifts each policy can find."
+            "That takes more periods, more clusters, a larger lift, a past to forecast from (the "
+            "key “before”) or more traffic held back (“mix”). “mabi power” shows which lifts each "
+            "policy can find."
         ]
     if found.role is Role.LOWEST_COST:
         spec = "best.yaml" if found.scenario.parent else "the spec"
@@ -84,8 +86,16 @@ def premise(found: Recommendation) -> str:
     """The experiment that the runs stand for."""
     scenario, terms = found.scenario, found.scenario.terms
     text = f"An experiment of {words.duration(scenario.T, terms)} on {count(scenario.N, 'unit')}"
-    if found.lifts is not None:
-        return f"{text}, supposing that {words.describe_lifts(found.lifts, terms)}."
+    if (data := found.data) is not None:
+        if data.before:
+            text += f", after {words.duration(data.before, terms)} of history"
+        text += f", supposing that {words.describe_lifts(data.lift, terms)}."
+        if data.response is not None:
+            text += (
+                " Each unit's response multiplies its lift, and the units together get "
+                f"{overall_response(data):.3g} times it."
+            )
+        return text
     if terms.arms:
         return f"{text}, with {', '.join(map(terms.arm, range(len(terms.arms))))}."
     return f"{text}."
@@ -99,15 +109,18 @@ def design(result: Result) -> str:
     """What a policy randomizes, as an instruction."""
     if result.clusters is None:
         return "The store no longer says what it randomizes."
-    units = result.summary["N"]
-    return words.what_is_randomized(result.policy_keys, units, result.clusters, result.terms)
+    units, rounds = result.summary["N"], result.summary["T"]
+    return words.what_is_randomized(
+        result.policy_keys, units, result.clusters, result.terms, rounds
+    )
 
 
 def description(proposal: Proposal, found: Recommendation) -> str:
     """What a proposal randomizes, and how it learns."""
     if (result := proposal.result) is None:
         runs = count(proposal.simulated_runs, "run")
-        return f"{design(found.chosen)} The split stays even. The page played {runs} of it."
+        split = words.fixed_split(found.chosen.policy_keys)
+        return f"{design(found.chosen)} {split} The page played {runs} of it."
     if result.clusters is None:
         return design(result)
     return f"{design(result)} {words.how_it_learns(result.policy_keys, result.terms)}"

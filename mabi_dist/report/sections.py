@@ -9,7 +9,7 @@ from mabi_dist.analysis.axes import Grid, Slice
 from mabi_dist.analysis.lift_sweeps import LiftSweep
 from mabi_dist.analysis.rebuild import RebuildError, find_family
 from mabi_dist.analysis.recommendation import Recommendation
-from mabi_dist.analysis.results import Results, ScenarioResults, statistic_of
+from mabi_dist.analysis.results import Results, ScenarioResults, newest_verdicts, statistic_of
 from mabi_dist.analysis.statistic import PER_INSTANCE
 from mabi_dist.analysis.studies import searched_parameters
 from mabi_dist.figures import decisions, maps, studies, sweeps
@@ -47,7 +47,7 @@ def add_recommendation(section: Section, found: Recommendation, palette: Palette
 
 
 def add_lift_sweep(section: Section, sweep: LiftSweep, palette: Palette) -> None:
-    caption = "Where a line first passes 80%, the policy finds that lift four times in five."
+    caption = "Where a line passes 80%, the policy finds that lift four times in five."
     figure = decisions.draw_power_against_lift(sweep, palette)
     section.add(f"{sweep.label} power against lift", figure, caption)
 
@@ -55,7 +55,7 @@ def add_lift_sweep(section: Section, sweep: LiftSweep, palette: Palette) -> None
 def add_grid(section: Section, grid: Grid) -> None:
     by = " and ".join(grid.axes)
     captions = {statistic_of(grid.results): f"The bad case of regret, by {by}. Paler is better."}
-    if any(result.has_verdict for result in grid.results):
+    if newest_verdicts(grid.results):
         captions["power"] = f"The chance of a right verdict, by {by}. Darker is better."
     for name, caption in captions.items():
         section.add(f"{grid.title} {name} by {by}", sweeps.draw_heat_map(grid, name), caption)

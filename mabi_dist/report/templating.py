@@ -10,6 +10,7 @@ import jinja2
 from markupsafe import Markup
 
 from mabi_dist import __version__
+from mabi_dist.analysis.studies import used_old_verdicts
 from mabi_dist.figures.text import brief, chance
 from mabi_dist.report import cautions, recommendation, words
 from mabi_dist.stats import Estimate
@@ -41,6 +42,7 @@ def fill(template: str, **values: Any) -> str:
         "estimate": Estimate.from_row,
         "from_json": json.loads,
         "percent": percent,
+        "used_old_verdicts": used_old_verdicts,
     }
     environment.globals |= {"cautions": cautions, "recommendation": recommendation, "words": words}
     return environment.get_template(template).render(

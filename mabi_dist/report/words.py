@@ -54,7 +54,9 @@ def describe_lifts(lifts: Sequence[Span], terms: Terms) -> str:
     return text if 0 in sizes else f"{text} against {terms.arm(0)}"
 
 
-def what_is_randomized(policy: Keys, units: int, clusters: int, terms: Terms) -> str:
+def what_is_randomized(
+    policy: Keys, units: int, clusters: int, terms: Terms, rounds: float = math.inf
+) -> str:
     """What is randomized, how large it is and how long it is held, as an instruction."""
     design, each = policy["design"], f"of about {count(round(units / clusters), 'unit')}"
     if clusters == 1:
@@ -73,15 +75,26 @@ def what_is_randomized(policy: Keys, units: int, clusters: int, terms: Terms) ->
             what += " and borders that shift"
     else:
         what = f"Randomize {clusters:,} clusters {each}"
+    if policy["hold"] >= rounds:
+        return f"{what}, and keep these groups to the end."
     return f"{what}, and draw again every {_period(policy['hold'], terms)}."
+
+
+def _shares(policy: Keys) -> str:
+    return " to ".join(percent(share, 3) for share in policy["shares"])
+
+
+def fixed_split(policy: Keys) -> str:
+    return f"The split stays at {_shares(policy)}." if policy["shares"] else "The split stays even."
 
 
 def how_it_learns(policy: Keys, terms: Terms) -> str:
     if policy["learner"] == "uniform" or policy["mix"] == 1:
-        text = "The split stays even."
+        text = fixed_split(policy)
     elif policy["mix"]:
+        how = _shares(policy) if policy["shares"] else "evenly"
         text = (
-            f"Traffic moves to the arm that leads, but {percent(policy['mix'])} stays split evenly."
+            f"Traffic moves to the arm that leads, but {percent(policy['mix'])} stays split {how}."
         )
     else:
         text = "Traffic moves to the arm that leads, with none held back."

@@ -10,6 +10,8 @@ from functools import cached_property
 from mabi_dist.engine.cost import estimate_cost
 from mabi_dist.errors import InputError
 from mabi_dist.job_columns import Phase
+from mabi_dist.model.families.data import Data
+from mabi_dist.model.verdict import METHOD
 from mabi_dist.spec import Job, Spec
 from mabi_dist.spec.section import Section
 from mabi_dist.stats.critical import Z
@@ -78,6 +80,8 @@ class Config:
         ]
         if self.requirement:
             identity.append(asdict(self.requirement))
+        if self.requirement or self.space.may_ship or _may_measure_from_zero(self.space):
+            identity.append({"verdict_method": METHOD})
         return hashlib.sha256(json.dumps(identity, sort_keys=True).encode()).hexdigest()[:16]
 
     @property
@@ -127,6 +131,17 @@ class Config:
             seconds += len(job.instances) * (cost.instance_seconds + seeds * cost.run_seconds)
         can_be_fed = min(workers, seconds / _DRIVER_SECONDS)
         return max(1, min(math.ceil(can_be_fed / tasks), self.trials // 6))
+
+
+def _may_measure_from_zero(space: Space) -> bool:
+    """Whether a trial may use `adjusted` on a history with refunds, which changed with METHOD 2."""
+    learns = any(learner != "uniform" for learner in space.values("learner"))
+    families = (job.scenario.family for job in space.untuned)
+    return (
+        learns
+        and "adjusted" in space.values("estimator")
+        and any(isinstance(family, Data) and family.has_negative_low for family in families)
+    )
 
 
 def _example_block(spec: Spec) -> str:

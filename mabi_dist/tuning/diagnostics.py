@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 
 from mabi_dist.spec import Job
 from mabi_dist.spec.lint.coverage import short_burn_in
+from mabi_dist.spec.lint.verdicts import doubtful, has_verdict
 from mabi_dist.stats import Estimate
 from mabi_dist.tuning.config import Config
 from mabi_dist.tuning.holdout import Row
@@ -22,6 +23,8 @@ def result_warnings(
     yield from _about_gains(result)
     if leak := next(filter(None, map(short_burn_in, tuned)), None):
         yield f"The winner's {leak}"
+    if doubt := next(filter(None, map(doubtful, filter(has_verdict, tuned))), None):
+        yield f"With the winner, {doubt}"
     yield from _about_stresses(result, stresses)
     yield from _about_ball(result, tuned)
     if result["at_edge"].get("eta") == "high":

@@ -88,7 +88,14 @@ def _steady(job: Job) -> Entry:
         return kept | _STEADY.get(family.kind, {})
     place: Entry = {k: v for k, v in mapping.items() if k in _LAYOUT_KEYS}
     sizes = {"N": family.N, "T": family.T, "k": family.k}
-    return {"family": "spatial", **sizes, **place, **_STEADY["spatial"], "interference": "none"}
+    steady = {"family": "spatial", **sizes, **place, **_STEADY["spatial"], "interference": "none"}
+    return steady | _direction(job)
+
+
+def _direction(job: Job) -> Entry:
+    """What makes another family's rewards costs, if the job's are."""
+    better = job.scenario.family.better
+    return {"better": better} if better else {}
 
 
 def _reversal(job: Job) -> Iterator[Entry]:
@@ -99,7 +106,7 @@ def _reversal(job: Job) -> Iterator[Entry]:
 def _switch(job: Job) -> Iterator[Entry]:
     family = job.scenario.family
     if family.k == 2 and isinstance(family.layout, Lattice):
-        entry: Entry = {"family": "switch", "N": family.N, "T": family.T}
+        entry: Entry = {"family": "switch", "N": family.N, "T": family.T} | _direction(job)
         if isinstance(family, LinearFamily):
             entry["interference"] = _interference(job)
             entry |= {k: v for k, v in job.config.mapping.items() if k == "carry_over"}

@@ -10,6 +10,7 @@ from dataclasses import asdict, replace
 import polars as pl
 
 from mabi_dist.job_columns import Phase
+from mabi_dist.model.verdict import METHOD
 from mabi_dist.store import files
 from mabi_dist.store.studies import BEST, FORMAT, OWN, SWITCHBACK, UNIFORM, StudyFolder, write_best
 from mabi_dist.sweep.driver.evaluator import Evaluator, open_evaluator
@@ -180,6 +181,7 @@ class Study:
             "objective": config.objective.statistic,
             "aggregate": "each" if config.scenario else config.objective.aggregate,
             "require": required,
+            "verdict_method": METHOD,
             "sampler": config.sampler,
             "seed": config.seed,
             "space": {name: asdict(each) for name, each in config.space.dimensions.items()},
@@ -195,7 +197,8 @@ class Study:
             "at_edge": config.space.at_edges(point_of(best)),
             "importance": importance(self._main),
         }
-        warnings = list(result_warnings(config, self._main, result, tuned, checks))
+        judged = [job.with_policy(policies["tuned"]) for job in config.untuned]
+        warnings = list(result_warnings(config, self._main, result, judged, checks))
         for warning in warnings:
             log.warning("%s%s", self._prefix, warning)
         return result | {"warnings": [*config.warnings, *warnings]}

@@ -26,6 +26,8 @@ def _with_lift_times(job: Job, factor: float) -> Job:
     family = job.scenario.family
     if not isinstance(family, Data):
         raise InputError(f"the family {family.kind} has no lift")
+    if any(factor * span.low <= -1 for span in family.lift):
+        raise InputError("nothing can fall by more than all of it")
     lift = [{"low": factor * span.low, "high": factor * span.high} for span in family.lift]
     return unseen(job, job.config.mapping | {"lift": lift}, "lift", f"{factor:g} × the lift")
 
@@ -81,16 +83,19 @@ def remedy(config: Config, evaluator: Evaluator, search: Search) -> str:
     """What would give the search's best the required power, as a sentence."""
     required, best = config.requirement, search.best
     assert required and best
-    advice = "More rounds or a larger lift would raise it"
+    advice = "More periods or a larger lift would raise it"
+    families = (job.scenario.family for job in config.untuned)
+    if any(isinstance(family, Data) and not family.before for family in families):
+        advice = "More periods, a past to forecast from (`before`) or a larger lift would raise it"
     try:
         for factor in _LARGER_LIFTS:
             if required.is_met(power := _power(config, evaluator, search, best, factor)):
                 rounds = math.ceil(factor**2 * max(job.scenario.family.T for job in config.untuned))
                 return (
                     f"{advice}: with {factor:g} times the lift, its power is {power.value:.2f}. "
-                    f"An interval narrows with the square root of the rounds, so roughly "
-                    f"{rounds:,} rounds should do the same."
+                    f"An interval narrows with the square root of the periods, so roughly "
+                    f"{rounds:,} rounds with the same hold should do the same."
                 )
-    except InputError:  # there is no `lift` to raise, or the bounds leave no room for it
+    except InputError:  # there is no `lift` to raise, or no room for a larger one
         return f"{advice}."
     return f"{advice}, but {_LARGER_LIFTS[-1]} times the lift is still not enough."

@@ -13,7 +13,8 @@ from mabi_dist.engine import Engine
 from mabi_dist.spec import load_spec
 
 SPLIT = {"name": "split", "design": "unit", "learner": "uniform"}
-RASH = {"name": "rash", "design": "unit", "estimator": "adjusted", "eta": 1e7}
+RASH = {"name": "rash", "design": "unit", "estimator": "gain", "eta": 1e7}
+"""It starves an arm after the first period, which only starts the verdict's forecast."""
 
 
 @pytest.fixture(scope="module")
@@ -139,7 +140,31 @@ def test_lifts_of_different_shapes_stay_apart(spec):
     assert labels == ["shops (lift=[0, 0.1, 0.2])", "shops (lift=[0, 0.1, 0])"]
 
 
-def test_a_policy_with_too_few_periods_is_not_told_to_mix(spec, tmp_path, caplog):
-    slow = RASH | {"hold": 7}
-    mabi_dist.power(spec(slow) | {"seeds": 8}, tmp_path, lifts=[1], workers=1)
-    assert "It needs more periods" in caplog.text and "mix" not in caplog.text
+@pytest.mark.parametrize(
+    ("policy", "before", "advice"),
+    [
+        (RASH, 0, ["`mix: 0.3`", "`before`", "a larger T"]),
+        (RASH | {"design": "switchback", "hold": 14}, 6, ["more clusters", "more periods"]),
+    ],
+)
+def test_the_advice_names_only_what_can_still_help(spec, policy, before, advice):
+    (curve,) = power_curves(load_spec(spec(policy, before=before)).jobs, [1])
+    curve.record([{"power_lift": 1.0, "power": 0.1}])
+    given = curve.warning().partition("Try ")[2].split(", or ")
+    assert [text[: len(start)] for text, start in zip(given, advice, strict=False)] == advice
+    assert ("mix" in curve.warning(), "before" in curve.warning()) == (not before, not before)
+
+
+@pytest.mark.parametrize("own", [0, {"low": -0.05, "high": 0.05}])
+def test_the_gain_to_look_for_in_a_cost_is_a_fall(spec, own):
+    jobs = wanted(spec(lift=[0, own], better="lower"))
+    assert [job.columns["power_lift"] for job in jobs] == [0, -0.025, -0.05, -0.1]
+
+
+def test_daily_weekly_and_fixed_groups_each_find_a_fall_in_a_cost(spec, tmp_path):
+    designs = [SPLIT | {"name": f"hold {hold}", "hold": hold} for hold in (1, 7, 14)]
+    costs = spec(*designs, lift=[0, -0.1], better="lower", before=6) | {"seeds": 100}
+    found = mabi_dist.power(costs, tmp_path, lifts=[-0.3], workers=1).filter(lift=-0.3)
+    assert found["power"].to_list() == [1, 1, 1] and (found["least_lift"] < 0).all()
+    # Half of the units miss the fall, for 14 rounds in which a unit's mean is 75.
+    assert found["mean"].to_list() == pytest.approx([0.5 * 0.3 * 14 * 75] * 3, rel=0.05)

@@ -11,7 +11,7 @@ from mabi_dist.analysis.recommendation import Role, recommend
 from mabi_dist.analysis.results import Results
 from mabi_dist.analysis.terms import Terms
 from mabi_dist.figures.text import chance
-from mabi_dist.report.recommendation import headline, reasons, warning
+from mabi_dist.report.recommendation import description, headline, reasons, warning
 from mabi_dist.report.words import what_is_randomized
 from tests.report.conftest import CAREFUL, GREEDY, SPLIT, TOWN, sales, words
 
@@ -164,3 +164,49 @@ def test_a_design_in_words(design, clusters, hold, expected):
 
 def test_shares_are_not_rounded_to_nothing_or_to_certainty():
     assert list(map(chance, (0, 0.004, 0.996, 1))) == ["0%", "under 1%", "over 99%", "100%"]
+
+
+def test_coverage_within_the_promise_is_no_flaw(measured):
+    result = measured[1].results[0]
+    result.summary.update(coverage=0.94, coverage_lo=0.938, coverage_hi=0.942)
+    assert warning(result) == ""
+
+
+def stored(town, store, policies, verdict=True, **keys):
+    spec = town | {"verdict": verdict, "policies": policies}
+    run(spec | {"scenarios": [town["scenarios"][0] | keys]}, store, workers=1)
+    results = Results(store)
+    return recommend(results, results.scenario(None), None, simulate=True)
+
+
+def test_a_cost_after_a_past_is_told_as_such(town, tmp_path):
+    fixed = town["policies"][2] | {"name": "fixed", "design": "unit", "r": 1}
+    fixed |= {"hold": 30, "shares": [3, 1]}
+    found = stored(town, tmp_path / "s", [fixed], better="lower", before=10, lift=[0, -0.2])
+    assert found.earned == pytest.approx(sales(np.arange(48)[:, None], np.arange(10, 40)).sum())
+    assert found.proposals[0].mean_cost / found.earned == pytest.approx(0.75 * 0.2, rel=0.05)
+    text = words(report(tmp_path / "s", tmp_path / "page.html", replay=False))
+    assert "Choose fixed: randomize each of the 48 units by itself, and keep these groups" in text
+    assert "The split stays at 75% to 25%." in text and "after 10 days of history" in text
+    assert "A cost is the extra <em>sales" in text and "extra <em>sales in a bad case" in text
+
+
+def test_the_split_that_the_page_plays_has_the_chosen_policys_shares(town, tmp_path):
+    found = stored(town, tmp_path, [town["policies"][1] | {"shares": [9, 1]}], verdict=False)
+    chosen, plain = found.proposals
+    assert plain.mean_cost / EARNED == pytest.approx(0.9 * 0.1, rel=0.05)
+    assert "40% stays split 90% to 10%" in description(chosen, found)
+    assert "The split stays at 90% to 10%." in description(plain, found)
+
+
+def test_a_split_that_bets_on_the_better_arm_is_not_the_one_to_beat(town, tmp_path):
+    bet = town["policies"][2] | {"name": "bet", "shares": [2, 3]}
+    found = stored(town, tmp_path, [*town["policies"][1:], bet], verdict=False)
+    assert [one.result.policy for one in found.proposals] == [CAREFUL, SPLIT]
+
+
+def test_the_page_warns_of_a_design_too_small_for_the_promise(town, planned, tmp_path):
+    stored(town, tmp_path / "s", [town["policies"][2] | {"hold": 30}], before=10)
+    for store, is_doubtful in ((tmp_path / "s", True), (planned[0], False)):
+        text = words(report(store, tmp_path / "page.html", replay=False))
+        assert ("may miss the truth more often" in text) == is_doubtful

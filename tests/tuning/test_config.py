@@ -1,6 +1,7 @@
 import subprocess
 import sys
 from itertools import product
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -307,3 +308,59 @@ def test_a_length_that_follows_the_other_keeps_following_it(config):
 def test_required_power_brings_mix_into_the_space_and_keeps_the_ball(config):
     space = config(require={"power": 0.8}).space
     assert (space.dimensions["mix"].ends, space.dimensions["r"].low) == ((0, 1), 1.5)
+
+
+@pytest.fixture
+def refunds(town):
+    file = Path(town["history"]["file"])
+    file.write_text(file.read_text().replace("s0,2024-03-01,1", "s0,2024-03-01,-9"))
+    return town
+
+
+UNITS = {"design": "unit", "r": 150}
+
+
+@pytest.mark.parametrize(
+    ("history", "tune", "moves"),
+    [
+        ("town", {}, False),
+        ("town", {"space": {"ship": [False], "eta": "auto"}}, False),
+        ("town", {"space": {"ship": "auto"}}, True),
+        ("town", {"require": {"power": 0.8}}, True),
+        ("refunds", {"space": {"eta": "auto"}}, False),
+        ("refunds", {"space": {"estimator": ["gain", "adjusted"]}}, True),
+        ("refunds", {}, True),  # the default space tries `adjusted`
+    ],
+)
+def test_only_a_study_that_the_verdicts_method_touches_has_it_in_its_id(
+    config, request, monkeypatch, history, tune, moves
+):
+    scenario = request.getfixturevalue(history)
+    now = config(scenario, UNITS, **tune).study
+    monkeypatch.setattr("mabi_dist.tuning.config.METHOD", 99)
+    assert (config(scenario, UNITS, **tune).study != now) == moves
+
+
+def test_shares_stay_with_the_baselines_and_cannot_be_searched(config):
+    policy = GROWING | {"mix": 0.5, "shares": [4, 1]}
+    made = config(policy=policy)
+    (job,) = made.untuned
+    baselines = [
+        job.with_policy(uniform_policy(job, "uniform")),
+        *uniform_space(made.space).untuned,
+        *switchback_space(made.space, False).untuned,
+    ]
+    assert [each.policy.shares for each in baselines] == [(0.8, 0.2)] * 3
+    with pytest.raises(InputError, match=r"shares.*cannot be searched"):
+        config(policy=policy, space={"shares": [[1, 1], [4, 1]]})
+
+
+def test_the_season_is_searched_for_the_verdict_of_any_design(config, town):
+    made = config(town, UNITS, space={"season": [1, 3]}, require={"power": 0.8})
+    assert list(made.space.corners()) == [{"season": 1}, {"season": 3}]
+
+
+def test_the_past_counts_towards_the_longest_season(config, town):
+    policy = UNITS | {"estimator": "forecast"}
+    made = config(town | {"before": 9}, policy, space={"season": "auto"})
+    assert made.space.dimensions["season"].ends == (1, 4)

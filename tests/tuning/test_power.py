@@ -22,7 +22,9 @@ def shops(small, tmp_path):
 
 
 def test_the_winner_has_the_power_and_less_regret_than_a_plain_split(shops, tmp_path):
-    tuning = mabi_dist.tune(shops(0.086, 5), tmp_path / "store", workers=1)
+    # An even split measures the lift to within 2 × 0.2 / √(30 × 19) = 1.7%, and a little more for
+    # the forecast. So it finds 6% nine times in ten, and a policy that leans hard falls short.
+    tuning = mabi_dist.tune(shops(0.06, 5), tmp_path / "store", workers=1)
     rows = {row["policy"]: row for row in tuning.held_out.to_dicts()}
     assert tuning.result["require"]["reached"]
     assert rows["tuned"]["power"] >= 0.8 and rows["uniform"]["verdict"] == "better"

@@ -127,3 +127,15 @@ def test_units_without_a_map_are_searched_and_stressed(
     opposed = found["opposing spillovers"].jobs if "opposing spillovers" in found else []
     kinds = [job.scenario.family.interference.kind for job in opposed]
     assert kinds == ([spillover] if spillover else [])
+
+
+@pytest.mark.parametrize("scenario", [{}, BARE | {"family": "lower-bound"}])
+def test_costs_stay_costs_under_every_stress(config, scenario):
+    found = stresses_of(config(scenario | {"better": "lower"}))
+    assert [job.scenario.family.sign for each in found.values() for job in each.jobs] == [-1] * 3
+
+
+def test_a_stress_keeps_the_past(config, town):
+    found = stresses_of(config(town | {"before": 4, "bounds": [0, 9]}, IN_METRES))
+    families = [job.scenario.family for stress in found.values() for job in stress.jobs]
+    assert [(family.before, family.T) for family in families] == [(4, 8)] * 2

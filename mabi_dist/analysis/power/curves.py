@@ -2,7 +2,7 @@
 
 import logging
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from numbers import Real
 from typing import Any
 
@@ -12,6 +12,7 @@ from mabi_dist.analysis.power.lifts import LiftedScenario, lifted_scenarios
 from mabi_dist.analysis.selection import identity
 from mabi_dist.errors import InputError
 from mabi_dist.job_columns import Phase
+from mabi_dist.model.families.data import Data
 from mabi_dist.spec import Job, Spec, lint
 from mabi_dist.spec.lint.lifts import as_percentage
 from mabi_dist.stats.power import WANTED, least_lift, next_lift
@@ -25,8 +26,7 @@ log = logging.getLogger(__name__)
 
 _FIGURES = ("power", "wrong", "decided_by", "mean", "q95")
 _DETAILS = ("power_lo", "power_hi", "runs")
-_FEW_PERIODS = 8
-"""Below this, an interval is unbounded or very wide, whatever the design and the mix."""
+_SMALL_MIX = 0.2
 
 
 class PowerCurve:
@@ -68,22 +68,28 @@ class PowerCurve:
 
     def warning(self) -> str | None:
         """Why it has no least lift, and what would give it one."""
-        power, policy = self._power, self.job.policy
+        power = self._power
         if least_lift(power) is not None:
             return None
-        text = (
+        return (
             f"scenario {quoted(self._scenario.label)}, "
             f"policy {quoted(self.job.columns.policy_label)}: no "
             f"lift up to {self._sign * max(power):+.0%} is found {WANTED:.0%} of the time, so it "
             f"has no least_lift. Its power is at most {max(power.values()):.0%}. "
+            f"Try {', or '.join(_remedies(self.job))}."
         )
-        if self.job.scenario.family.T // policy.hold < _FEW_PERIODS:
-            return text + "It needs more periods: a larger T, or a shorter hold."
-        if self.job.columns.m == 1:
-            return text + "One cluster tells little in a period: try a design with many."
-        if policy.learner != "uniform" and policy.mix < 0.2:
-            return text + "A period counts only while no arm is starved: try `mix: 0.3`."
-        return text + "It needs more periods (a larger T, or a shorter hold) or more clusters."
+
+
+def _remedies(job: Job) -> Iterator[str]:
+    """What would give a policy more power, of the things that it can still change."""
+    family, policy = job.scenario.family, job.policy
+    if policy.learner != "uniform" and policy.mix < _SMALL_MIX and policy.hold < family.T:
+        yield "`mix: 0.3`, so that no arm is starved"
+    if isinstance(family, Data) and not family.before:
+        yield "`before`, which gives the verdict a past to forecast from"
+    if job.columns.m != family.N:
+        yield "more clusters"
+    yield "more periods (a larger T, or a shorter hold)" if policy.hold > 1 else "a larger T"
 
 
 def power_curves(jobs: Sequence[Job], lifts: Any) -> list[PowerCurve]:

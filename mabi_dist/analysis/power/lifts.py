@@ -14,13 +14,15 @@ from mabi_dist.model.parameters import Span
 from mabi_dist.model.verdict import ALPHA
 from mabi_dist.spec import Job
 from mabi_dist.spec.axes import label
+from mabi_dist.spec.lint.lifts import overall_response
 from mabi_dist.spec.scenarios import Columns, ScenarioConfig
 from mabi_dist.sweep.driver.derived import derive, with_wider_bounds
+from mabi_dist.text import quoted
 
 log = logging.getLogger(__name__)
 
 _DEFAULT_LIFT = 0.05
-"""For a spec whose own lift is 0."""
+"""The size of the gain, for a spec whose own lift is 0."""
 
 
 @dataclass
@@ -37,15 +39,19 @@ class LiftedScenario:
     """Its jobs, each with a verdict, by the policy's name and id."""
     _configs: dict[float, ScenarioConfig] = field(default_factory=dict)
 
+    @property
+    def _default_lift(self) -> float:
+        return self.config.scenario.family.sign * _DEFAULT_LIFT
+
     def shown_lifts(self, asked: Sequence[float]) -> list[float]:
-        lifts = [*asked] or self.spec_lifts or [_DEFAULT_LIFT]
+        lifts = [*asked] or self.spec_lifts or [self._default_lift]
         if not asked and len(lifts) == 1:
             lifts = [_rounded(lifts[0] * factor) for factor in (0.5, 1, 2)]
         return sorted({0.0, *lifts}, key=lambda lift: (abs(lift), lift))
 
     def first_guess(self, asked: Sequence[float]) -> float:
         """Where the search for the least lift begins. It keeps to this one's sign."""
-        return next(filter(None, [*self.spec_lifts, *asked]), _DEFAULT_LIFT)
+        return next(filter(None, [*self.spec_lifts, *asked]), self._default_lift)
 
     def at(self, lift: float, job: Job, phase: Phase) -> Job:
         """The job at this lift, with as many runs as it had, and columns that mark them."""
@@ -84,10 +90,10 @@ def lifted_scenarios(jobs: Iterable[Job]) -> list[LiftedScenario]:
     others: dict[str, None] = {}
     for job in jobs:
         config, name = job.config, job.scenario.name
-        if not isinstance(job.scenario.family, Data):
+        if not isinstance(family := job.scenario.family, Data):
             others[name] = None
             continue
-        control, *treated = map(_typical, job.scenario.family.lift)
+        control, *treated = (_typical(span, family.sign) for span in family.lift)
         lift = _rounded(treated[0] - control)
         shape = (0.0, 1.0, *((each - control) / lift if lift else 0.0 for each in treated[1:]))
         rest = json.dumps(config.mapping | {"lift": [*map(_rounded, shape)]}, sort_keys=True)
@@ -109,14 +115,22 @@ def lifted_scenarios(jobs: Iterable[Job]) -> list[LiftedScenario]:
     for scenario in found.values():
         if labels[scenario.label] > 1:
             scenario.label = scenario.config.label
+        family = scenario.config.scenario.family
+        if isinstance(family, Data) and family.response is not None:
+            log.warning(
+                "scenario %s: each lift is that of a unit whose response is 1. The units together "
+                "get %.3g times it.",
+                quoted(scenario.label),
+                overall_response(family),
+            )
     if others:
         log.warning("Left out, since their family is not `data`: %s.", ", ".join(others))
     return list(found.values())
 
 
-def _typical(span: Span) -> float:
-    """The middle of a range that is drawn from, or its top if the middle is no lift at all."""
-    return (span.low + span.high) / 2 or span.high
+def _typical(span: Span, sign: int) -> float:
+    """The middle of a range that is drawn from, or its better end if the middle is no lift."""
+    return (span.low + span.high) / 2 or sign * span.high
 
 
 def _rounded(lift: float) -> float:

@@ -15,7 +15,7 @@ from mabi_dist.tuning.spaces.space import LEARNING_KEYS, Space, mentions
 _SCHEDULE_KEYS = [
     name for name in POLICY_KEYS if name not in (*DESIGN_KEYS, "learner", *LEARNING_KEYS)
 ]
-"""How the experiment is run whatever it learns, such as `hold`, `delay` and `ship`."""
+"""How the experiment is run whatever it learns, such as `hold`, `shares` and `ship`."""
 
 
 def uniform_policy(job: Job, name: str) -> dict[str, Any]:
@@ -24,6 +24,8 @@ def uniform_policy(job: Job, name: str) -> dict[str, Any]:
     kept = {
         n: keys[n] for n in (*DESIGN_KEYS, *_SCHEDULE_KEYS) if keys[n] != POLICY_KEYS[n].default
     }
+    if "shares" in kept:
+        kept["shares"] = list(kept["shares"])
     return {"name": name, **kept, "learner": "uniform"}
 
 

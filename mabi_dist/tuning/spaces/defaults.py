@@ -14,6 +14,7 @@ from mabi_dist.model.families.linear import LinearFamily
 from mabi_dist.model.instance import LinearInstance
 from mabi_dist.model.policy import POLICY_KEYS, auto_rates
 from mabi_dist.spec import Job
+from mabi_dist.spec.lint.lifts import overall_response
 from mabi_dist.tuning.spaces.ranges import Choices, Dimension, Range, WholeRange
 from mabi_dist.tuning.spaces.space import LENGTHS, Point, Space, mentions
 
@@ -41,7 +42,7 @@ def eta_scale(job: Job) -> float | None:
     instances = [job.scenario.instance(n) for n in job.instances[:_INSTANCES_FOR_SCALE]]
     width = np.mean([np.ptp(instance.bounds) for instance in instances])
     effects = [each.effect[0] for each in instances if isinstance(each, LinearInstance)]
-    lift = np.ptp(effects, axis=1).mean() or 0.01
+    lift = np.ptp(effects, axis=1).mean() * abs(overall_response(family)) or 0.01
     periods = math.ceil(family.T / policy.hold)
     falls = policy.decay == "sqrt" or policy.learner == "tsallis-inf"
     gap = np.abs(family.history).mean() * lift / width
@@ -68,7 +69,7 @@ def likely_season(job: Job) -> int:
         unexplained = max(left.var(), 1e-12 * totals.var(), 1e-300)
         return len(rounds) * math.log(unexplained) + 2 * season * math.log(len(rounds))
 
-    return min(range(1, max(min(family.T // 3, _LONGEST_SEASON), 1) + 1), key=criterion)
+    return min(range(1, max(min(family.window_rounds // 3, _LONGEST_SEASON), 1) + 1), key=criterion)
 
 
 def _ends(name: str, job: Job) -> tuple[float, float]:
@@ -91,7 +92,8 @@ def _ends(name: str, job: Job) -> tuple[float, float]:
     if name == "burn_in":
         return 0, max(carried, 1)
     if name in ("delay", "season"):
-        return POLICY_KEYS[name].least, max(family.T // 3, 1)
+        rounds = family.window_rounds if name == "season" and isinstance(family, Data) else family.T
+        return POLICY_KEYS[name].least, max(rounds // 3, 1)
     # Any other key may take all that its declaration allows, which may have no end.
     key = POLICY_KEYS[name]
     step = 1 if key.type is int else 1e-3 * min(key.most - key.least, 1)

@@ -80,6 +80,13 @@ def _given(section: Section, space: Space, needs_power: bool) -> dict[str, Dimen
         value = section.get(name)
         if name in space.plugin_keys:
             dimensions[name] = _of_plugin(section, name, space.untuned)
+        elif name == "shares":
+            cause = (
+                "cannot be searched, since the best split would only favour the arm that the "
+                "scenario makes better. Give the policy its `shares`, or compare several with "
+                "`mabi power`."
+            )
+            raise section.error(name, cause)
         elif POLICY_KEYS[name].type not in (int, float):
             dimensions[name] = _names(section, name)
         elif value == "auto" or isinstance(value, dict):

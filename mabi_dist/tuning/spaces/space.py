@@ -65,6 +65,10 @@ class Space:
         known = plugin_parameters(self.untuned[0])
         return [name for name in known if name not in POLICY_KEYS or not POLICY_KEYS[name].original]
 
+    @property
+    def may_ship(self) -> bool:
+        return "ship" not in self.plugin_keys and any(self.values("ship"))
+
     def value(self, job: Job, name: str) -> Any:
         """What a parameter is in one of the space's jobs."""
         if name in self.plugin_keys:
@@ -237,11 +241,8 @@ class Space:
         if name in LEARNING_KEYS and learner == "uniform":
             return None
         if name == "season" and estimator != "forecast":
-            # The verdict of one cluster forecasts too, whatever the learner is told.
-            is_judged = self.untuned[0].alpha or (
-                "ship" not in self.plugin_keys and any(self.values("ship"))
-            )
-            return dimension if is_judged and DESIGNS[design].one_cluster else None
+            # The verdict forecasts too, whatever the learner is told.
+            return dimension if self.untuned[0].alpha or self.may_ship else None
         return dimension
 
 
