@@ -50,9 +50,11 @@ def lift_over_time(state: str | os.PathLike[str], *, alpha: float | None = None)
 
 @style.styled
 def draw_lift_over_time(setup: Setup, history: pl.DataFrame, alpha: float) -> Figure:
-    # A lift is a share of what arm 0 earns, and there is none where that is not above 0.
-    name = "effect" if history["lift"].null_count() else "lift"
-    figure, axes = style.new_figure(f"The {name} after each period")
+    # Where rewards are not mostly above 0 there is only an effect. The latest estimate tells.
+    estimated = history.filter(pl.col("lift").is_not_null() | pl.col("effect").is_not_null())
+    name = "effect" if estimated["lift"].tail(1).null_count() else "lift"
+    lower = " (lower is better)" if setup.better == "lower" else ""
+    figure, axes = style.new_figure(f"The {name} after each period{lower}")
     curves = {
         arm: own.select("rounds", f"^{name}.*$").to_numpy().astype(float).T
         for (arm,), own in history.group_by("arm", maintain_order=True)
@@ -61,13 +63,14 @@ def draw_lift_over_time(setup: Setup, history: pl.DataFrame, alpha: float) -> Fi
     bottom, top = views.min(), views.max()
     legend: dict[str, Artist] = {}
     for arm, (x, value, low, high) in curves.items():
-        # An unbounded interval fills the panel.
-        low, high = np.nan_to_num(low, nan=bottom), np.nan_to_num(high, nan=top)
         band = axes.fill_between(x, low, high, color=_colour(arm), alpha=0.18, linewidth=0)
+        # A band has no width at a single look, such as that of fixed groups.
+        axes.vlines(x[-1], low[-1], high[-1], color=_colour(arm), alpha=0.4, linewidth=3)
         marker = "o" if len(x) <= 40 else None
         (line,) = axes.plot(x, value, color=_colour(arm), marker=marker, markersize=3)
         legend[setup.name_arm(arm)] = line
-    legend[f"{100 * (1 - alpha):.10g}% interval"] = band
+    if history[f"{name}_lo"].is_not_null().any():
+        legend[f"{100 * (1 - alpha):.10g}% interval"] = band
     axes.axhline(0, **_LINE)
     for rounds in history["decided_at"].drop_nulls().unique().sort():
         legend["verdict"] = axes.axvline(rounds, linestyle="--", **_LINE)

@@ -252,16 +252,17 @@ class Experiment:
         return first
 
     def verdict(self, alpha: float | None = None) -> pl.DataFrame:
-        """Each arm's effect over arm 0, with an interval that holds however often you look.
+        """Each arm's lift over arm 0, with an interval that holds however often you look.
 
         Args:
             alpha: The chance that an interval ever misses. The default is the spec's, or 0.05.
 
         Returns:
-            A row for each arm but 0. `effect` is per unit and round, and `lift` is that as a share
-            of arm 0's reward; each has a `_lo` and a `_hi`, null while unbounded. `periods` is how
-            many count. `verdict` is the first that was reached, "better" or "worse", or else
-            "undecided", and `decided_at` is how many rounds had been played by then.
+            A row for each arm but 0. `lift` is the share by which it changes the total reward, and
+            `effect` that change per unit and round. Each has a `_lo` and a `_hi`, null while there
+            is no interval. `periods` is how many count. `verdict` is the first that was reached,
+            "better" or "worse", or else "undecided", and `decided_at` is how many rounds had been
+            played by then.
 
         Examples:
             >>> experiment = mabi_dist.Experiment.create("sweeps/live.yaml", "trial.mabi")
@@ -283,7 +284,11 @@ class Experiment:
             There is no verdict yet: go on.
         """
         with open_replay(self._path, "read", self._setup) as replay:
-            return str(verdict.conclude(replay, alpha))
+            text = str(verdict.conclude(replay, alpha))
+            # Reading cannot note that this was said, so it is part of the answer and no warning.
+            if replay.upgrade is not None and replay.is_upgrade_new:
+                text += f"\n{replay.upgrade.describe(self._setup)}"
+            return text
 
     def show(
         self, *, by: Literal["arm", "round", "unit", "status", "replaced"] = "arm"

@@ -66,9 +66,9 @@ def read_setup(
     lint.warn([replace(job, alpha=alpha)], baseline=True)
     warn_of_low_mix(job.policy)
     ids = job.config.unit_ids or [str(unit) for unit in range(family.N)]
-    before = np.empty((0, family.N))
-    if isinstance(family, Data) and family.before:
-        before = family.history[-family.before :]
+    before, negative_units = _read_past(job), []
+    if isinstance(family, Data) and job.policy.from_zero:
+        negative_units = np.flatnonzero(family.negative_units).tolist()
     setup = Setup(
         scenario_name=job.columns.scenario_label,
         policy_name=job.columns.policy_label,
@@ -87,8 +87,22 @@ def read_setup(
         sources=_sources(job),
         better=family.better or "higher",
         before=len(before),
+        negative_units=negative_units,
     )
     return setup, before
+
+
+def _read_past(job: Job) -> Floats:
+    """[rounds, N]: the history's last `before` rounds."""
+    family = job.scenario.family
+    if isinstance(family, Data):
+        if family.before:
+            return family.history[-family.before :]
+        log.info(
+            "The verdict will not use the history. If that ends just before round 0, `before: N` "
+            "in the scenario starts the verdict from its last N rounds, which narrows the interval."
+        )
+    return np.empty((0, family.N))
 
 
 def _usual(family: Family) -> list[float] | None:

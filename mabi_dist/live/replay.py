@@ -5,6 +5,7 @@ snapshot also needs the units' memory, which is large and is kept only at *check
 an old period changes, the log is replayed from the last checkpoint before it.
 """
 
+import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -21,9 +22,11 @@ from mabi_dist.live.memory import Memory
 from mabi_dist.live.run import LiveRun
 from mabi_dist.live.setup import Setup
 from mabi_dist.live.state import LAST, Metadata, Record, transaction
-from mabi_dist.live.upgrade import earlier_decision
+from mabi_dist.live.upgrade import Upgrade
 from mabi_dist.model.verdict import ALPHA, METHOD
 from mabi_dist.model.verdict.forecast import half_life
+
+log = logging.getLogger(__name__)
 
 
 class Snapshot(NamedTuple):
@@ -62,7 +65,9 @@ class Replay:
 
     def __init__(self, events: EventLog) -> None:
         self.events, self.records, self.setup = events, events.records, events.setup
-        self.earlier_decision = earlier_decision(self.records, self.setup)
+        self.upgrade = Upgrade.find(self.records, self.setup)
+        # Until a command has changed it, the file is as the first method left it.
+        self.is_upgrade_new = self.upgrade is not None and not self.records.has(Record.UPGRADE, 0)
         self._run: LiveRun | None = None
 
     def through(self, period: int = LAST) -> Snapshot:
@@ -78,10 +83,10 @@ class Replay:
         """The arm that `ship` gives to all units in this period, or from now on, if it does."""
         if not self.setup.policy.ship:
             return None
-        known, earlier = self.setup.last_known(period), self.earlier_decision
-        if earlier and earlier.named_at and self.setup.period_of(earlier.named_at - 1) <= known:
-            return earlier.winner
-        return self.through(known).decision.winner
+        known, upgrade = self.setup.last_known(period), self.upgrade
+        if upgrade is None or upgrade.named_at is None:
+            return self.through(known).decision.winner
+        return upgrade.winner if self.setup.period_of(upgrade.named_at - 1) <= known else None
 
     def probabilities(self, period: int) -> Floats:
         """[k]: the P that the period was drawn from, or would be drawn from now."""
@@ -104,9 +109,20 @@ class Replay:
             self._run = LiveRun(self.setup, units)
         return self._run
 
+    def memory(self, checkpoint: int) -> Memory:
+        """The memory after a period that has a checkpoint or, for −1, at the start."""
+        if checkpoint >= 0:
+            return Memory.restored(self.records.arrays(Record.CHECKPOINT, checkpoint))
+        before = np.empty((0, len(self.setup.units.known)))
+        if self.setup.before:
+            before = self.records.arrays(Record.BEFORE)["rewards"]
+        return Memory.start(self.setup, before)
+
     def catch_up(self) -> None:
         """Replays the whole log, unless this version has: another may sum other things."""
         version = {"mabi_dist": __version__, "engine": engine.VERSION, "verdict": METHOD}
+        if self.upgrade is not None and self.is_upgrade_new and self.records.writes:
+            self.records.put(Record.UPGRADE, 0, self.upgrade._asdict())
         if self.records.reset_derived(version):
             self.events.recount()
             self._replay_from(0)
@@ -122,7 +138,7 @@ class Replay:
     def _replay_from(self, changed: int) -> None:
         records = self.records
         start = records.last(Record.CHECKPOINT, changed - 1)
-        snapshot, memory = self.through(start), self._checkpoint(start)
+        snapshot, memory = self.through(start), self.memory(start)
         records.drop(Record.SNAPSHOT, start + 1)
         records.drop(Record.CHECKPOINT, start + 1)
         periods = self.events.complete_periods(start + 1)
@@ -141,14 +157,6 @@ class Replay:
 
     def _snapshot(self, period: int) -> Snapshot:
         return Snapshot.restored(self.records.metadata(Record.SNAPSHOT, period))
-
-    def _checkpoint(self, period: int) -> Memory:
-        if period >= 0:
-            return Memory.restored(self.records.arrays(Record.CHECKPOINT, period))
-        before = np.empty((0, len(self.setup.units.known)))
-        if self.setup.before:
-            before = self.records.arrays(Record.BEFORE)["rewards"]
-        return Memory.start(self.setup, before)
 
     def _learn(self, period: int, before: Snapshot, memory: Memory) -> Snapshot:
         """The period's snapshot. `memory` is brought up to date."""
@@ -196,3 +204,6 @@ def open_replay(
         replay = Replay(EventLog(records, setup or Setup.load(records)))
         replay.catch_up()
         yield replay
+    # Only now is the upgrade committed: a command that is refused leaves the file as it was.
+    if mode == "write" and replay.upgrade is not None and replay.is_upgrade_new:
+        log.warning("%s", replay.upgrade.describe(replay.setup))

@@ -22,9 +22,10 @@ class LiveRun:
 
     def __init__(self, setup: Setup, units: UnitSet) -> None:
         self.units, self._setup = units, setup
-        self._geometry = _lay_out(units.layout, setup.policy.clustering)
+        alone = np.flatnonzero(np.isin(units.slots, setup.negative_units)).tolist()
+        self.geometry = _lay_out(units.layout, setup.policy.clustering, alone=tuple(alone))
         self._stepper = Stepper(
-            self._geometry,
+            self.geometry,
             setup.policy,
             policy_stream(setup.master_seed, setup.instance),
             setup.seed,
@@ -55,7 +56,7 @@ class LiveRun:
         total = evidence.total + float(rewards.sum())
         absolute_total = evidence.absolute_total + float(abs(rewards).sum())
         has_past = past.weights[0] > 0
-        if not has_past.any() and self._setup.schedule.first:
+        if not has_past.any() and self._setup.schedule.first:  # It only starts the forecast.
             return evidence._replace(total=total, absolute_total=absolute_total)
 
         def added(sums: Floats, rewards: Floats, is_lift: bool) -> Floats:
@@ -70,12 +71,12 @@ class LiveRun:
         return Evidence(lift, effect, total, absolute_total, period)
 
     def _exposed(self, arms: Arms) -> np.ndarray:
-        balls = self._geometry.balls
-        met, starts = self._geometry.by_region(arms)[balls.indices], balls.indptr[:-1]
+        balls = self.geometry.balls
+        met, starts = self.geometry.by_region(arms)[balls.indices], balls.indptr[:-1]
         agree = np.minimum.reduceat(met, starts) == np.maximum.reduceat(met, starts)
-        return agree[self._geometry.cell_of_unit]
+        return agree[self.geometry.cell_of_unit]
 
     def _exposure_probability(self, arms: Arms, p: Floats) -> Floats:
-        lowest, _, coefficients = self._geometry.cells.polynomials
+        lowest, _, coefficients = self.geometry.cells.polynomials
         q = p ** lowest[:, None] * np.polynomial.polynomial.polyval(p, coefficients.T)
-        return q[self._geometry.polynomial_of_unit, arms]
+        return q[self.geometry.polynomial_of_unit, arms]

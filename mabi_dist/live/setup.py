@@ -45,11 +45,18 @@ class Setup:
     better: str = "higher"
     before: int = 0
     """How many of the history's last rounds are its past. The state keeps them."""
+    negative_units: list[int] = field(default_factory=list)
+    """The places, among the first units, of those that the engine gives a cell each under
+    `from_zero`. The verdict's variance depends on the cells, so they get one here too."""
 
     def __post_init__(self) -> None:
-        """Only a history has `usual`, and its bounds here may not be those of the scenario."""
-        from_zero = self.policy.estimator == "adjusted" and self.usual and self.bounds[0] < 0
-        object.__setattr__(self, "policy", replace(self.policy, from_zero=from_zero or None))
+        # Earlier formats lack `from_zero`, and `bounds` may not be the scenario's.
+        if self.policy.estimator == "adjusted" and self.has_history and self.bounds[0] < 0:
+            object.__setattr__(self, "policy", replace(self.policy, from_zero=True))
+
+    @property
+    def has_history(self) -> bool:
+        return self.usual is not None
 
     @cached_property
     def scale(self) -> RewardScale:

@@ -10,6 +10,7 @@ import polars as pl
 
 from mabi_dist.errors import InputError
 from mabi_dist.kernels.arrays import Floats
+from mabi_dist.live.caveats import find_caveats
 from mabi_dist.live.decision import Decision, Estimate, Evidence, estimate_arms
 from mabi_dist.live.replay import Replay
 from mabi_dist.live.setup import Setup
@@ -46,7 +47,7 @@ def latest(replay: Replay, alpha: float | None) -> pl.DataFrame:
     """A row for each arm but 0. Warns of whatever keeps the verdict from being sound."""
     setup = replay.setup
     rows = _rows(*_last_look(replay, _checked(alpha, setup)))
-    for warning in filter(None, [*setup.caveats, describe_starvation(replay)]):
+    for warning in filter(None, [*find_caveats(replay), describe_starvation(replay)]):
         log.warning("%s", warning)
     return arm_table(rows, _COLUMNS, setup)
 
@@ -70,8 +71,15 @@ def conclude(replay: Replay, alpha: float | None = None) -> Conclusion:
     estimates, decision = _last_look(replay, alpha)
     lines = [_describe_arm(estimate, setup, alpha) for estimate in estimates]
     headline, details, can_stop = _advice(replay, estimates, decision)
+    if setup.better == "lower":
+        details.insert(0, "Lower is better here, so a better arm has a lift below 0.")
     if (shipped := replay.shipped()) is not None:
-        details.append(f"The policy ships {setup.name_arm(shipped)} to all units.")
+        why = ""
+        if replay.upgrade is not None and replay.upgrade.winner is not None:
+            why = ", as was decided before the upgrade"
+        details.append(f"The policy ships {setup.name_arm(shipped)} to all units{why}.")
+    if any(map(_has_interval, estimates)) and find_caveats(replay):
+        details.append("The intervals may miss more often than they promise: read the warning.")
     return Conclusion(lines, headline, details, can_stop)
 
 
@@ -100,7 +108,9 @@ def _advice(
     if any(high < 0 for _, high in leads):
         return f"{first}, but the latest interval shows the opposite. {check}", [], False
     if any(math.isinf(low) for low, _ in leads):
-        return f"{first}, but the periods since have left no interval. {check}", [], False
+        if replay.through().periods > setup.clock.periods:
+            check = "Intervals are wider after the planned rounds, which may be all the cause."
+        return f"{first}, but there is no interval now. {check}", [], False
 
     details = [f"That was decided after {rounds}."]
     if winner != 0 and setup.k > 2:
@@ -170,15 +180,14 @@ def _describe_arm(estimate: Estimate, setup: Setup, alpha: float) -> str:
     arm, base = setup.name_arm(estimate.arm), setup.name_arm(0)
     if not estimate.periods:
         return f"No period counts yet for {arm}."
-    verb = "counts" if estimate.periods == 1 else "count"
-    periods = f"{count(estimate.periods, 'period')} that {verb}"
+    periods = f"{count(estimate.periods, 'period')} of evidence"
     if estimate.lift is None and estimate.effect is None:
         return f"There is no estimate yet for {arm}, after {periods}."
     name, unit = ("effect", " per unit and round") if estimate.lift is None else ("lift", "")
     value, low, high = (getattr(estimate, name + end) for end in ("", "_lo", "_hi"))
     if low is None:
         form = "+.1%" if name == "lift" else "+.3g"
-        interval = f"but {periods} cannot bound it yet"
+        interval = f"but it may be far off: there is no interval yet, after {periods}"
     else:
         # Enough decimals to tell the interval's ends apart.
         decimals = min(max(1, -1 - math.floor(math.log10(high - low or 1))), 6)
@@ -196,15 +205,23 @@ def _interval(estimate: Estimate) -> tuple[float, float]:
     return -math.inf, math.inf
 
 
+def _has_interval(estimate: Estimate) -> bool:
+    return math.isfinite(_interval(estimate)[0])
+
+
 def _without_a_winner(replay: Replay, estimates: list[Estimate]) -> str:
+    setup = replay.setup
+    if replay.shipped() is not None:
+        return "There is no verdict, and going on adds no evidence while all units have one arm."
     if describe_starvation(replay):
         return "There is no verdict, and going on may not bring one while an arm is starved."
-    if replay.events.current < replay.setup.horizon:
+    if replay.events.current < setup.horizon:
         return "There is no verdict yet: go on."
-    if any(math.isinf(_interval(estimate)[0]) for estimate in estimates):
+    if lacking := [estimate.arm for estimate in estimates if not _has_interval(estimate)]:
+        about = "either way" if setup.k == 2 else f"about {setup.name_arm(lacking[0])}"
         return (
-            "The planned rounds are over, and there is no interval, so the test has shown nothing "
-            "either way. It needs more clusters, or more draws of the arms."
+            f"The planned rounds are over, and there is no interval, so the test has shown nothing "
+            f"{about}. It needs more clusters, or more draws of the arms."
         )
     return (
         "There is no verdict, and the planned rounds are over. Go on if a difference "

@@ -6,6 +6,7 @@ from typing import Any
 from mabi_dist.analysis.live import last_assignment, lift_history, live_terms
 from mabi_dist.figures import live as plots
 from mabi_dist.live import tables, verdict
+from mabi_dist.live.caveats import find_caveats
 from mabi_dist.live.replay import open_replay
 from mabi_dist.report import words
 from mabi_dist.report.figure_writer import FigureWriter
@@ -22,6 +23,7 @@ class LivePage:
         with open_replay(state) as replay:
             self.setup, self.next_step = replay.setup, replay.events.next_step
             self.conclusion = verdict.conclude(replay)
+            self.caveats, self.upgrade = find_caveats(replay), replay.upgrade
             self.starvation = verdict.describe_starvation(replay)
             self.arms = tables.by_arm(replay).to_dicts()
             statuses = tables.by_status(replay).to_dicts()
@@ -45,30 +47,35 @@ class LivePage:
         design = words.what_is_randomized(policy.keys, self._layout.N, clusters, terms)
         return f"{design} {words.how_it_learns(policy.keys, terms)}"
 
+    def _describe_lifts(self) -> str:
+        latest = self._lifts.group_by("arm").last()
+        if (latest["lift_lo"].is_null() & latest["effect_lo"].is_null()).all():
+            advice = "There is no interval at present, so an estimate may be far off."
+        elif self.caveats:
+            advice = "The interval may miss more often than it promises, as the warning explains."
+        else:
+            advice = "The interval holds at every look, so you may stop as soon as it leaves out 0."
+        return f"{advice} Late and corrected rounds are included."
+
     def _figures(self) -> Section:
         """The figures that can be drawn by now."""
         section, setup = Section(self._writer), self.setup
         if self._lifts.is_empty():
             section.notes.append("The lift is drawn once a period counts.")
         else:
-            caption = (
-                "The interval holds at every look, so you may stop as soon as it leaves out 0. "
-                "The first intervals may be unbounded. Late and corrected rounds are included."
-            )
-            section.add("lift", plots.draw_lift_over_time(setup, self._lifts, setup.alpha), caption)
+            figure = plots.draw_lift_over_time(setup, self._lifts, setup.alpha)
+            section.add("lift", figure, self._describe_lifts())
         if not self._shares.is_empty():
             caption = (
                 "The chance with which a cluster drew each arm. An arm with too small a chance is "
-                "starved, and such a period does not count for the verdict."
+                "starved, and such a period adds little to the verdict."
             )
             section.add("shares", plots.draw_arm_shares(setup, self._shares), caption)
         if assignment := self._assignment:
             sentences = ["Each unit's arm in the last round that was assigned."]
             sentences += words.describe_places(assignment.layout)
             if assignment.sizes is not None:
-                sentences.append(
-                    f"A dot's area shows what it earned in round {assignment.observed:,}."
-                )
+                sentences.append(f"A dot's area shows its value in round {assignment.observed:,}.")
             section.add("map", plots.draw_arm_map(setup, assignment), " ".join(sentences))
         return section
 

@@ -117,6 +117,7 @@ def test_a_day_that_comes_every_week_is_usual(tmp_path, weeks, sunday):
 
 def test_the_rows_of_excluded_units_are_left_out_of_an_export(tmp_path, caplog):
     experiment = started(tmp_path, [1, 1, 1], exclude=["b"])
+    caplog.clear()  # So small a test is warned of.
     rewards = dict(zip(IDS, SALES, strict=True))
     with pytest.raises(InputError, match="1 row with an unknown id"):
         experiment.observe(rewards | {"z": 5})

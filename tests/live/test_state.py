@@ -95,7 +95,7 @@ def test_no_file_is_overwritten(spec):
             lambda path: execute(path, "UPDATE records SET arrays = substr(arrays, 1, 99)"),
             "damaged",
         ),
-        (lambda path: execute(path, "PRAGMA user_version = 3"), "format 3.*Upgrade"),
+        (lambda path: execute(path, "PRAGMA user_version = 4"), "format 4.*Upgrade"),
     ],
 )
 def test_a_file_that_is_no_sound_state_is_refused(state, harm, message):
@@ -181,5 +181,5 @@ def test_a_state_of_format_2_carries_on(tmp_path, monkeypatch, upgraded):
     units = experiment.assign()
     assert units.filter(arm_name="new")["id"].to_list() == ["c", "d"]
     assert units.row(-1) == (16, "i", 0, "old", pytest.approx(0.444481280))
-    assert experiment.verdict()["effect"].item() == pytest.approx(2.754973725)
+    assert experiment.verdict()["effect"].item() == pytest.approx(1.914617260)
     assert experiment.show(by="replaced")["round"].unique().to_list() == [3]

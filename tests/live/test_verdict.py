@@ -4,13 +4,14 @@ import numpy as np
 import polars as pl
 import pytest
 
-from mabi_dist import Experiment, InputError
+from mabi_dist import Experiment, InputError, report
 from mabi_dist.columns import run_columns
 from mabi_dist.engine import Engine
 from mabi_dist.live import verdict
 from mabi_dist.live.replay import open_replay
 from mabi_dist.spec import load_spec
 from tests.live.starting import on_history
+from tests.report.conftest import words
 
 N, T, KAPPA, SEED, CARRY = 64, 36, 1.2, 70, np.array([2, 1]) / 3
 ADAPTIVE = {"estimator": "adjusted", "decay": "adaptive"}
@@ -74,12 +75,14 @@ def test_fed_a_simulated_instance_it_assigns_and_judges_as_the_engine_does(tmp_p
         assert not Experiment(path).show(by="status")["late"].any()
 
 
-def shops(path, policy, lift, rounds=16, **flags):
+def shops(path, policy, lift, rounds=16, better="higher", **flags):
     """Forty shops with no map. The rewards do not come from the simulator."""
     rng = np.random.default_rng(1)
     size = rng.uniform(80, 100, 40)
     history = {f"s{unit:02}": [sales] * 16 for unit, sales in enumerate(size)}
-    experiment = on_history(path, history, policy, lift=[0, 0.01], arms=["old", "new"])
+    experiment = on_history(
+        path, history, policy, lift=[0, 0.01], arms=["old", "new"], better=better
+    )
     for _ in range(rounds):
         arms = experiment.assign()["arm"].to_numpy()
         experiment.observe(size * rng.uniform(0.95, 1.05, 40) * (1 + lift * arms), **flags)
@@ -129,11 +132,48 @@ def test_a_starved_arm_is_foretold_and_reported(tmp_path, caplog):
     assert caplog.text.count("arm 0 (old) is starved") == 1
     caplog.clear()
     (row,) = experiment.verdict().to_dicts()
-    assert (row["periods"], row["lift_lo"], row["verdict"]) == (1, None, "undecided")
-    assert "starved in 3 of 5 periods so far. A policy with `mix: 0.2`" in caplog.text
+    assert (row["periods"], row["verdict"]) == (4, "undecided")
+    assert "Periods now add little to the verdict, because arm 0 (old) is starved" in caplog.text
     assert "may not bring one while an arm is starved" in experiment.conclusion()
     with pytest.raises(InputError, match="alpha must be above 0 and below 1"):
         experiment.verdict(5)
+
+
+def test_where_lower_is_better_the_lower_arm_wins_and_gets_the_traffic(tmp_path):
+    experiment = shops(tmp_path / "state", ADAPTIVE | {"mix": 0.5}, 0.2, better="lower")
+    (row,) = experiment.verdict().to_dicts()
+    assert row["lift_lo"] < 0.2 < row["lift_hi"]
+    assert row["verdict"] == "worse"
+    assert "arm 0 (old) is better than arm 1 (new). Lower is better" in experiment.conclusion()
+    old, new = experiment.show().to_dicts()
+    assert old["probability"] > 0.7
+    assert old["estimate"] < new["estimate"]
+
+
+def test_without_an_interval_nothing_says_that_you_can_stop(tmp_path, caplog):
+    history = {name: [size] * 6 for name, size in zip("abcd", (1, 2, 3, 20), strict=True)}
+    experiment = on_history(tmp_path / "state", history, {"learner": "uniform", "hold": 6})
+    assert "can hardly ever reach a verdict" in caplog.text
+    for t in range(6):
+        experiment.observe(10 + 5 * experiment.assign()["arm"].to_numpy(), round=t)
+    caplog.clear()
+    assert experiment.verdict()["lift_lo"].item() is None
+    assert "may miss the truth more often" in caplog.text
+    assert "the test has shown nothing either way" in experiment.conclusion()
+    page = words(report(tmp_path / "state", tmp_path / "page.html"))
+    assert "There is no interval at present" in page
+    assert "stop" not in experiment.conclusion() + page
+
+
+@pytest.mark.parametrize(("size", "rounds", "warns"), [(20, 8, 1), (9, 8, 0), (20, 12, 0)])
+def test_a_large_cluster_that_only_the_log_shows_is_reported(tmp_path, caplog, size, rounds, warns):
+    history = {f"s{unit:02}": [1] * rounds for unit in range(31)}
+    experiment = on_history(tmp_path / "state", history, {"learner": "uniform"})
+    for t in range(3):
+        experiment.assign()
+        experiment.observe([1] * 30 + [size], round=t)
+    experiment.verdict()
+    assert caplog.text.count("In the log, the cluster of 's30' has") == warns
 
 
 def test_a_ball_that_is_too_small_is_said_at_the_start_and_with_the_verdict(tmp_path, caplog):
