@@ -2,7 +2,7 @@
 
 import logging
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
 from mabi_dist.errors import InputError
@@ -22,8 +22,11 @@ def init(
     links: str | os.PathLike[str] | None = None,
     id: str | Sequence[str] | None = None,
     time: str | None = None,
+    time_columns: Sequence[str] | None = None,
     value: str | None = None,
+    where: Mapping[str, str | Sequence[str]] | None = None,
     every: str | None = None,
+    missing: str | None = None,
     date_order: str | None = None,
     time_format: str | None = None,
     decimal: str | None = None,
@@ -45,8 +48,11 @@ def init(
         links: A table of the units that are next to each other, as pairs or square.
         id: The history's column that names the unit, or several that do so together.
         time: Its column of dates, or of the numbers of periods.
+        time_columns: In place of `time`, several columns, such as ["year", "week"].
         value: Its column of what was earned.
+        where: The rows to use, by their values in some columns: {"channel": ["web", "shop"]}.
         every: The length of a round, such as "1d". The default is the file's own step.
+        missing: "zero", if absent rows are zeros although they do not look it.
         date_order: "dmy", "mdy" or "ymd", where the dates leave that open.
         time_format: A pattern such as "%d.%m.%Y", or "unix" or "excel".
         decimal: "point" or "comma", where the numbers leave that open.
@@ -65,7 +71,9 @@ def init(
     if target.is_dir() and not examples:
         target /= "sweep.yaml"
     ids = [id] if isinstance(id, str) else list(id or ())
-    keys = {"id": ids or None, "time": time, "value": value, "every": every}
+    keys: dict[str, object] = {"id": ids or None, "time": time, "value": value, "every": every}
+    keys |= {"time_columns": time_columns or None, "where": dict(where) if where else None}
+    keys |= {"missing": missing}
     keys |= {"date_order": date_order, "time_format": time_format, "decimal": decimal}
     keys |= {"encoding": encoding, "separator": separator, "sheet": sheet}
     given = {key: each for key, each in keys.items() if each is not None}

@@ -10,6 +10,8 @@ import typer
 import mabi_dist
 from mabi_dist.cli.options import SetOption
 from mabi_dist.cli.tables import printable, printable_lines
+from mabi_dist.errors import InputError
+from mabi_dist.text import quoted
 
 app = typer.Typer()
 
@@ -20,6 +22,16 @@ def _of_export(metavar: str, help: str) -> Any:
 
 def _of_file(metavar: str, help: str) -> Any:
     return typer.Option(metavar=metavar, help=help, rich_help_panel="If a message asks for it")
+
+
+def _values_by_column(conditions: list[str]) -> dict[str, list[str]]:
+    where: dict[str, list[str]] = {}
+    for condition in conditions:
+        column, equals, value = condition.partition("=")
+        if not equals:
+            raise InputError(f"--where takes COLUMN=VALUE, not {quoted(condition)}.")
+        where.setdefault(column, []).append(value)
+    return where
 
 
 @app.command()
@@ -41,9 +53,20 @@ def init(
         list[str] | None, _of_export("COLUMN", "Names the unit. Repeat it for several columns.")
     ] = None,
     time: Annotated[str | None, _of_export("COLUMN", "Holds the date or the period.")] = None,
+    time_columns: Annotated[
+        list[str] | None,
+        _of_export("COLUMNS", "Hold the time together, such as year,week or date,hour."),
+    ] = None,
     value: Annotated[str | None, _of_export("COLUMN", "Holds what was earned.")] = None,
+    where: Annotated[
+        list[str] | None,
+        _of_export("COLUMN=VALUE", "Use only these rows. Repeat it for more values or columns."),
+    ] = None,
     every: Annotated[
         str | None, _of_export("LENGTH", "A round, such as 1d; the file's own step by default.")
+    ] = None,
+    missing: Annotated[
+        str | None, _of_file("zero", "Absent rows are zeros, although they do not look it.")
     ] = None,
     date_order: Annotated[str | None, _of_file("ORDER", "dmy, mdy or ymd.")] = None,
     time_format: Annotated[
@@ -58,7 +81,8 @@ def init(
 
     Example: mabi init --history sales.csv && mabi run sweep.yaml --store results
     """
-    written = mabi_dist.init(**context.params)  # each flag has the name of an argument
+    arguments: dict[str, Any] = context.params | {"where": _values_by_column(where or [])}
+    written = mabi_dist.init(**arguments)  # each flag has the name of an argument
     spec = shlex.quote(str(written / "quick.yaml" if examples else written))
     check = " Check its guesses, and set its T and lift." if history is not None else ""
     print(printable(f"Wrote {written}.{check} Try: mabi run {spec} --store results"))

@@ -95,7 +95,7 @@ def _values(table: Table, source: HistorySource, rounds: Rounds) -> tuple[np.nda
     try:
         (value,) = parse_numbers(table, ["value"], source.decimal)
     except InputError:
-        if source.value is None and source.time is not None:
+        if source.value is None and source.time_roles:
             _refuse_text_columns(table)
         raise
     if not (empty := np.isnan(value)).any():

@@ -2,10 +2,12 @@
 
 import polars as pl
 
+from mabi_dist.data.dates.columns import join_times
 from mabi_dist.data.dates.times import is_date
 from mabi_dist.data.formats.header import HeaderError, Others, Wanted, fold
 from mabi_dist.data.ids import match_headings, read_identified
 from mabi_dist.data.messages import as_key, excerpt, listed
+from mabi_dist.data.selection import select_rows, where_roles
 from mabi_dist.data.sources import HistorySource
 from mabi_dist.data.table import Table
 from mabi_dist.errors import InputError
@@ -17,21 +19,35 @@ _IF_LONG = "If the table has a row for each value, name its columns as `id`, `ti
 
 def read_long(source: HistorySource, ids: list[str] | None) -> Table:
     """The table with the roles `id`, `time` and `value`. `ids` are the units', if known."""
-    if source.time is None:
+    if not source.time_roles:
         return _by_period(source)
     if source.value is None:
-        return _by_unit(source, source.time, ids)
+        return _by_unit(source, ids)
     try:
-        wanted = Wanted({"time": source.time, "value": source.value}, ["value"])
-        return read_identified(source, wanted)
+        return _read_chosen(source, Wanted({"value": source.value}, ["value"]))
     except HeaderError as error:
         raise InputError(f"{error}{_if_wide(source, list(error.header), ids)}") from None
+
+
+def _read_chosen(source: HistorySource, wanted: Wanted) -> Table:
+    """The rows that `where` chooses, with the id and the time each in one column."""
+    roles = source.time_roles | wanted.required
+    roles |= where_roles(source.where, source.id_roles | roles)
+    table = read_identified(source, wanted._replace(required=roles))
+    select_rows(table, source.where)
+    if source.time_columns:
+        parts = {name: table.rows[role] for role, name in source.time_roles.items()}
+        table.rows = table.rows.with_columns(time=join_times(parts, source.time_format))
+        others = {k: name for k, name in table.columns.items() if k not in source.time_roles}
+        table.columns = others | {"time": " and ".join(source.time_columns)}
+    return table
 
 
 def _if_wide(source: HistorySource, header: list[str], ids: list[str] | None) -> str:
     present = set(map(fold, header))
     has_id = all(fold(name) in present for name in source.id_roles.values())
-    has_time, has_value = (fold(name) in present for name in (source.time, source.value))
+    has_time = all(fold(name) in present for name in source.time_roles.values())
+    has_value = fold(source.value) in present
     if has_time and not has_id:
         if set(header) & set(ids) if ids else not has_value and len(header) > 2:
             return (
@@ -46,24 +62,26 @@ def _if_wide(source: HistorySource, header: list[str], ids: list[str] | None) ->
     return ""
 
 
-def _by_unit(source: HistorySource, time: str, ids: list[str] | None) -> Table:
-    table = read_identified(source, Wanted({"time": time}, [], others=Others("id", "value")))
+def _by_unit(source: HistorySource, ids: list[str] | None) -> Table:
+    table = _read_chosen(source, Wanted({}, [], others=Others("id", "value")))
     headings = _headings(table, "id")
     _keep_columns(table, headings, headings["id"].is_not_null(), "that has no name")
     headings = headings.drop_nulls()
     _rename_columns(table, headings.with_columns(match_headings(headings["id"], ids or ())), "id")
     times = table.rows.filter(pl.col("column") == table.rows["column"][0])["time"]
-    if 2 * times.n_unique() <= len(times):
+    several = any(len(values) > 1 for values in source.where.values())
+    if 2 * times.n_unique() <= len(times) and not several:
         raise table.error(
             f"its {count(len(times), 'row')} have only "
             f"{count(times.n_unique(), 'time')}, but a table with a column for each unit has one "
-            f"row for each. {_IF_LONG}"
+            f"row for each. {_IF_LONG} If a column tells the rows of one time apart, choose among "
+            f"them with {as_key('where')}."
         )
     return table
 
 
 def _by_period(source: HistorySource) -> Table:
-    table = read_identified(source, Wanted({}, [], others=Others("time", "value")))
+    table = _read_chosen(source, Wanted({}, [], others=Others("time", "value")))
     headings = _headings(table, "time")
     periods = period_headings(headings["time"], source)
     if periods.count() == 0:

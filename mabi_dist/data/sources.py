@@ -212,7 +212,9 @@ class HistorySource(IdSource):
     """What each unit earned, and when."""
 
     time: Name | None = None
+    time_columns: tuple[Name, ...] | None = None
     value: Name | None = None
+    where: dict[Name, tuple[Name, ...]] = {}
     combine: Literal["sum", "mean"] = "sum"
     week_start: str | None = None
     every: str | None = None
@@ -224,6 +226,33 @@ class HistorySource(IdSource):
     unknown_ids: Literal["error", "drop"] = "error"
     cumulative: bool = False
     falling: Literal["keep", "zero"] = "keep"
+
+    def __hash__(self) -> int:
+        return hash(self.file)  # pydantic's own would fail on the mapping `where`
+
+    @property
+    def time_roles(self) -> dict[str, str]:
+        """The header of each column that is part of the time."""
+        if self.time_columns:
+            return {f"time {i + 1}": name for i, name in enumerate(self.time_columns)}
+        return {} if self.time is None else {"time": self.time}
+
+    @field_validator("time_columns", mode="before")
+    @classmethod
+    def _several(cls, names: object) -> object:
+        if names is not None and not (isinstance(names, list | tuple) and len(names) > 1):
+            raise ValueError("must be two or more columns, such as [year, week] or [date, hour]")
+        return names
+
+    @field_validator("where", mode="before")
+    @classmethod
+    def _values_by_column(cls, where: object) -> object:
+        if not isinstance(where, dict | None):
+            raise ValueError("must give the values of each column, as in {channel: [web, shop]}")
+        lists = {k: v if isinstance(v, list | tuple) else [v] for k, v in (where or {}).items()}
+        if not all(values and None not in values for values in lists.values()):
+            raise ValueError('needs a value for each column; "" stands for an empty cell')
+        return lists
 
     @field_validator("every", mode="before")
     @classmethod
@@ -248,7 +277,9 @@ class HistorySource(IdSource):
 
     @model_validator(mode="after")
     def _a_shape(self) -> Self:
-        given = {"id": bool(self.id_roles), "time": self.time is not None}
+        if self.time is not None and self.time_columns:
+            raise ValueError("give either time or time_columns, not both")
+        given = {"id": bool(self.id_roles), "time": bool(self.time_roles)}
         if self.value is not None and not all(given.values()):
             absent = next(key for key, present in given.items() if not present)
             raise ValueError(

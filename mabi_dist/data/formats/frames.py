@@ -52,8 +52,10 @@ def read_frame(scan: pl.LazyFrame, name: str, wanted: Wanted) -> Table:
 
 def _plain(name: str, heading: str, column: pl.Series) -> pl.Series:
     dtype = column.dtype
-    if dtype.is_nested() or dtype in (pl.Binary, pl.Duration, pl.Time, pl.Object):
+    if dtype.is_nested() or dtype in (pl.Binary, pl.Duration, pl.Object):
         raise InputError(
             f"{name}: column {excerpt(heading)} holds {dtype}, not text, numbers or dates."
         )
-    return column.cast(pl.String) if dtype in (pl.Categorical, pl.Enum, pl.Null) else column
+    return (
+        column.cast(pl.String) if dtype in (pl.Categorical, pl.Enum, pl.Null, pl.Time) else column
+    )

@@ -123,6 +123,6 @@ def header_error(
     for role, column in columns.items():
         if not _holds(best, [column]):
             advice = suggest_label(column, best[:1000]) + hint
-            key = "id_columns" if role.startswith("id ") else role
+            key = re.sub(r"^(id|time) [0-9]+$", r"\1_columns", role).rstrip(" 0123456789")
             return HeaderError(f"{name}: no column {excerpt(column)} (for `{key}`). {advice}", best)
     return HeaderError(f"{name}: no row names the columns of a table.{hint}", best)

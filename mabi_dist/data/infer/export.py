@@ -15,6 +15,7 @@ from mabi_dist.data.sources import HistorySource, LinksSource, TableSource, Unit
 from mabi_dist.data.table import FixableError
 from mabi_dist.data.units import Units, read_units
 from mabi_dist.errors import InputError
+from mabi_dist.text import option
 
 Read = TypeVar("Read")
 
@@ -45,10 +46,14 @@ class InferredScenario(NamedTuple):
 
 def infer_scenario(export: Export) -> InferredScenario:
     options = dict(export.given)
-    ids, time, value = options.pop("id", []), options.pop("time", None), options.pop("value", None)
+    ids, value = options.pop("id", []), options.pop("value", None)
+    if "time" in options and "time_columns" in options:
+        raise InputError(f"Give either {option('time')} or {option('time_columns')}, not both.")
+    time = [options.pop("time")] if "time" in options else options.pop("time_columns", [])
+    time = [time] if isinstance(time, str) else time
     # The options are checked first, with stand-ins for the keys that are yet to be inferred.
     checked = HistorySource.checked({"file": export.history, "time": "", "every": "1d"} | options)
-    options = checked.model_dump(include=set(options))
+    options = checked.model_dump(mode="json", include=set(options))
 
     history_keys = Keys({"file": export.history} | options, dict.fromkeys(options, GIVEN))
     keys, exclude = {"history": history_keys}, list[str]()
@@ -69,6 +74,9 @@ def infer_scenario(export: Export) -> InferredScenario:
         units = _read_with_fixes(
             lambda source: read_units(UnitsSource.checked(source), exclude), units_keys, exclude
         )
+        if checked.where and (unchosen := sorted(set(units.ids) - set(history.units.ids))):
+            exclude.extend(unchosen)  # they would otherwise earn zeros
+            units = read_units(UnitsSource.checked(units_keys.values), exclude)
         keys["units"] = units_keys
         return units
 
@@ -85,7 +93,7 @@ def infer_scenario(export: Export) -> InferredScenario:
         sample = _sample(units_keys)
         infer_position(sample, units_keys)
         units = infer_units(sample, units_keys)
-    elif "value" in history_keys.values or "time" not in history_keys.values:
+    elif "value" in history_keys.values or not {"time", "time_columns"} & set(history_keys.values):
         # Many exports repeat each unit's position on its rows. If that is no map, none is needed.
         units_keys = Keys(sample.source.model_dump(exclude_none=True))
         with suppress(InputError):
@@ -105,7 +113,8 @@ def infer_scenario(export: Export) -> InferredScenario:
 
 def _sample(keys: Keys) -> Sample:
     general = {key: keys.values[key] for key in TableSource.model_fields if key in keys.values}
-    return Sample(TableSource.checked(general), keys.values.get("time_format"))
+    time_format, where = keys.values.get("time_format"), keys.values.get("where", {})
+    return Sample(TableSource.checked(general), time_format, where)
 
 
 def _read_with_fixes(

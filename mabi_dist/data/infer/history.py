@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 import polars as pl
 
-from mabi_dist.data.dates.frequency import DAY, step_of
+from mabi_dist.data.dates.columns import calendar_part
+from mabi_dist.data.dates.frequency import DAY, Frequency, step_of
 from mabi_dist.data.dates.times import is_date, parse_times
 from mabi_dist.data.formats.header import words
 from mabi_dist.data.history import History
@@ -22,41 +23,49 @@ from mabi_dist.text import option
 _TIME_WORDS = {"time", "timestamp", "date", "day", "week", "month", "year", "period", "round", "t"}
 _ID_WORDS = {"id", "code", "geo", "dma", "zip", "store", "shop", "unit", "market", "region", "zone"}
 _TOTAL_WORDS = {"cum", "cumul", "cumulative", "running", "ytd"}
+_CALENDARS = [
+    *({"year", part} for part in ("week", "month", "quarter")),
+    {"year", "month", "day"},
+    {"year", "month", "day", "hour"},
+]
 _NEARLY_ALL = 0.98
 
 
 def infer_columns(
-    sample: Sample, keys: Keys, ids: Sequence[str], time: str | None, value: str | None
+    sample: Sample, keys: Keys, ids: Sequence[str], times: Sequence[str], value: str | None
 ) -> None:
     """Sets those of `id`, `time` and `value` that the table's shape needs, or asks for one."""
+    if len(times) == 1 and times[0] not in sample.headings:
+        times = times[0].split(",")
     ids = [sample.named("id", name) for name in ids]
-    time = None if time is None else sample.named("time", time)
+    times = [sample.named("time_columns" if times[1:] else "time", name) for name in times]
     value = None if value is None else sample.named("value", value)
     source = HistorySource.model_construct(**keys.values)
     periods = period_headings(pl.Series(sample.headings), source)
     reason = GIVEN
-    if time is None:
+    if not times:
         times = [name for name in _time_columns(sample) if name not in (*ids, value)]
         # Beside a column of times, headings that are mere numbers are those of units.
         dated = is_date(periods, source.name, source.time_format).sum() > 1
         if value is None and periods.count() > 1 and (dated or not times):
             _infer_by_period(sample, keys, ids, periods)
             return
-        if len(times) != 1:
-            sample.ask("time", "the time", times)
-        time, reason = times[0], "The only column that looks like one of times."
+        times, reason = _infer_time(sample, times, source.every)
 
-    others = [n for n in sample.of_kind("text", "whole", "number") if n and n not in (time, value)]
-    if not ids and value is None and _is_by_unit(sample, time, others):
-        keys.set("time", time, f"{reason} No time is repeated, so each other column is a unit.")
+    fixed = [sample.named("where", name) for name, values in source.where.items() if not values[1:]]
+    others = sample.of_kind("text", "whole", "number")
+    others = [name for name in others if name and name not in (*times, value, *fixed)]
+    if not ids and value is None and _is_by_unit(sample, times, others):
+        reason += " No time is repeated, so each other column is a unit."
+        _set_columns(keys, "time", times, reason)
         return
-    rows = sample.whole_columns([time, *ids, *others])
+    rows, time = sample.timed_columns(times, [*ids, *others]), times[0]
     if ids:
-        _set_id(keys, ids, GIVEN)
+        _set_columns(keys, "id", ids, GIVEN)
     else:
         ids = [_infer_id(sample, rows, time, others)]
-        _set_id(keys, ids, "The column that tells the rows of one time apart.")
-    keys.set("time", time, reason)
+        _set_columns(keys, "id", ids, "The column that tells the rows of one time apart.")
+    _set_columns(keys, "time", times, reason)
     if value is not None:
         keys.set("value", value, GIVEN)
         return
@@ -68,22 +77,44 @@ def infer_columns(
     keys.set("value", numbers[0], "The only column of numbers that can be what a unit earned.")
 
 
-def _set_id(keys: Keys, ids: Sequence[str], reason: str) -> None:
-    if len(ids) == 1:
-        keys.set("id", ids[0], reason)
+def _set_columns(keys: Keys, key: str, names: Sequence[str], reason: str) -> None:
+    if len(names) == 1:
+        keys.set(key, names[0], reason)
     else:
-        keys.set("id_columns", list(ids), reason)
+        keys.set(f"{key}_columns", list(names), reason)
 
 
 def _time_columns(sample: Sample) -> list[str]:
     named = [n for n in sample.of_kind("whole") if set(words(n)) <= _TIME_WORDS and words(n)]
-    return sample.of_kind("date") or named
+    dates = sample.of_kind("date")
+    parts = [name for name in sample.headings if calendar_part(name)]
+    if not dates and set(map(calendar_part, parts)) in _CALENDARS:
+        return list(dict.fromkeys(parts + named))
+    return dates or named
+
+
+def _infer_time(sample: Sample, times: list[str], every: str | None) -> tuple[list[str], str]:
+    """The columns that make the time, among those that look like `times`, and the reason."""
+    together = "Together they make the time."
+    parts = set(map(calendar_part, times))
+    if parts in _CALENDARS and len(parts) == len(times):
+        return times, together
+    if len(times) != 1:
+        sample.ask(
+            "time", "the time", times, f" or, if there are several, {option('time_columns')}"
+        )
+    hours = [name for name in sample.headings if calendar_part(name) == "hour"]
+    clocked = sample.cells(times[0]).str.contains("[ T](0?[1-9]|[12][0-9]):").any()
+    within_days = every is not None and Frequency.of(every).seconds < DAY
+    if within_days and len(hours) == 1 and hours != times and not clocked:
+        return times + hours, together
+    return times, "The only column that looks like one of times."
 
 
 def _infer_by_period(sample: Sample, keys: Keys, ids: list[str], periods: pl.Series) -> None:
     shape = "The other columns are named for periods."
     if ids:
-        _set_id(keys, ids, f"{GIVEN} {shape}")
+        _set_columns(keys, "id", ids, f"{GIVEN} {shape}")
         return
     others = [name for name, period in zip(sample.headings, periods, strict=True) if not period]
     labels = [n for kind in ("text", "whole") for n in sample.of_kind(kind) if n in others]
@@ -99,15 +130,15 @@ def _infer_by_period(sample: Sample, keys: Keys, ids: list[str], periods: pl.Ser
             and chosen.n_unique() == rows.height
             and (names[1:] or not chosen[:, 0].has_nulls())
         ):
-            _set_id(keys, names, f"It differs from row to row. {shape}")
+            _set_columns(keys, "id", names, f"It differs from row to row. {shape}")
             return
     sample.ask("id", "the unit", labels)
 
 
-def _is_by_unit(sample: Sample, time: str, others: list[str]) -> bool:
+def _is_by_unit(sample: Sample, time: Sequence[str], others: list[str]) -> bool:
     """Whether the table has a column for each unit."""
     # A log of orders repeats no time either, but has a column of names beside a few numbers.
-    times = sample.cells(time)
+    times = sample.timed_columns(time)[:, 0] if time[1:] or sample.where else sample.cells(time[0])
     texts = [name for name in others if sample.kinds[name] == "text"]
     if times.n_unique() < _NEARLY_ALL * len(times):
         return False
@@ -154,10 +185,10 @@ def _infer_id(sample: Sample, rows: pl.DataFrame, time: str, others: list[str]) 
 
 def infer_frequency(sample: Sample, keys: Keys) -> None:
     """Sets `every`, unless it is given or the periods are numbered."""
-    if "time" in keys.values:
-        times = sample.whole_columns([keys.values["time"]]).to_series()
+    unread = HistorySource.model_construct(**keys.values)
+    if unread.time_roles:
+        times = sample.timed_columns(list(unread.time_roles.values())).to_series()
     else:
-        unread = HistorySource.model_construct(**keys.values)
         times = period_headings(pl.Series(sample.headings), unread)
     rows = pl.DataFrame({"time": times}).with_row_index("line", 2)
     text = times.drop_nulls().unique()

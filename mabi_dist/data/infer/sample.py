@@ -1,16 +1,18 @@
 """A file's first rows, and what kind of value each column holds."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import NoReturn
 
 import polars as pl
 
+from mabi_dist.data.dates.columns import join_times
 from mabi_dist.data.dates.times import is_date
 from mabi_dist.data.formats.files import clean_labels, read_table
 from mabi_dist.data.formats.header import Others, Wanted, fold
 from mabi_dist.data.messages import excerpt, listed, suggest_label
 from mabi_dist.data.numbers import is_number
+from mabi_dist.data.selection import Where, select_rows, where_roles
 from mabi_dist.data.sources import TableSource
 from mabi_dist.errors import InputError
 from mabi_dist.text import option
@@ -20,8 +22,8 @@ _MOSTLY = 0.6  # of a column's cells; a row of totals must not change its kind
 
 
 class Sample:
-    def __init__(self, source: TableSource, time_format: str | None = None) -> None:
-        self.source, self.time_format = source, time_format
+    def __init__(self, source: TableSource, time_format: str | None, where: Where) -> None:
+        self.source, self.time_format, self.where = source, time_format, where
         others = Others("heading", "cell", most_rows=_ROWS)
         rows = read_table(source, Wanted({}, [], labels=["cell"], others=others)).rows
         self._cells = rows.select("column", pl.col("heading").fill_null(""), "cell")
@@ -57,10 +59,22 @@ class Sample:
         return self._cells.filter(heading=name)["cell"]
 
     def whole_columns(self, names: Iterable[str]) -> pl.DataFrame:
-        """These columns as text, to the end of the file."""
+        """These columns as text, in all the rows that `where` chooses."""
         roles = {f"column {i}": name for i, name in enumerate(dict.fromkeys(names))}
-        rows = read_table(self.source, Wanted(roles, [], labels=[])).rows
-        return pl.DataFrame([clean_labels(rows[role]).alias(name) for role, name in roles.items()])
+        wanted = Wanted(roles | where_roles(self.where, roles), [], labels=[])
+        table = read_table(self.source, wanted)
+        select_rows(table, self.where)
+        rows = table.rows
+        return pl.DataFrame({name: clean_labels(rows[role]) for role, name in roles.items()})
+
+    def timed_columns(self, time: Sequence[str], names: Iterable[str] = ()) -> pl.DataFrame:
+        """Whole columns, with the `time` under its first heading. A row of totals has no time."""
+        rows = self.whole_columns([*time, *names])
+        if len(time) > 1:
+            joined = join_times({name: rows[name] for name in time}, self.time_format)
+            rows = rows.with_columns(joined.alias(time[0]))
+        timed = rows[time[0]].str.contains("[0-9]")
+        return rows.filter(timed) if timed.any() else rows
 
     def named(self, key: str, name: str) -> str:
         """The heading that the option `key` names."""
@@ -71,10 +85,10 @@ class Sample:
             raise InputError(f"{self.source.name}: {problem} {hint}")
         return name if name in similar else similar[0]
 
-    def ask(self, key: str, what: str, choices: list[str]) -> NoReturn:
+    def ask(self, key: str, what: str, choices: list[str], otherwise: str = "") -> NoReturn:
         names = listed([excerpt(name) for name in choices or self.headings], 12)
         lead = {0: "Its columns are", 1: "It may be"}.get(len(choices), "The candidates are")
         raise InputError(
             f"{self.source.name}: cannot tell which column holds {what}. {lead} {names}. "
-            f"Name it with {option(key)}."
+            f"Name it with {option(key)}{otherwise}."
         )

@@ -1,0 +1,38 @@
+"""The rows that `where` chooses."""
+
+from collections.abc import Mapping, Sequence
+
+import polars as pl
+
+from mabi_dist.data.formats.files import clean_labels
+from mabi_dist.data.formats.header import fold
+from mabi_dist.data.ids import match_headings
+from mabi_dist.data.messages import excerpt, suggest_label
+from mabi_dist.data.table import Table
+
+Where = Mapping[str, Sequence[str]]
+
+
+def where_roles(where: Where, taken: Mapping[str, str]) -> dict[str, str]:
+    """The roles under which to read the columns of `where` that have none among the `taken`."""
+    named = set(map(fold, taken.values()))
+    return {f"where {i + 1}": name for i, name in enumerate(where) if fold(name) not in named}
+
+
+def select_rows(table: Table, where: Where) -> None:
+    """Keeps the rows that have one of its values in each column. No value may be a misspelling."""
+    if not where:
+        return
+    roles = {fold(name): role for role, name in reversed(table.columns.items())}
+    chosen = pl.repeat(True, table.rows.height, eager=True)
+    for name, values in where.items():
+        cells = clean_labels(table.rows[roles[fold(name)]]).fill_null("")
+        held = cells.unique().sort()
+        asked = match_headings(clean_labels(pl.Series(values)).fill_null(""), held)
+        if len(absent := asked.filter(~asked.is_in(held.implode()))):
+            problem = f"no row has {excerpt(absent[0])} in {excerpt(name)} (for `where`)."
+            raise table.error(problem, suggest_label(absent[0], held.head(1000)))
+        chosen &= cells.is_in(asked.implode())
+    if not chosen.any():
+        raise table.error("no row meets all the conditions of `where`.")
+    table.keep(chosen)
