@@ -98,6 +98,7 @@ def test_every_column_of_the_tables(tmp_path):
     for table in ("runs", "quantiles", "summary"):
         names.update(mabi_dist.query(tmp_path, f"SELECT * FROM {table}").columns)
     # The page says once that a statistic has these two ends, and that parameters are columns.
-    names = {re.sub(r"_(lo|hi)$", "", name) for name in names}
+    stems = {name: re.sub(r"_(lo|hi)$", "", name) for name in names}
+    names = {stem if stem in names else name for name, stem in stems.items()}
     names -= {*POLICY_KEYS, *keys_of([FAMILIES["switch"]])}
     assert absent(names, read("store.md", "Tables")) == set()
