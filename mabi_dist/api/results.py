@@ -21,7 +21,7 @@ def compare(
     columns are `scenario_label policy_label against difference difference_lo difference_hi`.
 
     Args:
-        store: The folder that `run` or `tune` filled. It is not changed.
+        store: The folder or URL that `run` or `tune` filled. It is not changed.
         against: The name or label of the policy to subtract, which has no row. By default it is
             each scenario's policy with the lowest statistic.
         statistic: "mean", or a quantile, a pooled quantile or a cvar at any level, such as "q95",

@@ -3,14 +3,15 @@
 import logging
 import os
 from collections.abc import Iterable, Sequence
-from pathlib import Path
 
 import polars as pl
 
 from mabi_dist.errors import InputError
+from mabi_dist.store import locate
 from mabi_dist.store.drop import Selection, drop_jobs
 from mabi_dist.store.merge import merge_stores
 from mabi_dist.store.reader import StoreReader
+from mabi_dist.store.run_files import DeletedFile
 from mabi_dist.store.tables.sql import execute
 from mabi_dist.store.tables.status import Status, read_status
 from mabi_dist.store.writer import StoreWriter
@@ -25,7 +26,7 @@ def query(store: str | os.PathLike[str], sql: str | None = None) -> pl.DataFrame
     It changes nothing and works during a run. A damaged file raises MabiError.
 
     Args:
-        store: The folder that `run` or `tune` filled.
+        store: The folder or URL that `run` or `tune` filled.
         sql: A SELECT on the tables runs, quantiles, summary and trials. Without it, the whole of
             `summary` is returned.
 
@@ -34,7 +35,13 @@ def query(store: str | os.PathLike[str], sql: str | None = None) -> pl.DataFrame
         [('A/B',), ('CR',), ('SB',)]
     """
     reader = StoreReader(store, lazily=sql is not None)
-    frame = reader.tables.summary() if sql is None else execute(reader, sql)
+    try:
+        frame = reader.tables.summary() if sql is None else execute(reader, sql)
+    except DeletedFile:
+        if sql is None:
+            raise
+        # A writer has joined small files since. A reader that is not lazy keeps a copy of those.
+        frame = execute(reader := StoreReader(store), sql)
     if lacking := reader.unfinished.runs:
         log.warning("%s runs are not in the store yet; `mabi status` lists them.", f"{lacking:,}")
     return frame
@@ -44,7 +51,7 @@ def status(store: str | os.PathLike[str]) -> Status:
     """How many runs are done, missing and failed. It changes nothing and works during a run.
 
     Args:
-        store: The folder that `run` or `tune` fills.
+        store: The folder or URL that `run` or `tune` fills.
 
     Examples:
         >>> found = mabi_dist.status("results")
@@ -57,10 +64,10 @@ def status(store: str | os.PathLike[str]) -> Status:
 def merge(stores: Iterable[str | os.PathLike[str]], *, into: str | os.PathLike[str]) -> int:
     """Copies the stores' runs, names and studies into another; returns how many runs were new.
 
-    If two stores hold different values for one run, it raises InputError and copies nothing.
+    If two stores differ in a run by more than rounding, it raises InputError and copies nothing.
 
     Args:
-        stores: The folders to copy from. They are not changed.
+        stores: The folders or URLs to copy from. They are not changed.
         into: The store to copy into. It is made if need be.
 
     Examples:
@@ -72,14 +79,14 @@ def merge(stores: Iterable[str | os.PathLike[str]], *, into: str | os.PathLike[s
     paths = [stores] if isinstance(stores, str | os.PathLike) else list(stores)
     if not paths:
         raise InputError("Name at least one store to merge.")
-    return merge_stores([Path(path) for path in paths], Path(into))
+    return merge_stores([locate(path) for path in paths], locate(into))
 
 
 def compact(store: str | os.PathLike[str]) -> int:
     """Joins the store's small files of runs; returns how many files fewer it now has.
 
     Args:
-        store: The folder to tidy. No result in it changes.
+        store: The folder or URL to tidy. No result in it changes.
 
     Examples:
         >>> fewer = mabi_dist.compact("results")
@@ -107,7 +114,7 @@ def drop(
     A kill loses nothing else, and the same call then finishes the work.
 
     Args:
-        store: The folder to delete from.
+        store: The folder or URL to delete from.
         earlier: Selects the earlier versions: what a spec file had before it was edited.
         scenario: Selects a scenario, or several, by name, label or id.
         policy: Selects a policy, or several, likewise.
@@ -124,4 +131,4 @@ def drop(
             f"Say what to drop: {option('earlier', True)}, {option('scenario', 'NAME')} "
             f"or {option('policy', 'NAME')}."
         )
-    return drop_jobs(Path(store), Selection(earlier, scenarios, policies), dry_run)
+    return drop_jobs(locate(store), Selection(earlier, scenarios, policies), dry_run)

@@ -16,7 +16,7 @@ app = typer.Typer()
 @app.command()
 def report(
     store: Annotated[
-        Path, typer.Argument(help="A store's folder, or the file of a live experiment.")
+        str, typer.Argument(help="A store's folder or URL, or the file of a live experiment.")
     ],
     out: Annotated[Path, typer.Option(help="The page to write.")] = Path("report.html"),
     scenario: Annotated[
@@ -46,13 +46,13 @@ def report(
     )
     print(printable(f"Report: {page}"))
     if figures is not None:
-        note = " (the paper's are named paper-*)" if store.is_dir() else ""
+        note = "" if Path(store).is_file() else " (the paper's are named paper-*)"
         print(printable(f"Figures: {figures}{note}"))
 
 
 @app.command()
 def compare(
-    store: Annotated[Path, typer.Argument(help="The folder that `mabi run` filled.")],
+    store: Annotated[str, typer.Argument(help="The folder or URL that `mabi run` filled.")],
     against: Annotated[
         str | None,
         typer.Option(metavar="POLICY", help="What to subtract. By default, the best policy."),

@@ -1,7 +1,6 @@
 """The commands that read and maintain a store: `query`, `status`, `merge`, `compact` and `drop`."""
 
 import sys
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -21,7 +20,7 @@ _MOST_FAILURES = 10
 
 @app.command()
 def query(
-    store: Annotated[Path, typer.Argument(help="The folder that `mabi run` filled.")],
+    store: Annotated[str, typer.Argument(help="The folder or URL that `mabi run` filled.")],
     sql: Annotated[
         str | None,
         typer.Argument(help="A SELECT on the tables runs, quantiles, summary and trials."),
@@ -43,7 +42,7 @@ def query(
 
 @app.command()
 def status(
-    store: Annotated[Path, typer.Argument(help="The folder that `mabi run` fills.")],
+    store: Annotated[str, typer.Argument(help="The folder or URL that `mabi run` fills.")],
     format: Annotated[
         Format, typer.Option(help="csv and json hold the counts alone, with the ids.")
     ] = Format.table,
@@ -63,8 +62,8 @@ def status(
 
 @app.command()
 def merge(
-    stores: Annotated[list[Path], typer.Argument(help="The stores to copy from.")],
-    into: Annotated[Path, typer.Option(help="The store to copy into; made if need be.")],
+    stores: Annotated[list[str], typer.Argument(help="The stores to copy from.")],
+    into: Annotated[str, typer.Option(help="The store to copy into; made if need be.")],
 ) -> None:
     """Join stores, keeping each run once.
 
@@ -74,7 +73,7 @@ def merge(
 
 
 @app.command()
-def compact(store: Annotated[Path, typer.Argument(help="The store to tidy.")]) -> None:
+def compact(store: Annotated[str, typer.Argument(help="The store to tidy.")]) -> None:
     """Join a store's small files, as before copying it. No result changes.
 
     `mabi run` does this by itself whenever there are many.
@@ -85,7 +84,7 @@ def compact(store: Annotated[Path, typer.Argument(help="The store to tidy.")]) -
 
 @app.command()
 def drop(
-    store: Annotated[Path, typer.Argument(help="The store to delete from.")],
+    store: Annotated[str, typer.Argument(help="The store to delete from.")],
     earlier: Annotated[
         bool, typer.Option("--earlier", help="What a spec file had before it was edited.")
     ] = False,
@@ -135,7 +134,9 @@ def _print_main_rows(summary: "pl.DataFrame") -> None:
         print("They are in --format csv, and in the table `summary`, by `phase`.")
 
 
-def _print_failures(failures: "pl.DataFrame", store: Path) -> None:
+def _print_failures(failures: "pl.DataFrame", store: str) -> None:
+    from mabi_dist.store import locate
+
     for failure in failures.head(_MOST_FAILURES).iter_rows(named=True):
         text = (
             "\nFailed: {scenario}, {policy}, instances {instances}, seeds {seeds}\n"
@@ -143,4 +144,4 @@ def _print_failures(failures: "pl.DataFrame", store: Path) -> None:
         ).format_map(failure | {"traceback": failure["traceback"].rstrip()})
         print(printable_lines(text))
     if (more := failures.height - _MOST_FAILURES) > 0:
-        print("\n" + printable(f"{more:,} more failures are in {store / 'failures'}."))
+        print("\n" + printable(f"{more:,} more failures are in {locate(store) / 'failures'}."))

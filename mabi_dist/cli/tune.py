@@ -28,8 +28,10 @@ _POLICIES = {  # and their keys in result.json
 def tune(
     spec: Annotated[Path, typer.Argument(help="A sweep's YAML file with a `tune` block.")],
     store: Annotated[
-        Path,
-        typer.Option(metavar="DIR", help="The folder for the runs, the study and best.yaml."),
+        str,
+        typer.Option(
+            metavar="DIR", help="The folder or URL for the runs, the study and best.yaml."
+        ),
     ],
     overrides: SetOption = None,
     format: Annotated[

@@ -11,6 +11,7 @@ from mabi_dist.errors import InputError
 from mabi_dist.report.figure_writer import FigureWriter
 from mabi_dist.report.live_page import LivePage
 from mabi_dist.report.store_page import StorePage
+from mabi_dist.store import locate
 from mabi_dist.text import count
 
 log = logging.getLogger(__name__)
@@ -22,6 +23,10 @@ def _check_folder(folder: Path) -> None:
     nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
     if not nearest.is_dir():
         raise InputError(f"Cannot write into {folder}: {nearest} is not a folder.")
+
+
+def _is_live_state(source: Path) -> bool:
+    return source.is_file() or (source.suffix == ".mabi" and not source.exists())
 
 
 def report(
@@ -36,7 +41,7 @@ def report(
     """Writes one self-contained HTML page about a store or a live experiment. Returns its path.
 
     Args:
-        store: The folder that `run`, `power` or `tune` filled, or the file of a live experiment.
+        store: The folder or URL that `run`, `power` or `tune` filled, or a live experiment's file.
         out: The page to write. Its name ends in .html.
         scenarios: Keep only the scenarios with these names or labels, and their held-out runs.
         figures: A folder that also gets each figure as a file and, for a store, the paper's.
@@ -57,14 +62,14 @@ def report(
     folders = [target.parent] if folder is None else [target.parent, folder]
     for place in folders:
         _check_folder(place)
-    source = Path(store)
-    if source.is_file() and target.exists() and target.samefile(source):
-        raise InputError(f"The page would overwrite {source}, which it is about.")
+    source = locate(store)
 
     # All that may be refused is read before anything is written.
     writer = FigureWriter(folder, formats)
     page: LivePage | StorePage
-    if source.is_file() or (source.suffix == ".mabi" and not source.exists()):
+    if isinstance(source, Path) and _is_live_state(source):
+        if source.exists() and target.exists() and target.samefile(source):
+            raise InputError(f"The page would overwrite {source}, which it is about.")
         if names:
             raise InputError(
                 f"{source} is a live experiment, which has no scenarios to choose from."

@@ -11,7 +11,6 @@ from dataclasses import replace
 from datetime import UTC, datetime
 from functools import cache
 from importlib.metadata import version
-from pathlib import Path
 from typing import NamedTuple
 
 import polars as pl
@@ -21,6 +20,7 @@ from mabi_dist.job_columns import JobColumns
 from mabi_dist.store import files
 from mabi_dist.store.blocks import JobId
 from mabi_dist.store.jobs import COLUMNS, STUDY, SWEEP, StoredJob, with_later_keys
+from mabi_dist.store.location import StorePath
 from mabi_dist.store.versions import Provenance, SpecVersion, shows_spec
 
 _SCHEMA = {
@@ -32,6 +32,7 @@ _SCHEMA = {
 _METADATA_KEY = "mabi.sweeps"
 # These fields of a job are kept inside its definition, so that all files have one schema.
 _ALPHA_KEY, _METHOD_KEY, _EARLIER_KEY = "verdict_alpha", "verdict_method", "earlier"
+_MARKED_KEY = "marked"
 
 
 class CatalogEntry(NamedTuple):
@@ -74,6 +75,29 @@ def _rows(entries: list[CatalogEntry]) -> list[tuple]:
     return [entry.row() for entry in sorted(entries, key=lambda each: each.job.asked_by)]
 
 
+def _lacks_marks(sweep: Provenance) -> bool:
+    """Whether the first release ran this sweep, and no merge has written its marks since."""
+    return "store_path" not in sweep and _MARKED_KEY not in sweep
+
+
+def _precedence(sweep: Provenance) -> tuple[str, bool]:
+    return sweep["time"], _lacks_marks(sweep)
+
+
+def _merged_entries(candidates: list[list[CatalogEntry]]) -> list[CatalogEntry]:
+    """A job's entries after a merge, from those that each store has.
+
+    A job that is current in any store stays so, unless another store holds the very same listing
+    and has since marked it. That store is a later state of the first, and not a sibling.
+    """
+    retired = {entry.listed for entries in candidates for entry in entries if entry.job.earlier}
+
+    def rank(entries: list[CatalogEntry]) -> tuple[bool, int]:
+        return any(entry.listed not in retired for entry in entries), entries[0].registered
+
+    return max(candidates, key=rank)
+
+
 @cache
 def _versions() -> dict[str, str]:
     libraries = {name: version(name) for name in ("numpy", "numba", "polars")}
@@ -85,7 +109,7 @@ def describe_sweep(
     spec_text: str,
     spec_path: files.Location | None,
     quantiles: Iterable[float],
-    store: Path,
+    store: StorePath,
 ) -> tuple[str, Provenance]:
     """A sweep's provenance, and an id that covers all of it but the time and the store's place."""
     sweep = {
@@ -120,8 +144,7 @@ class Catalog:
             if own is None or entries[0].registered > own[0].registered:
                 self.entries[job_id] = entries
         for sweep_id, sweep in other.sweeps.items():
-            if sweep_id not in self.sweeps or sweep["time"] < self.sweeps[sweep_id]["time"]:
-                self.sweeps[sweep_id] = sweep
+            self.sweeps[sweep_id] = min(self.sweeps.get(sweep_id, sweep), sweep, key=_precedence)
         self._latest = max(self._latest, other._latest)
 
     def _append(self, entry: CatalogEntry) -> None:
@@ -166,8 +189,8 @@ class Catalog:
     def _with_earlier_marked(self, current: SpecVersion | None = None) -> _Entries:
         """The entries, with a mark on those that `current` or a stored sweep supersedes.
 
-        The first release wrote no mark, and a merge may bring together two versions that never
-        met. So a sweep's job is also earlier if a sweep of the same file was listed after it.
+        The first release wrote no mark. So a job of its sweeps is also earlier if a sweep of the
+        same file was listed after it in the same store.
         """
 
         def spec_path(entry: CatalogEntry) -> str | None:
@@ -180,7 +203,9 @@ class Catalog:
             if entry.job.earlier:
                 return entry
             has_later = spec_path(entry) is not None and entry.listed < last[spec_path(entry)]
-            if has_later or (current and current.supersedes(entry.job, entry.sweep_id)):
+            if (has_later and _lacks_marks(self.sweeps[entry.sweep_id])) or (
+                current and current.supersedes(entry.job, entry.sweep_id)
+            ):
                 return entry._replace(job=replace(entry.job, earlier=True))
             return entry
 
@@ -212,16 +237,16 @@ class Catalog:
     def quantiles(self) -> set[float]:
         return {level for sweep in self.sweeps.values() for level in sweep["quantiles"]}
 
-    def encode(self) -> bytes:
+    def encode(self, footer: dict[str, str]) -> bytes:
         rows = [(*e.row(), e.listed, e.position, e.registered) for e in self.in_order()]
         buffer = io.BytesIO()
         pl.DataFrame(rows, schema=_SCHEMA, orient="row").write_parquet(
-            buffer, metadata={_METADATA_KEY: json.dumps(self.sweeps, sort_keys=True)}
+            buffer, metadata={_METADATA_KEY: json.dumps(self.sweeps, sort_keys=True)} | footer
         )
         return buffer.getvalue()
 
     @classmethod
-    def load(cls, file: Path) -> "Catalog":
+    def load(cls, file: StorePath) -> "Catalog":
         data = files.read_verified(file)
         catalog = cls()
         catalog.sweeps = json.loads(pl.read_parquet_metadata(io.BytesIO(data))[_METADATA_KEY])
@@ -247,3 +272,20 @@ class Catalog:
         for part in parts:
             catalog.update(part)
         return catalog
+
+    @classmethod
+    def merged(cls, catalogs: Sequence["Catalog"]) -> "Catalog":
+        """The catalog of several stores together. Each is judged alone for its earlier versions."""
+        plain, merged = cls.union(catalogs), cls()
+        for sweep_id, sweep in plain.sweeps.items():
+            merged.sweeps[sweep_id] = sweep | {_MARKED_KEY: True} if _lacks_marks(sweep) else sweep
+        candidates = defaultdict(list)
+        for catalog in catalogs:
+            for job_id, entries in catalog._with_earlier_marked().items():
+                candidates[job_id].append(entries)
+        for job_id, latest in plain.entries.items():
+            entries = _merged_entries(candidates[job_id])
+            registered = latest[0].registered if entries == latest else latest[0].registered + 1
+            for entry in entries:
+                merged._append(entry._replace(registered=registered))
+        return merged

@@ -6,7 +6,6 @@ all files of one folder have one schema, and two methods never meet.
 """
 
 from contextlib import suppress
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +14,7 @@ import polars as pl
 from mabi_dist.columns import RUN_COLUMNS, RunColumn
 from mabi_dist.model.verdict import METHOD
 from mabi_dist.store import files
+from mabi_dist.store.location import StorePath
 
 VERDICT = "verdict"
 
@@ -57,7 +57,7 @@ def group_of(column: str, verdict: ColumnGroup | None) -> ColumnGroup | None:
     return MAIN if any(column == declared.name for declared in MAIN.columns) else verdict
 
 
-def find_groups(root: Path) -> list[ColumnGroup]:
+def find_groups(root: StorePath) -> list[ColumnGroup]:
     """The groups that a store has, the main one first."""
     found = [MAIN]
     for method in range(1, METHOD + 1):

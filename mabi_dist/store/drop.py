@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from pathlib import Path
 from typing import NamedTuple
 
 import polars as pl
@@ -10,6 +9,7 @@ import polars as pl
 from mabi_dist.errors import InputError
 from mabi_dist.store.blocks import JobId
 from mabi_dist.store.jobs import StoredJob
+from mabi_dist.store.location import StorePath
 from mabi_dist.store.reader import StoreReader
 from mabi_dist.store.tables.labels import distinct_labels
 from mabi_dist.store.writer import StoreWriter
@@ -65,7 +65,9 @@ def _matching(jobs: list[_Labelled], kind: str, wanted: Sequence[str]) -> set[in
     return {index for name in wanted or names for index in names[name] | aliases[name]}
 
 
-def _plan(root: Path, selection: Selection) -> tuple[list[StoredJob], set[JobId], pl.DataFrame]:
+def _plan(
+    root: StorePath, selection: Selection
+) -> tuple[list[StoredJob], set[JobId], pl.DataFrame]:
     """The selected jobs, the ids of those whose runs go, and a table of them."""
     reader = StoreReader(root)
     # An earlier version without runs shows nowhere, but a drop that was cut off leaves one.
@@ -93,7 +95,7 @@ def _plan(root: Path, selection: Selection) -> tuple[list[StoredJob], set[JobId]
     return [each.job for each in selected], deleted_ids, table
 
 
-def drop_jobs(root: Path, selection: Selection, dry_run: bool) -> pl.DataFrame:
+def drop_jobs(root: StorePath, selection: Selection, dry_run: bool) -> pl.DataFrame:
     # Planning first fails on damage or a wrong name before anything is touched.
     jobs, _, table = _plan(root, selection)
     if jobs and not dry_run:

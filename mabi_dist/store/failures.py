@@ -1,11 +1,11 @@
 """The record of a block that could not be computed. It is kept until the block is stored."""
 
 import json
-from pathlib import Path
 from typing import NamedTuple
 
 from mabi_dist.store import files
 from mabi_dist.store.blocks import Block
+from mabi_dist.store.location import StorePath
 
 
 class Failure(NamedTuple):
@@ -18,6 +18,6 @@ class Failure(NamedTuple):
         return json.dumps({**self._asdict(), "block": self.block.to_json()}, indent=1).encode()
 
     @classmethod
-    def load(cls, file: Path) -> "Failure":
+    def load(cls, file: StorePath) -> "Failure":
         fields = json.loads(files.read_verified(file))
         return cls(**{**fields, "block": Block.from_json(fields["block"])})

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from itertools import combinations
-from pathlib import Path
 
 import numpy as np
 
@@ -10,6 +9,7 @@ from mabi_dist.errors import InputError
 from mabi_dist.store import files
 from mabi_dist.store.catalog import Catalog
 from mabi_dist.store.column_groups import MAIN, ColumnGroup
+from mabi_dist.store.location import StorePath
 from mabi_dist.store.merge_studies import copy_studies
 from mabi_dist.store.reader import StoreReader
 from mabi_dist.store.studies import damaged_study_files
@@ -19,7 +19,7 @@ from mabi_dist.text import quoted
 _ROUNDING = 1e-9  # how far a run may move between releases under one id
 
 
-def _read_undamaged(root: Path) -> StoreReader:
+def _read_undamaged(root: StorePath) -> StoreReader:
     """A reader of the store. Any damaged file is an error, since a merge computes nothing."""
     reader = StoreReader(root)
     for error in damaged_study_files(root).values():
@@ -57,7 +57,7 @@ def _check_agreement(a: StoreReader, b: StoreReader) -> None:
                 )
 
 
-def merge_stores(sources: Sequence[Path], target: Path) -> int:
+def merge_stores(sources: Sequence[StorePath], target: StorePath) -> int:
     """Checks all stores before it copies anything. Returns how many runs were new."""
     readers = [_read_undamaged(source) for source in sources]
     for a, b in combinations(readers, 2):
@@ -69,7 +69,7 @@ def merge_stores(sources: Sequence[Path], target: Path) -> int:
         held = StoreReader(target)
         for reader in readers:
             _check_agreement(held, reader)
-        writer.add_catalog(Catalog.union(reader.catalog for reader in (held, *readers)))
+        writer.add_catalog(Catalog.merged([reader.catalog for reader in (held, *readers)]))
         for reader in readers:
             for group in reader.runs.files_by_group:
                 new = writer.lacks(group, reader.runs.held(group).blocks())

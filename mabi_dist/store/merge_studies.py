@@ -1,11 +1,11 @@
 """Copying the studies of one store into another."""
 
 import hashlib
-from pathlib import Path
 
 import polars as pl
 
 from mabi_dist.store import files
+from mabi_dist.store.location import StorePath
 from mabi_dist.store.studies import BEST, StudyFolder, study_folders
 
 
@@ -28,7 +28,7 @@ def _progress(folder: StudyFolder) -> tuple[int, bool, int]:
 def _shares_best(folder: StudyFolder) -> bool:
     """Whether the store's best.yaml is this study's. The two copies differ in one line."""
 
-    def lines(file: Path) -> list[bytes]:
+    def lines(file: StorePath) -> list[bytes]:
         every = (files.read_if_present(file) or b"").splitlines()
         return [line for line in every if not line.startswith(b"written_in:")]
 
@@ -38,14 +38,14 @@ def _shares_best(folder: StudyFolder) -> bool:
 def _extend(target: StudyFolder, source: StudyFolder) -> None:
     """Updates `target`. What shows its progress goes last, so a killed merge can be repeated."""
     contents = source.contents()
-    if BEST in contents and _shares_best(target):
+    if BEST in contents and files.entries(target.path) and _shares_best(target):
         best = (source.root / BEST).read_bytes() if _shares_best(source) else contents[BEST]
         files.write_atomically(target.root, target.root / BEST, best)
     for name, data in contents.items():
         files.write_atomically(target.root, target.path / name, data)
 
 
-def _copy(source: StudyFolder, root: Path) -> None:
+def _copy(source: StudyFolder, root: StorePath) -> None:
     """Copies a study into a store, where it replaces its own beginning. Two searches of one study
     that took different ways cannot be joined, so the second gets a folder with a suffix."""
     study, trials = source.id.partition("-")[0], source.read_trials()
@@ -57,14 +57,14 @@ def _copy(source: StudyFolder, root: Path) -> None:
                 if _progress(source) > _progress(target):
                     _extend(target, source)
                 return
-    target, contents = StudyFolder(root, source.id), source.contents()
+    target = StudyFolder(root, source.id)
     if target in folders:
-        digest = hashlib.sha256(b"".join(contents.values())).hexdigest()[:8]
+        digest = hashlib.sha256(b"".join(source.contents().values())).hexdigest()[:8]
         target = StudyFolder(root, f"{study}-{digest}")
-    files.write_folder(root, target.path, contents)
+    _extend(target, source)
 
 
-def copy_studies(source: Path, target: Path) -> None:
+def copy_studies(source: StorePath, target: StorePath) -> None:
     for folder in study_folders(source):
         _copy(folder, target)
     best = files.read_if_present(source / BEST)

@@ -29,7 +29,7 @@ class StoreReader:
         *,
         lazily: bool = False,
     ) -> None:
-        """With `lazily`, damage to a large file of runs is found only if it is read."""
+        """With `lazily`, a file of runs is fetched and checked only if its rows are read."""
         self.path = root = files.existing(store)
         # Runs come first: their names are always written before them.
         self.runs = StoredRuns(root, on_damage, lazily=lazily)

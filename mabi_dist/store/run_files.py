@@ -2,9 +2,9 @@
 
 import io
 import json
-from collections.abc import Iterable, Iterator
+from collections.abc import Hashable, Iterable, Iterator
 from contextlib import suppress
-from functools import lru_cache
+from functools import lru_cache, partial
 from itertools import accumulate
 from pathlib import Path
 from typing import NamedTuple
@@ -16,11 +16,20 @@ from mabi_dist.errors import MabiError
 from mabi_dist.store import files
 from mabi_dist.store.batches import BlockRow, numbers
 from mabi_dist.store.blocks import Block
+from mabi_dist.store.bucket_path import BucketPath
 from mabi_dist.store.column_groups import ColumnGroup, to_series
+from mabi_dist.store.downloads import Downloads
+from mabi_dist.store.location import StorePath
 
 SMALL_RUNS = 1 << 18  # a file with fewer runs may be compacted away; a larger one stays
 ROW_GROUP = 1 << 16
 _METADATA_KEY, _CHECKSUM_KEY = "mabi.blocks", "mabi.blocks.checksum"
+_TAIL_BYTES = 1 << 13  # enough for most footers, so that one request finds a file's blocks
+_downloads = Downloads()
+
+
+class DeletedFile(MabiError):
+    """A file of runs that a writer deleted after a reader had listed it."""
 
 
 class BlockValues(NamedTuple):
@@ -31,8 +40,8 @@ class BlockValues(NamedTuple):
         return BlockValues(block, self.values[:, *block.within(self.block)].copy())
 
 
-def encode(group: ColumnGroup, parts: Iterable[BlockValues]) -> bytes:
-    """The Parquet file of these disjoint blocks."""
+def encode(group: ColumnGroup, parts: Iterable[BlockValues], footer: dict[str, str]) -> bytes:
+    """The Parquet file of these disjoint blocks, with more entries for its footer."""
     ordered = sorted(
         parts, key=lambda p: (p.block.job_id, p.block.seeds.start, p.block.instances.start)
     )
@@ -61,7 +70,7 @@ def encode(group: ColumnGroup, parts: Iterable[BlockValues]) -> bytes:
         compression_level=1,
         statistics=False,
         row_group_size=ROW_GROUP,
-        metadata=_footer(blocks),
+        metadata=_footer(blocks) | footer,
     )
     return buffer.getvalue()
 
@@ -75,54 +84,73 @@ def _blocks(footer: dict[str, str]) -> list[Block]:
     return [Block.from_json(items) for items in json.loads(footer[_METADATA_KEY])]
 
 
+def _stamp(file: StorePath) -> tuple[int, Hashable]:
+    """A file's size, and what changes if its bytes do."""
+    if isinstance(file, BucketPath):
+        found = file.stat()
+        return found.st_size, found.version[0]
+    stat = file.stat()
+    return stat.st_size, (stat.st_ino, stat.st_mtime_ns, stat.st_ctime_ns)
+
+
+def _verified_bytes(file: StorePath, stamp: Hashable) -> bytes:
+    if isinstance(file, BucketPath):
+        return _downloads.get((file, stamp), partial(files.read_verified, file))
+    return files.read_verified(file)
+
+
 @lru_cache(maxsize=4096)
-def _verified_blocks(file: Path, _stamp: tuple[int, ...]) -> list[Block]:
+def _verified_blocks(file: StorePath, stamp: Hashable) -> list[Block]:
     """The file's blocks. They are cached, because tuning reads the store after every trial."""
-    return _blocks(pl.read_parquet_metadata(io.BytesIO(files.read_verified(file))))
+    return _blocks(pl.read_parquet_metadata(io.BytesIO(_verified_bytes(file, stamp))))
 
 
-def _unverified_blocks(file: Path) -> list[Block] | None:
+def _unverified_blocks(file: StorePath, size: int) -> list[Block] | None:
     """The blocks from the footer alone, if that has a checksum of its own and matches it."""
-    with (
-        file.open("rb") as opened,
-        suppress(pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError, ValueError),
-    ):
-        # A Parquet file ends with its footer, the footer's length and four letters.
-        size = opened.seek(-8, io.SEEK_END)
-        opened.seek(size - int.from_bytes(opened.read(4), "little"))
-        footer = pl.read_parquet_metadata(io.BytesIO(b"PAR1" + opened.read()))
+    tail = files.read_range(file, size - _TAIL_BYTES, size)
+    # A Parquet file ends with its footer, the footer's length and four letters.
+    length = min(int.from_bytes(tail[-8:-4], "little") + 8, size)
+    if length > len(tail):
+        tail = files.read_range(file, size - length, size)
+    with suppress(pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError, ValueError):
+        footer = pl.read_parquet_metadata(io.BytesIO(b"PAR1" + tail[-length:]))
         if footer.get(_CHECKSUM_KEY) == files.checksum(footer.get(_METADATA_KEY, "").encode()):
             return _blocks(footer)
     return None
 
 
 class RunFile:
-    def __init__(self, path: Path, lazily: bool = False) -> None:
-        """`lazily` puts off the check of a large file's bytes until some of its rows are read."""
-        stat = path.stat()
-        self.path = path
-        self._stamp = (stat.st_ino, stat.st_size, stat.st_mtime_ns, stat.st_ctime_ns)
-        from_footer = _unverified_blocks(path) if lazily else None
+    def __init__(self, path: StorePath, lazily: bool = False) -> None:
+        """`lazily` reads only the footer until some of the rows are wanted."""
+        self.path, self._stamp = path, _stamp(path)
+        size = self._stamp[0]
+        from_footer = _unverified_blocks(path, size) if lazily and size > _TAIL_BYTES else None
         self.blocks = from_footer or _verified_blocks(path, self._stamp)
         *self.first_rows, self.runs = accumulate((block.runs for block in self.blocks), initial=0)
         self._bytes = None
-        if self.runs < SMALL_RUNS:
+        if self.runs < SMALL_RUNS and not from_footer and not isinstance(path, BucketPath):
             # Held in memory, so that a writer may compact the file while it is being read.
-            self._bytes = files.read_verified(path) if lazily else path.read_bytes()
+            self._bytes = path.read_bytes()
+
+    def _source(self) -> Path | bytes:
+        """What Polars reads, once its checksum is known to match."""
+        if self._bytes is not None:
+            return self._bytes
+        if isinstance(self.path, BucketPath):
+            return _verified_bytes(self.path, self._stamp)
+        _verified_blocks(self.path, self._stamp)
+        return self.path.absolute()
 
     def read(self, column: str, start: int, stop: int) -> np.ndarray:
         """Some rows of a column, as floats. They are NaN if the file is older than the column."""
-        source = self.path.absolute() if self._bytes is None else self._bytes
         try:
-            if self._bytes is None:
-                _verified_blocks(self.path, self._stamp)
-            scan = pl.scan_parquet(source, glob=False, hive_partitioning=False)
+            scan = pl.scan_parquet(self._source(), glob=False, hive_partitioning=False)
             frame = scan.select(column).slice(start, stop - start).collect()
         except pl.exceptions.ColumnNotFoundError:
             return np.full(stop - start, np.nan)
         except FileNotFoundError:
             cause = "was deleted while it was being read, as by `mabi drop`"
-            raise MabiError(f"{self.path} {cause}. Repeat this command.") from None
+            raise DeletedFile(f"{self.path} {cause}. Repeat this command.") from None
         return frame.to_series().cast(pl.Float64).to_numpy()
 
     def values(self, group: ColumnGroup) -> Iterator[BlockValues]:

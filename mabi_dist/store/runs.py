@@ -3,7 +3,6 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +12,7 @@ from mabi_dist.store.batches import BlockRow, batches, cut_block
 from mabi_dist.store.blocks import Block, JobId, RunSet, offsets, overlap
 from mabi_dist.store.column_groups import MAIN, ColumnGroup, find_groups, group_of
 from mabi_dist.store.jobs import StoredJob
+from mabi_dist.store.location import Location, locate
 from mabi_dist.store.run_files import ROW_GROUP, BlockValues, RunFile
 
 
@@ -56,9 +56,13 @@ class StoredRuns:
     """The runs that a store held at one moment. A run that is in two files counts once."""
 
     def __init__(
-        self, root: Path, on_damage: files.OnDamage = files.raise_damaged, *, lazily: bool = False
+        self,
+        store: Location,
+        on_damage: files.OnDamage = files.raise_damaged,
+        *,
+        lazily: bool = False,
     ) -> None:
-        load = partial(RunFile, lazily=lazily)
+        root, load = locate(store), partial(RunFile, lazily=lazily)
         self.files_by_group = {
             group: list(files.load_folder(root, group.folder, load, on_damage).values())
             for group in find_groups(root)
@@ -147,6 +151,5 @@ class StoredRuns:
 
 def missing(path: files.Location, jobs: Iterable[StoredJob]) -> list[Block]:
     """What a sweep would have to compute. Writes nothing; the store need not exist."""
-    root = Path(path)
-    files.exists(root)
-    return StoredRuns(root, files.warn).missing(jobs)
+    files.exists(path)
+    return StoredRuns(path, files.warn).missing(jobs)

@@ -6,7 +6,6 @@ import json
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import polars as pl
@@ -15,6 +14,7 @@ from mabi_dist.errors import InputError
 from mabi_dist.job_columns import JobColumns, Phase
 from mabi_dist.store import files
 from mabi_dist.store.files import DamagedFile
+from mabi_dist.store.location import StorePath
 
 FORMAT = 1
 """Of a study's folder. It is part of the study's id."""
@@ -76,25 +76,17 @@ class Study(NamedTuple):
 
 @dataclass(frozen=True)
 class StudyFolder:
-    root: Path
+    root: StorePath
     """The store."""
     id: str
 
     @property
-    def path(self) -> Path:
+    def path(self) -> StorePath:
         return self.root / files.STUDIES / self.id
 
-    def open_journal(self, search: str) -> Path:
-        """The file of a search's Optuna study, without what a kill can leave: a lock, and half a
-        line. Only the holder of the store's lock may ask for it."""
-        self.path.mkdir(parents=True, exist_ok=True)
-        file = self.path / f"{search or 'journal'}.log"
-        for lock in self.path.glob(f"{file.name}.lock*"):
-            lock.unlink()
-        if file.exists():
-            with file.open("rb+") as journal:
-                journal.truncate(journal.read().rfind(b"\n") + 1)
-        return file
+    def journal(self, search: str) -> StorePath:
+        """The file of a search's Optuna study."""
+        return self.path / f"{search or 'journal'}.log"
 
     def write_trials(self, trials: pl.DataFrame) -> None:
         files.write_atomically(self.root, self.path / _TRIALS, encode_trials(trials))
@@ -105,12 +97,13 @@ class StudyFolder:
         files.write_atomically(self.root, self.path / _RESULT, text.encode())
         files.write_atomically(self.root, self.path / BEST, best.encode())
 
-    def journals(self) -> list[Path]:
-        return sorted(self.path.glob("*.log"))
+    def journals(self) -> list[StorePath]:
+        return [file for file in files.entries(self.path) if file.suffix == ".log"]
 
     def contents(self) -> dict[str, bytes]:
         """Its files by name. The journals and the trials, which show its progress, come last."""
-        kept = [file for file in self.path.iterdir() if file.is_file() and ".lock" not in file.name]
+        # Earlier releases could leave a journal's lock behind.
+        kept = [f for f in files.entries(self.path) if not f.is_dir() and ".lock" not in f.name]
         kept.sort(key=lambda file: (file.name == _TRIALS, file.suffix == ".log", file.name))
         return {file.name: file.read_bytes() for file in kept}
 
@@ -154,23 +147,23 @@ class StudyFolder:
         return result
 
 
-def write_best(root: Path, best: str) -> None:
+def write_best(root: StorePath, best: str) -> None:
     """The store's own best.yaml, which is that of the latest `tune`."""
     files.write_atomically(root, root / BEST, best.encode())
 
 
-def _damaged(file: Path, error: BaseException) -> DamagedFile:
+def _damaged(file: StorePath, error: BaseException) -> DamagedFile:
     return DamagedFile(f"{file} is damaged ({error}). Repeat the `mabi tune` that wrote it.")
 
 
-def damaged_journal(file: Path, error: BaseException) -> DamagedFile:
+def damaged_journal(file: StorePath, error: BaseException) -> DamagedFile:
     return DamagedFile(
         f"{file} is damaged ({error}). Delete it and repeat the `mabi tune` that wrote it: the "
         "search then starts again, and finds its runs in the store."
     )
 
 
-def study_folders(root: Path) -> list[StudyFolder]:
+def study_folders(root: StorePath) -> list[StudyFolder]:
     return [StudyFolder(root, name) for name in files.subfolders(root, files.STUDIES)]
 
 
@@ -184,15 +177,15 @@ def encode_trials(frame: pl.DataFrame) -> bytes:
     return buffer.getvalue()
 
 
-def read_studies(root: Path) -> list[Study]:
+def read_studies(root: StorePath) -> list[Study]:
     return [study for folder in study_folders(root) if (study := folder.read())]
 
 
-def damaged_study_files(root: Path) -> dict[Path, DamagedFile]:
+def damaged_study_files(root: StorePath) -> dict[StorePath, DamagedFile]:
     """Each damaged file of any study, with the error that names it."""
     damaged = {}
     for folder in study_folders(root):
-        checks: dict[Path, Callable[[], object]] = {
+        checks: dict[StorePath, Callable[[], object]] = {
             folder.path / _TRIALS: folder.read_trials,
             folder.path / _RESULT: folder.read_result,
             **{file: partial(_check_journal, file) for file in folder.journals()},
@@ -205,7 +198,7 @@ def damaged_study_files(root: Path) -> dict[Path, DamagedFile]:
     return damaged
 
 
-def _check_journal(file: Path) -> None:
+def _check_journal(file: StorePath) -> None:
     """Raises an error for a damaged journal. A kill can leave half a last line, which is none."""
     try:
         for line in file.read_bytes().split(b"\n")[:-1]:

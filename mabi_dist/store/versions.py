@@ -27,6 +27,8 @@ def _same_file(old: Provenance, new: Provenance) -> bool:
         return False
     if "store_path" not in old:
         return not then.exists()
+    if "://" in old["store_path"] + new["store_path"]:  # No folder moves along with a bucket.
+        return False
     place = os.path.relpath(now.resolve(), new["store_path"])
     return os.path.relpath(then.resolve(), old["store_path"]) == place
 

@@ -1,119 +1,36 @@
 """The one process that may change a store."""
 
 import time
+from collections import Counter
 from collections.abc import Callable, Collection, Iterable
 from functools import partial
-from itertools import compress
-from pathlib import Path
 from typing import Self
 
 import numpy as np
 
 from mabi_dist.columns import run_columns
-from mabi_dist.store import batches, files, run_files
-from mabi_dist.store.blocks import Block, JobId, RunSet
+from mabi_dist.store import batches, files
+from mabi_dist.store.blocks import Block, JobId
 from mabi_dist.store.catalog import Catalog, describe_sweep
 from mabi_dist.store.column_groups import MAIN, ColumnGroup, groups_for
 from mabi_dist.store.failures import Failure
+from mabi_dist.store.group_writer import MOST_SMALL_FILES, GroupWriter, worth_joining
 from mabi_dist.store.jobs import StoredJob
-from mabi_dist.store.run_files import BlockValues, RunFile
+from mabi_dist.store.location import StorePath, locate
+from mabi_dist.store.lock import check_lock
+from mabi_dist.store.run_files import BlockValues
 from mabi_dist.store.runs import StoredRuns, lacking
 
 FLUSH_SECONDS = 5.0
-MOST_SMALL_FILES = 16
+OWN_FILES_RUNS = 1 << 14  # a policy with as many has its own files, so a query fetches no others
 _MOST_BUFFERED_BLOCKS = 1 << 14  # each costs as much memory as about fifty runs
-
-
-def _unseen(new: BlockValues, seen: RunSet) -> list[BlockValues]:
-    """The parts of `new` that `seen` lacked, and now has."""
-    parts = [new.part(block) for block in seen.lacks(new.block)]
-    seen.add(new.block)
-    return parts
-
-
-def _worth_joining(sizes: dict[Path, int]) -> list[Path]:
-    """The files, less each large one that outweighs all smaller ones together.
-
-    Otherwise a search that adds a little after each trial would rewrite everything again and again.
-    """
-    smallest = sorted(sizes, key=sizes.__getitem__)
-    while len(smallest) > 2 and sizes[smallest[-1]] > sum(sizes[file] for file in smallest[:-1]):
-        smallest.pop()
-    return smallest
-
-
-class _GroupWriter:
-    """Writes the files of one column group, and each run once."""
-
-    def __init__(self, root: Path, group: ColumnGroup, found: Iterable[RunFile] = ()) -> None:
-        self._root, self._group = root, group
-        self.stored = RunSet()  # with the buffer
-        self.buffer: list[BlockValues] = []
-        self.buffered_runs = 0
-        self._small: dict[Path, int] = {}  # the runs in each small file
-        # Largest first: a compacted file then makes the parts that outlived it redundant.
-        for file in sorted(found, key=lambda file: -file.runs):
-            if not any(map(self.stored.lacks, file.blocks)):
-                file.path.unlink(missing_ok=True)
-                continue
-            for block in file.blocks:
-                self.stored.add(block)
-            if file.runs < run_files.SMALL_RUNS:
-                self._small[file.path] = file.runs
-
-    def add(self, new: BlockValues) -> None:
-        for part in _unseen(new, self.stored):
-            self.buffer.append(part)
-            self.buffered_runs += part.block.runs
-
-    def flush(self) -> None:
-        if self.buffer:
-            self._publish(self.buffer)
-            self.buffer, self.buffered_runs = [], 0
-        while len(self._small) > MOST_SMALL_FILES:
-            self._join(_worth_joining(self._small))
-
-    def compact(self) -> None:
-        while len(self._small) > 1:
-            self._join(list(self._small))
-
-    def drop(self, job_ids: Collection[JobId]) -> None:
-        """Rewrites each file that has runs of these jobs. Its rest is durable before it goes."""
-        self.flush()
-        for file in files.load_folder(self._root, self._group.folder, RunFile).values():
-            kept = [block.job_id not in job_ids for block in file.blocks]
-            if not all(kept):
-                if any(kept):
-                    self._publish(list(compress(file.values(self._group), kept)))
-                self._small.pop(file.path, None)
-                file.path.unlink(missing_ok=True)
-        self.stored = RunSet(block for block in self.stored.blocks() if block.job_id not in job_ids)
-
-    def _publish(self, parts: list[BlockValues]) -> Path:
-        file = files.publish(self._root, self._group.folder, run_files.encode(self._group, parts))
-        if (count := sum(part.block.runs for part in parts)) < run_files.SMALL_RUNS:
-            self._small[file] = count
-        return file
-
-    def _join(self, small: list[Path]) -> None:
-        """Joins as many of these as fill a file. It is durable before its parts go."""
-        parts, count, seen = [], 0, RunSet()
-        for file in small:
-            if count < batches.FILE_RUNS:
-                parts.append(file)
-                count += self._small[file]
-        values = (values for file in parts for values in RunFile(file).values(self._group))
-        joined = self._publish([part for each in values for part in _unseen(each, seen)])
-        for file in set(parts) - {joined}:
-            del self._small[file]
-            file.unlink(missing_ok=True)
 
 
 class StoreWriter:
     """Creates the store if need be and locks it. As a context manager, it flushes on exit."""
 
     def __init__(self, path: files.Location) -> None:
-        self.path = Path(path)
+        self.path = locate(path)
         self._due: float | None = None  # of the next flush, while something is buffered
         self._lock = files.lock(self.path)
         try:
@@ -138,12 +55,22 @@ class StoreWriter:
         root, quarantine = self.path, partial(files.quarantine, self.path)
         self._catalog_files = files.load_folder(root, files.CATALOG, Catalog.load, quarantine)
         self._catalog = Catalog.union(self._catalog_files.values())
+        self._policies: dict[JobId, str] = {}
+        self._note_large_policies(self._catalog)
         self._failures = files.load_folder(root, files.FAILURES, Failure.load, quarantine)
         # The main group comes first, so that it is flushed first.
         self._writers = {
-            group: _GroupWriter(root, group, found)
+            group: GroupWriter(root, group, self._policies, found)
             for group, found in StoredRuns(root, quarantine).files_by_group.items()
         }
+
+    def _note_large_policies(self, catalog: Catalog) -> None:
+        jobs, runs = [entries[0].job for entries in catalog.entries.values()], Counter[str]()
+        for job in jobs:
+            runs[job.columns.policy] += job.block.runs
+        for job in jobs:
+            if runs[job.columns.policy] >= OWN_FILES_RUNS:
+                self._policies[job.job_id] = job.columns.policy
 
     def register(
         self,
@@ -160,15 +87,16 @@ class StoreWriter:
             self.add_catalog(changes)
 
     def add_catalog(self, catalog: Catalog) -> None:
-        self._catalog_files[files.publish(self.path, files.CATALOG, catalog.encode())] = catalog
+        self._catalog_files[files.publish(self.path, files.CATALOG, catalog.encode({}))] = catalog
         self._catalog.update(catalog)
+        self._note_large_policies(catalog)
         if len(self._catalog_files) > MOST_SMALL_FILES:
             sizes = {file: len(part.entries) for file, part in self._catalog_files.items()}
-            self._join_catalog(_worth_joining(sizes))
+            self._join_catalog(worth_joining(sizes))
 
-    def _writer(self, group: ColumnGroup) -> _GroupWriter:
+    def _writer(self, group: ColumnGroup) -> GroupWriter:
         if group not in self._writers:
-            self._writers[group] = _GroupWriter(self.path, group)
+            self._writers[group] = GroupWriter(self.path, group, self._policies)
         return self._writers[group]
 
     def lacks(self, group: ColumnGroup, blocks: Iterable[Block]) -> list[Block]:
@@ -211,6 +139,8 @@ class StoreWriter:
         self._due = None
 
     def flush_if_due(self) -> None:
+        """Flushes what has waited long enough. It also stops a command that has lost its lease."""
+        check_lock(self.path)
         if self._due is not None and time.monotonic() >= self._due:
             self.flush()
 
@@ -220,11 +150,11 @@ class StoreWriter:
         self._failures[new] = failure
         self._delete_failures(lambda file, old: old.block == failure.block and file != new)
 
-    def _delete_failures(self, condition: Callable[[Path, Failure], bool]) -> None:
+    def _delete_failures(self, condition: Callable[[StorePath, Failure], bool]) -> None:
         for file, failure in list(self._failures.items()):
             if condition(file, failure):
                 del self._failures[file]
-                file.unlink(missing_ok=True)
+                files.delete(self.path, file)
 
     def _is_complete(self, block: Block) -> bool:
         """Whether these runs have every column that is wanted of them."""
@@ -250,13 +180,13 @@ class StoreWriter:
         self._catalog = self._catalog.without(names)
         self._replace_catalog(list(self._catalog_files), self._catalog)
 
-    def _join_catalog(self, parts: list[Path]) -> None:
+    def _join_catalog(self, parts: list[StorePath]) -> None:
         if len(parts) > 1:
             self._replace_catalog(parts, Catalog.union(self._catalog_files[file] for file in parts))
 
-    def _replace_catalog(self, parts: list[Path], catalog: Catalog) -> None:
-        new = files.publish(self.path, files.CATALOG, catalog.encode())
+    def _replace_catalog(self, parts: list[StorePath], catalog: Catalog) -> None:
+        new = files.publish(self.path, files.CATALOG, catalog.encode(files.unique_footer()))
         self._catalog_files[new] = catalog
-        for file in set(parts) - {new}:
+        for file in parts:
             del self._catalog_files[file]
-            file.unlink(missing_ok=True)
+            files.delete(self.path, file)

@@ -8,10 +8,13 @@ from typing import Any
 from mabi_dist.spec.axes import label
 from mabi_dist.spec.document import dump
 from mabi_dist.stats import DEFAULT_QUANTILES
+from mabi_dist.store import StorePath
 from mabi_dist.tuning.config import Config
 
 
-def best_yaml(configs: Sequence[Config], winners: Sequence[dict[str, Any]], folder: Path) -> str:
+def best_yaml(
+    configs: Sequence[Config], winners: Sequence[dict[str, Any]], folder: StorePath
+) -> str:
     """The text of the file in `folder`. Several studies give every scenario every winner."""
     config, scenarios = configs[0], {}
     untuned = [job for each in configs for job in each.untuned]
@@ -23,7 +26,8 @@ def best_yaml(configs: Sequence[Config], winners: Sequence[dict[str, Any]], fold
     master_seeds = list(dict.fromkeys(job.scenario.master_seed for job in untuned))
     sweep: dict[str, Any] = {
         "name": f"{config.spec.name}-best",
-        "written_in": str(folder.resolve()),
+        # Files may move along with a folder, but not with a bucket.
+        **({"written_in": str(folder.resolve())} if isinstance(folder, Path) else {}),
         "master_seed": master_seeds if len(master_seeds) > 1 else master_seeds[0],
         "seeds": config.spec.seeds,
     }

@@ -1,5 +1,6 @@
 """An Optuna study in a journal file, which a killed search can take up again."""
 
+import json
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -14,9 +15,10 @@ from optuna.distributions import (
 )
 from optuna.exceptions import ExperimentalWarning
 from optuna.storages import JournalStorage
-from optuna.storages.journal import JournalFileBackend, JournalFileOpenLock
+from optuna.storages.journal import BaseJournalBackend
 from optuna.trial import FrozenTrial, Trial, TrialState
 
+from mabi_dist.store import StorePath, files
 from mabi_dist.store.studies import StudyFolder, damaged_journal
 from mabi_dist.tuning.spaces.ranges import Choices, Dimension, WholeRange
 from mabi_dist.tuning.spaces.space import Point, Space
@@ -66,15 +68,41 @@ def shortfall_of(trial: FrozenTrial) -> float:
     return max(trial.constraints.get("power", 0.0), 0.0)
 
 
+class _StoredLog(BaseJournalBackend):
+    """Optuna's journal file in a store. It needs no lock, since the store has one writer."""
+
+    def __init__(self, root: StorePath, file: StorePath) -> None:
+        self._root, self._file = root, file
+        found = files.read_if_present(file) or b""
+        self._saved = found[: found.rfind(b"\n") + 1]  # A kill can leave half a line.
+        self._lines = self._saved.splitlines(keepends=True)
+        self._saved_lines = len(self._lines)
+        # On a disk, a stalled writer that still has the file open is left with the old one.
+        files.write_atomically(root, file, self._saved)
+
+    def read_logs(self, log_number_from: int) -> list[dict[str, Any]]:
+        return [json.loads(line) for line in self._lines[log_number_from:]]
+
+    def append_logs(self, logs: list[dict[str, Any]]) -> None:
+        self._lines += [json.dumps(log, separators=(",", ":")).encode() + b"\n" for log in logs]
+
+    def save(self) -> None:
+        new = b"".join(self._lines[self._saved_lines :])
+        files.extend(self._root, self._file, self._saved, new)
+        self._saved, self._saved_lines = self._saved + new, len(self._lines)
+
+
 class Journal:
-    """The trials of one search, on disk. Only the holder of the store's lock may open one."""
+    """The trials of one search, which are saved as each begins and ends.
+
+    Only the holder of the store's lock may open one.
+    """
 
     def __init__(self, folder: StudyFolder, search: str) -> None:
-        file = folder.open_journal(search)
-        # Optuna's default lock is a symbolic link, which many mounted disks cannot make.
-        backend = JournalFileBackend(str(file), JournalFileOpenLock(str(file)))
+        file = folder.journal(search)
+        self._log = _StoredLog(folder.root, file)
         try:
-            self._storage = JournalStorage(backend)
+            self._storage = JournalStorage(self._log)
         except (ValueError, KeyError, TypeError, AssertionError) as error:
             raise damaged_journal(file, error) from None
         name = f"{folder.id}-{search}" if search else folder.id
@@ -97,6 +125,7 @@ class Journal:
             value = spread.to_internal_repr(params[name])
             self._storage.set_trial_param(trial_id, name, value, spread)
         Trial(self._study, trial_id).set_user_attr("point", point)
+        self._log.save()
         self._refresh()
 
     def report_first_look(self, number: int, value: float) -> None:
@@ -113,6 +142,7 @@ class Journal:
     def end(self, number: int, state: TrialState, value: float | None = None) -> FrozenTrial:
         """Ends a trial. Only a complete one takes a value; a pruned one gets its first look's."""
         self.trials[number] = self._study.tell(number, value, state)
+        self._log.save()
         return self.trials[number]
 
     def _trial_id(self, number: int) -> int:

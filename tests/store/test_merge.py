@@ -31,11 +31,11 @@ def test_an_interrupted_merge_is_finished_by_the_next(halves, store, monkeypatch
     monkeypatch.setattr(batches, "FILE_RUNS", 50)
     encode, written = run_files.encode, []
 
-    def interrupted(group, results):
+    def interrupted(group, results, footer):
         if written:
             raise KeyboardInterrupt
         written.append(results)
-        return encode(group, results)
+        return encode(group, results, footer)
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
         patch.setattr(run_files, "encode", interrupted)

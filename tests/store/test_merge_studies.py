@@ -13,7 +13,7 @@ def study(root, values):
     """A store whose study has finished with these trials."""
     with StoreWriter(root):
         folder = StudyFolder(root, "abc")
-        folder.open_journal("").write_text('{"op_code":4}\n' * len(values))
+        files.write_atomically(root, folder.journal(""), b'{"op_code":4}\n' * len(values))
         trials = pl.DataFrame({"study": "abc", "value": values}).with_row_index("trial")
         folder.write_trials(trials.with_columns(best=pl.col("value") == min(values)))
         result = dict.fromkeys(

@@ -186,7 +186,7 @@ def test_a_condition_on_names_reads_only_those_jobs(made, store, monkeypatch, co
 @pytest.mark.parametrize("harmed", [b"\x28\xb5\x2f\xfd", b'[["s", "p"'], ids=["rows", "footer"])
 def test_a_select_checks_each_file_that_it_may_need(made, store, monkeypatch, harmed):
     monkeypatch.setattr(run_files, "SMALL_RUNS", 1)
-    made.fill(store, [made.job()])
+    made.fill(store, [made.job(seeds=1000)])
     (file,) = (store / "runs").iterdir()
     made.fill(store, [made.job(policy="q")])
     file.write_bytes(file.read_bytes().replace(harmed, harmed[:-2] + b'x"'))

@@ -11,7 +11,16 @@ import polars as pl
 import pytest
 
 from mabi_dist import InputError, MabiError, compact, query, status
-from mabi_dist.store import Block, StoreWriter, batches, files, missing, run_files, writer
+from mabi_dist.store import (
+    Block,
+    StoreWriter,
+    batches,
+    files,
+    group_writer,
+    missing,
+    run_files,
+    writer,
+)
 from mabi_dist.store.failures import Failure
 
 ALL_RUNS = "SELECT * FROM runs"
@@ -179,10 +188,10 @@ def test_on_macos_a_file_is_flushed_past_the_drives_cache(made, store, monkeypat
 
 
 def test_a_long_search_does_not_rewrite_its_runs_again_and_again(made, store, monkeypatch):
-    monkeypatch.setattr(writer, "MOST_SMALL_FILES", 6)
+    monkeypatch.setattr(group_writer, "MOST_SMALL_FILES", 6)
     written, encode = [], run_files.encode
     monkeypatch.setattr(
-        run_files, "encode", lambda s, parts: written.extend(parts) or encode(s, parts)
+        run_files, "encode", lambda s, parts, f: written.extend(parts) or encode(s, parts, f)
     )
     made.fill(store, [made.job(policy=str(trial), seeds=1) for trial in range(100)])
     # Joining all small files each time writes each trial about nine times.
@@ -232,7 +241,7 @@ def test_a_kill_during_compaction_doubles_and_loses_nothing(made, store, method,
 
 
 def test_readers_see_every_flushed_run_once_during_compaction(made, store, monkeypatch):
-    monkeypatch.setattr(writer, "MOST_SMALL_FILES", 3)
+    monkeypatch.setattr(group_writer, "MOST_SMALL_FILES", 3)
     made.fill(store, [made.job(policy="first")])
     flushed = [1]
 

@@ -4,7 +4,6 @@ import copy
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 import polars as pl
@@ -18,6 +17,7 @@ from mabi_dist.store.batches import BlockRow, batches, cut, numbers
 from mabi_dist.store.blocks import RunSet
 from mabi_dist.store.column_groups import ColumnGroup
 from mabi_dist.store.jobs import StoredJob, with_later_keys
+from mabi_dist.store.location import StorePath
 from mabi_dist.store.runs import StoredRuns
 from mabi_dist.store.studies import TRIAL_COLUMNS, TRIAL_PARAMETERS, study_folders
 from mabi_dist.store.tables.schema import POOLED_COLUMNS, TableSchema, job_frame, with_columns_of
@@ -185,7 +185,7 @@ def summarize(
     return StoreTables(runs, map(with_later_keys, jobs), quantiles, only_wanted=True).summary()
 
 
-def trials(root: Path) -> pl.DataFrame:
+def trials(root: StorePath) -> pl.DataFrame:
     """All studies' trials. Their folders' names tell apart two merged searches of one study."""
     frames = [
         frame.with_columns(study=pl.lit(folder.id))

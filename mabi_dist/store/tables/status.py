@@ -3,12 +3,12 @@
 import json
 from collections.abc import Iterable
 from dataclasses import dataclass
-from pathlib import Path
 
 import polars as pl
 
 from mabi_dist.store import files
 from mabi_dist.store.blocks import Block, RunSet
+from mabi_dist.store.location import StorePath
 from mabi_dist.store.reader import StoreReader
 from mabi_dist.store.studies import damaged_study_files
 from mabi_dist.store.tables.labels import distinct_labels
@@ -38,7 +38,7 @@ class Status:
     """Each with its message, traceback, and a command that reproduces it."""
     sweeps: pl.DataFrame
     """Each spec that was run, when, and with which versions."""
-    damaged: tuple[Path, ...]
+    damaged: tuple[StorePath, ...]
     """Files whose contents are left out of the counts."""
 
 
@@ -66,7 +66,7 @@ def sweep_frame(reader: StoreReader) -> pl.DataFrame:
 
 
 def read_status(store: files.Location) -> Status:
-    damaged: list[Path] = []
+    damaged: list[StorePath] = []
     reader = StoreReader(store, damaged.append)
     damaged += damaged_study_files(reader.path)
     for file in damaged:
