@@ -10,7 +10,7 @@ from mabi_dist.spec.section import Section
 
 MOST_JOBS = 200_000
 """Pairs of a scenario and a policy, with all axes multiplied out."""
-_NESTED_LISTS = ("units.id_columns", "history.id_columns")
+_NESTED_LISTS = ("units.id_columns", "history.id_columns", "history.time_columns")
 
 
 class Point(NamedTuple):
@@ -39,7 +39,7 @@ def too_many(section: Section, count: int) -> Exception:
 
 def _is_axis(value: Any, key: str, lists: Collection[str]) -> bool:
     """Whether a value is an axis. Where a list belongs, an axis is a list of lists."""
-    takes_list = key in lists or key in _NESTED_LISTS
+    takes_list = key in lists or key in _NESTED_LISTS or key.startswith("history.where.")
     return isinstance(value, list) and (not takes_list or all(isinstance(v, list) for v in value))
 
 

@@ -144,6 +144,22 @@ def test_lists_and_mappings_are_written_as_they_are_read():
     assert parse(f"where: {_inline(value)}", "spec") == {"where": value}
 
 
+def test_chosen_rows_and_several_time_columns_are_no_axes(init, tmp_path):
+    channels = {"web": 1, "066": 2, "no": 4}
+    rows = [
+        [town, 2025, week, channel, (1 + week % 3) * part]
+        for town in TOWNS
+        for week in range(2, 9)
+        for channel, part in channels.items()
+    ]
+    options = {"time_columns": ["year", "week"], "where": {"channel": ["web", "066"]}}
+    header = ["town", "year", "week", "channel", "sales"]
+    scenario, _, values = init([header, *rows], id="town", value="sales", **options)
+    assert options.items() <= scenario["history"].items()
+    assert values == [[3 * (1 + week % 3)] * 3 for week in range(2, 9)]
+    assert len({job.scenario.id for job in load_spec(tmp_path / "specs/spec.yaml").jobs}) == 1
+
+
 def test_single_orders_are_summed_into_days(init):
     rows = [
         [town, f"{day} {8 + i % 7}:{i:02}:{part:02}", sales / 2]
