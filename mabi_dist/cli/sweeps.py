@@ -115,11 +115,11 @@ def _repeat(spec: Path, task: str, overrides: list[str] | None, format: Format) 
 def _print_forecast(found: "Forecast", store: str | None) -> None:
     from rich.filesize import decimal
 
+    from mabi_dist.store import locate
+
     disk = decimal(found.disk_bytes)
-    if store is not None and "://" not in store:
-        folder = next(
-            path for path in (Path(store), *Path(store).absolute().parents) if path.exists()
-        )
+    if store is not None and isinstance(root := locate(store), Path):
+        folder = next(path for path in (root, *root.absolute().parents) if path.exists())
         disk += f", of {decimal(shutil.disk_usage(folder).free)} free"
     stored = found.runs - found.missing
     print(f"runs    {found.runs:,}: {found.missing:,} to compute, {stored:,} already stored")

@@ -2,11 +2,10 @@
 
 import logging
 from dataclasses import replace
-from pathlib import Path
 
 from mabi_dist.spec import Job
 from mabi_dist.spec.precision import Precision
-from mabi_dist.store import files
+from mabi_dist.store import files, locate
 from mabi_dist.store.runs import StoredRuns
 from mabi_dist.sweep.driver.jobs import stored_job
 from mabi_dist.sweep.driver.sample_size import Step, StopReason, next_step
@@ -38,9 +37,9 @@ class Refinement:
 
     def advance(self, store: files.Location) -> list[Job]:
         """Takes each job to its first step that is not stored. Returns those that have grown."""
-        if not self._growing or not files.exists(Path(store)):
+        if not self._growing or not files.exists(locate(store)):
             return []
-        stored = StoredRuns(Path(store), lambda _damaged: None)  # Its runs count as missing.
+        stored = StoredRuns(locate(store), lambda _damaged: None)  # Its runs count as missing.
         grown, held = {}, stored.held()
         for index in sorted(self._growing):
             while index in self._growing and not held.lacks(stored_job(self.jobs[index]).block):

@@ -4,6 +4,7 @@ import logging
 import os
 from pathlib import Path
 
+from mabi_dist.store import files, locate
 from mabi_dist.text import option
 
 log = logging.getLogger(__name__)
@@ -20,8 +21,9 @@ def warn_of_head_alone(address: str | None) -> None:
         )
 
 
-def warn_of_temporary_store(store: str | os.PathLike[str]) -> None:
-    if "://" not in str(store) and _WORKING_FOLDERS in str(folder := Path(store).resolve()):
+def warn_of_temporary_store(store: files.Location) -> None:
+    root = locate(store)
+    if isinstance(root, Path) and _WORKING_FOLDERS in str(folder := root.resolve()):
         log.warning(
             "The store %s is in Ray's temporary working folder, and Ray will delete it. Give an "
             "absolute path outside that folder, or a bucket such as s3://bucket/results.",
