@@ -23,6 +23,7 @@ docker:
   run_options:
     - --ulimit nofile=65536:65536
     - --env AWS_REGION=us-west-2  # the bucket's
+    - --env AWS_METADATA_ENDPOINT=http://169.254.169.254  # so that the head uses its own role
 
 head_node_type: head
 available_node_types:
