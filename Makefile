@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: paper site docs test test-autoscaler lint benchmark install
+.PHONY: paper site docs test test-cluster test-autoscaler lint benchmark install
 
 paper: install
 	$(BIN)/mabi run sweeps/paper.yaml --store results/paper
@@ -9,6 +9,9 @@ paper: install
 
 test: .venv/with-dev
 	$(BIN)/pytest -n 2 --dist loadgroup
+
+test-cluster: .venv/with-dev
+	$(BIN)/pytest tests/cluster
 
 test-autoscaler: .venv/with-dev
 	$(BIN)/pytest tests/sweep/executors/autoscaled.py

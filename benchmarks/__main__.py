@@ -39,12 +39,13 @@ PARTS = {
     "reading": reading.rows,
     "live": live.rows,
     "store": store.rows,
+    "bucket": store.bucket,
     "search": search.rows,
     "report": report.rows,
     "start-up": speed.start_up,
     "planner": planner.rows,
 }
-_ON_EVERY_CORE = ("planner",)
+_ON_EVERY_CORE = ("planner", "bucket")
 
 
 def main() -> None:

@@ -7,14 +7,18 @@ import tempfile
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import polars as pl
+import pytest
 
+from benchmarks.measuring import MABI, ROOT, Unavailable, best, process
 from mabi_dist import query
 from mabi_dist.job_columns import JobColumns
-from mabi_dist.store import StoredJob, StoreWriter, summarize
+from mabi_dist.store import BucketPath, StoredJob, StoreWriter, bucket_path, locate, summarize
+from tests import s3_server
 
 SEEDS = 200
 
@@ -83,6 +87,57 @@ def rows(instances: int = 1500) -> Iterator[tuple[str, str, str]]:
     millions = 100 * instances * SEEDS / 1e6
     name = f"The runs of one policy in a hundred, from {millions:g} million, against all of them"
     yield name, f"{part / whole:.3f} × the CPU time", "at most 0.1 ×"
+
+
+def _fetched(url: str, sql: str) -> int:
+    """The bytes of runs that a query takes from a bucket."""
+    sizes = []
+
+    def counted(read: Callable[..., bytes]) -> Callable[..., bytes]:
+        def counting(path: BucketPath, *arguments: int) -> bytes:
+            data = read(path, *arguments)
+            if path.parent.name == "runs":
+                sizes.append(len(data))
+            return data
+
+        return counting
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(bucket_path, "_PART_BYTES", 1 << 40)  # so that no byte counts twice
+        for name in ("read_bytes", "read_range"):
+            patch.setattr(BucketPath, name, counted(getattr(BucketPath, name)))
+        query(url, sql)
+    return sum(sizes)
+
+
+def bucket(repeats: int = 2) -> Iterator[tuple[str, str, str]]:
+    """The paper's sweep to SeaweedFS on loopback, whose work takes from the same cores."""
+    if reason := s3_server.why_unavailable():
+        raise Unavailable(reason)
+    with (
+        tempfile.TemporaryDirectory() as name,
+        s3_server.S3Server(Path(name)) as server,
+        pytest.MonkeyPatch.context() as patch,
+    ):
+        s3_server.use_endpoint(patch, server.port)
+        stores: list[str] = []
+
+        def sweep_to(place: str) -> float:
+            stores.append(f"{place}/store-{len(stores)}")
+            start = time.perf_counter()
+            process(*MABI, "run", ROOT / "sweeps/paper.yaml", "--store", stores[-1])
+            return time.perf_counter() - start
+
+        places = name, f"s3://{s3_server.BUCKET}"
+        local, remote = best(*(partial(sweep_to, place) for place in places), repeats=repeats)
+        measured = f"{remote / local:.2f} × the wall time ({remote:.1f} s and {local:.1f} s)"
+        yield "The paper's sweep to a bucket, against a folder", measured, "at most 1.5 ×"
+
+        url = next(store for store in stores if store.startswith("s3:"))
+        whole = sum(file.stat().st_size for file in (locate(url) / "runs").iterdir())
+        part = _fetched(url, "SELECT avg(regret) FROM runs WHERE policy = 'CR'")
+        measured = f"{part / whole:.2f} of the runs' {whole / 1e6:.1f} MB"
+        yield "What a query of one of its two policies fetches", measured, "about 0.5"
 
 
 def main() -> None:

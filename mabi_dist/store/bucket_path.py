@@ -16,12 +16,12 @@ _MOST_CONFLICTS = 3
 class ObjectStat(NamedTuple):
     st_size: int
     st_mtime: float  # by the server's clock
-    version: tuple[str | None, str | None]
+    e_tag: str | None
+    version: str | None
 
     @classmethod
     def of(cls, meta: dict[str, Any]) -> Self:
-        version = meta["e_tag"], meta["version"]
-        return cls(meta["size"], meta["last_modified"].timestamp(), version)
+        return cls(meta["size"], meta["last_modified"].timestamp(), meta["e_tag"], meta["version"])
 
 
 @dataclass(frozen=True, repr=False)
@@ -107,9 +107,10 @@ class BucketPath:
 
     def write_if(self, current: ObjectStat | None, data: bytes) -> bool:
         """Writes the file if it is still `current`, where None means absent. Says if it did."""
-        mode: str | dict[str, str | None] = "create"
+        mode: str | dict[str, str] = "create"
         if current:
-            mode = dict(zip(("e_tag", "version"), current.version, strict=True))
+            known = {"e_tag": current.e_tag, "version": current.version}
+            mode = {name: value for name, value in known.items() if value is not None}
         try:
             self._request(lambda client: client.put(self._key, data, mode=mode))
         except (ConditionFailed, FileNotFoundError):

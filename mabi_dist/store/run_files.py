@@ -88,7 +88,7 @@ def _stamp(file: StorePath) -> tuple[int, Hashable]:
     """A file's size, and what changes if its bytes do."""
     if isinstance(file, BucketPath):
         found = file.stat()
-        return found.st_size, found.version[0]
+        return found.st_size, found.e_tag
     stat = file.stat()
     return stat.st_size, (stat.st_ino, stat.st_mtime_ns, stat.st_ctime_ns)
 

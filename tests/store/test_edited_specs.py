@@ -1,11 +1,12 @@
 """What a store makes of one spec file that is edited and run again."""
 
 import shutil
+from itertools import permutations
 
 import pytest
 
 from mabi_dist import drop, merge, query, status
-from mabi_dist.store import StoreWriter
+from mabi_dist.store import StoreWriter, catalog
 from mabi_dist.store.failures import Failure
 from mabi_dist.store.tables.labels import distinct_labels
 
@@ -85,6 +86,43 @@ def test_merging_two_projects_of_one_layout_retires_neither(made, tmp_path, stor
         run(made, tmp_path / name / "store", [made.job(policy=name)], tmp_path / name / "a.yaml")
     merge([tmp_path / name / "store" for name in "ab"], into=store)
     assert versions(store) == [("a", None), ("b", None)]
+
+
+@pytest.mark.parametrize("first_release", [False, True])
+def test_a_merge_keeps_each_stores_own_versions(made, tmp_path, store, monkeypatch, first_release):
+    """The stores ran one file, as with `--set`. The first release wrote no marks."""
+    with monkeypatch.context() as patch:
+        if first_release:
+            describe = catalog.describe_sweep
+
+            def without_store(*arguments):
+                sweep_id, sweep = describe(*arguments)
+                return sweep_id, {key: sweep[key] for key in sweep if key != "store_path"}
+
+            patch.setattr("mabi_dist.store.writer.describe_sweep", without_store)
+            patch.setattr(catalog, "shows_spec", lambda _job: False)
+        for name, policy in (
+            ("a", "one"),
+            ("b", "old"),
+            ("b", "two"),
+            ("c", "one"),
+            ("c", "three"),
+        ):
+            run(made, tmp_path / name, [made.job(policy=policy)], text=policy)
+    expected = {"old": "earlier", "one": None, "two": None, "three": None}
+    for order in permutations("abc"):
+        for name in order:
+            merge([tmp_path / name], into=tmp_path / "".join(order))
+        assert dict(versions(tmp_path / "".join(order))) == expected
+    merge([tmp_path / name for name in "abc"], into=store)
+    assert drop(store, earlier=True)["policy_id"].to_list() == ["old"]
+
+
+def test_a_second_merge_of_one_store_brings_its_edit(made, tmp_path, store):
+    for policy in ("old", "new"):
+        run(made, tmp_path / "a", [made.job(policy=policy)])
+        merge([tmp_path / "a"], into=store)
+    assert versions(store) == [("old", "earlier"), ("new", None)]
 
 
 def test_tuning_an_edited_policy_retires_that_policy_alone(made, store):

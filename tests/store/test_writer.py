@@ -212,6 +212,27 @@ def test_small_files_are_compacted_as_they_come(made, store):
     assert query(store, ALL_RUNS).equals(before)
 
 
+def test_a_large_policy_has_files_of_its_own(made, store):
+    large = [made.job(s, p, seeds=3000, ids=(s, s + p)) for s in "st" for p in "pq"]
+    made.fill(store, [*large, made.job(policy="few"), made.job(policy="more")])
+    compact(store)
+    held = [set(pl.read_parquet(file)["policy_id"]) for file in files_of_runs(store)]
+    assert sorted(map(sorted, held)) == [["few", "more"], ["sp", "tp"], ["sq", "tq"]]
+
+
+def test_a_select_outlasts_a_compaction_of_the_files_that_it_listed(made, store, monkeypatch):
+    made.fill(store, [made.job(policy=name, seeds=1000) for name in "pq"])
+    expected, read = query(store, ALL_RUNS), run_files.RunFile.read
+
+    def compact_first(*arguments):
+        monkeypatch.undo()
+        compact(store)
+        return read(*arguments)
+
+    monkeypatch.setattr(run_files.RunFile, "read", compact_first)
+    assert query(store, ALL_RUNS).equals(expected)
+
+
 KILLED = """
 import os, pathlib, signal, sys
 from mabi_dist import compact
