@@ -9,6 +9,9 @@ from mabi_dist.data.dates.zones import at_clock_change
 from mabi_dist.data.messages import listed
 from mabi_dist.data.sources import HistorySource
 from mabi_dist.data.table import Table
+from mabi_dist.data.unnamed import explain_repeats
+
+_EXAMINED = 20_000  # repeated rows, in which to look for what tells them apart
 
 
 def combine_rows(
@@ -34,7 +37,7 @@ def combine_rows(
     if again.any():
         repeated = np.zeros(len(cell), bool)
         repeated[order[1:]] = again
-        _note_repeated_rows(table, source, rounds, repeated)
+        _note_repeated_rows(table, source, rounds, repeated, _some_groups(again, order, value))
 
     first = np.flatnonzero(np.append(True, ~same_cell))
     rows = np.diff(first, append=len(cell))
@@ -49,8 +52,17 @@ def combine_rows(
     return float(np.median(rows))
 
 
+def _some_groups(again: np.ndarray, order: np.ndarray, value: np.ndarray) -> pl.DataFrame:
+    """Runs of sorted rows that share an id and a time, taken from all over the history."""
+    turns = np.flatnonzero(np.diff(again, prepend=False, append=False)).reshape(-1, 2)
+    runs = turns[:: (np.count_nonzero(again) + len(turns)) // _EXAMINED + 1]
+    rows = [np.arange(first, min(last + 1, first + _EXAMINED)) for first, last in runs]
+    group, at = np.repeat(np.arange(len(rows)), list(map(len, rows))), np.concatenate(rows)
+    return pl.DataFrame({"group": group, "row": order[at], "value": value[at]})
+
+
 def _note_repeated_rows(
-    table: Table, source: HistorySource, rounds: Rounds, repeated: np.ndarray
+    table: Table, source: HistorySource, rounds: Rounds, repeated: np.ndarray, groups: pl.DataFrame
 ) -> None:
     """Reports the rows that have the unit and the time of another, unless the clocks explain it."""
     within_days = rounds.step is not None and rounds.step.seconds < DAY
@@ -63,4 +75,5 @@ def _note_repeated_rows(
     outcome = "They are summed." if source.combine == "sum" else "Each counts in the mean."
     if source.cumulative:
         outcome = "The highest count is used."
-    table.note(repeated, "with the id and time of another row", outcome)
+    problem = table.problem(repeated, "with the id and time of another row")
+    explain_repeats(table, source, groups, f"{problem} {outcome}")

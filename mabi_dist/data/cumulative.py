@@ -25,7 +25,7 @@ def carry_in(
     if earlier.is_empty():
         return
     # With the other rows, which may be the ones that settle the decimal mark.
-    together = replace(table, rows=pl.concat([earlier.drop("seconds"), table.rows]))
+    together = replace(table, notes=[], rows=pl.concat([earlier.drop("seconds"), table.rows]))
     (value,) = parse_numbers(together, ["value"], source.decimal)
     last = (
         earlier.select("unit", "seconds", value=value[: earlier.height])

@@ -10,6 +10,7 @@ from mabi_dist.data.combine import combine_rows
 from mabi_dist.data.cumulative import carry_in, increments
 from mabi_dist.data.dates.completeness import note_incomplete_rounds
 from mabi_dist.data.dates.rounds import Rounds, assign_rounds
+from mabi_dist.data.headings import doubt_unlike_columns
 from mabi_dist.data.ids import (
     drop_without_id,
     index_ids,
@@ -23,9 +24,10 @@ from mabi_dist.data.missing import check_complete, zero_advice
 from mabi_dist.data.numbers import parse_numbers
 from mabi_dist.data.shapes import read_long
 from mabi_dist.data.sources import HistorySource
-from mabi_dist.data.table import Table
-from mabi_dist.data.totals import note_sum_of_others, refuse_total_ids
+from mabi_dist.data.table import Doubt, Table
+from mabi_dist.data.totals import doubt_total_ids, drop_total_rows, refuse_total_ids
 from mabi_dist.data.units import Units
+from mabi_dist.data.unnamed import check_currency, check_years
 from mabi_dist.errors import InputError
 from mabi_dist.text import count
 
@@ -39,6 +41,7 @@ class History:
     combine: str  # what a round makes of its rows: their "sum", their "mean" or the "last"
     excluded: frozenset[str]  # the ids of `exclude` that the file has
     notes: list[str]
+    doubts: list[Doubt]  # each is among the notes too
 
 
 def read_history(
@@ -47,33 +50,40 @@ def read_history(
     """Reads a history. Without `units`, they are the ids that the file names."""
     table = read_long(source, units.ids if units else None)
     excluded = leave_out(table, exclude)
+    drop_total_rows(table, source, units.ids if units else ())
     if units is None or source.unknown_ids == "error" or source.no_id == "drop":
         drop_without_id(table, source, "history")
     own_units = units is None
     units = units or Units(_own_ids(table, source), excluded=excluded)
     _match_units(table, source, units.ids)
     rounds = assign_rounds(table, source, len(units.ids))
+    check_years(table, source, rounds)
+    check_currency(table, source)
     value, rounds = _values(table, source, rounds)
+    if own_units and not source.id_roles:
+        doubt_unlike_columns(table, value)
 
     cell = rounds.of_row * len(units.ids) + table.rows["unit"].to_numpy()
     present = np.zeros((len(rounds.starts), len(units.ids)), bool)
     present.reshape(-1)[cell] = True
     note_incomplete_rounds(table, source, rounds, units.ids)
-    check_complete(table, source, present, units.ids, rounds)
 
     values, starts, rows = np.zeros(present.shape), rounds.starts, 1.0
     if np.count_nonzero(present) == len(cell):
         values.reshape(-1)[cell] = value
     else:
         rows = combine_rows(table, source, cell, rounds, value, values.reshape(-1))
+    check_complete(table, source, values, present, units.ids, rounds)
+    if rows > 1 and source.combine == "sum" and "%" in str(table.rows["value"][0]):
+        table.add_note("percentages are added up in each round. `combine: mean` averages them.")
     if source.cumulative:
         if rounds.earlier is not None:
             carry_in(table, source, rounds.earlier, values[0], present[0])
         values, starts = increments(table, source, values, present, units.ids, rounds), starts[1:]
     if own_units:
-        note_sum_of_others(table, values, units.ids)
+        doubt_total_ids(table, values, units.ids)
     combine = "last" if source.cumulative else source.combine
-    return History(values, starts, units, rows, combine, excluded, table.notes)
+    return History(values, starts, units, rows, combine, excluded, table.notes, table.doubts)
 
 
 def _own_ids(table: Table, source: HistorySource) -> list[str]:
@@ -85,7 +95,7 @@ def _own_ids(table: Table, source: HistorySource) -> list[str]:
         if blank.any() and not blank.all():
             name = table.rows["id"].filter(blank)[0]
             hint = f"If {excerpt(name)} is no unit, name it under `exclude` in the scenario."
-            table.refuse(blank, "of a unit that has no value at all", hint, fix=("exclude", name))
+            table.refuse(blank, "of a unit that has no value at all", hint, fix=("exclude", [name]))
     note_lookalikes(table, ids, "ids")
     return ids.to_list()
 
@@ -118,7 +128,7 @@ def _refuse_text_columns(table: Table) -> None:
     if (text := table.rows.select((worded & mostly).over("id")).to_series()).any():
         hint = "If such a column is no unit, name it under `exclude` in the scenario."
         name = table.rows["id"].filter(text)[0]
-        table.refuse(text, "in a column of text", hint, fix=("exclude", name))
+        table.refuse(text, "in a column of text", hint, fix=("exclude", [name]))
 
 
 def _match_units(table: Table, source: HistorySource, ids: list[str]) -> None:

@@ -94,6 +94,16 @@ def match_headings(headings: pl.Series, ids: Iterable[str]) -> pl.Series:
 
 def index_ids(given: pl.Series, ids: list[str]) -> pl.Series:
     """The position of each of `given` in `ids`, or null."""
+    found = _index_exactly(given, ids)
+    if found.has_nulls() and any(name.startswith("'") for name in ids):
+        # A live state from an earlier release keeps the apostrophe of an id such as '04410.
+        clean = clean_labels(pl.Series(ids))
+        if clean.n_unique() == len(ids):
+            return found.fill_null(_index_exactly(given, clean.to_list()))
+    return found
+
+
+def _index_exactly(given: pl.Series, ids: list[str]) -> pl.Series:
     if len(ids) <= _FIT_THE_CACHE:
         return given.cast(pl.Enum(ids), strict=False).to_physical().cast(pl.Int32)
     # A larger hash table misses the cache at every row, so sorted hashes are merged instead.

@@ -1,5 +1,7 @@
 """The phrases that the readers' messages share: users' values, lists, and the keys to set."""
 
+import json
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -45,3 +47,33 @@ def as_key(key: str, value: str | None = None) -> str:
         return f"`{name}`"
     written = f'"{value}"' if "%" in value else value
     return f"`{name}{separator}{written}`"
+
+
+def as_columns(key: str, names: Sequence[str]) -> str:
+    """How to make the `id` or the `time` of several columns."""
+    if not _KEYS_ARE_OPTIONS.get():
+        advice = f"`{key}_columns: [{', '.join(map(_in_yaml, names))}]`"
+        flags = " ".join(option("id", name) for name in names)
+        return (
+            f"{advice} (for init, `{flags}`)" if key == "id" and ON_COMMAND_LINE.get() else advice
+        )
+    name = "id" if key == "id" else "time_columns"
+    if ON_COMMAND_LINE.get():
+        advice = f"`{' '.join(option(name, column) for column in names)}`"
+    else:
+        advice = f"`{option(name, list(names))}`"
+    return advice if key == "id" else f"{advice} in place of {option('time')}"
+
+
+def as_where(column: str, values: Sequence[object]) -> str:
+    """How to choose the rows that have these values in a column."""
+    if not _KEYS_ARE_OPTIONS.get():
+        return f"`where: {{{_in_yaml(column)}: [{', '.join(map(_in_yaml, values))}]}}`"
+    if ON_COMMAND_LINE.get():
+        return f"`{' '.join(option('where', f'{column}={value}') for value in values)}`"
+    return f"`{option('where', {column: list(values)})}`"
+
+
+def _in_yaml(text: object) -> str:
+    plain = re.fullmatch(r"(?ai)(?!(true|false|null|yes|no|on|off)$)[a-z]\w*", str(text))
+    return str(text) if plain else json.dumps(str(text), ensure_ascii=not str(text).isprintable())

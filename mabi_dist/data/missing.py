@@ -11,6 +11,8 @@ from mabi_dist.data.sources import WEEKDAYS, HistorySource
 from mabi_dist.data.table import Table
 from mabi_dist.text import count
 
+_FAR = 4  # standard deviations
+
 
 def zero_advice(source: HistorySource, absence: str) -> str:
     meaning = "that nothing was earned"
@@ -22,7 +24,12 @@ def zero_advice(source: HistorySource, absence: str) -> str:
 
 
 def check_complete(
-    table: Table, source: HistorySource, present: np.ndarray, ids: list[str], rounds: Rounds
+    table: Table,
+    source: HistorySource,
+    values: np.ndarray,
+    present: np.ndarray,
+    ids: list[str],
+    rounds: Rounds,
 ) -> None:
     if present.all():
         return
@@ -42,15 +49,20 @@ def check_complete(
     # Zeros would only hide these causes, so the setting that fills them in is not mentioned.
     cause = _wrong_rounds(source, rounds, empty_rounds) if len(empty_rounds) else None
     cause = cause or _respelled_unit(present, ids) or _slower_units(source, present, ids)
+    cause = cause or _cut_off(present)
+    unlikely = None if source.cumulative else _unlike_zeros(values, present, ids)
     if source.missing == "zero":
         outcome = "They count as zero."
         if source.cumulative:
             outcome = "A count stays at its last value, or at zero before its first."
-        table.add_note(f"{problem} {outcome} {cause or ''}".rstrip())
+        if doubt := cause or unlikely:
+            table.doubt(f"{problem} {outcome}", doubt, settled_by="missing")
+        else:
+            table.add_note(f"{problem} {outcome}")
         return
     if cause:
         raise table.error(problem, cause)
-    advice = []
+    advice = [unlikely] if unlikely else []
     if len(empty_units):
         advice.append("`exclude` leaves units out of the scenario.")
     if len(empty_rounds):
@@ -118,6 +130,42 @@ def _slower_units(source: HistorySource, present: np.ndarray, ids: list[str]) ->
         f"{count(len(partial), 'unit')}, such as {excerpt(ids[partial[0]])}, "
         f"{'has' if len(partial) == 1 else 'have'} rows {gap} rounds apart, and each row may stand "
         f"for that long. {hint}."
+    )
+
+
+def _cut_off(present: np.ndarray) -> str | None:
+    """Names a list of the largest units: each round has as many, though not the same."""
+    held = np.count_nonzero(present, axis=1)
+    changes = np.count_nonzero((present[1:] != present[:-1]).any(axis=1))
+    if held.max() < 3 or held.max() == present.shape[1] or (held < held.max()).any() or changes < 3:
+        return None
+    return (
+        f"Every round has exactly {held[0]:,} of the {present.shape[1]:,} units, so the export "
+        f"seems to be cut off at the top {held[0]:,}, and the others are not zero. "
+        "Export it again with all units."
+    )
+
+
+def _unlike_zeros(values: np.ndarray, present: np.ndarray, ids: list[str]) -> str | None:
+    """Names a unit, if most gaps are in units that otherwise stay far from zero.
+
+    A unit may open late, close for good, or close on the same day of each week.
+    """
+    gaps = np.maximum.accumulate(present) & np.maximum.accumulate(present[::-1])[::-1] & ~present
+    weekly = ~present[7:] & ~present[:-7]
+    gaps[7:] &= ~weekly
+    gaps[:-7] &= ~weekly
+    held = np.count_nonzero(present, axis=0).clip(min=1)
+    mean = values.sum(axis=0) / held
+    variance = np.einsum("tu,tu->u", values, values) / held - mean**2
+    steady = (held >= 5) & (mean**2 > _FAR**2 * variance) & (np.abs(mean) > 1)
+    lost = np.where(steady, np.count_nonzero(gaps, axis=0), 0)
+    if 2 * lost.sum() <= np.count_nonzero(~present):
+        return None
+    u = int(lost.argmax())
+    return (
+        f"They look like lost rows: in its other rounds, {excerpt(ids[u])} has about "
+        f"{mean[u]:.6g} and is never near zero."
     )
 
 

@@ -4,12 +4,13 @@ import numpy as np
 import polars as pl
 
 from mabi_dist.data import limits
-from mabi_dist.data.messages import as_key, excerpt
+from mabi_dist.data.messages import as_key, excerpt, listed
 from mabi_dist.data.table import Table
 
 _ABSENT = ["", "-", "na", "n/a", "#n/a", "nan", "null", "none", r"\n"]
 # The letters are listed, because others would change the amount: 5 K$ and M€ 5.
 _SYMBOL = r"(?:(?:R|US|AU?|CA?|NZ|HK|SG?|NT|MX|AR|CL|CO|RD)\$|(?:CN|JP)¥|E£|[\p{Sc}°])"
+_PERCENT = r"\s*%$"
 _NAMES = {".": "point", ",": "comma"}
 
 
@@ -59,14 +60,18 @@ def parse_numbers(
 
 def is_number(cells: pl.Series) -> pl.Series:
     """Whether each cell is a number under either decimal mark, and null where it is empty."""
-    bare = _bare(cells)
+    bare = _bare(cells).str.replace(_PERCENT, "")
     return bare.str.contains(_GRAMMARS["."]) | bare.str.contains(_GRAMMARS[","])
 
 
 def _parse_spelled(
     table: Table, texts: dict[str, pl.Series], decimal: str | None, degrees: bool
 ) -> dict[str, pl.Series]:
+    for role, text in texts.items():
+        _note_currencies(table, role, text)
     texts = {role: _bare(text) for role, text in texts.items()}
+    percentages = [role for role, text in texts.items() if _are_percentages(text)]
+    texts |= {role: texts[role].str.replace(_PERCENT, "") for role in percentages}
     mark = decimal or _infer_decimal(table, texts, degrees)
     numbers = {}
     for role, text in texts.items():
@@ -74,7 +79,26 @@ def _parse_spelled(
             _refuse_unread(table, role, unread, mark)
         digits = text.str.replace_all(rf"[^0-9eE+\-{mark}]", "").str.replace(",", ".", literal=True)
         numbers[role] = digits.cast(pl.Float64)
+        if role in percentages:  # through text, 12.3% becomes the same float as 0.123
+            exact = (digits + "e-2").cast(pl.Float64, strict=False)
+            numbers[role] = exact.fill_null(numbers[role] / 100)
     return numbers
+
+
+def _are_percentages(text: pl.Series) -> bool:
+    """Whether all but the zeros end in %. Among other numbers, 12% may be 12 or 0.12."""
+    marked = text.str.ends_with("%")
+    return bool(marked.any() and (marked | text.str.contains("^[0.,]+$")).all())
+
+
+def _note_currencies(table: Table, role: str, text: pl.Series) -> None:
+    signs = text.filter(text.str.contains(r"\p{Sc}")).str.extract(f"({_SYMBOL})")
+    if len(signs := signs.drop_nulls().unique().sort()) > 1:
+        table.add_note(
+            f"{excerpt(table.columns[role])} has amounts in {len(signs)} currencies "
+            f"({listed(signs.to_list(), 12)}), which are added up as if they were one. Convert "
+            "them, or keep the units of one currency with `where` or `exclude`."
+        )
 
 
 def _bare(text: pl.Series) -> pl.Series:

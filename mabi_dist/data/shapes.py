@@ -3,6 +3,7 @@
 import polars as pl
 
 from mabi_dist.data.dates.columns import join_times
+from mabi_dist.data.dates.periods import first_days
 from mabi_dist.data.dates.times import is_date
 from mabi_dist.data.formats.header import HeaderError, Others, Wanted, fold
 from mabi_dist.data.ids import match_headings, read_identified
@@ -103,6 +104,8 @@ def period_headings(headings: pl.Series, source: HistorySource) -> pl.Series:
     # R puts an X before a name that starts with a digit, and a pivot the name of the value.
     bare = headings.cast(pl.String).str.replace(r"^(?:X|[^\d\s]+_)([0-9].{5,})$", "${1}")
     dated = is_date(bare, source.name, source.time_format)
+    if not dated.any():
+        dated = is_date(first_days(bare, among_others=True), source.name, source.time_format)
     if not dated.any() and source.every is None:
         prefix, number = (headings.str.extract(_NUMBERED, group) for group in (1, 2))
         if prefix.count():
@@ -120,6 +123,7 @@ def _keep_columns(table: Table, headings: pl.DataFrame, kept: pl.Series, what: s
     if not kept.all():
         others = headings.filter(~kept)
         names = [excerpt(name) if name else f"column {i + 1}" for i, name in others.rows()]
+        table.unnamed = others[:, 1].drop_nulls().unique(maintain_order=True).to_list()
         table.add_note(f"left out each column {what}: {listed(names)}.")
         table.keep(~table.rows["column"].is_in(others["column"].implode()))
 

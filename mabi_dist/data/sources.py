@@ -102,6 +102,11 @@ class TableSource(BaseModel):
     def name(self) -> str:
         return str(self.file)
 
+    @property
+    def can_be_read_again(self) -> bool:
+        """Whether the file is anything but a pipe."""
+        return not isinstance(self.file, Path) or self.file.is_file() or self.file.is_dir()
+
     @field_validator("file", mode="before")
     @classmethod
     def _frame(cls, file: object) -> object:

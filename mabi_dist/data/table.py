@@ -1,7 +1,7 @@
 """The wanted columns of a file, with the line of every row, and how to speak of those rows."""
 
 from dataclasses import dataclass, field
-from typing import NoReturn
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 import polars as pl
@@ -10,7 +10,7 @@ from mabi_dist.data.messages import excerpt
 from mabi_dist.errors import InputError
 from mabi_dist.text import count
 
-Fix = tuple[str, str]
+Fix = tuple[str, Any]
 """A key of the spec and its value, which `init` may set without asking."""
 
 
@@ -25,6 +25,15 @@ class FixableError(InputError):
         return self.message
 
 
+class Doubt(NamedTuple):
+    """What a file cannot settle. A spec gets a warning, but `init` applies the `fix`, or asks."""
+
+    problem: str
+    hint: str
+    fix: Fix | None = None
+    settled_by: str | None = None  # the option of `init` that says to read the file as it is
+
+
 @dataclass
 class Table:
     name: str
@@ -35,15 +44,18 @@ class Table:
     notes: list[str] = field(default_factory=list)
     wide: bool = False  # each of `rows` is one cell of the file
     sheet: str | None = None  # of a workbook; `name` includes it
+    unnamed: list[str] = field(default_factory=list)  # the headings that have no role
+    doubts: list[Doubt] = field(default_factory=list)
 
     def place(self, line: int) -> str:
         return f"{'line' if self.separator else 'row'} {line}"
 
     def describe(self, where: pl.Series | np.ndarray, what: str) -> str:
         """Names the file, counts the rows that are `what`, and shows the first."""
-        return f"{self.name}: {self._problem(where, what)}"
+        return f"{self.name}: {self.problem(where, what)}"
 
-    def _problem(self, where: pl.Series | np.ndarray, what: str) -> str:
+    def problem(self, where: pl.Series | np.ndarray, what: str) -> str:
+        """The sentence of `describe`, without the name of the file."""
         found = self.rows.filter(where)
         row = found.row(0, named=True)
         cells = ", ".join(
@@ -64,13 +76,19 @@ class Table:
     def refuse(
         self, where: pl.Series | np.ndarray, what: str, hint: str, fix: Fix | None = None
     ) -> NoReturn:
-        raise self.error(self._problem(where, what), hint, fix)
+        raise self.error(self.problem(where, what), hint, fix)
 
     def add_note(self, text: str) -> None:
         self.notes.append(f"{self.name}: {text}")
 
+    def doubt(
+        self, problem: str, hint: str, fix: Fix | None = None, settled_by: str | None = None
+    ) -> None:
+        self.add_note(f"{problem} {hint}")
+        self.doubts.append(Doubt(problem, hint, fix, settled_by))
+
     def note(self, where: pl.Series | np.ndarray, what: str, outcome: str) -> None:
-        self.add_note(f"{self._problem(where, what)} {outcome}")
+        self.add_note(f"{self.problem(where, what)} {outcome}")
 
     def keep(self, where: pl.Series | np.ndarray) -> None:
         self.rows = self.rows.filter(where)

@@ -1,19 +1,34 @@
-"""Rows and columns of totals, which would pass for units."""
+"""Rows, columns and ids of totals, which would pass for data."""
+
+import re
+from collections.abc import Collection
+from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
 
-from mabi_dist.data.messages import excerpt
+from mabi_dist.data.messages import excerpt, listed
+from mabi_dist.data.numbers import parse_numbers
+from mabi_dist.data.sources import HistorySource
 from mabi_dist.data.table import Table
+from mabi_dist.errors import InputError
 
 TOTALS = r"(?i)^((grand |sub)?totals?|sum|average):?$"
+# A shop may have such a name too, so it proves nothing by itself.
+_LIKE_TOTALS = r"(?i)(\b|_)((sub)?total[se]?|sum|summe|gesamt\w*|overall)(\b|_)|^\(?all\b"
+_SUBTOTALS = r"(?i)^totals? ?:|\bsubtotal\b|^grand total\b"
+_EDGE = 5  # rows of totals above or below a table
+_MOST_SOLVED = 1000  # columns, among which any subset's sum is found
+_ROUNDING = 1e-3
 
 
 def refuse_total_ids(table: Table, ids: pl.Series) -> None:
-    """Refuses a history in which one of the distinct `ids` is the label of a total."""
-    if len(totals := ids.filter(ids.str.contains(TOTALS))):
-        hint = f"Leave them out with `exclude: [{excerpt(totals[0])}]` in the scenario."
-        table.refuse(table.rows["id"] == totals[0], "of totals", hint, fix=("exclude", totals[0]))
+    """Refuses a history in which some of the distinct `ids` are just the word for a total."""
+    if totals := ids.filter(ids.str.contains(TOTALS)).to_list():
+        names = ", ".join(map(excerpt, totals))
+        hint = f"Leave them out with `exclude: [{names}]` in the scenario."
+        table.refuse(table.rows["id"].is_in(totals), "of totals", hint, fix=("exclude", totals))
 
 
 def refuse_total_row(table: Table) -> None:
@@ -23,13 +38,100 @@ def refuse_total_row(table: Table) -> None:
         table.refuse(total, "of totals", "Remove the row, or rename it if it is a unit.")
 
 
-def note_sum_of_others(table: Table, values: np.ndarray, ids: list[str]) -> None:
-    """Notes a total under any name, such as the country's, if its values show it."""
-    top = int(np.abs(values).sum(axis=0).argmax())
-    if len(ids) > 2 and len(np.unique(values[:, top])) > 2:
-        rest = values.sum(axis=1) - values[:, top]
-        if np.allclose(values[:, top], rest, rtol=1e-4, atol=0):
-            table.add_note(
-                f"in every round, {excerpt(ids[top])} is the sum of the other units. "
-                "If it is their total, name it under `exclude` in the scenario."
-            )
+def drop_total_rows(table: Table, source: HistorySource, ids: Collection[str]) -> None:
+    """Leaves out the rows of totals at the top and the foot. `ids` are known to be units."""
+    line = table.rows["line"]
+    edge = table.rows.filter((line < line[0] + _EDGE) | (line + _EDGE > line[-1]))
+    name, time = pl.col("id"), pl.col("time").cast(pl.String).str.strip_chars().fill_null("")
+    timeless = ~time.str.contains("[0-9]")
+    if not source.time_roles:
+        total = name.str.contains(TOTALS) & ~name.is_in(list(ids))
+    elif not source.id_roles:
+        total = timeless & time.str.contains(_LIKE_TOTALS)
+    else:
+        total = timeless & (time.str.contains(_LIKE_TOTALS) | name.str.contains(_LIKE_TOTALS))
+        if len(blank := edge.filter(timeless, name.is_null())["line"]) == 1:
+            total |= (pl.col("line") == blank[0]) & _holds_the_sum(table, source, blank[0])
+    if len(lines := edge.filter(total)["line"]):
+        found = line.is_in(lines.implode())
+        if not found.all():
+            table.note(found, "of totals", "Left out.")
+            table.keep(~found)
+
+
+def _holds_the_sum(table: Table, source: HistorySource, line: int) -> bool:
+    with suppress(InputError):  # the values are refused later, with the other faults in order
+        (value,) = parse_numbers(replace(table, notes=[], doubts=[]), ["value"], source.decimal)
+        own = value[(table.rows["line"] == line).to_numpy()].sum()
+        return bool(np.isclose(np.nansum(value) - own, own, rtol=_ROUNDING))
+    return False
+
+
+def find_totals(values: np.ndarray, labels: list[str]) -> tuple[list[str], list[str]]:
+    """The columns of `values` that are named like totals, and those that are sums of others."""
+    names = pl.Series(labels, dtype=pl.String)
+    named = names.filter(names.str.contains(_LIKE_TOTALS)).to_list()
+    if len(named) == len(labels):
+        named = []
+    size = np.abs(values).sum(axis=0)
+    order = np.argsort(size, kind="stable")
+    order = order[size[order] > 0]
+    sums = _subtotals(values, order)
+    for total in order[-_EDGE:]:
+        smaller = size < size[total] * (1 - _ROUNDING)
+        smaller[list(sums)] = False
+        # Each level of subtotals that was not found adds the total once more.
+        levels = round(size[smaller].sum() / size[total])
+        if 1 <= levels <= 4 and _is_sum(levels * values[:, total], values, smaller):
+            sums.add(int(total))
+    return named, [labels[total] for total in sorted(sums)]
+
+
+def _subtotals(values: np.ndarray, order: np.ndarray) -> set[int]:
+    """The columns that are sums of some before them in `order`, given more rows than columns."""
+    if not 2 < len(order) <= min(_MOST_SOLVED, len(values) - 3):
+        return set()
+    head = values[: 2 * len(order) + 50, order]
+    left = np.abs(np.diagonal(np.linalg.qr(head, mode="r")))
+    dependent = left < _ROUNDING * np.linalg.norm(head, axis=0)
+    if not dependent.any():
+        return set()
+    weights = np.linalg.lstsq(head[:, ~dependent], head[:, dependent], rcond=None)[0]
+    found = set()
+    for total, weight in zip(order[dependent], weights.T, strict=True):
+        parts = np.isin(np.arange(values.shape[1]), order[~dependent][weight > 0.5])
+        if _is_sum(values[:, total], values, parts):
+            found.add(int(total))
+    return found
+
+
+def _is_sum(total: np.ndarray, values: np.ndarray, parts: np.ndarray) -> bool:
+    """Whether the columns where `parts` is true add up to a `total` that varies."""
+    varies = parts.sum() > 1 and len(np.unique(total)) > 2
+    return bool(varies and np.allclose(total, values @ parts, rtol=_ROUNDING, atol=0))
+
+
+def doubt_total_ids(table: Table, values: np.ndarray, ids: list[str]) -> None:
+    """Names the units that are totals or subtotals, to judge by their labels or their sums."""
+    named, sums = find_totals(values, ids)
+    if certain := [name for name in named if name in sums or re.search(_SUBTOTALS, name)]:
+        problem = f"totals among the units: {_names(certain)}."
+        hint = (
+            f"Leave them out with `exclude: [{', '.join(map(excerpt, certain))}]` in the scenario."
+        )
+        table.doubt(problem, hint, fix=("exclude", certain))
+    if others := [name for name in sums if name not in named]:
+        verb = "are each" if others[1:] else "is"
+        table.add_note(
+            f"in every round, {_names(others)} {verb} the sum of the other units, or of some. "
+            "Name any total under `exclude` in the scenario."
+        )
+    if others := [name for name in named if name not in certain]:
+        table.add_note(
+            f"to judge by the label, there may be a total in {_names(others)}. "
+            "Name any total under `exclude` in the scenario."
+        )
+
+
+def _names(labels: list[str]) -> str:
+    return listed([excerpt(label) for label in labels], 50)

@@ -97,7 +97,7 @@ def test_columns_that_are_no_periods_are_left_out_with_a_note(history_of, headin
     [
         (BY_PERIOD, "id,2025-02-28,2025-02-30\na,1,2", "not a date.*'2025-02-30'"),
         (BY_PERIOD, "id,2025-02-28,2025-02-28\na,1,2", "columns 2 and 3 are both called"),
-        (BY_PERIOD, "id,2025-02-28\na,1\nTotal,1", r"of totals.*`exclude: \['Total'\]`"),
+        (BY_UNIT, "time,a,Total\n2025-02-28,1,1", r"of totals.*`exclude: \['Total'\]`"),
         (BY_PERIOD, "id,2025-02-28\na,1\nSource: till", "If 'Source: till' is no unit"),
         (BY_UNIT, "time,a,b,a\n2025-05-05,1,2,3", "columns 2 and 4 are both called 'a'"),
         (BY_UNIT, "time,a,day\n2025-05-05,1,Monday", "column of text.*'day'.*`exclude`"),
@@ -107,7 +107,6 @@ def test_columns_that_are_no_periods_are_left_out_with_a_note(history_of, headin
             "1 cell without a value, on line 2.*column 'b'",
         ),
         (BY_UNIT, "time,a,b\n2025-05-05,1,2,3", "more cells than the header's 3"),
-        (BY_UNIT, "time,a\n2025-05-05,1\nTotal,1", "Remove the totals"),
         (BY_UNIT, "time,a,b\n2025-05-05,1,2\ntime,b,a\n2025-05-06,2,1", "not a date.*line 3"),
     ],
 )

@@ -14,6 +14,7 @@ from mabi_dist.data.dates.frequency import (
     commonest,
     format_times,
     weekday,
+    without_split_weeks,
 )
 from mabi_dist.data.dates.rounds import Rounds
 from mabi_dist.data.dates.zones import at_clock_change
@@ -183,7 +184,10 @@ def _note_ends(table: Table, source: HistorySource, rounds: Rounds, cut: dict[in
 
 def _note_extra_rows(table: Table, rounds: Rounds) -> None:
     """Notes the few rows at a second time in a round that is one step of the file."""
-    if rounds.step is None or pl.Series(rounds.time).n_unique() <= len(np.unique(rounds.of_row)):
+    if rounds.step is None:
+        return
+    moments = without_split_weeks(pl.Series(rounds.time).unique().sort().to_numpy())
+    if len(moments) <= len(np.unique(rounds.of_row)):
         return
     rows = pl.DataFrame({"round": rounds.of_row, "unit": table.rows["unit"], "time": rounds.time})
     extra = rows.select(pl.col("time") > pl.col("time").min().over("round", "unit"))[:, 0]

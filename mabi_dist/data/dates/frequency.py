@@ -70,6 +70,7 @@ def step_of(moments: np.ndarray) -> Frequency | None:
         return Frequency.lasting(gap) if steady and gap % 60 == 0 else None
     if len(days) < 2:
         return None
+    days = without_split_weeks(days * DAY) // DAY
     gaps, dates = np.diff(days), days.astype("datetime64[D]")
     months = np.diff(dates.astype("datetime64[M]").astype(np.int64))
     into_month = [day - day.astype("datetime64[M]") for day in (dates, dates + 1)]
@@ -82,6 +83,16 @@ def step_of(moments: np.ndarray) -> Frequency | None:
         return Frequency(_divisor(months) or 1, "mo")
     nearly_weekly = gaps.min() >= 5 and np.median(gaps) == 7 and ((gaps + 2) % 7 <= 4).all()
     return Frequency(1, "w" if nearly_weekly else "d")
+
+
+def without_split_weeks(moments: np.ndarray) -> np.ndarray:
+    """Distinct times in order, less those that only continue a week in a new month or year."""
+    dates = (moments // DAY).astype("datetime64[D]")
+    split = (dates == dates.astype("datetime64[M]")) & (
+        weekday(moments) != commonest(weekday(moments))
+    )
+    whole = moments[~split]
+    return whole if len(whole) > 2 and (np.diff(whole // DAY) == 7).all() else moments
 
 
 def _divisor(gaps: np.ndarray) -> int:

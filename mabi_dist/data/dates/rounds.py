@@ -17,6 +17,7 @@ from mabi_dist.data.dates.frequency import (
     format_times,
     step_of,
     weekday,
+    without_split_weeks,
 )
 from mabi_dist.data.dates.times import parse_times
 from mabi_dist.data.messages import as_key, excerpt
@@ -74,6 +75,7 @@ def _first_weekday(source: HistorySource, moments: np.ndarray, step: Frequency |
         return WEEKDAYS.index(source.week_start)
     if len(moments) > 1 and not (step and step.unit == "w"):
         return 0
+    moments = without_split_weeks(moments)
 
     def weeks(day: int) -> int:
         return len(np.unique((moments + (3 - day) * DAY) // WEEK))

@@ -9,6 +9,7 @@ import polars as pl
 
 from mabi_dist.data.dates.days import EPOCH, ORDERS, WEEK_CODE, parse_day
 from mabi_dist.data.dates.frequency import DAY
+from mabi_dist.data.dates.periods import first_days
 from mabi_dist.data.dates.zones import note_zones
 from mabi_dist.data.messages import as_key, excerpt
 from mabi_dist.data.sources import HistorySource
@@ -57,7 +58,7 @@ def parse_times(table: Table, source: HistorySource) -> np.ndarray:
             if re.search("%[-_0]?[yD]", source.time_format):
                 parsed = _into_the_past(table, parsed, parsed.is_not_null())
         else:
-            text = _spell_out(_weeks_or_months(table, text, source.every))
+            text = _spell_out(_weeks_or_months(table, first_days(text), source.every))
             parsed = _parse_spelled(table, text, source.date_order)
         seconds = column.replace_strict(distinct, parsed, default=None, return_dtype=pl.Int64)
 
@@ -92,6 +93,9 @@ def _hint(source: HistorySource, example: str, *, others_fit: bool) -> str:
         return "Remove the totals."
     if source.time_format:
         return f"It does not fit the pattern that the spec gives as {as_key('time_format')}."
+    if re.fullmatch("[a-z]{3,9}[-/ ][0-9]{2}", example) and not others_fit:
+        months = as_key("time_format", "%b-%y")
+        return f"If these are days, add their year. For months, give a pattern such as {months}."
     if week := re.match(WEEK_CODE, example) or (coded if every.endswith("w") else None):
         last = date(int(week[1]) or 1, 12, 28).isocalendar().week
         return (

@@ -3,14 +3,21 @@
 import csv
 import io
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from itertools import islice
 
+import numpy as np
 import polars as pl
 
 from mabi_dist.data import limits
-from mabi_dist.data.formats.header import SEARCHED_ROWS, Wanted, header_error, locate
+from mabi_dist.data.formats.header import (
+    SEARCHED_ROWS,
+    Wanted,
+    header_error,
+    locate,
+    unnamed_headings,
+)
 from mabi_dist.data.formats.text import LEGACY, decode, detect_encoding
 from mabi_dist.data.formats.wide import other_positions, unpivot
 from mabi_dist.data.sources import TableSource
@@ -18,6 +25,8 @@ from mabi_dist.data.table import Table
 from mabi_dist.errors import InputError
 
 _SEPARATORS = ",;\t|"
+# Web analytics write a row of totals with empty first cells, and its label past the last column.
+_LABELLED_TOTAL = re.compile(rb'(?i)\n*("")?[,;\t|].*[,;\t|]"?(grand )?total"?(\n|$)')
 _BATCH = 100_000
 _HEAD, _WIDE_HEAD = 1_000_000, 8_000_000  # the bytes in which the header is looked for
 
@@ -25,7 +34,9 @@ _HEAD, _WIDE_HEAD = 1_000_000, 8_000_000  # the bytes in which the header is loo
 def read_delimited(raw: bytes, source: TableSource, wanted: Wanted) -> Table:
     name = source.name
     encoding = source.encoding or detect_encoding(raw)
-    raw = decode(raw, name, encoding).rstrip("\x1a").encode(errors="replace")
+    if encoding != "utf-8" or not raw.isascii() or b"\0" in raw:
+        raw = decode(raw, name, encoding).encode(errors="replace")
+    raw = raw.rstrip(b"\x1a")
     if b"\r" in raw:
         raw = raw.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     limits.check_size(name, raw.count(b"\n"), limits.ROWS, "rows")
@@ -34,6 +45,9 @@ def read_delimited(raw: bytes, source: TableSource, wanted: Wanted) -> Table:
     columns = wanted.found_in(header)
     positions = locate(name, header, columns)
     width = len(header)
+    if wanted.lines is not None:
+        records = _records_at(raw, separator, wanted.lines)
+        return Table(name, columns, _read_irregular(records, positions, [], width)[0], separator)
     body = io.BytesIO(raw)
     for _ in range(header_end):
         body.readline()
@@ -50,7 +64,13 @@ def read_delimited(raw: bytes, source: TableSource, wanted: Wanted) -> Table:
         rows, cells = _read_irregular(records, positions, rest, width)
     assumed = source.encoding is None and encoding == LEGACY
     table = Table(name, columns, rows.drop("overflows", "cells"), separator, assumed)
-    if (too_long := _too_long(rows, header, positions)).any():
+    table.unnamed = unnamed_headings(header, positions)
+    too_long = _too_long(rows, header, positions)
+    if len(too_long) and _LABELLED_TOTAL.match(raw):
+        too_long[0] = False
+    if len(too_long) and not most and _LABELLED_TOTAL.match(raw[-1000:].rstrip().split(b"\n")[-1]):
+        too_long[-1] = False
+    if too_long.any():
         table.refuse(
             too_long,
             f"with more cells than the header's {width}",
@@ -86,12 +106,48 @@ def _records(
     try:
         for cells in reader:
             first, last = last + 1, lines_above + reader.line_num
+            if last > first and _swallows_rows(cells, separator):
+                raise InputError(
+                    f"{name}, line {first}: a cell begins with a double quote, which swallows the "
+                    f"rows up to the next one, on line {last}. Remove the quote on line {first}."
+                )
             yield first, cells
     except csv.Error as error:
         raise InputError(
             f"{name}, line {last + 1}: a double quote is misplaced or never closed ({error}). "
             'Inside a quoted cell, write a quote twice: "".'
         ) from None
+
+
+def _swallows_rows(cells: list[str], separator: str) -> bool:
+    """Whether the lines of a row would each be a row like the first, were it not for a quote."""
+    quoted = next(i for i, cell in enumerate(cells) if "\n" in cell)
+    first, *others = (
+        [bool(re.search("[0-9]", cell)) and i != quoted for i, cell in enumerate(line)]
+        for line in csv.reader(
+            separator.join(cells).replace('"', "").split("\n"), delimiter=separator
+        )
+    )
+    return any(first) and 2 * others.count(first) >= len(others)
+
+
+def _records_at(
+    raw: bytes, separator: str, lines: Sequence[int]
+) -> Iterator[tuple[int, list[str]]]:
+    """The rows that begin on these lines, none of which is the first."""
+    pieces = np.array_split(np.frombuffer(raw, np.uint8), len(raw) // _HEAD + 1)
+    offsets = np.cumsum([0, *map(len, pieces)])
+    breaks = [
+        np.flatnonzero(piece == ord("\n")) + at for piece, at in zip(pieces, offsets, strict=False)
+    ]
+    starts = np.concatenate(breaks)[np.array(lines) - 2] + 1
+    del breaks
+    file = io.BytesIO(raw)
+    for line, start in zip(lines, starts.tolist(), strict=True):
+        file.seek(start)
+        text = (each.decode() for each in file)
+        with suppress(csv.Error):
+            yield line, next(csv.reader(text, delimiter=separator, skipinitialspace=True))
 
 
 def _find_header(

@@ -9,7 +9,7 @@ import polars as pl
 
 from mabi_dist.data import limits
 from mabi_dist.data.formats.delimited import read_delimited
-from mabi_dist.data.formats.frames import read_frame, read_parquet
+from mabi_dist.data.formats.frames import read_folder, read_frame, read_parquet
 from mabi_dist.data.formats.header import Wanted, fold
 from mabi_dist.data.formats.text import LEGACY
 from mabi_dist.data.formats.workbook import read_workbook
@@ -23,6 +23,8 @@ def read_table(source: TableSource, wanted: Wanted) -> Table:
     """The rows that are not blank, with the roles that are labels as clean text."""
     if not isinstance(source.file, Path):
         table = read_frame(source.file.rows.lazy(), source.name, wanted)
+    elif source.file.is_dir():
+        table = read_folder(source.file, wanted)
     elif (raw := _read_bytes(source.file)).startswith(b"PAR1") and b"\0" in raw:
         table = read_parquet(raw, source.name, wanted)
     elif raw.startswith(b"PK\x03\x04"):
@@ -67,11 +69,12 @@ def clean_labels(column: pl.Series) -> pl.Series:
     if column.dtype.is_float():  # how pandas stores whole numbers next to a gap
         labels = column.fill_nan(None).cast(pl.String).str.strip_suffix(".0")
     # Looking for what needs cleaning is much quicker than finding the distinct labels.
-    distinct = labels.filter(labels.str.contains(r"^$|^[ =]| $|[^ -~]")).unique()
+    distinct = labels.filter(labels.str.contains(r"^$|^[ =\x27]| $|[^ -~]")).unique()
     clean = (
         distinct.str.normalize("NFC")
         .str.replace_all(r"^[\s\u200b\ufeff]+|[\s\u200b\ufeff]+$", "")
         .str.replace(r'^="(.*)"$', "${1}")  # how exports keep Excel from eating leading zeros
+        .str.replace(r"^'([0-9][^']*)$", "${1}")  # and how people do
         .replace("", None)
     )
     return labels if clean.equals(distinct) else labels.replace(distinct, clean)

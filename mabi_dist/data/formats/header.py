@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
 from typing import NamedTuple
 
@@ -31,6 +32,7 @@ class Wanted(NamedTuple):
     labels: Collection[str] = ("id",)  # the roles that name something, and are cleaned as text
     others: Others | None = None
     keep_headers: bool = False  # whether a row that repeats the header is left for the caller
+    lines: Sequence[int] | None = None  # the only rows that are needed; others may be read too
 
     @property
     def by_shape(self) -> bool:
@@ -103,6 +105,12 @@ def locate(name: str, header: Row, columns: dict[str, str]) -> dict[str, int]:
                 raise InputError(f"{name}: {other} and {role} both name column {excerpt(wanted)}.")
         positions[role] = found[0]
     return positions
+
+
+def unnamed_headings(header: Row, positions: dict[str, int]) -> list[str]:
+    """The headings without a role, of those that name one column."""
+    times, taken = Counter(map(fold, header)), {"", *(fold(header[i]) for i in positions.values())}
+    return [name for name in _filled(header) if times[fold(name)] == 1 and fold(name) not in taken]
 
 
 def header_error(

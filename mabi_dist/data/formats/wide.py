@@ -42,7 +42,7 @@ def unpivot(
         added[f"{others.cell} number"] = numbers
     table.rows = table.rows[row].with_columns(**added)
     table.columns = table.columns | {others.heading: "column", others.cell: "value"}
-    table.wide = True
+    table.wide, table.unnamed = True, []
     if headings.has_nulls():  # a separator at the end of each line, or a column left as a gap
         unnamed = pl.col(others.heading).is_null()
         used = table.rows.filter(unnamed, pl.col(others.cell).str.contains(r"\S"))["column"]

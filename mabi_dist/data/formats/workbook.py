@@ -11,7 +11,15 @@ import numpy as np
 import polars as pl
 
 from mabi_dist.data import limits
-from mabi_dist.data.formats.header import SEARCHED_ROWS, Row, Wanted, fold, header_error, locate
+from mabi_dist.data.formats.header import (
+    SEARCHED_ROWS,
+    Row,
+    Wanted,
+    fold,
+    header_error,
+    locate,
+    unnamed_headings,
+)
 from mabi_dist.data.formats.wide import other_positions, row_by_row, unpivot
 from mabi_dist.data.messages import as_key, excerpt
 from mabi_dist.data.sources import TableSource
@@ -60,6 +68,7 @@ def read_workbook(raw: bytes, source: TableSource, wanted: Wanted) -> Table:
         read[f"{role} number"] = number_cells(*(load[positions[role]] for load in loads))
     rows = pl.DataFrame({"line": pl.Series(kept + 1, dtype=pl.UInt32), **read})
     table = Table(f"{name}, sheet {excerpt(sheet)}", columns, rows, sheet=sheet)
+    table.unnamed = unnamed_headings(header, positions)
     if wanted.others:
         rest = other_positions(header, positions)
         limits.check_wide(name, len(kept), len(rest))

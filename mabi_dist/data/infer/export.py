@@ -63,7 +63,7 @@ def infer_scenario(export: Export) -> InferredScenario:
 
     def read(units: Units | None) -> History:
         return _read_with_fixes(
-            lambda source: read_history(HistorySource.checked(source), units, exclude),
+            lambda source: _without_fixable_doubts(HistorySource.checked(source), units, exclude),
             history_keys,
             exclude,
         )
@@ -100,8 +100,10 @@ def infer_scenario(export: Export) -> InferredScenario:
             if infer_position(sample, units_keys, degrees_only=True):
                 units = infer_units(sample, units_keys)
     if units is not None or cumulative:
-        history_keys.values.pop("missing", None)  # the rows that it was for may now be left out
+        if "missing" not in options:  # the rows that it was for may now be left out
+            history_keys.values.pop("missing", None)
         history = read(units)
+    _ask_about_doubts(history, history_keys)
 
     links = None
     if export.links is not None:
@@ -109,6 +111,32 @@ def infer_scenario(export: Export) -> InferredScenario:
         infer_ends(_sample(keys["links"]), keys["links"], history.units.ids)
         links = read_links(LinksSource.checked(keys["links"].values), history.units, exclude)
     return InferredScenario(keys, exclude, history, links)
+
+
+def _without_fixable_doubts(
+    source: HistorySource, units: Units | None, exclude: list[str]
+) -> History:
+    history = read_history(source, units, exclude)
+    for problem, hint, fix, _ in history.doubts:
+        if fix is not None:
+            raise FixableError(f"{source.name}: {problem} {hint}", problem, fix)
+    return history
+
+
+def _ask_about_doubts(history: History, keys: Keys) -> None:
+    """Refuses to write a spec on a guess, unless the user's options have settled it."""
+    source = HistorySource.checked(keys.values)
+    for problem, hint, _, key in history.doubts:
+        if key == "time" and source.time_columns:
+            key = "time_columns"
+        if key is not None:
+            if keys.reasons.get(key, "").startswith(GIVEN):
+                continue
+            given = (
+                ",".join(source.time_columns or ()) if key == "time_columns" else keys.values[key]
+            )
+            hint += f" To write the spec all the same, give {option(key, given)}."
+        raise InputError(f"{source.name}: {problem} {hint}")
 
 
 def _sample(keys: Keys) -> Sample:
@@ -127,7 +155,10 @@ def _read_with_fixes(
         except FixableError as error:
             key, value = error.fix
             if key == "exclude":
-                exclude.append(value)
+                exclude.extend(value)
+            elif key == "where":
+                reason = "The other rows are totals of these."
+                keys.set(key, keys.values.get(key, {}) | value, reason)
             else:
                 outcome = _OUTCOMES.get(key, "They are left out.")
                 keys.set(key, value, f"Found {error.problem} {outcome}")

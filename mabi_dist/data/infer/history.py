@@ -7,6 +7,7 @@ import polars as pl
 
 from mabi_dist.data.dates.columns import calendar_part
 from mabi_dist.data.dates.frequency import DAY, Frequency, step_of
+from mabi_dist.data.dates.periods import first_days
 from mabi_dist.data.dates.times import is_date, parse_times
 from mabi_dist.data.formats.header import words
 from mabi_dist.data.history import History
@@ -29,6 +30,7 @@ _CALENDARS = [
     {"year", "month", "day", "hour"},
 ]
 _NEARLY_ALL = 0.98
+_FULL = 0.8  # of the pairs of a unit and a time
 
 
 def infer_columns(
@@ -46,7 +48,7 @@ def infer_columns(
     if not times:
         times = [name for name in _time_columns(sample) if name not in (*ids, value)]
         # Beside a column of times, headings that are mere numbers are those of units.
-        dated = is_date(periods, source.name, source.time_format).sum() > 1
+        dated = is_date(first_days(periods), source.name, source.time_format).sum() > 1
         if value is None and periods.count() > 1 and (dated or not times):
             _infer_by_period(sample, keys, ids, periods)
             return
@@ -72,6 +74,7 @@ def infer_columns(
     numbers = [n for n in sample.of_kind("whole", "number") if n in others and n not in ids]
     if len(numbers) > 1:
         numbers = [n for n in numbers if not _is_attribute(rows, n, ids, time)] or numbers
+        numbers = [n for n in numbers if not sample.cells(n).str.ends_with("%").any()] or numbers
     if len(numbers) != 1:
         sample.ask("value", "what the units earned", numbers)
     keys.set("value", numbers[0], "The only column of numbers that can be what a unit earned.")
@@ -90,7 +93,10 @@ def _time_columns(sample: Sample) -> list[str]:
     parts = [name for name in sample.headings if calendar_part(name)]
     if not dates and set(map(calendar_part, parts)) in _CALENDARS:
         return list(dict.fromkeys(parts + named))
-    return dates or named
+    texts = (
+        name for name in sample.of_kind("text") if sample.cells(name).str.contains("[0-9]").any()
+    )
+    return dates or named or list(filter(sample.holds_periods, texts))
 
 
 def _infer_time(sample: Sample, times: list[str], every: str | None) -> tuple[list[str], str]:
@@ -151,7 +157,7 @@ def _is_by_unit(sample: Sample, time: Sequence[str], others: list[str]) -> bool:
 
 def _is_attribute(rows: pl.DataFrame, name: str, ids: Sequence[str], time: str) -> bool:
     """Whether a column of numbers describes the unit, the time or the row, as a code does."""
-    if named_axis(name) or words(name)[-1:] == ["id"]:
+    if named_axis(name) or words(name)[-1:] == ["id"] or calendar_part(name) == "year":
         return True
     # A code may be revised for a few units part-way.
     of_unit = rows.n_unique([*ids, name]) <= 1.05 * rows.n_unique(list(ids))
@@ -175,12 +181,28 @@ def _infer_id(sample: Sample, rows: pl.DataFrame, time: str, others: list[str]) 
     # Whole amounts may differ within each time too, but there are far more of them than of ids.
     fewest = min((distinct[name] for name in keyed), default=0)
     keyed = [name for name in keyed if distinct[name] < 2 * fewest]
-    likely = [n for n in keyed if n in texts] or [n for n in keyed if n in named] or keyed
+    likely = [n for n in dict.fromkeys(texts + named) if n in keyed] or keyed
+    repeating = [n for n in dict.fromkeys(texts + named) if 1 < distinct[n] <= rows.height / 2]
     if not likely:  # a log of orders has several rows for a unit and a time
-        likely = [name for name in texts or named if 1 < distinct[name] <= rows.height / 2]
-    if not likely or rows.n_unique(likely) > min(distinct[name] for name in likely):
-        sample.ask("id", "the unit", likely or labels)
-    return likely[0]  # any others are its synonyms, such as a name beside a code
+        if not repeating or rows.n_unique(repeating) > min(distinct[name] for name in repeating):
+            sample.ask("id", "the unit", repeating or labels, ", once for each if several do")
+        return repeating[0]  # any others are its synonyms, such as a name beside a code
+
+    def follows(name: str, other: str) -> bool:
+        return name == other or rows.n_unique([other, name]) == rows[other].n_unique()
+
+    filled = {name: rows.n_unique([time, name]) for name in dict.fromkeys(keyed + repeating)}
+    # A code that outlasts a change of name has as many rows as the name, in a fuller table.
+    same = [n for n in keyed if filled[n] == filled[likely[0]] and follows(n, likely[0])]
+    best = min([likely[0], *same], key=lambda name: distinct[name])
+    fullness = {name: filled[name] / distinct[name] / rows[time].n_unique() for name in filled}
+    rivals = [name for name in likely if not follows(best, name)]
+    if fullness[best] < _FULL:  # as for products, which tell a day's few orders apart by chance
+        fuller = (name for name in repeating if fullness[name] > fullness[best])
+        rivals += [n for n in fuller if not (follows(n, best) or follows(n, time) or n in rivals)]
+    if rivals:
+        sample.ask("id", "the unit", [best, *rivals])
+    return best
 
 
 def infer_frequency(sample: Sample, keys: Keys) -> None:

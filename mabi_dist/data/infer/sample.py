@@ -7,6 +7,7 @@ from typing import NoReturn
 import polars as pl
 
 from mabi_dist.data.dates.columns import join_times
+from mabi_dist.data.dates.periods import first_days
 from mabi_dist.data.dates.times import is_date
 from mabi_dist.data.formats.files import clean_labels, read_table
 from mabi_dist.data.formats.header import Others, Wanted, fold
@@ -54,6 +55,12 @@ class Sample:
 
     def of_kind(self, *kinds: str) -> list[str]:
         return [name for name, kind in self.kinds.items() if kind in kinds]
+
+    def holds_periods(self, name: str) -> bool:
+        """Whether a column of text holds ranges of dates, or months such as Jan-23."""
+        cells = self.whole_columns([name]).to_series().drop_nulls().unique(maintain_order=True)
+        dates = is_date(first_days(cells.head(_ROWS)), self.source.name, None)
+        return bool(dates.sum() >= _MOSTLY * len(dates))
 
     def cells(self, name: str) -> pl.Series:
         return self._cells.filter(heading=name)["cell"]
