@@ -51,18 +51,14 @@ def as_key(key: str, value: str | None = None) -> str:
 
 def as_columns(key: str, names: Sequence[str]) -> str:
     """How to make the `id` or the `time` of several columns."""
-    if not _KEYS_ARE_OPTIONS.get():
-        advice = f"`{key}_columns: [{', '.join(map(_in_yaml, names))}]`"
-        flags = " ".join(option("id", name) for name in names)
-        return (
-            f"{advice} (for init, `{flags}`)" if key == "id" and ON_COMMAND_LINE.get() else advice
-        )
-    name = "id" if key == "id" else "time_columns"
+    flag = "id" if key == "id" else "time_columns"
+    given = option(flag, list(names))
     if ON_COMMAND_LINE.get():
-        advice = f"`{' '.join(option(name, column) for column in names)}`"
-    else:
-        advice = f"`{option(name, list(names))}`"
-    return advice if key == "id" else f"{advice} in place of {option('time')}"
+        given = " ".join(option(flag, name) for name in names)
+    if _KEYS_ARE_OPTIONS.get():
+        return f"`{given}` in place of {as_key(key)}"
+    written = ", ".join(map(_in_yaml, names))
+    return f"`{key}_columns: [{written}]` in place of `{key}` (for `init`, `{given}`)"
 
 
 def as_where(column: str, values: Sequence[object]) -> str:

@@ -12,7 +12,7 @@ from mabi_dist.data.dates.rounds import Rounds
 from mabi_dist.data.formats.files import clean_labels, read_table
 from mabi_dist.data.formats.header import Wanted, fold, words
 from mabi_dist.data.headings import measures
-from mabi_dist.data.messages import as_columns, as_where, excerpt, listed
+from mabi_dist.data.messages import as_columns, as_key, as_where, excerpt, listed
 from mabi_dist.data.sources import HistorySource
 from mabi_dist.data.table import Table
 from mabi_dist.data.totals import find_totals
@@ -46,15 +46,17 @@ def check_years(table: Table, source: HistorySource, rounds: Rounds) -> None:
     names = [name for name in table.unnamed if calendar_part(name) == "year"]
     if source.every is not None or source.time is None or not names:
         return
-    for column in _read(table, source, names[:1], None):
-        pairs = pl.DataFrame({"round": rounds.of_row, "year": column}).filter(column != "")
+    period = pl.Series(rounds.of_row)
+    rows = (period.is_first_distinct() | period.is_last_distinct()).arg_true().to_numpy()
+    for column in _read(table, source, names[:1], rows):
+        pairs = pl.DataFrame({"round": period[rows], "year": column}).filter(column != "")
         years = pairs.unique().sort("round", "year")["year"]
         if not years.is_sorted():
             keys = as_columns("time", [column.name, source.time])
             raise table.error(
                 f"the numbers in {excerpt(source.time)} begin again with each "
                 f"{excerpt(column.name)} ({_values(years)}), so the periods would be out of order.",
-                f"Make the time of both: {keys}, with the length of a round as `every`.",
+                f"Use {keys}. The length of a round is then {as_key('every')}.",
             )
 
 
