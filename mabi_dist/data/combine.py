@@ -11,7 +11,7 @@ from mabi_dist.data.sources import HistorySource
 from mabi_dist.data.table import Table
 from mabi_dist.data.unnamed import explain_repeats
 
-_EXAMINED = 20_000  # repeated rows, in which to look for what tells them apart
+_EXAMINED = 5_000  # repeated rows, in which to look for what tells them apart
 
 
 def combine_rows(

@@ -40,6 +40,12 @@ def test_a_few_of_many_repeated_rows_are_enough(history_of, monkeypatch):
     assert "'channel' ('shop' and 'web')" in history_of(text(CHANNELS), None).notes[0]
 
 
+def test_another_spelling_of_a_chosen_value_is_named(history_of):
+    content = text([*CHANNELS, ["a", "2025-05-05", 1, "Web."]])
+    (note,) = history_of(content, None, where={"channel": "web"}).notes
+    assert "leaves out the rows with 'Web.'" in note
+
+
 def test_a_misspelt_value_of_where_is_refused(history_of):
     with pytest.raises(InputError, match=r"no row has 'shopp' in 'channel'.*Did you mean 'shop'"):
         history_of(text(CHANNELS), None, where={"channel": ["web", "shopp"]})
@@ -50,6 +56,7 @@ def test_a_misspelt_value_of_where_is_refused(history_of):
     ("names", "first", "second", "every", "start"),
     [
         (["year", "week"], [2024, 52], [2025, 1], "1w", "2024-12-23"),
+        (["year", "week"], ["2024.0", "52.0"], ["2025.0", "1.0"], "1w", "2024-12-23"),
         (["KW", "Jahr"], ["W52", 2024], ["W01", 2025], "1w", "2024-12-23"),
         (["year", "month"], [2024, "Dec"], [2025, "Jan"], "1mo", "2024-12-01"),
         (["year", "quarter"], [2024, "Q4"], [2025, "Q1"], "3mo", "2024-10-01"),

@@ -28,7 +28,10 @@ def calendar_part(heading: str) -> str | None:
 
 def join_times(columns: dict[str, pl.Series], time_format: str | None) -> pl.Series:
     """The columns, by their headings, as one text that `parse_times` reads."""
-    cells = {name: clean_labels(column) for name, column in columns.items()}
+    cells = {
+        name: clean_labels(column).str.replace(r"^([0-9]+)\.0+$", "${1}")
+        for name, column in columns.items()
+    }
     if time_format:
         return pl.select(pl.concat_str(list(cells.values()), separator=" ")).to_series()
     names = list(cells)
@@ -41,7 +44,7 @@ def join_times(columns: dict[str, pl.Series], time_format: str | None) -> pl.Ser
         day = day.str.replace(r"[ T]00:00(:00(\.0+)?)?$", "")  # as a spreadsheet stores a date
     elif names:
         part = calendar_part(names[0])
-        number = cells[names.pop(0)].str.replace(r"(?i)^(week|wk|kw|w|q) ?|\.0$", "")
+        number = cells[names.pop(0)].str.replace(r"(?i)^(week|wk|kw|w|q) ?", "")
         if part in ("week", "quarter"):
             day = day + f"-{part[0]}" + number
         elif names:
@@ -53,7 +56,7 @@ def join_times(columns: dict[str, pl.Series], time_format: str | None) -> pl.Ser
     if not names:
         return day
     # A spreadsheet stores a time of day as a time on its day zero.
-    hour, *finer = (cells[name].str.replace(r"^1899-12-3[01] |\.0$", "") for name in names)
+    hour, *finer = (cells[name].str.replace(r"^1899-12-3[01] ", "") for name in names)
     for smaller in finer:
         hour = hour + ":" + smaller.str.zfill(2)
     return day + " " + hour.str.replace(r"^([0-9]{1,2})$", "${1}:00")

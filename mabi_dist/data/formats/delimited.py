@@ -39,7 +39,8 @@ def read_delimited(raw: bytes, source: TableSource, wanted: Wanted) -> Table:
     raw = raw.rstrip(b"\x1a")
     if b"\r" in raw:
         raw = raw.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-    limits.check_size(name, raw.count(b"\n"), limits.ROWS, "rows")
+    if wanted.lines is None:
+        limits.check_size(name, raw.count(b"\n"), limits.ROWS, "rows")
 
     separator, header_end, header = _find_header(name, raw, source.separator, wanted)
     columns = wanted.found_in(header)

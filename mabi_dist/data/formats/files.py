@@ -111,8 +111,8 @@ def repeated_headers(table: Table, wanted: Wanted) -> list[int]:
         suspects = table.rows.filter(same.all().over("line")).unique("line")
     else:
         role, name = next(iter(table.columns.items()))
-        text = table.rows[role].cast(pl.String).str.strip_chars(" \t\xa0\u200b\ufeff")
-        suspects = table.rows.filter(text.str.to_lowercase() == name.lower())
+        padded = rf"(?i)^[ \t\xa0\u200b\ufeff]*{pl.escape_regex(name)}[ \t\xa0\u200b\ufeff]*$"
+        suspects = table.rows.filter(table.rows[role].cast(pl.String).str.contains(padded))
     names = wanted.required if wanted.others else table.columns
     return [
         row["line"]
