@@ -90,7 +90,12 @@ def test_a_date_and_an_hour_make_short_rounds(init):
     assert init(rows, value="sales", every="1h") == SALES
 
 
-ORDERS = [[n, DAYS[t], f"lamp {(5 * t + TOWNS.index(n)) % 20}", s] for t, n, s in CELLS]
+# No day has the same item twice, so the items tell a day's rows apart, and the towns do not.
+ORDERS = [
+    [town, DAYS[t], f"lamp {(2 * i + order) % 20}", sales]
+    for i, (t, town, sales) in enumerate(CELLS)
+    for order in range(2)
+]
 TOP_THREE = [[n, DAYS[t], s] for t, n, s in CELLS if n != TOWNS[t % 3 % 2]]
 
 
@@ -99,7 +104,7 @@ TOP_THREE = [[n, DAYS[t], s] for t, n, s in CELLS if n != TOWNS[t % 3 % 2]]
     [
         (wide(budget=lambda t: 900 + t % 4), "measure one thing: see 'budget'"),
         (wide(quote=lambda t: 0.3 + t / 100), "measure one thing: see 'quote'"),
-        ([["town", "day", "item", "sales"], *ORDERS, ORDERS[0], ORDERS[1]], "'town' and 'item'"),
+        ([["town", "day", "item", "sales"], *ORDERS], "'item' and 'town'"),
         ([HEADER, *TOP_THREE], "cut off at the top 3"),
         ([HEADER, *LONG[:21], *LONG[22:]], "lost rows.*'Birch'.*missing='zero'"),
     ],
