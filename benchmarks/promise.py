@@ -20,10 +20,13 @@ from mabi_dist.model.verdict.adequacy import adequacy
 from mabi_dist.model.verdict.boundaries import Schedule
 
 T, BEFORE = 28, 14
+OPPOSED = {"opposed 5%": 0.05, "opposed 20%": 0.2, "opposed 60%": 0.6}
+"""The share of the total that one market has, which responds the other way."""
 WORLDS = (
     "still",
     "unequal",
-    "opposed",
+    *OPPOSED,
+    "few",
     "trend",
     "fall",
     "drift",
@@ -63,10 +66,13 @@ def history(world: str, units: int, rounds: int) -> Floats:
     rng = np.random.default_rng([units, rounds])
     t, size = np.arange(rounds)[:, None] / rounds, rng.lognormal(0, 0.5, units)
     noise, first = rng.gamma(20, 1 / 20, (rounds, units)), np.arange(units) == 0
+    if world in OPPOSED:
+        others = size[1:].sum() or 1
+        return np.where(first, others * OPPOSED[world] / (1 - OPPOSED[world]), size) * noise**0.3
     return {
+        "few": size * noise**0.3,
         "still": size + 0 * t,
         "unequal": size**3 * noise,
-        "opposed": np.where(first, 1.5 * size.sum(), size) * noise,
         "trend": size * noise * np.exp(3 * t),
         "fall": size * noise * np.exp(-3 * t),
         "drift": size * noise**0.2 * np.exp(rng.normal(0, 1.5, units) * t),
@@ -78,10 +84,12 @@ def history(world: str, units: int, rounds: int) -> Floats:
 
 
 def job(case: Case) -> tuple[Scenario, Policy]:
-    """Markets respond differently in every world. In `opposed`, the largest does the opposite."""
+    """Markets respond differently in every world. In `few`, only two respond at all."""
     n, lift = case.markets, LIFTS[case.lift]
     response = np.random.default_rng(n).uniform(0.5, 1.5, n)
-    response[0] = -0.5 if case.world == "opposed" else 1
+    response[0] = -0.5 if case.world in OPPOSED else 1
+    if case.world == "few":
+        response[2:] = 0
     in_a_row = n == MARKETS[-1]
     family = Data(
         N=n,

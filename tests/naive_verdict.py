@@ -51,6 +51,7 @@ class Verdict:
         self.looks = planned - self.first
         self.periods = {arm: [] for arm in range(1, family.k)}
         self.found = dict.fromkeys(self.periods, (math.nan,) * 6)
+        self.tried = np.zeros((family.k, len(cells)))
         self.winner = self.decided = None
         self.wrong, self.covered = False, True
 
@@ -63,11 +64,14 @@ class Verdict:
             return
         y = self.members @ np.mean(list(rewards.values()), axis=0)
         x, q = (np.array(each) @ self.members.T / units for each in (x, q))
+        self.tried += x
+        size = g if self.is_lift and g.sum() > 0 else units
         for arm, periods in self.periods.items():
             if min(p[0], p[arm]) > 1e-12:
                 periods.append(self._period(y, g, x[0], x[arm], q[0], q[arm]) | {"truth": truth})
             if periods:
-                self.found[arm] = self._interval(arm, n + 1 - self.first)
+                untried = np.linalg.norm(size[self.tried[arm] == 0]) / size.sum()
+                self.found[arm] = self._interval(arm, n + 1 - self.first, untried)
 
         self.covered &= not any(
             true < lo or true > hi for _, lo, hi, true, *_ in self.found.values()
@@ -109,7 +113,7 @@ class Verdict:
             "treated": to_all * x1 @ size,
         }
 
-    def _interval(self, arm, look):
+    def _interval(self, arm, look, untried):
         """(estimate, low, high, the true lift or effect, the true effect, arm 0's level)"""
         periods = self.periods[arm]
         h, size = (np.array([each[name] for each in periods]) for name in ("h", "size"))
@@ -133,6 +137,8 @@ class Verdict:
             (a, b), (_, c) = np.outer(score, score) - limit**2 * variance
             roots = np.roots([c, 2 * b, a]) if c > 0 else np.array([-math.inf, math.inf])
             ends += roots[roots.imag == 0].real.tolist()
+        if look < self.looks and untried > 0.04 + 1e-12:
+            ends = [-math.inf, math.inf]
         raised = 1 + estimate * treated / np.average(size, weights=h)
         level = level / raised if level > 0 and raised > 0 else math.nan
         return estimate, min(ends), max(ends), true, true_effect, level

@@ -55,6 +55,7 @@ _NO_FORECASTER = Forecaster(half_life=1.0, means=_empty(4), weights=_empty(3), f
 _NO_SCORING = Scoring(
     is_lift=True,
     overlaps=NO_OVERLAPS,
+    tried=np.empty((0, 0, 0), np.uint64),
     by_cell=_empty(3),
     by_set=_empty(3),
     totals=_empty(2),
@@ -191,6 +192,7 @@ class Allocator:
         return Scoring(
             is_lift=scale.is_lift,
             overlaps=overlaps,
+            tried=np.zeros((self._words, self._k, self._cells), np.uint64),
             by_cell=_zeros(self._cells, 3),
             by_set=_zeros(len(overlaps.weight), 3),
             totals=_zeros(3),

@@ -99,6 +99,7 @@ class Stepper:
         self,
         sums: Floats,
         past: RecentMeans,
+        tried: Floats,
         rounds: range,
         arms: Arms,
         p: Floats,
@@ -108,12 +109,15 @@ class Stepper:
     ) -> Floats:
         """The verdict's sums, [k, SUMS], with the period whose rounds after the burn-in these are.
 
-        `past` has a column for each unit, and does not hold these rounds yet.
+        `past` has a column for each unit, and does not hold these rounds yet. `tried`, [k, N], is 1
+        where an earlier period that counts has exposed the unit to the arm.
         """
         runs = self._verdict
         runs.state = runs.state._replace(scoring=runs.state.scoring._replace(is_lift=is_lift))
         self._set(runs.state.forecaster.means, [past.means[0], past.seasonal(rounds)])
         runs.state.forecaster.weights[:] = 1, 0
+        all_tried = (self.geometry.units_in_cells @ (1 - tried.T)).T == 0
+        runs.state.scoring.tried[:] = np.where(all_tried, ~np.uint64(0), np.uint64(0))
         runs.write(runs.state.scoring.sums, sums[..., None])
         self._play(runs, 0, arms, p, rewards)
         return runs.read(runs.state.scoring.sums)[..., 0]

@@ -9,7 +9,7 @@ from mabi_dist.kernels.arrays import Floats
 from mabi_dist.live.setup import Setup
 from mabi_dist.model.verdict import intervals
 from mabi_dist.model.verdict.boundaries import boundary_constant, limit_at
-from mabi_dist.model.verdict.intervals import ENDS, INFORMED, NO_WINNER, PERIODS, SUMS
+from mabi_dist.model.verdict.intervals import ENDS, NO_WINNER, PERIODS, SUMS
 
 _VERDICTS = {1: "better", -1: "worse"}
 
@@ -41,7 +41,7 @@ class Evidence(NamedTuple):
         constant = boundary_constant(setup.schedule.looks, share)
         for arm, sums in enumerate(self.sums):
             if sums[PERIODS]:
-                limit = limit_at(setup.schedule, self.period, sums[INFORMED], share, constant)
+                limit = limit_at(setup.schedule, self.period, sums, share, constant)
                 ends[arm] = intervals.interval(sums, limit)
         return ends
 

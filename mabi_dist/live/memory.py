@@ -17,6 +17,7 @@ class Memory(NamedTuple):
 
     baselines: Baselines  # of the rewards as the policy sees them
     recent: RecentMeans  # of the rewards as they were given
+    tried: Floats  # [k, known]: 1 once a period that counts has exposed the unit to the arm
 
     @classmethod
     def start(cls, setup: Setup, before: Floats) -> Self:
@@ -26,6 +27,7 @@ class Memory(NamedTuple):
         return cls(
             Baselines.of(before - setup.scale.origin(policy), clock, places),
             RecentMeans.of(before, policy.season, half_life(policy.season)),
+            np.zeros((setup.k, before.shape[1])),
         )
 
     def widened(self, known: int) -> "Memory":
@@ -41,14 +43,16 @@ class Memory(NamedTuple):
         return Memory(
             Baselines(*map(change, self.baselines)),
             RecentMeans(change(means), change(weights), rounds),
+            change(self.tried),
         )
 
     def saved(self) -> Arrays:
-        return self.baselines._asdict() | self.recent._asdict()
+        return self.baselines._asdict() | self.recent._asdict() | {"tried": self.tried}
 
     @classmethod
     def restored(cls, arrays: Arrays) -> Self:
         return cls(
             Baselines(*(arrays[name] for name in Baselines._fields)),
             RecentMeans(*(arrays[name] for name in RecentMeans._fields)),
+            arrays["tried"],
         )

@@ -25,6 +25,7 @@ from mabi_dist.live.state import LAST, Metadata, Record, transaction
 from mabi_dist.live.upgrade import Upgrade
 from mabi_dist.model.verdict import ALPHA, METHOD
 from mabi_dist.model.verdict.forecast import half_life
+from mabi_dist.model.verdict.intervals import SUMS
 
 log = logging.getLogger(__name__)
 
@@ -120,7 +121,8 @@ class Replay:
 
     def catch_up(self) -> None:
         """Replays the whole log, unless this version has: another may sum other things."""
-        version = {"mabi_dist": __version__, "engine": engine.VERSION, "verdict": METHOD}
+        method = {"engine": engine.VERSION, "verdict": METHOD, "sums": len(SUMS)}
+        version = {"mabi_dist": __version__} | method
         if self.upgrade is not None and self.is_upgrade_new and self.records.writes:
             self.records.put(Record.UPGRADE, 0, self.upgrade._asdict())
         if self.records.reset_derived(version):
@@ -171,7 +173,9 @@ class Replay:
             memory.recent.add(t, rewards, half_life(setup.policy.season), slots)
         memory.baselines.add(period, clipped - setup.scale.origin(setup.policy), slots)
         learnt, estimates = run.learn(period, before.learnt, past.baselines, played, clipped)
-        evidence = run.add_evidence(period, before.evidence, past.recent, played, given)
+        evidence = run.add_evidence(period, before.evidence, past, played, given)
+        if evidence.period == period:
+            memory.tried[played.arms[played.exposed], slots[played.exposed]] = 1
 
         # Until they have a period to forecast from, these estimators answer 0 for every arm.
         blank = setup.policy.estimator in ("adjusted", "forecast") and not estimates.any()

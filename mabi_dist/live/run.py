@@ -4,11 +4,12 @@ from functools import lru_cache
 
 import numpy as np
 
-from mabi_dist.engine.past import Baselines, RecentMeans
+from mabi_dist.engine.past import Baselines
 from mabi_dist.engine.stepper import Learnt, Stepper
 from mabi_dist.kernels.arrays import Arms, Floats
 from mabi_dist.live.decision import Evidence
 from mabi_dist.live.event_log import Allocation
+from mabi_dist.live.memory import Memory
 from mabi_dist.live.setup import Setup
 from mabi_dist.live.units import UnitSet
 from mabi_dist.model.geometry.cells import lay_out
@@ -48,21 +49,21 @@ class LiveRun:
         self,
         period: int,
         evidence: Evidence,
-        past: RecentMeans,
+        past: Memory,
         played: Allocation,
         rewards: Floats,
     ) -> Evidence:
         """The evidence with this period too. `rewards` is its mean."""
         total = evidence.total + float(rewards.sum())
         absolute_total = evidence.absolute_total + float(abs(rewards).sum())
-        has_past = past.weights[0] > 0
+        has_past = past.recent.weights[0] > 0
         if not has_past.any() and self._setup.schedule.first:  # It only starts the forecast.
             return evidence._replace(total=total, absolute_total=absolute_total)
 
         def added(sums: Floats, rewards: Floats, is_lift: bool) -> Floats:
             rounds, arms, p = self._setup.seen_rounds(period), played.arms, played.probabilities
             return self._stepper.add_to_verdict(
-                sums, past, rounds, arms, p, rewards, is_lift=is_lift
+                sums, past.recent, past.tried, rounds, arms, p, rewards, is_lift=is_lift
             )
 
         # Like a test without a past, a unit that joins starts its forecast before it counts.

@@ -39,7 +39,7 @@ def test_the_boundary_of_many_looks_spends_its_share():
     assert crossed.mean() == pytest.approx(0.18, abs=4 * math.sqrt(0.18 * 0.82 / 40_000))
 
 
-@pytest.mark.parametrize("world", ["still", "opposed", "trend", "bursts", "sparse"])
+@pytest.mark.parametrize("world", ["still", *promise.OPPOSED, "few", "trend", "bursts", "sparse"])
 @pytest.mark.parametrize("markets", [1, 8, 24])
 def test_awkward_worlds_keep_the_promise_or_get_a_warning(world, markets):
     for rest in itertools.product(promise.HOLDS, promise.LIFTS, promise.POLICIES):
@@ -48,7 +48,7 @@ def test_awkward_worlds_keep_the_promise_or_get_a_warning(world, markets):
 
 
 def test_a_large_market_that_responds_the_other_way_counts_by_its_size():
-    case = promise.Case("opposed", 12, 1, "a lift of 100%", "a plain split")
+    case = promise.Case("opposed 60%", 12, 1, "a lift of 100%", "a plain split")
     scenario, policy = promise.job(case)
     values = Engine().run(scenario, policy, 0, range(RUNS), 0.05)
     runs = dict(zip((column.name for column in run_columns("verdict")), values, strict=True))

@@ -21,6 +21,12 @@ LEAST_DRAWS = 5
 know how that cluster responds to an arm that it never had."""
 LEAST_CLUSTER_DRAWS = 8
 """Of the rarest arm, over all clusters. With fewer, some that respond alike hide the spread."""
+MOST_NEVER = 0.03
+UNUSUAL_PULL = 0.03
+"""Where a cluster's own response moves the lift by more than this share of it, the chance that it
+never gets an arm must be at most `MOST_NEVER`."""
+_LEAST_OF_LEARNER = 0.2
+"""A learner that locks in gives an arm about this part of an even share, over a whole test."""
 _ROUNDING = 1e-9
 
 
@@ -37,6 +43,20 @@ class Adequacy:
     largest_units: tuple[int, ...]
     """The units of the largest cluster, where their sizes are known."""
     k: int
+    leanest: float
+    """As `rarest`, but once a learner has come to lean on one arm."""
+    pull: float
+    """The most that one cluster's unusual response moves the lift, as a share of that."""
+
+    @property
+    def never(self) -> float:
+        """The chance that a cluster has not had an arm by the planned end."""
+        return (1 - self.leanest) ** self.periods
+
+    @property
+    def is_unusual(self) -> bool:
+        """Whether the scenario has a cluster that responds unlike the rest, and may go untried."""
+        return self.clusters > 1 and self.pull > UNUSUAL_PULL and self.never > MOST_NEVER
 
     @property
     def draws(self) -> float:
@@ -56,7 +76,7 @@ class Adequacy:
     @property
     def is_doubtful(self) -> bool:
         """Whether the intervals may miss more often than they promise."""
-        return self.is_dominated or self.is_small
+        return self.is_dominated or self.is_small or self.is_unusual
 
     def needed_draws(self, alpha: float) -> float:
         """The effective clusters times periods below which there is hardly ever an interval.
@@ -74,6 +94,7 @@ def adequacy(family: Family, policy: Policy, without: Sequence[int] = ()) -> Ade
     """`without` are units to leave out of their clusters, where their sizes are known."""
     design, layout, sizes = policy.clustering, family.layout, _unit_sizes(family)
     largest: tuple[int, ...] = ()
+    pull = 0.0
     if sizes is None:
         totals, counts = design.cluster_sizes(layout)
     else:
@@ -88,17 +109,26 @@ def adequacy(family: Family, policy: Policy, without: Sequence[int] = ()) -> Ade
             totals = np.bincount(joined.ravel(), kept.repeat(4))
         counts = (totals > 0).astype(np.int64)
         largest = tuple(np.flatnonzero((joined == totals.argmax()).any(axis=1) & kept).tolist())
+        gains = _unit_gains(family) * kept
+        by_cluster = np.bincount(joined.ravel(), gains.repeat(4))
+        if by_cluster.any():
+            unusual = by_cluster - totals * by_cluster.sum() / totals.sum()
+            pull = float(abs(unusual).max() / abs(by_cluster).sum())
     shares = totals / (totals @ counts)
     has_past = isinstance(family, Data) and bool(family.before)
     even, by_shares = 1 / family.k, min(policy.split(family.k))
+    is_fixed = policy.learner == "uniform" or policy.hold >= family.T
+    rarest = by_shares if policy.learner == "uniform" else even + policy.mix * (by_shares - even)
     return Adequacy(
         periods=Schedule.of(policy, family.T, has_past).looks if policy.hold <= family.T else 0,
-        rarest=by_shares if policy.learner == "uniform" else even + policy.mix * (by_shares - even),
+        rarest=rarest,
         clusters=int(counts.sum()),
         effective_clusters=float(1 / (shares**2 @ counts)),
         largest_share=float(shares.max()),
         largest_units=largest,
         k=family.k,
+        leanest=rarest if is_fixed else max(policy.mix * by_shares, _LEAST_OF_LEARNER * even),
+        pull=pull,
     )
 
 
@@ -110,3 +140,11 @@ def _unit_sizes(family: Family) -> Floats | None:
         sizes = np.broadcast_to(np.abs(family.tables.base).mean(axis=0), family.N)
         return sizes if sizes.any() else None
     return None
+
+
+def _unit_gains(family: Family) -> Floats:
+    """[N]: what each unit gains from the same effect, for a family that has `_unit_sizes`."""
+    if isinstance(family, Arrays):
+        return np.broadcast_to(family.tables.scale.mean(axis=0), family.N)
+    assert isinstance(family, Data)
+    return family.unit_sizes * (1 if family.response is None else family.response)

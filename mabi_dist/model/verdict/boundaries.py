@@ -9,10 +9,15 @@ from typing import NamedTuple, Self
 import numpy as np
 from numba.extending import register_jitable
 
+from mabi_dist.kernels.arrays import Floats
 from mabi_dist.model.policy import Policy
+from mabi_dist.model.verdict.intervals import INFORMED, UNTRIED
 
 _PLANNED_SHARE = 0.9
 """Of α, for the looks up to the planned end. The rest covers every look after it."""
+MOST_UNTRIED = 0.04 + 1e-12
+"""There is no early look while larger cells have yet to get the arm. Nothing in the variance knows
+how they respond to it."""
 _EXACT_LOOKS = 50
 _OVERSHOOT = 0.5826
 """A walk of normal steps passes a boundary as Brownian motion passes one this much further out
@@ -74,15 +79,15 @@ def boundary_constant(looks: int, alpha: float) -> float:
 
 
 @register_jitable(forceinline=True, error_model="numpy", _nrt=False)
-def limit_at(
-    schedule: Schedule, period: int, informed: float, alpha: float, constant: float
-) -> float:
+def limit_at(schedule: Schedule, period: int, sums: Floats, alpha: float, constant: float) -> float:
     """The limit on |z| after this period. Past the planned end, it is a normal mixture's.
 
-    `informed` is the information so far, in periods like the latest. Where rewards grow, that is
-    fewer than have been played, and the test has come less far than the calendar says.
+    `sums` are the arm's. Where rewards grow, they hold fewer periods like the latest than have been
+    played, and the test has come less far than the calendar says.
     """
-    played = period + 1 - schedule.first
+    played, informed = period + 1 - schedule.first, sums[INFORMED]
+    if played < schedule.looks and sums[UNTRIED] > MOST_UNTRIED:
+        return math.inf
     if played <= schedule.looks:
         return constant * math.sqrt(1 + (schedule.looks - played) / min(played, informed))
     grown = 1 + 8 * played / schedule.looks

@@ -13,7 +13,7 @@ from mabi_dist.kernels.arrays import Floats
 
 # An arm's sums over the periods that count, each period with its weight h. Rewards are for one unit
 # and round, as a share of the bounds' width.
-SUMS = range(17)
+SUMS = range(18)
 SCORE, SLOPE = 0, 1
 """The score for θ is SCORE + θ · SLOPE. Its mean is 0 at the true θ."""
 BY_DESIGN, OBSERVED = 2, 5
@@ -23,7 +23,9 @@ LEVEL, SIZE, TREATED_SIZE = 10, 11, 12
 """The reward under the two arms as they were mixed, and how much of that mix had this arm."""
 INFORMATION, INFORMED = 13, 14
 """Σ size², with no weight, and that as a multiple of the latest period's."""
-TRUE_GAIN, TRUE_BASE = 15, 16
+UNTRIED = 15
+"""No sum, but the latest √Σ s², over the shares s of the cells that have not yet had the arm."""
+TRUE_GAIN, TRUE_BASE = 16, 17
 """The true θ is their ratio. Only a simulation knows them."""
 
 ENDS = ESTIMATE, LOW, HIGH = range(3)

@@ -41,6 +41,7 @@ from mabi_dist.model.verdict.intervals import (
     TREATED_SIZE,
     TRUE_BASE,
     TRUE_GAIN,
+    UNTRIED,
     WEIGHT,
 )
 
@@ -58,6 +59,7 @@ class Scoring(NamedTuple):
 
     is_lift: bool
     overlaps: Overlaps
+    tried: Words  # [words, k, cells]: the lanes in which the cell has been exposed to the arm
     by_cell: Floats  # [cells, 3, WIDTH], scratch: residual, slope and size, or 0 if not exposed
     by_set: Floats  # [sets, 3, WIDTH], scratch: the weighted sums of those
     totals: Floats  # [3, WIDTH], scratch: and their sums over all cells
@@ -101,6 +103,7 @@ def add_period(
             store(sums, row, where(counts, before + load(period, row, WIDTH), before))
         informed = load(sums, INFORMATION, WIDTH) / (size * size)
         store(sums, INFORMED, where(counts, informed, load(sums, INFORMED, WIDTH)))
+        store(sums, UNTRIED, load(period, UNTRIED, WIDTH))
 
 
 @inlined
@@ -126,8 +129,8 @@ def _find_residuals(
 ) -> Vector:
     """Fills `by_cell` and `totals`. Returns h, which shrinks as P leans to one arm."""
     rewards, by_cell = observed.by_lane[chunk % len(observed.by_lane)], scoring.by_cell
-    own, control = exposure.x[arm], exposure.x[0]
-    zero = all_size = cost = treated = residuals = slopes = sizes = full(0.0, WIDTH)
+    own, control, tried = exposure.x[arm], exposure.x[0], scoring.tried[chunk // PIECES, arm]
+    zero = all_size = cost = treated = untried = residuals = slopes = sizes = full(0.0, WIDTH)
     has_forecast = below(zero, load(forecast, len(rewards), WIDTH))
     by_units = where(has_forecast if scoring.is_lift else np.uint64(0), 0.0, zero + 1.0)
     for polynomial in range(exposure.q.shape[1]):
@@ -149,6 +152,8 @@ def _find_residuals(
             store(by_cell, (cell, _SIZE), exposed_size)
             residuals, slopes, sizes = residuals + residual, slopes + slope, sizes + exposed_size
             size_here, treated = size_here + size, treated + x1 * size
+            tried[cell] |= own[cell]
+            untried = add_where(lanes_of(~tried[cell], chunk), untried, size * size)
         inverses = _inverse(exposure, arm, polynomial) + _inverse(exposure, 0, polynomial)
         all_size, cost = all_size + size_here, cost + size_here * inverses
     store(scoring.totals, _RESIDUAL, residuals)
@@ -158,6 +163,7 @@ def _find_residuals(
     to_all = where(below(zero, sizes), all_size / sizes, zero)
     store(scoring.period, LEVEL, all_size - by_units * observed.units + to_all * residuals)
     store(scoring.period, SIZE, all_size)
+    store(scoring.period, UNTRIED, square_root(untried) / all_size)
     store(scoring.period, TREATED_SIZE, to_all * treated)
     return square_root(all_size / cost)
 

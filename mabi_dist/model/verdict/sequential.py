@@ -8,7 +8,6 @@ from mabi_dist.model.verdict.boundaries import Schedule, limit_at
 from mabi_dist.model.verdict.intervals import (
     ESTIMATE,
     HIGH,
-    INFORMED,
     LOW,
     NO_WINNER,
     TRUE_BASE,
@@ -43,7 +42,7 @@ def look(test: SequentialTest, sums: Floats, chunk: int, period: int, lanes: ran
             ends, outcome = test.ends[chunk, level, :, :, lane], test.outcome[chunk, level, :, lane]
             all_worse = True
             for arm in range(1, len(sums)):
-                limit = limit_at(test.schedule, period, sums[arm, INFORMED, lane], alpha, constant)
+                limit = limit_at(test.schedule, period, sums[arm, :, lane], alpha, constant)
                 estimate, low, high = interval(sums[arm, :, lane], limit)
                 ends[arm, ESTIMATE], ends[arm, LOW], ends[arm, HIGH] = estimate, low, high
                 truth = sums[arm, TRUE_GAIN, lane] / sums[arm, TRUE_BASE, lane]

@@ -67,6 +67,11 @@ def doubtful(job: Job) -> str | None:
         )
     elif found.is_small:
         cause = f"It has {_size(job)}, and so few draws can agree by chance"
+    elif found.is_unusual:
+        cause = (
+            f"Some of its clusters respond unlike the rest, and with {_periods(job)} a cluster "
+            f"never gets one of the arms in {percent(found.never)} of the tests"
+        )
     else:
         return None
     return (
@@ -183,10 +188,11 @@ def _more_clusters(job: Job) -> str | None:
     found = _adequacy(job)
 
     def alike(n: int) -> Adequacy:
-        return replace(found, clusters=n, effective_clusters=n, largest_share=1 / n)
+        # Clusters are never quite equal.
+        return replace(found, clusters=n, effective_clusters=0.8 * n, largest_share=1.25 / n)
 
-    clusters = _least(job, alike, 2)
-    return f"use {clusters:,} clusters of equal size" if clusters else None
+    clusters = _least(job, alike, found.clusters + 1)
+    return f"use {clusters:,} clusters of about equal size" if clusters else None
 
 
 def _fewer_units(job: Job) -> str | None:
@@ -222,8 +228,8 @@ def _with_past(job: Job) -> str | None:
 
 
 def _even_shares(job: Job) -> str | None:
-    found = _adequacy(job)
-    return "leave out `shares`" if _is_sound(job, replace(found, rarest=1 / found.k)) else None
+    even = adequacy(job.scenario.family, replace(job.policy, shares=None))
+    return "leave out `shares`" if _is_sound(job, even) else None
 
 
 _CHANGES = (_with_past, _shorter_hold, _longer_test, _even_shares, _fewer_units, _more_clusters)
