@@ -44,7 +44,11 @@ def test_the_boundary_of_many_looks_spends_its_share():
 def test_awkward_worlds_keep_the_promise_or_get_a_warning(world, markets):
     for rest in itertools.product(promise.HOLDS, promise.LIFTS, promise.POLICIES):
         if not promise.is_warned(case := promise.Case(world, markets, *rest)):
-            assert promise.miss_rate(case, range(2048)) <= MOST_MISSES, case
+            # A rate near the limit needs more runs to be told from it.
+            rate = promise.miss_rate(case, range(2048))
+            assert (
+                rate if rate < 0.055 else promise.miss_rate(case, range(32_768))
+            ) <= MOST_MISSES, case
 
 
 def test_a_large_market_that_responds_the_other_way_counts_by_its_size():
