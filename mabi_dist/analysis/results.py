@@ -131,9 +131,13 @@ class ScenarioResults:
 def _moves(reader: StoreReader, job: StoredJob) -> tuple[Move, ...]:
     """Where a job's files may be now: its project may have moved whole, or only the store."""
     sweep, root = reader.catalog.sweep_of(job.job_id), reader.path.resolve()
-    moves = [(Path(sweep["store_path"]), root)] if "store_path" in sweep else []
+    moves, folders = [], [Path.cwd()]
+    if isinstance(root, Path):  # No file moves along with a bucket.
+        folders.insert(0, root.parent)
+        if "store_path" in sweep:
+            moves.append((Path(sweep["store_path"]), root))
     if sweep.get("spec_path"):
-        moves += [(Path(sweep["spec_path"]).parent, now) for now in (root.parent, Path.cwd())]
+        moves += [(Path(sweep["spec_path"]).parent, now) for now in folders]
     return tuple(moves)
 
 

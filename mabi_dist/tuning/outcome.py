@@ -1,10 +1,11 @@
 """What `tune` returns."""
 
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any, Self
 
 import polars as pl
+
+from mabi_dist.store import StorePath
 
 
 @dataclass(frozen=True)
@@ -23,16 +24,16 @@ class Tuning:
     """The winner and the untuned policy, under each stress."""
     trials: pl.DataFrame
     warnings: list[str]
-    best_path: Path
-    """The path of best.yaml."""
-    folder: Path
+    best_path: StorePath
+    """The path of best.yaml. In a bucket, `str` gives its URL and `read_text` its contents."""
+    folder: StorePath
     """The study's own, in the store."""
     result: dict[str, Any] = field(repr=False)
     """The contents of its result.json."""
     each: dict[str, "Tuning"] = field(default_factory=dict, repr=False)
 
     @classmethod
-    def _joined(cls, each: dict[str, "Tuning"], best_path: Path) -> Self:
+    def _joined(cls, each: dict[str, "Tuning"], best_path: StorePath) -> Self:
         def table(name: str) -> pl.DataFrame:
             parts = ((label, getattr(one, name)) for label, one in each.items())
             frames = [t.select(pl.lit(n).alias("scenario"), pl.all()) for n, t in parts if t.height]

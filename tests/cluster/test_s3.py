@@ -238,6 +238,20 @@ def test_every_command_works_as_on_a_folder(url, unbroken, mabi, tmp_path):
         assert SECRET.encode() not in data and KEY_ID.encode() not in data
 
 
+def test_a_report_finds_the_data_of_a_project_that_has_moved(url, tmp_path, monkeypatch):
+    (old := tmp_path / "old").mkdir()
+    rows = [f"{shop},{day},{10 + shop * day % 7}" for shop in range(6) for day in range(8)]
+    (old / "sales.csv").write_text("\n".join(["shop,day,sales", *rows]))
+    history = {"file": "sales.csv", "id": "shop", "time": "day", "value": "sales"}
+    spec = {"seeds": 5, "scenarios": [{"family": "data", "history": history, "lift": [0, 0.1]}]}
+    (old / "spec.yaml").write_text(json.dumps(spec | {"policies": [{"design": "switchback"}]}))
+    mabi_dist.run(old / "spec.yaml", url, workers=1)
+    before = mabi_dist.report(url, tmp_path / "before.html").read_text()
+    monkeypatch.chdir(old.rename(tmp_path / "new"))
+    after = mabi_dist.report(url, tmp_path / "after.html").read_text()
+    assert after.count("<figure") == before.count("<figure") > 0
+
+
 def test_precision_reads_what_the_bucket_has(url, tmp_path):
     spec = SPEC | {"precision": {"statistic": "mean", "within": 0.001, "max_runs": 2000}}
     found, expected = (mabi_dist.run(spec, store, workers=1) for store in (url, tmp_path / "local"))
