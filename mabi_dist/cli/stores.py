@@ -54,6 +54,9 @@ def status(
         return
     print_frame(found.entries.drop("scenario_id", "policy_id"))
     print(f"\n{found.done:,} runs done, {found.missing:,} missing, {found.failed:,} failed.")
+    if found.shards and found.missing:
+        held = ", ".join(f"{number}/{total}" for number, total in found.shards)
+        print(f"Shards here: {held}. The runs of any other count as missing until `mabi merge`.")
     for sweep in found.sweeps.iter_rows(named=True):
         source = f" from {sweep['spec_path']}" if sweep["spec_path"] else ""
         print(printable(f"Sweep {quoted(sweep['name'])}{source}, first run {sweep['time']}."))

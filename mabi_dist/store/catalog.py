@@ -125,6 +125,11 @@ def describe_sweep(
     return sweep_id, {**sweep, "time": now, "store_path": str(store.resolve())}
 
 
+def shards_of(*sweeps: Provenance) -> list[tuple[int, int]]:
+    """The number and the total of each shard that was run of these sweeps."""
+    return sorted({tuple(shard) for sweep in sweeps for shard in sweep.get("shards", ())})
+
+
 class Catalog:
     """For each job, its entries in the latest registration that held it.
 
@@ -144,7 +149,10 @@ class Catalog:
             if own is None or entries[0].registered > own[0].registered:
                 self.entries[job_id] = entries
         for sweep_id, sweep in other.sweeps.items():
-            self.sweeps[sweep_id] = min(self.sweeps.get(sweep_id, sweep), sweep, key=_precedence)
+            known = self.sweeps.get(sweep_id, sweep)
+            first = min(known, sweep, key=_precedence)
+            shards = shards_of(known, sweep)
+            self.sweeps[sweep_id] = first | {"shards": shards} if shards else first
         self._latest = max(self._latest, other._latest)
 
     def _append(self, entry: CatalogEntry) -> None:
@@ -177,7 +185,8 @@ class Catalog:
                     new._append(entry._replace(registered=now))
         for position, job in enumerate(jobs):
             new._append(CatalogEntry(job, sweep_id, now, position, now))
-        if sweep_id not in self.sweeps:
+        known = self.sweeps.get(sweep_id)
+        if known is None or shards_of(known, sweep) != shards_of(known):
             new.sweeps[sweep_id] = sweep
             return new
         same = all(

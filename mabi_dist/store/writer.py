@@ -80,9 +80,12 @@ class StoreWriter:
         spec_text: str,
         spec_path: files.Location | None,
         quantiles: Iterable[float],
+        shard: tuple[int, int] | None = None,
     ) -> None:
         """Records the jobs' names, the runs that are wanted of them, and their spec."""
         sweep = describe_sweep(name, spec_text, spec_path, quantiles, self.path)
+        if shard:
+            sweep[1]["shards"] = [list(shard)]
         if changes := self._catalog.changes(list(jobs), *sweep):
             self.add_catalog(changes)
 

@@ -8,6 +8,7 @@ import polars as pl
 
 from mabi_dist.store import files
 from mabi_dist.store.blocks import Block, RunSet
+from mabi_dist.store.catalog import shards_of
 from mabi_dist.store.location import StorePath
 from mabi_dist.store.reader import StoreReader
 from mabi_dist.store.studies import damaged_study_files
@@ -40,6 +41,8 @@ class Status:
     """Each spec that was run, when, and with which versions."""
     damaged: tuple[StorePath, ...]
     """Files whose contents are left out of the counts."""
+    shards: tuple[tuple[int, int], ...] = ()
+    """The (I, N) of each shard that was run into this store, or merged into it."""
 
 
 def _span(numbers: range) -> str:
@@ -88,4 +91,5 @@ def read_status(store: files.Location) -> Status:
         failures=pl.DataFrame(failures, schema=_NAMES | _FAILURE, orient="row"),
         sweeps=sweep_frame(reader),
         damaged=tuple(damaged),
+        shards=tuple(shards_of(*reader.catalog.sweeps.values())),
     )

@@ -41,7 +41,7 @@ class Evaluator:
         self._spec, self._writer = spec, writer
         self.driver, self.store = driver, writer.path
 
-    def register(self, jobs: Sequence[Job]) -> None:
+    def register(self, jobs: Sequence[Job], shard: tuple[int, int] | None = None) -> None:
         """Records in the store's catalog that these runs are wanted, under these names."""
         spec = self._spec
         self._writer.register(
@@ -50,6 +50,7 @@ class Evaluator:
             spec_text=spec.text,
             spec_path=spec.path,
             quantiles=spec.quantiles,
+            shard=shard,
         )
 
     def complete(self, batch: Batch, *, check: bool = True) -> Batch:

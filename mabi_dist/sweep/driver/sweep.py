@@ -29,7 +29,7 @@ def run_sweep(
         waiting = refinement.jobs if part is None else part
         while waiting or not batches:  # A shard with no runs still leaves a store.
             # A shard too names the whole sweep, so that a merge shows what is still missing.
-            evaluator.register(refinement.jobs)
+            evaluator.register(refinement.jobs, shard)
             batches.append(evaluator.complete(evaluator.driver.submit(waiting), check=False))
             waiting = refinement.advance(store)
     refinement.warn()

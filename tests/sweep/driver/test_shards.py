@@ -75,6 +75,7 @@ def test_merged_shards_are_the_whole_sweep(tmp_path, caplog):
 
     mabi_dist.merge(stores[:2], into=merged)
     assert mabi_dist.status(merged).missing == expected
+    assert mabi_dist.status(merged).shards == ((0, 3), (1, 3))
     mabi_dist.merge(stores[2:], into=merged)
     assert sum(len(rows(store)) for store in stores) == len(rows(merged))
     assert rows(merged) == rows(tmp_path / "whole")
@@ -90,6 +91,7 @@ def test_a_shard_with_no_runs_leaves_a_store_that_can_be_merged(tmp_path, mabi):
     assert "Shard 4/5 is 0 of the sweep's 2 runs" in done.stderr
     mabi_dist.merge([tmp_path / "part"], into=tmp_path / "merged")
     assert mabi_dist.status(tmp_path / "merged").missing == 2
+    assert "Shards here: 4/5." in mabi("status", tmp_path / "merged").stdout
 
 
 @pytest.mark.parametrize("shard", ["7/7", "-1/7", "0/0", "3", "/7", "0/10001", (0.5, 2), (1,), 3])
