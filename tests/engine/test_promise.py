@@ -47,7 +47,7 @@ def test_awkward_worlds_keep_the_promise_or_get_a_warning(world, markets):
             # A rate near the limit needs more runs to be told from it.
             rate = promise.miss_rate(case, range(2048))
             assert (
-                rate if rate < 0.055 else promise.miss_rate(case, range(32_768))
+                rate if rate < 0.06 else promise.miss_rate(case, range(200_000))
             ) <= MOST_MISSES, case
 
 
