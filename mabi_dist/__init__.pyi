@@ -14,6 +14,7 @@ from .api.sweeps import IncompleteSweepError as IncompleteSweepError
 from .api.sweeps import dry_run as dry_run
 from .api.sweeps import power as power
 from .api.sweeps import run as run
+from .api.sweeps import tail as tail
 from .api.sweeps import tune as tune
 from .errors import InputError as InputError
 from .errors import MabiError as MabiError

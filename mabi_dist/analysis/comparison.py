@@ -9,6 +9,7 @@ from mabi_dist.analysis import lookup
 from mabi_dist.analysis.ranking import gaps_to, leader_among
 from mabi_dist.analysis.results import Result, Results, ScenarioResults
 from mabi_dist.stats import ENDS, Statistic
+from mabi_dist.stats.support import warn_of_far_quantiles
 from mabi_dist.store import files
 from mabi_dist.text import count
 
@@ -62,6 +63,9 @@ def compare_policies(
         Statistic.named(statistic)
     results, rows = Results(store), []
     references = _references(results, against, statistic)
+    if statistic and results.every:
+        seeds = min(each.summary["runs"] // each.summary["instances"] for each in results.every)
+        warn_of_far_quantiles([statistic], seeds)
     for scenario, reference in references.items():
         others = [result for result in scenario.results if result is not reference]
         gaps = gaps_to(results, reference, others, statistic or scenario.statistic)

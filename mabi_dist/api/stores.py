@@ -2,11 +2,13 @@
 
 import logging
 import os
+import re
 from collections.abc import Iterable, Sequence
 
 import polars as pl
 
 from mabi_dist.errors import InputError
+from mabi_dist.stats.support import warn_of_far_quantiles
 from mabi_dist.store import locate
 from mabi_dist.store.drop import Selection, drop_jobs
 from mabi_dist.store.merge import merge_stores
@@ -27,8 +29,8 @@ def query(store: str | os.PathLike[str], sql: str | None = None) -> pl.DataFrame
 
     Args:
         store: The folder or URL that `run` or `tune` filled.
-        sql: A SELECT on the tables runs, quantiles, summary and trials. Without it, the whole of
-            `summary` is returned.
+        sql: A SELECT on the tables runs, quantiles, summary, trials and tails. Without it, the
+            whole of `summary` is returned.
 
     Examples:
         >>> mabi_dist.query("results", "SELECT DISTINCT policy FROM runs ORDER BY policy").rows()
@@ -42,6 +44,8 @@ def query(store: str | os.PathLike[str], sql: str | None = None) -> pl.DataFrame
             raise
         # A writer has joined small files since. A reader that is not lazy keeps a copy of those.
         frame = execute(reader := StoreReader(store), sql)
+    if seeds := [len(job.seeds) for job in reader.jobs if job.seeds]:
+        warn_of_far_quantiles([*frame.columns, *re.findall(r"\bq\d+\b", sql or "")], min(seeds))
     if lacking := reader.unfinished.runs:
         log.warning("%s runs are not in the store yet; `mabi status` lists them.", f"{lacking:,}")
     return frame

@@ -1,4 +1,4 @@
-"""Computing runs into a store: `run`, `dry_run`, `power` and `tune`.
+"""Computing runs into a store: `run`, `dry_run`, `power`, `tail` and `tune`.
 
 The heavy imports wait inside the functions, so that the first worker starts before them.
 """
@@ -177,6 +177,53 @@ def power(
         from mabi_dist.spec import load_spec
 
         return measure_power(load_spec(spec, overrides), lifts, store, pool)
+
+
+def tail(
+    spec: SpecSource,
+    store: str | os.PathLike[str],
+    *,
+    levels: Sequence[float] | float,
+    within: float = 0.02,
+    executor: str | None = None,
+    workers: int | None = None,
+    address: str | None = None,
+    task_timeout: float | None = None,
+    progress: "Callable[[mabi_dist.Progress], None] | None" = None,
+    overrides: Overrides | None = None,
+) -> "pl.DataFrame":
+    """The regret that is exceeded with a tiny probability: a row for each job and level.
+
+    As with `q95`, it is taken for each instance and then averaged. It is found by splitting, so
+    the spec's `seeds` play no part. `runs` counts every seed that was played. A level that cannot
+    be reached has a null `regret`, with a warning. The rows are also kept as the table `tails`.
+
+    Args:
+        spec: The path of a sweep's YAML file, or the same as a dict.
+        store: It keeps the populations, so that a second call computes only what is new.
+        levels: Probabilities, such as 1e-6 for the regret of one run in a million.
+        within: The half-width of the 95% interval that is wanted, as a share of the value.
+        executor: "local" or "ray", as for `run`.
+        workers: The most workers to use. The default is every core.
+        address: A running Ray cluster, as for `run`.
+        task_timeout: The seconds after which one instance is given up.
+        progress: A function that is called often, with a `Progress` that counts populations.
+        overrides: Changes to the spec, as for `run`.
+
+    Examples:
+        >>> spec = {
+        ...     "seeds": 1,
+        ...     "scenarios": [{"family": "paper", "N": 100, "T": 30}],
+        ...     "policies": [{"design": "switchback", "estimator": "loss"}],
+        ... }
+        >>> round(mabi_dist.tail(spec, "far", levels=[1e-4])["regret"].item())
+        9
+    """
+    with Executor(executor, workers, address, task_timeout, progress) as pool:
+        from mabi_dist.analysis.tails.measure import measure_tails
+        from mabi_dist.spec import load_spec
+
+        return measure_tails(load_spec(spec, overrides), levels, within, store, pool)
 
 
 def tune(

@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from mabi_dist import __version__
-from mabi_dist.cli import live, results, specs, stores, sweeps, tune
+from mabi_dist.cli import live, results, specs, stores, sweeps, tail, tune
 from mabi_dist.cli.help import GroupedCommands
 from mabi_dist.errors import InputError, MabiError
 from mabi_dist.text import ON_COMMAND_LINE
@@ -22,7 +22,7 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-for _topic in (specs, sweeps, tune, results, stores, live):
+for _topic in (specs, sweeps, tail, tune, results, stores, live):
     app.add_typer(_topic.app)
 
 

@@ -6,7 +6,7 @@ from typer.core import TyperGroup, TyperOption
 
 _TASKS = {
     "Start": ("init", "example", "check"),
-    "Choose a design": ("run", "power", "tune", "bound"),
+    "Choose a design": ("run", "power", "tail", "tune", "bound"),
     "Read the results": ("report", "compare", "query", "status"),
     "Run a real experiment": ("live",),
     "Look after a store": ("merge", "compact", "drop"),

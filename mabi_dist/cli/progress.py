@@ -37,7 +37,8 @@ def resumable() -> Iterator[None]:
 class ProgressDisplay:
     """A context manager, and the `progress` callback of a sweep."""
 
-    def __init__(self) -> None:
+    def __init__(self, noun: str = "runs") -> None:
+        self._noun = noun
         self._is_terminal = sys.stderr.isatty()
         self._start = time.monotonic()
         self._due = self._start + (0.0 if self._is_terminal else _LINE_SECONDS)
@@ -71,11 +72,12 @@ class ProgressDisplay:
         samples.append((now, progress.done))
         while len(samples) > 2 and now - samples[1][0] > _RATE_SECONDS:
             samples.popleft()
-        parts = [f"{progress.done:,}/{progress.total:,} runs"]
+        parts = [f"{progress.done:,}/{progress.total:,} {self._noun}"]
         then, done_then = samples[0]
         if progress.done > done_then:
             rate = (progress.done - done_then) / (now - then)
-            parts.append(f"{rate:,.0f} runs/s" if rate >= 10 else f"{rate:.2g} runs/s")
+            shown = f"{rate:,.0f}" if rate >= 10 else f"{rate:.2g}"
+            parts.append(f"{shown} {self._noun}/s")
         if progress.seconds_left is not None:
             parts.append(f"{duration(progress.seconds_left)} left")
         workers = count(progress.workers, "worker")

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mabi_dist.engine.state_layout import StateLayout
+from mabi_dist.kernels.lanes import LANES
 from mabi_dist.model.designs.design import Design
 from mabi_dist.model.estimators import BASELINES
 from mabi_dist.model.families.custom import Custom
@@ -17,6 +18,7 @@ from mabi_dist.model.geometry.points import Scattered
 from mabi_dist.model.interference import MOST_PAIRS, CliffOrd, District, Interference
 from mabi_dist.model.parameters import require
 from mabi_dist.model.policy import Policy
+from mabi_dist.model.populations import SEEDS
 from mabi_dist.model.scenario import Scenario
 from mabi_dist.model.tallies import Baseline
 
@@ -132,6 +134,14 @@ def estimate_cost(scenario: Scenario, policy: Policy, alpha: float | None = None
         memory += 16 * count.terms + 512 * (count.cells + count.regions)
     instance = 2e-4 + horizon * (calls + 3e-10 * n + 1e-9 * count.weights)
     return Cost(setup, instance, _RUN_SECONDS + horizon * step, memory)
+
+
+def population_bytes(scenario: Scenario, policy: Policy) -> float:
+    """What the state of one population takes, whose seeds must all advance together."""
+    family, count = scenario.family, _counts_of(scenario, policy)
+    carried = family.carried_rounds if isinstance(family, LinearFamily) else 0
+    state_layout = StateLayout(policy, family.k, family.T, carried_rounds=carried)
+    return SEEDS / LANES * state_layout.word_bytes(count.regions, count.cells)
 
 
 def check_layout(layout: Layout) -> None:

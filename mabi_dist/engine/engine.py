@@ -1,20 +1,23 @@
 """The engine: takes an instance and a policy through all rounds, for a range of seeds."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from mabi_dist.columns import run_columns
 from mabi_dist.engine.allocation import RewardScale
-from mabi_dist.engine.linear import Terms, find_terms
+from mabi_dist.engine.linear import LinearRounds, Terms, find_terms
 from mabi_dist.engine.round_errors import InRound, RoundError
 from mabi_dist.engine.runs import Runs
+from mabi_dist.engine.splitting import play_population
 from mabi_dist.engine.state_layout import StateLayout
 from mabi_dist.engine.warm_up import warm_up
 from mabi_dist.errors import MabiError
 from mabi_dist.kernels.arrays import Arms, Floats, Integers
 from mabi_dist.kernels.lanes import LANES
+from mabi_dist.kernels.streams import stream_key
 from mabi_dist.model.estimators import BASELINES
 from mabi_dist.model.families.data import Data
 from mabi_dist.model.families.family import Family
@@ -22,6 +25,7 @@ from mabi_dist.model.families.linear import SLACK, LinearFamily
 from mabi_dist.model.geometry.cells import Geometry, lay_out
 from mabi_dist.model.instance import Instance, LinearInstance, UnitInstance
 from mabi_dist.model.policy import Policy
+from mabi_dist.model.populations import SEEDS, theta_of
 from mabi_dist.model.scenario import Scenario, policy_stream
 from mabi_dist.model.tallies import Baseline
 from mabi_dist.model.verdict.intervals import has_lift
@@ -44,6 +48,30 @@ class Trajectory(NamedTuple):
     reward: Floats  # [stops, seeds]
     regret: Floats  # [stops, seeds]: had the run ended there
     probabilities: Floats  # [stops, k, seeds]: of the last round played
+
+
+class _InstanceJob(NamedTuple):
+    """One instance under one policy, ready to be played."""
+
+    instance: Instance
+    rounds: LinearRounds | None  # if it is linear
+    geometry: Geometry
+    state_layout: StateLayout
+    scale: RewardScale
+
+    def seeds_at_once(self, stops: int) -> int:
+        """Seeds that advance together share the instance's sums: as many as memory allows."""
+        regions, cells = self.geometry.partition.regions, len(self.geometry.cells.size)
+        each = self.state_layout.word_bytes(regions, cells, stops)
+        if self.rounds is None:
+            each += _UNIT_BYTES * LANES * self.geometry.layout.N
+        return LANES * min(_MOST_WORDS, int(_STATE_BYTES // each) or 1)
+
+    def runs(self, stream: np.uint64, seeds: range, stops: Integers) -> Runs:
+        runs = Runs(self.state_layout, self.geometry, stream, seeds, self.scale, stops)
+        if isinstance(self.instance, LinearInstance) and self.instance.past is not None:
+            runs.start_from(self.instance.past)
+        return runs
 
 
 class Engine:
@@ -80,6 +108,21 @@ class Engine:
         stops = np.arange(1, scenario.family.T + 1)
         return self._simulate(scenario, policy, instance, seeds, stops)[0]
 
+    def populations(
+        self, scenario: Scenario, policy: Policy, instance: int, numbers: range
+    ) -> np.ndarray:
+        """[populations, 3, seeds]. Floats of 32 bits are far finer than the estimates."""
+        with _naming(scenario, instance):
+            job = self._set_up(scenario, policy, instance, None)
+            assert job.rounds is not None, "Only a linear family can be split."
+            found = []
+            for number in numbers:
+                stream = stream_key("population", scenario.master_seed, instance, number)
+                runs = job.runs(stream, range(SEEDS), np.empty(0, np.int64))
+                theta = theta_of(number)
+                found.append(play_population(runs, job.rounds, theta, stream, job.scale.sign))
+        return np.array(found, np.float32)
+
     def _simulate(
         self,
         scenario: Scenario,
@@ -89,46 +132,44 @@ class Engine:
         stops: Integers,
         alpha: float | None = None,
     ) -> tuple[Trajectory, dict[str, Floats]]:
-        family = scenario.family
-        carried = family.carried_rounds if isinstance(family, LinearFamily) else 0
-        prepared = self._prepare(scenario, policy, carried, alpha is not None or policy.ship)
-        geometry = prepared.geometry if isinstance(prepared, Terms) else prepared
-        covered = isinstance(prepared, Terms) and prepared.covered
-        regions, cells = geometry.partition.regions, len(geometry.cells.size)
-        before = (family.before or 0) if isinstance(family, Data) else 0
-        state_layout = StateLayout(policy, family.k, family.T, alpha, carried, before, covered)
-
-        # Seeds that advance together share the instance's sums, as many as memory allows.
-        each = state_layout.word_bytes(regions, cells, len(stops))
-        each += 0 if isinstance(prepared, Terms) else _UNIT_BYTES * LANES * family.N
-        together = LANES * min(_MOST_WORDS, int(_STATE_BYTES // each) or 1)
-        stream = policy_stream(scenario.master_seed, number)
+        family, stream = scenario.family, policy_stream(scenario.master_seed, number)
         kept, verdicts = [], []
-        try:
-            instance = scenario.instance(number)
-            is_lift = bool(state_layout.alphas) and _has_lift(instance, family)
-            scale = RewardScale(instance.bounds, family.sign, is_lift)
+        with _naming(scenario, number):
+            job = self._set_up(scenario, policy, number, alpha)
+            together = job.seeds_at_once(len(stops))
             for start in range(seeds.start - seeds.start % LANES, seeds.stop, together):
                 part = range(max(start, seeds.start), min(start + together, seeds.stop))
-                runs = Runs(state_layout, geometry, stream, part, scale, stops)
-                if isinstance(instance, LinearInstance):
-                    assert isinstance(prepared, Terms) and isinstance(family, LinearFamily)
-                    fixed = _play_linear(instance, family, prepared, runs, stops)
+                runs = job.runs(stream, part, stops)
+                if job.rounds is not None:
+                    fixed = _play_linear(job.rounds, runs, stops)
                 else:
-                    fixed = _play_by_unit(instance, family.k, runs, stops)
+                    assert isinstance(job.instance, UnitInstance)
+                    fixed = _play_by_unit(job.instance, family.k, runs, stops)
                 kept.append(runs.read(runs.state.recording.kept))
                 if alpha is not None:
                     verdicts.append(runs.verdict())
-        except MabiError as error:
-            place = f"scenario {quoted(scenario.name)}, instance {number}"
-            joint = ", " if isinstance(error, RoundError) else ", before round 0: "
-            raise MabiError(f"{place}{joint}{error}") from error.__cause__
         whole = np.concatenate(kept, axis=-1)
         reward = whole[:, 0] / family.N
         regret = (family.sign * fixed).max(axis=1, keepdims=True) - family.sign * reward
         trajectory = Trajectory(reward, regret, whole[:, 1:])
         names = verdicts[0] if verdicts else ()
         return trajectory, {name: np.concatenate([v[name] for v in verdicts]) for name in names}
+
+    def _set_up(
+        self, scenario: Scenario, policy: Policy, number: int, alpha: float | None
+    ) -> _InstanceJob:
+        family, instance, rounds = scenario.family, scenario.instance(number), None
+        carried = family.carried_rounds if isinstance(family, LinearFamily) else 0
+        before = (family.before or 0) if isinstance(family, Data) else 0
+        tests = alpha is not None or policy.ship
+        geometry, covered = self._prepare(scenario, policy, carried, tests), False
+        if isinstance(geometry, Terms):
+            assert isinstance(instance, LinearInstance) and isinstance(family, LinearFamily)
+            rounds = LinearRounds(instance, family, geometry)
+            covered, geometry = geometry.covered, geometry.geometry
+        state_layout = StateLayout(policy, family.k, family.T, alpha, carried, before, covered)
+        scale = RewardScale(instance.bounds, family.sign, tests and _has_lift(instance, family))
+        return _InstanceJob(instance, rounds, geometry, state_layout, scale)
 
     def _prepare(
         self, scenario: Scenario, policy: Policy, carried: int, tests: bool
@@ -157,6 +198,17 @@ class Engine:
         return len(held) >= _MOST_GEOMETRIES or _bytes_held(held) > _CACHE_BYTES
 
 
+@contextmanager
+def _naming(scenario: Scenario, instance: int) -> Iterator[None]:
+    """Adds the scenario and the instance to an error."""
+    try:
+        yield
+    except MabiError as error:
+        place = f"scenario {quoted(scenario.name)}, instance {instance}"
+        joint = ", " if isinstance(error, RoundError) else ", before round 0: "
+        raise MabiError(f"{place}{joint}{error}") from error.__cause__
+
+
 def _bytes_held(value: Any) -> int:
     if isinstance(value, Geometry | Terms):
         value = vars(value)
@@ -176,27 +228,15 @@ def _has_lift(instance: Instance, family: Family) -> bool:
     return has_lift(*sum((np.array([part.sum(), abs(part).sum()]) for part in parts), np.zeros(2)))
 
 
-def _play_linear(
-    instance: LinearInstance, family: LinearFamily, terms: Terms, runs: Runs, stops: Integers
-) -> Floats:
+def _play_linear(instance: LinearRounds, runs: Runs, stops: Integers) -> Floats:
     """Returns what the fixed arms have earned at each stop, [stops, k]."""
-    if instance.past is not None:
-        runs.start_from(instance.past)
-    carried = np.cumsum([0, *(family.carry_over or [1])], dtype=np.float64)
-    carried /= carried[-1]
-    fixed, so_far, block = [], np.zeros((1, family.k)), terms.rounds_at_once
-    for start in range(0, family.T, block):
-        rounds = range(start, min(start + block, family.T))
-        sums = terms.sums(instance, rounds, carried)
+    fixed, so_far = [], np.zeros((1, runs.state.observed.steady.shape[1]))
+    for sums, rounds in instance.blocks():
         runs.play(sums, rounds)
-        earned = sums.steady
-        if start < family.carried_rounds:  # the fixed arms start from arm 0 too
-            weight = carried.take(np.arange(rounds.start, rounds.stop)[:, None] + 1, mode="clip")
-            earned = weight * earned + (1 - weight) * earned[:, :1]
-        so_far = np.concatenate([so_far[-1:], earned]).cumsum(axis=0)
-        first, last = stops.searchsorted([start, rounds.stop], "right")
-        fixed.append(so_far[stops[first:last] - start])
-    return np.concatenate(fixed) / family.N
+        so_far = np.concatenate([so_far[-1:], instance.fixed_arms(sums, rounds)]).cumsum(axis=0)
+        first, last = stops.searchsorted([rounds.start, rounds.stop], "right")
+        fixed.append(so_far[stops[first:last] - rounds.start])
+    return np.concatenate(fixed) / runs.geometry.layout.N
 
 
 def _play_by_unit(instance: UnitInstance, k: int, runs: Runs, stops: Integers) -> Floats:

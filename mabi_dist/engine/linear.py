@@ -1,5 +1,6 @@
 """Sums a linear instance over cells and regions, once for all seeds."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -8,6 +9,7 @@ import numpy as np
 
 from mabi_dist.engine.rewards import Sums
 from mabi_dist.kernels.arrays import Floats, Indices, Sparse, indices, one_per_row
+from mabi_dist.model.families.linear import LinearFamily
 from mabi_dist.model.fields import TILE, Field, Projection
 from mabi_dist.model.geometry.cells import Geometry
 from mabi_dist.model.instance import LinearInstance
@@ -79,6 +81,37 @@ class Terms:
             found = base.sums(groups, rounds, of_base) + scale.sums(groups, rounds, of_scale)
         self._latest = asked, found
         return found
+
+
+class LinearRounds:
+    """One instance's sums, a block of rounds at a time."""
+
+    def __init__(self, instance: LinearInstance, family: LinearFamily, terms: Terms) -> None:
+        self._instance, self._terms, self.horizon = instance, terms, family.T
+        weights = np.cumsum([0, *(family.carry_over or [1])], dtype=np.float64)
+        self._carried = weights / weights[-1]
+        self._only_block: Sums | None = None
+
+    def blocks(self) -> Iterator[tuple[Sums, range]]:
+        size = self._terms.rounds_at_once
+        for start in range(0, self.horizon, size):
+            rounds = range(start, min(start + size, self.horizon))
+            sums = self._only_block or self._terms.sums(self._instance, rounds, self._carried)
+            if len(rounds) == self.horizon:
+                self._only_block = sums
+            yield sums, rounds
+
+    def fixed_arms(self, sums: Sums, rounds: range) -> Floats:
+        """[rounds, k]: each round's total had all units one arm. They start from arm 0 too."""
+        if rounds.start >= len(self._carried) - 2:
+            return sums.steady
+        weight = self._carried.take(np.arange(rounds.start, rounds.stop)[:, None] + 1, mode="clip")
+        return weight * sums.steady + (1 - weight) * sums.steady[:, :1]
+
+    def fixed_rewards(self) -> Floats:
+        """[T + 1, k]: the fixed arms' totals after each count of rounds."""
+        each = np.concatenate([self.fixed_arms(*block) for block in self.blocks()])
+        return np.concatenate([np.zeros_like(each[:1]), each]).cumsum(axis=0)
 
 
 def find_terms(

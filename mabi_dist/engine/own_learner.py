@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mabi_dist.engine.round_errors import InRound
+from mabi_dist.engine.row_copies import copies_agree, copy_rows
 from mabi_dist.errors import MabiError
 from mabi_dist.kernels.arrays import Arms, Floats, Integers
 from mabi_dist.kernels.jit import kernel
@@ -71,6 +72,22 @@ class OwnLearners:
                 )
             self._learners.update(t, *told)
 
+    def copy_rows(self, parent: Integers, t: int) -> None:
+        """Gives each seed its parent's state, once P is known for period t. Only a batch can."""
+        assert isinstance(self._learners, _Batch)
+        learner, self._alone = self._learners.learner, None
+        with InRound(t):
+            with self._plugin.blamed():
+                is_checked = t & (t - 1) == 0  # at powers of two
+                is_right = not is_checked or copies_agree(learner, parent, t)
+            if not is_right:
+                raise MabiError(
+                    f"the state of the plug-in {self._plugin.name} cannot be copied from one seed "
+                    "to another, as splitting needs. Keep all of it in attributes that are arrays "
+                    "or lists with a row for each seed"
+                )
+        copy_rows(learner, parent)
+
 
 @kernel
 def _mix_in(p: Floats, totals: Floats, mix: float, mixed_in: Floats) -> int:
@@ -125,16 +142,16 @@ class _Batch:
         self._plugin, self._shape = plugin, (len(seeds), offered["k"])
         with plugin.blamed():
             generators = _generators(plugin, stream, seeds)
-            self._learner = plugin(**offered, seeds=len(seeds), rng=generators)
+            self.learner = plugin(**offered, seeds=len(seeds), rng=generators)
 
     def probabilities(self, t: int) -> Floats:
         """[seeds, k]"""
         with self._plugin.blamed():
-            given = np.asarray(self._learner.probabilities(t), np.float64, order="C")
+            given = np.asarray(self.learner.probabilities(t), np.float64, order="C")
         if given.shape != self._shape:
             found = f"the shape {given.shape}: [seeds, k] is {self._shape}"
             raise _not_probabilities(self._plugin, self._shape[1], found)
         return given
 
     def update(self, t: int, *told: Any) -> None:
-        self._learner.update(t, Feedback(*told))
+        self.learner.update(t, Feedback(*told))

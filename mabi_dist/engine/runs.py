@@ -1,6 +1,7 @@
 """The runs of consecutive seeds, which advance through the rounds together."""
 
 from collections import deque
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from mabi_dist.engine.own_learner import OwnLearners
 from mabi_dist.engine.past import Baselines, RecentMeans
 from mabi_dist.engine.rewards import Sums
 from mabi_dist.engine.state_layout import StateLayout
-from mabi_dist.kernels.arrays import Arms, Floats, Integers
+from mabi_dist.kernels.arrays import Arms, Floats, Indices, Integers
 from mabi_dist.kernels.jit import without_dispatch
 from mabi_dist.kernels.vectors import WIDTH
 from mabi_dist.model.designs.draws import unpack_arms
@@ -56,7 +57,7 @@ class Runs:
         self._lanes = slice(self.state.first_lane, self.state.stop_lane)
         self._learn = LEARN if state_layout.baseline or state_layout.alphas else 0
         self._pending: deque[tuple[Any, ...]] = deque()
-        self._own = None
+        self._own, self._play = None, play
         if state_layout.policy.plugin:
             self._own = OwnLearners(
                 state_layout.policy, stream, seeds, state_layout.k, self._clock.periods
@@ -86,13 +87,42 @@ class Runs:
         if self._own is None:
             self.step(rounds, parts, sums)
             return
-        hold, step = self._clock.hold, play
-        for start in range(rounds.start - rounds.start % hold, rounds.stop, hold):
-            part = range(max(start, rounds.start), min(start + hold, rounds.stop))
+        for part in self.periods(rounds):
             self._ask(part.start)
-            step(self.state, sums, part.start, part.stop, parts)
-            step = without_dispatch(play)
+            self._step_again(part, parts, sums)
             self._tell(part.stop)
+
+    def periods(self, rounds: range) -> Iterator[range]:
+        """The rounds, cut where a period ends."""
+        hold = self._clock.hold
+        for start in range(rounds.start - rounds.start % hold, rounds.stop, hold):
+            yield range(max(start, rounds.start), min(start + hold, rounds.stop))
+
+    def weigh(self, t: int, sums: Sums) -> None:
+        """Works out P for the period that begins with round t, apart from playing it."""
+        self._ask(t)
+        self._step_again(range(t, t + 1), WEIGH, sums)
+
+    def play_weighed(self, sums: Sums, part: range) -> None:
+        """Plays rounds of one period whose P has been worked out."""
+        self._step_again(part, DRAW | EARN | self._learn, sums)
+        self._tell(part.stop)
+
+    def copy_own_learners(self, moves: Indices, period: int) -> None:
+        """Gives the seeds `moves[0]` the plug-in learners and pending feedback of `moves[1]`."""
+        if self._own is not None:
+            parent = np.arange(self._lanes.stop)
+            parent[moves[0]] = moves[1]
+            self._own.copy_rows(parent, period)
+            self._pending = deque(
+                (due, *(None if rows is None else rows[parent] for rows in told))
+                for due, *told in self._pending
+            )
+
+    def _step_again(self, rounds: range, parts: int, sums: Sums) -> None:
+        self._play(self.state, sums, rounds.start, rounds.stop, parts)
+        if self._play is play:
+            self._play = without_dispatch(play)
 
     def assign(self, t: int) -> Arms:
         """[N, seeds]: round t's arm for each unit."""

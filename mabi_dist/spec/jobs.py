@@ -27,6 +27,8 @@ class Job:
     config: ScenarioConfig = field(repr=False)
     alpha: float | None = None
     """The level of the verdict that its runs get, if any. It is part of no id."""
+    in_populations: bool = False
+    """Whether `seeds` are the numbers of populations for far tails, and not of single runs."""
 
     @property
     def job_id(self) -> tuple[str, str]:

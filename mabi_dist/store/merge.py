@@ -6,11 +6,12 @@ from itertools import combinations
 import numpy as np
 
 from mabi_dist.errors import InputError
-from mabi_dist.store import files
+from mabi_dist.store import files, tails
 from mabi_dist.store.catalog import Catalog
 from mabi_dist.store.column_groups import MAIN, ColumnGroup
 from mabi_dist.store.location import StorePath
 from mabi_dist.store.merge_studies import copy_studies
+from mabi_dist.store.populations import copy_populations
 from mabi_dist.store.reader import StoreReader
 from mabi_dist.store.studies import damaged_study_files
 from mabi_dist.store.writer import StoreWriter
@@ -80,4 +81,6 @@ def merge_stores(sources: Sequence[StorePath], target: StorePath) -> int:
             for failure in reader.failures:
                 writer.record_failure(failure)
             copy_studies(reader.path, target)
+            copy_populations(reader.path, target)
+            tails.write_points(target, tails.read_points(reader.path))
     return added

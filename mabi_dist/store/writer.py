@@ -7,9 +7,10 @@ from functools import partial
 from typing import Self
 
 import numpy as np
+import polars as pl
 
 from mabi_dist.columns import run_columns
-from mabi_dist.store import batches, files
+from mabi_dist.store import batches, files, tails
 from mabi_dist.store.blocks import Block, JobId
 from mabi_dist.store.catalog import Catalog, describe_sweep
 from mabi_dist.store.column_groups import MAIN, ColumnGroup, groups_for
@@ -18,6 +19,7 @@ from mabi_dist.store.group_writer import MOST_SMALL_FILES, GroupWriter, worth_jo
 from mabi_dist.store.jobs import StoredJob
 from mabi_dist.store.location import StorePath, locate
 from mabi_dist.store.lock import check_lock
+from mabi_dist.store.populations import StoredPopulations, drop_populations
 from mabi_dist.store.run_files import BlockValues
 from mabi_dist.store.runs import StoredRuns, lacking
 
@@ -58,6 +60,7 @@ class StoreWriter:
         self._policies: dict[JobId, str] = {}
         self._note_large_policies(self._catalog)
         self._failures = files.load_folder(root, files.FAILURES, Failure.load, quarantine)
+        self.populations = StoredPopulations(root, quarantine)
         # The main group comes first, so that it is flushed first.
         self._writers = {
             group: GroupWriter(root, group, self._policies, found)
@@ -135,10 +138,15 @@ class StoreWriter:
         if writer.buffered_runs >= batches.FILE_RUNS or len(writer.buffer) >= _MOST_BUFFERED_BLOCKS:
             self.flush()
 
+    def add_populations(self, block: Block, values: bytes) -> None:
+        self.populations.add(block, values)
+        self._due = self._due or time.monotonic() + FLUSH_SECONDS
+
     def flush(self) -> None:
         """Makes everything that was added durable, and visible to readers."""
         for writer in self._writers.values():
             writer.flush()
+        self.populations.flush()
         self._due = None
 
     def flush_if_due(self) -> None:
@@ -177,6 +185,9 @@ class StoreWriter:
         """
         for writer in reversed(self._writers.values()):
             writer.drop(job_ids)
+        for job_id in job_ids:
+            drop_populations(self.path, job_id)
+        tails.write_points(self.path, pl.DataFrame(), dropped=job_ids)
         self._delete_failures(lambda _, failure: failure.block.job_id in job_ids)
         # An older file that outlived a newer one would bring back names that were replaced.
         self._join_catalog(list(self._catalog_files))

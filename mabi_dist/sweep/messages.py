@@ -32,13 +32,14 @@ class JobCost(NamedTuple):
     memory: int  # bytes of one worker
     run_bytes: int  # of one run's columns
     is_guess: bool = False  # with a plug-in, any of these may be far off
+    together: int = LANES  # seeds that the engine computes as one
 
     def seconds(self, instances: range, seeds: range) -> float:
         return len(instances) * (self.instance + len(seeds) * self.run)
 
     def shares(self, instances: range, seeds: range) -> int:
         """The most workers that can have a part of these runs."""
-        return len(instances) * -(-len(seeds) // LANES)
+        return len(instances) * -(-len(seeds) // self.together)
 
 
 class Task(NamedTuple):
@@ -60,6 +61,7 @@ class JobPayload(NamedTuple):
     scenario: bytes
     policy: bytes
     alpha: float | None = None  # of the verdict, if the runs are to have one
+    in_populations: bool = False  # whether a "seed" of a task is a population for far tails
 
 
 class PackedJob(NamedTuple):
@@ -110,7 +112,9 @@ class Delivery(NamedTuple):
 
 class Computed(NamedTuple):
     task: Task
-    values: bytes  # float64 [instances, columns, seeds], as columns.py declares them
+    values: (
+        bytes  # float64 [instances, columns, seeds], as columns.py declares them, or populations
+    )
 
 
 class Failed(NamedTuple):

@@ -7,6 +7,7 @@ import polars as pl
 from polars.io.plugins import register_io_source
 
 from mabi_dist.errors import InputError
+from mabi_dist.store import tails
 from mabi_dist.store.reader import StoreReader
 from mabi_dist.store.tables.compute import StoreTables, trials
 from mabi_dist.text import suggest
@@ -87,10 +88,11 @@ def execute(reader: StoreReader, sql: str) -> pl.DataFrame:
         )
     if not _READS.match(sql):
         raise InputError(
-            "SQL: only a SELECT can be run, on the tables runs, quantiles, summary and trials."
+            "SQL: only a SELECT can be run, on runs, quantiles, summary, trials and tails."
         )
     tables = {name: _lazy(reader.tables, name) for name in _BATCHES}
     tables["trials"] = trials(reader.path).lazy()
+    tables["tails"] = tails.read_table(reader.path).lazy()
     context = pl.SQLContext(tables, allow_file_reads=False, allow_file_writes=False)
     try:
         return context.execute(sql).collect()

@@ -140,7 +140,8 @@ class Driver:
             if earlier := next(filter(open_job.overlaps, running), None):
                 earlier.waiting.append(open_job)
                 continue
-            lacking = self._writer.missing(map(stored_job, open_job.jobs))
+            wanted, in_populations = map(stored_job, open_job.jobs), open_job.jobs[0].in_populations
+            lacking = (self._writer.populations if in_populations else self._writer).missing(wanted)
             blocks = RunSet(open_job.failed).lacks_of(lacking)
             if not blocks:
                 self._end(open_job)
@@ -154,7 +155,7 @@ class Driver:
                 scenarios[job.scenario.id] = self._packer.pack(job.scenario)
             tasks = [Task(number, block.instances, block.seeds) for block in blocks]
             payload = JobPayload(
-                scenarios[job.scenario.id], self._packer.pack(job.policy), job.alpha
+                scenarios[job.scenario.id], self._packer.pack(job.policy), job.alpha, in_populations
             )
             packed.append(PackedJob(number, tasks, job_cost(job), geometry_key(job), payload))
         if packed:
@@ -175,7 +176,10 @@ class Driver:
             task = event.task
             open_job = self._sent[task.job]
             block = Block(*open_job.job_id, task.instances, task.seeds)
-            if isinstance(event, Computed):
+            if isinstance(event, Computed) and open_job.jobs[0].in_populations:
+                self._writer.add_populations(block, event.values)
+                open_job.batch.computed += block.runs
+            elif isinstance(event, Computed):
                 self._record_runs(open_job, block, event)
             else:
                 self._record_failure(open_job, block, event)
@@ -205,7 +209,8 @@ class Driver:
     def _record_failure(self, open_job: _OpenJob, block: Block, event: Failed) -> None:
         job, batch = open_job.jobs[0], open_job.batch
         failure = Failure(block, *event.fault, command(job, block, self._spec_path))
-        self._writer.record_failure(failure)
+        if not job.in_populations:
+            self._writer.record_failure(failure)
         open_job.failed.append(block)
         batch.failed += block.runs
         if len(open_job.failed) == 1 and len(batch.failures) < MOST_SHOWN_FAILURES:

@@ -38,13 +38,13 @@ class Evaluator:
     """An open store with warm workers, which computes only the runs that the store lacks."""
 
     def __init__(self, spec: Spec, writer: StoreWriter, driver: Driver) -> None:
-        self._spec, self._writer = spec, writer
+        self._spec, self.writer = spec, writer
         self.driver, self.store = driver, writer.path
 
     def register(self, jobs: Sequence[Job], shard: tuple[int, int] | None = None) -> None:
         """Records in the store's catalog that these runs are wanted, under these names."""
         spec = self._spec
-        self._writer.register(
+        self.writer.register(
             map(stored_job, jobs),
             name=spec.name,
             spec_text=spec.text,

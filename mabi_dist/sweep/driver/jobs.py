@@ -3,13 +3,17 @@
 import numpy as np
 
 from mabi_dist.columns import RunColumn, run_columns
-from mabi_dist.engine.cost import estimate_cost
+from mabi_dist.engine.cost import estimate_cost, population_bytes
 from mabi_dist.model.families.custom import Custom
+from mabi_dist.model.populations import POPULATION_BYTES, SEEDS
 from mabi_dist.spec import Job
 from mabi_dist.store import StoredJob
 from mabi_dist.store.blocks import RunSet
 from mabi_dist.store.column_groups import VERDICT
 from mabi_dist.sweep.messages import JobCost
+
+_SPLITTING = 1.5
+"""What a seed in a population costs, in plain ones."""
 
 
 def stored_job(job: Job) -> StoredJob:
@@ -28,6 +32,9 @@ def count_runs(jobs: list[StoredJob]) -> int:
 def job_cost(job: Job) -> JobCost:
     setup, instance, run, memory = estimate_cost(job.scenario, job.policy, job.alpha)
     has_plugin = isinstance(job.scenario.family, Custom) or job.policy.plugin is not None
+    if job.in_populations:
+        each, memory = _SPLITTING * SEEDS * run, memory + population_bytes(job.scenario, job.policy)
+        return JobCost(setup, instance, each, int(memory), POPULATION_BYTES, has_plugin, together=1)
     run_bytes = np.dtype(np.float64).itemsize * len(columns_of(job))
     return JobCost(setup, instance, run, int(memory), run_bytes, has_plugin)
 

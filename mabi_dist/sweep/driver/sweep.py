@@ -5,6 +5,8 @@ import logging
 import polars as pl
 
 from mabi_dist.spec import Spec
+from mabi_dist.stats import quantile_name
+from mabi_dist.stats.support import warn_of_far_quantiles
 from mabi_dist.store import files, summarize
 from mabi_dist.sweep.driver.batch import Batch, describe_failures
 from mabi_dist.sweep.driver.evaluator import log_totals, open_evaluator
@@ -33,6 +35,8 @@ def run_sweep(
             batches.append(evaluator.complete(evaluator.driver.submit(waiting), check=False))
             waiting = refinement.advance(store)
     refinement.warn()
+    seeds = min(len(job.seeds) for job in refinement.jobs)
+    warn_of_far_quantiles(map(quantile_name, spec.quantiles), seeds)
     listed = [stored_job(job) for job in refinement.jobs]
     wanted = count_runs(listed if part is None else [stored_job(job) for job in part])
     log_totals(batches, wanted, executor)

@@ -4,7 +4,6 @@ from collections import Counter, OrderedDict, deque
 from collections.abc import Iterable
 from itertools import islice
 
-from mabi_dist.kernels.lanes import LANES
 from mabi_dist.sweep.messages import PackedJob, Task
 from mabi_dist.sweep.planner.lease_sizing import LeaseSizing
 
@@ -61,8 +60,8 @@ class QueuedJob:
         seeds = int(max(budget - cost.instance, least) / cost.run)
         seeds = min(seeds, MOST_BYTES // cost.run_bytes)
         if seeds < len(task.seeds):
-            step = 16 * LANES if seeds >= 16 * LANES else LANES
-            seeds = max(seeds - seeds % step, LANES)
+            step = 16 * cost.together if seeds >= 16 * cost.together else cost.together
+            seeds = max(seeds - seeds % step, cost.together)
         return task._replace(instances=task.instances[:1], seeds=task.seeds[:seeds])
 
 

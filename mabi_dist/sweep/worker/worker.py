@@ -125,7 +125,10 @@ class _Worker:
     ) -> None:
         scenario, policy = self._unpack(payload.scenario), self._unpack(payload.policy)
         for instance in task.instances:
-            columns = self._engine.run(scenario, policy, instance, task.seeds, payload.alpha)
-            values.append(columns.tobytes())
+            if payload.in_populations:
+                found = self._engine.populations(scenario, policy, instance, task.seeds)
+            else:
+                found = self._engine.run(scenario, policy, instance, task.seeds, payload.alpha)
+            values.append(found.tobytes())
             if time.monotonic() > deadline:
                 return
