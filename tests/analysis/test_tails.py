@@ -125,3 +125,10 @@ def test_a_quantile_beyond_the_seeds_points_to_tail(tmp_path, caplog):
     mabi_dist.query(tmp_path / "store", "SELECT q99 FROM summary")
     warnings = [message for message in caplog.messages if "mabi tail" in message]
     assert len(warnings) == 3 and all(each.startswith("q9999") for each in warnings)
+
+
+@pytest.mark.xdist_group("ray")
+def test_ray_finds_the_same_bits(measured, tmp_path):
+    found = mabi_dist.tail(SPEC, tmp_path / "store", levels=1e-4, executor="ray", workers=2)
+    expected = measured[1].filter(level=1e-4)
+    assert_frame_equal(found.drop("runs"), expected.drop("runs"), check_exact=True)
