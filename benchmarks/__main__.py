@@ -19,6 +19,7 @@ from benchmarks import (
     search,
     speed,
     store,
+    tails,
 )
 from benchmarks.measuring import Unavailable, one_core
 from mabi_dist.engine import Engine
@@ -27,6 +28,8 @@ PARTS = {
     "headline": speed.headline,
     "release": gains.release,
     "real-data": gains.real_data,
+    "verdict": gains.verdict,
+    "tails": tails.rows,
     "power": power.rows,
     "plugins": plugins.rows,
     "small": speed.small,

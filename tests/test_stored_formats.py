@@ -111,3 +111,17 @@ def test_the_released_columns_keep_their_places(tmp_path):
     ]
     places = [summary.columns.index(name) for name in ("verdict_alpha", "ship", "pooled_q99_hi")]
     assert places == [41, 63, 69]
+
+
+def test_far_tails_open_and_are_not_computed_again(tmp_path, caplog):
+    store = copied("store-1-tails", tmp_path)
+    spec = {
+        "seeds": 1,
+        "scenarios": [{"family": "paper", "N": 4, "T": 4}],
+        "policies": [{"design": "switchback", "estimator": "loss"}],
+    }
+    (stored,) = mabi_dist.query(store, "SELECT level, regret, status FROM tails").rows()
+    assert stored == (0.3, pytest.approx(1.241547, rel=1e-6), "precise")
+    with caplog.at_level("INFO", "mabi_dist"):
+        assert mabi_dist.tail(spec, store, levels=0.3, workers=1)["regret"].item() == stored[1]
+    assert "Computed 0 populations" in caplog.text

@@ -32,7 +32,7 @@ def play_population(
     tilt, log_z = -sign * theta / units, 0.0
     potential, weights, founder = np.zeros(SEEDS), np.empty(SEEDS), np.arange(float(SEEDS))
     moves = np.empty((2, SEEDS), np.uint32)
-    by_lane = _by_lane(runs, potential, founder)
+    by_lane, by_bit = _by_lane(runs, potential, founder), _by_bit(runs)
     for sums, rounds in instance.blocks():
         if rounds.start == 0:
             runs.weigh(0, sums)
@@ -47,8 +47,8 @@ def play_population(
             copies = _resample(weights, offsets[period], moves)
             for array in by_lane:
                 _copy_lanes(array, moves, copies)
-            if state.draws.arms.shape[1] > 1:  # earlier arms carry over
-                _copy_bits(state.draws.arms.reshape(SEEDS // LANES, -1), moves, copies)
+            for words in by_bit:
+                _copy_bits(words, moves, copies)
             runs.copy_own_learners(moves[:, :copies], period)
     regret = (sign * fixed[-1]).max() - sign * runs.read(state.recording.reward)
     return np.array([regret / units, log_z - potential - math.log(SEEDS), founder])
@@ -65,6 +65,14 @@ def _by_lane(runs: Runs, *others: Floats) -> list[Floats]:
         arrays.append(learning.estimates)
     arrays += [state.forecaster.means, state.scoring.sums, state.test.outcome]  # for `ship`
     return [each.reshape(SEEDS // WIDTH, -1, WIDTH) for each in (*arrays, *others) if each.size]
+
+
+def _by_bit(runs: Runs) -> list[Words]:
+    """The same for what is true or false, each as [words, rows]."""
+    arms, arrays = runs.state.draws.arms, [runs.state.scoring.tried]
+    if arms.shape[1] > 1:  # earlier arms carry over
+        arrays.append(arms)
+    return [each.reshape(SEEDS // LANES, -1) for each in arrays if each.size]
 
 
 @kernel
