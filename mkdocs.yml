@@ -16,6 +16,7 @@ nav:
       - Terms: concepts/terms.md
       - The verdict: concepts/verdict.md
       - The bad case: concepts/statistics.md
+      - Far tails: concepts/far-tails.md
       - The search: concepts/search.md
       - Sweeps: concepts/sweeps.md
       - The model: concepts/model.md

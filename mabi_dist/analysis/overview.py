@@ -5,12 +5,14 @@ from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
+from mabi_dist.analysis import lookup
 from mabi_dist.analysis.lift_sweeps import LiftSweep, lift_sweeps
 from mabi_dist.analysis.ranking import Ranking, rank
 from mabi_dist.analysis.recommendation import needs_recommendation
 from mabi_dist.analysis.results import Results, ScenarioResults, statistic_of
 from mabi_dist.analysis.statistic import too_few_instances
 from mabi_dist.analysis.studies import used_old_verdicts
+from mabi_dist.analysis.tails.curves import NAMINGS, ScenarioTails, read_tails
 from mabi_dist.errors import InputError
 from mabi_dist.stats.names import POOLED
 from mabi_dist.store import files
@@ -29,6 +31,7 @@ class Overview:
     def __init__(self, store: files.Location, names: Sequence[str] = ()) -> None:
         self.results = results = Results(store)
         self.scenarios, self.lift_sweeps = results.scenarios, lift_sweeps(results)
+        self.tails = read_tails(results)
         self.is_selection = bool(names)
         if names:
             self._select(names)
@@ -39,12 +42,19 @@ class Overview:
 
     def _select(self, names: Sequence[str]) -> None:
         named: set[ScenarioResults] = set()
+        tails: set[ScenarioTails] = set()
         for name in names:
+            own = lookup.find(name, self.tails, *NAMINGS)
+            tails.update(own)
             try:
                 named.update(self.results.matching(name))
             except InputError:
-                if not any(name in sweep.names for sweep in self.lift_sweeps):
-                    raise
+                if own or any(name in sweep.names for sweep in self.lift_sweeps):
+                    continue
+                if self.tails and not self.scenarios:
+                    lookup.matching("scenario", name, self.tails, *NAMINGS)  # It lists the names.
+                raise
+        self.tails = [one for one in self.tails if one in tails]
         ids = {scenario.id for scenario in named}
         self.scenarios = [
             one for one in self.scenarios if one in named or (one.parent and one.parent.id in ids)
@@ -58,7 +68,9 @@ class Overview:
     @property
     def scenario_count(self) -> int:
         """The number of the user's own scenarios, to which held-out runs add none."""
-        return len({scenario.origin.id for scenario in self.scenarios}) or len(self.lift_sweeps)
+        with_runs = len({one.origin.id for one in self.scenarios}) or len(self.lift_sweeps)
+        labels = {one.label for one in self.scenarios} | {one.label for one in self.lift_sweeps}
+        return with_runs + sum(one.label not in labels for one in self.tails)
 
     @cached_property
     def rankings(self) -> list[Ranking]:

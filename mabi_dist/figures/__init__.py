@@ -16,6 +16,7 @@ from mabi_dist.figures.studies import (
     stress_check,
 )
 from mabi_dist.figures.sweeps import against_axis, heat_map
+from mabi_dist.figures.tails import exceedance_curves
 
 __all__ = [
     "against_axis",
@@ -23,6 +24,7 @@ __all__ = [
     "arm_shares",
     "cluster_map",
     "comparison",
+    "exceedance_curves",
     "excess_regret",
     "heat_map",
     "held_out",

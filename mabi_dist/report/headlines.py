@@ -5,6 +5,8 @@ from collections import Counter
 from mabi_dist.analysis.overview import Overview
 from mabi_dist.analysis.ranking import Ranking
 from mabi_dist.analysis.recommendation import Recommendation
+from mabi_dist.analysis.tails.curves import ScenarioTails
+from mabi_dist.figures.text import brief
 from mabi_dist.report import recommendation
 from mabi_dist.text import count
 
@@ -17,6 +19,8 @@ def store_headline(overview: Overview, recommendations: list[Recommendation]) ->
     if unfinished := overview.unfinished_studies:
         trials = count(sum(study.trials.height for study in unfinished), "trial")
         return f"The search is unfinished, after {trials}."
+    if overview.tails:
+        return _of_tails(overview.tails)
     if overview.scenarios:
         return "These are earlier versions, which their spec no longer has."
     if overview.has_old_verdicts:
@@ -33,6 +37,30 @@ def _of_recommendations(shown: list[Recommendation], total: int) -> str:
         if len(names) == 1 and all(one.is_sound for one in shown):
             return f"The policy {names.pop()} leads in all {total:,} cases."
     return "The design to choose depends on the scenario."
+
+
+def _of_tails(scenarios: list[ScenarioTails]) -> str:
+    """The headline is about the least level that every policy has reached."""
+    curves = [curve for scenario in scenarios for curve in scenario.curves]
+    if not any(curve.reached for curve in curves):
+        return "No level that was asked for could be reached."
+    if not (shared := set.intersection(*(set(curve.reached) for curve in curves))):
+        return "These far tails have no level in common."
+    level = min(shared)
+    odds = f"one run in {1 / level:,.0f}" if level >= 1e-12 else f"one run in {1 / level:.3g}"
+    if len(curves) == len(scenarios):
+        regrets = sorted(curve.reached[level].value for curve in curves)
+        span = " to ".join(dict.fromkeys([brief(regrets[0]), brief(regrets[-1])]))
+        return f"The regret that {odds} exceeds is {span}."
+    leaders = Counter(filter(None, (scenario.leader_at(level) for scenario in scenarios)))
+    if not leaders:
+        return f"The data cannot tell which policy has the lowest regret at {odds}."
+    policy, won = leaders.most_common(1)[0]
+    claim = f"At {odds}, {policy} has the lowest regret"
+    if len(scenarios) == 1:
+        return f"{claim}."
+    share = "all" if won == len(scenarios) else f"{won:,} of"
+    return f"{claim} in {share} {count(len(scenarios), 'scenario')}."
 
 
 def _of_rankings(rankings: list[Ranking]) -> str:

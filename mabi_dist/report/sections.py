@@ -12,7 +12,8 @@ from mabi_dist.analysis.recommendation import Recommendation
 from mabi_dist.analysis.results import Results, ScenarioResults, newest_verdicts, statistic_of
 from mabi_dist.analysis.statistic import PER_INSTANCE
 from mabi_dist.analysis.studies import searched_parameters
-from mabi_dist.figures import decisions, maps, studies, sweeps
+from mabi_dist.analysis.tails.curves import ScenarioTails
+from mabi_dist.figures import decisions, maps, studies, sweeps, tails
 from mabi_dist.figures import scenario as plots
 from mabi_dist.figures.palette import COLOURS, Palette
 from mabi_dist.model.families.data import Data
@@ -98,6 +99,14 @@ def add_distributions(
         section.notes.append(
             f"Of {len(scenario.results)} policies, the tail curves name the best {len(COLOURS)}."
         )
+
+
+def add_far_tails(section: Section, scenario: ScenarioTails, palette: Palette) -> None:
+    caption = "A steep fall is a thin tail. Marks are the levels asked for; the rest is rougher."
+    if len(scenario.curves) > len(COLOURS):
+        caption += f" Of {len(scenario.curves)} policies, the first {len(COLOURS)} are named."
+    figure = tails.draw_exceedance_curves(scenario, palette)
+    section.add(f"{scenario.label} far tails", figure, caption)
 
 
 def add_regret_over_time(

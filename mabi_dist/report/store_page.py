@@ -26,6 +26,7 @@ class StorePage:
     def __init__(self, overview: Overview, writer: FigureWriter, replay: bool) -> None:
         self._overview, self._results = overview, overview.results
         self._writer, self._replay = writer, replay
+        self._most_detailed = _MOST_SELECTED if overview.is_selection else MOST_DETAILED
         self._palette = store_palette(overview.results, overview.lift_sweeps)
 
     def render(self) -> str:
@@ -42,6 +43,7 @@ class StorePage:
             recommendations=self._recommendations(recommendations),
             lift_sweeps=self._other_lift_sweeps(),
             studies=self._studies(),
+            tails=self._far_tails(),
             axes=self._axes(),
             details=[(one, self._scenario(one)) for one in self._scenarios_to_detail()],
         )
@@ -76,6 +78,17 @@ class StorePage:
             sections.add_study(section, study)
         return drawn
 
+    def _far_tails(self) -> Section:
+        section, every = Section(self._writer), self._overview.tails
+        for scenario in every[: self._most_detailed]:
+            sections.add_far_tails(section, scenario, self._palette)
+        if left_out := len(every[self._most_detailed :]):
+            section.notes.append(
+                f"Only in the table: {count(left_out, 'more scenario')}. Choose scenarios with "
+                "--scenario to see their curves."
+            )
+        return section
+
     def _axes(self) -> Section:
         section = Section(self._writer)
         over_two, along_one = grids(self._overview.rows), slices(self._overview.rows)
@@ -93,8 +106,7 @@ class StorePage:
 
     def _scenarios_to_detail(self) -> list[ScenarioResults]:
         """All scenarios if they are few, and else the last point of each entry of the spec."""
-        every = self._overview.scenarios
-        most = _MOST_SELECTED if self._overview.is_selection else MOST_DETAILED
+        every, most = self._overview.scenarios, self._most_detailed
         if len(every) <= most:
             return every
         last = {(scenario.name, scenario.earlier): scenario for scenario in every}

@@ -104,6 +104,22 @@ def swept(tmp_path_factory):
 
 
 @pytest.fixture(scope="session")
+def far(tmp_path_factory):
+    """A spec, and a store with its far tails alone. A single draw cannot reach the lower level."""
+    scenario = {"name": TOWN, "family": "paper", "T": [12, 14], "N": 100}
+    grid = {"design": "grid", "ell": 3, "r": 1.5}
+    policies = [
+        {"name": GREEDY, "design": "switchback", "estimator": "loss"},
+        grid | {"name": CAREFUL},
+        grid | {"name": SPLIT, "learner": "uniform", "hold": "T"},
+    ]
+    spec = {"seeds": 16, "scenarios": [scenario], "policies": policies}
+    store = tmp_path_factory.mktemp("far")
+    mabi_dist.tail(spec, store, levels=[0.01, 1e-6], within=0.2, workers=1)
+    return spec, store
+
+
+@pytest.fixture(scope="session")
 def tuned(tmp_path_factory):
     spec = {
         "seeds": 200,

@@ -116,6 +116,14 @@ def test_clusters_on_districts(visit, town, tmp_path):
     assert "districts" in text and "east, in the file's units" in text
 
 
+def test_far_tails_alone(visit, far):
+    tab = visit(far[1])
+    text = drawn(tab, "far tails", 8)
+    assert all(name in text for name in (TOWN, GREEDY, CAREFUL, f"{SPLIT} (not reached: 1e-06)"))
+    assert tab.locator("h2").all_inner_texts() == ["Far tails"]
+    assert tab.locator("#tails tbody tr").count() == 2 * 3 * 2
+
+
 def test_a_live_experiment(visit, trial):
     tab = visit(trial)
     assert tab.inner_text("h1") == f"You can stop: arm 1 ({NEW}) is better than arm 0 ({OLD})."
