@@ -9,4 +9,3 @@ policies:
   - {name: SB, design: switchback, estimator: loss}
   - {name: CR, design: grid, ell: N^(1/4), r: 1.5}
   - {name: A/B, design: grid, ell: N^(1/4), r: 1.5, learner: uniform}
-  - {name: CR-5, design: grid, ell: 5, r: 1.5}   # Its clusters grow in number, and not in size.

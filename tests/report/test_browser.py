@@ -121,7 +121,7 @@ def test_far_tails_alone(visit, far):
     text = drawn(tab, "far tails", 8)
     assert all(name in text for name in (TOWN, GREEDY, CAREFUL, f"{SPLIT} (not reached: 1e-06)"))
     assert tab.locator("h2").all_inner_texts() == ["Far tails"]
-    assert tab.locator("#tails tbody tr").count() == 2 * 3 * 2
+    assert tab.locator("#tails tbody tr").count() == 2 * (1 + 3 * 2)
 
 
 def test_a_live_experiment(visit, trial):

@@ -82,7 +82,7 @@ def test_a_chosen_scenario_has_its_table(far, tmp_path):
     for row in query(far[1], "SELECT * FROM tails WHERE T = 14").iter_rows(named=True):
         is_reached = row["regret"] is not None
         regret = Estimate.from_row(row, "regret").texts() if is_reached else ["not reached"]
-        assert " ".join([LABEL, row["policy"], f"{row['level']:g}", *regret]) in page
+        assert " ".join([row["policy"], f"{row['level']:g}", *regret]) in page
     with pytest.raises(InputError, match="Unknown scenario 'other'"):
         report(far[1], tmp_path / "page.html", scenarios=["other"])
 
