@@ -51,3 +51,8 @@ def locate(store: Location) -> StorePath:
             "the environment."
         )
     return BucketPath(f"{scheme}://{bucket}", tuple(parts))
+
+
+def path_or_url(path: StorePath) -> Path | str:
+    """A place in a store, as the public API gives it."""
+    return path if isinstance(path, Path) else str(path)

@@ -1,11 +1,14 @@
 """What `tune` returns."""
 
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any, Self
 
 import polars as pl
 
-from mabi_dist.store import StorePath
+from mabi_dist.store.files import STUDIES
+from mabi_dist.store.location import StorePath, path_or_url
+from mabi_dist.store.studies import BEST
 
 
 @dataclass(frozen=True)
@@ -24,16 +27,16 @@ class Tuning:
     """The winner and the untuned policy, under each stress."""
     trials: pl.DataFrame
     warnings: list[str]
-    best_path: StorePath
-    """The path of best.yaml. In a bucket, `str` gives its URL and `read_text` its contents."""
-    folder: StorePath
+    best_path: Path | str
+    """The path of best.yaml, or in a bucket its URL. In a bucket, `str` gives its URL and `read_text` its contents."""
+    folder: Path | str
     """The study's own, in the store."""
     result: dict[str, Any] = field(repr=False)
     """The contents of its result.json."""
     each: dict[str, "Tuning"] = field(default_factory=dict, repr=False)
 
     @classmethod
-    def _joined(cls, each: dict[str, "Tuning"], best_path: StorePath) -> Self:
+    def _joined(cls, each: dict[str, "Tuning"], root: StorePath) -> Self:
         def table(name: str) -> pl.DataFrame:
             parts = ((label, getattr(one, name)) for label, one in each.items())
             frames = [t.select(pl.lit(n).alias("scenario"), pl.all()) for n, t in parts if t.height]
@@ -45,8 +48,8 @@ class Tuning:
             stress=table("stress"),
             trials=table("trials"),
             warnings=[f"{label}: {text}" for label, one in each.items() for text in one.warnings],
-            best_path=best_path,
-            folder=next(iter(each.values())).folder.parent,
+            best_path=path_or_url(root / BEST),
+            folder=path_or_url(root / STUDIES),
             result={label: one.result for label, one in each.items()},
             each=each,
         )

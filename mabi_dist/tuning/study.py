@@ -12,6 +12,7 @@ import polars as pl
 from mabi_dist.job_columns import Phase
 from mabi_dist.model.verdict import METHOD
 from mabi_dist.store import files
+from mabi_dist.store.location import path_or_url
 from mabi_dist.store.studies import BEST, FORMAT, OWN, SWITCHBACK, UNIFORM, StudyFolder, write_best
 from mabi_dist.sweep.driver.evaluator import Evaluator, open_evaluator
 from mabi_dist.sweep.driver.executor import Executor
@@ -43,11 +44,11 @@ def run_studies(configs: Sequence[Config], store: files.Location, executor: Exec
         if configs[0].scenario is None:
             found = Study(configs[0], evaluator).run()
             write_best(root, best_yaml(configs, [found.policy], root))
-            return replace(found, best_path=root / BEST)
+            return replace(found, best_path=path_or_url(root / BEST))
         each = {str(config.scenario): Study(config, evaluator).run() for config in configs}
         winners = [one.policy | {"name": f"tuned for {label}"} for label, one in each.items()]
         write_best(root, best_yaml(configs, winners, root))
-        return Tuning._joined(each, root / BEST)
+        return Tuning._joined(each, root)
 
 
 class Study:
@@ -87,8 +88,8 @@ class Study:
             stress=pl.DataFrame(result["stress"]),
             trials=trials,
             warnings=result["warnings"],
-            best_path=self._folder.path / BEST,
-            folder=self._folder.path,
+            best_path=path_or_url(self._folder.path / BEST),
+            folder=path_or_url(self._folder.path),
             result=result,
         )
 

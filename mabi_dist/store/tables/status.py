@@ -3,13 +3,14 @@
 import json
 from collections.abc import Iterable
 from dataclasses import dataclass
+from pathlib import Path
 
 import polars as pl
 
 from mabi_dist.store import files
 from mabi_dist.store.blocks import Block, RunSet
 from mabi_dist.store.catalog import shards_of
-from mabi_dist.store.location import StorePath
+from mabi_dist.store.location import StorePath, path_or_url
 from mabi_dist.store.reader import StoreReader
 from mabi_dist.store.studies import damaged_study_files
 from mabi_dist.store.tables.labels import distinct_labels
@@ -39,7 +40,7 @@ class Status:
     """Each with its message, traceback, and a command that reproduces it."""
     sweeps: pl.DataFrame
     """Each spec that was run, when, and with which versions."""
-    damaged: tuple[StorePath, ...]
+    damaged: tuple[Path | str, ...]
     """Files whose contents are left out of the counts."""
     shards: tuple[tuple[int, int], ...] = ()
     """The (I, N) of each shard that was run into this store, or merged into it."""
@@ -90,6 +91,6 @@ def read_status(store: files.Location) -> Status:
         entries=pl.DataFrame(rows, schema=_NAMES | _COUNTS, orient="row"),
         failures=pl.DataFrame(failures, schema=_NAMES | _FAILURE, orient="row"),
         sweeps=sweep_frame(reader),
-        damaged=tuple(damaged),
+        damaged=tuple(map(path_or_url, damaged)),
         shards=tuple(shards_of(*reader.catalog.sweeps.values())),
     )
