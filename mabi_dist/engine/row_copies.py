@@ -12,13 +12,15 @@ from mabi_dist.kernels.arrays import Integers
 def copy_rows(value: Any, parent: Integers, *, generators: bool = False) -> Any:
     """The value with row `parent[i]` as its row i. Objects and dicts are changed in place.
 
-    Whatever has a row for each seed is state, but for the rows' own numbers, and for the seeds'
-    random generators: a copy draws its own numbers.
+    Whatever has a row for each seed, on any axis, is state, but for the rows' own numbers, and for
+    the seeds' random generators: a copy draws its own numbers.
     """
     seeds = len(parent)
     if isinstance(value, np.ndarray):
         numbers_rows = value.dtype.kind in "iu" and np.array_equal(value.ravel(), np.arange(seeds))
-        return value[parent] if value.shape[:1] == (seeds,) and not numbers_rows else value
+        if numbers_rows or seeds not in value.shape:
+            return value
+        return value.take(parent, axis=value.shape.index(seeds))
     if type(value) in (list, tuple):
         if len(value) != seeds:
             return type(value)(copy_rows(each, parent, generators=generators) for each in value)

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from mabi_dist.engine import Engine, linear
+from mabi_dist.engine.row_copies import copy_rows
 from mabi_dist.engine.worst_case import worst_regret
 from mabi_dist.errors import MabiError
 from mabi_dist.model.populations import populations_at, tilt_near
@@ -32,8 +33,9 @@ class Greedy:
     def update(self, t, feedback):
         self.sums["estimates"] += feedback.estimates
 
-class Transposed:
+class Slotted:
     batched = True
+    __slots__ = ["sums"]
 
     def __init__(self, seeds, k):
         self.sums = np.zeros((k, seeds))
@@ -88,10 +90,16 @@ def test_a_batched_plug_in_is_copied_by_row(tmp_path):
     assert_same_tail(job(SPATIAL | {"T": 8}, policy), populations=6)
 
 
-def test_a_plug_in_whose_state_has_no_rows_is_refused(tmp_path):
+def test_state_is_copied_along_whichever_axis_has_the_seeds():
+    """State that only `update` reads does not show in P, so the check of copies cannot see it."""
+    history, parent = np.arange(24.0).reshape(2, 4, 3), np.array([0, 0, 2, 2])
+    assert np.array_equal(copy_rows({"past": history}, parent)["past"], history[:, parent])
+
+
+def test_a_plug_in_whose_state_is_out_of_reach_is_refused(tmp_path):
     (tmp_path / "mine.py").write_text(LEARNERS)
-    made = job(SPATIAL, {"design": "switchback", "learner": f"{tmp_path}/mine.py:Transposed"})
-    with pytest.raises(MabiError, match="Transposed cannot be copied"):
+    made = job(SPATIAL, {"design": "switchback", "learner": f"{tmp_path}/mine.py:Slotted"})
+    with pytest.raises(MabiError, match="Slotted cannot be copied"):
         Engine().populations(made.scenario, made.policy, 0, populations_at(tilt_near(9), range(1)))
 
 
