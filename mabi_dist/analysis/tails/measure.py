@@ -92,6 +92,11 @@ def _check_job(job: Job) -> None:
             f"splitting copies seeds, so the plug-in {plugin.name} must be batched, with a row of "
             "its state for each seed"
         )
+    elif plugin and "T" in plugin.parameters and math.ceil(family.T / job.policy.hold) == SEEDS:
+        cause = (
+            f"a population has {SEEDS:,} seeds and the plug-in {plugin.name} as many periods, so "
+            "its arrays by period cannot be told from those by seed. Use another T"
+        )
     elif len(job.instances) > MOST_INSTANCES:
         cause = f"{len(job.instances):,} instances are past the limit of {MOST_INSTANCES:,}"
     elif (needed := population_bytes(job.scenario, job.policy)) > MOST_MEMORY:
@@ -186,7 +191,10 @@ def _shortfall(job: Job, point: TailPoint, within: float) -> str | None:
     if point.status != Status.NOT_REACHED:
         return None
     if job.policy.hold >= job.scenario.family.T:
-        return "it cannot be reached. The arms are drawn only once, so there is nothing to split."
+        return (
+            "it cannot be reached. The arms are drawn only once, so there is nothing to split. "
+            f"Only plain runs can measure it, with about {100 / point.level:.3g} seeds."
+        )
     return (
         f"it cannot be reached on instance {point.instance}. Too few seeds get that far at any "
         "tilt, as when it takes a draw that is too rare even for a whole population. Try a higher "
