@@ -2,12 +2,14 @@
 
 import json
 
+import numpy as np
 import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
+from scipy.stats import binom
 
 import mabi_dist
-from tests.building import job
+from tests.building import job, outcomes
 from tests.exact_tail import exact_quantiles, exact_tail
 
 SCENARIO = {"name": "market", "family": "paper", "N": 16, "T": 18}
@@ -15,6 +17,21 @@ SB = {"name": "SB", "design": "switchback", "estimator": "loss"}
 CR = {"name": "CR", "design": "grid", "ell": 2, "r": 1.5}
 SPEC = {"seeds": 200, "scenarios": [SCENARIO], "policies": [SB, CR]}
 LEVELS = [1e-3, 1e-4, 1e-50]
+SCHEDULED = """
+import numpy as np
+
+class Scheduled:
+    batched = True
+
+    def __init__(self, seeds, T):
+        self.seeds, self.share = seeds, np.linspace(0.5, 0.9, T)
+
+    def probabilities(self, t):
+        return np.tile([self.share[t], 1 - self.share[t]], (self.seeds, 1))
+
+    def update(self, t, feedback):
+        pass
+"""
 
 
 @pytest.fixture(scope="module")
@@ -39,6 +56,28 @@ def test_too_large_a_tilt_is_not_trusted(tmp_path):
     found = mabi_dist.tail(spec, tmp_path / "store", levels=1e-6, workers=1)
     (exact,) = exact_quantiles(job(scenario, SB, master_seed=2), [1e-6])
     assert found["regret"].item() == pytest.approx(exact, rel=0.02)
+
+
+def test_a_rate_that_locks_in_gets_a_smaller_tilt(tmp_path):
+    """Its tail is so heavy that θ = 1/σ already takes most seeds past the quantile."""
+    scenario = {"family": "bernoulli", "T": 200, "means": [0.3, 0.7]}
+    policy = SB | {"estimator": "gain", "eta": 0.1}
+    spec = {"seeds": 1, "scenarios": [scenario], "policies": [policy]}
+    found = mabi_dist.tail(spec, tmp_path / "store", levels=5e-4, within=0.05, workers=1)
+    plain = outcomes(job(scenario, policy), 1, 100_000)[1]
+    assert found["regret"].item() == pytest.approx(np.quantile(plain, 1 - 5e-4), rel=0.1)
+
+
+def test_the_unit_of_the_rewards_does_not_matter(tmp_path):
+    """A plain split of 60 rounds has a binomial regret."""
+    unit, file = 1e-12, tmp_path / "tiny.npz"
+    fields = {"base": np.zeros((60, 1)), "scale": np.ones((60, 1)), "effect": [[0, unit]] * 60}
+    np.savez(file, xy=[[0, 0]], bounds=[0, unit], **fields)
+    scenario, policy = {"family": "arrays", "file": str(file)}, SB | {"learner": "uniform"}
+    spec = {"seeds": 1, "scenarios": [scenario], "policies": [policy]}
+    found = mabi_dist.tail(spec, tmp_path / "store", levels=1e-6, workers=1)
+    assert found["status"].item() == "precise"
+    assert found["regret"].item() / unit == pytest.approx(binom.isf(1e-6, 60, 0.5), rel=0.02)
 
 
 def test_a_level_that_cannot_be_reached_has_no_number(tmp_path, caplog):
@@ -116,6 +155,15 @@ def test_what_cannot_be_done_is_refused_and_nothing_is_written(
     with pytest.raises(mabi_dist.InputError, match=message):
         mabi_dist.tail(SPEC | changes, tmp_path / "store", **arguments)
     assert not (tmp_path / "store").exists()
+
+
+def test_a_plug_in_with_as_many_periods_as_seeds_is_refused(tmp_path):
+    """Its schedule would be shuffled like the seeds' state."""
+    (tmp_path / "mine.py").write_text(SCHEDULED)
+    policy = {"design": "switchback", "learner": f"{tmp_path}/mine.py:Scheduled"}
+    spec = SPEC | {"scenarios": [SCENARIO | {"T": 1024}], "policies": [policy]}
+    with pytest.raises(mabi_dist.InputError, match="Use another T"):
+        mabi_dist.tail(spec, tmp_path / "store", levels=0.1)
 
 
 def test_a_quantile_beyond_the_seeds_points_to_tail(tmp_path, caplog):

@@ -15,7 +15,10 @@ Read = Callable[[int, range], np.ndarray]
 
 PILOTS = range(4)
 """The populations of a tilt that only serve to choose among the tilts."""
-_TILTS_AT_ONCE, _MOST_TILTS = 4, 24
+_TILTS_AT_ONCE = 4
+_TILT_STEPS = [*range(24), *range(-4, 0)]
+"""From θ = 1/σ, in the order in which they are tried. The smaller tilts are a last resort for a
+heavy tail, such as that of a rate that locks in, where σ says little about the far regrets."""
 _MOST_BEYOND = 0.75
 _FEW, _ENOUGH = 4, 64
 """Founders of the pilots. Once a tilt has enough, a larger one only risks being too large."""
@@ -39,22 +42,24 @@ class InstanceTail:
     def __init__(self, job: Job, instance: int, levels: list[float], read: Read) -> None:
         self.instance, self._job, self._levels, self._read = instance, job, levels, read
         self._pilots: dict[int, dict[float, FarQuantile | None]] = {}
-        self._next_tilts = [PLAIN]
+        self._untried = [PLAIN]
 
     @property
     def wanted_pilots(self) -> list[range]:
-        return [populations_at(tilt, PILOTS) for tilt in self._next_tilts]
+        return [populations_at(tilt, PILOTS) for tilt in self._untried[:_TILTS_AT_ONCE]]
 
     def take_pilots(self, needed: list[float]) -> None:
         """Reads the wanted pilots, and wants more unless they settle all `needed` levels."""
-        for tilt in self._next_tilts:
+        tilts, self._untried = self._untried[:_TILTS_AT_ONCE], self._untried[_TILTS_AT_ONCE:]
+        for tilt in tilts:
             found = self._read(self.instance, populations_at(tilt, PILOTS))
             exceedance = Exceedance(*found.swapaxes(0, 1))
             self._pilots[tilt] = {level: exceedance.quantile(level) for level in self._levels}
-        following = tilt + 1 if tilt != PLAIN else self._first_tilt(found[:, REGRET])
-        self._next_tilts = list(range(following, following + _TILTS_AT_ONCE))
-        if len(self._pilots) > _MOST_TILTS or all(self._choose(level)[1] for level in needed):
-            self._next_tilts = []
+            if tilt == PLAIN:
+                first = self._first_tilt(found[:, REGRET])
+                self._untried = [first + step for step in _TILT_STEPS]
+        if all(self._choose(level)[1] for level in needed):
+            self._untried = []
 
     def _first_tilt(self, regrets: np.ndarray) -> int:
         spread = float(regrets.std(dtype=np.float64))
@@ -90,7 +95,14 @@ class InstanceTail:
         return not found.is_highest or self.is_worst(found)
 
     def is_worst(self, found: FarQuantile) -> bool:
-        return found.is_highest and found.value >= self.worst - 1e-6 * abs(self.worst) - 1e-9
+        return found.is_highest and found.value >= self.worst - self._rounding
+
+    @cached_property
+    def _rounding(self) -> float:
+        """Regrets are kept in 32 bits, and are differences of total rewards in 64."""
+        scenario = self._job.scenario
+        total = scenario.family.T * max(map(abs, scenario.instance(self.instance).bounds))
+        return 1e-6 * abs(self.worst) + 1e-13 * total
 
     @cached_property
     def worst(self) -> float:
