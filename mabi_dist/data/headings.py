@@ -12,7 +12,7 @@ from mabi_dist.data.table import Table
 
 _MEASURES = {
     *("sales", "revenue", "profit", "margin", "cost", "costs", "spend", "budget", "quantity"),
-    *("actual", "actuals", "forecast", "orders", "visits", "sessions", "users", "clicks"),
+    *("actual", "actuals", "forecast", "plan", "orders", "visits", "sessions", "users", "clicks"),
     *("impressions", "conversions", "rate", "ctr", "temperature"),
 }
 _INDEX = r"(?i)unnamed: ?[0-9]+|index|level_0|x|\.\.\.1|row|#"

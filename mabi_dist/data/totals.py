@@ -17,7 +17,7 @@ from mabi_dist.errors import InputError
 TOTALS = r"(?i)^((grand |sub)?totals?|sum|average):?$"
 # A shop may have such a name too, so it proves nothing by itself.
 _LIKE_TOTALS = r"(?i)(\b|_)((sub)?total[se]?|sum|summe|gesamt\w*|overall)(\b|_)|^\(?all\b"
-_SUBTOTALS = r"(?i)^totals? ?:|\bsubtotal\b|^grand total\b"
+_PLAIN_TOTALS = r"(?i)^totals? ?:|\bsubtotal\b|^grand total\b|^\W*(totals?|all|overall)\W*$"
 _EDGE = 5  # rows of totals above or below a table
 _MOST_SOLVED = 1000  # columns, among which any subset's sum is found
 _ROUNDING = 1e-3
@@ -69,10 +69,7 @@ def _holds_the_sum(table: Table, source: HistorySource, line: int) -> bool:
 
 def find_totals(values: np.ndarray, labels: list[str]) -> tuple[list[str], list[str]]:
     """The columns of `values` that are named like totals, and those that are sums of others."""
-    names = pl.Series(labels, dtype=pl.String)
-    named = names.filter(names.str.contains(_LIKE_TOTALS)).to_list()
-    if len(named) == len(labels):
-        named = []
+    named = _named_totals(values, labels)
     size = np.abs(values).sum(axis=0)
     order = np.argsort(size, kind="stable")
     order = order[size[order] > 0]
@@ -85,6 +82,25 @@ def find_totals(values: np.ndarray, labels: list[str]) -> tuple[list[str], list[
         if 1 <= levels <= 4 and _is_sum(levels * values[:, total], values, smaller):
             sums.add(int(total))
     return named, [labels[total] for total in sorted(sums)]
+
+
+def is_plainly_total(label: str) -> bool:
+    """Whether a label can hardly be the name of a shop or a product, as `All Saints` can."""
+    return bool(re.search(_PLAIN_TOTALS, label))
+
+
+def _named_totals(values: np.ndarray, labels: list[str]) -> list[str]:
+    """The labels that suggest a total, unless the column's values rule that out."""
+    alike = pl.Series(labels, dtype=pl.String).str.contains(_LIKE_TOTALS).to_numpy()
+    if alike.all() or not alike.any():
+        return []
+    # Neither a sum nor a mean of positive parts is below the least of them.
+    least = values.min(axis=1, where=~alike, initial=np.inf) * (1 - _ROUNDING)
+    return [
+        labels[i]
+        for i in np.flatnonzero(alike)
+        if is_plainly_total(labels[i]) or not ((values[:, i] > 0) & (values[:, i] < least)).any()
+    ]
 
 
 def _subtotals(values: np.ndarray, order: np.ndarray) -> set[int]:
@@ -114,7 +130,7 @@ def _is_sum(total: np.ndarray, values: np.ndarray, parts: np.ndarray) -> bool:
 def doubt_total_ids(table: Table, values: np.ndarray, ids: list[str]) -> None:
     """Names the units that are totals or subtotals, to judge by their labels or their sums."""
     named, sums = find_totals(values, ids)
-    if certain := [name for name in named if name in sums or re.search(_SUBTOTALS, name)]:
+    if certain := [name for name in named if name in sums or is_plainly_total(name)]:
         problem = f"totals among the units: {_names(certain)}."
         hint = (
             f"Leave them out with `exclude: [{', '.join(map(excerpt, certain))}]` in the scenario."

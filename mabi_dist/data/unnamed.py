@@ -15,7 +15,7 @@ from mabi_dist.data.headings import measures
 from mabi_dist.data.messages import as_columns, as_key, as_where, excerpt, listed
 from mabi_dist.data.sources import HistorySource
 from mabi_dist.data.table import Table
-from mabi_dist.data.totals import find_totals
+from mabi_dist.data.totals import find_totals, is_plainly_total
 from mabi_dist.errors import InputError
 
 _CURRENCY = {"currency", "währung", "devise", "moneda", "valuta"}
@@ -126,20 +126,26 @@ def _doubt_values(
     values = np.zeros((group.max() + 1, len(labels)))
     np.add.at(values, (group, column), rows["value"].to_numpy())
     named, sums = find_totals(values, labels.tolist())
-    if totals := sorted({*named, *sums}):
+    if totals := sorted({*sums, *filter(is_plainly_total, named)}):
         every = _read(table, source, [name], None)[name].unique().sort()
         parts = [label for label in every if label not in totals]
         problem += f" A total ({_values(pl.Series(totals))}) is counted beside its parts."
         hint = f"Choose the parts with {as_where(name, parts)}."
-        if set(named) != set(sums):
-            hint += " If that is no total, choose it too."
-        fix = ("where", {name: parts}) if set(named) == set(sums) else None
-        table.doubt(problem, hint, fix)
+        if set(named) == set(sums):
+            table.doubt(problem, hint, fix=("where", {name: parts}))
+        else:
+            table.doubt(problem, f"{hint} If that is no total, choose it too.")
         return True
     if set(words(name)) & _UNLIKE or len(set(map(measures, labels)) - {frozenset()}) > 1:
         first = rows.sort("row")["cell"][0]
         hint = f"Choose those that belong together, as in {as_where(name, [first])}."
         table.doubt(f"{problem} They seem to be different kinds of amount.", hint)
+        return True
+    if named:
+        table.add_note(
+            f"{problem} To judge by the label, there may be a total in "
+            f"{_values(pl.Series(named))}. If there is, choose its parts with `where`."
+        )
         return True
     return False
 

@@ -135,6 +135,30 @@ def test_sums_show_totals_under_any_name(history_of, rounds, named):
     assert f"in every round, {named} " in note
 
 
+@pytest.mark.parametrize(
+    ("third", "noted"), [([4, 9], False), ([5.5, 7.5], True), ([12, 16], True)]
+)
+def test_a_label_is_no_total_if_it_is_ever_below_the_others(history_of, third, noted):
+    content = text([["time", "a", "b", "All Saints"], [1, 5, 6, third[0]], [2, 7, 8, third[1]]])
+    notes = history_of(content, None, id=None, value=None, every=None).notes
+    assert any("may be a total in 'All Saints'" in note for note in notes) == noted
+
+
+@pytest.mark.parametrize(
+    ("labels", "said", "doubted"),
+    [
+        (("Oats", "All-Bran"), "may be a total in 'All-Bran'", False),
+        (("Oats", "(All)"), "is counted beside its parts", True),
+        (("Actual", "Plan"), "different kinds of amount", True),
+    ],
+)
+def test_only_a_plain_label_casts_doubt_on_a_sum(history_of, labels, said, doubted):
+    rows = [["a", 1, value, label] for value, label in enumerate(labels, 5)]
+    history = history_of(text([[*HEADER, "kind"], *rows]), None, every=None)
+    assert said in history.notes[0]
+    assert bool(history.doubts) == doubted
+
+
 def test_a_quote_that_swallows_rows_is_refused_and_an_address_is_not(history_of):
     swallowing = 'id,time,value,note\na,1,5,"sale\na,2,6,\na,3,7,sign 24"\n'
     with pytest.raises(InputError, match=r"line 2: .*swallows.*line 4"):
