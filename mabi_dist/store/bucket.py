@@ -4,6 +4,7 @@ A server's own error may repeat the keys. So no message quotes one, and none is 
 """
 
 import logging
+import math
 import re
 import time
 from collections.abc import Callable
@@ -19,6 +20,7 @@ OUTAGE_SECONDS = 300.0
 FIRST_ANSWER_SECONDS = 10.0  # a server that has never answered is more likely a wrong address
 _QUIET_SECONDS = 2.0
 _LONGEST_PAUSE = 2.0
+_SAME_OUTAGE_SECONDS = 60.0  # between two failures; a request itself may take 30
 _PASSING_STATUSES = {408, 429, 500, 502, 503, 504}
 
 Answer = TypeVar("Answer")
@@ -38,8 +40,8 @@ class Bucket:
                 f"A store in {url} needs the extra `cloud`: pip install 'mabi-dist[cloud]'"
             ) from None
         self._url, self._errors = url, exceptions
-        self._has_answered = self._has_warned = False
-        self._failing_since: float | None = None
+        self._has_answered = False
+        self._outage_began = self._failed_at = self._warned_at = -math.inf
         try:
             # obstore would not repeat a write that timed out, nor say that it is waiting.
             self._client = store.from_url(url, retry_config={"max_retries": 0})
@@ -51,6 +53,7 @@ class Bucket:
 
     def request(self, send: Callable[[Any], Answer]) -> Answer:
         """Calls `send` with obstore's client until the server answers. It must be repeatable."""
+        since = math.inf
         while True:
             try:
                 answer = send(self._client)
@@ -63,9 +66,11 @@ class Bucket:
                     kind = MabiError if self._has_answered else InputError
                     raise kind(f"Cannot use {self._url}: {cause}") from None
             else:
-                self._has_answered, self._has_warned, self._failing_since = True, False, None
+                self._has_answered, self._failed_at = True, -math.inf
                 return answer
-            self._pause()
+            # Other requests may succeed meanwhile, such as a lease's small ones.
+            since = min(since, self._note_failure())
+            self._pause(since)
 
     def _refusal(self, error: str) -> str | None:
         """The cause of an error that waiting will not cure. obstore gives it only as text."""
@@ -95,10 +100,17 @@ class Bucket:
             )
         return f"its server refused a request ({answer})."
 
-    def _pause(self) -> None:
-        """Waits before another try. An outage's time counts once, for all requests together."""
+    def _note_failure(self) -> float:
+        """Returns when the outage began. Its time counts once, for all requests together."""
         now = time.monotonic()
-        since = self._failing_since = self._failing_since or now
+        if now - self._failed_at > _SAME_OUTAGE_SECONDS:
+            self._outage_began = now
+        self._failed_at = now
+        return self._outage_began
+
+    def _pause(self, since: float) -> None:
+        """Waits before another try of a request that has been failing since then."""
+        now = time.monotonic()
         if not self._has_answered and now - since > FIRST_ANSWER_SECONDS:
             raise MabiError(
                 f"The server of {self._url} does not answer. Check the network and the endpoint, "
@@ -109,8 +121,8 @@ class Bucket:
                 f"The server of {self._url} has not answered for {now - since:.0f} s. What the "
                 "store holds is safe; once it is back, the same command goes on from there."
             )
-        if self._has_answered and now - since > _QUIET_SECONDS and not self._has_warned:
-            self._has_warned = True
+        if self._has_answered and now - since > _QUIET_SECONDS and self._warned_at < since:
+            self._warned_at = now
             log.warning("%s does not answer. Trying again for %.0f s.", self._url, OUTAGE_SECONDS)
         time.sleep(min(max(now - since, 0.1), _LONGEST_PAUSE))
 
