@@ -1,12 +1,13 @@
 """Joining stores: each run is kept once, and two values for one run are an error."""
 
+from collections import defaultdict
 from collections.abc import Sequence
-from itertools import combinations
 
 import numpy as np
 
 from mabi_dist.errors import InputError
 from mabi_dist.store import files, tails
+from mabi_dist.store.blocks import RunSet
 from mabi_dist.store.catalog import Catalog
 from mabi_dist.store.column_groups import MAIN, ColumnGroup
 from mabi_dist.store.location import StorePath
@@ -58,11 +59,25 @@ def _check_agreement(a: StoreReader, b: StoreReader) -> None:
                 )
 
 
+def _check_sources(readers: Sequence[StoreReader]) -> None:
+    """Compares a store with each before it only if it repeats a run. A thousand shards do not."""
+    seen: dict[ColumnGroup, RunSet] = defaultdict(RunSet)
+    for index, reader in enumerate(readers):
+        runs = reader.runs
+        own = [
+            (group, block) for group in runs.files_by_group for block in runs.held(group).blocks()
+        ]
+        if any(seen[group].holds(block) for group, block in own):
+            for earlier in readers[:index]:
+                _check_agreement(earlier, reader)
+        for group, block in own:
+            seen[group].add(block)
+
+
 def merge_stores(sources: Sequence[StorePath], target: StorePath) -> int:
     """Checks all stores before it copies anything. Returns how many runs were new."""
     readers = [_read_undamaged(source) for source in sources]
-    for a, b in combinations(readers, 2):
-        _check_agreement(a, b)
+    _check_sources(readers)
     if files.exists(target):
         _read_undamaged(target)
     added = 0

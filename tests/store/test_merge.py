@@ -75,6 +75,16 @@ def test_runs_that_differ_by_rounding_are_the_same_and_the_stored_one_stays(made
     assert query(store, ALL_RUNS)["regret"].to_list() == values[1].ravel().tolist()
 
 
+def test_shards_are_not_compared_in_pairs(made, tmp_path, store, monkeypatch):
+    shards = [tmp_path / str(number) for number in range(3)]
+    for number, shard in enumerate(shards):
+        made.fill(shard, [made.job(instances=range(number, number + 1))])
+    compared = []
+    monkeypatch.setattr("mabi_dist.store.merge._check_agreement", lambda a, _: compared.append(a))
+    assert merge(shards, into=store) == 120
+    assert {reader.path for reader in compared} == {store}
+
+
 def test_a_damaged_source_is_named(halves, store):
     a, b, _ = halves
     file = next((b / "runs").iterdir())
