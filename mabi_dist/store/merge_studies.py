@@ -1,12 +1,15 @@
 """Copying the studies of one store into another."""
 
 import hashlib
+import logging
 
 import polars as pl
 
 from mabi_dist.store import files
 from mabi_dist.store.location import StorePath
 from mabi_dist.store.studies import BEST, StudyFolder, study_folders
+
+log = logging.getLogger(__name__)
 
 
 def _is_subset(short: pl.DataFrame | None, long: pl.DataFrame | None) -> bool:
@@ -25,14 +28,15 @@ def _progress(folder: StudyFolder) -> tuple[int, bool, int]:
     return (study.trials.height, bool(study.result), steps) if study else (0, False, steps)
 
 
+def _best_lines(folder: StorePath) -> list[bytes]:
+    """A folder's best.yaml, less the one line in which a store's and its study's differ."""
+    every = (files.read_if_present(folder / BEST) or b"").splitlines()
+    return [line for line in every if not line.startswith(b"written_in:")]
+
+
 def _shares_best(folder: StudyFolder) -> bool:
-    """Whether the store's best.yaml is this study's. The two copies differ in one line."""
-
-    def lines(file: StorePath) -> list[bytes]:
-        every = (files.read_if_present(file) or b"").splitlines()
-        return [line for line in every if not line.startswith(b"written_in:")]
-
-    return lines(folder.root / BEST) == lines(folder.path / BEST)
+    """Whether the store's best.yaml is this study's."""
+    return _best_lines(folder.root) == _best_lines(folder.path)
 
 
 def _extend(target: StudyFolder, source: StudyFolder) -> None:
@@ -68,5 +72,15 @@ def copy_studies(source: StorePath, target: StorePath) -> None:
     for folder in study_folders(source):
         _copy(folder, target)
     best = files.read_if_present(source / BEST)
-    if best is not None and files.read_if_present(target / BEST) is None:
+    if best is None:
+        return
+    if files.read_if_present(target / BEST) is None:
         files.write_atomically(target, target / BEST, best)
+    elif _best_lines(source) != _best_lines(target):
+        log.warning(
+            "%s keeps its winner, which is not that of %s. Each study has its own %s in %s.",
+            target / BEST,
+            source,
+            BEST,
+            target / files.STUDIES,
+        )

@@ -94,7 +94,7 @@ def test_a_damaged_source_is_named(halves, store):
     assert not store.exists()
 
 
-def test_studies_come_along_and_none_is_overwritten(halves, store):
+def test_studies_come_along_and_none_is_overwritten(halves, store, caplog):
     a, b, _ = halves
     for source in (a, b):
         (source / "studies" / "same").mkdir(parents=True)
@@ -106,3 +106,6 @@ def test_studies_come_along_and_none_is_overwritten(halves, store):
         merge([a, b], into=store)
     assert query(store, "SELECT machine FROM trials")["machine"].to_list() == ["a", "b"]
     assert (store / "best.yaml").read_text() == "a"
+    assert [f"its winner, which is not that of {b}." in each for each in caplog.messages] == [
+        True
+    ] * 2
