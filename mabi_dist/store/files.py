@@ -44,8 +44,8 @@ OnDamage = Callable[[StorePath], None]
 
 def raise_damaged(file: StorePath) -> None:
     raise DamagedFile(
-        f"{file} is damaged: it does not match its checksum. Repeat the `mabi run` or `mabi tune` "
-        "that filled this store: it sets the file aside and computes what was in it again."
+        f"{file} is damaged: it does not match its checksum. Repeat the `mabi run`, `mabi tune` or "
+        "`mabi tail` that wrote it: that sets the file aside and computes what was in it again."
     )
 
 

@@ -24,6 +24,7 @@ _ROUNDING = 1e-9  # how far a run may move between releases under one id
 def _read_undamaged(root: StorePath) -> StoreReader:
     """A reader of the store. Any damaged file is an error, since a merge computes nothing."""
     reader = StoreReader(root)
+    tails.read_points(root)
     for error in damaged_study_files(root).values():
         raise error
     return reader

@@ -94,6 +94,15 @@ def test_a_damaged_source_is_named(halves, store):
     assert not store.exists()
 
 
+def test_damaged_far_tails_are_named_before_anything_is_copied(halves, store):
+    a, b, _ = halves
+    (b / "tails").mkdir()
+    (b / "tails" / "0.parquet").write_bytes(b"damaged")
+    with pytest.raises(MabiError, match=r"0\.parquet is damaged.*`mabi tail`"):
+        merge([a, b], into=store)
+    assert not store.exists()
+
+
 def test_studies_come_along_and_none_is_overwritten(halves, store, caplog):
     a, b, _ = halves
     for source in (a, b):
