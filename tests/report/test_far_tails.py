@@ -10,7 +10,7 @@ from mabi_dist.figures.tails import draw_exceedance_curves
 from mabi_dist.report.headlines import _of_tails
 from mabi_dist.stats import Estimate
 from mabi_dist.store.tails import read_points
-from tests.report.conftest import CAREFUL, GREEDY, SPLIT, TOWN, words
+from tests.report.conftest import CAREFUL, GREEDY, TOWN, words
 
 LABEL = f"{TOWN} (T=14)"
 
