@@ -77,7 +77,8 @@ def report(
         page = LivePage(source, writer)
     else:
         overview = Overview(source, names)
-        log.info("Read %s. Drawing the page.", count(overview.stored_runs, "run"))
+        read = count(overview.stored_runs, "run") if overview.stored_runs else "the store"
+        log.info("Read %s. Drawing the page.", read)
         page = StorePage(overview, writer, replay)
 
     for place in folders:

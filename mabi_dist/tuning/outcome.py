@@ -28,7 +28,7 @@ class Tuning:
     trials: pl.DataFrame
     warnings: list[str]
     best_path: Path | str
-    """The path of best.yaml, or in a bucket its URL. In a bucket, `str` gives its URL and `read_text` its contents."""
+    """The path of best.yaml, or in a bucket its URL."""
     folder: Path | str
     """The study's own, in the store."""
     result: dict[str, Any] = field(repr=False)

@@ -114,7 +114,15 @@ def test_periods_of_a_family_that_is_not_linear(estimator):
     [
         {"design": "unit", "r": 0.5, "learner": "uniform", "delay": 3},
         {"design": "rrp", "ell": 3.5, "r": 1.5, "estimator": "adjusted", "eta": 3, "mix": 0.3},
-        {"design": "grid", "ell": 3, "r": 1.5, "estimator": "hajek", "eta": 1, "hold": 2},
+        {
+            "design": "grid",
+            "ell": 3,
+            "r": 1.5,
+            "estimator": "hajek",
+            "eta": 1,
+            "hold": 2,
+            "mix": 0.5,
+        },
         {"design": "switchback", "estimator": "forecast", "season": 2, "mix": 0.6, "eta": 1},
         {"design": "switchback", "estimator": "loss"},
     ],
