@@ -36,9 +36,10 @@ def init(
 ) -> Path:
     """Writes a commented spec, and returns its path. It overwrites nothing.
 
-    With `history`, the spec compares a plain split, a switchback and adaptive policies on that
-    export, and runs as it stands. What cannot be told from the file raises an `InputError` that
-    asks for it. Without `history`, the spec is a starter on made-up markets.
+    With `history`, the spec compares plain splits that draw more or less often, fixed groups, a
+    switchback and adaptive policies on that export, and runs as it stands. Those with too few draws
+    for a sound verdict are commented out. What cannot be told from the file raises an `InputError`
+    that asks for it. Without `history`, the spec is a starter on made-up markets.
 
     Args:
         path: Where to write. The default is sweep.yaml, or sweeps with `examples`.

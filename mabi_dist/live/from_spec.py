@@ -17,6 +17,7 @@ from mabi_dist.model.families.data import Data
 from mabi_dist.model.families.family import Family, check_bounds
 from mabi_dist.model.verdict import ALPHA
 from mabi_dist.spec import Job, SpecSource, lint, load_spec
+from mabi_dist.spec.lint.verdicts import is_adequate, no_past, untried
 from mabi_dist.text import option, suggest
 
 log = logging.getLogger(__name__)
@@ -64,6 +65,8 @@ def read_setup(
         )
     alpha = job.alpha or ALPHA
     lint.warn([replace(job, alpha=alpha)], baseline=True)
+    if assumption := untried(replace(job, alpha=alpha)):
+        log.info("%s", assumption)
     warn_of_low_mix(job.policy)
     ids = job.config.unit_ids or [str(unit) for unit in range(family.N)]
     before, negative_units = _read_past(job), []
@@ -97,11 +100,19 @@ def _read_past(job: Job) -> Floats:
     family = job.scenario.family
     if isinstance(family, Data):
         if family.before:
+            starts = job.config.files.history(job.config.section).starts
+            log.info(
+                "The forecast starts from the history's rounds of %s to %s. They should end just "
+                "before round 0.",
+                *(starts[-family.before], starts[-1]),
+            )
             return family.history[-family.before :]
-        log.info(
-            "The verdict will not use the history. If that ends just before round 0, `before: N` "
-            "in the scenario starts the verdict from its last N rounds, which narrows the interval."
-        )
+        if is_adequate(job) and not no_past(job):  # Otherwise a warning has given its advice.
+            log.info(
+                "The verdict will not use the history. If that ends just before round 0, "
+                "`before: N` in the scenario starts the verdict from its last N rounds, which "
+                "narrows the interval."
+            )
     return np.empty((0, family.N))
 
 

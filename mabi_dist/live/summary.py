@@ -25,9 +25,12 @@ def summarize(events: EventLog) -> str:
 
 
 def _describe_policy(policy: Policy) -> str:
-    """The policy's three parts, and then each other key that is not at its default."""
+    """The policy's parts, and then each other key that it uses and is not at its default."""
     words = []
+    unused = ("estimator", "eta", "beta") if policy.learner == "uniform" else ()
     for name, value in policy.keys.items():
+        if name in unused:
+            continue
         if name in ("design", "estimator", "learner"):
             words.append(value)
         elif value is True:

@@ -10,7 +10,7 @@ import polars as pl
 
 from mabi_dist.errors import InputError
 from mabi_dist.kernels.arrays import Floats
-from mabi_dist.live.caveats import find_caveats
+from mabi_dist.live.caveats import describe_untried, find_caveats
 from mabi_dist.live.decision import Decision, Estimate, Evidence, estimate_arms
 from mabi_dist.live.replay import Replay
 from mabi_dist.live.setup import Setup
@@ -78,6 +78,9 @@ def conclude(replay: Replay, alpha: float | None = None) -> Conclusion:
         if replay.upgrade is not None and replay.upgrade.winner is not None:
             why = ", as was decided before the upgrade"
         details.append(f"The policy ships {setup.name_arm(shipped)} to all units{why}.")
+    for estimate in estimates:
+        if untried := describe_untried(replay, estimate.arm, _has_interval(estimate)):
+            details.append(untried)
     if any(map(_has_interval, estimates)) and find_caveats(replay):
         details.append("The intervals may miss more often than they promise: read the warning.")
     return Conclusion(lines, headline, details, can_stop)
@@ -107,9 +110,11 @@ def _advice(
     )
     if any(high < 0 for _, high in leads):
         return f"{first}, but the latest interval shows the opposite. {check}", [], False
+    is_late = replay.through().periods > setup.clock.periods
+    wider = "Intervals are wider after the planned rounds, which may be all the cause."
     if any(math.isinf(low) for low, _ in leads):
-        if replay.through().periods > setup.clock.periods:
-            check = "Intervals are wider after the planned rounds, which may be all the cause."
+        if is_late:
+            check = wider
         return f"{first}, but there is no interval now. {check}", [], False
 
     details = [f"That was decided after {rounds}."]
@@ -117,6 +122,8 @@ def _advice(
         details.append("Arms are compared with arm 0, and not with each other.")
     if any(low <= 0 for low, _ in leads):
         details.append("The first verdict stands, although the latest interval no longer shows it.")
+        if is_late:
+            details.append(wider)
     return f"You can stop: {claim}.", details, True
 
 
@@ -189,12 +196,20 @@ def _describe_arm(estimate: Estimate, setup: Setup, alpha: float) -> str:
         form = "+.1%" if name == "lift" else "+.3g"
         interval = f"but it may be far off: there is no interval yet, after {periods}"
     else:
-        # Enough decimals to tell the interval's ends apart.
-        decimals = min(max(1, -1 - math.floor(math.log10(high - low or 1))), 6)
+        decimals = _decimals(low, high)
         form = f"+.{decimals}%" if name == "lift" else "+.4g"
         level = f"{100 * (1 - alpha):.10g}%"
         interval = f"with a {level} interval from {low:{form}} to {high:{form}}, after {periods}"
     return f"The {name} of {arm} over {base} is estimated at {value:{form}}{unit}, {interval}."
+
+
+def _decimals(low: float, high: float) -> int:
+    """Enough decimals of a percentage to tell an interval's ends from each other, and from 0."""
+    decimals = max(1, -1 - math.floor(math.log10(high - low or 1)))
+    nearest = min(abs(low), abs(high))
+    while nearest and not round(100 * nearest, decimals):
+        decimals += 1
+    return min(decimals, 6)
 
 
 def _interval(estimate: Estimate) -> tuple[float, float]:
@@ -209,6 +224,13 @@ def _has_interval(estimate: Estimate) -> bool:
     return math.isfinite(_interval(estimate)[0])
 
 
+def _wider_intervals(setup: Setup) -> str:
+    text = "intervals widen after the planned rounds, until about three times as many have run"
+    if setup.policy.hold >= setup.horizon:
+        text += ", and the fixed groups are drawn anew"
+    return text
+
+
 def _without_a_winner(replay: Replay, estimates: list[Estimate]) -> str:
     setup = replay.setup
     if replay.shipped() is not None:
@@ -216,6 +238,9 @@ def _without_a_winner(replay: Replay, estimates: list[Estimate]) -> str:
     if describe_starvation(replay):
         return "There is no verdict, and going on may not bring one while an arm is starved."
     if replay.events.current < setup.horizon:
+        if setup.policy.hold >= setup.horizon:
+            rounds = count(setup.policy.hold, "round")
+            return f"There is no verdict yet: go on. With fixed groups, it comes after {rounds}."
         return "There is no verdict yet: go on."
     if lacking := [estimate.arm for estimate in estimates if not _has_interval(estimate)]:
         about = "either way" if setup.k == 2 else f"about {setup.name_arm(lacking[0])}"
@@ -224,6 +249,7 @@ def _without_a_winner(replay: Replay, estimates: list[Estimate]) -> str:
             f"{about}. It needs more clusters, or more draws of the arms."
         )
     return (
-        "There is no verdict, and the planned rounds are over. Go on if a difference "
-        "within the interval would matter to you; otherwise you can stop."
+        "There is no verdict, and the planned rounds are over. If a difference within the interval "
+        "would matter to you, plan a new, longer test; otherwise you can stop. Going on helps "
+        f"little: {_wider_intervals(setup)}."
     )

@@ -15,6 +15,7 @@ from mabi_dist.model.geometry.points import Points
 from mabi_dist.spec.jobs import Job
 from mabi_dist.spec.lint import hopeless_jobs
 from mabi_dist.spec.lint.lifts import overall_response
+from mabi_dist.spec.lint.verdicts import untried
 from mabi_dist.spec.loader import Spec
 from mabi_dist.spec.scenarios import ScenarioConfig
 from mabi_dist.text import count, percent, quoted
@@ -42,7 +43,10 @@ def describe(spec: Spec) -> Description:
     lines = [f"{spec.name}: {sizes}. {_judgement(spec)}"]
     for jobs in list(scenarios.values())[:_SHOWN]:
         lines += ["", *_scenario(jobs[0].config)]
-        lines += [f"  {_policy(job)}" for job in jobs[:_SHOWN]]
+        for job in jobs[:_SHOWN]:
+            lines.append(f"  {_policy(job)}")
+            if assumption := untried(job):
+                lines.append(f"    {assumption}")
         if len(jobs) > _SHOWN:
             lines.append(f"  … and {len(jobs) - _SHOWN:,} more policies")
     if len(scenarios) > _SHOWN:

@@ -23,7 +23,7 @@ def _followed(path: str, then: Path, now: Path) -> str:
         return path
     # A folder may have been reached through a symbolic link, and `..` would then lead elsewhere.
     moved = os.path.normpath(now.resolve() / os.path.relpath(Path(path).resolve(), then))
-    return moved if Path(moved).is_file() else path
+    return moved if Path(moved).exists() else path
 
 
 def relocate(values: Any, then: Path, now: Path) -> None:

@@ -93,7 +93,8 @@ def _scenario(
         summed = f"About {history.rows_per_round:g} rows are summed in a round. Average a rate."
         lines += _entry(6, "# combine", "mean", summed)
     if scenario.exclude:
-        lines += _entry(4, "exclude", scenario.exclude, "These hold totals, text or nothing.")
+        why = "These are no units, or `where` leaves them out."
+        lines += _entry(4, "exclude", scenario.exclude, why)
     if times.before:
         why = "Earlier rounds, whose forecast sharpens the verdict."
         lines += _entry(4, "before", times.before, why)

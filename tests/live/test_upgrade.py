@@ -8,6 +8,7 @@ import pytest
 
 from mabi_dist import Experiment, InputError, report
 from mabi_dist.live import replay
+from mabi_dist.model.verdict import boundaries
 from tests.report.conftest import words
 
 CHANGED = "The verdict's method has changed"
@@ -61,6 +62,13 @@ def test_a_state_of_format_3_carries_on(tmp_path, monkeypatch, caplog, replayed)
     experiment = Experiment(copy("3", tmp_path))
     assert experiment.observe(np.linspace(20, 60, 64)) == 8
     assert experiment.show()["probability"][0] == pytest.approx(0.805498500)
-    lift = experiment.verdict().select("lift", "lift_lo", "lift_hi").row(0)
+    assert experiment.verdict()["lift_lo"].item() is None  # Too many units have not had arm 1.
+    with monkeypatch.context() as patch:
+        patch.setattr(boundaries, "MOST_UNTRIED", 1)
+        lift = experiment.verdict().select("lift", "lift_lo", "lift_hi").row(0)
     assert lift == pytest.approx((0.126101633, 0.066943025, 0.18834139))
     assert CHANGED not in caplog.text + experiment.conclusion()
+
+    experiment.assign()
+    experiment.observe(np.linspace(21, 59, 64))
+    assert experiment.verdict()["lift_lo"].item() is not None

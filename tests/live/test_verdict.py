@@ -183,3 +183,20 @@ def test_a_ball_that_is_too_small_is_said_at_the_start_and_with_the_verdict(tmp_
     assert caplog.text.count("does not cover the interference") == 1
     experiment.verdict()
     assert caplog.text.count("does not cover the interference") == 2
+
+
+def test_there_is_no_early_interval_while_a_large_market_has_not_had_the_arm(tmp_path):
+    size = np.array([25.0] + [1] * 100)
+    history = {f"s{unit:03}": [sales] * 4 for unit, sales in enumerate(size)}
+    experiment = on_history(tmp_path / "state", history, {"learner": "uniform"})
+    for _ in range(2):
+        arms = experiment.assign()["arm"].to_numpy()
+        experiment.observe(size * (1 + 0.2 * arms))
+    # After one period that counts, half of the small markets are already too many.
+    assert experiment.verdict()["lift_lo"].item() is None
+    assert "An early interval has to wait" in experiment.conclusion()
+
+
+@pytest.mark.parametrize(("low", "shown"), [(0.0003, "+0.03%"), (0.02, "+2.0%"), (0, "+0.0%")])
+def test_the_end_nearest_0_shows(low, shown):
+    assert f"{low:+.{verdict._decimals(low, 0.08)}%}" == shown

@@ -46,7 +46,7 @@ def check(caplog):
         ([5] * 4, {"before": 14}, {"hold": 28}, f"{HOPELESS}.* 4 clusters and 1 period"),
         ([5] * 40, {"before": 14}, {"hold": 29}, f"{HOPELESS}.*no period ends"),
         ([5] * 40, {"before": 14}, {"hold": 28}, None),
-        ([5] * 12, {"before": 14}, {"hold": 28}, f"{DOUBTFUL}.*use 16 clusters"),
+        ([5] * 12, {"before": 14}, {"hold": 28}, f"{DOUBTFUL}.*use 20 clusters"),
         ([90] + [5] * 30, {"before": 14}, {"hold": 7}, f"{DOUBTFUL}.*'m: 0' has 37.5%.*`exclude"),
         ([90] + [5] * 30, {"before": 14}, {}, None),
         ([5] * 40, {}, {"hold": 7}, "first of the 4 periods.*`before: 14`"),
@@ -86,3 +86,23 @@ def test_each_piece_of_advice_ends_the_warning(markets, check, sizes):
         for each in changed:
             assert "would do" not in "".join(check(*each)[1]), (advice, each)
     assert tried >= {"hold", "T"}
+
+
+@pytest.mark.parametrize("policy", [{"hold": 7}, {"hold": 28}, {"hold": 28, "learner": "exp3"}])
+def test_an_unusual_market_is_warned_of_until_the_advice_is_taken(markets, check, tmp_path, policy):
+    ids, file = [f"m: {u}" for u in range(61)], tmp_path / "units.csv"
+    pl.DataFrame({"id": ids, "response": [-1] + [1] * 60}).write_csv(file)
+    units = {"file": file, "id": "id", "response": "response"}
+    scenario = markets([75] + [5] * 60, before=14, T=280, units=units)
+    policy = SPLIT | policy | {"hold": 10 * policy["hold"]}
+    (said,) = (each for each in check(scenario, policy)[1] if DOUBTFUL in each)
+    assert "respond unlike the rest" in said
+    hold = int(re.search(r"`hold: (\d+)`", said)[1])
+    assert "would do" not in "".join(check(scenario, policy | {"hold": hold})[1])
+
+
+@pytest.mark.parametrize(("size", "hold", "says"), [(75, 7, True), (75, 1, False), (10, 7, False)])
+def test_a_large_market_that_may_miss_an_arm_is_described(markets, check, size, hold, says):
+    text, said = check(markets([size] + [5] * 60, before=14), SPLIT | {"hold": hold})
+    assert ("'m: 0' has 20% of the total and never gets" in text) == says
+    assert not said

@@ -25,6 +25,8 @@ MOST_NEVER = 0.03
 UNUSUAL_PULL = 0.03
 """Where a cluster's own response moves the lift by more than this share of it, the chance that it
 never gets an arm must be at most `MOST_NEVER`."""
+LARGE_SHARE = 0.05
+"""Of the total. It is worth saying that a cluster this large may never get an arm."""
 _LEAST_OF_LEARNER = 0.2
 """A learner that locks in gives an arm about this part of an even share, over a whole test."""
 _ROUNDING = 1e-9
@@ -51,12 +53,19 @@ class Adequacy:
     @property
     def never(self) -> float:
         """The chance that a cluster has not had an arm by the planned end."""
-        return (1 - self.leanest) ** self.periods
+        chance = self.leanest if self.periods > 1 else self.rarest
+        return (1 - chance) ** self.periods
 
     @property
     def is_unusual(self) -> bool:
         """Whether the scenario has a cluster that responds unlike the rest, and may go untried."""
         return self.clusters > 1 and self.pull > UNUSUAL_PULL and self.never > MOST_NEVER
+
+    @property
+    def may_leave_untried(self) -> bool:
+        """Whether a large cluster may well never get an arm, however it responds."""
+        is_large = self.largest_share >= LARGE_SHARE - _ROUNDING
+        return self.clusters > 1 and is_large and self.never > MOST_NEVER
 
     @property
     def draws(self) -> float:
@@ -65,8 +74,7 @@ class Adequacy:
 
     @property
     def is_dominated(self) -> bool:
-        is_large = self.clusters > 1 and self.largest_share > DOMINANT_SHARE + _ROUNDING
-        return is_large and self.draws < LEAST_DRAWS - _ROUNDING
+        return self.clusters > 1 and is_dominant(self.largest_share, self.draws)
 
     @property
     def is_small(self) -> bool:
@@ -88,6 +96,11 @@ class Adequacy:
 
     def is_hopeless(self, alpha: float) -> bool:
         return self.periods * self.effective_clusters <= self.needed_draws(alpha)
+
+
+def is_dominant(share: float, draws: float) -> bool:
+    """Whether a cluster's share of the total is too large for so few draws of the rarest arm."""
+    return share > DOMINANT_SHARE + _ROUNDING and draws < LEAST_DRAWS - _ROUNDING
 
 
 def adequacy(family: Family, policy: Policy, without: Sequence[int] = ()) -> Adequacy:
@@ -117,8 +130,8 @@ def adequacy(family: Family, policy: Policy, without: Sequence[int] = ()) -> Ade
     shares = totals / (totals @ counts)
     has_past = isinstance(family, Data) and bool(family.before)
     even, by_shares = 1 / family.k, min(policy.split(family.k))
-    is_fixed = policy.learner == "uniform" or policy.hold >= family.T
-    rarest = by_shares if policy.learner == "uniform" else even + policy.mix * (by_shares - even)
+    is_split = policy.learner == "uniform"
+    rarest = by_shares if is_split else even + policy.mix * (by_shares - even)
     return Adequacy(
         periods=Schedule.of(policy, family.T, has_past).looks if policy.hold <= family.T else 0,
         rarest=rarest,
@@ -127,7 +140,7 @@ def adequacy(family: Family, policy: Policy, without: Sequence[int] = ()) -> Ade
         largest_share=float(shares.max()),
         largest_units=largest,
         k=family.k,
-        leanest=rarest if is_fixed else max(policy.mix * by_shares, _LEAST_OF_LEARNER * even),
+        leanest=rarest if is_split else max(policy.mix * by_shares, _LEAST_OF_LEARNER * even),
         pull=pull,
     )
 

@@ -80,6 +80,20 @@ def doubtful(job: Job) -> str | None:
     )
 
 
+def untried(job: Job) -> str | None:
+    """What the interval assumes of a large cluster. It is no warning, and repeats none."""
+    if not has_verdict(job) or not is_adequate(job):
+        return None
+    found = _adequacy(job)
+    if not found.may_leave_untried:
+        return None
+    return (
+        f"{_largest(job)} has {percent(found.largest_share, 3)} of the total and never gets a "
+        f"given arm in up to {found.never:.0%} of such tests; the interval then assumes that it "
+        "responds like the others."
+    )
+
+
 def no_past(job: Job) -> str | None:
     family, hold = job.scenario.family, job.policy.hold
     if not isinstance(family, Data) or family.before or not is_adequate(job):
