@@ -8,6 +8,7 @@ from pathlib import Path
 from mabi_dist.errors import InputError
 from mabi_dist.spec import Overrides, SpecSource, lint, load_spec
 from mabi_dist.spec.description import Description, describe
+from mabi_dist.spec.paths import refuse_bucket
 from mabi_dist.text import option
 
 log = logging.getLogger(__name__)
@@ -69,6 +70,7 @@ def init(
         ...
     """
     target = Path(path if path is not None else "sweeps" if examples else "sweep.yaml")
+    refuse_bucket(target)
     if target.is_dir() and not examples:
         target /= "sweep.yaml"
     ids = [id] if isinstance(id, str) else list(id or ())
@@ -133,6 +135,7 @@ def example(folder: str | os.PathLike[str] = ".") -> list[Path]:
     """
     from mabi_dist.data.example import example_tables
 
+    refuse_bucket(folder)
     tables = {Path(folder, name): table for name, table in example_tables().items()}
     for file in tables:
         if file.exists():

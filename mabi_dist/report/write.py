@@ -11,6 +11,7 @@ from mabi_dist.errors import InputError
 from mabi_dist.report.figure_writer import FigureWriter
 from mabi_dist.report.live_page import LivePage
 from mabi_dist.report.store_page import StorePage
+from mabi_dist.spec.paths import refuse_bucket
 from mabi_dist.store import locate
 from mabi_dist.text import count
 
@@ -20,6 +21,7 @@ _FORMATS = ("png", "svg", "pdf")
 
 
 def _check_folder(folder: Path) -> None:
+    refuse_bucket(folder)
     nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
     if not nearest.is_dir():
         raise InputError(f"Cannot write into {folder}: {nearest} is not a folder.")

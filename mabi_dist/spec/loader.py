@@ -16,7 +16,7 @@ from mabi_dist.spec.files import Files
 from mabi_dist.spec.jobs import Job
 from mabi_dist.spec.overrides import override
 from mabi_dist.spec.pairs import read_jobs
-from mabi_dist.spec.paths import relocate
+from mabi_dist.spec.paths import refuse_bucket, relocate
 from mabi_dist.spec.plugins import is_plugin, register_plugin
 from mabi_dist.spec.precision import Precision, read_precision
 from mabi_dist.spec.ranges import Ranges
@@ -54,6 +54,7 @@ def load_spec(source: SpecSource, overrides: Overrides | None = None) -> Spec:
     if isinstance(source, Mapping):
         path, file, values = None, "the spec", from_python(source)
     else:
+        refuse_bucket(source)
         path, file, text = Path(source).absolute(), str(source), read_text(Path(source))
         values = parse(text, file)
         if not isinstance(values, dict):

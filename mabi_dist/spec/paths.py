@@ -4,6 +4,7 @@ import os
 from pathlib import Path
 from typing import Any
 
+from mabi_dist.errors import InputError
 from mabi_dist.spec.plugins import is_plugin
 
 
@@ -47,3 +48,13 @@ def relocate(values: Any, then: Path, now: Path) -> None:
             values[key] = _followed(file, then, now) + colon + name
         else:
             relocate(value, then, now)
+
+
+def refuse_bucket(path: str | os.PathLike[str]) -> None:
+    """Refuses a bucket's URL in the place of a local file, also once a Path has dropped a slash."""
+    first = next(iter(Path(path).parts), "")
+    if first.lower() in ("s3:", "gs:", "az:") and not Path(first).is_dir():
+        raise InputError(
+            f"Only a store can be at a URL such as {first}//. Name a local file or folder. "
+            "`mabi merge URL --into DIR` fetches a store, with its best.yaml."
+        )

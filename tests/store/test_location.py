@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from mabi_dist import InputError, merge, query
+from mabi_dist import InputError, check, example, init, merge, query, report
 from mabi_dist.store import BucketPath, StoreWriter, locate
 from tests import s3_server
 
@@ -55,3 +55,10 @@ def test_without_keys_no_client_is_made(monkeypatch, name):
     monkeypatch.setenv(name, "")
     with pytest.raises(InputError, match=f"no keys.*{name}"):
         query("s3://runs/x")
+
+
+@pytest.mark.parametrize("call", [init, example, check, lambda url: report("store", url)])
+def test_a_url_for_what_is_no_store_is_refused_and_makes_no_folder(call, tmp_path):
+    with pytest.raises(InputError, match="Only a store can be at a URL"):
+        call("s3://runs/a.html")
+    assert not list(tmp_path.iterdir())
