@@ -86,6 +86,13 @@ def explain_repeats(
     # Of the columns that tell as many rows apart, that with the fewest values is the likely cause.
     telling.sort(key=lambda name: (cells[name].n_unique() > _FEW, -pairs[name]))
     chosen = [name for name in telling if name in source.where]
+    if chosen and source.cumulative:
+        keys = as_columns("id", [*chosen, *source.id_roles.values()])
+        table.doubt(
+            f"{problem} Running totals of several values of {excerpt(chosen[0])} are not added.",
+            f"Choose one, tell them apart with {keys}, or add them up before you export.",
+        )
+        return
     if chosen and not cells.select(chosen).with_columns(groups["group"]).is_duplicated().any():
         return
     if not (telling := [name for name in telling if name not in chosen]):

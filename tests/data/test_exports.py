@@ -35,6 +35,12 @@ def test_rows_that_are_added_up_are_explained_and_can_be_chosen(history_of, way)
         assert (history.values[:, 0].tolist(), history.notes) == (expected, [])
 
 
+def test_running_totals_of_several_chosen_values_are_not_taken_for_their_sum(history_of):
+    both = {"channel": ["web", "shop"]}
+    notes = " ".join(history_of(text(CHANNELS), None, where=both, cumulative=True).notes)
+    assert "Running totals of several values of 'channel' are not added" in notes
+
+
 def test_a_few_of_many_repeated_rows_are_enough(history_of, monkeypatch):
     monkeypatch.setattr(combine, "_EXAMINED", 3)
     assert "'channel' ('shop' and 'web')" in history_of(text(CHANNELS), None).notes[0]
