@@ -23,7 +23,7 @@ def query(
     store: Annotated[str, typer.Argument(help="The folder or URL that `mabi run` filled.")],
     sql: Annotated[
         str | None,
-        typer.Argument(help="A SELECT on the tables runs, quantiles, summary and trials."),
+        typer.Argument(help="A SELECT on the tables runs, quantiles, summary, trials and tails."),
     ] = None,
     format: Annotated[
         Format, typer.Option(help="csv and json hold every column, at full precision.")
@@ -36,6 +36,8 @@ def query(
     frame = mabi_dist.query(store, sql)
     if sql is None and format == Format.table:
         _print_main_rows(frame)
+        if rows := mabi_dist.query(store, "SELECT level FROM tails").height:
+            print(f"The table `tails` has {count(rows, 'row')} from `mabi tail`.")
     else:
         print_frame(frame, format)
 

@@ -60,7 +60,7 @@ def _matching(jobs: list[_Labelled], kind: str, wanted: Sequence[str]) -> set[in
             aliases[columns.power_scenario].add(index)
     for name in wanted:
         if name not in names and name not in aliases:
-            hint = suggest(name, names) if names else "The store is empty."
+            hint = suggest(name, names) if names else "The store has no jobs from `mabi run`."
             raise InputError(f"Unknown {kind} {quoted(name)}. {hint} Nothing was dropped.")
     return {index for name in wanted or names for index in names[name] | aliases[name]}
 

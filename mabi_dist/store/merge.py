@@ -98,5 +98,5 @@ def merge_stores(sources: Sequence[StorePath], target: StorePath) -> int:
                 writer.record_failure(failure)
             copy_studies(reader.path, target)
             copy_populations(reader.path, target)
-            tails.write_points(target, tails.read_points(reader.path))
+            tails.copy_points(reader.path, target)
     return added

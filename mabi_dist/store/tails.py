@@ -1,6 +1,7 @@
 """The far quantiles that `mabi tail` found: the table `tails`, and the rougher points of curves."""
 
 import io
+import logging
 from collections.abc import Collection
 
 import polars as pl
@@ -8,6 +9,9 @@ import polars as pl
 from mabi_dist.store import files
 from mabi_dist.store.blocks import JobId
 from mabi_dist.store.location import StorePath
+from mabi_dist.text import quoted
+
+log = logging.getLogger(__name__)
 
 FOLDER = "tails"
 COLUMNS = {
@@ -67,3 +71,19 @@ def write_points(root: StorePath, new: pl.DataFrame, dropped: Collection[JobId] 
         files.publish(root, FOLDER, buffer.getvalue())
     for file in old:
         files.delete(root, file)
+
+
+def copy_points(source: StorePath, target: StorePath) -> None:
+    """Adds one store's points to another's, and says which of that one's rows they replace."""
+    new = read_points(source)
+    if new.is_empty():
+        return
+    replaced = read_points(target).join(new, _NAMES, "semi").join(new, [*_NAMES, *_JOB], "anti")
+    for names in replaced[_NAMES].unique(maintain_order=True).rows():
+        log.warning(
+            "%s has other settings for the scenario %s and the policy %s, and its far tails "
+            "replace theirs. `mabi tail` gets either back from the merged populations.",
+            source,
+            *map(quoted, names),
+        )
+    write_points(target, new)

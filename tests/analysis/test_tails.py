@@ -115,6 +115,14 @@ def test_a_merged_store_computes_nothing_again(measured, mabi, tmp_path):
     assert float(shown[3]) == pytest.approx(value, abs=0.01)
 
 
+def test_a_merge_says_when_it_replaces_far_tails(measured, tmp_path, caplog):
+    shorter = SPEC | {"scenarios": [SCENARIO | {"T": 6}], "policies": [SB]}
+    mabi_dist.tail(shorter, tmp_path / "other", levels=[0.1], workers=1)
+    mabi_dist.merge([measured[0], measured[0], tmp_path / "other"], into=tmp_path / "merged")
+    (warning,) = [message for message in caplog.messages if "replace theirs" in message]
+    assert "'market' and the policy 'SB'" in warning
+
+
 def test_one_worker_finds_the_same_and_mends_a_damaged_file(measured, tmp_path):
     spec, store = SPEC | {"policies": [CR]}, tmp_path / "store"
     expected = measured[1].filter(policy="CR", level=1e-4).drop("runs")
