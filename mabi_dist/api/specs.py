@@ -66,7 +66,7 @@ def init(
         >>> print(mabi_dist.init("first.yaml"))
         first.yaml
         >>> print(mabi_dist.check(mabi_dist.init("town.yaml", history="sales.csv")))
-        town: 1 scenario, 4,000 runs. It is valid.
+        town: 1 scenario, 6,000 runs. It is valid.
         ...
     """
     target = Path(path if path is not None else "sweeps" if examples else "sweep.yaml")

@@ -104,6 +104,7 @@ def _scenario(
     return [
         *lines,
         *_entry(4, "T", times.T, length),
+        *_entry(4, "# instances", 20, "Plans on that many stretches, and not on the first alone."),
         *_entry(4, "lift", [0, 0.03], "Replace 0.03, a gain of 3%, with the lift that you expect."),
         *_entry(
             4, "# better", "lower", "For a cost, such as waiting. A gain is then a lift below 0."
