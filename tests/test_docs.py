@@ -21,7 +21,7 @@ def environment():
 def test_the_blocks_run_and_print_what_is_shown(page, tmp_path, environment):
     text = page.read_text()
     assert play(text, tmp_path, environment) == text, "`make docs` writes the new output."
-    for spec in re.findall(r"^```yaml\n# (\S+\.yaml)$", text, re.MULTILINE):
+    for spec in re.findall(r"^```yaml\n# (\S+\.yaml)\n(?!apiVersion)", text, re.MULTILINE):
         assert mabi_dist.check(tmp_path / spec).runs
 
 

@@ -15,6 +15,7 @@ N, KAPPA, SEED = 64, 1.2, 70
 ADAPTIVE = {"estimator": "adjusted", "decay": "adaptive", "mix": 0.4}
 GRID = {"design": "grid", "ell": 2, "r": KAPPA}
 SPLIT = GRID | {"learner": "uniform"}
+SHIP = {"ship": True}
 TIMED = {"hold": 3, "burn_in": 1, "delay": 2, "season": 7}
 
 CASES = {
@@ -23,8 +24,9 @@ CASES = {
     "fixed groups": ({}, SPLIT | {"hold": 18, "burn_in": 2, "season": 7}),
     "shares": ({}, GRID | ADAPTIVE | {"shares": [0.7, 0.3]}),
     "lower": ({"better": "lower"}, GRID | ADAPTIVE),
-    "ship": ({}, SPLIT | {"ship": True, "delay": 1}),
-    "ship the lower": ({"better": "lower", "lift": [0, 0.1, -0.3]}, SPLIT | {"ship": True}),
+    # No winner is named early until the cells have had the arm, which takes these tests a while.
+    "ship": ({"T": 60}, SPLIT | SHIP | {"delay": 1}),
+    "ship the lower": ({"better": "lower", "lift": [0, 0.1, -0.3], "T": 120}, SPLIT | SHIP),
     "three arms": ({"lift": [0, 0.1, 0.3], "T": 30}, GRID | ADAPTIVE),
     "refund": ({"refund": -300}, GRID | ADAPTIVE | {"hold": 2}),
     "forecast": ({}, GRID | ADAPTIVE | {"estimator": "forecast", "hold": 2, "season": 4}),
@@ -100,4 +102,5 @@ def test_it_assigns_and_judges_as_the_engine_does(tmp_path, case):
     assert (best["lift"] is None) == (case == "effect")
     assert can_stop == (decision.winner is not None)
     if policy.get("ship"):
+        assert decision.named_at < keys["T"] - 2, "Some rounds must be played after shipping."
         assert (experiment.assign()["arm"] == best["arm"]).all()
