@@ -17,7 +17,7 @@ from mabi_dist.spec.jobs import Job
 from mabi_dist.spec.overrides import override
 from mabi_dist.spec.pairs import read_jobs
 from mabi_dist.spec.paths import refuse_bucket, relocate
-from mabi_dist.spec.plugins import is_plugin, register_plugin
+from mabi_dist.spec.plugins import ROLES, is_plugin, register_plugin
 from mabi_dist.spec.precision import Precision, read_precision
 from mabi_dist.spec.ranges import Ranges
 from mabi_dist.spec.section import Section
@@ -98,7 +98,7 @@ def load_job(scenario: Mapping[str, Any], policy: Mapping[str, Any], master_seed
 def rebuild_job(definition: Mapping[str, Any]) -> Job:
     """The job that a store describes, with one seed. Reading a store never runs a plug-in."""
     scenario, policy = definition["scenario"], definition["policy"]
-    named = [scenario["family"], policy.get("learner")]
+    named = [entry.get(role) for entry in (scenario, policy) for role in ROLES]
     if any(is_plugin(name) or isinstance(name, list) for name in named):
         raise InputError("it uses a plug-in, whose code is run only from a spec")
     spec = {"scenarios": [scenario], "policies": [policy], "master_seed": definition["master_seed"]}

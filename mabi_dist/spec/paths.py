@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from mabi_dist.errors import InputError
-from mabi_dist.spec.plugins import is_plugin
+from mabi_dist.spec.plugins import ROLES, is_plugin
 
 
 def with_absolute_paths(values: dict[str, Any], folder: Path) -> dict[str, Any]:
@@ -27,6 +27,15 @@ def _followed(path: str, then: Path, now: Path) -> str:
     return moved if Path(moved).exists() else path
 
 
+def _followed_plugins(named: Any, then: Path, now: Path) -> Any:
+    if isinstance(named, list):
+        return [_followed_plugins(each, then, now) for each in named]
+    if not is_plugin(named):
+        return named
+    file, colon, name = named.rpartition(":")
+    return _followed(file, then, now) + colon + name
+
+
 def relocate(values: Any, then: Path, now: Path) -> None:
     """Changes the absolute paths in a part of a spec that was written in the folder `then`.
 
@@ -43,9 +52,8 @@ def relocate(values: Any, then: Path, now: Path) -> None:
     for key, value in values.items():
         if key == "file" and isinstance(value, str):
             values[key] = _followed(value, then, now)
-        elif key in ("family", "learner") and is_plugin(value):
-            file, colon, name = value.rpartition(":")
-            values[key] = _followed(file, then, now) + colon + name
+        elif key in ROLES:
+            values[key] = _followed_plugins(value, then, now)
         else:
             relocate(value, then, now)
 

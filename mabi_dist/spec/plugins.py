@@ -17,6 +17,8 @@ from mabi_dist.spec.files import Files
 from mabi_dist.spec.section import REQUIRED, Section
 from mabi_dist.text import suggest
 
+ROLES = ("family", "learner", "design", "estimator", "metrics")
+"""The keys under which a spec may name a plug-in, or a list of them."""
 _ONE_FILE = (
     ". Only the plug-in's own file is part of the id and reaches the workers: move that code into "
     "it, or add the folder to PYTHONPATH and use a new store whenever that code changes."
