@@ -130,7 +130,7 @@ class Allocator:
             scores=_zeros(chunks, k),
             spread=_zeros(chunks),
             probabilities=probabilities,
-            estimates=_zeros(chunks, self._clock.periods_pending, k),
+            estimates=_zeros(chunks, self._state_layout.periods_kept, k),
         )
 
     def _draws(self, stream: np.uint64) -> Draws:

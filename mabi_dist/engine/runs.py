@@ -173,6 +173,12 @@ class Runs:
         """Gives all lanes of a [chunks, rows, cells + 1, WIDTH] these values, and their totals."""
         chunks[:] = np.column_stack([values, values.sum(axis=1)])[..., None]
 
+    def estimates(self) -> Floats:
+        """[periods, k, seeds]: Ŷ of each whole period in the rewards' units, if all are kept."""
+        worst, best = self._scale.bounds[:: self._scale.sign]
+        whole = self._state_layout.horizon // self._clock.hold
+        return worst + (best - worst) * self.read(self.state.learning.estimates[:, :whole])
+
     def verdict(self) -> dict[str, Floats]:
         """The verdict's columns, for the arm other than 0 with the best estimate."""
         test, (low, high), is_lift = self.state.test, self._scale.bounds, self._scale.is_lift

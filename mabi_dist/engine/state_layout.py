@@ -23,8 +23,9 @@ class StateLayout:
     before: int = 0
     covered: bool = False
     """Whether `Observed.by_arm` is enough for the estimator."""
-    always_estimates: bool = False
-    """A live log shows the estimates, although `uniform` has no use for them."""
+    keeps_estimates: bool = False
+    """Whether every period's estimates are wanted, even under `uniform`, which has no use for them.
+    Metrics may read them, and a live log shows them."""
 
     @cached_property
     def clock(self) -> Clock:
@@ -37,7 +38,7 @@ class StateLayout:
 
     @property
     def baseline(self) -> Baseline:
-        learns = self.policy.learner != "uniform" or self.always_estimates
+        learns = self.policy.learner != "uniform" or self.keeps_estimates
         return BASELINES[self.policy.estimator] if learns else Baseline.UNUSED
 
     @property
@@ -52,6 +53,11 @@ class StateLayout:
         return int(self.baseline == Baseline.SHARE)
 
     @property
+    def periods_kept(self) -> int:
+        """How many periods' estimates are kept."""
+        return self.clock.periods if self.keeps_estimates else self.clock.periods_pending
+
+    @property
     def season(self) -> int:
         """For the verdict's forecast. A season that never comes round again is none."""
         return self.policy.season if self.policy.season < self.before + self.horizon else 1
@@ -60,7 +66,7 @@ class StateLayout:
         """What each 64 seeds take."""
         k, clock = self.k, self.clock
         by_cell = self.places + (self.by_lane and clock.hold > 1)
-        rows = by_cell * cells + k * (clock.periods_pending + 2) + stops * (k + 1)
+        rows = by_cell * cells + k * (self.periods_kept + 2) + stops * (k + 1)
         if self.alphas:
             rows += (1 + self.season + (clock.hold > 1)) * (cells + 1) + 21 * k
         words = k * (regions * clock.periods_carried(self.carried_rounds) + cells)

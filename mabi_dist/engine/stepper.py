@@ -56,7 +56,7 @@ class Stepper:
                 state_layout, geometry, stream, range(seed, seed + 1), scale, np.empty(0, np.int64)
             )
 
-        learner = StateLayout(single, k, 1, always_estimates=True)
+        learner = StateLayout(single, k, 1, keeps_estimates=True)
         self._baseline, self._learner = learner.baseline, runs(learner)
         self._verdict = runs(StateLayout(replace(single, learner="uniform"), k, 1, ALPHA))
 

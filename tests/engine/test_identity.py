@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from numba.core.dispatcher import Dispatcher
 
-from mabi_dist.engine import Engine, engine, linear
+from mabi_dist.engine import Engine, engine, instance_job, linear
 from tests.building import POINTS, arrays_file, job, outcomes
 
 RRP = {"design": "rrp", "ell": 5, "r": 1.5, "eta": 2}
@@ -32,7 +32,7 @@ def test_batches_do_not_matter(scenario, policy, monkeypatch):
     assert len(np.unique(whole[0])) > 150
     assert np.array_equal(np.hstack([run(1), run(1, 70), run(70, 71), run(71, 200)]), whole)
     monkeypatch.setattr(linear.Terms, "rounds_at_once", 7)
-    monkeypatch.setattr(engine, "_MOST_WORDS", 1)
+    monkeypatch.setattr(instance_job, "_MOST_WORDS", 1)
     assert np.array_equal(run(200), whole)
 
 
@@ -150,7 +150,7 @@ def test_shipping_is_not_pooled_with_that_of_the_first_verdict():
 
 def test_a_path_holds_every_round():
     made = job(CASES[1][0] | {"carry_over": [1, 1]}, RRP | {"hold": 3})
-    reward, regret, p = Engine().path(made.scenario, made.policy, 0, range(60, 70))
+    reward, regret, p, _ = Engine().path(made.scenario, made.policy, 0, range(60, 70))
     assert np.array_equal([reward[-1], regret[-1]], outcomes(made, 1, 70)[:, 0, 60:])
     assert (np.diff(reward, axis=0) > 0).all() and (p[:3] == 0.2).all() and (p[3] != 0.2).all()
     assert np.array_equal(p[3], p[5]) and p.sum(axis=1) == pytest.approx(1)

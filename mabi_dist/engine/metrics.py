@@ -1,0 +1,33 @@
+"""A metric that the user wrote: a number for each run, from all of its rounds."""
+
+import numpy as np
+
+from mabi_dist.engine.batched import call_batched
+from mabi_dist.engine.runs import Runs
+from mabi_dist.engine.trajectory import Trajectory
+from mabi_dist.kernels.arrays import Floats
+from mabi_dist.model.plugins import Plugin
+
+OFFERED = ("reward", "probabilities", "estimates", "fixed")
+"""The arguments that a metric may ask for by name."""
+
+
+def measure(metric: Plugin, trajectory: Trajectory, runs: Runs) -> Floats:
+    """[seeds], from runs that have ended and a trajectory that has every round."""
+    by_seed = {
+        "reward": lambda: _seeds_first(_by_round(trajectory.reward)),
+        "probabilities": lambda: _seeds_first(trajectory.probabilities),
+        "estimates": lambda: _seeds_first(runs.estimates()),
+    }
+    fixed = _by_round(trajectory.fixed)
+    fixed.flags.writeable = False
+    return call_batched(metric, by_seed, {"fixed": fixed}, trajectory.reward.shape[1:])
+
+
+def _by_round(so_far: Floats) -> Floats:
+    return np.diff(so_far, axis=0, prepend=0)
+
+
+def _seeds_first(values: Floats) -> Floats:
+    """A copy in which each seed's values are together, so that sums over them have one order."""
+    return np.moveaxis(values, -1, 0).copy()
