@@ -1,8 +1,9 @@
-"""A user's own family or learner. It travels as source, so that workers need no copy of it."""
+"""A user's own code. It travels as source or as a pickle, so that workers need no copy of it."""
 
 import hashlib
 import inspect
 import linecache
+import pickle
 import sys
 import traceback
 from collections.abc import Callable
@@ -10,9 +11,15 @@ from contextlib import redirect_stdout
 from dataclasses import dataclass, field
 from functools import cached_property
 from types import ModuleType
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from mabi_dist.errors import MabiError
+
+if TYPE_CHECKING:
+    import numpy as np
+
+_unpickled: dict[str | None, Callable[..., Any]] = {}
+"""The objects that this worker has been sent, by their digests."""
 
 
 @dataclass(frozen=True)
@@ -26,8 +33,15 @@ class Plugin:
     package: str = field(default="", compare=False)
     batched: bool = field(default=False, compare=False)
     """Whether it serves many seeds in one call."""
-    given: Callable[..., Any] | None = field(default=None, compare=False)
-    """The function or class itself, where the caller handed that over. `source` is then not run."""
+    given: Callable[..., Any] | None = field(default=None, compare=False, repr=False)
+    """The function or class itself, in the process that handed it over. `source` is not run."""
+    code_digest: str | None = None
+    """Of that object and all that it uses. It is part of the id, and picks no random numbers."""
+    pickled: "np.ndarray | None" = field(default=None, compare=False, repr=False)
+    """That object as it was when its digest was taken, if it is meant for workers."""
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) if self.pickled is None else vars(self) | {"given": None}
 
     def module(self) -> ModuleType:
         """Runs the source, once in a process."""
@@ -36,8 +50,7 @@ class Plugin:
         if name not in sys.modules:
             module = ModuleType(name)
             module.__file__, module.__package__ = self.filename, self.package
-            lines = self.source.splitlines(keepends=True)
-            linecache.cache[self.filename] = (len(self.source), None, lines, self.filename)
+            _show_in_tracebacks(self.filename, self.source.splitlines(keepends=True))
             sys.modules[name] = module
             try:
                 with redirect_stdout(sys.stderr):  # standard output is for results
@@ -48,7 +61,15 @@ class Plugin:
         return sys.modules[name]
 
     def target(self) -> Callable[..., Any]:
-        return self.given if self.given is not None else getattr(self.module(), self.name)
+        if self.given is not None:
+            return self.given
+        if self.pickled is None:
+            return getattr(self.module(), self.name)
+        if self.code_digest not in _unpickled:
+            _unpickled[self.code_digest], files = pickle.loads(self.pickled.data)
+            for file, lines in files.items():
+                _show_in_tracebacks(file, lines)
+        return _unpickled[self.code_digest]
 
     @cached_property
     def parameters(self) -> frozenset[str]:
@@ -64,6 +85,10 @@ class Plugin:
         return _ErrorContext(self)
 
 
+def _show_in_tracebacks(file: str, lines: list[str]) -> None:
+    linecache.cache[file] = (sum(map(len, lines)), None, lines, file)
+
+
 class _ErrorContext:
     """It is entered in every round, and a class costs a third of a generator."""
 
@@ -74,9 +99,10 @@ class _ErrorContext:
         pass
 
     def __exit__(self, _kind: object, error: BaseException | None, _trace: object) -> None:
-        # Code that was handed over runs in the caller's process, where a debugger can reach it.
-        if not isinstance(error, Exception | SystemExit) or self._plugin.given is not None:
+        if not isinstance(error, Exception | SystemExit):
             return
+        if self._plugin.given is not None and self._plugin.pickled is None:
+            return  # It runs only in the caller's process, where a debugger can reach it.
         name, file = self._plugin.name, self._plugin.filename
         frames = traceback.extract_tb(error.__traceback__)
         lines = [frame.lineno for frame in frames if frame.filename == file]

@@ -6,6 +6,7 @@ from collections.abc import Collection, Iterator
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+from mabi_dist.spec.objects.references import without_role
 from mabi_dist.spec.section import Section
 
 MOST_JOBS = 200_000
@@ -29,7 +30,9 @@ def label(name: str, axes: dict[str, Any]) -> str:
 def written(value: Any) -> str:
     if isinstance(value, dict):
         return "{" + ", ".join(f"{key}: {written(item)}" for key, item in value.items()) + "}"
-    return f"[{', '.join(map(written, value))}]" if isinstance(value, list) else str(value)
+    if isinstance(value, list):
+        return f"[{', '.join(map(written, value))}]"
+    return without_role(str(value))
 
 
 def too_many(section: Section, count: int) -> Exception:

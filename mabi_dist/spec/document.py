@@ -5,10 +5,11 @@ import json
 import logging
 import re
 import sys
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
+from mabi_dist import data
 from mabi_dist.data.formats.text import LEGACY, decode, detect_encoding
 from mabi_dist.errors import InputError
 
@@ -165,26 +166,16 @@ def _kind(event: Any) -> str:
     return type(event).__name__.removesuffix("Event")
 
 
-def from_python(value: Any, depth: int = 0, keep: Callable[[Any], bool] | None = None) -> Any:
-    """A spec written in Python, with the types that a file gives, but for those to `keep`."""
+def from_python(value: Any, depth: int = 0) -> Any:
+    """A spec written in Python, with the types that a file gives. Code and frames stay."""
     if depth > MOST_DEPTH:
         raise InputError(f"the spec is nested past the limit of {MOST_DEPTH} levels")
-    if keep and keep(value):
+    if callable(value) or data.is_frame(value):
         return value
     if hasattr(value, "tolist"):
         value = value.tolist()
     if isinstance(value, Mapping):
-        if not keep:
-            _refuse_objects(value)
-        return {str(key): from_python(item, depth + 1, keep) for key, item in value.items()}
+        return {str(key): from_python(item, depth + 1) for key, item in value.items()}
     if isinstance(value, list | tuple | range):
-        return [from_python(item, depth + 1, keep) for item in value]
+        return [from_python(item, depth + 1) for item in value]
     return value if value is None or isinstance(value, int | float) else str(value)
-
-
-def _refuse_objects(entry: Mapping[Any, Any]) -> None:
-    """Refuses a frame or a plug-in's code, which workers and stores know only by their files."""
-    if hasattr(entry.get("file"), "columns"):
-        raise InputError("Only `simulate` takes a data frame. Write it to a file, and name that.")
-    if callable(entry.get("family")) or callable(entry.get("learner")):
-        raise InputError("Only `simulate` takes a plug-in itself. Here, name it as file.py:name.")

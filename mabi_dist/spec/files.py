@@ -10,6 +10,7 @@ from mabi_dist.model.geometry import layout_of
 from mabi_dist.model.geometry.layout import Layout
 from mabi_dist.spec.axes import written
 from mabi_dist.spec.npz import read_tables
+from mabi_dist.spec.objects.references import Objects, is_reference
 from mabi_dist.spec.section import Section
 
 log = logging.getLogger(__name__)
@@ -19,7 +20,8 @@ Read = TypeVar("Read", "data.Units", "data.Links", "data.History")
 
 
 class Files:
-    def __init__(self) -> None:
+    def __init__(self, objects: Objects, for_workers: bool = True) -> None:
+        self.objects, self.for_workers = objects, for_workers
         self._read: dict[Any, Any] = {}
 
     def once(self, key: Any, read: Callable[[], Value]) -> Value:
@@ -66,7 +68,7 @@ class Files:
         read: Callable[..., Read],
         *units: "data.Units | None",
     ) -> Read:
-        source, exclude = _source(scenario, key, kind), _excluded(scenario)
+        source, exclude = _source(scenario, key, kind, self.objects), _excluded(scenario)
         with scenario.checking(key):
             identity = source, exclude, *map(id, units)
             return self.once(identity, lambda: _noted(read(source, *units, exclude)))
@@ -99,10 +101,13 @@ def _noted(read: Read) -> Read:
     return read
 
 
-def _source(scenario: Section, key: str, kind: "type[data.TableSource]") -> "data.TableSource":
+def _source(
+    scenario: Section, key: str, kind: "type[data.TableSource]", objects: Objects
+) -> "data.TableSource":
     section = scenario.nested(key, scenario.get(key))
     section.allow([field.alias or name for name, field in kind.model_fields.items()])
-    file = section.get("file") if data.is_frame(section.get("file")) else section.path("file")
+    named = section.get("file")
+    file = objects.find(section, "file", named) if is_reference(named) else section.path("file")
     try:
         return kind.checked(section.values | {"file": file})
     except data.SourceError as error:

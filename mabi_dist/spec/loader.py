@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from mabi_dist import data
 from mabi_dist.errors import InputError
 from mabi_dist.model.verdict import ALPHA
 from mabi_dist.spec import Overrides, SpecSource
@@ -14,10 +13,11 @@ from mabi_dist.spec.axes import written
 from mabi_dist.spec.document import dump, from_python, parse, read_text
 from mabi_dist.spec.files import Files
 from mabi_dist.spec.jobs import Job
+from mabi_dist.spec.objects.references import ROLES, Objects, holds_references
 from mabi_dist.spec.overrides import override
 from mabi_dist.spec.pairs import read_jobs
 from mabi_dist.spec.paths import refuse_bucket, relocate
-from mabi_dist.spec.plugins import ROLES, is_plugin, register_plugin
+from mabi_dist.spec.plugins import is_plugin
 from mabi_dist.spec.precision import Precision, read_precision
 from mabi_dist.spec.ranges import Ranges
 from mabi_dist.spec.section import Section
@@ -64,6 +64,7 @@ def load_spec(source: SpecSource, overrides: Overrides | None = None) -> Spec:
     root = Section(values, file, path.parent if path else Path.cwd(), written=values)
 
     root.allow(_KEYS)
+    files = Files(Objects(root))
     if path and "written_in" in values:
         relocate(values, Path(root.text("written_in")), path.parent)
     if isinstance(root.get("seeds"), list | dict):
@@ -71,7 +72,7 @@ def load_spec(source: SpecSource, overrides: Overrides | None = None) -> Spec:
     name, seeds = root.text("name", path.stem if path else "sweep"), root.count("seeds", MOST_SEEDS)
     tune = root.nested("tune", root.get("tune")) if "tune" in values else None
     quantiles, alpha = _quantiles(root), _alpha(root)
-    jobs = read_jobs(root, _master_seeds(root), range(seeds), Files())
+    jobs = read_jobs(root, _master_seeds(root), range(seeds), files)
     jobs = [replace(job, alpha=alpha) for job in jobs] if alpha else jobs
     if precision := read_precision(root, jobs):
         quantiles = tuple(sorted({*quantiles, *precision.quantiles}))
@@ -81,13 +82,10 @@ def load_spec(source: SpecSource, overrides: Overrides | None = None) -> Spec:
 
 
 def load_job(scenario: Mapping[str, Any], policy: Mapping[str, Any], master_seed: int) -> Job:
-    """The job of two entries without axes. A plug-in may be the code, and a file a frame."""
+    """The job of two entries without axes. It is played in this process, and has no lasting id."""
     values = {"scenarios": [scenario], "policies": [policy], "master_seed": master_seed}
-    root, files = Section(from_python(values, keep=data.is_frame), "simulate", Path.cwd()), Files()
-    for key, given, role in (("scenarios", scenario, "family"), ("policies", policy, "learner")):
-        entry = root.nested(key, root.items(key)[0], 0)
-        if callable(given.get(role)):
-            entry.values[role] = register_plugin(entry, role, given[role], files)
+    root = Section(from_python(values), "simulate", Path.cwd())
+    files = Files(Objects(root), for_workers=False)
     jobs = read_jobs(root, _master_seeds(root), range(1), files)
     if len(jobs) > 1:
         cause = f"plays one scenario under one policy, but the axes make {len(jobs):,} pairs"
@@ -101,6 +99,8 @@ def rebuild_job(definition: Mapping[str, Any]) -> Job:
     named = [entry.get(role) for entry in (scenario, policy) for role in ROLES]
     if any(is_plugin(name) or isinstance(name, list) for name in named):
         raise InputError("it uses a plug-in, whose code is run only from a spec")
+    if holds_references(scenario):
+        raise InputError("it was read from a data frame, which a store does not keep")
     spec = {"scenarios": [scenario], "policies": [policy], "master_seed": definition["master_seed"]}
     return load_spec(spec | {"seeds": 1}).jobs[0]
 

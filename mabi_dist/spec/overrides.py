@@ -8,6 +8,7 @@ from typing import Any
 from mabi_dist.errors import InputError
 from mabi_dist.spec import Overrides
 from mabi_dist.spec.document import MOST_DEPTH, LineMapping, from_python, parse
+from mabi_dist.spec.objects.references import name_of
 from mabi_dist.text import count, quoted, suggest
 
 _NAMED_BY = ("name", "preset", "design", "family")
@@ -107,4 +108,6 @@ def _entry(items: list[Any], path: str, where: str) -> tuple[int, str]:
 
 def _name(item: Any) -> str:
     named = [item[key] for key in _NAMED_BY if key in item] if isinstance(item, dict) else []
-    return str(named[0]) if named and not isinstance(named[0], list | dict) else ""
+    if not named or isinstance(named[0], list | dict):
+        return ""
+    return name_of(named[0]) if callable(named[0]) else str(named[0])

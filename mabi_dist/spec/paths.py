@@ -5,17 +5,18 @@ from pathlib import Path
 from typing import Any
 
 from mabi_dist.errors import InputError
-from mabi_dist.spec.plugins import ROLES, is_plugin
+from mabi_dist.spec.objects.references import ROLES, TABLES, is_reference
+from mabi_dist.spec.plugins import is_plugin
 
 
 def with_absolute_paths(values: dict[str, Any], folder: Path) -> dict[str, Any]:
     """A scenario's mapping that means the same from any folder."""
     fixed = dict(values)
-    for key in ("units", "links", "history"):
+    for key in TABLES:
         if isinstance(values.get(key), dict):
             fixed[key] = with_absolute_paths(values[key], folder)
-    if isinstance(values.get("file"), str | int | float | Path):
-        fixed["file"] = str(folder / Path(str(values["file"])).expanduser())
+    if isinstance(file := values.get("file"), str | int | float | Path) and not is_reference(file):
+        fixed["file"] = str(folder / Path(str(file)).expanduser())
     return fixed
 
 

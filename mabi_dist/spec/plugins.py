@@ -1,24 +1,25 @@
-"""Finds the code that `file.py:name` or `module:name` means, and reads its arguments."""
+"""Finds the code that `file.py:name`, `module:name` or an object means, and reads its arguments."""
 
 import importlib.util
 import inspect
 import sys
+import uuid
 from collections.abc import Callable, Collection
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from mabi_dist.errors import MabiError
+from mabi_dist.errors import InputError, MabiError
 from mabi_dist.model.plugins import Plugin
 from mabi_dist.spec.document import read_text
 from mabi_dist.spec.expressions import PLUGIN_NAMES, ExpressionError, NotAnExpression, evaluate
 from mabi_dist.spec.files import Files
+from mabi_dist.spec.objects.modules import is_own
+from mabi_dist.spec.objects.references import is_reference, name_of, without_role
 from mabi_dist.spec.section import REQUIRED, Section
 from mabi_dist.text import suggest
 
-ROLES = ("family", "learner", "design", "estimator", "metrics")
-"""The keys under which a spec may name a plug-in, or a list of them."""
 _ONE_FILE = (
     ". Only the plug-in's own file is part of the id and reaches the workers: move that code into "
     "it, or add the folder to PYTHONPATH and use a new store whenever that code changes."
@@ -40,7 +41,7 @@ class LoadedPlugin:
 
     @property
     def short(self) -> str:
-        return Path(self.reference).name
+        return Path(without_role(self.reference)).name
 
     @property
     def lists(self) -> list[str]:
@@ -92,8 +93,16 @@ def plugins_named(entry: Section, key: str, files: Files) -> list[LoadedPlugin]:
 
 
 def find_plugin(section: Section, key: str, reference: str, files: Files) -> LoadedPlugin:
+    def find() -> LoadedPlugin:
+        if not is_reference(reference):
+            return _find(section, key, reference)
+        plugin = _of_object(files.objects.find(section, key, reference), key)
+        return _described(
+            section, key, _sendable(plugin) if files.for_workers else plugin, reference
+        )
+
     with section.checking(key):
-        return files.once(("plug-in", reference), lambda: _find(section, key, reference))
+        return files.once(("plug-in", reference), find)
 
 
 def _find(section: Section, key: str, reference: str) -> LoadedPlugin:
@@ -132,19 +141,37 @@ def _find(section: Section, key: str, reference: str) -> LoadedPlugin:
     return _described(section, key, plugin, reference)
 
 
-def register_plugin(section: Section, key: str, target: Callable[..., Any], files: Files) -> str:
-    """A reference under which `files` finds the function or class itself.
+def _of_object(target: Callable[..., Any], key: str) -> Plugin:
+    """The function or class as a plug-in that equals no other, so that nothing is kept for it.
 
-    Its source picks a family's instances, so it is taken as a spec would: the whole file's.
+    A family's name and source pick its instances, so they are taken as from a file: the whole
+    file's source. That also stands for installed code, which a digest knows only by its name.
     """
-    name, source = getattr(target, "__name__", type(target).__name__), ""
-    with suppress(TypeError, OSError):  # A builtin or a partial has no source.
-        file = Path(inspect.getfile(target))
-        source = _source(file) if file.is_file() else inspect.getsource(target)
-    reference = f"<{key}>:{name}"
-    found = _described(section, key, Plugin(name, source, {}, given=target), reference)
-    files.once(("plug-in", reference), lambda: found)
-    return reference
+    name, source = name_of(target), ""
+    if key == "family":
+        name = getattr(target, "__name__", type(target).__name__)
+    if key == "family" or not is_own(getattr(target, "__module__", None)):
+        with suppress(TypeError, OSError):  # A builtin or a partial has no source.
+            file = Path(inspect.getfile(target))
+            source = _source(file) if file.is_file() else inspect.getsource(target)
+    return Plugin(name, source, {}, given=target, code_digest=uuid.uuid4().hex)
+
+
+def _sendable(plugin: Plugin) -> Plugin:
+    """The plug-in of an object, with what a store and workers need of it."""
+    from mabi_dist.spec.objects.digest import Digest, NoDigestError
+    from mabi_dist.spec.objects.pickling import pickled
+
+    try:
+        digest = Digest(plugin.target())
+    except NoDigestError as error:
+        raise InputError(f"no id can stand for the runs of {plugin.name}: {error}.") from None
+    try:
+        copy = pickled(plugin.target(), digest.files)
+    except Exception as error:
+        raise InputError(f"{plugin.name} cannot be sent to workers: {error}.") from None
+    filename = next(iter(digest.files), plugin.filename)
+    return replace(plugin, code_digest=digest.text, pickled=copy, filename=filename)
 
 
 def _described(section: Section, key: str, plugin: Plugin, reference: str) -> LoadedPlugin:

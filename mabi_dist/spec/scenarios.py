@@ -120,7 +120,10 @@ def _read_scenario(point: Point, master_seed: int, files: Files) -> ScenarioConf
         mapping["family"] = found.reference
         columns |= plugin_columns("family", found.defaults | plugin.arguments)
     mapping["name"] = name
-    digest = hashlib.sha256(f"{engine.VERSION} {master_seed} {family.digest}".encode()).hexdigest()
+    defining = f"{engine.VERSION} {master_seed} {family.digest}"
+    if plugin and plugin.code_digest:
+        defining += f" {plugin.code_digest}"
+    digest = hashlib.sha256(defining.encode()).hexdigest()
     scenario = Scenario(name, digest[:16], family, master_seed)
     shown = label(name, point.axes)
     arms = _arm_names(section, family.k)

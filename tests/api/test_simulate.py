@@ -105,9 +105,3 @@ def test_a_frame_is_read_as_its_file_would_be_and_nothing_is_written(tmp_path, m
 def test_bad_input(change, message):
     with pytest.raises(InputError, match=message):
         simulate(**{"scenario": SWITCH, "policy": RRP} | change)
-
-
-@pytest.mark.parametrize("scenario", [{"family": len}, {"history": {"file": pl.DataFrame()}}])
-def test_a_sweep_says_that_only_simulate_takes_objects(scenario):
-    with pytest.raises(InputError, match="Only `simulate` takes"):
-        mabi_dist.check({"seeds": 1, "scenarios": [scenario], "policies": [RRP]})

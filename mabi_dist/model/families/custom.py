@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -33,7 +33,9 @@ class Custom(Placed):
 
     @cached_property
     def digest(self) -> str:
-        """Beside links, positions are only a map to the engine, but the plug-in may read them."""
+        if self.plugin.code_digest:  # It would give other instances under each version of Python.
+            return replace(self, plugin=replace(self.plugin, code_digest=None)).digest
+        # Beside links, positions are only a map to the engine, but the plug-in may read them.
         plane = self.layout.map
         if plane is None or plane is self.layout:
             return super().digest

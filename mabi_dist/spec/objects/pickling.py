@@ -1,0 +1,44 @@
+"""A function or class as bytes, from which a worker that has none of the user's files makes it."""
+
+import io
+import linecache
+import sys
+from collections.abc import Callable, Iterable
+from functools import lru_cache
+from operator import call
+from typing import Any
+
+import cloudpickle
+import numpy as np
+
+from mabi_dist.spec.objects.digest import is_cached
+from mabi_dist.spec.objects.modules import is_own, own_modules
+
+
+class _Pickler(cloudpickle.Pickler):
+    def reducer_override(self, value: Any) -> Any:
+        # Pickle knows a cached function only by its name, which a worker could not look up.
+        if is_cached(value) and is_own(value.__module__):
+            attributes = {"batched": value.batched} if hasattr(value, "batched") else None
+            return call, (lru_cache(**value.cache_parameters()), value.__wrapped__), attributes
+        return super().reducer_override(value)
+
+
+def pickled(target: Callable[..., Any], files: Iterable[str]) -> np.ndarray:
+    """The object as it is now, and the lines of its files for tracebacks.
+
+    The user's modules go by value too: a node may lack them, and one that was edited after it was
+    imported is no longer the code that has the id. Workers fetch a large array only once.
+    """
+    registered = cloudpickle.list_registry_pickle_by_value()
+    modules = {sys.modules[name] for name in own_modules()}
+    modules = {each for each in modules if each.__name__ in sys.modules.keys() - registered}
+    lines = {file: linecache.getlines(file) for file in files}
+    for module in modules:
+        cloudpickle.register_pickle_by_value(module)
+    try:
+        _Pickler(buffer := io.BytesIO(), protocol=4).dump((target, lines))
+    finally:
+        for module in modules:
+            cloudpickle.unregister_pickle_by_value(module)
+    return np.frombuffer(buffer.getvalue(), np.uint8)
