@@ -6,6 +6,7 @@ The heavy imports wait inside the functions, so that the first worker starts bef
 import logging
 import os
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
@@ -24,6 +25,8 @@ class _Polars:
 
 if TYPE_CHECKING:
     import polars as pl
+
+    from mabi_dist.spec.objects.references import Objects
 else:
     pl = _Polars()
 
@@ -54,7 +57,9 @@ def run(
     finish, and it raises IncompleteSweepError.
 
     Args:
-        spec: The path of a sweep's YAML file, or the same as a dict.
+        spec: The path of a sweep's YAML file, or the same as a dict. In a dict or in `overrides`, a
+            plug-in may be the function or class itself, and the `file` of units, links or history
+            a Polars or pandas frame. Editing such code, or a value that it uses, gives new ids.
         store: The folder for the results, which is made if need be, or a URL such as
             "s3://bucket/prefix".
         executor: "local" for processes on this machine, or "ray". It is "local" unless `address`
@@ -103,7 +108,7 @@ def dry_run(
     """Estimates what `run` would need. It computes nothing, starts nothing and writes nothing.
 
     Args:
-        spec: The path of a sweep's YAML file, or the same as a dict.
+        spec: The path of a sweep's YAML file, or the same as a dict, as for `run`.
         store: A folder or a URL whose runs need not be computed again.
         executor: "local" or "ray", as for `run`.
         workers: The most workers to reckon with. The default is every core of this machine.
@@ -148,7 +153,7 @@ def power(
     that the policy finds four times in five; it is null, with a warning, if there is none.
 
     Args:
-        spec: The path of a sweep's YAML file, or the same as a dict.
+        spec: The path of a sweep's YAML file, or the same as a dict, as for `run`.
         store: The folder or URL that keeps the runs, so that a second call computes only what
             is new.
         lifts: True lifts of arm 1, such as 0.05 for 5%. The default is the spec's own, half of it
@@ -199,7 +204,7 @@ def tail(
     be reached has a null `regret`, with a warning. The rows are also kept as the table `tails`.
 
     Args:
-        spec: The path of a sweep's YAML file, or the same as a dict.
+        spec: The path of a sweep's YAML file, or the same as a dict, as for `run`.
         store: It keeps the populations, so that a second call computes only what is new.
         levels: Probabilities, such as 1e-6 for the regret of one run in a million.
         within: The half-width of the 95% interval that is wanted, as a share of the value.
@@ -242,7 +247,7 @@ def tune(
     raises InputError before anything is written.
 
     Args:
-        spec: The path of a YAML file with a `tune` block, or the same as a dict.
+        spec: The path of a YAML file with a `tune` block, or the same as a dict, as for `run`.
         store: The folder or URL for the runs and the study. The winner is written to its
             best.yaml.
         executor: "local" or "ray", as for `run`.
@@ -275,4 +280,10 @@ def tune(
 
         from mabi_dist.tuning.study import run_studies
 
-        return run_studies(configs, store, pool)
+        return _with_objects(run_studies(configs, store, pool), loaded.jobs[0].config.files.objects)
+
+
+def _with_objects(found: "mabi_dist.Tuning", objects: "Objects") -> "mabi_dist.Tuning":
+    """The result, with winners that hold the spec's own functions and classes, ready to run."""
+    each = {label: _with_objects(one, objects) for label, one in found.each.items()}
+    return replace(found, policy=objects.restored(found.policy), each=each)
