@@ -26,7 +26,7 @@ INTERFERENCE = {
     "power-law": {"c": 1.5, "length": 0.8},
     "cliff-ord": {"rho": 0.7, "kappa": 1.5},
 }
-KINDS_ON_ANY_UNITS = [kind for kind in KINDS if kind != "district"]
+KINDS_ON_ANY_UNITS = [kind for kind in KINDS if kind not in ("district", "links")]
 
 
 def job(scenario, policy=None, **top):

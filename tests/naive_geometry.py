@@ -19,7 +19,8 @@ def splitmix(key, n):
 
 def distances(layout):
     if layout.kind in ("lattice", "points"):
-        return np.abs(layout.xy[:, None] - layout.xy[None]).max(axis=2)
+        order = 2 if layout.euclidean else np.inf
+        return np.linalg.norm(layout.xy[:, None] - layout.xy[None], order, axis=2)
     d = np.where(np.eye(layout.N), 0, np.inf)
     for a, b in layout.pairs if layout.kind == "links" else ():
         d[a, b] = d[b, a] = 1
@@ -39,6 +40,8 @@ def matrix(layout, interference):
     match interference.kind:
         case "none":
             w = eye
+        case "links":
+            w = interference.weights.rows.toarray()
         case "district":
             w = layout.districts[:, None] == layout.districts
         case "five-point" if layout.kind in ("links", "apart"):

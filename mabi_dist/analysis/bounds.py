@@ -122,8 +122,9 @@ def _terms(problem: _Problem, policy: Policy, delta: float, psi: float) -> Row:
     lengths = dict(zip(("ell", "r"), design.theorem_lengths(layout), strict=True))
     rates = {"eta": policy.eta, "beta": policy.beta, "delta": delta, "psi": psi}
     terms = guarantees.theorem_terms(N=layout.N, T=horizon, k=k, **lengths, **rates)
-    # The proof needs the plane, unless every ball is all of the units or one of them.
-    fits = isinstance(layout, Plane) or not 1 < design.radius < math.inf
+    # The proof needs square balls, unless every ball is all of the units or one of them.
+    square = isinstance(layout, Plane) and not layout.euclidean
+    fits = square or not 1 < design.radius < math.inf
     in_theorem = design.in_theorem and fits
     rule = policy.estimator, policy.learner, policy.mix, policy.decay
     algorithm_1 = rule == ("gain", "exp3", 0, "none")

@@ -1,24 +1,37 @@
-"""Which units are next to each other."""
+"""Which units are next to each other, and how much each affects the other."""
 
 from collections.abc import Collection
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
 from mabi_dist.data.formats.files import clean_labels, read_table, repeated_headers
-from mabi_dist.data.formats.header import HeaderError, Others, Wanted, fold
+from mabi_dist.data.formats.header import HeaderError, Others, Wanted, fold, words
 from mabi_dist.data.ids import index_ids, leave_out, match_headings, near_miss, note_lookalikes
 from mabi_dist.data.messages import excerpt
+from mabi_dist.data.numbers import parse_numbers
 from mabi_dist.data.sources import LinksSource
 from mabi_dist.data.table import Table
 from mabi_dist.data.units import Units
 from mabi_dist.errors import InputError
+from mabi_dist.kernels.arrays import Sparse
 from mabi_dist.text import count
 
 _ENDS = ("from", "to")
 _ONE, _ZERO = r"(?i)^(1([.,]0*)?(e\+?0+)?|true)$", r"(?i)^(0([.,]0*)?(e\+?0+)?|false|)$"
 _FOR_PAIRS = "If each row is a pair of units, name its two columns as `from` and `to`."
+_REPEATED = "with a link that is repeated from an earlier row"
+_WEIGHT_WORDS = {"weight", "weights", "w", "wt"}
+
+
+class WeightedPairs(NamedTuple):
+    """Distinct pairs of units' numbers, in which `end` has the `weight` in the row of `start`."""
+
+    start: np.ndarray
+    end: np.ndarray
+    weight: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +40,20 @@ class Links:
     units: Units
     excluded: frozenset[str]  # the ids of `exclude` that the file has
     notes: list[str]
+    weighted: WeightedPairs | None = None  # if the source names a column of weights
+    weight_column: str | None = None  # that column, or else one whose name says "weight"
+
+    def matrix(self) -> Sparse:
+        """[N, N]: W before it is scaled. Without weights, a link counts 1 in both directions."""
+        from scipy import sparse
+
+        units = len(self.units.ids)
+        start, end, weight = self.weighted or WeightedPairs(
+            self.pairs.ravel(), self.pairs[:, ::-1].ravel(), np.ones(self.pairs.size)
+        )
+        own = np.ones(units)
+        own[start[start == end]] = 0
+        return sparse.csr_array((weight, (start, end)), (units, units)) + sparse.diags_array(own)
 
 
 def read_links(
@@ -51,7 +78,13 @@ def read_links(
         note_lookalikes(table, all_ids.rows["id"], "ids")
 
     a, b = _number_ends(table, units.ids)
-    pairs = _distinct_pairs(table, a, b, len(units.ids))
+    if source.weight is None:
+        weighted, pairs = None, _distinct_pairs(table, a, b, len(units.ids))
+        weight_column = next((n for n in table.unnamed if _WEIGHT_WORDS & set(words(n))), None)
+    else:
+        weighted = _weighted_pairs(table, a, b, len(units.ids), source.decimal)
+        pairs = _as_pairs(_distinct(_link_keys(a, b, len(units.ids))[a != b]), len(units.ids))
+        weight_column = source.weight
     linked = np.zeros(len(units.ids), bool)
     linked[pairs.ravel()] = True
     if not linked.all():
@@ -60,11 +93,15 @@ def read_links(
             f"{count(len(linked), 'unit')}, such as {excerpt(units.ids[linked.argmin()])}. "
             "An isolated unit has no neighbours."
         )
-    return Links(pairs, units, excluded, table.notes)
+    return Links(pairs, units, excluded, table.notes, weighted, weight_column)
 
 
 def _read_pairs(source: LinksSource, columns: dict[str, str], units: Units | None) -> Table:
     """Reads a list of pairs. A row that repeats the header is a link if there are such units."""
+    if source.weight is not None:  # No link has a heading for its weight.
+        return read_table(
+            source, Wanted(columns | {"weight": source.weight}, ["weight"], [], _ENDS)
+        )
     wanted = Wanted(columns, [], [], _ENDS, keep_headers=True)
     table = read_table(source, wanted)
     if lines := repeated_headers(table, wanted):
@@ -116,7 +153,8 @@ def _read_square(source: LinksSource, known: set[str]) -> tuple[Table, pl.Series
     linked, diagonal = cell.str.contains(_ONE), table.rows["from"] == table.rows["to"]
     if (unread := ~(linked | diagonal | cell.str.contains(_ZERO))).any():
         hint = "A square table has 1 for a link and 0 for none, not weights or distances."
-        table.refuse(unread, "other than 0 or 1", f"{hint} {_FOR_PAIRS}")
+        weights = "Weights go in a list of pairs, under `weight`."
+        table.refuse(unread, "other than 0 or 1", f"{hint} {_FOR_PAIRS} {weights}")
     table.keep(linked & ~diagonal)
     return table, heads
 
@@ -154,7 +192,7 @@ def _distinct_pairs(table: Table, a: np.ndarray, b: np.ndarray, units: int) -> n
         table.note(own, "with a link from a unit to itself", "Left out.")
         table.keep(~own)
         a, b = a[~own], b[~own]
-    link = np.minimum(a, b) * units + np.maximum(a, b)
+    link = _link_keys(a, b, units)
     distinct = _distinct(link)
     if len(distinct) < len(link) and not table.wide:
         # A list of each unit's neighbours gives every link both ways, and repeats nothing.
@@ -162,8 +200,33 @@ def _distinct_pairs(table: Table, a: np.ndarray, b: np.ndarray, units: int) -> n
         both_ways = len(_distinct(directed)) == 2 * len(distinct)
         if not (both_ways and len(link) == 2 * len(distinct)):
             again = _repeats(directed if both_ways else link)
-            table.note(again, "with a link that is repeated from an earlier row", "It counts once.")
-    return np.column_stack(np.divmod(distinct, units)).astype(np.int32)
+            table.note(again, _REPEATED, "It counts once.")
+    return _as_pairs(distinct, units)
+
+
+def _weighted_pairs(
+    table: Table, a: np.ndarray, b: np.ndarray, units: int, decimal: str | None
+) -> WeightedPairs:
+    (weight,) = parse_numbers(table, ["weight"], decimal)
+    if np.isnan(weight).any():
+        hint = "Fill it in. A link through which nothing spills over has the weight 0."
+        table.refuse(np.isnan(weight), "without a weight", hint)
+    _, first, same = np.unique(a * units + b, return_index=True, return_inverse=True)
+    if (differs := weight != weight[first][same]).any():
+        what = "with a link that has another weight in an earlier row"
+        table.refuse(differs, what, "Give each direction of a link one row.")
+    if (again := first[same] != np.arange(len(a))).any():
+        table.note(again, _REPEATED, "It counts once.")
+    return WeightedPairs(a[first], b[first], weight[first])
+
+
+def _link_keys(a: np.ndarray, b: np.ndarray, units: int) -> np.ndarray:
+    """A number for each link, which is the same in both directions."""
+    return np.minimum(a, b) * units + np.maximum(a, b)
+
+
+def _as_pairs(keys: np.ndarray, units: int) -> np.ndarray:
+    return np.column_stack(np.divmod(keys, units)).astype(np.int32)
 
 
 def _repeats(keys: np.ndarray) -> np.ndarray:

@@ -205,11 +205,14 @@ class LinksSource(TableSource):
 
     start: Name | None = Field(None, alias="from")
     end: Name | None = Field(None, alias="to")
+    weight: Name | None = None
 
     @model_validator(mode="after")
     def _both_ends(self) -> Self:
         if (self.start is None) != (self.end is None):
             raise ValueError("name the columns of both from and to, or neither for a square table")
+        if self.weight is not None and self.start is None:
+            raise ValueError("weight is a column of a list of pairs, so name from and to as well")
         return self
 
 

@@ -15,7 +15,7 @@ from mabi_dist.model.families.family import Family
 from mabi_dist.model.families.linear import LinearFamily
 from mabi_dist.model.geometry.layout import Layout
 from mabi_dist.model.geometry.points import Scattered
-from mabi_dist.model.interference import MOST_PAIRS, CliffOrd, District, Interference
+from mabi_dist.model.interference import MOST_PAIRS, CliffOrd, District, Interference, Weighted
 from mabi_dist.model.parameters import require
 from mabi_dist.model.policy import Policy
 from mabi_dist.model.populations import SEEDS
@@ -42,7 +42,7 @@ class _Counts(NamedTuple):
     weights: float  # (group, region) pairs in balls and in W
     terms: float  # (cell, region) pairs in W
     pairs: float
-    factors: float  # entries of cliff-ord's LU factors
+    factors: float  # entries of cliff-ord's LU factors, or of a W that the user gives
 
 
 @lru_cache(maxsize=1024)
@@ -50,8 +50,9 @@ def _counts(layout: Layout, design: Design, interference: Interference | None) -
     n = layout.N
     reach = interference.farthest if interference else 0.0
     groups, r = design.group_count(layout, reach), design.radius
+    factors: float = interference.weights.entries if isinstance(interference, Weighted) else 0
     if design.one_cluster:
-        return _Counts(1, groups, 1, n, 1, 0, 0)
+        return _Counts(1, groups, 1, n, 1, 0, factors)
     regions = min(n, design.cluster_count(layout) * design.regions_per_cluster)
     cells = min(n, 4 * regions) if r > layout.spacing / 2 else regions
 
@@ -62,10 +63,11 @@ def _counts(layout: Layout, design: Design, interference: Interference | None) -
         near = layout.typical_neighbours(radius) if radius else 1
         return min(regions, near, design.regions_within(layout, radius))
 
-    factors = 0.0
     if isinstance(interference, District):
         spilled = _regions_in_district(layout, design, interference)
         pairs = groups * spilled
+    elif isinstance(interference, Weighted):
+        spilled, pairs = min(touched(interference.radius), factors / n), factors
     else:
         radius = interference.radius if interference else 0.0
         spilled, pairs = touched(radius), groups * steps(radius)

@@ -139,7 +139,7 @@ def _sources(job: Job) -> dict[str, Any]:
     if setting.units is None:
         return {}
     given = setting.section.values
-    of_one_file = ("file", "response", *FileOptions._fields)
+    of_one_file = ("file", "response", "weight", *FileOptions._fields)
     history = given.get("history", {})
     ids = {key: history[key] for key in ("id", "id_columns", "no_id") if key in history}
     named = {"units": given.get("units", ids), "links": given.get("links", {})}

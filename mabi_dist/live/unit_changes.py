@@ -60,7 +60,7 @@ def change_units(events: EventLog, units: data.Units, pairs: Integers | None) ->
             )
     districts = None if units.districts is None else [units.districts[unit] for unit in order]
     try:
-        layout = layout_of(len(ids), xy, pairs, districts)
+        layout = layout_of(len(ids), xy, pairs, districts, euclidean=old.layout.euclidean)
         check_layout(layout)
         check_design(setup.policy.clustering, layout)
     except ParameterError as error:

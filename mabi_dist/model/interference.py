@@ -1,33 +1,29 @@
 """The interference matrix W: how much of a unit's reward follows each other unit's arm.
 
-W is never held whole. The engine needs only its sums over regions, which are exact for every kind.
+Unless the user gives it, W is never held whole. The engine needs only its sums over regions, which
+are exact for every kind.
 """
 
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from mabi_dist.kernels.arrays import Floats, Indices, Integers, Sparse, one_per_row
 from mabi_dist.model.geometry.layout import Layout
 from mabi_dist.model.geometry.neighbours import Shape, Weighting, ball
+from mabi_dist.model.geometry.plane import Plane
 from mabi_dist.model.parameters import require
+from mabi_dist.model.weights import Weights, scaled_to_one
 
 MOST_PAIRS = 1e10
 """Of units whose distance is looked at, once for each geometry: a few minutes' work."""
 _BLOCK = 1 << 21
 """Entries of W, or of its sums, that are worked out at a time."""
-
-
-def _scaled_to_one(matrix: Sparse) -> Sparse:
-    matrix.data /= np.repeat(
-        np.add.reduceat(matrix.data, matrix.indptr[:-1]), np.diff(matrix.indptr)
-    )
-    return matrix
 
 
 def _in_balls(layout: Layout, units: Indices, r: float, region_of: Indices, regions: int) -> Sparse:
@@ -56,6 +52,10 @@ class Interference(ABC):
     def nearby(self) -> float | None:
         """If it goes by distance: a unit with no other nearer than this feels next to nothing."""
         return None
+
+    def on(self, layout: Layout) -> Self:
+        """The same interference, with what it must know of these units."""
+        return self
 
     def check(self, layout: Layout) -> None:
         """Refuses units that cannot have it."""
@@ -140,7 +140,7 @@ class _ByDistance(Interference):
         return self.radius
 
     def _spill(self, layout: Layout, units: Indices, region_of: Indices, regions: int) -> Sparse:
-        return _scaled_to_one(layout.weights(units, self.weighting, region_of, regions))
+        return scaled_to_one(layout.weights(units, self.weighting, region_of, regions))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -237,7 +237,7 @@ def _factorised(rho: float, kappa: float, layout: Layout) -> Any:
     everyone = np.arange(layout.N, dtype=np.uint32)
     near = layout.weights(everyone, ball(kappa), everyone, layout.N)
     near.setdiag(np.diff(near.indptr) == 1)
-    system = sparse.eye_array(layout.N) - rho * _scaled_to_one(near)
+    system = sparse.eye_array(layout.N) - rho * scaled_to_one(near)
     return splu(system.tocsc(), permc_spec="MMD_AT_PLUS_A")
 
 
@@ -259,7 +259,7 @@ class District(Interference):
         """[districts, regions]: the share of each district's units that each region holds."""
         district, sizes = _districts(layout)
         members = one_per_row(district, len(sizes)).T.tocsr()
-        return _scaled_to_one(members @ one_per_row(region_of, regions))
+        return scaled_to_one(members @ one_per_row(region_of, regions))
 
     def _spill(self, layout: Layout, units: Indices, region_of: Indices, regions: int) -> Sparse:
         return self.shares(layout, region_of, regions)[_districts(layout)[0][units]]
@@ -285,7 +285,44 @@ def _districts(layout: Layout) -> tuple[Indices, Integers]:
     return layout.districts, np.bincount(layout.districts)
 
 
+@dataclass(frozen=True, kw_only=True)
+class Weighted(Interference):
+    """The user's own W: the weights of links, or an array."""
+
+    kind = "links"
+    weights: Weights = field(metadata={"in_spec": False})
+    longest: float = field(default=math.inf, compare=False, metadata={"in_spec": False})
+    """The greatest distance that a weight spans, once `on` has measured it."""
+
+    def on(self, layout: Layout) -> Self:
+        return replace(self, longest=_longest(self.weights, layout))
+
+    @property
+    def farthest(self) -> float:
+        return self.longest
+
+    @property
+    def radius(self) -> float:
+        return math.nextafter(self.longest, math.inf)
+
+    def opposing(self, layout: Layout) -> Floats:
+        has_negative = self.weights.rows.data.min() < 0
+        return _opposing(self, layout) if has_negative else super().opposing(layout)
+
+    def _spill(self, layout: Layout, units: Indices, region_of: Indices, regions: int) -> Sparse:
+        return self.weights.rows[units] @ one_per_row(region_of, regions)
+
+
+@lru_cache(maxsize=4)
+def _longest(weights: Weights, layout: Layout) -> float:
+    units, others = weights.rows.tocoo(copy=False).coords
+    if not isinstance(layout, Plane):
+        return float((units != others).any())  # Off a map, only links have weights.
+    blocks = (slice(start, start + _BLOCK) for start in range(0, len(units), _BLOCK))
+    return max(float(layout.between(units[block], others[block]).max()) for block in blocks)
+
+
 KINDS: dict[str, type[Interference]] = {
     kind.kind: kind
-    for kind in (NoInterference, FivePoint, Neighborhood, PowerLaw, CliffOrd, District)
+    for kind in (NoInterference, FivePoint, Neighborhood, PowerLaw, CliffOrd, District, Weighted)
 }

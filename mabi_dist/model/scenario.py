@@ -18,7 +18,9 @@ class Scenario:
     master_seed: int
 
     def instance(self, number: int) -> Instance:
-        key = stream_key("instance", self.family.digest, self.master_seed, number)
+        seed = self.family.instance_seed
+        source = self.family.digest if seed is None else f"seed {seed}"
+        key = stream_key("instance", source, self.master_seed, number)
         return self.family.instance(number, key)
 
 

@@ -12,6 +12,8 @@ from mabi_dist.model.families.data import Data
 from mabi_dist.model.families.linear import LinearFamily
 from mabi_dist.model.geometry.links import Linked
 from mabi_dist.model.geometry.points import Points
+from mabi_dist.model.interference import Weighted
+from mabi_dist.model.weights import Weights
 from mabi_dist.spec.jobs import Job
 from mabi_dist.spec.lint import hopeless_jobs
 from mabi_dist.spec.lint.lifts import overall_response
@@ -72,6 +74,8 @@ def _scenario(config: ScenarioConfig) -> list[str]:
     if family.better == "lower":
         lines.append("  lower is better: the rewards are costs")
     lines += [f"  {line}" for line in _units(config)]
+    if isinstance(family, LinearFamily) and isinstance(family.interference, Weighted):
+        lines.append(f"  {_weights(family.interference.weights)}")
     if isinstance(family, Data):
         lines += [f"  {line}" for line in _history(config)]
         lines += [f"  {line}" for line in _past_and_response(family)]
@@ -102,6 +106,17 @@ def _units(config: ScenarioConfig) -> Iterator[str]:
         yield f"{count(len(sizes), 'district')} of {_held(sizes)}"
     if units:
         yield f"designs that they can have: {', '.join(designs_for(layout))}"
+
+
+def _weights(weights: Weights) -> str:
+    """Shows the two usual slips: weights that drown a unit's own, and a link listed one way."""
+    own, given = weights.rows.diagonal(), weights.rows.astype(bool)
+    others = weights.entries - int(np.count_nonzero(own))
+    one_way = weights.entries - given.multiply(given.T).nnz
+    return (
+        f"{count(others, 'weight')} between units, {one_way:,} of them with none in the other "
+        f"direction; a unit's own arm has {percent(float(np.median(own)))} of its row (median)"
+    )
 
 
 def _history(config: ScenarioConfig) -> Iterator[str]:

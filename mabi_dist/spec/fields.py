@@ -10,12 +10,13 @@ from mabi_dist.engine.cost import check_layout
 from mabi_dist.model.families.arrays import ArrayFile
 from mabi_dist.model.families.family import Family, check_size
 from mabi_dist.model.geometry.layout import Layout
-from mabi_dist.model.interference import KINDS, Interference
+from mabi_dist.model.interference import KINDS, Interference, Weighted
 from mabi_dist.model.parameters import Span, spec_key
 from mabi_dist.model.plugins import Plugin
 from mabi_dist.spec.axes import written
 from mabi_dist.spec.files import Files
 from mabi_dist.spec.section import Section
+from mabi_dist.spec.weights import has_matrix, read_weights
 
 SIZES = ("N", "T", "k")
 _PENDING = object()
@@ -69,7 +70,7 @@ class FamilyReader:
 
 @cache
 def fields_by_key(kind: type) -> dict[str, Field[Any]]:
-    return {spec_key(field): field for field in fields(kind) if field.name != "plugin"}
+    return {spec_key(field): field for field in fields(kind) if field.metadata.get("in_spec", True)}
 
 
 def takes_list(field: Field[Any]) -> bool:
@@ -81,6 +82,8 @@ def _read_field(section: Section, key: str, field: Field[Any], files: Files) -> 
         return _layout(section, field, files)
     if key == "response":
         return files.units(section).response
+    if key == "interference":
+        return _interference(section, field.default, files)
     if key not in section.values and field.default is not MISSING:
         return field.default
     if key not in section.values and key in SIZES:
@@ -93,7 +96,6 @@ def _read_field(section: Section, key: str, field: Field[Any], files: Files) -> 
         float: lambda: section.number(key),
         tuple[float, ...]: lambda: tuple(section.as_number(key, v) for v in section.items(key)),
         tuple[Span, ...]: lambda: tuple(_span(section, key, v) for v in section.items(key)),
-        Interference: lambda: _interference(section, field.default, files),
         ArrayFile: lambda: files.tables(section),
     }
     return section.choice(key, get_args(kind)) if get_origin(kind) is Literal else readers[kind]()
@@ -127,12 +129,16 @@ def _span(section: Section, key: str, value: Any) -> Span:
 
 
 def _interference(scenario: Section, default: Any, files: Files) -> Interference:
-    value = scenario.get("interference")
+    value = scenario.get("interference", {})
     if not isinstance(value, dict):
         value = {"kind": scenario.choice("interference", KINDS)}
     section = scenario.nested("interference", value)
-    kind = KINDS[section.choice("kind", KINDS, default.kind)]
+    own = Weighted.kind if has_matrix(scenario, files) else default.kind
+    kind = KINDS[section.choice("kind", KINDS, own)]
     keys = fields_by_key(kind)
     section.allow(["kind", *keys])
+    arguments = {key: _read_field(section, key, field, files) for key, field in keys.items()}
+    if kind is Weighted:
+        arguments["weights"] = read_weights(scenario, files)
     with section.checking():
-        return kind(**{key: _read_field(section, key, field, files) for key, field in keys.items()})
+        return kind(**arguments)

@@ -40,7 +40,7 @@ class Files:
         if "units" in named or not ("history" in named or "links" in named):
             units = self._units_file(scenario)
         else:
-            units = (self.history if "history" in named else self._links)(scenario).units
+            units = (self.history if "history" in named else self.links)(scenario).units
         # An id that only the history has, such as that of its totals, may be left out too.
         unknown = [name for name in exclude if name not in units.excluded]
         if unknown and "history" in named:
@@ -56,7 +56,7 @@ class Files:
         units = self._units_file(scenario) if "units" in scenario.values else None
         return self._table(scenario, "history", data.HistorySource, data.read_history, units)
 
-    def _links(self, scenario: Section) -> "data.Links":
+    def links(self, scenario: Section) -> "data.Links":
         units = self.units(scenario) if {"units", "history"} & set(scenario.values) else None
         return self._table(scenario, "links", data.LinksSource, data.read_links, units)
 
@@ -75,7 +75,7 @@ class Files:
 
     def layout(self, scenario: Section) -> Layout:
         units = self.units(scenario)
-        links = self._links(scenario) if "links" in scenario.values else None
+        links = self.links(scenario) if "links" in scenario.values else None
         pairs = links.pairs if links else None
         with scenario.checking("links" if links else "units"):
             return self.once(

@@ -2,6 +2,9 @@
 
 import zipfile
 import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
 from difflib import get_close_matches
 from pathlib import Path
 
@@ -12,18 +15,53 @@ from mabi_dist.kernels.arrays import Floats
 from mabi_dist.model.families.arrays import ArrayFile
 from mabi_dist.model.families.family import check_bounds
 from mabi_dist.model.geometry.points import Points
-from mabi_dist.text import suggest
+from mabi_dist.model.weights import unscalable_rows
+from mabi_dist.text import count, suggest
 
 MOST_VALUES = 250_000_000
 """The most values in one array."""
-_KEYS = ("xy", "effect", "bounds", "base", "scale")
+MOST_WEIGHTS = 50_000_000
+"""The most values of `W` that are not 0. As many as a file of links may have rows."""
+REQUIRED_ARRAYS = ("xy", "effect", "bounds", "base", "scale")
+WEIGHTS = "W"
 
 
 def read_tables(path: Path) -> ArrayFile:
+    """The required arrays, and the names of the others."""
+    with _opened(path) as archive:
+        tables = _shaped(**{key: _array(archive, key) for key in REQUIRED_ARRAYS})
+        return replace(tables, others=_other_names(archive))
+
+
+def read_matrix(path: Path, units: int) -> Floats:
+    """The array `W`, [units, units]. It is large, and so is read only where it is used."""
+    with _opened(path) as archive:
+        matrix = _array(archive, WEIGHTS)
+        if matrix.shape != (units, units):
+            wanted, shape = [units, units], list(matrix.shape)
+            raise InputError(f"'W' must have the shape [N, N] = {wanted}, not {shape}")
+        if (weights := np.count_nonzero(matrix)) > MOST_WEIGHTS:
+            raise InputError(
+                f"'W' has {weights:,} values other than 0; the limit is {MOST_WEIGHTS:,}"
+            )
+        if not np.isfinite(matrix).all():
+            row, column = np.argwhere(~np.isfinite(matrix))[0]
+            raise InputError(f"W[{row}, {column}] is {matrix[row, column]}")
+        if len(bad := unscalable_rows(matrix)):
+            raise InputError(
+                f"'W' has {count(len(bad), 'row')}, such as row {bad[0]}, whose sum is not above 0 "
+                "and so cannot be scaled to 1. A unit that only its own arm affects has a 1 on the "
+                "diagonal."
+            )
+        return matrix
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[zipfile.ZipFile]:
+    """The archive, in a context that names it in every error."""
     try:
         with zipfile.ZipFile(path) as archive:
-            arrays = {key: _array(archive, key) for key in _KEYS}
-        return _shaped(**arrays)
+            yield archive
     except InputError as error:
         raise InputError(f"{path}: {getattr(error, 'cause', error)}") from None
     except OSError as error:
@@ -33,11 +71,14 @@ def read_tables(path: Path) -> ArrayFile:
         raise InputError(f"{path}: {cause}") from None
 
 
+def _other_names(archive: zipfile.ZipFile) -> tuple[str, ...]:
+    names = (name.removesuffix(".npy") for name in archive.namelist())
+    return tuple(name for name in names if name not in REQUIRED_ARRAYS)
+
+
 def _array(archive: zipfile.ZipFile, key: str) -> Floats:
     if f"{key}.npy" not in archive.namelist():
-        names = [name.removesuffix(".npy") for name in archive.namelist()]
-        others = [name for name in names if name not in _KEYS]
-        hint = f"It needs {', '.join(_KEYS)}."
+        others, hint = _other_names(archive), f"It needs {', '.join(REQUIRED_ARRAYS)}."
         if get_close_matches(key, [name.casefold() for name in others]):
             hint = suggest(key, others)
         raise InputError(f"the array {key!r} is missing. {hint}")

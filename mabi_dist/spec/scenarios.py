@@ -24,7 +24,8 @@ from mabi_dist.text import count, quoted
 MOST_INSTANCES = 10**9
 _UNIT_KEYS = ("links", "exclude")
 """These go with `units`. The layout that they give stands for them in the id."""
-_ADDED_KEYS = ("arms", "better", *_UNIT_KEYS)
+_COMMON_KEYS = ("arms", "better", "distance", "instance_seed")
+_ADDED_KEYS = (*_COMMON_KEYS, *_UNIT_KEYS)
 """A plug-in's own parameter of such a name goes to the plug-in alone."""
 Columns = dict[str, str | int | float | None]
 
@@ -90,8 +91,9 @@ def _read_scenario(point: Point, master_seed: int, files: Files) -> ScenarioConf
         raise section.error(
             "response", "names a column of the units file, so it goes under `units`"
         )
-    taken = ["name", "family", "instances", *(k for k in keys if k not in ("better", "response"))]
-    section.allow([*taken, "arms", "better", *(_UNIT_KEYS if "units" in keys else ()), *own])
+    taken = ["name", "family", "instances"]
+    taken += [key for key in keys if key not in (*_COMMON_KEYS, "response")]
+    section.allow([*taken, *_COMMON_KEYS, *(_UNIT_KEYS if "units" in keys else ()), *own])
     plugin_values = {k: v for k, v in section.values.items() if k in own and k not in taken}
 
     name = section.text("name", family_name)

@@ -11,6 +11,7 @@ from mabi_dist.model.families.data import Data
 from mabi_dist.model.families.linear import LinearFamily
 from mabi_dist.model.geometry.lattice import Lattice
 from mabi_dist.spec import Job
+from mabi_dist.spec.fields import fields_by_key
 from mabi_dist.spec.section import SpecError
 from mabi_dist.sweep.driver.derived import with_wider_bounds
 from mabi_dist.sweep.driver.evaluator import Evaluator
@@ -89,13 +90,14 @@ def _steady(job: Job) -> Entry:
     place: Entry = {k: v for k, v in mapping.items() if k in _LAYOUT_KEYS}
     sizes = {"N": family.N, "T": family.T, "k": family.k}
     steady = {"family": "spatial", **sizes, **place, **_STEADY["spatial"], "interference": "none"}
-    return steady | _direction(job)
+    return steady | _common_keys(job)
 
 
-def _direction(job: Job) -> Entry:
-    """What makes another family's rewards costs, if the job's are."""
-    better = job.scenario.family.better
-    return {"better": better} if better else {}
+def _common_keys(job: Job) -> Entry:
+    """What gives another family the job's direction of rewards, and its distance."""
+    family = job.scenario.family
+    given = {"better": family.better, "distance": family.distance}
+    return {key: value for key, value in given.items() if value}
 
 
 def _reversal(job: Job) -> Iterator[Entry]:
@@ -106,7 +108,7 @@ def _reversal(job: Job) -> Iterator[Entry]:
 def _switch(job: Job) -> Iterator[Entry]:
     family = job.scenario.family
     if family.k == 2 and isinstance(family.layout, Lattice):
-        entry: Entry = {"family": "switch", "N": family.N, "T": family.T} | _direction(job)
+        entry: Entry = {"family": "switch", "N": family.N, "T": family.T} | _common_keys(job)
         if isinstance(family, LinearFamily):
             entry["interference"] = _interference(job)
             entry |= {k: v for k, v in job.config.mapping.items() if k == "carry_over"}
@@ -152,8 +154,9 @@ def _interference(job: Job) -> Entry:
     family = job.scenario.family
     if not isinstance(family, LinearFamily):
         return {"kind": "none"}
-    given = vars(family.interference).items()
-    return {"kind": family.interference.kind} | {k: v for k, v in given if v is not None}
+    interference = family.interference
+    given = {key: getattr(interference, key) for key in fields_by_key(type(interference))}
+    return {"kind": interference.kind} | {k: v for k, v in given.items() if v is not None}
 
 
 _STRESSES: dict[str, tuple[Callable[[Job], Iterator[Entry]], str]] = {

@@ -14,9 +14,9 @@ from mabi_dist.model.designs import DESIGNS
 from mabi_dist.model.designs.presets import PRESETS
 from mabi_dist.model.families import FAMILIES
 from mabi_dist.model.interference import KINDS
-from mabi_dist.model.parameters import spec_key
 from mabi_dist.model.policy import POLICY_KEYS
 from mabi_dist.spec import loader, policies, ranges
+from mabi_dist.spec.fields import fields_by_key
 from mabi_dist.spec.precision import Precision
 from mabi_dist.tuning import config
 from tests.manual.pages import ROOT
@@ -38,7 +38,7 @@ def absent(names, text):
 
 
 def keys_of(classes):
-    return [spec_key(field) for each in classes for field in fields(each) if field.init]
+    return [key for each in classes for key in fields_by_key(each)]
 
 
 def commands(group, path):

@@ -31,7 +31,7 @@ def test_balls_are_open_and_their_sizes_are_known(layout):
         if layout.map is not layout:
             assert layout.typical_neighbours(r) == pytest.approx((d < r).sum(axis=1).mean())
             assert layout.share_with_neighbours(r) == ((d < r).sum(axis=1) > 1).mean()
-    assert layout.extent >= d[d < math.inf].max()
+    assert layout.diameter >= d[d < math.inf].max()
 
 
 @every_layout
@@ -52,7 +52,7 @@ def test_a_saved_layout_comes_back_whole(layout):
     restored = restore_layout(json.loads(json.dumps(facts)), arrays)
     assert restored == layout and restored.extent == layout.extent
     np.testing.assert_equal(restored.parts(), layout.parts())
-    rebuilt = layout_of(layout.N, **layout.parts())
+    rebuilt = layout_of(layout.N, **layout.parts(), euclidean=layout.euclidean)
     assert (naive.distances(rebuilt) == naive.distances(layout)).all()
 
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -23,6 +22,8 @@ class ArrayFile:
     base: Floats  # [T or 1, N or 1]
     scale: Floats  # [T or 1, N or 1]
     bounds: tuple[float, float]
+    others: tuple[str, ...] = field(default=(), compare=False)
+    """The names of the file's other arrays."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -53,8 +54,7 @@ class Arrays(LinearFamily):
             extremes = effect.min(axis=1, keepdims=True), effect.max(axis=1, keepdims=True)
             check_within(self.tables.bounds, *self._possible(base, scale, *extremes), "file", start)
 
-    @cached_property
-    def layout(self) -> Layout:
+    def _place_units(self) -> Layout:
         return self.tables.points
 
     @property

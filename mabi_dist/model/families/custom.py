@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -24,7 +24,7 @@ _APART = "A row's rewards may depend on that row of z alone: sum and average wit
 @dataclass(frozen=True, kw_only=True)
 class Custom(Placed):
     kind = "plug-in"
-    plugin: Plugin
+    plugin: Plugin = field(metadata={"in_spec": False})
     bounds: tuple[float, ...] = (0.0, 1.0)
 
     def __post_init__(self) -> None:

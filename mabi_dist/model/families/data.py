@@ -53,8 +53,7 @@ class Data(LinearFamily):
             check_within(self.bounds, *self._range(self.history), "bounds")
         require(self.history.any(), "history", "every value is 0, so no arm can matter")
 
-    @cached_property
-    def layout(self) -> Layout:
+    def _place_units(self) -> Layout:
         return self.units
 
     @property

@@ -42,10 +42,16 @@ class Family(ABC):
     k: int = 2
     better: Literal["higher", "lower"] | None = None
     """It is kept as None unless it is "lower", so that the default changes no id."""
+    distance: Literal["sup", "euclidean"] | None = None
+    """It is kept as None unless it is "euclidean", for the same reason."""
+    instance_seed: int | None = None
+    """Families that share one draw their instances from the same random numbers."""
 
     def __post_init__(self) -> None:
         if self.better == "higher":
             object.__setattr__(self, "better", None)
+        if self.distance == "sup":
+            object.__setattr__(self, "distance", None)
 
     @property
     def sign(self) -> int:
@@ -61,6 +67,16 @@ class Family(ABC):
     @cached_property
     def layout(self) -> Layout:
         """The same for all instances."""
+        layout = self._place_units()
+        if self.distance != "euclidean":
+            return layout
+        lacking = "`links` replace them" if layout.map else "these units have no positions"
+        cause = f"euclidean needs distances on a map, and {lacking}"
+        require(layout.map is layout, "distance", cause)
+        return layout.with_euclidean_distance()
+
+    def _place_units(self) -> Layout:
+        """The layout, before `distance`."""
         return Lattice(self.N)
 
     @property

@@ -42,6 +42,7 @@ class LinearFamily(Family):
         super().__post_init__()
         at = self.reverse_at
         require(at is None or 0 <= at <= 1, "reverse_at", f"must be between 0 and 1, not {at}")
+        object.__setattr__(self, "interference", self.interference.on(self.layout))
         self.interference.check(self.layout)
         if (weights := self.carry_over) is not None:
             sound = min(weights) >= 0 and 0 < sum(weights) < np.inf

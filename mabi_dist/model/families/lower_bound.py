@@ -23,6 +23,7 @@ class LowerBound(Family):
         super().__post_init__()
         self._require_two_arms()
         require(self.N >= 16, "N", f"lower-bound needs at least 4 × 4 units, not {self.N}")
+        require(self.distance is None, "distance", "lower-bound is defined by square balls")
 
     @property
     def _margin(self) -> int:

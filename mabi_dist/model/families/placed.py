@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Any, Literal
 
 from mabi_dist.model.families.family import MOST_UNITS, Family, check_size
@@ -35,8 +34,7 @@ class Placed(Family):
             return round(given("N"))
         return super().size(name, given)
 
-    @cached_property
-    def layout(self) -> Layout:
+    def _place_units(self) -> Layout:
         if self.units is not None:
             return self.units
         if self.arrangement == "uniform":

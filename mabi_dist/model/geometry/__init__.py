@@ -16,17 +16,29 @@ LAYOUTS: dict[str, type[Layout]] = {
 }
 
 
-def layout_of(N: int, xy: Floats | None = None, links: Any = None, districts: Any = None) -> Layout:
+def layout_of(
+    N: int,
+    xy: Floats | None = None,
+    links: Any = None,
+    districts: Any = None,
+    *,
+    euclidean: bool = False,
+) -> Layout:
     """The user's units, with positions [N, 2], pairs of unit numbers and labels, if they have any.
 
     Links set the distance where there are both links and positions.
     """
     plane = None if xy is None else Points(xy)
     layout = Linked(N, links, plane) if links is not None else plane or Apart(N)
-    return layout if districts is None else layout.in_districts(districts)
+    return _completed(layout, districts, euclidean)
 
 
 def restore_layout(metadata: dict[str, Any], arrays: dict[str, np.ndarray]) -> Layout:
     """The layout whose `saved` gave these."""
     layout = LAYOUTS[metadata["kind"]].restored(metadata, arrays)
-    return layout.in_districts(arrays["districts"]) if "districts" in arrays else layout
+    return _completed(layout, arrays.get("districts"), metadata.get("euclidean", False))
+
+
+def _completed(layout: Layout, districts: Any, euclidean: bool) -> Layout:
+    layout = layout if districts is None else layout.in_districts(districts)
+    return layout.with_euclidean_distance() if euclidean else layout

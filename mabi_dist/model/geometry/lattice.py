@@ -47,6 +47,8 @@ class Lattice(Plane):
     def groups(self, slab: Callable[[Floats], Integers], r: float, reach: float) -> Groups:
         side, slabs = self.side, slab(self._axis)
         ball, window = math.ceil(min(r, side)) - 1, math.floor(min(reach, side))
+        if self.euclidean:  # Whether a round ball meets a corner depends on where it is in a slab.
+            window = max(window, ball)
 
         def slab_at(offset: int) -> Integers:
             return slabs[np.clip(np.arange(side) + offset, 0, side - 1)]
@@ -66,6 +68,8 @@ class Lattice(Plane):
         )
 
     def group_count(self, regions: float, r: float, reach: float) -> float:
+        if self.euclidean:
+            reach = max(reach, math.ceil(min(r, self.side)) - 1)
         across = 2 * min(reach, self.N) + (1 if r <= reach + 1 else 3)
         return min(self.N, int(regions * across**2))
 
@@ -78,7 +82,10 @@ class Lattice(Plane):
         return float(radius > 1 and self.side > 1)
 
     def typical_neighbours(self, radius: float) -> float:
-        return min(2 * math.ceil(min(radius, self.side)) - 1, self.side) ** 2
+        square = min(2 * math.ceil(min(radius, self.side)) - 1, self.side) ** 2
+        if not self.euclidean:
+            return square
+        return min(square, max(1.0, math.pi * min(radius, self.diameter) ** 2))
 
     def _saved(self) -> Saved:
         return {"N": self.N}, {}

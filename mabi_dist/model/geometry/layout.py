@@ -73,6 +73,8 @@ class Layout(ABC):
     """Without them, no length makes a difference."""
     whole_lengths: ClassVar[bool] = False
     """Whether lengths count steps, so that 1.2 and 2 are the same radius."""
+    euclidean: bool = False
+    """Whether the distance on a map is the straight line's, and not the sup norm."""
     N: int
     key: str
     extent: float
@@ -92,6 +94,11 @@ class Layout(ABC):
         return self.extent / math.sqrt(self.N)
 
     @property
+    def diameter(self) -> float:
+        """A distance that no two units are farther apart than, unless they are infinitely far."""
+        return self.extent * (math.sqrt(2) if self.euclidean else 1)
+
+    @property
     def map(self) -> Map | None:
         """Where to draw the units."""
         return None
@@ -109,8 +116,14 @@ class Layout(ABC):
         labelled.key += f" districts {hashlib.sha256(labelled.districts.data).hexdigest()}"
         return labelled
 
+    def with_euclidean_distance(self) -> Self:
+        """The same units with round balls. Only units on a map can have them."""
+        changed = copy.copy(self)
+        changed.euclidean, changed.key = True, f"{self.key} euclidean"
+        return changed
+
     def parts(self) -> dict[str, Any]:
-        """What `layout_of` takes, apart from N."""
+        """The arrays that `layout_of` takes."""
         xy = self.map.xy if self.map else None
         return {"xy": xy, "links": self.pairs, "districts": self.districts}
 
@@ -118,7 +131,8 @@ class Layout(ABC):
         """All that `restore_layout` needs to make it again."""
         metadata, arrays = self._saved()
         labels = {} if self.districts is None else {"districts": self.districts}
-        return {"kind": self.kind} | metadata, arrays | labels
+        distance = {"euclidean": True} if self.euclidean else {}
+        return {"kind": self.kind} | metadata | distance, arrays | labels
 
     def groups(self, slab: Callable[[Floats], Integers], r: float, reach: float) -> Groups:
         """Groups whose units have the same region, ball and weight on each region.

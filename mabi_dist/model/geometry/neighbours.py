@@ -12,13 +12,13 @@ from mabi_dist.kernels.jit import inlined
 
 class Shape(IntEnum):
     BALL = 0
-    """sup distance < radius"""
+    """distance < radius"""
     DIAMOND = 1
     """L1 distance ≤ radius"""
 
 
 class Weighting(NamedTuple):
-    """Within the shape, a unit at sup distance d weighs max(1, d/length)^−exponent."""
+    """Within the shape, a unit at the distance d weighs max(1, d/length)^−exponent."""
 
     shape: int
     radius: float

@@ -1,5 +1,6 @@
-"""Units that have positions, and whose distance is the sup norm."""
+"""Units that have positions, and whose distance is the sup norm or the Euclidean one."""
 
+import math
 from abc import abstractmethod
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -51,17 +52,22 @@ class Plane(Layout):
     def weights(
         self, units: Indices, weighting: Weighting, region_of: Indices, regions: int
     ) -> Sparse:
-        centres = self.positions(units)
+        bands, centres = _bands(self), self.positions(units)
 
         def scan(first: int, sums: Floats, found: Rows) -> int:
-            return _scan(_bands(self), centres[first:], weighting, region_of, sums, found)
+            return _scan(bands, self.euclidean, centres[first:], weighting, region_of, sums, found)
 
         return collect(len(units), regions, scan)
 
     def net(self, ell: float) -> Indices:
-        cluster = np.empty(self.N, np.uint32)
-        _find_net(_bands(self), self.xy, float(ell), np.full(self.N, float(ell)), cluster)
+        cluster, nearest = np.empty(self.N, np.uint32), np.full(self.N, float(ell))
+        _find_net(_bands(self), self.euclidean, self.xy, float(ell), nearest, cluster)
         return cluster
+
+    def between(self, units: Any, others: Any) -> Floats:
+        """The distance from each unit to its partner, rounded just as it is for a ball."""
+        dx, dy = np.abs(self.positions(units) - self.positions(others)).T
+        return np.sqrt(dx * dx + dy * dy) if self.euclidean else np.maximum(dx, dy)
 
     @abstractmethod
     def positions(self, units: Any) -> Floats:
@@ -78,6 +84,11 @@ class Plane(Layout):
 @lru_cache(maxsize=2)
 def _bands(layout: Plane) -> Bands:
     return layout.index()
+
+
+@inlined
+def _distance(euclidean: bool, dx: float, dy: float) -> float:
+    return math.sqrt(dx * dx + dy * dy) if euclidean else max(dx, dy)
 
 
 @inlined
@@ -112,6 +123,7 @@ def _places_near(bands: Bands, band: int, y: float, radius: float) -> tuple[int,
 @kernel
 def _scan(
     bands: Bands,
+    euclidean: bool,
     centres: Floats,
     weighting: Weighting,
     region_of: Indices,
@@ -127,7 +139,7 @@ def _scan(
         for band in range(*_bands_near(bands, x, radius)):
             for at in range(*_places_near(bands, band, y, radius)):
                 dx, dy = abs(bands.x[at] - x), abs(bands.y[at] - y)
-                weight = weight_at(weighting, max(dx, dy), dx + dy)
+                weight = weight_at(weighting, _distance(euclidean, dx, dy), dx + dy)
                 if weight > 0:
                     used = add_weight(found, used, sums, region_of[bands.unit[at]], weight)
         finish_row(found, used, sums, row)
@@ -135,7 +147,9 @@ def _scan(
 
 
 @kernel
-def _find_net(bands: Bands, xy: Floats, ell: float, nearest: Floats, cluster: Indices) -> None:
+def _find_net(
+    bands: Bands, euclidean: bool, xy: Floats, ell: float, nearest: Floats, cluster: Indices
+) -> None:
     """`nearest` is each unit's distance to a centre, and ℓ until one is nearer than that."""
     centres = 0
     for centre in range(len(xy)):
@@ -144,7 +158,8 @@ def _find_net(bands: Bands, xy: Floats, ell: float, nearest: Floats, cluster: In
         x, y = xy[centre, 0], xy[centre, 1]
         for band in range(*_bands_near(bands, x, ell)):
             for at in range(*_places_near(bands, band, y, ell)):
-                unit, distance = bands.unit[at], max(abs(bands.x[at] - x), abs(bands.y[at] - y))
+                dx, dy = abs(bands.x[at] - x), abs(bands.y[at] - y)
+                unit, distance = bands.unit[at], _distance(euclidean, dx, dy)
                 if distance < nearest[unit]:
                     nearest[unit], cluster[unit] = distance, centres
         centres += 1

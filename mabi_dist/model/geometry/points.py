@@ -60,7 +60,7 @@ class Points(Plane):
         distinct = np.unique(self._xy, axis=0)
         if len(distinct) == 1:
             return np.ones(1)
-        return KDTree(distinct).query(distinct, k=2, p=np.inf)[0][:, 1]
+        return KDTree(distinct).query(distinct, k=2, p=2 if self.euclidean else np.inf)[0][:, 1]
 
     def least_distance(self) -> float:
         return float(self._nearest_distances.min())
@@ -80,7 +80,13 @@ class Points(Plane):
         u, step = uniforms(stream_key("pairs"), 2, min(self.N**2, 100_000))
         units = (u * self.N).astype(np.int64)
         others = (units + 1 + (step * (self.N - 1)).astype(np.int64)) % self.N
-        return np.abs(self._xy[units] - self._xy[others]).max(axis=1)
+        return self.between(units, others)
+
+    def with_euclidean_distance(self) -> Self:
+        changed = super().with_euclidean_distance()
+        for cached in ("_nearest_distances", "_sampled_distances"):
+            vars(changed).pop(cached, None)
+        return changed
 
     def _saved(self) -> Saved:
         return {"extent": self.extent}, {"xy": self._xy}
@@ -102,7 +108,8 @@ class Scattered(Points):
         return _uniform_points(self.N, self._seed)
 
     def typical_neighbours(self, radius: float) -> float:
-        share = min(1.0, radius / self.extent)
+        # A round ball holds about as many as a square one of the same area.
+        share = min(1.0, radius / self.extent * (math.sqrt(math.pi) / 2 if self.euclidean else 1))
         return 1 + (self.N - 1) * (share * (2 - share)) ** 2
 
 

@@ -9,7 +9,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 
 from mabi_dist.spec.jobs import Job
-from mabi_dist.spec.lint import coverage, learning, lengths, lifts, verdicts
+from mabi_dist.spec.lint import coverage, learning, lengths, lifts, pairing, unused, verdicts
 from mabi_dist.spec.lint.coverage import coverage_warnings
 from mabi_dist.text import quoted
 
@@ -18,7 +18,14 @@ __all__ = ["coverage_warnings", "hopeless_jobs", "warn"]
 log = logging.getLogger(__name__)
 
 Rule = Callable[[Job], str | None]
-_OF_SCENARIOS: tuple[Rule, ...] = (lengths.no_neighbours, lengths.all_neighbours, lifts.in_percent)
+_OF_SCENARIOS: tuple[Rule, ...] = (
+    lengths.no_neighbours,
+    lengths.all_neighbours,
+    lifts.in_percent,
+    unused.matrix,
+    unused.arrays,
+    unused.link_weights,
+)
 _OF_POLICIES: tuple[Rule, ...] = (
     lengths.no_cluster_mates,
     lengths.single_cluster,
@@ -49,6 +56,8 @@ def warn(jobs: Sequence[Job], *, baseline: bool = False) -> None:
     of_scenarios = list({job.scenario.id: job for job in sample}.values())
     for rule in _OF_SCENARIOS:
         _log_once(rule, of_scenarios, "scenario")
+    if text := pairing.unpaired(of_scenarios):
+        log.warning("%s", text)
     for rule in _OF_POLICIES:
         _log_once(rule, sample, "policy")
     for rule in _OF_VERDICTS:

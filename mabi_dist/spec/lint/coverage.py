@@ -3,7 +3,7 @@
 from mabi_dist.engine.coverage import share_outside
 from mabi_dist.model.families.linear import LinearFamily
 from mabi_dist.model.families.lower_bound import LowerBound
-from mabi_dist.model.interference import District
+from mabi_dist.model.interference import District, Weighted
 from mabi_dist.spec.jobs import Job
 from mabi_dist.spec.lint.verdicts import doubtful
 from mabi_dist.text import count
@@ -34,6 +34,8 @@ def small_ball(job: Job) -> str | None:
         advice = "Use `design: districts`."
     elif spill.radius == float("inf"):
         advice = f"No r covers all of {spill.kind}; larger clusters and a larger r miss less of it."
+    elif isinstance(spill, Weighted) and spill.farthest > max(1, family.layout.extent / 2):
+        advice = "W spans most of the map; larger clusters and a larger r miss less of it."
     else:
         least = "above" if spill.radius > spill.farthest else "to at least"
         advice = f"Set r {least} {spill.farthest:g}."

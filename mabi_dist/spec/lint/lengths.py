@@ -88,10 +88,10 @@ def single_cluster(job: Job) -> str | None:
     layout, design = _own_layout(job), job.policy.clustering
     if not layout or design.one_cluster:
         return None
-    if design.ell is not None and design.ell > layout.extent:
+    if design.ell is not None and design.ell > layout.diameter:
         cause = f"ell = {design.ell:g} is more than the farthest units are apart"
         return f"{cause}, so the clusters are as large as they can be. {_scale(job)}"
-    if design.radius > layout.extent:
+    if design.radius > layout.diameter:
         cause = f"r = {design.radius:g} is more than the farthest units are apart"
         return f"{cause}, so a unit is exposed only when all have its arm. {_scale(job)}"
     if job.columns.m == 1:
