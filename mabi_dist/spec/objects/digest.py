@@ -116,11 +116,15 @@ class Digest:
     def _function(self, function: FunctionType) -> Iterator[bytes | str]:
         code, used = function.__code__, {}
         yield self._of(code)
-        for operation, name in _instructions(code):
+        steps = list(_instructions(code))
+        for index, (operation, name) in enumerate(steps):
             if operation == "LOAD_GLOBAL" and name in function.__globals__:
                 used[name] = function.__globals__[name]
-            elif operation == "IMPORT_NAME" and is_own(name):
-                raise NoDigestError(f"imports {name} only when it runs. Import that beforehand")
+            elif operation == "IMPORT_NAME":
+                dots = "." * steps[index - 2][1]  # An import's level comes before its names.
+                if is_own(function.__module__ if dots else name):
+                    cause = f"imports {dots}{name} only when it runs"
+                    raise NoDigestError(f"{cause}. Import that outside the function")
         for name, cell in zip(code.co_freevars, function.__closure__ or (), strict=True):
             with suppress(ValueError):  # The variable has no value yet.
                 used[name] = cell.cell_contents
@@ -145,7 +149,8 @@ def _hash(kind: str, parts: Iterable[bytes | str]) -> bytes:
 def _instructions(code: CodeType) -> Iterator[tuple[str, Any]]:
     """Those of the code, and of the functions and classes that it defines."""
     for instruction in dis.get_instructions(code):
-        yield instruction.opname, instruction.argval
+        if instruction.opname != "EXTENDED_ARG":
+            yield instruction.opname, instruction.argval
         if isinstance(instruction.argval, CodeType):
             yield from _instructions(instruction.argval)
 
