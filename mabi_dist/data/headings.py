@@ -24,17 +24,19 @@ def measures(label: str) -> frozenset[str]:
     return frozenset(words(label)) & _MEASURES
 
 
-def doubt_unlike_columns(table: Table, value: np.ndarray) -> None:
+def doubt_unlike_columns(table: Table, value: np.ndarray, time: np.ndarray) -> None:
     """Names the columns that describe the time or the row, or measure something else."""
     cell = pl.col("value")
+    step = cell.sort_by("time", "value").diff().drop_nulls()
     columns = (
-        pl.DataFrame({"id": table.rows["id"], "value": value})
+        pl.DataFrame({"id": table.rows["id"], "value": value, "time": time})
         .group_by("id", maintain_order=True)
         .agg(
             high=cell.max(),
             whole=(cell == cell.round()).all(),
             flag=((cell == 0) | (cell == 1)).all(),
             counter=(cell.diff().abs() == 1).all(),
+            ticking=2 * step.unique_counts().max() >= step.len(),
         )
     )
     rows = columns.rows(named=True)
@@ -62,7 +64,8 @@ def doubt_unlike_columns(table: Table, value: np.ndarray) -> None:
 
 def _is_helper(name: str, column: dict[str, object]) -> bool:
     if column["whole"] and (calendar_part(name) or name.casefold() in ("weekday", "dow")):
-        return not re.search("[0-9]", name)  # `HR 1` and `HR 2` are rather two units
+        # A part of the date mostly moves by the same step. Sales in `HR`, or Croatia, do not.
+        return bool(column["ticking"]) and not re.search("[0-9]", name)
     if column["counter"] and re.fullmatch(_INDEX, name):
         return True
     return bool(column["flag"] and set(words(name)) & _FLAGS)

@@ -61,7 +61,7 @@ def read_history(
     check_currency(table, source)
     value, rounds = _values(table, source, rounds)
     if own_units and not source.id_roles:
-        doubt_unlike_columns(table, value)
+        doubt_unlike_columns(table, value, rounds.time)
 
     cell = rounds.of_row * len(units.ids) + table.rows["unit"].to_numpy()
     present = np.zeros((len(rounds.starts), len(units.ids)), bool)
