@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mabi_dist.data.dates.frequency import DAY, Frequency, weekday
+from mabi_dist.data.dates.frequency import DAY, WEEK, Frequency, weekday
 from mabi_dist.data.dates.rounds import Rounds
 from mabi_dist.data.dates.zones import at_clock_change
 from mabi_dist.data.ids import spellings
@@ -12,6 +12,7 @@ from mabi_dist.data.table import Table
 from mabi_dist.text import count
 
 _FAR = 4  # standard deviations
+_SELDOM = 0.25  # the share of Sundays, say, on which a unit that closes then may still be open
 
 
 def zero_advice(source: HistorySource, absence: str) -> str:
@@ -50,7 +51,7 @@ def check_complete(
     cause = _wrong_rounds(source, rounds, empty_rounds) if len(empty_rounds) else None
     cause = cause or _respelled_unit(present, ids) or _slower_units(source, present, ids)
     cause = cause or _cut_off(present)
-    unlikely = None if source.cumulative else _unlike_zeros(values, present, ids)
+    unlikely = None if source.cumulative else _unlike_zeros(source, values, present, ids)
     if source.missing == "zero":
         outcome = "They count as zero."
         if source.cumulative:
@@ -146,15 +147,26 @@ def _cut_off(present: np.ndarray) -> str | None:
     )
 
 
-def _unlike_zeros(values: np.ndarray, present: np.ndarray, ids: list[str]) -> str | None:
-    """Names a unit, if most gaps are in units that otherwise stay far from zero.
+def _unexplained_gaps(source: HistorySource, present: np.ndarray) -> np.ndarray:
+    """The absences, unless a unit opens late, closes for good or has regular closing times.
 
-    A unit may open late, close for good, or close on the same day of each week.
+    A lone first or last round counts as a gap, since a limit on rows cuts an export off there.
     """
-    gaps = np.maximum.accumulate(present) & np.maximum.accumulate(present[::-1])[::-1] & ~present
-    weekly = ~present[7:] & ~present[:-7]
-    gaps[7:] &= ~weekly
-    gaps[:-7] &= ~weekly
+    opened, staying = np.maximum.accumulate(present), np.maximum.accumulate(present[::-1])[::-1]
+    opened[0], staying[-1] = present[:2].any(axis=0), present[-2:].any(axis=0)
+    gaps = opened & staying & ~present
+    seconds = Frequency.of(source.every or "1d").seconds
+    for cycle in (DAY // seconds, WEEK // seconds):
+        for phase in range(min(cycle, len(present) - cycle) if cycle > 1 else 0):
+            gaps[phase::cycle] &= present[phase::cycle].mean(axis=0) > _SELDOM
+    return gaps
+
+
+def _unlike_zeros(
+    source: HistorySource, values: np.ndarray, present: np.ndarray, ids: list[str]
+) -> str | None:
+    """Names a unit, if most gaps are in units that otherwise stay far from zero."""
+    gaps = _unexplained_gaps(source, present)
     held = np.count_nonzero(present, axis=0).clip(min=1)
     mean = values.sum(axis=0) / held
     variance = np.einsum("tu,tu->u", values, values) / held - mean**2
