@@ -39,24 +39,34 @@ def refuse_total_row(table: Table) -> None:
 
 
 def drop_total_rows(table: Table, source: HistorySource, ids: Collection[str]) -> None:
-    """Leaves out the rows of totals at the top and the foot. `ids` are known to be units."""
+    """Leaves out the rows of totals and subtotals. `ids` are known to be units."""
     line = table.rows["line"]
-    edge = table.rows.filter((line < line[0] + _EDGE) | (line + _EDGE > line[-1]))
-    name, time = pl.col("id"), pl.col("time").cast(pl.String).str.strip_chars().fill_null("")
-    timeless = ~time.str.contains("[0-9]")
-    if not source.time_roles:
-        total = name.str.contains(TOTALS) & ~name.is_in(list(ids))
-    elif not source.id_roles:
-        total = timeless & time.str.contains(_LIKE_TOTALS)
+    edge = (line < line[0] + _EDGE) | (line + _EDGE > line[-1])
+    if source.time_roles:
+        lines = _totals_over_time(table, source, edge)
     else:
-        total = timeless & (time.str.contains(_LIKE_TOTALS) | name.str.contains(_LIKE_TOTALS))
-        if len(blank := edge.filter(timeless, name.is_null())["line"]) == 1:
+        total = pl.col("id").str.contains(TOTALS) & ~pl.col("id").is_in(list(ids))
+        lines = table.rows.filter(edge).filter(total)["line"]
+    if len(lines) and not (found := line.is_in(lines.implode())).all():
+        table.note(found, "of totals", "Left out.")
+        table.keep(~found)
+
+
+def _totals_over_time(table: Table, source: HistorySource, edge: pl.Series) -> pl.Series:
+    """The lines that have no time, and a total's label or, at the `edge`, the others' sum."""
+    times = table.rows["time"]
+    timeless = times.is_null()
+    if times.dtype == pl.String:
+        timeless |= times.str.contains("(?i-u)total") | ~times.str.contains("[0-9]")
+    rows, name = table.rows.filter(timeless), pl.col("id")
+    total = pl.col("time").cast(pl.String).str.strip_chars().str.contains(_LIKE_TOTALS)
+    if source.id_roles and rows.height:
+        # A shop such as `All Saints` may lack one date, but it has others.
+        dated = name.is_in(table.rows["id"].filter(~timeless).unique().implode())
+        total |= name.str.contains(_PLAIN_TOTALS) | name.str.contains(_LIKE_TOTALS) & ~dated
+        if len(blank := table.rows.filter(timeless, edge, name.is_null())["line"]) == 1:
             total |= (pl.col("line") == blank[0]) & _holds_the_sum(table, source, blank[0])
-    if len(lines := edge.filter(total)["line"]):
-        found = line.is_in(lines.implode())
-        if not found.all():
-            table.note(found, "of totals", "Left out.")
-            table.keep(~found)
+    return rows.filter(total)["line"]
 
 
 def _holds_the_sum(table: Table, source: HistorySource, line: int) -> bool:
