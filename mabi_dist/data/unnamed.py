@@ -18,9 +18,10 @@ from mabi_dist.data.table import Table
 from mabi_dist.data.totals import find_totals, is_plainly_total
 from mabi_dist.errors import InputError
 
-_CURRENCY = {"currency", "währung", "devise", "moneda", "valuta"}
-_UNLIKE = _CURRENCY | {"metric", "measure", "variable", "kpi", "indicator", "scenario"}
+_CURRENCY = ("currency", "währung", "devise", "moneda", "valuta")
+_UNLIKE = {*_CURRENCY, "metric", "measure", "variable", "kpi", "indicator", "scenario"}
 _FEW = 50  # values of a column that may hold a total
+_SAMPLED = 10_000  # units, and as many rows, whose currency is read
 
 
 def _read(
@@ -62,11 +63,13 @@ def check_years(table: Table, source: HistorySource, rounds: Rounds) -> None:
 
 def check_currency(table: Table, source: HistorySource) -> None:
     """Notes a column that gives the rows more than one currency."""
-    names = [name for name in table.unnamed if fold(name).removesuffix("code") in _CURRENCY]
+    names = [name for name in table.unnamed if fold(name).removesuffix("code").endswith(_CURRENCY)]
     if names:
-        rows = table.rows["unit"].arg_unique().to_numpy()[:10_000]
+        firsts = table.rows["unit"].arg_unique().to_numpy()[:_SAMPLED]
+        rows = np.union1d(firsts, np.linspace(0, table.rows.height - 1, _SAMPLED, dtype=int))
         for column in _read(table, source, names, rows):
-            if len(used := column.filter(column != "").unique()) > 1:
+            # A column such as `cost in local currency` holds amounts.
+            if len(used := column.filter(column.str.contains("^[^0-9]+$")).unique()) > 1:
                 table.add_note(
                     f"{excerpt(column.name)} holds several currencies ({_values(used)}). Unless "
                     f"they are converted, choose one with {as_where(column.name, [used.min()])}."
