@@ -9,6 +9,7 @@ from mabi_dist.data.dates.days import EPOCH, ORDERS, parse_day
 
 _SHORT_MONTH = r"(?i)^([a-z]{3,9})\.?[-/ ]'?([0-9]{2})$"
 _RANGE = r"(?i)^(.{5,30}?)(?: (?:-|to) | ?[–—~] ?)(.{5,30})$|^(.{10})[-/_](.{10})$"
+_DAYS_OF_A_MONTH = r"(?i)^([0-9]{1,2}) ?[-–] ?([0-9]{1,2})( [a-z]{3,9},? [0-9]{4})$"  # 2-8 Jun 2025
 
 
 def first_days(text: pl.Series, *, among_others: bool = False) -> pl.Series:
@@ -38,6 +39,8 @@ def _months(text: pl.Series) -> pl.Series:
 
 
 def _start(cell: str) -> str:
+    if (days := re.match(_DAYS_OF_A_MONTH, cell)) and int(days[1]) < int(days[2]):
+        return days[1] + days[3]
     if not (match := re.match(_RANGE, cell)):
         return cell
     start, end = (side.lower() for side in match.groups() if side)

@@ -211,7 +211,7 @@ def infer_frequency(sample: Sample, keys: Keys) -> None:
     if unread.time_roles:
         times = sample.timed_columns(list(unread.time_roles.values())).to_series()
     else:
-        times = period_headings(pl.Series(sample.headings), unread)
+        times = period_headings(pl.Series(sample.headings), unread).drop_nulls()
     rows = pl.DataFrame({"time": times}).with_row_index("line", 2)
     text = times.drop_nulls().unique()
     if "time_format" not in keys.values and text.str.contains(r"^1[0-9]{9}([0-9]{3})*$").all():
