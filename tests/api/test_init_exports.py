@@ -60,6 +60,15 @@ READ = {
         **{"North total": lambda t: sum(SALES[t][:2]), "All towns": lambda t: sum(SALES[t])}
     ),
     "helper columns": wide(index=int, year=lambda t: 2025, is_holiday=lambda t: int(t == 3)),
+    "Croatia, which is no hour": [["day", "AT", "DE", "HR", "IT"], *wide()[1:]],
+    "a column for each month": [
+        ["town", *(f"{date(2023, t + 1, 1):%b-%y}" for t in range(12))],
+        *zip(TOWNS, *SALES, strict=True),
+    ],
+    "subtotals between the towns": [
+        HEADER,
+        *(row for u, n in enumerate(TOWNS) for row in [*LONG[u::4], [f"{n} Total", "", 1]]),
+    ],
     "a renamed town": [
         ["code", *HEADER],
         *([TOWNS.index(n), n + "-Elm" * (n == "Birch" and t > 5), DAYS[t], s] for t, n, s in CELLS),
@@ -107,6 +116,7 @@ TOP_THREE = [[n, DAYS[t], s] for t, n, s in CELLS if n != TOWNS[t % 3 % 2]]
         ([["town", "day", "item", "sales"], *ORDERS], "'item' and 'town'"),
         ([HEADER, *TOP_THREE], "cut off at the top 3"),
         ([HEADER, *LONG[:21], *LONG[22:]], "lost rows.*'Birch'.*missing='zero'"),
+        ([HEADER, *LONG[:-2]], "lost rows.*'Cedar'"),
     ],
 )
 def test_what_the_file_cannot_settle_is_asked(init, rows, question):
@@ -120,7 +130,8 @@ def test_an_answer_settles_a_doubt(init):
 
 
 def test_a_town_that_opens_late_has_zeros(init):
-    assert init([HEADER, *LONG[1:]])[0] == [0, *SALES[0][1:]]
+    found = init([HEADER, *LONG[1:4], *LONG[5:]])
+    assert [row[0] for row in found[:3]] == [0, 0, SALES[2][0]]
 
 
 def test_units_that_where_leaves_out_earn_no_zeros(init):

@@ -87,6 +87,7 @@ def test_weeks_that_count_on_through_the_years_need_no_year(history_of):
         (["2025-06-02/2025-06-08", "2025-06-09/2025-06-15"], "1w", "2025-06-02"),
         (["Dec 30 - Jan 5, 2025", "Jan 6 - Jan 12, 2025"], "1w", "2024-12-30"),
         (["16.06.2025 – 22.06.2025", "23.06.2025 – 29.06.2025"], "1w", "2025-06-16"),
+        (["23 - 29 Dec 2024", "30 Dec - 5 Jan 2025"], "1w", "2024-12-23"),
         (["Dec-22", "Jan-23"], "1mo", "2022-12-01"),
     ],
 )
@@ -125,6 +126,50 @@ def test_a_row_of_totals_at_either_end_is_left_out(history_of, content, shape):
     history = history_of(content, None, **shape)
     assert history.values.tolist() == [[1], [2]]
     assert "of totals" in history.notes[0]
+
+
+@pytest.mark.parametrize(
+    "subtotal", [["a", "Total"], ["a Total", ""], ["", "2025-05-06 Total"], ["Gesamt", "-"]]
+)
+def test_a_subtotal_between_the_rows_is_left_out(history_of, subtotal):
+    rows = [["a", date(2025, 5, day), 1] for day in range(1, 15)]
+    history = history_of(text([HEADER, *rows[:7], [*subtotal, 7], *rows[7:]]), None)
+    assert history.values.tolist() == [[1]] * 14
+    assert "1 row of totals, on line 9" in history.notes[0]
+
+
+def test_a_shop_that_lacks_one_date_is_not_taken_for_totals(history_of):
+    with pytest.raises(InputError, match=r"line 3.*Fill it in"):
+        history_of("id,time,value\nAll Saints,2025-05-05,1\nAll Saints,,2\n", None)
+
+
+@pytest.mark.parametrize(
+    ("every", "absent", "doubted"),
+    [
+        ("1d", lambda t: t % 7 == 3, False),
+        ("1h", lambda t: t % 24 < 6, False),
+        ("1h", lambda t: t // 24 % 7 == 3, False),
+        ("1d", lambda t: t % 5 in (1, 3), True),
+    ],
+)
+def test_gaps_are_zeros_only_if_they_recur_by_the_calendar(history_of, every, absent, doubted):
+    times = np.datetime64("2025-05-05T00:00") + np.arange(500) * (60 if every == "1h" else 1440)
+    rows = [
+        [name, str(time), 100 + t % 3]
+        for t, time in enumerate(times)
+        for name in "ab"
+        if name == "a" or not absent(t)
+    ]
+    history = history_of(text([HEADER, *rows]), None, every=every, missing="zero")
+    assert any("lost rows" in doubt.hint for doubt in history.doubts) == doubted
+
+
+def test_the_parts_of_a_date_are_no_units_in_any_order_of_rows(history_of):
+    days = [date(2024, 12, 1) + timedelta(7 * week) for week in range(12)]
+    rows = [[day, day.year, day.month, day.day, day.day**2 % 23] for day in days]
+    content = text([["time", "year", "month", "day", "HR"], *rows[::-2], *rows[::2]])
+    history = history_of(content, None, id=None, value=None, every="1w")
+    assert history.doubts[0].fix == ("exclude", ["year", "month", "day"])
 
 
 def test_a_blank_row_that_is_no_sum_is_not_taken_for_totals(history_of):
@@ -178,10 +223,17 @@ def test_a_quote_that_swallows_rows_is_refused_and_an_address_is_not(history_of)
     [
         ("id,time,value\na,1,$5\nb,1,6 €\n", "($ and €)"),
         ("id,time,value,Currency\na,1,5,USD\nb,1,6,EUR\n", "('EUR' and 'USD')"),
+        ("id,time,value,currency\na,1,5,BGN\na,2,6,EUR\n", "('BGN' and 'EUR')"),
+        ("id,time,value,OrderCurrencyCode\na,1,5,USD\nb,1,6,EUR\n", "('EUR' and 'USD')"),
     ],
 )
 def test_several_currencies_are_named(history_of, content, named):
     assert named in history_of(content, None, every=None).notes[0]
+
+
+def test_amounts_are_no_currencies(history_of):
+    content = "id,time,value,cost in local currency\na,1,5,3\nb,1,6,4\n"
+    assert history_of(content, None, every=None).notes == []
 
 
 def test_percentages_are_shares(history_of):
