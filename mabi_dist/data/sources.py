@@ -5,7 +5,6 @@ from datetime import date
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-import polars as pl
 from pydantic import (
     BaseModel,
     BeforeValidator,
@@ -44,26 +43,16 @@ class GivenFrame:
     """A Polars or pandas data frame in the place of a file."""
 
     def __init__(self, given: Any) -> None:
-        self._given = given
+        self.given = given
 
     def __hash__(self) -> int:
-        return id(self._given)
+        return id(self.given)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, GivenFrame) and other._given is self._given
+        return isinstance(other, GivenFrame) and other.given is self.given
 
     def __str__(self) -> str:
         return "the data frame"
-
-    @property
-    def rows(self) -> pl.DataFrame | pl.LazyFrame:
-        if isinstance(self._given, pl.DataFrame | pl.LazyFrame):
-            return self._given
-        # Polars' own conversion needs pyarrow, which pandas does not.
-        named = any(name is not None for name in self._given.index.names)
-        frame = self._given.reset_index() if named else self._given
-        cells = frame.astype(object).where(frame.notna(), None)
-        return pl.DataFrame([pl.Series(str(c), cells[c].tolist(), strict=False) for c in cells])
 
 
 class SourceError(InputError):

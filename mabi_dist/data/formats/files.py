@@ -9,7 +9,7 @@ import polars as pl
 
 from mabi_dist.data import limits
 from mabi_dist.data.formats.delimited import read_delimited
-from mabi_dist.data.formats.frames import read_folder, read_frame, read_parquet
+from mabi_dist.data.formats.frames import read_folder, read_given, read_parquet
 from mabi_dist.data.formats.header import Wanted, fold
 from mabi_dist.data.formats.text import LEGACY
 from mabi_dist.data.formats.workbook import read_workbook
@@ -22,7 +22,7 @@ from mabi_dist.errors import InputError
 def read_table(source: TableSource, wanted: Wanted) -> Table:
     """The rows that are not blank, with the roles that are labels as clean text."""
     if not isinstance(source.file, Path):
-        table = read_frame(source.file.rows.lazy(), source.name, wanted)
+        table = read_given(source.file.given, source.name, wanted)
     elif source.file.is_dir():
         table = read_folder(source.file, wanted)
     elif (raw := _read_bytes(source.file)).startswith(b"PAR1") and b"\0" in raw:

@@ -4,12 +4,14 @@ import io
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 from urllib.parse import unquote
 
 import polars as pl
 
 from mabi_dist.data import limits
 from mabi_dist.data.formats.header import Wanted, header_error, locate, unnamed_headings
+from mabi_dist.data.formats.pandas_frames import from_pandas
 from mabi_dist.data.formats.wide import other_positions, row_by_row, unpivot
 from mabi_dist.data.messages import excerpt
 from mabi_dist.data.table import Table
@@ -60,6 +62,13 @@ def _refusing_damage(name: str) -> Iterator[None]:
     except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
         cause = str(error).splitlines()[0]
         raise InputError(f"{name}: not a readable Parquet file ({cause}).") from None
+
+
+def read_given(frame: Any, name: str, wanted: Wanted) -> Table:
+    """A Polars or pandas frame that the caller handed over."""
+    if not isinstance(frame, pl.DataFrame | pl.LazyFrame):
+        frame = from_pandas(frame, name)
+    return read_frame(frame.lazy(), name, wanted)
 
 
 def read_frame(scan: pl.LazyFrame, name: str, wanted: Wanted) -> Table:

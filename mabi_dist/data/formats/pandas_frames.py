@@ -13,6 +13,8 @@ from mabi_dist.errors import InputError
 
 def from_pandas(frame: Any, name: str) -> pl.DataFrame:
     """The columns, after those levels of the index that say more than a row's number."""
+    if not hasattr(frame.columns, "nlevels"):
+        raise InputError(f"{name}: it is of neither Polars nor pandas. Convert it to one of those.")
     if frame.columns.nlevels > 1:
         raise InputError(f"{name}: its columns have several levels. Give each column one name.")
     columns = [(str(heading), column) for heading, column in frame.items()]
