@@ -64,9 +64,12 @@ def read_links(
         table, named = _read_square(source, {*units.ids, *exclude} if units else set())
     else:
         table = _read_pairs(source, {"from": source.start, "to": source.end}, units)
-        named = pl.concat([table.rows[end] for end in _ENDS])
-        # A list of neighbours leaves the second cell empty for a unit that has none.
-        if (loose := table.rows["from"].is_null() | table.rows["to"].is_null()).any():
+        # A list of neighbours leaves the second cell empty for a unit that has none. Beside a
+        # weight, an empty cell is that of a total.
+        loose = table.rows["from"].is_null() | table.rows["to"].is_null()
+        is_total = loose & (source.weight is not None and table.rows["weight"].is_not_null())
+        named = pl.concat([table.rows[end].filter(~is_total) for end in _ENDS])
+        if loose.any():
             table.note(loose, "without one of its ends", "Left out.")
             table.keep(~loose)
     left = pl.DataFrame({"id": named if exclude or units is None else named.clear()})

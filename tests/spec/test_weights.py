@@ -60,6 +60,10 @@ def test_a_link_of_any_weight_is_one_step_in_both_directions(linked):
     assert job(linked()).scenario.family.layout.pairs.tolist() == [[0, 1], [1, 2], [2, 3]]
 
 
+def test_a_total_of_the_weights_is_no_unit(linked):
+    assert job(linked(ROWS + "Total,,5\nt,,\n")).config.unit_ids == [*"pqrst"]
+
+
 def test_without_a_column_a_link_counts_once_in_both_directions(linked):
     plain = linked(weight=None)
     np.testing.assert_allclose(matrix_of(plain), matrix_of(plain | {"interference": "five-point"}))
