@@ -5,12 +5,12 @@ import shutil
 import sys
 from collections.abc import Collection, Iterable, Sequence
 from enum import StrEnum
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from rich.cells import cell_len
 
+from mabi_dist.cli.markup import cell_text, latex_table, markdown_table, without_controls
 from mabi_dist.errors import InputError
-from mabi_dist.text import CONTROL_CHARACTERS
 
 if TYPE_CHECKING:
     import polars as pl
@@ -23,13 +23,19 @@ class Format(StrEnum):
     table = "table"
     csv = "csv"
     json = "json"
+    markdown = "markdown"
+    latex = "latex"
+
+    @property
+    def is_markup(self) -> bool:
+        """Whether it is for a document, which has room for few columns."""
+        return self in (Format.markdown, Format.latex)
 
 
 def printable(text: str) -> str:
     """The text with escapes for what a terminal would obey, or could not encode."""
-    text = CONTROL_CHARACTERS.sub(lambda match: ascii(match[0])[1:-1], text)
     encoding = sys.stdout.encoding or "utf-8"
-    return text.encode(encoding, "backslashreplace").decode(encoding)
+    return without_controls(text).encode(encoding, "backslashreplace").decode(encoding)
 
 
 def printable_lines(text: str) -> str:
@@ -104,12 +110,6 @@ def _print_table(rows: Sequence[Sequence[str]], right: Collection[int]) -> None:
     print(*("\n".join([bold(header), *lines]) for header, *lines in tables), sep="\n\n")
 
 
-def _cell(value: Any) -> str:
-    if isinstance(value, float):
-        return f"{value:.0f}" if 1e5 <= abs(value) < 1e15 else f"{value:.6g}"
-    return "" if value is None else str(value)
-
-
 def _write(text: str) -> None:
     """Writes UTF-8 whatever the locale, because a program reads it."""
     if hasattr(sys.stdout, "buffer"):
@@ -139,13 +139,17 @@ def _print_json(frame: "pl.DataFrame") -> None:
 
 
 def print_frame(frame: "pl.DataFrame", format: str = Format.table) -> None:
-    """Prints every row and column. A table shows six digits; CSV and JSON show them all."""
+    """Prints every row and column. CSV and JSON show every digit, and the others about six."""
     import polars as pl
 
     if format == Format.table:
-        rows = ([_cell(value) for value in row] for row in frame.iter_rows())
+        rows = ([cell_text(value) for value in row] for row in frame.iter_rows())
         numeric = {index for index, dtype in enumerate(frame.dtypes) if dtype.is_numeric()}
         _print_table([frame.columns, *rows], numeric)
+        return
+    if Format(format).is_markup:
+        lines = (markdown_table if format == Format.markdown else latex_table)(frame)
+        _write("".join(f"{line}\n" for line in lines))
         return
     try:
         (_print_csv if format == Format.csv else _print_json)(frame)
