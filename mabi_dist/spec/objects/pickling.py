@@ -2,10 +2,12 @@
 
 import io
 import linecache
+import marshal
 import sys
 from collections.abc import Callable, Iterable
 from functools import lru_cache
 from operator import call
+from types import CodeType
 from typing import Any
 
 import cloudpickle
@@ -17,6 +19,8 @@ from mabi_dist.spec.objects.modules import is_own, own_modules
 
 class _Pickler(cloudpickle.Pickler):
     def reducer_override(self, value: Any) -> Any:
+        if isinstance(value, CodeType):  # cloudpickle would drop the name of its file.
+            return marshal.loads, (marshal.dumps(value),)
         # Pickle knows a cached function only by its name, which a worker could not look up.
         if is_cached(value) and is_own(value.__module__):
             attributes = {"batched": value.batched} if hasattr(value, "batched") else None
