@@ -16,6 +16,7 @@ from mabi_dist.data.sources import IdSource
 from mabi_dist.data.table import Table
 
 _FIT_THE_CACHE = 50_000  # ids
+_MARKS = re.compile(r"(?<![0-9])[\s._-]+|[\s._-]+(?![0-9])")  # but 1-12 is not 11-2
 
 
 def read_identified(source: IdSource, wanted: Wanted) -> Table:
@@ -173,4 +174,4 @@ def _loosely(name: str) -> str | float:
     except ValueError:
         if not name.isascii():
             name = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", name))  # accents
-        return " ".join(name.casefold().split())
+        return _MARKS.sub("", name.casefold())

@@ -6,7 +6,7 @@ import polars as pl
 
 from mabi_dist.data.formats.files import clean_labels
 from mabi_dist.data.formats.header import fold
-from mabi_dist.data.ids import match_headings
+from mabi_dist.data.ids import match_headings, spellings
 from mabi_dist.data.messages import excerpt, listed, suggest_label
 from mabi_dist.data.table import Table
 
@@ -33,9 +33,10 @@ def select_rows(table: Table, where: Where) -> None:
             problem = f"no row has {excerpt(absent[0])} in {excerpt(name)} (for `where`)."
             raise table.error(problem, suggest_label(absent[0], held.head(1000)))
         chosen &= cells.is_in(asked.implode())
-        alike = _loosely(held).is_in(_loosely(asked).implode()) & ~held.is_in(asked.implode())
-        if alike.any():
-            spelt = listed([excerpt(value) for value in held.filter(alike)])
+        kept = set(asked)
+        alike = [value for group in spellings(held) if kept & set(group) for value in group]
+        if others := [excerpt(value) for value in alike if value not in kept]:
+            spelt = listed(others)
             table.add_note(
                 f"`where` leaves out the rows with {spelt} in {excerpt(name)}, though it chooses "
                 "a value that is spelt much the same. Add these to it if they belong."
@@ -43,7 +44,3 @@ def select_rows(table: Table, where: Where) -> None:
     if not chosen.any():
         raise table.error("no row meets all the conditions of `where`.")
     table.keep(chosen)
-
-
-def _loosely(values: pl.Series) -> pl.Series:
-    return values.str.normalize("NFKC").str.to_lowercase().str.replace_all(r"[\s._-]", "")

@@ -60,6 +60,7 @@ ALL, EARLY, LATE = range(1, 22), range(1, 9), range(9, 22)
     ("days", "advice"),
     [
         ({"Alder": EARLY, "alder": LATE, "b": ALL}, "'Alder' and 'alder' may be one unit"),
+        ({"St. Ives": EARLY, "St Ives": LATE}, "may be one unit"),
         ({"007": EARLY, "7": LATE}, "'007' and '7' may be one unit"),
         ({"7": EARLY, "7.0": LATE}, "'7' and '7.0' may be one unit"),
         ({"Málaga": EARLY, "Malaga": LATE}, "may be one unit"),
@@ -95,7 +96,7 @@ def test_zeros_are_advised_for_units_that_open_late_or_sell_seldom(history_of, d
     [
         (["Malaga", "b", "c"], ["Málaga", "b", "c"], "'Malaga' is not the unit 'Málaga'"),
         (["Springfeld", "b"], ["Springfield", "b"], "'Springfeld' may be 'Springfield'"),
-        (["St Louis", "b"], ["St. Louis", "b"], "may be 'St. Louis'"),
+        (["St Louis", "b"], ["St. Louis", "b"], "'St Louis' is not the unit 'St. Louis'"),
         (["a", "x", "y", "z"], list("abcd"), "3 of 4 units have no row"),
         (["store 101", "b", "c"], ["store 102", "b", "c"], "`unknown_ids: drop`"),
         (["Springfeld", "Springfield"], ["Springfield"], "`unknown_ids: drop`"),
