@@ -35,6 +35,19 @@ RUN_COLUMNS = (
 )
 
 
+TABLE_COLUMNS = frozenset(
+    [
+        *(column.name for column in RUN_COLUMNS),
+        *("instance", "seed", "instances", "runs", "power", "coverage", "decided_by"),
+        *("verdict_runs", "verdict_alpha", "verdict_method", "version", "phase", "study", "trial"),
+        *("power_scenario", "power_lift"),
+    ]
+)
+"""What every store's `runs` and `summary` have beside a job's columns and the statistics."""
+METRIC_ENDS = ("", "_lo", "_hi", "_runs")
+"""Of the names of a metric's columns in `summary`: its mean, its interval, and the runs with it."""
+
+
 def run_columns(*groups: str) -> tuple[RunColumn, ...]:
     """The columns that every run has, and then those of the given optional groups."""
     return tuple(column for column in RUN_COLUMNS if column.group in (None, *groups))

@@ -113,6 +113,20 @@ def test_the_released_columns_keep_their_places(tmp_path):
     assert places == [41, 63, 69]
 
 
+def test_metrics_and_checkpoints_open_whole(tmp_path):
+    store, merged = copied("store-1-metrics", tmp_path), tmp_path / "merged"
+    mabi_dist.merge([store], into=merged)
+    for each in (store, merged):
+        total = "SELECT count(treated), sum(treated * (seed + 1) * (instance + 1)) FROM runs"
+        assert mabi_dist.query(each, total).row(0) == pytest.approx((12, 31.69736948758809))
+        assert mabi_dist.query(each, "SELECT round, mean, q95 FROM curves").rows() == [
+            pytest.approx((2, 0.15262676551435467, 0.4068663578438009)),
+            pytest.approx((5, 0.16492930020165367, 0.8884001551038041)),
+        ]
+        assert mabi_dist.status(each).missing == 0
+    assert mabi_dist.dry_run(spec_of(store) | {"metrics": []}, store).missing == 0
+
+
 def test_far_tails_open_and_are_not_computed_again(tmp_path, caplog):
     store = copied("store-1-tails", tmp_path)
     spec = {

@@ -3,7 +3,7 @@
 import json
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import combinations, count
 from typing import Any
 
@@ -28,6 +28,14 @@ class Slice:
     @property
     def results(self) -> list[Result]:
         return [result for line in self.lines.values() for result in line.values()]
+
+    def having(self, statistics: Sequence[str]) -> "Slice":
+        """The points that have a value for each of these columns, such as a metric's."""
+        lines = {
+            name: {x: result for x, result in line.items() if all(map(result.has, statistics))}
+            for name, line in self.lines.items()
+        }
+        return replace(self, lines={name: line for name, line in lines.items() if line})
 
     def position(self, result: Result) -> float | None:
         """The axis's value as typed or, for an expression or `auto`, as resolved."""

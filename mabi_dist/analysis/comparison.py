@@ -8,10 +8,11 @@ import polars as pl
 from mabi_dist.analysis import lookup
 from mabi_dist.analysis.ranking import gaps_to, leader_among
 from mabi_dist.analysis.results import Result, Results, ScenarioResults
+from mabi_dist.errors import InputError
 from mabi_dist.stats import ENDS, Statistic
 from mabi_dist.stats.support import warn_of_far_quantiles
 from mabi_dist.store import files
-from mabi_dist.text import count
+from mabi_dist.text import count, suggest
 
 log = logging.getLogger(__name__)
 
@@ -25,6 +26,7 @@ _NAMES = (lambda one: one.summary["policy_label"], lambda one: one.summary["poli
 class Comparison(NamedTuple):
     table: pl.DataFrame
     statistics: list[str]  # Scenarios of different kinds are ranked by different ones.
+    is_of_metric: bool
 
 
 def _label(result: Result) -> str:
@@ -38,11 +40,29 @@ def _named(scenario: ScenarioResults, name: str) -> Result | None:
     return lookup.only("policy", name, found, _label, scenario.label) if found else None
 
 
+def _with_metric(scenarios: list[ScenarioResults], metric: str) -> list[ScenarioResults]:
+    """The scenarios, each with only the policies whose runs have this metric."""
+    kept = {one: [result for result in one.results if result.has(metric)] for one in scenarios}
+    if lacking := sum(not each.has(metric) for one in scenarios for each in one.current):
+        log.warning("Left out: %s without the metric %r.", count(lacking, "result"), metric)
+    return [ScenarioResults(one.label, own, one.parent) for one, own in kept.items() if own]
+
+
+def _check_statistic(results: Results, name: str) -> None:
+    if not results.metrics:
+        Statistic.named(name)
+    elif name not in results.metrics and not Statistic.parse(name):
+        hint = suggest(name, [*results.metrics, *results.statistics])
+        raise InputError(f"Unknown statistic or metric {name!r}. {hint}")
+
+
 def _references(
     results: Results, against: str | None, statistic: str | None
 ) -> dict[ScenarioResults, Result]:
     """The policy to subtract in each scenario that has one."""
     scenarios = results.matching(None)
+    if statistic in results.metrics:
+        scenarios = _with_metric(scenarios, statistic)
     if against is None:
         return {
             one: leader_among(results, one.current, statistic or one.statistic)[0]
@@ -59,9 +79,9 @@ def compare_policies(
     store: files.Location, against: str | None, statistic: str | None
 ) -> Comparison:
     """Each policy's statistic less that of `against`. None means what the scenario is ranked by."""
-    if statistic is not None:
-        Statistic.named(statistic)
     results, rows = Results(store), []
+    if statistic is not None:
+        _check_statistic(results, statistic)
     references = _references(results, against, statistic)
     if statistic and results.every:
         seeds = min(each.summary["runs"] // each.summary["instances"] for each in results.every)
@@ -72,4 +92,5 @@ def compare_policies(
         for gap in sorted(gaps, key=lambda gap: gap.other.job.earlier):
             rows.append((scenario.label, gap.other.policy, reference.policy, *gap.estimate))
     table = pl.DataFrame(rows, schema=_SCHEMA, orient="row").fill_nan(None)
-    return Comparison(table, list(dict.fromkeys(statistic or one.statistic for one in references)))
+    statistics = list(dict.fromkeys(statistic or one.statistic for one in references))
+    return Comparison(table, statistics, statistic in results.metrics)

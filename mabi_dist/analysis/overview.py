@@ -133,7 +133,7 @@ class Overview:
         """The statistics of the summary that mean something for these results."""
         pooled = POOLED if statistic_of(self.rows) in POOLED else ()
         shares = SHARES if any(row.verdict_method for row in self.rows) else ()
-        return [*pooled, *self.results.statistics, *shares]
+        return [*pooled, *self.results.statistics, *shares, *self.results.metrics]
 
     @property
     def has_old_verdicts(self) -> bool:

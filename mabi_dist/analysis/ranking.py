@@ -47,14 +47,21 @@ class Ranking:
 
 
 def gaps_to(results: Results, leader: Result, others: list[Result], statistic: str) -> list[Gap]:
-    """Each other policy's statistic less the leader's, the smallest first."""
+    """Each other policy's statistic less the leader's, the smallest first.
+
+    A metric's name stands for its mean.
+    """
+    column, statistic = (
+        (statistic, "mean") if statistic in results.metrics else ("regret", statistic)
+    )
     sharing = defaultdict(list)
     for other in others:
-        sharing[tuple(results.shared_runs(leader, other, most=_MOST_RUNS))].append(other)
+        shared = results.shared_runs(leader, other, most=_MOST_RUNS, column=column)
+        sharing[tuple(shared)].append(other)
     unpaired = [Gap(other, _UNKNOWN, 0) for other in sharing.pop((), [])]
     gaps = []
     for rows, group in sharing.items():
-        arrays = results.regrets([leader, *group], rows)
+        arrays = results.values([leader, *group], rows, column)
         ours = next(arrays)
         for other, theirs in zip(group, arrays, strict=True):
             gaps.append(Gap(other, paired_difference(theirs, ours, statistic), ours.size))

@@ -1,4 +1,4 @@
-"""Regret over time. The store keeps only each run's end, so a sample of runs is played again."""
+"""Regret over time. Without checkpoints, a sample of runs is played again."""
 
 from typing import NamedTuple
 
@@ -48,7 +48,7 @@ def replay_regret(results: Results, scenario: ScenarioResults) -> QuantileBands:
     for result, job in jobs.items():
         traces = [engine().trace(job.scenario, job.policy, number, seeds) for number in instances]
         regrets = np.array([regret for _, regret in traces])  # [instances, P, seeds]
-        (stored,) = results.regrets([result], [sample])
+        (stored,) = results.values([result], [sample])
         if np.allclose(regrets[:, -1], stored, rtol=1e-6, atol=1e-9 * np.abs(stored).max()):
             quantiles = np.quantile(regrets, _LEVELS, axis=2).mean(axis=1)
             curves[result.policy] = np.append(0, traces[0][0]), np.insert(quantiles, 0, 0, axis=1)

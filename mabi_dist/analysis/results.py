@@ -21,10 +21,10 @@ from mabi_dist.stats import Estimate, statistic_names
 from mabi_dist.store import files
 from mabi_dist.store.batches import FILE_RUNS, BlockRow
 from mabi_dist.store.blocks import Block, Spans
+from mabi_dist.store.column_groups import MAIN, ColumnGroup
 from mabi_dist.store.jobs import StoredJob
 from mabi_dist.store.reader import StoreReader
 from mabi_dist.store.studies import read_studies
-from mabi_dist.store.tables.compute import StoreTables
 from mabi_dist.store.tables.schema import summary_rows
 
 Move = tuple[Path, Path]  # a folder as it was, and as it is now
@@ -43,6 +43,10 @@ class Result:
 
     def __getitem__(self, statistic: str) -> Estimate:
         return Estimate.from_row(self.summary, statistic)
+
+    def has(self, statistic: str) -> bool:
+        """Whether it has a value in this column of the summary, such as a metric's."""
+        return self.summary.get(statistic) is not None
 
     @property
     def verdict_method(self) -> int | None:
@@ -150,6 +154,11 @@ class Results:
         self.studies = read_studies(reader.path)
         held_out = held_out_jobs(self.studies, reader.jobs)
         self.every = self.summarize([*compared_jobs(reader.jobs), *(job for job, _ in held_out)])
+        self.metrics: dict[str, ColumnGroup] = {
+            metric.name: metric
+            for metric in reader.catalog.metrics
+            if any(result.has(metric.name) for result in self.every)
+        }
 
         parents = {identity(job.columns): parent for job, parent in held_out}
         groups = defaultdict(list)
@@ -169,7 +178,7 @@ class Results:
     def summarize(self, jobs: list[StoredJob]) -> list[Result]:
         """The results of those jobs that have runs."""
         reader, named = self.reader, {identity(job.columns): job for job in jobs}
-        summary = StoreTables(reader.runs, named.values(), reader.catalog.quantiles()).summary()
+        summary = reader.tables_of(named.values()).summary()
         rows = {identity(row): row for row in summary_rows(summary)}
         labels = job_labels([named[key] for key in rows])
         return [
@@ -195,9 +204,9 @@ class Results:
         """The one scenario that matches."""
         return lookup.only("scenario", name, self.matching(name), lambda one: one.label)
 
-    def shared_runs(self, *results: Result, most: int) -> list[BlockRow]:
+    def shared_runs(self, *results: Result, most: int, column: str = "regret") -> list[BlockRow]:
         """The largest rectangle of runs that all have, cut down to `most`, as the first's rows."""
-        stored = self.reader.stored
+        stored = self.reader.runs.held(self.metrics.get(column, MAIN))
         first, *others = (result.job.job_id for result in results)
         blocks = [Block(*first, i, seeds) for i, spans in stored.bands(first) for seeds in spans]
         for job_id in others:
@@ -216,11 +225,13 @@ class Results:
             room -= len(row.instances)
         return kept
 
-    def regrets(self, results: Sequence[Result], rows: Sequence[BlockRow]) -> Iterator[np.ndarray]:
+    def values(
+        self, results: Sequence[Result], rows: Sequence[BlockRow], column: str = "regret"
+    ) -> Iterator[np.ndarray]:
         """Each result's [instances, seeds] on these rows. Small ones are read together."""
         step = max(1, FILE_RUNS // sum(row.runs for row in rows))
         for start in range(0, len(results), step):
             job_ids = [result.job.job_id for result in results[start : start + step]]
             wanted = [row._replace(job_id=job_id) for job_id in job_ids for row in rows]
-            parts = self.reader.runs.gather(wanted, "regret")
+            parts = self.reader.runs.gather(wanted, column, self.metrics.get(column, MAIN))
             yield from np.split(np.concatenate(parts), len(job_ids))

@@ -26,7 +26,8 @@ def compare(
             each scenario's policy with the lowest statistic.
         statistic: "mean", or a quantile, a pooled quantile or a cvar at any level, such as "q95",
             "pooled_q99" or "cvar90". By default it is the one that `run` and the report rank by:
-            "pooled_q95" for your own data with several instances, and otherwise "q95".
+            "pooled_q95" for your own data with several instances, and otherwise "q95". The name of
+            a metric compares that metric's mean.
 
     Examples:
         >>> gaps = mabi_dist.compare("results", against="SB")

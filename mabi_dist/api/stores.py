@@ -29,8 +29,8 @@ def query(store: str | os.PathLike[str], sql: str | None = None) -> pl.DataFrame
 
     Args:
         store: The folder or URL that `run` or `tune` filled.
-        sql: A SELECT on the tables runs, quantiles, summary, trials and tails. Without it, the
-            whole of `summary` is returned.
+        sql: A SELECT on the tables runs, quantiles, summary, curves, trials and tails. Without
+            it, the whole of `summary` is returned.
 
     Examples:
         >>> mabi_dist.query("results", "SELECT DISTINCT policy FROM runs ORDER BY policy").rows()

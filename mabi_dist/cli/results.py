@@ -61,7 +61,8 @@ def compare(
         str | None,
         typer.Option(
             metavar="NAME",
-            help="Such as mean, q95, pooled_q95 or cvar99. By default, the one that `run` prints.",
+            help="Such as mean, q95, pooled_q95 or cvar99, or the name of a metric. By default, "
+            "the one that `run` prints.",
         ),
     ] = None,
     format: Annotated[
@@ -74,14 +75,14 @@ def compare(
     """
     from mabi_dist.analysis.comparison import compare_policies
 
-    table, statistics = compare_policies(store, against, statistic)
+    table, statistics, is_of_metric = compare_policies(store, against, statistic)
     print_frame(table, format)
     if format == Format.table:
-        print(
-            f"\nEach policy's {' or '.join(statistics)} regret less that of `against`, with a 95% "
-            "interval."
-            "\nA policy is better if its whole interval is below 0, and worse if it is above."
-        )
+        named = " or ".join(statistics)
+        measured = f"mean {named}" if is_of_metric else f"{named} regret"
+        print(f"\nEach policy's {measured} less that of `against`, with a 95% interval.")
+        if not is_of_metric:
+            print("A policy is better if its whole interval is below 0, and worse if it is above.")
 
 
 class BoundTable(StrEnum):

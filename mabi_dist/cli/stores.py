@@ -23,7 +23,7 @@ def query(
     store: Annotated[str, typer.Argument(help="The folder or URL that `mabi run` filled.")],
     sql: Annotated[
         str | None,
-        typer.Argument(help="A SELECT on the tables runs, quantiles, summary, trials and tails."),
+        typer.Argument(help="A SELECT on runs, quantiles, summary, curves, trials and tails."),
     ] = None,
     format: Annotated[
         Format, typer.Option(help="csv and json hold every column, at full precision.")

@@ -2,6 +2,7 @@
 
 import textwrap
 from collections.abc import Callable, Collection, Sequence
+from functools import partial
 from typing import Any
 
 import polars as pl
@@ -13,7 +14,7 @@ from mabi_dist.report.cautions import OLD_VERDICTS, rough_quantile
 from mabi_dist.stats import Estimate
 from mabi_dist.store.jobs import EARLIER
 from mabi_dist.store.tables.labels import distinct_labels
-from mabi_dist.store.tables.schema import key_columns, summary_rows
+from mabi_dist.store.tables.schema import key_columns, metrics_of, summary_rows
 from mabi_dist.store.tables.summary import SHARES
 from mabi_dist.text import count
 
@@ -21,6 +22,7 @@ Row = dict[str, Any]
 Groups = dict[tuple[str, ...], list[Row]]  # by the scenario's label, N and T
 
 _INTERVAL = "[95% CI]"
+_METRICS_IN_A_TABLE = 2
 
 
 def _regret_cells(rows: list[Row], statistics: Sequence[str], counts: list[str]) -> list[list[str]]:
@@ -86,6 +88,31 @@ def _print_regrets(groups: Groups, tail: str) -> None:
         print(rough_quantile(instances))
 
 
+def _metric_cells(rows: list[Row], metrics: Sequence[str]) -> list[list[str]]:
+    """One scenario's numbers. Each metric has its own scale, and so its own decimals."""
+    lines = [[row["label"]] for row in rows]
+    for name in metrics:
+        estimates = [Estimate.from_row(row, name) if row[f"{name}_runs"] else None for row in rows]
+        decimals = sorted(estimate.decimals for estimate in estimates if estimate)
+        for line, estimate in zip(lines, estimates, strict=True):
+            line += estimate.texts(decimals[len(decimals) // 2]) if estimate else ("–", "")
+    return lines
+
+
+def _print_metrics(groups: Groups, metrics: Sequence[str]) -> None:
+    rows = [row for group in groups.values() for row in group]
+    if not (shown := [name for name in metrics if any(row[f"{name}_runs"] for row in rows)]):
+        return
+    for start in range(0, len(shown), _METRICS_IN_A_TABLE):
+        some = shown[start : start + _METRICS_IN_A_TABLE]
+        names = ["policy", *(text for name in some for text in (name, _INTERVAL))]
+        print()
+        _print_groups(groups, names, partial(_metric_cells, metrics=some), range(1, len(names), 2))
+    print("\nThe mean of each metric.")
+    if any((row[f"{name}_runs"] or 0) < row["runs"] for row in rows for name in shown):
+        print("Not counted: runs that were stored without the metric, or with another version.")
+
+
 def _print_verdicts(groups: Groups, is_old: bool) -> None:
     rows = [row for group in groups.values() for row in group]
     names = ["policy", *(text for name in SHARES for text in (name, _INTERVAL)), "decided_by"]
@@ -115,7 +142,7 @@ def _print_verdicts(groups: Groups, is_old: bool) -> None:
 
 
 def print_summary(frame: pl.DataFrame) -> None:
-    """Prints the mean and the bad case of regret and, where there are any, the verdicts."""
+    """Prints the mean and the bad case of regret and, where there are any, metrics and verdicts."""
     if frame.is_empty():
         print("No runs yet.")
         return
@@ -136,6 +163,7 @@ def print_summary(frame: pl.DataFrame) -> None:
         if number:
             print()
         _print_regrets(table, tail)
+    _print_metrics(groups, metrics_of(frame))
     for is_old in sorted(decided):
         _print_verdicts(decided[is_old], is_old)
     if any(row.get("version") == EARLIER for row in rows):

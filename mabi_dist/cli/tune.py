@@ -106,11 +106,16 @@ def _print_policies(result: dict[str, Any]) -> None:
         print(printable(f"  {name:<13}  {describe(shown)}"))
 
 
+def _measured(result: dict[str, Any]) -> str:
+    return result["of"] or "regret"
+
+
 def _print_study(result: dict[str, Any]) -> None:
     from mabi_dist.stats import Estimate
     from mabi_dist.tuning.holdout import describe_sources
 
     winner, counts, objective = result["winner"], result["trials"], result["objective"]
+    measured = _measured(result)
     lost = "".join(f", {counts[state]} {state}" for state in ("pruned", "failed") if counts[state])
     print(f"Winner: trial {winner['trial']} ({sum(counts.values())} trials{lost})")
     _print_policies(result)
@@ -121,7 +126,7 @@ def _print_study(result: dict[str, Any]) -> None:
         outcome = "is reached" if required["reached"] else "is not reached"
         print(f"  The required power of {required['power']:g} {outcome}: {power} on fresh runs.")
 
-    print(f"\nHeld-out regret: {_held_out_runs(result)}")
+    print(f"\nHeld-out {measured}: {_held_out_runs(result)}")
     gain = {"gain": "winner's gain", "verdict": "winner is"}
     headings = {"policy": "policy", "value": objective}
     if objective != "mean":
@@ -131,7 +136,7 @@ def _print_study(result: dict[str, Any]) -> None:
     _print_table(result["held_out"], headings | gain)
     print(*describe_sources(result["sources"]), sep="\n")
     if result["stress"]:
-        print(f"\nStress check: {objective} regret")
+        print(f"\nStress check: {objective} {measured}")
         _print_table(result["stress"], {key: key for key in ("stress", "tuned", "untuned")} | gain)
     print()
 
@@ -141,7 +146,7 @@ def _print_tuning(tuning: "Tuning") -> None:
         if label:
             print(printable(f"Scenario {label}, whose winner is in {one.best_path}"))
         _print_study(one.result)
-    print("Lower regret is better. Intervals are 95%, and paired for the gains.")
+    print(f"Lower {_measured(one.result)} is better. Intervals are 95%, and paired for the gains.")
     if tuning.each:
         print(printable(f"All the winners are in {tuning.best_path}."))
     else:

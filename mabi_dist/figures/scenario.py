@@ -1,5 +1,6 @@
 """Figures of the policies in one scenario: their intervals, tails and regret over time."""
 
+import math
 import os
 
 import numpy as np
@@ -7,15 +8,18 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
+from mabi_dist.analysis.curves import Curve, stored_curves
 from mabi_dist.analysis.replay import QuantileBands, replay_regret
-from mabi_dist.analysis.results import Results, ScenarioResults
+from mabi_dist.analysis.results import Result, Results, ScenarioResults
 from mabi_dist.errors import MabiError
 from mabi_dist.figures import style
 from mabi_dist.figures.palette import GREY, INK, OTHERS, Look, Palette
 from mabi_dist.figures.text import fit
 from mabi_dist.stats import Estimate
+from mabi_dist.store.tables.compute import CURVE_STATISTICS
 
 _MOST_RUNS = 1 << 20  # behind one tail curve
+_MOST_MARKERS = 5  # on one curve of checkpoints
 _SERIES: tuple[Look, Look] = (
     {"color": INK, "marker": "o"},
     {"color": GREY, "marker": "D", "markerfacecolor": "white"},
@@ -94,7 +98,7 @@ def draw_tail_curves(
     looks = palette.looks([result.policy for result in scenario.results])
     legend, most_runs = {}, 10
     for index, result in enumerate(scenario.results[: style.MOST_POLICIES]):
-        (regrets,) = results.regrets([result], results.shared_runs(result, most=_MOST_RUNS))
+        (regrets,) = results.values([result], results.shared_runs(result, most=_MOST_RUNS))
         if centred:
             regrets = regrets - regrets.mean(axis=1, keepdims=True)
         most_runs = max(most_runs, regrets.size)
@@ -127,7 +131,11 @@ def _survival(values: np.ndarray, points: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 def regret_over_time(store: str | os.PathLike[str], *, scenario: str | None = None) -> Figure:
-    """Quantile bands of the four best policies' regret, from runs that are played again.
+    """The policies' regret so far, against the round.
+
+    If the spec had `checkpoints`, it is the table `curves`: the mean and the q95, with 95% bands.
+    Otherwise it is quantile bands of the four best policies, from runs that are played again,
+    which cannot be done for a plug-in.
 
     Args:
         store: The folder that `run` or `tune` filled.
@@ -140,10 +148,37 @@ def regret_over_time(store: str | os.PathLike[str], *, scenario: str | None = No
     """
     results = Results(store)
     found = results.scenario(scenario)
+    if curves := stored_curves(results, found):
+        return draw_curves(found, curves, Palette(results.every))
     bands = replay_regret(results, found)
     if not bands.curves:
-        raise MabiError(f"{found.label} cannot be replayed: {next(iter(bands.refusals.values()))}.")
+        raise MabiError(
+            f"{found.label} cannot be replayed: {next(iter(bands.refusals.values()))}. Run its "
+            "spec with `checkpoints`, and the store keeps its regret over time."
+        )
     return draw_regret_over_time(found, bands, Palette(results.every))
+
+
+@style.styled
+def draw_curves(scenario: ScenarioResults, curves: dict[Result, Curve], palette: Palette) -> Figure:
+    title = f"{scenario.label}: regret over time"
+    figure, panels = style.new_panels(title, CURVE_STATISTICS, 2.24, sharey=True)
+    looks, legend = palette.looks([result.policy for result in curves]), {}
+    for axes, statistic in zip(panels, CURVE_STATISTICS, strict=True):
+        for result, (rounds, estimates) in list(curves.items())[: style.MOST_POLICIES]:
+            value, lo, hi = estimates[statistic]
+            look, is_named = looks.get(result.policy, OTHERS), result.policy in looks
+            if is_named:
+                axes.fill_between(rounds, lo, hi, color=look["color"], alpha=0.13, linewidth=0)
+            marked = slice(-1, None, -math.ceil(len(rounds) / _MOST_MARKERS))
+            (line,) = axes.plot(rounds, value, markevery=marked, **look)
+            legend[result.policy if is_named else "others"] = line
+        axes.set_xlabel("rounds played")
+        axes.set_xlim(left=0)
+        style.whole_ticks(axes.xaxis)
+    panels[0].set_ylabel(style.REGRET)
+    style.add_legend(figure, legend, {"95% interval": Patch(facecolor=GREY, alpha=0.2)})
+    return figure
 
 
 @style.styled

@@ -40,7 +40,7 @@ def _find(store: str | os.PathLike[str], name: str | None, part: str | None = No
 
 
 def _objective(study: Study) -> str:
-    return f"{study.trials['objective'][0]} {style.REGRET}"
+    return f"{study.trials['objective'][0]} {study.metric or style.REGRET}"
 
 
 def _trials(study: Study) -> dict[str, pl.DataFrame]:
@@ -187,7 +187,8 @@ def draw_held_out(study: Study) -> Figure:
         f"{row['policy']} (power {chance(row['power'])})" if "power" in row else row["policy"]
         for row in rows
     ]
-    return draw_intervals("On runs that the search never saw", labels, series, style.REGRET)
+    measured = study.metric or style.REGRET
+    return draw_intervals("On runs that the search never saw", labels, series, measured)
 
 
 def stress_check(store: str | os.PathLike[str], *, study: str | None = None) -> Figure:

@@ -19,7 +19,7 @@ from mabi_dist.errors import InputError
 from mabi_dist.figures import style
 from mabi_dist.figures.palette import GREY, INK, OTHERS, RED, Look, Palette
 from mabi_dist.figures.text import brief
-from mabi_dist.stats.names import POOLED
+from mabi_dist.stats.names import POOLED, Statistic
 from mabi_dist.store.tables.summary import SHARES
 from mabi_dist.text import percent
 
@@ -42,7 +42,8 @@ def against_axis(
         store: The folder that `run` or `tune` filled.
         axis: The key that the sweep varies, such as "T".
         scenario: A name from the spec, or a label. It is needed if several vary `axis`.
-        statistics: The columns of the summary to draw. The default is the bad case and the mean.
+        statistics: The columns of the summary to draw, which may be metrics. The default is the bad
+            case and the mean of regret.
 
     Examples:
         >>> from mabi_dist import figures
@@ -58,7 +59,9 @@ def against_axis(
         statistics = statistic_of(found.results), "mean"
     names = [statistics] if isinstance(statistics, str) else statistics
     for name in names or [""]:
-        lookup.matching("statistic", name, [*results.statistics, *POOLED], str)
+        lookup.matching("statistic", name, [*results.statistics, *POOLED, *results.metrics], str)
+    if not (found := found.having(names)).lines:
+        raise InputError(f"No runs along {axis} have {' and '.join(names)}.")
     return draw_against_axis(found, names, Palette(results.every))
 
 
@@ -86,9 +89,9 @@ def draw_against_axis(one: Slice, statistics: Sequence[str], palette: Palette) -
     legend = {name: legend[name] for name in sorted(legend, key=lambda name: name not in looks)}
     dashes = {}
     if len(statistics) == 1:
-        axes.set_ylabel(f"{statistics[0]} {style.REGRET}")
+        axes.set_ylabel(_named(statistics[0], style.REGRET))
     else:
-        axes.set_ylabel(style.REGRET)
+        axes.set_ylabel(style.REGRET if all(map(Statistic.parse, statistics)) else "value")
         for index, name in enumerate(statistics):
             dashes[name] = Line2D([], [], color=GREY, **_statistic_look(index))
     axes.set_xlabel(style.PARAMETERS.get(one.axis, one.axis))
@@ -98,6 +101,11 @@ def draw_against_axis(one: Slice, statistics: Sequence[str], palette: Palette) -
         _tick_the_points(axes, sorted(set(x_of.values())))
     style.add_legend(figure, legend, dashes)
     return figure
+
+
+def _named(statistic: str, regret: str) -> str:
+    """A column of the summary in words. All that is no statistic of regret is a metric's mean."""
+    return f"{statistic} {regret}" if Statistic.parse(statistic) else f"mean {statistic}"
 
 
 def _statistic_look(index: int) -> Look:
@@ -153,7 +161,8 @@ def heat_map(
         y: The key that varies from the bottom up.
         scenario: A name from the spec, or a label without these axes, if several match.
         policy: The same for the policy.
-        statistic: A column of the summary, such as "mean" or "power". The default is the bad case.
+        statistic: A column of the summary, such as "mean", "power" or a metric. The default is
+            the bad case.
 
     Examples:
         >>> from mabi_dist import figures
@@ -175,9 +184,12 @@ def heat_map(
     )
     grid = lookup.only("heat map", None, found, lambda one: one.title)
     statistic = statistic or statistic_of(grid.results)
-    lookup.matching("statistic", statistic, [*results.statistics, *POOLED, *SHARES], str)
+    known = [*results.statistics, *POOLED, *SHARES, *results.metrics]
+    lookup.matching("statistic", statistic, known, str)
     if statistic in SHARES and not newest_verdicts(grid.results):
         raise InputError(f"These runs have no {statistic}: run the spec with `verdict: true`.")
+    if not any(result.has(statistic) for result in grid.results):
+        raise InputError(f"These runs have no {statistic}: run their spec with that metric.")
     return draw_heat_map(grid if grid.axes == (x, y) else grid.transposed(), statistic)
 
 
@@ -187,10 +199,10 @@ def draw_heat_map(grid: Grid, statistic: str) -> Figure:
     numbers = np.full((len(ys), len(xs)), np.nan)
     shown = newest_verdicts(grid.results) if is_share else grid.results
     for (x, y), result in grid.cells.items():
-        if result in shown and result.summary.get(statistic) is not None:
+        if result in shown and result.has(statistic):
             numbers[ys.index(y), xs.index(x)] = result[statistic].value
 
-    title = f"{grid.title}: {statistic}" if is_share else f"{grid.title}: {statistic} regret"
+    title = f"{grid.title}: {statistic if is_share else _named(statistic, 'regret')}"
     if is_share and shown[0].has_old_verdict:
         title += style.OLD_METHOD
     figure, axes = style.new_figure(title, float(np.clip(0.2 * len(ys), 2.4, 8)))

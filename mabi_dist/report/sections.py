@@ -6,10 +6,17 @@ from matplotlib.figure import Figure
 
 from mabi_dist.analysis import replay
 from mabi_dist.analysis.axes import Grid, Slice
+from mabi_dist.analysis.curves import Curve
 from mabi_dist.analysis.lift_sweeps import LiftSweep
 from mabi_dist.analysis.rebuild import RebuildError, find_family
 from mabi_dist.analysis.recommendation import Recommendation
-from mabi_dist.analysis.results import Results, ScenarioResults, newest_verdicts, statistic_of
+from mabi_dist.analysis.results import (
+    Result,
+    Results,
+    ScenarioResults,
+    newest_verdicts,
+    statistic_of,
+)
 from mabi_dist.analysis.statistic import PER_INSTANCE
 from mabi_dist.analysis.studies import searched_parameters
 from mabi_dist.analysis.tails.curves import ScenarioTails
@@ -73,6 +80,13 @@ def add_slice(section: Section, one: Slice, palette: Palette) -> None:
     section.add(f"{one.title} by {one.axis}", figure, f"{caption}.")
 
 
+def add_metric_slice(section: Section, one: Slice, metric: str, palette: Palette) -> None:
+    if (own := one.having([metric])).lines:
+        caption = f"The mean of the metric {metric} against {one.axis}, with 95% bands."
+        figure = sweeps.draw_against_axis(own, [metric], palette)
+        section.add(f"{one.title} {metric} by {one.axis}", figure, caption)
+
+
 def add_distributions(
     section: Section, results: Results, scenario: ScenarioResults, palette: Palette
 ) -> None:
@@ -107,6 +121,18 @@ def add_far_tails(section: Section, scenario: ScenarioTails, palette: Palette) -
         caption += f" Of {len(scenario.curves)} policies, the first {len(COLOURS)} are named."
     figure = tails.draw_exceedance_curves(scenario, palette)
     section.add(f"{scenario.label} far tails", figure, caption)
+
+
+def add_curves(
+    section: Section, scenario: ScenarioResults, curves: dict[Result, Curve], palette: Palette
+) -> None:
+    caption = "Regret against the best fixed arm so far, at the checkpoints, with 95% bands."
+    figure = plots.draw_curves(scenario, curves, palette)
+    section.add(f"{scenario.label} over time", figure, caption)
+    if lacking := sum(result not in curves for result in scenario.current):
+        section.notes.append(
+            f"No regret over time for {count(lacking, 'policy')} whose runs have no checkpoints."
+        )
 
 
 def add_regret_over_time(

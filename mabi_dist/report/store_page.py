@@ -1,6 +1,7 @@
 """The page of a store: what goes on it, and how much."""
 
 from mabi_dist.analysis.axes import grids, slices
+from mabi_dist.analysis.curves import stored_curves
 from mabi_dist.analysis.overview import Overview
 from mabi_dist.analysis.recommendation import Recommendation, recommend
 from mabi_dist.analysis.replay import replay_regret
@@ -18,6 +19,7 @@ from mabi_dist.text import count
 MOST_DETAILED = 4  # scenarios with figures of their own
 _MOST_SELECTED = 12  # the same, where the user has named them
 _MOST_RECOMMENDED, _MOST_SLICES, _MOST_GRIDS = 12, 6, 2
+_MOST_METRICS = 3  # that are drawn along each axis
 
 
 class StorePage:
@@ -97,6 +99,8 @@ class StorePage:
             sections.add_grid(section, grid)
         for one in along_one[:most_slices]:
             sections.add_slice(section, one, self._palette)
+            for metric in list(self._results.metrics)[:_MOST_METRICS]:
+                sections.add_metric_slice(section, one, metric, self._palette)
         if left_out := len(over_two[_MOST_GRIDS:]) + len(along_one[most_slices:]):
             section.notes.append(
                 f"Left out: {count(left_out, 'more view')}. Choose scenarios with --scenario to "
@@ -115,7 +119,9 @@ class StorePage:
     def _scenario(self, scenario: ScenarioResults) -> Section:
         section = Section(self._writer)
         sections.add_distributions(section, self._results, scenario, self._palette)
-        if self._replay:
+        if curves := stored_curves(self._results, scenario):
+            sections.add_curves(section, scenario, curves, self._palette)
+        elif self._replay:
             bands = replay_regret(self._results, scenario)
             sections.add_regret_over_time(section, scenario, bands, self._palette)
         sections.add_cluster_map(section, scenario)

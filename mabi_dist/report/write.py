@@ -48,8 +48,8 @@ def report(
         scenarios: Keep only the scenarios with these names or labels, and their held-out runs.
         figures: A folder that also gets each figure as a file and, for a store, the paper's.
         figure_formats: Any of "png", "svg" and "pdf", for the files in `figures`.
-        replay: Play a sample of runs again, to show regret over time. Without it, nothing is
-            simulated.
+        replay: Play a sample of runs again, to show regret over time where the store has no
+            checkpoints. Without it, nothing is simulated.
 
     Examples:
         >>> print(mabi_dist.report("results", "t30.html", scenarios=["square (T=30)"]))

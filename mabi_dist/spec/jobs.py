@@ -5,9 +5,11 @@ from typing import Any
 
 from mabi_dist import engine
 from mabi_dist.job_columns import JobColumns
+from mabi_dist.model.plugins import Plugin
 from mabi_dist.model.policy import Policy
 from mabi_dist.model.scenario import Scenario
 from mabi_dist.spec.axes import Point, label, written
+from mabi_dist.spec.metrics import Metric
 from mabi_dist.spec.policies import resolve_policy
 from mabi_dist.spec.scenarios import Columns, ScenarioConfig
 from mabi_dist.spec.section import Section
@@ -29,6 +31,9 @@ class Job:
     """The level of the verdict that its runs get, if any. It is part of no id."""
     in_populations: bool = False
     """Whether `seeds` are the numbers of populations for far tails, and not of single runs."""
+    metrics: tuple[Metric, ...] = ()
+    checkpoints: tuple[int, ...] = ()
+    """The counts of rounds after which its runs' regret is kept too. Neither is part of an id."""
 
     @property
     def job_id(self) -> tuple[str, str]:
@@ -38,12 +43,21 @@ class Job:
     def runs(self) -> int:
         return len(self.instances) * len(self.seeds)
 
+    @property
+    def metric_plugins(self) -> tuple[Plugin, ...]:
+        return tuple(metric.plugin for metric in self.metrics)
+
+    def measuring(self, alpha: float | None = None, metrics: tuple[Metric, ...] = ()) -> "Job":
+        """The same runs, with no other optional column than this verdict and these metrics."""
+        return replace(self, alpha=alpha, metrics=metrics, checkpoints=())
+
     def with_policy(self, mapping: dict[str, Any]) -> "Job":
         """The same runs under another policy, written as in a spec and without axes."""
         spec = self.config.section
         section = Section(mapping, spec.file, spec.folder, f"policy {mapping.get('name', '')}")
         job = make_job(self.config, Point(section, {}), self.seeds)
-        return replace(job, instances=self.instances, alpha=self.alpha)
+        job = job.measuring(self.alpha, self.metrics)
+        return replace(job, instances=self.instances, checkpoints=self.checkpoints)
 
 
 def make_job(config: ScenarioConfig, point: Point, seeds: range, suffix: str = "") -> Job:

@@ -10,9 +10,11 @@ from mabi_dist.errors import InputError
 from mabi_dist.model.verdict import ALPHA
 from mabi_dist.spec import Overrides, SpecSource
 from mabi_dist.spec.axes import written
+from mabi_dist.spec.checkpoints import read_checkpoints
 from mabi_dist.spec.document import dump, from_python, parse, read_text
 from mabi_dist.spec.files import Files
 from mabi_dist.spec.jobs import Job
+from mabi_dist.spec.metrics import read_metrics
 from mabi_dist.spec.objects.references import ROLES, Objects, holds_references
 from mabi_dist.spec.overrides import override
 from mabi_dist.spec.pairs import read_jobs
@@ -26,7 +28,16 @@ from mabi_dist.stats import DEFAULT_QUANTILES
 MOST_SEEDS = 10**8
 _KEYS = (
     *("name", "master_seed", "seeds", "quantiles", "scenarios", "policies"),
-    *("defaults", "invalid", "verdict", "precision", "tune", "written_in"),
+    *(
+        "defaults",
+        "invalid",
+        "verdict",
+        "metrics",
+        "checkpoints",
+        "precision",
+        "tune",
+        "written_in",
+    ),
 )
 
 
@@ -73,7 +84,12 @@ def load_spec(source: SpecSource, overrides: Overrides | None = None) -> Spec:
     tune = root.nested("tune", root.get("tune")) if "tune" in values else None
     quantiles, alpha = _quantiles(root), _alpha(root)
     jobs = read_jobs(root, _master_seeds(root), range(seeds), files)
-    jobs = [replace(job, alpha=alpha) for job in jobs] if alpha else jobs
+    metrics = read_metrics(root, files, {name for job in jobs for name in job.columns})
+    checkpoints = read_checkpoints(root, {job.scenario.family.T for job in jobs})
+    jobs = [
+        replace(job, alpha=alpha, metrics=metrics, checkpoints=checkpoints[job.scenario.family.T])
+        for job in jobs
+    ]
     if precision := read_precision(root, jobs):
         quantiles = tuple(sorted({*quantiles, *precision.quantiles}))
     if not path or overrides:

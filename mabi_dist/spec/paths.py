@@ -32,6 +32,7 @@ def _followed_plugins(named: Any, then: Path, now: Path) -> Any:
     if isinstance(named, list):
         return [_followed_plugins(each, then, now) for each in named]
     if not is_plugin(named):
+        relocate(named, then, now)  # An entry of `metrics` may be a mapping.
         return named
     file, colon, name = named.rpartition(":")
     return _followed(file, then, now) + colon + name

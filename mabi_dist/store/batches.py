@@ -9,6 +9,12 @@ from mabi_dist.store.blocks import Block, JobId, Spans
 
 FILE_RUNS = 1 << 20  # what a writer buffers, and a reader takes at a time
 _MOST_INSTANCES = 1 << 16
+_USUAL_COLUMNS = 16
+
+
+def weight(columns: int) -> int:
+    """As how many runs one with so many columns counts, in every limit that bounds memory."""
+    return max(1, -(-columns // _USUAL_COLUMNS))
 
 
 class BlockRow(NamedTuple):
@@ -31,24 +37,25 @@ class BlockRow(NamedTuple):
         return cls(block.job_id, block.instances, (block.seeds,))
 
 
-def cut(row: BlockRow) -> Iterator[BlockRow]:
+def cut(row: BlockRow, weight: int = 1) -> Iterator[BlockRow]:
     """Parts of at most FILE_RUNS runs, or of one instance: statistics need all of its seeds."""
-    step = max(1, min(FILE_RUNS // row.shape[1], _MOST_INSTANCES))
+    step = max(1, min(FILE_RUNS // row.shape[1], _MOST_INSTANCES) // weight)
     for start in range(0, len(row.instances), step):
         yield row._replace(instances=row.instances[start : start + step])
 
 
-def cut_block(block: Block) -> Iterator[BlockRow]:
+def cut_block(block: Block, weight: int = 1) -> Iterator[BlockRow]:
     """Parts of at most FILE_RUNS runs, however many seeds an instance has."""
-    for start in range(0, len(block.seeds), FILE_RUNS):
-        yield from cut(BlockRow.of(block._replace(seeds=block.seeds[start : start + FILE_RUNS])))
+    step = max(1, FILE_RUNS // weight)
+    for start in range(0, len(block.seeds), step):
+        yield from cut(BlockRow.of(block._replace(seeds=block.seeds[start : start + step])), weight)
 
 
-def batches(rows: Sequence[BlockRow]) -> Iterator[slice]:
+def batches(rows: Sequence[BlockRow], weight: int = 1) -> Iterator[slice]:
     """Stretches of `rows` that are worth one pass over the files."""
     start = runs = 0
     for index, row in enumerate(rows):
-        if runs and runs + row.runs > FILE_RUNS:
+        if runs and (runs + row.runs) * weight > FILE_RUNS:
             yield slice(start, index)
             start, runs = index, 0
         runs += row.runs

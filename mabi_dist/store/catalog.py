@@ -11,6 +11,7 @@ from dataclasses import replace
 from datetime import UTC, datetime
 from functools import cache
 from importlib.metadata import version
+from itertools import starmap
 from typing import NamedTuple
 
 import polars as pl
@@ -19,6 +20,7 @@ from mabi_dist import __version__
 from mabi_dist.job_columns import JobColumns
 from mabi_dist.store import files
 from mabi_dist.store.blocks import JobId
+from mabi_dist.store.column_groups import MetricGroup
 from mabi_dist.store.jobs import COLUMNS, STUDY, SWEEP, StoredJob, with_later_keys
 from mabi_dist.store.location import StorePath
 from mabi_dist.store.versions import Provenance, SpecVersion, shows_spec
@@ -29,9 +31,10 @@ _SCHEMA = {
     **dict.fromkeys(["parameters", "definition", "sweep_id"], pl.String),
     **dict.fromkeys(["listed", "position", "registered"], pl.Int64),
 }
-_METADATA_KEY = "mabi.sweeps"
+_METADATA_KEY, _VERSIONS_KEY = "mabi.sweeps", "mabi.metrics"
 # These fields of a job are kept inside its definition, so that all files have one schema.
 _ALPHA_KEY, _METHOD_KEY, _EARLIER_KEY = "verdict_alpha", "verdict_method", "earlier"
+_METRICS_KEY, _CHECKPOINTS_KEY = "metrics", "checkpoints"
 _MARKED_KEY = "marked"
 
 
@@ -51,6 +54,10 @@ class CatalogEntry(NamedTuple):
         if self.job.alpha is not None:
             definition[_ALPHA_KEY] = self.job.alpha
             definition[_METHOD_KEY] = self.job.verdict_method
+        if self.job.metrics:
+            definition[_METRICS_KEY] = {metric.name: metric.version for metric in self.job.metrics}
+        if self.job.checkpoints:
+            definition[_CHECKPOINTS_KEY] = self.job.checkpoints
         if self.job.earlier:
             definition[_EARLIER_KEY] = True
         return (
@@ -140,7 +147,13 @@ class Catalog:
     def __init__(self) -> None:
         self.entries: _Entries = {}
         self.sweeps: dict[str, Provenance] = {}
+        self._metrics: dict[str, tuple[int, str]] = {}  # when each name took which version
         self._latest = 0
+
+    @property
+    def metrics(self) -> list[MetricGroup]:
+        """The version of each metric that was last asked for, which alone the tables show."""
+        return [MetricGroup(name, each) for name, (_, each) in self._metrics.items()]
 
     def update(self, other: "Catalog") -> None:
         """Takes in another catalog. The result does not depend on the order of such calls."""
@@ -153,6 +166,8 @@ class Catalog:
             first = min(known, sweep, key=_precedence)
             shards = shards_of(known, sweep)
             self.sweeps[sweep_id] = first | {"shards": shards} if shards else first
+        for name, taken in other._metrics.items():
+            self._metrics[name] = max(taken, self._metrics.get(name, taken))
         self._latest = max(self._latest, other._latest)
 
     def _append(self, entry: CatalogEntry) -> None:
@@ -185,6 +200,8 @@ class Catalog:
                     new._append(entry._replace(registered=now))
         for position, job in enumerate(jobs):
             new._append(CatalogEntry(job, sweep_id, now, position, now))
+        asked = dict.fromkeys(metric for job in jobs for metric in job.metrics)
+        new._metrics = {metric.name: (now, metric.version) for metric in asked}
         known = self.sweeps.get(sweep_id)
         if known is None or shards_of(known, sweep) != shards_of(known):
             new.sweeps[sweep_id] = sweep
@@ -193,7 +210,7 @@ class Catalog:
             _rows(current.get(job_id, [])) == _rows(self.entries.get(job_id, [])) == _rows(entries)
             for job_id, entries in new.entries.items()
         )
-        return None if same else new
+        return None if same and asked.keys() <= set(self.metrics) else new
 
     def _with_earlier_marked(self, current: SpecVersion | None = None) -> _Entries:
         """The entries, with a mark on those that `current` or a stored sweep supersedes.
@@ -223,7 +240,7 @@ class Catalog:
     def without(self, dropped: Callable[[StoredJob], bool]) -> "Catalog":
         """A catalog of the other entries, in which an earlier version stays one."""
         rest, now = Catalog(), self._now()
-        rest.sweeps = self.sweeps
+        rest.sweeps, rest._metrics = self.sweeps, self._metrics
         for job_id, entries in self._with_earlier_marked().items():
             kept = [entry for entry in entries if not dropped(entry.job)]
             changed = kept != self.entries[job_id]
@@ -248,21 +265,27 @@ class Catalog:
 
     def encode(self, footer: dict[str, str]) -> bytes:
         rows = [(*e.row(), e.listed, e.position, e.registered) for e in self.in_order()]
-        buffer = io.BytesIO()
+        buffer, own = io.BytesIO(), {_METADATA_KEY: json.dumps(self.sweeps, sort_keys=True)}
+        if self._metrics:
+            own[_VERSIONS_KEY] = json.dumps(self._metrics)
         pl.DataFrame(rows, schema=_SCHEMA, orient="row").write_parquet(
-            buffer, metadata={_METADATA_KEY: json.dumps(self.sweeps, sort_keys=True)} | footer
+            buffer, metadata=own | footer
         )
         return buffer.getvalue()
 
     @classmethod
     def load(cls, file: StorePath) -> "Catalog":
         data = files.read_verified(file)
-        catalog = cls()
-        catalog.sweeps = json.loads(pl.read_parquet_metadata(io.BytesIO(data))[_METADATA_KEY])
+        catalog, footer = cls(), pl.read_parquet_metadata(io.BytesIO(data))
+        catalog.sweeps = json.loads(footer[_METADATA_KEY])
+        for name, taken in json.loads(footer.get(_VERSIONS_KEY, "{}")).items():
+            catalog._metrics[name] = tuple(taken)
         for row in pl.read_parquet(data).iter_rows(named=True):
             definition = json.loads(row["definition"])
             alpha, earlier = definition.pop(_ALPHA_KEY, None), definition.pop(_EARLIER_KEY, False)
             method = definition.pop(_METHOD_KEY, 1)  # The first method was not recorded.
+            metrics = tuple(starmap(MetricGroup, definition.pop(_METRICS_KEY, {}).items()))
+            checkpoints = tuple(definition.pop(_CHECKPOINTS_KEY, ()))
             job = StoredJob(
                 JobColumns({name: row[name] for name in COLUMNS} | json.loads(row["parameters"])),
                 definition,
@@ -271,6 +294,8 @@ class Catalog:
                 alpha,
                 earlier,
                 method,
+                metrics,
+                checkpoints,
             )
             catalog._append(CatalogEntry(job, *(row[name] for name in CatalogEntry._fields[1:])))
         return catalog
@@ -286,6 +311,7 @@ class Catalog:
     def merged(cls, catalogs: Sequence["Catalog"]) -> "Catalog":
         """The catalog of several stores together. Each is judged alone for its earlier versions."""
         plain, merged = cls.union(catalogs), cls()
+        merged._metrics = plain._metrics
         for sweep_id, sweep in plain.sweeps.items():
             merged.sweeps[sweep_id] = sweep | {_MARKED_KEY: True} if _lacks_marks(sweep) else sweep
         candidates = defaultdict(list)

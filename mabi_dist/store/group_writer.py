@@ -42,6 +42,7 @@ class GroupWriter:
         found: Sequence[RunFile] = (),
     ) -> None:
         self._root, self._group, self._policies = root, group, policies
+        self._weight = batches.weight(len(group.columns))  # of a run, in the counts below
         self.stored = RunSet()  # with the buffer
         self.buffer: list[BlockValues] = []
         self.buffered_runs = 0
@@ -56,9 +57,10 @@ class GroupWriter:
             needed.append(file)
             for block in file.blocks:
                 self.stored.add(block)
-            if file.runs < run_files.SMALL_RUNS:
+            if file.weighted_runs < run_files.SMALL_RUNS:
                 names = {policies.get(block.job_id) for block in file.blocks}
-                self._small[names.pop() if len(names) == 1 else None][file.path] = file.runs
+                policy = names.pop() if len(names) == 1 else None
+                self._small[policy][file.path] = file.weighted_runs
         self._delete_redundant(redundant, needed)
 
     def _delete_redundant(self, redundant: list[RunFile], needed: list[RunFile]) -> None:
@@ -73,7 +75,7 @@ class GroupWriter:
     def add(self, new: BlockValues) -> None:
         for part in _unseen(new, self.stored):
             self.buffer.append(part)
-            self.buffered_runs += part.block.runs
+            self.buffered_runs += part.block.runs * self._weight
 
     def flush(self) -> None:
         self._publish(self.buffer, {})
@@ -105,7 +107,8 @@ class GroupWriter:
         for policy, own in by_policy.items():
             data = run_files.encode(self._group, own, footer)
             file = files.publish(self._root, self._group.folder, data)
-            if (count := sum(part.block.runs for part in own)) < run_files.SMALL_RUNS:
+            count = sum(part.block.runs for part in own) * self._weight
+            if count < run_files.SMALL_RUNS:
                 self._small[policy][file] = count
 
     def _replace(self, old: list[StorePath], parts: Iterable[BlockValues]) -> None:

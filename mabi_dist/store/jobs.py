@@ -1,6 +1,7 @@
 """A job as the store knows it."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import polars as pl
@@ -9,7 +10,13 @@ from mabi_dist.job_columns import JobColumns
 from mabi_dist.model.policy import POLICY_KEYS
 from mabi_dist.model.verdict import METHOD
 from mabi_dist.store.blocks import Block, JobId
-from mabi_dist.store.column_groups import ColumnGroup, groups_for
+from mabi_dist.store.column_groups import (
+    MAIN,
+    CheckpointGroup,
+    ColumnGroup,
+    MetricGroup,
+    VerdictGroup,
+)
 
 # Every job has these, and format 1 gives each a column. Its other parameters are kept as JSON.
 COLUMNS: dict[str, Any] = {
@@ -38,15 +45,16 @@ class StoredJob:
     """Whether its spec file has since been run without it."""
     verdict_method: int = METHOD
     """The method of the release that asked for the verdicts."""
+    metrics: tuple[MetricGroup, ...] = ()
+    checkpoints: tuple[int, ...] = ()
+    """The counts of rounds after which the regret is wanted too."""
 
-    @property
-    def groups(self) -> list[ColumnGroup]:
-        """The groups of columns that are wanted of its runs."""
-        return groups_for(self.alpha, self.verdict_method)
-
-    @property
-    def verdict(self) -> ColumnGroup | None:
-        return None if self.alpha is None else ColumnGroup(self.alpha, self.verdict_method)
+    @cached_property
+    def groups(self) -> tuple[ColumnGroup, ...]:
+        """The groups of columns that are wanted of its runs, in the order of the engine's rows."""
+        verdicts = [] if self.alpha is None else [VerdictGroup(self.alpha, self.verdict_method)]
+        checkpoints = [CheckpointGroup(self.checkpoints)] if self.checkpoints else []
+        return MAIN, *verdicts, *self.metrics, *checkpoints
 
     @property
     def job_id(self) -> JobId:

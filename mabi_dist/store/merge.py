@@ -9,7 +9,7 @@ from mabi_dist.errors import InputError
 from mabi_dist.store import files, tails
 from mabi_dist.store.blocks import RunSet
 from mabi_dist.store.catalog import Catalog
-from mabi_dist.store.column_groups import MAIN, ColumnGroup
+from mabi_dist.store.column_groups import MAIN, CheckpointGroup, ColumnGroup, MetricGroup
 from mabi_dist.store.location import StorePath
 from mabi_dist.store.merge_studies import copy_studies
 from mabi_dist.store.populations import copy_populations
@@ -34,10 +34,13 @@ def _different(group: ColumnGroup, x: np.ndarray, y: np.ndarray) -> np.ndarray:
     """Where two [columns, instances, seeds] differ by more than rounding.
 
     A regret or an effect is a difference, whose rounding error is that of its larger terms. So the
-    tolerance is a share of the run's largest number. A null agrees with anything.
+    tolerance is a share of the run's largest number. A metric or an early regret may be 0 beside no
+    larger one, and takes the largest of all these runs. A null agrees with anything.
     """
     is_real = np.array([column.type is float for column in group.columns])
     sizes = np.nan_to_num(np.fmax(abs(x), abs(y))[is_real], posinf=0).max(axis=0)
+    if isinstance(group, MetricGroup | CheckpointGroup):
+        sizes = sizes.max()
     tolerance = np.where(is_real[:, None, None], _ROUNDING * sizes, 0)
     return (x > y + tolerance) | (y > x + tolerance)
 

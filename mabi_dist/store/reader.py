@@ -1,6 +1,7 @@
 """A store as a reader sees it: one consistent moment, with no lock taken and nothing written."""
 
 import logging
+from collections.abc import Iterable
 from functools import cached_property
 
 from mabi_dist.job_columns import JobColumns
@@ -63,7 +64,10 @@ class StoreReader:
 
     @cached_property
     def tables(self) -> StoreTables:
-        return StoreTables(self.runs, self.jobs, self.catalog.quantiles())
+        return self.tables_of(self.jobs)
+
+    def tables_of(self, jobs: Iterable[StoredJob]) -> StoreTables:
+        return StoreTables(self.runs, jobs, self.catalog.quantiles(), self.catalog.metrics)
 
     @cached_property
     def unfinished(self) -> RunSet:

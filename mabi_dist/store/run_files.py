@@ -14,16 +14,16 @@ import polars as pl
 
 from mabi_dist.errors import MabiError
 from mabi_dist.store import files
-from mabi_dist.store.batches import BlockRow, numbers
+from mabi_dist.store.batches import BlockRow, numbers, weight
 from mabi_dist.store.blocks import Block
 from mabi_dist.store.bucket_path import BucketPath
-from mabi_dist.store.column_groups import ColumnGroup, to_series
+from mabi_dist.store.column_groups import CheckpointGroup, ColumnGroup, to_series
 from mabi_dist.store.downloads import Downloads
 from mabi_dist.store.location import StorePath
 
 SMALL_RUNS = 1 << 18  # a file with fewer runs may be compacted away; a larger one stays
 ROW_GROUP = 1 << 16
-_METADATA_KEY, _CHECKSUM_KEY = "mabi.blocks", "mabi.blocks.checksum"
+_BLOCKS_KEY, _ROUNDS_KEY, _CHECKSUM_KEY = "mabi.blocks", "mabi.rounds", "mabi.blocks.checksum"
 _TAIL_BYTES = 1 << 13  # enough for most footers, so that one request finds a file's blocks
 _downloads = Downloads()
 
@@ -38,6 +38,11 @@ class BlockValues(NamedTuple):
 
     def part(self, block: Block) -> "BlockValues":
         return BlockValues(block, self.values[:, *block.within(self.block)].copy())
+
+
+class _Contents(NamedTuple):
+    blocks: list[Block]
+    rounds: tuple[int, ...]  # of a file of checkpoints
 
 
 def encode(group: ColumnGroup, parts: Iterable[BlockValues], footer: dict[str, str]) -> bytes:
@@ -70,18 +75,25 @@ def encode(group: ColumnGroup, parts: Iterable[BlockValues], footer: dict[str, s
         compression_level=1,
         statistics=False,
         row_group_size=ROW_GROUP,
-        metadata=_footer(blocks) | footer,
+        metadata=_footer(group, blocks) | footer,
     )
     return buffer.getvalue()
 
 
-def _footer(blocks: list[Block]) -> dict[str, str]:
-    listed = json.dumps([block.to_json() for block in blocks])
-    return {_METADATA_KEY: listed, _CHECKSUM_KEY: files.checksum(listed.encode())}
+def _footer(group: ColumnGroup, blocks: list[Block]) -> dict[str, str]:
+    footer = {_BLOCKS_KEY: json.dumps([block.to_json() for block in blocks])}
+    if isinstance(group, CheckpointGroup):
+        footer[_ROUNDS_KEY] = json.dumps(group.rounds)
+    return footer | {_CHECKSUM_KEY: _checksum(footer)}
 
 
-def _blocks(footer: dict[str, str]) -> list[Block]:
-    return [Block.from_json(items) for items in json.loads(footer[_METADATA_KEY])]
+def _checksum(footer: dict[str, str]) -> str:
+    return files.checksum((footer.get(_BLOCKS_KEY, "") + footer.get(_ROUNDS_KEY, "")).encode())
+
+
+def _contents(footer: dict[str, str]) -> _Contents:
+    blocks = [Block.from_json(items) for items in json.loads(footer[_BLOCKS_KEY])]
+    return _Contents(blocks, tuple(json.loads(footer.get(_ROUNDS_KEY, "[]"))))
 
 
 def _stamp(file: StorePath) -> tuple[int, Hashable]:
@@ -100,13 +112,13 @@ def _verified_bytes(file: StorePath, stamp: Hashable) -> bytes:
 
 
 @lru_cache(maxsize=4096)
-def _verified_blocks(file: StorePath, stamp: Hashable) -> list[Block]:
-    """The file's blocks. They are cached, because tuning reads the store after every trial."""
-    return _blocks(pl.read_parquet_metadata(io.BytesIO(_verified_bytes(file, stamp))))
+def _verified_contents(file: StorePath, stamp: Hashable) -> _Contents:
+    """The file's contents. They are cached, because tuning reads the store after every trial."""
+    return _contents(pl.read_parquet_metadata(io.BytesIO(_verified_bytes(file, stamp))))
 
 
-def _unverified_blocks(file: StorePath, size: int) -> list[Block] | None:
-    """The blocks from the footer alone, if that has a checksum of its own and matches it."""
+def _unverified_contents(file: StorePath, size: int) -> _Contents | None:
+    """The contents from the footer alone, if that has a checksum of its own and matches it."""
     tail = files.read_range(file, size - _TAIL_BYTES, size)
     # A Parquet file ends with its footer, the footer's length and four letters.
     length = min(int.from_bytes(tail[-8:-4], "little") + 8, size)
@@ -114,8 +126,8 @@ def _unverified_blocks(file: StorePath, size: int) -> list[Block] | None:
         tail = files.read_range(file, size - length, size)
     with suppress(pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError, ValueError):
         footer = pl.read_parquet_metadata(io.BytesIO(b"PAR1" + tail[-length:]))
-        if footer.get(_CHECKSUM_KEY) == files.checksum(footer.get(_METADATA_KEY, "").encode()):
-            return _blocks(footer)
+        if footer.get(_CHECKSUM_KEY) == _checksum(footer):
+            return _contents(footer)
     return None
 
 
@@ -124,11 +136,12 @@ class RunFile:
         """`lazily` reads only the footer until some of the rows are wanted."""
         self.path, self._stamp = path, _stamp(path)
         size = self._stamp[0]
-        from_footer = _unverified_blocks(path, size) if lazily and size > _TAIL_BYTES else None
-        self.blocks = from_footer or _verified_blocks(path, self._stamp)
+        from_footer = _unverified_contents(path, size) if lazily and size > _TAIL_BYTES else None
+        self.blocks, self.rounds = from_footer or _verified_contents(path, self._stamp)
         *self.first_rows, self.runs = accumulate((block.runs for block in self.blocks), initial=0)
+        self.weighted_runs = self.runs * weight(len(self.rounds))
         self._bytes = None
-        if self.runs < SMALL_RUNS and not from_footer and not isinstance(path, BucketPath):
+        if self.weighted_runs < SMALL_RUNS and not from_footer and not isinstance(path, BucketPath):
             # Held in memory, so that a writer may compact the file while it is being read.
             self._bytes = path.read_bytes()
 
@@ -138,7 +151,7 @@ class RunFile:
             return self._bytes
         if isinstance(self.path, BucketPath):
             return _verified_bytes(self.path, self._stamp)
-        _verified_blocks(self.path, self._stamp)
+        _verified_contents(self.path, self._stamp)
         return self.path.absolute()
 
     def read(self, column: str, start: int, stop: int) -> np.ndarray:

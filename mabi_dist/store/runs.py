@@ -8,9 +8,18 @@ from typing import NamedTuple
 import numpy as np
 
 from mabi_dist.store import files
-from mabi_dist.store.batches import BlockRow, batches, cut_block
+from mabi_dist.store.batches import BlockRow, batches, cut_block, weight
 from mabi_dist.store.blocks import Block, JobId, RunSet, offsets, overlap
-from mabi_dist.store.column_groups import MAIN, ColumnGroup, find_groups, group_of
+from mabi_dist.store.column_groups import (
+    MAIN,
+    CheckpointGroup,
+    ColumnGroup,
+    VerdictGroup,
+    checkpoint_folders,
+    find_groups,
+    group_of,
+    of_kind,
+)
 from mabi_dist.store.jobs import StoredJob
 from mabi_dist.store.location import Location, locate
 from mabi_dist.store.run_files import ROW_GROUP, BlockValues, RunFile
@@ -63,10 +72,13 @@ class StoredRuns:
         lazily: bool = False,
     ) -> None:
         root, load = locate(store), partial(RunFile, lazily=lazily)
-        self.files_by_group = {
-            group: list(files.load_folder(root, group.folder, load, on_damage).values())
-            for group in find_groups(root)
-        }
+
+        def files_in(folder: str) -> list[RunFile]:
+            return list(files.load_folder(root, folder, load, on_damage).values())
+
+        self.files_by_group = {group: files_in(group.folder) for group in find_groups(root)}
+        for found in filter(None, map(files_in, checkpoint_folders(root))):
+            self.files_by_group[CheckpointGroup(found[0].rounds)] = found
         self._places: dict[tuple[ColumnGroup, JobId], list[tuple[Block, RunFile, int]]] = {}
         for group, found in self.files_by_group.items():
             for file in found:
@@ -89,38 +101,38 @@ class StoredRuns:
             self._held[group] = RunSet(sorted(blocks, key=lambda block: block.job_id))
         return self._held[group]
 
-    def shown_verdict(self, job: StoredJob) -> ColumnGroup | None:
-        """The one group whose verdicts the tables show for a job.
+    def shown(self, job: StoredJob) -> list[ColumnGroup]:
+        """The one group of verdicts, and the one of checkpoints, that the tables show for a job.
 
-        Its method is the newest that any of the job's runs have. Its level is the one that the job
-        asks for, or else the one that most of them have.
+        Each is the one that the job asks for, or else the one that most of its runs have. But
+        verdicts are always of the newest method that any of its runs have.
         """
-        ranks = {
-            group: (group.method, group.alpha == job.alpha, sum(each[0].runs for each in places))
+        runs = {
+            group: sum(block.runs for block, _, _ in places)
             for group in self.files_by_group
-            if group != MAIN and (places := self._places.get((group, job.job_id)))
+            if (places := self._places.get((group, job.job_id)))
         }
-        best = max(ranks, key=ranks.__getitem__, default=None)
-        if best is None or (job.verdict and job.verdict_method == best.method):
-            return job.verdict
-        return best
+        ranked = [*job.groups, *sorted(runs, key=lambda group: -runs[group])]
+        newest = max((group.method for group in of_kind(VerdictGroup, runs)), default=None)
+        verdicts = [g for g in of_kind(VerdictGroup, ranked) if newest in (None, g.method)]
+        verdicts.sort(key=lambda group: group.alpha != job.alpha)
+        return [*verdicts[:1], *of_kind(CheckpointGroup, ranked)[:1]]
 
     def missing(self, jobs: Iterable[StoredJob]) -> list[Block]:
         return lacking(jobs, self.held)
 
     def read(
-        self, blocks: Iterable[Block], column: str, alpha: float | None = None
+        self, blocks: Iterable[Block], column: str, groups: Iterable[ColumnGroup] = (MAIN,)
     ) -> list[np.ndarray]:
-        """Each block's [instances, seeds] of one column, with NaN for runs that lack it."""
-        verdict = None if alpha is None else ColumnGroup(alpha)
-        return self.gather([BlockRow.of(block) for block in blocks], column, verdict)
+        """Each block's [instances, seeds] of a column of `groups`. A run that lacks it has NaN."""
+        return self.gather(list(map(BlockRow.of, blocks)), column, group_of(column, groups))
 
     def gather(
-        self, rows: Sequence[BlockRow], column: str, verdict: ColumnGroup | None = None
+        self, rows: Sequence[BlockRow], column: str, group: ColumnGroup | None = MAIN
     ) -> list[np.ndarray]:
         """As `read`, for instances whose seeds may have gaps."""
         arrays = [np.full(row.shape, np.nan) for row in rows]
-        if (group := group_of(column, verdict)) is None:
+        if group is None:
             return arrays
         copies: dict[RunFile, list[_Copy]] = defaultdict(list)
         for row, array in zip(rows, arrays, strict=True):
@@ -141,8 +153,9 @@ class StoredRuns:
 
     def values(self, group: ColumnGroup, blocks: Iterable[Block]) -> Iterator[BlockValues]:
         """All of a group's columns for these blocks, in parts of a bounded size."""
-        rows = [row for block in blocks for row in cut_block(block)]
-        for batch in batches(rows):
+        each = weight(len(group.columns))
+        rows = [row for block in blocks for row in cut_block(block, each)]
+        for batch in batches(rows, each):
             columns = [self.gather(rows[batch], c.name, group) for c in group.columns]
             for index, row in enumerate(rows[batch]):
                 block = Block(*row.job_id, row.instances, row.seeds[0])

@@ -47,6 +47,11 @@ def trial_name(search: str, number: int, note: str = "") -> str:
     return f"{name} ({note})" if note else name
 
 
+def objective_name(statistic: str, metric: str | None) -> str:
+    """What a study lowers, such as "q95" for one of regret, or "mean bias"."""
+    return f"{statistic} {metric}" if metric else statistic
+
+
 def is_trial(columns: JobColumns) -> bool:
     """Whether these are the columns of a policy that a search made up.
 
@@ -68,7 +73,17 @@ class Study(NamedTuple):
     @property
     def parameters(self) -> list[str]:
         """The columns of `trials` that describe a trial's policy."""
-        return [name for name in self.trials.columns if name not in TRIAL_COLUMNS]
+        return [name for name in self.trials.columns if name not in (*TRIAL_COLUMNS, "of")]
+
+    @property
+    def metric(self) -> str | None:
+        """The metric that it lowers in the place of regret."""
+        return self.trials["of"][0] if "of" in self.trials and self.trials.height else None
+
+    @property
+    def objective(self) -> str:
+        """It is known once a trial has ended."""
+        return objective_name(self.trials["objective"][0], self.metric)
 
     def best_trials(self, most: int) -> list[dict[str, Any]]:
         return self.trials.filter(state="complete").sort("value", "trial").head(most).to_dicts()

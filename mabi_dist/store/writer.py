@@ -1,19 +1,19 @@
 """The one process that may change a store."""
 
+import logging
 import time
 from collections import Counter
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Sequence
 from functools import partial
 from typing import Self
 
 import numpy as np
 import polars as pl
 
-from mabi_dist.columns import run_columns
 from mabi_dist.store import batches, files, tails
 from mabi_dist.store.blocks import Block, JobId
 from mabi_dist.store.catalog import Catalog, describe_sweep
-from mabi_dist.store.column_groups import MAIN, ColumnGroup, groups_for
+from mabi_dist.store.column_groups import MAIN, ColumnGroup, MetricGroup
 from mabi_dist.store.failures import Failure
 from mabi_dist.store.group_writer import MOST_SMALL_FILES, GroupWriter, worth_joining
 from mabi_dist.store.jobs import StoredJob
@@ -22,6 +22,9 @@ from mabi_dist.store.lock import check_lock
 from mabi_dist.store.populations import StoredPopulations, drop_populations
 from mabi_dist.store.run_files import BlockValues
 from mabi_dist.store.runs import StoredRuns, lacking
+from mabi_dist.text import count
+
+log = logging.getLogger(__name__)
 
 FLUSH_SECONDS = 5.0
 OWN_FILES_RUNS = 1 << 14  # a policy with as many has its own files, so a query fetches no others
@@ -94,11 +97,30 @@ class StoreWriter:
 
     def add_catalog(self, catalog: Catalog) -> None:
         self._catalog_files[files.publish(self.path, files.CATALOG, catalog.encode({}))] = catalog
+        shown = self._catalog.metrics
         self._catalog.update(catalog)
+        for old, new in zip(shown, self._catalog.metrics, strict=False):
+            if old != new:
+                self._warn_of_stale_values(old, new)
         self._note_large_policies(catalog)
         if len(self._catalog_files) > MOST_SMALL_FILES:
             sizes = {file: len(part.entries) for file, part in self._catalog_files.items()}
             self._join_catalog(worth_joining(sizes))
+
+    def _warn_of_stale_values(self, old: MetricGroup, new: MetricGroup) -> None:
+        stale = {block.job_id for block in self._writer(old).stored.blocks()}
+        stale -= {block.job_id for block in self._writer(new).stored.blocks()}
+        for job_id, entries in self._catalog.entries.items():
+            if any(new in e.job.metrics for e in entries) or all(e.job.earlier for e in entries):
+                stale.discard(job_id)
+        if stale:
+            log.warning(
+                "The code or the parameters of the metric %s have changed, and a column holds one "
+                "version. So it is null for %s that had the old one, until their spec is run "
+                "again. To keep both versions, give one another `name`.",
+                new.name,
+                count(len(stale), "other job"),
+            )
 
     def _writer(self, group: ColumnGroup) -> GroupWriter:
         if group not in self._writers:
@@ -113,21 +135,20 @@ class StoreWriter:
         """The jobs' runs that still lack a column that is wanted, as disjoint blocks."""
         return lacking(jobs, lambda group: self._writer(group).stored)
 
-    def add(self, block: Block, values: np.ndarray, alpha: float | None = None) -> None:
+    def add(
+        self, block: Block, values: np.ndarray, groups: Sequence[ColumnGroup] = (MAIN,)
+    ) -> None:
         """Buffers what is new of `block`.
 
-        `values` is [columns, instances, seeds] or [columns, runs]. It has the columns of every run
-        and, if `alpha` is given, those of the verdict, in the order of their declaration.
+        `values` is [columns, instances, seeds] or [columns, runs], with each group's in turn.
         """
-        groups = groups_for(alpha)
-        given = run_columns(*(group.name for group in groups if group.name))
-        shape = len(given), len(block.instances), len(block.seeds)
-        if np.shape(values) not in (shape, (len(given), block.runs)):
+        *edges, columns = np.cumsum([len(group.columns) for group in groups]).tolist()
+        shape = columns, len(block.instances), len(block.seeds)
+        if np.shape(values) not in (shape, (columns, block.runs)):
             raise ValueError(f"{block} needs values of shape {shape}, not {np.shape(values)}")
         values = np.asarray(values, np.float64).reshape(shape)
-        for group in groups:
-            rows = [column.group == group.name for column in given]
-            self.add_group(group, BlockValues(block, values[rows]))
+        for group, own in zip(groups, np.split(values, edges), strict=True):
+            self.add_group(group, BlockValues(block, own))
 
     def add_group(self, group: ColumnGroup, new: BlockValues) -> None:
         """Buffers what is new of one group's columns."""

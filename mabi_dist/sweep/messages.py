@@ -1,5 +1,6 @@
 """What the driver, the planner and the workers tell each other."""
 
+import pickle
 from typing import NamedTuple
 
 from mabi_dist.kernels.lanes import LANES
@@ -62,6 +63,8 @@ class JobPayload(NamedTuple):
     policy: bytes
     alpha: float | None = None  # of the verdict, if the runs are to have one
     in_populations: bool = False  # whether a "seed" of a task is a population for far tails
+    metrics: bytes = pickle.dumps(())
+    checkpoints: tuple[int, ...] = ()
 
 
 class PackedJob(NamedTuple):
@@ -112,9 +115,7 @@ class Delivery(NamedTuple):
 
 class Computed(NamedTuple):
     task: Task
-    values: (
-        bytes  # float64 [instances, columns, seeds], as columns.py declares them, or populations
-    )
+    values: bytes  # float64 [instances, columns, seeds], as the engine gives them, or populations
 
 
 class Failed(NamedTuple):

@@ -35,6 +35,8 @@ def best_yaml(
         sweep["quantiles"] = list(config.quantiles)
     if config.requirement:
         sweep["verdict"] = {"alpha": config.requirement.alpha}
+    if config.metric:
+        sweep["metrics"] = [config.metric.entry]
     if len(configs) > 1:
         sweep["invalid"] = "skip"  # one scenario's winner may be impossible in another
     sweep |= {"scenarios": list(scenarios.values()), "policies": winners}

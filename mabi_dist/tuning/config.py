@@ -7,17 +7,21 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 
+import numpy as np
+
 from mabi_dist.engine.cost import estimate_cost
 from mabi_dist.errors import InputError
 from mabi_dist.job_columns import Phase
 from mabi_dist.model.families.data import Data
 from mabi_dist.model.verdict import METHOD
 from mabi_dist.spec import Job, Spec
+from mabi_dist.spec.metrics import Metric
 from mabi_dist.spec.section import Section
 from mabi_dist.stats.critical import Z
 from mabi_dist.store.studies import FORMAT
+from mabi_dist.sweep.driver.evaluator import Outcomes
 from mabi_dist.text import count, quoted, suggest
-from mabi_dist.tuning.objective import Objective, read_statistic
+from mabi_dist.tuning.objective import Objective, read_metric, read_statistic
 from mabi_dist.tuning.power import Requirement, read_requirement
 from mabi_dist.tuning.spaces.reading import read_space
 from mabi_dist.tuning.spaces.space import Space
@@ -28,7 +32,7 @@ MOST_STUDIES = 1_000
 MOST_RUNS = 20_000_000
 """The most runs of one trial, whose regrets are held in memory."""
 
-_KEYS = ("policy", "objective", "aggregate", "trials", "space", "sampler", "seed", "prune")
+_KEYS = ("policy", "objective", "of", "aggregate", "trials", "space", "sampler", "seed", "prune")
 _AGGREGATES = ("mean", "worst", "each")
 _RUNS_FOR_POWER = 1000
 _FIRST_LOOK = 4  # it takes one part in so many
@@ -45,6 +49,8 @@ class Config:
     unscaled: Space
     """The space without what it takes from the scale of a history."""
     objective: Objective
+    metric: Metric | None
+    """What the objective is a statistic of, if that is not regret."""
     requirement: Requirement | None
     scenario: str | None
     """The label of its one scenario, if each of the spec's has a study of its own."""
@@ -58,6 +64,10 @@ class Config:
     def untuned(self) -> list[Job]:
         """The untuned policy in each scenario."""
         return list(self.space.untuned)
+
+    @property
+    def of(self) -> str | None:
+        return self.metric.name if self.metric else None
 
     @property
     def quantiles(self) -> tuple[float, ...]:
@@ -78,6 +88,8 @@ class Config:
             {name: asdict(dimension) for name, dimension in self.unscaled.dimensions.items()},
             [asdict(self.objective), self.sampler, self.seed, self.prune],
         ]
+        if self.metric:
+            identity.append({"of": self.metric.version})
         if self.requirement:
             identity.append(asdict(self.requirement))
         if self.requirement or self.space.may_ship or _may_measure_from_zero(self.space):
@@ -104,6 +116,10 @@ class Config:
             )
         warnings += self.space.never_tried()
         return warnings
+
+    def values(self, outcomes: Outcomes) -> list[np.ndarray]:
+        """What the objective is a statistic of: each job's regrets, or its values of the metric."""
+        return outcomes.metrics[self.of] if self.of else outcomes.regrets
 
     def tagged(self, jobs: Sequence[Job], phase: Phase, trial: int | None = None) -> list[Job]:
         """The jobs, with the columns that tell a study's runs apart."""
@@ -178,8 +194,10 @@ def _config(
 ) -> Config:
     objective = Objective(read_statistic(block), aggregate)
     requirement = read_requirement(block, untuned, aggregate)
-    # A verdict changes no regret, so only a search that requires power pays for one.
-    untuned = [replace(job, alpha=requirement.alpha if requirement else None) for job in untuned]
+    metric = read_metric(block, untuned[0])
+    # A search pays only for the columns that it reads.
+    alpha, metrics = requirement.alpha if requirement else None, (metric,) if metric else ()
+    untuned = [job.measuring(alpha, metrics) for job in untuned]
     if (runs := sum(job.runs for job in untuned)) > MOST_RUNS:
         cause = f"a trial would take {runs:,} runs, and the limit is {MOST_RUNS:,}"
         raise block.error(None, f"{cause}. Use fewer scenarios, instances or seeds")
@@ -191,6 +209,7 @@ def _config(
         space=space,
         unscaled=unscaled,
         objective=objective,
+        metric=metric,
         requirement=requirement,
         scenario=scenario,
         trials=block.count("trials", MOST_TRIALS, 60),

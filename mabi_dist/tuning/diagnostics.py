@@ -7,6 +7,7 @@ from mabi_dist.spec import Job
 from mabi_dist.spec.lint.coverage import short_burn_in
 from mabi_dist.spec.lint.verdicts import doubtful, has_verdict
 from mabi_dist.stats import Estimate
+from mabi_dist.store.studies import objective_name
 from mabi_dist.tuning.config import Config
 from mabi_dist.tuning.holdout import Row
 from mabi_dist.tuning.interference import may_be_uncovered
@@ -86,9 +87,10 @@ def _about_stresses(result: Row, stresses: Sequence[Stress]) -> Iterator[str]:
             )
         if row := lost.get(stress.name):
             tuned, untuned = (Estimate.from_row(row, n).texts()[0] for n in ("tuned", "untuned"))
+            objective = objective_name(result["objective"], result["of"])
             yield (
                 f"Under the stress '{stress.name}' ({stress.description}), the winner is clearly "
-                f"worse than the untuned policy: {result['objective']} {tuned} against {untuned}."
+                f"worse than the untuned policy: {objective} {tuned} against {untuned}."
             )
 
 

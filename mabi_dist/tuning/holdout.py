@@ -83,19 +83,19 @@ def measure_held_out(config: Config, evaluator: Evaluator, policies: dict[str, E
     outcomes = evaluator.evaluate(
         *(config.tagged(each, Phase.HELD_OUT) for each in groups.values())
     )
-    regrets = {name: each.regrets for name, each in zip(groups, outcomes, strict=True)}
-    gains = {name: objective.difference(regrets[name], regrets["tuned"]) for name in groups}
+    values = {name: config.values(each) for name, each in zip(groups, outcomes, strict=True)}
+    gains = {name: objective.difference(values[name], values["tuned"]) for name in groups}
     gains["tuned"] = Estimate(math.nan, math.nan, math.nan)
     rows = []
     for name, each in zip(groups, outcomes, strict=True):
-        row = {"policy": name} | columns("value", objective.estimate(each.regrets))
-        row |= columns("mean", Objective("mean", objective.aggregate).estimate(each.regrets))
+        row = {"policy": name} | columns("value", objective.estimate(values[name]))
+        row |= columns("mean", Objective("mean", objective.aggregate).estimate(values[name]))
         row |= columns("gain", gains[name])
         row["verdict"] = None if name == "tuned" else judge_gain(gains[name])
         if requirement:
             row |= columns("power", requirement.estimate(each.correct))
         rows.append(row)
-    sources = columns("design", objective.difference(regrets["uniform"], regrets["tuned uniform"]))
+    sources = columns("design", objective.difference(values["uniform"], values["tuned uniform"]))
     sources |= columns("learning", gains["tuned uniform"])
     sources["text"] = " ".join(describe_sources(sources))
     scenarios = [

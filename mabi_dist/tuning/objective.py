@@ -1,7 +1,8 @@
-"""The number that tuning lowers: a statistic of regret, over one scenario or several.
+"""The number that tuning lowers: a statistic of regret or of a metric, over some scenarios.
 
-Lists of regrets hold one [instances, seeds] array for each scenario. Scenarios share the policies'
-random numbers, so their errors are correlated; the intervals here hold at any correlation.
+Lists of regrets, or of a metric's values, hold one [instances, seeds] array for each scenario.
+Scenarios share the policies' random numbers, so their errors are correlated; the intervals here
+hold at any correlation.
 """
 
 import math
@@ -14,6 +15,7 @@ import numpy as np
 
 from mabi_dist import stats
 from mabi_dist.spec import Job
+from mabi_dist.spec.metrics import Metric
 from mabi_dist.spec.section import Section
 from mabi_dist.stats import Estimate, Statistic, quantile_name
 from mabi_dist.text import suggest
@@ -83,6 +85,15 @@ def _worst(each: np.ndarray) -> Estimate:
     """The scenario that looks worst may do so by luck, so every candidate sets the lower end."""
     value, _, hi = each.max(axis=0).tolist()
     return Estimate(value, float(each[_may_be_worst(each), 1].min()), hi)
+
+
+def read_metric(block: Section, job: Job) -> Metric | None:
+    """The metric that `of` names, or None for regret."""
+    choices = {"regret": None} | {metric.name: metric for metric in job.metrics}
+    if (name := block.text("of", "regret")) not in choices:
+        hint = suggest(name, choices) if job.metrics else "List its plug-in under `metrics`."
+        raise block.error("of", f"{name!r} is not the name of one of the spec's metrics. {hint}")
+    return choices[name]
 
 
 def read_statistic(block: Section) -> str:

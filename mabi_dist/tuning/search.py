@@ -182,7 +182,7 @@ class Search:
         except FailedRunsError as error:
             self._fail(number, error)
             return
-        value = self._config.objective.value(outcomes.regrets)
+        value = self._config.objective.value(self._config.values(outcomes))
         self.journal.report_first_look(number, value)
         if count_runs(running.batch.jobs) == count_runs(running.jobs):
             self._end(number, TrialState.COMPLETE, value, outcomes)

@@ -69,7 +69,7 @@ class Stress:
         groups = (
             config.tagged(self.under(policies[n]), Phase.STRESS) for n in ("tuned", "untuned")
         )
-        tuned, untuned = (each.regrets for each in evaluator.evaluate(*groups))
+        tuned, untuned = map(config.values, evaluator.evaluate(*groups))
         gain = config.objective.difference(untuned, tuned)
         return {
             "stress": self.name,

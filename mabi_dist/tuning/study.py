@@ -13,7 +13,16 @@ from mabi_dist.job_columns import Phase
 from mabi_dist.model.verdict import METHOD
 from mabi_dist.store import files
 from mabi_dist.store.location import path_or_url
-from mabi_dist.store.studies import BEST, FORMAT, OWN, SWITCHBACK, UNIFORM, StudyFolder, write_best
+from mabi_dist.store.studies import (
+    BEST,
+    FORMAT,
+    OWN,
+    SWITCHBACK,
+    UNIFORM,
+    StudyFolder,
+    objective_name,
+    write_best,
+)
 from mabi_dist.sweep.driver.evaluator import Evaluator, open_evaluator
 from mabi_dist.sweep.driver.executor import Executor
 from mabi_dist.tuning.best import best_yaml
@@ -129,7 +138,8 @@ class Study:
         done, wanted = sum(len(s.finished) for s in baselines), sum(s.wanted for s in baselines)
         text = f"{len(main.finished)}/{main.wanted} trials, {done}/{wanted} of the baselines"
         if best := main.best:
-            text += f"; the best {self._config.objective.statistic} so far is {best.value:.4g}"
+            name = objective_name(self._config.objective.statistic, self._config.of)
+            text += f"; the best {name} so far is {best.value:.4g}"
         log.info("%s%s", self._prefix, text)
 
     def _validate(self) -> Row | None:
@@ -154,7 +164,8 @@ class Study:
         twin = space.policy(space.nearest_to_untuned(point_of(winner)), "tuned uniform")
         jobs = [job.with_policy(twin | {"name": "uniform as the winner"}) for job in config.untuned]
         (outcomes,) = self._evaluator.evaluate(config.tagged(jobs, Phase.SEARCH, winner.number))
-        return twin if config.objective.value(outcomes.regrets) < best.values[0] else searched
+        value = config.objective.value(config.values(outcomes))
+        return twin if value < best.values[0] else searched
 
     def _result(self, trials: pl.DataFrame, required: Row | None) -> Row:
         """Measures the winner on held-out runs and under stress. Returns result.json."""
@@ -180,6 +191,7 @@ class Study:
             "name": config.spec.name,
             "policy": untuned[0].columns.policy_label,
             "objective": config.objective.statistic,
+            "of": config.of,
             "aggregate": "each" if config.scenario else config.objective.aggregate,
             "require": required,
             "verdict_method": METHOD,

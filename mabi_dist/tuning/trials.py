@@ -52,6 +52,8 @@ class TrialTable:
         schema = TRIAL_COLUMNS | dict(_columns(config.space).values())
         if config.requirement:
             schema["power"] = float
+        if config.of:
+            schema["of"] = str
         frame = pl.DataFrame([self._rows[trial.number] for trial in finished], schema=schema)
         return frame.with_columns(best=pl.col("trial") == (best.number if best else -1))
 
@@ -62,6 +64,7 @@ class TrialTable:
             "trial": trial.number,
             "state": _STATES[trial.state],
             "objective": config.objective.statistic,
+            "of": config.of,
             "value": trial.value if trial.state == TrialState.COMPLETE else None,
             "first_look": first_look_of(trial),
             "runs": self._runs.get(trial.state),

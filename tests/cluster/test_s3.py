@@ -349,3 +349,15 @@ def test_keys_in_a_servers_answer_reach_no_traceback(careless):
         query("s3://locked/x")
     printed = "".join(traceback.format_exception(raised.value))
     assert KEY_ID not in printed and SECRET not in printed
+
+
+def test_metrics_and_checkpoints_are_those_of_a_folder(url, tmp_path):
+    (tmp_path / "mine.py").write_text("def total(reward):\n    return reward.sum(axis=1)")
+    spec = SPEC | {"metrics": ["mine.py:total"], "checkpoints": 8}
+    for store in (url, "folder"):
+        mabi_dist.run(spec, store, workers=1)
+    for name in ("runs", "summary", "curves"):
+        assert query(url, f"SELECT * FROM {name}").equals(query("folder", f"SELECT * FROM {name}"))
+    assert mabi_dist.merge([url], into="folder") == 0
+    mabi_dist.drop(url, policy="CR")
+    assert query(url, "SELECT policy FROM curves")["policy"].to_list() == 24 * ["switchback"]

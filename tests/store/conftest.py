@@ -49,11 +49,11 @@ class Made:
         with StoreWriter(path) as writer:
             self.register(writer, jobs, **options)
             blocks = writer.missing(jobs)
-            alphas = {job.job_id: job.alpha for job in jobs}
+            by_id = {job.job_id: job for job in jobs}
             for block in blocks:
-                alpha = alphas[block.job_id]
+                alpha, groups = by_id[block.job_id].alpha, by_id[block.job_id].groups
                 values = self.values(block) if alpha is None else self.with_verdict(block, alpha)
-                writer.add(block, values, alpha)
+                writer.add(block, values, groups)
                 writer.flush()
         return blocks
 

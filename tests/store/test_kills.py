@@ -47,7 +47,7 @@ def test_a_kill_during_drop_loses_nothing_else(made, store, monkeypatch):
             for instance in range(3):
                 for job in jobs:
                     block = job.block._replace(instances=range(instance, instance + 1))
-                    writer.add(block, made.with_verdict(block, 0.05), 0.05)
+                    writer.add(block, made.with_verdict(block, 0.05), job.groups)
     rest = query(store, ALL_RUNS).filter(pl.col("policy") != "old")
     with every_moment(store) as killed:
         drop(store, earlier=True)

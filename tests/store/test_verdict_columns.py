@@ -93,7 +93,7 @@ def test_two_verdicts_for_one_run_conflict(made, tmp_path, store):
     job = made.job(alpha=0.05)
     made.fill(store, [job])
     with StoreWriter(tmp_path / "odd") as writer:
-        writer.add(job.block, made.with_verdict(job.block, 0.06), 0.05)
+        writer.add(job.block, made.with_verdict(job.block, 0.06), job.groups)
     with pytest.raises(InputError, match="instance 0, seed 0 has effect"):
         merge([tmp_path / "odd"], into=store)
 

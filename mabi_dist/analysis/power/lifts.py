@@ -103,7 +103,7 @@ def lifted_scenarios(jobs: Iterable[Job]) -> list[LiftedScenario]:
         scenario = found.setdefault(key, LiftedScenario(shown, config, shape))
         if lift and lift not in scenario.spec_lifts:
             scenario.spec_lifts.append(lift)
-        judged = replace(job, alpha=job.alpha or ALPHA)
+        judged = job.measuring(job.alpha or ALPHA)
         scenario.jobs.setdefault((job.columns.policy, job.policy_id), judged)
     if not found:
         raise InputError(

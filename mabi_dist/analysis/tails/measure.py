@@ -40,7 +40,7 @@ def measure_tails(
 ) -> pl.DataFrame:
     """The table of `mabi_dist.tail`. Bad input is refused before anything is written."""
     levels = _checked_levels(levels, within)
-    jobs = [replace(job, alpha=None, in_populations=True) for job in spec.jobs]
+    jobs = [replace(job.measuring(), in_populations=True) for job in spec.jobs]
     for job in jobs:
         _check_job(job)
     lint.warn(jobs, baseline=True)

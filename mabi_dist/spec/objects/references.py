@@ -6,7 +6,7 @@ from typing import Any
 
 from mabi_dist.spec.section import Section, SpecError
 
-ROLES = ("family", "learner", "design", "estimator", "metrics")
+ROLES = ("family", "learner", "design", "estimator", "metrics", "metric")
 """The keys under which a spec may name a plug-in, or a list of them."""
 TABLES = ("units", "links", "history")
 """The keys of a scenario whose `file` may be a data frame."""

@@ -1,4 +1,4 @@
-"""The rows of the tables `runs`, `quantiles`, `summary` and `trials`."""
+"""The rows of the tables `runs`, `quantiles`, `summary`, `curves` and `trials`."""
 
 import copy
 from collections import defaultdict
@@ -10,18 +10,35 @@ import polars as pl
 
 from mabi_dist.columns import RUN_COLUMNS
 from mabi_dist.model.policy import POLICY_KEYS
-from mabi_dist.stats import ENDS, Statistic, statistic_names
-from mabi_dist.stats.per_instance import measure, sort_seeds
+from mabi_dist.stats import ENDS, statistic_names
 from mabi_dist.store import files
 from mabi_dist.store.batches import BlockRow, batches, cut, numbers
 from mabi_dist.store.blocks import RunSet
-from mabi_dist.store.column_groups import ColumnGroup
+from mabi_dist.store.column_groups import (
+    MAIN,
+    CheckpointGroup,
+    ColumnGroup,
+    MetricGroup,
+    VerdictGroup,
+    group_of,
+    of_kind,
+)
 from mabi_dist.store.jobs import StoredJob, with_later_keys
 from mabi_dist.store.location import StorePath
 from mabi_dist.store.runs import StoredRuns
 from mabi_dist.store.studies import TRIAL_COLUMNS, TRIAL_PARAMETERS, study_folders
-from mabi_dist.store.tables.schema import POOLED_COLUMNS, TableSchema, job_frame, with_columns_of
+from mabi_dist.store.tables.averages import average_columns, measure_each
+from mabi_dist.store.tables.schema import (
+    POOLED_COLUMNS,
+    TableSchema,
+    job_frame,
+    metric_columns,
+    with_columns_of,
+)
 from mabi_dist.store.tables.summary import VERDICT_COLUMNS, JobSummary, VerdictTally
+
+CURVE_STATISTICS = ("mean", "q95")
+_CURVE_COLUMNS = [name + end for name in CURVE_STATISTICS for end in ENDS]
 
 
 class StoreTables:
@@ -32,6 +49,7 @@ class StoreTables:
         runs: StoredRuns,
         jobs: Iterable[StoredJob],
         quantiles: Iterable[float],
+        metrics: Sequence[MetricGroup],
         *,
         only_wanted: bool = False,
     ) -> None:
@@ -41,38 +59,47 @@ class StoreTables:
         for job in jobs:
             named[job.job_id, job.columns.scenario, job.columns.policy].append(job)
         firsts = [same[0] for same in named.values()]
-        self._runs = runs
-        self._verdicts = [j.verdict if only_wanted else runs.shown_verdict(j) for j in firsts]
+        self._runs, self._jobs, self._only_wanted = runs, list(named.values()), only_wanted
+        # A metric that no run has, and that no job waits for, has no column.
+        wanted = {metric for job in firsts for metric in job.metrics}
+        self.metrics = [each for each in metrics if each in wanted or runs.files_by_group.get(each)]
+        self._groups = [
+            job.groups if only_wanted else (MAIN, *runs.shown(job), *self.metrics) for job in firsts
+        ]
+        self._verdicts = [next(iter(of_kind(VerdictGroup, each)), None) for each in self._groups]
         self._has_verdicts = any(self._verdicts)
         self._rows: list[BlockRow] = []
-        indices, stored = [], runs.held()
-        for index, same in enumerate(named.values()):
-            job_id, shown = same[0].job_id, stored
-            if only_wanted:
-                shown = RunSet(part for job in same for part in stored.holds(job.block))
-            rows = [row for band in shown.bands(job_id) for row in cut(BlockRow(job_id, *band))]
+        indices = []
+        for index in range(len(firsts)):
+            rows = [part for row in self._rows_of(index, MAIN) for part in cut(row)]
             self._rows += rows
             indices += [index] * len(rows)
         self._job_indices = np.array(indices, dtype=np.uint32)  # one for each of the rows
 
         self._statistics = statistic_names(quantiles)
         self._estimates = [name + end for name in self._statistics for end in ENDS]
+        names = [metric.name for metric in self.metrics]
+        of_metrics = metric_columns(names)
         results = {
             "runs": {
                 **dict.fromkeys(["instance", "seed"], int),
                 **{column.name: column.type for column in RUN_COLUMNS},
                 "verdict_method": int,
+                **dict.fromkeys(names, float),
             },
             "quantiles": {"instance": int, "runs": int, **dict.fromkeys(self._statistics, float)},
             "summary": {
                 **dict.fromkeys(["instances", "runs"], int),
                 **dict.fromkeys([*self._estimates, *POOLED_COLUMNS], float),
                 **VERDICT_COLUMNS,
+                **{name: int if name.endswith("_runs") else float for name in of_metrics},
             },
+            "curves": {"round": int, **dict.fromkeys(_CURVE_COLUMNS, float), "runs": int},
         }
         frame = job_frame(firsts)
         self.schemas = {
-            table: TableSchema(frame, types, self._has_verdicts) for table, types in results.items()
+            table: TableSchema(frame, types, self._has_verdicts, of_metrics)
+            for table, types in results.items()
         }
 
     def only(self, kept: np.ndarray) -> "StoreTables":
@@ -97,7 +124,8 @@ class StoreTables:
 
     def quantiles(self, columns: Collection[str]) -> Iterator[pl.DataFrame]:
         for batch in batches(self._rows):
-            rows, measured = self._rows[batch], self._measure(self._gather(batch, "regret"))
+            rows = self._rows[batch]
+            measured = measure_each(self._gather(batch, "regret"), self._statistics)
             instances, seeds = np.array([row.shape for row in rows]).T
             values = np.concatenate([part[:, 0] for part in measured], axis=-1)
             results = dict(zip(self._statistics, values, strict=True))
@@ -116,10 +144,55 @@ class StoreTables:
         # Over many small jobs, the pooled quantiles take longer than all the rest.
         with_pooled = any(name in POOLED_COLUMNS for name in names)
         indices = np.unique(self._job_indices)
+        of_metrics = self._metric_results(names)
         values = np.empty((len(names), len(indices)))
         for row, results in enumerate(self._summaries(with_pooled)):
+            results |= of_metrics[indices[row]]
             values[:, row] = [results.get(name, np.nan) for name in names]
         return schema.frame(columns, indices, dict(zip(names, values, strict=True)))
+
+    def curves(self, columns: Collection[str] | None = None) -> pl.DataFrame:
+        """One row for each checkpoint of each job that has a run with them."""
+        schema, names = self.schemas["curves"], ["round", *_CURVE_COLUMNS, "runs"]
+        jobs_by_group = defaultdict(list)
+        for job in np.unique(self._job_indices).tolist():
+            for group in of_kind(CheckpointGroup, self._groups[job]):
+                jobs_by_group[group].append(job)
+        parts = [np.empty((0, 1 + len(names)))]  # Each row begins with its job's index.
+        for group, jobs in jobs_by_group.items():
+            ones = np.ones(len(group.rounds))
+            for job, estimates, runs in self._averages(group, jobs, CURVE_STATISTICS):
+                by_round = estimates.reshape(len(ones), -1)
+                parts.append(np.column_stack([job * ones, group.rounds, by_round, runs * ones]))
+        rows = np.concatenate(parts)
+        indices, *results = rows[rows[:, 0].argsort(kind="stable")].T
+        named = dict(zip(names, results, strict=True))
+        return schema.frame(columns or schema.types.names(), indices.astype(np.uint32), named)
+
+    def _metric_results(self, wanted: Collection[str]) -> dict[int, dict[str, float]]:
+        """Each job's results in `summary`, of the metrics that have a wanted column."""
+        jobs, results = np.unique(self._job_indices).tolist(), defaultdict[int, dict](dict)
+        for metric in self.metrics:
+            columns = metric_columns([metric.name])
+            if any(name in wanted for name in columns):
+                for job, estimates, runs in self._averages(metric, jobs, ["mean"]):
+                    results[job].update(zip(columns, [*estimates.ravel(), runs], strict=True))
+        return results
+
+    def _averages(
+        self, group: ColumnGroup, jobs: list[int], statistics: Sequence[str]
+    ) -> Iterator[tuple[int, np.ndarray, int]]:
+        """Each of these jobs that has runs with a group's columns, its estimates, and its runs."""
+        rows = {job: self._rows_of(job, group) for job in jobs}
+        for job, estimates in average_columns(self._runs, group, rows, statistics).items():
+            yield job, estimates, sum(row.runs for row in rows[job])
+
+    def _rows_of(self, job: int, group: ColumnGroup) -> list[BlockRow]:
+        """A job's runs that have a group's columns."""
+        same, shown = self._jobs[job], self._runs.held(group)
+        if self._only_wanted:
+            shown = RunSet([part for each in same for part in shown.holds(each.block)])
+        return [BlockRow(same[0].job_id, *band) for band in shown.bands(same[0].job_id)]
 
     def _summaries(self, with_pooled: bool) -> Iterator[dict[str, float]]:
         """Each job's results. A job's rows follow each other, so only one is open at a time."""
@@ -128,7 +201,7 @@ class StoreTables:
         summary = JobSummary(self._estimates, with_pooled)
         for batch in batches(self._rows):
             regrets = self._gather(batch, "regret")
-            measured = self._measure(regrets)
+            measured = measure_each(regrets, self._statistics)
             verdicts = {name: self._gather(batch, name) for name in verdict_columns}
             for row, job in enumerate(self._job_indices[batch].tolist()):
                 summary.add(regrets[row], measured[row])
@@ -143,46 +216,32 @@ class StoreTables:
         for batch in batches(rows):
             yield from self._runs.gather(rows[batch], "regret")
 
-    def _verdicts_of(self, batch: slice) -> list[ColumnGroup | None]:
-        return [self._verdicts[job] for job in self._job_indices[batch].tolist()]
-
     def _gather(self, batch: slice, column: str) -> list[np.ndarray]:
-        """Each row's values. Those of a verdict are from the group that is shown for its job."""
-        verdicts, rows = self._verdicts_of(batch), defaultdict(list)
-        for row, verdict in zip(self._rows[batch], verdicts, strict=True):
-            rows[verdict].append(row)
+        """Each row's values, from the group that is shown for its job."""
+        groups = [group_of(column, self._groups[job]) for job in self._job_indices[batch].tolist()]
+        rows = defaultdict(list)
+        for row, group in zip(self._rows[batch], groups, strict=True):
+            rows[group].append(row)
         values = {each: iter(self._runs.gather(rows[each], column, each)) for each in rows}
-        return [next(values[verdict]) for verdict in verdicts]
+        return [next(values[group]) for group in groups]
 
     def _methods(self, batch: slice) -> list[np.ndarray]:
         """Each row's `verdict_method`. A run has a verdict exactly if it has `covered`."""
-        pairs = zip(self._gather(batch, "covered"), self._verdicts_of(batch), strict=True)
+        verdicts = (self._verdicts[job] for job in self._job_indices[batch].tolist())
+        pairs = zip(self._gather(batch, "covered"), verdicts, strict=True)
         return [
             np.where(np.isnan(covered), np.nan, verdict.method) if verdict else covered
             for covered, verdict in pairs
         ]
-
-    def _measure(self, regrets: Sequence[np.ndarray]) -> list[np.ndarray]:
-        """For each array, [statistics, fields of PerInstance, instances]."""
-        # Arrays with as many seeds are measured together, since a sweep may have thousands.
-        by_seeds = defaultdict(list)
-        for array in regrets:
-            by_seeds[array.shape[1]].append(array)
-        measured = {}
-        for seeds, arrays in by_seeds.items():
-            ordered = sort_seeds(np.concatenate(arrays))
-            together = np.array([measure(ordered, Statistic.named(s)) for s in self._statistics])
-            edges = np.cumsum([len(array) for array in arrays])[:-1]
-            measured[seeds] = iter(np.split(together, edges, axis=-1))
-        return [next(measured[array.shape[1]]) for array in regrets]
 
 
 def summarize(
     path: files.Location, jobs: Iterable[StoredJob], quantiles: Iterable[float]
 ) -> pl.DataFrame:
     """The `summary` of just these jobs' instances and seeds, as far as they are flushed."""
-    runs = StoredRuns(files.existing(path))
-    return StoreTables(runs, map(with_later_keys, jobs), quantiles, only_wanted=True).summary()
+    runs, jobs = StoredRuns(files.existing(path)), list(map(with_later_keys, jobs))
+    metrics = list(dict.fromkeys(metric for job in jobs for metric in job.metrics))
+    return StoreTables(runs, jobs, quantiles, metrics, only_wanted=True).summary()
 
 
 def trials(root: StorePath) -> pl.DataFrame:
@@ -196,5 +255,5 @@ def trials(root: StorePath) -> pl.DataFrame:
         first = ("study", "trial", "state", "value")
         frames = [pl.DataFrame(schema={name: TRIAL_COLUMNS[name] for name in first})]
     parameters = {name: POLICY_KEYS[name].type for name in TRIAL_PARAMETERS}
-    documented = TRIAL_COLUMNS | parameters | {"power": float}
+    documented = TRIAL_COLUMNS | parameters | {"power": float, "of": str}
     return with_columns_of(documented, pl.concat(frames, how="diagonal_relaxed"))

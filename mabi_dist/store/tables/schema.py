@@ -1,16 +1,16 @@
-"""The columns of the tables `runs`, `quantiles` and `summary`: their names, types and order.
+"""The columns of the tables that are computed from runs: their names, types and order.
 
 A row repeats its job's names and parameters, and adds results. Every documented column is in every
 store's tables, with nulls where it does not apply.
 """
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import polars as pl
 
-from mabi_dist.columns import RUN_COLUMNS
+from mabi_dist.columns import METRIC_ENDS, RUN_COLUMNS
 from mabi_dist.model.policy import POLICY_KEYS
 from mabi_dist.stats import ENDS
 from mabi_dist.stats.names import POOLED
@@ -31,7 +31,7 @@ _JOB_COLUMNS: Types = {
 _VERDICT_COLUMNS = {*VERDICT_COLUMNS, *(column.name for column in RUN_COLUMNS if column.group)}
 _ADDED_IN_0_2 = {"shares", "true_lift", "lift_lo", "lift_hi", "verdict_method"}
 _PREFIX = "mabi_"
-"""Goes before a pooled column's name, or a verdict's, where a plug-in's parameter has that name."""
+"""Goes before the name of a result that the first release lacked, where a parameter has it."""
 
 
 def job_frame(jobs: Sequence[StoredJob]) -> pl.DataFrame:
@@ -57,14 +57,18 @@ class TableSchema:
 
     Results stand after the paper's parameters. The later policy keys and the pooled quantiles
     follow all that the first release had. Then come the columns that no job of this store has,
-    and last those that 0.2.0 added.
+    those that 0.2.0 added, and last the metrics.
     """
 
-    def __init__(self, jobs: pl.DataFrame, results: Types, has_verdicts: bool) -> None:
+    def __init__(
+        self, jobs: pl.DataFrame, results: Types, has_verdicts: bool, metrics: Collection[str] = ()
+    ) -> None:
+        """`metrics` are the results that belong to metrics."""
+        later = {*POOLED_COLUMNS, *_VERDICT_COLUMNS, "round", *metrics}
         self.results: dict[str, str] = {}
         """For each column that holds a result, that result's name without a prefix."""
         for name in results:
-            is_taken = name in jobs and (name in POOLED_COLUMNS or name in _VERDICT_COLUMNS)
+            is_taken = name in jobs and name in later
             self.results[_PREFIX + name if is_taken else name] = name
         self.jobs = with_columns_of(_JOB_COLUMNS, jobs).drop(self.results, strict=False)
         """The other columns, with one row for each job."""
@@ -80,7 +84,11 @@ class TableSchema:
         ]
         types = {**self.jobs.schema, **{c: results[name] for c, name in self.results.items()}}
         order = sorted((*first, *last), key=lambda c: self.results.get(c, c) in _ADDED_IN_0_2)
+        order.sort(key=lambda column: self.results.get(column) in metrics)
         self.types = pl.Schema((name, types[name]) for name in order)
+
+    def column_of(self, result: str) -> str:
+        return next(column for column, name in self.results.items() if name == result)
 
     def results_among(self, columns: Iterable[str]) -> set[str]:
         return {self.results[column] for column in columns if column in self.results}
@@ -99,9 +107,25 @@ class TableSchema:
         return pl.DataFrame(map(series, columns))
 
 
+def metric_columns(metrics: Iterable[str]) -> list[str]:
+    """The columns that these metrics have in `summary`."""
+    return [name + end for name in metrics for end in METRIC_ENDS]
+
+
+def metrics_of(summary: pl.DataFrame) -> list[str]:
+    """The names of a summary's metrics, which are told by their four columns."""
+    columns = dict.fromkeys(name.removeprefix(_PREFIX) for name in summary.columns)
+    counted = (name.removesuffix("_runs") for name in columns if name.endswith("_runs"))
+    return [name for name in counted if columns.keys() >= set(metric_columns([name]))]
+
+
+def _later_results(summary: pl.DataFrame) -> list[str]:
+    return [*POOLED_COLUMNS, *VERDICT_COLUMNS, *metric_columns(metrics_of(summary))]
+
+
 def _prefixed(summary: pl.DataFrame) -> dict[str, str]:
     """The column of each statistic whose name a plug-in's parameter has taken."""
-    names = (*POOLED_COLUMNS, *VERDICT_COLUMNS)
+    names = _later_results(summary)
     return {name: _PREFIX + name for name in names if _PREFIX + name in summary}
 
 
@@ -109,7 +133,7 @@ def key_columns(summary: pl.DataFrame) -> list[str]:
     """The columns of a summary that describe its jobs."""
     names, prefixed = summary.columns, _prefixed(summary)
     results = names[names.index("beta") + 1 : names.index("scenario_label")]
-    results += [prefixed.get(name, name) for name in (*POOLED_COLUMNS, *VERDICT_COLUMNS)]
+    results += [prefixed.get(name, name) for name in _later_results(summary)]
     return [name for name in names if name not in results]
 
 

@@ -23,6 +23,7 @@ _BATCHES: dict[str, Callable[[StoreTables, Collection[str]], Iterable[pl.DataFra
     "runs": StoreTables.runs,
     "quantiles": StoreTables.quantiles,
     "summary": lambda tables, columns: [tables.summary(columns)],
+    "curves": lambda tables, columns: [tables.curves(columns)],
 }
 
 
@@ -88,7 +89,7 @@ def execute(reader: StoreReader, sql: str) -> pl.DataFrame:
         )
     if not _READS.match(sql):
         raise InputError(
-            "SQL: only a SELECT can be run, on runs, quantiles, summary, trials and tails."
+            "SQL: only a SELECT can be run, on runs, quantiles, summary, curves, trials and tails."
         )
     tables = {name: _lazy(reader.tables, name) for name in _BATCHES}
     tables["trials"] = trials(reader.path).lazy()

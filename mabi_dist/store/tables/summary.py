@@ -9,7 +9,7 @@ from mabi_dist.stats import ENDS, Estimate, Statistic, pooled, quantile_name
 from mabi_dist.stats.names import POOLED
 from mabi_dist.stats.per_instance import Average
 from mabi_dist.stats.shares import share_of_counts
-from mabi_dist.store.column_groups import ColumnGroup
+from mabi_dist.store.column_groups import VerdictGroup
 
 _LEVELS = [Statistic.named(name).level for name in POOLED]
 _UNPOOLED = [quantile_name(level) for level in _LEVELS]
@@ -41,7 +41,7 @@ class VerdictTally:
         rounds, times = np.unique(runs["decided_at"][decided], return_counts=True)
         self._decided.update(dict(zip(rounds.tolist(), times.tolist(), strict=True)))
 
-    def columns(self, verdict: ColumnGroup) -> dict[str, float]:
+    def columns(self, verdict: VerdictGroup) -> dict[str, float]:
         runs, *hits = np.hstack(self._counts)
         if not len(runs):
             return {}
@@ -78,7 +78,7 @@ class JobSummary:
         if self.runs > pooled.MOST_SORTED:
             self._regrets.clear()
 
-    def columns(self, read_again: pooled.Parts, verdict: ColumnGroup | None) -> dict[str, float]:
+    def columns(self, read_again: pooled.Parts, verdict: VerdictGroup | None) -> dict[str, float]:
         columns = dict(zip(self._names, self._average.estimates().ravel().tolist(), strict=True))
         columns |= {"instances": self._average.instances, "runs": self.runs}
         if self._with_pooled:

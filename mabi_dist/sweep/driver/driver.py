@@ -15,11 +15,12 @@ from mabi_dist.kernels.jit import log_once
 from mabi_dist.spec import Job
 from mabi_dist.store import Block, StoreWriter
 from mabi_dist.store.blocks import JobId, RunSet, overlap
+from mabi_dist.store.column_groups import ColumnGroup
 from mabi_dist.store.failures import Failure
 from mabi_dist.sweep import machine
 from mabi_dist.sweep.driver.batch import MOST_SHOWN_FAILURES, Batch, RunBuffer
 from mabi_dist.sweep.driver.executor import Executor, ExecutorLostError
-from mabi_dist.sweep.driver.jobs import columns_of, geometry_key, job_cost, stored_job
+from mabi_dist.sweep.driver.jobs import geometry_key, job_cost, stored_job
 from mabi_dist.sweep.driver.reproduce import command
 from mabi_dist.sweep.driver.signals import Interrupts
 from mabi_dist.sweep.messages import (
@@ -56,6 +57,7 @@ class _OpenJob:
 
     batch: Batch
     job_id: JobId
+    groups: tuple[ColumnGroup, ...]
     jobs: list[Job]
     runs_left: int = 0
     failed: list[Block] = field(default_factory=list)
@@ -101,10 +103,10 @@ class Driver:
     def submit(self, jobs: Iterable[Job], buffer: RunBuffer | None = None) -> Batch:
         """Queues the jobs' missing runs behind those of earlier batches."""
         batch = Batch(list(jobs), buffer)
-        open_jobs: dict[tuple[JobId, float | None], _OpenJob] = {}
+        open_jobs: dict[tuple[JobId, tuple[ColumnGroup, ...]], _OpenJob] = {}
         for job in batch.jobs:
-            key = job.job_id, job.alpha
-            open_jobs.setdefault(key, _OpenJob(batch, job.job_id, [])).jobs.append(job)
+            key = job.job_id, stored_job(job).groups
+            open_jobs.setdefault(key, _OpenJob(batch, *key, [])).jobs.append(job)
         batch.open_jobs = len(open_jobs)
         if not open_jobs:
             self._finished.append(batch)
@@ -155,7 +157,12 @@ class Driver:
                 scenarios[job.scenario.id] = self._packer.pack(job.scenario)
             tasks = [Task(number, block.instances, block.seeds) for block in blocks]
             payload = JobPayload(
-                scenarios[job.scenario.id], self._packer.pack(job.policy), job.alpha, in_populations
+                scenarios[job.scenario.id],
+                self._packer.pack(job.policy),
+                job.alpha,
+                in_populations,
+                self._packer.pack(job.metric_plugins),
+                job.checkpoints,
             )
             packed.append(PackedJob(number, tasks, job_cost(job), geometry_key(job), payload))
         if packed:
@@ -197,13 +204,13 @@ class Driver:
         return ended
 
     def _record_runs(self, open_job: _OpenJob, block: Block, event: Computed) -> None:
-        job, batch = open_job.jobs[0], open_job.batch
+        groups, batch = open_job.groups, open_job.batch
         shape = len(block.instances), -1, len(block.seeds)
         values = np.frombuffer(event.values).reshape(shape).swapaxes(0, 1)
-        self._writer.add(block, values, job.alpha)
+        self._writer.add(block, values, groups)
         batch.computed += block.runs
         if batch.buffer:
-            names = (column.name for column in columns_of(job))
+            names = (column.name for group in groups for column in group.columns)
             batch.buffer.fill(block, dict(zip(names, values, strict=True)))
 
     def _record_failure(self, open_job: _OpenJob, block: Block, event: Failed) -> None:

@@ -32,6 +32,7 @@ class Outcomes(NamedTuple):
     regrets: list[np.ndarray]
     correct: list[np.ndarray]
     """Whether a run's verdict named the right arm. It is empty for jobs without a verdict."""
+    metrics: dict[str, list[np.ndarray]]
 
 
 class Evaluator:
@@ -63,12 +64,13 @@ class Evaluator:
         return batch
 
     def start(self, jobs: Sequence[Job], earlier: Batch | None = None) -> Batch:
-        """Submits registered jobs of one alpha, whose `outcomes` will be asked for.
+        """Submits registered jobs that want the same columns, and whose `outcomes` will be read.
 
         Their runs are copied as they arrive, since reading them back takes a pass over the store.
         `earlier` is a finished batch that had some of these runs.
         """
-        buffer = RunBuffer(jobs, ["regret", "winner", "wrong"] if jobs[0].alpha else ["regret"])
+        verdict = ["winner", "wrong"] if jobs[0].alpha else []
+        buffer = RunBuffer(jobs, ["regret", *verdict, *(metric.name for metric in jobs[0].metrics)])
         if earlier and (known := earlier.buffer):
             for index, block in enumerate(known.blocks):
                 buffer.fill(block, {name: each[index] for name, each in known.columns.items()})
@@ -78,14 +80,15 @@ class Evaluator:
         """Waits for a batch that `start` returned."""
         buffer = self.complete(batch).buffer
         assert buffer
-        columns = buffer.columns
+        columns, first = buffer.columns, stored_job(batch.jobs[0])
         if any(np.isnan(regrets).any() for regrets in columns["regret"]):
             stored = StoredRuns(self.store)
             for name in columns:
-                columns[name] = stored.read(buffer.blocks, name, batch.jobs[0].alpha)
+                columns[name] = stored.read(buffer.blocks, name, first.groups)
         verdicts = zip(columns.get("winner", ()), columns.get("wrong", ()), strict=True)
         correct = [~np.isnan(winner) & (wrong != 1) for winner, wrong in verdicts]
-        return Outcomes(columns["regret"], correct)
+        metrics = {metric.name: columns[metric.name] for metric in first.metrics}
+        return Outcomes(columns["regret"], correct, metrics)
 
     def evaluate(self, *groups: Sequence[Job]) -> list[Outcomes]:
         """Each group's outcomes. They are registered together, so a policy can have two names."""

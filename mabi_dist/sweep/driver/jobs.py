@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from mabi_dist.columns import RunColumn, run_columns
+from mabi_dist.columns import RunColumn
 from mabi_dist.engine.cost import estimate_cost, population_bytes
 from mabi_dist.model.families.custom import Custom
 from mabi_dist.model.populations import POPULATION_BYTES, SEEDS
 from mabi_dist.spec import Job
 from mabi_dist.store import StoredJob
 from mabi_dist.store.blocks import RunSet
-from mabi_dist.store.column_groups import VERDICT
+from mabi_dist.store.column_groups import MetricGroup
 from mabi_dist.sweep.messages import JobCost
 
 _SPLITTING = 1.5
@@ -17,11 +17,15 @@ _SPLITTING = 1.5
 
 
 def stored_job(job: Job) -> StoredJob:
-    return StoredJob(job.columns, job.definition, job.instances, job.seeds, job.alpha)
+    metrics = tuple(MetricGroup(metric.name, metric.version) for metric in job.metrics)
+    wanted = job.instances, job.seeds, job.alpha
+    return StoredJob(
+        job.columns, job.definition, *wanted, metrics=metrics, checkpoints=job.checkpoints
+    )
 
 
 def columns_of(job: Job) -> tuple[RunColumn, ...]:
-    return run_columns() if job.alpha is None else run_columns(VERDICT)
+    return tuple(column for group in stored_job(job).groups for column in group.columns)
 
 
 def count_runs(jobs: list[StoredJob]) -> int:
@@ -36,7 +40,7 @@ def job_cost(job: Job) -> JobCost:
         each, memory = _SPLITTING * SEEDS * run, memory + population_bytes(job.scenario, job.policy)
         return JobCost(setup, instance, each, int(memory), POPULATION_BYTES, has_plugin, together=1)
     run_bytes = np.dtype(np.float64).itemsize * len(columns_of(job))
-    return JobCost(setup, instance, run, int(memory), run_bytes, has_plugin)
+    return JobCost(setup, instance, run, int(memory), run_bytes, has_plugin or bool(job.metrics))
 
 
 def geometry_key(job: Job) -> str:

@@ -35,6 +35,10 @@ def command(job: Job, block: Block, spec_path: Path | None) -> str:
     }
     if job.alpha is not None:
         spec["verdict"] = {"alpha": job.alpha}
+    if job.metrics:
+        spec["metrics"] = [metric.entry for metric in job.metrics]
+    if job.checkpoints:
+        spec["checkpoints"] = list(job.checkpoints)
     return f"printf %s {shlex.quote(json.dumps(spec))} | mabi run /dev/stdin --task {task}"
 
 
@@ -62,7 +66,8 @@ def run_task(spec: SpecSource, task: str, overrides: Overrides | None = None) ->
     instance, seeds = int(match[3]), range(int(match[4]), int(match[5]) + 1)
     for job in load_spec(spec, overrides).jobs:
         if job.job_id == (match[1], match[2]):
-            values = Engine().run(job.scenario, job.policy, instance, seeds, job.alpha)
+            extras = job.alpha, job.metric_plugins, job.checkpoints
+            values = Engine().run(job.scenario, job.policy, instance, seeds, *extras)
             columns = map(to_series, columns_of(job), values)
             return pl.DataFrame([pl.Series("seed", seeds), *columns])
     raise InputError(

@@ -99,7 +99,7 @@ class _Worker:
 
         self._engine = Engine()
         unpacker = Unpacker(lambda key: link.call("array", key))
-        self._unpack = lru_cache(maxsize=4)(unpacker.unpack)
+        self._unpack = lru_cache(maxsize=5)(unpacker.unpack)
 
     def compute(self, lease: Lease) -> Delivery:
         delivery = Delivery([], [])
@@ -124,11 +124,12 @@ class _Worker:
         self, task: Task, payload: JobPayload, values: list[bytes], deadline: float
     ) -> None:
         scenario, policy = self._unpack(payload.scenario), self._unpack(payload.policy)
+        extras = payload.alpha, self._unpack(payload.metrics), payload.checkpoints
         for instance in task.instances:
             if payload.in_populations:
                 found = self._engine.populations(scenario, policy, instance, task.seeds)
             else:
-                found = self._engine.run(scenario, policy, instance, task.seeds, payload.alpha)
+                found = self._engine.run(scenario, policy, instance, task.seeds, *extras)
             values.append(found.tobytes())
             if time.monotonic() > deadline:
                 return

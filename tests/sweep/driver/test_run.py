@@ -243,7 +243,8 @@ def test_a_verdict_is_added_to_stored_runs_and_made_anew_for_another_alpha(tmp_p
     stored, job = StoredRuns(tmp_path), jobs[1]
     for alpha in (0.05, 0.4):
         expected = Engine().run(job.scenario, job.policy, 1, job.seeds, alpha)
-        found = [stored.read([stored_job(job).block], name, alpha)[0][1] for name in names]
+        wanted = stored_job(job.measuring(alpha))
+        found = [stored.read([wanted.block], name, wanted.groups)[0][1] for name in names]
         np.testing.assert_array_equal(found, expected)
     task = f"{job.scenario.id}:{job.policy_id}:1:0-4"
     assert run_task(spec | {"verdict": True}, task).columns == ["seed", *names]

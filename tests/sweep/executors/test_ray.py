@@ -1,5 +1,6 @@
 """Real Ray: a private one, and a cluster whose nodes come and go."""
 
+import json
 import os
 import shutil
 import signal
@@ -39,6 +40,8 @@ def test_a_private_ray_gives_the_same_bits_stays_on_loopback_and_ends_with_its_d
     for library in ("scipy", "numpy"):
         (tmp_path / f"{library}.py").write_text("raise RuntimeError('the user has such a file')")
     rig.close_gate(after=0)
+    (tmp_path / "mine.py").write_text("def total(reward):\n    return reward.sum(axis=1)")
+    rig.spec.write_text(json.dumps(rig.mapping | {"metrics": ["mine.py:total"], "checkpoints": 2}))
 
     environment = os.environ | {"HOME": str(home), "MABI_CACHE_DIR": str(cache_root())}
     driver = rig.start("--executor", "ray", "--workers", 2, env=environment)
@@ -53,6 +56,10 @@ def test_a_private_ray_gives_the_same_bits_stays_on_loopback_and_ends_with_its_d
     rig.finish(driver)
     assert rows(rig.store) == undisturbed
     assert not list(home.iterdir())
+    runs = mabi_dist.query(rig.store, "SELECT total, reward, regret FROM runs")
+    np.testing.assert_allclose(runs["total"], runs["reward"])
+    last = mabi_dist.query(rig.store, "SELECT mean FROM curves WHERE round = T").item()
+    assert last == pytest.approx(runs["regret"].mean())
 
 
 def test_a_private_ray_does_not_outlive_a_killed_driver(rig):
