@@ -1,4 +1,4 @@
-"""Today's speed against the earlier release's, and what time and the verdict cost."""
+"""Today's speed against the earlier release's, and what time, checkpoints and the verdict cost."""
 
 from benchmarks.measuring import (
     BUS_CLUSTERS,
@@ -19,6 +19,7 @@ from benchmarks.measuring import (
     released,
     spec_of,
 )
+from mabi_dist.spec.document import parse
 
 ADJUSTED = {"estimator": "adjusted"}
 DRAWN = {"low": -0.08, "high": 0.08}
@@ -62,6 +63,14 @@ def real_data() -> Rows:
         with_time, plain = best(*map(bare, jobs))
         case = f"What carry-over, `hold`, `burn_in` and `delay` cost by the hour, `{estimator}`"
         yield case, f"{with_time / plain:.2f} ×", "≤ 2 ×"
+
+
+def checkpoints() -> Rows:
+    paper = ROOT / "sweeps" / "paper.yaml"
+    spec = parse(paper.read_text(), paper.name)
+    kept, plain = best(mabi_run(spec | {"checkpoints": 20}), mabi_run(spec))
+    figures = f"{kept / plain:.2f} × ({kept:.1f} against {plain:.1f} s)"
+    yield "20 checkpoints on the paper's sweep: `mabi run`", figures, "≤ 1.3 ×"
 
 
 def verdict() -> Rows:
