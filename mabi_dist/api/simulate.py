@@ -35,8 +35,8 @@ def simulate(
     Args:
         scenario: An entry of a spec's `scenarios`, without axes. Its `family` may be your function
             itself, and a `file` of units, links or history may be a Polars or pandas frame.
-        policy: An entry of `policies`, without axes. Its `learner` may be your class itself. What
-            such a function or class raises reaches you as it is.
+        policy: An entry of `policies`, without axes. Any plug-in in it may be your function or
+            class itself. What such an object raises reaches you as it is.
         seeds: How many runs to play, or a range of the seeds' numbers.
         instance: The number of the scenario's instance.
         master_seed: The spec's `master_seed`, which picks all random numbers.

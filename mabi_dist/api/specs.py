@@ -150,7 +150,7 @@ def check(spec: SpecSource, *, overrides: Overrides | None = None) -> Descriptio
     """Validates a spec and its files, and describes what they hold. Raises `InputError`.
 
     Args:
-        spec: The path of a sweep's YAML file, or the same as a dict.
+        spec: The path of a sweep's YAML file, or the same as a dict, as for `run`.
         overrides: Changes to the spec, such as {"seeds": 1000, "policies.CR.eta": [1, 10]}. An
             entry goes by its name, or its number from 0.
 

@@ -62,7 +62,8 @@ class Experiment:
         """Starts an experiment, which needs the spec and its data no more.
 
         Args:
-            spec: The path of a spec, or its contents as a dict.
+            spec: The path of a spec, or its contents as a dict, in which a `file` of units, links
+                or history may be a Polars or pandas frame.
             state: A new file for the experiment. One that exists is never overwritten.
             scenario: A scenario's name or label, needed if the spec has several.
             policy: A policy's name or label. The default is `tuned`, or the only one.

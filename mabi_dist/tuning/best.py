@@ -7,9 +7,15 @@ from typing import Any
 
 from mabi_dist.spec.axes import label
 from mabi_dist.spec.document import dump
+from mabi_dist.spec.objects.references import holds_references
 from mabi_dist.stats import DEFAULT_QUANTILES
 from mabi_dist.store import StorePath
 from mabi_dist.tuning.config import Config
+
+_PLACEHOLDERS = (
+    "# A value that begins with < stands for a function, class or frame of the Python call.\n"
+    "# To run this, name a file in its place, or hand the object over again in `overrides`.\n"
+)
 
 
 def best_yaml(
@@ -43,7 +49,8 @@ def best_yaml(
     whose = (
         f"winner of the study {config.study}" if len(configs) == 1 else "winner of each scenario"
     )
+    placeholders = _PLACEHOLDERS if holds_references(sweep) else ""
     return (
         f"# The {whose}. These instances and seeds chose it, so they\n"
-        "# flatter it: change master_seed for a fair figure.\n" + dump(sweep)
+        "# flatter it: change master_seed for a fair figure.\n" + placeholders + dump(sweep)
     )

@@ -20,6 +20,7 @@ import numpy as np
 import polars as pl
 
 from mabi_dist.spec.objects.modules import is_own
+from mabi_dist.spec.objects.pickling import reduce_cache
 
 _SCALARS = {type(None), type(...), bool, int, float, complex, str}
 _CODE_PARTS = (
@@ -40,11 +41,6 @@ class NoDigestError(Exception):
     """The message says why a change to the object could go unnoticed."""
 
 
-def is_cached(value: Any) -> bool:
-    """Whether this is a function under `functools.cache` or `lru_cache`."""
-    return type(value).__name__ == "_lru_cache_wrapper"
-
-
 class Digest:
     """The digest of one object."""
 
@@ -60,7 +56,7 @@ class Digest:
             used = " → ".join(f"`{name}`" for name in self._names[:6])
             cause = "is nested too deeply" if isinstance(error, RecursionError) else str(error)
             if not isinstance(error, NoDigestError | RecursionError):
-                cause = f"cannot be copied ({cause})"
+                cause = f"cannot be copied ({cause}). Make it inside the plug-in"
             raise NoDigestError(
                 f"it uses {used}, which {cause}" if used else f"it {cause}"
             ) from None
@@ -166,8 +162,8 @@ def _state(value: Any) -> Any:
     """What an object is made again from: as a rule, what it gives to pickle."""
     if any(value is generator for generator in _GLOBAL_GENERATORS):
         return None
-    if is_cached(value):
-        return value.__wrapped__, getattr(value, "batched", None)
+    if cache := reduce_cache(value):
+        return cache[1][-1], cache[2]  # the function, and the attributes
     if type(value).__module__.startswith("numba.") and hasattr(value, "py_func"):
         return value.py_func, value.targetoptions  # Its pickle has a random tag.
     if isinstance(value, pl.DataFrame):  # Polars' pickles depend on how the rows lie in memory.

@@ -5,7 +5,7 @@ import linecache
 import marshal
 import sys
 from collections.abc import Callable, Iterable
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from operator import call
 from types import CodeType
 from typing import Any
@@ -13,19 +13,28 @@ from typing import Any
 import cloudpickle
 import numpy as np
 
-from mabi_dist.spec.objects.digest import is_cached
 from mabi_dist.spec.objects.modules import is_own, own_modules
+
+
+def reduce_cache(value: Any) -> Any:
+    """How to make one of functools' caches again, empty. None for any other value.
+
+    Pickle knows a cached function only by a name that a worker could not look up, and a cached
+    property may hold a lock.
+    """
+    if type(value) is cached_property:
+        return cached_property, (value.func,), {"attrname": value.attrname}
+    if type(value).__name__ == "_lru_cache_wrapper" and is_own(value.__module__):
+        attributes = {"batched": value.batched} if hasattr(value, "batched") else None
+        return call, (lru_cache(**value.cache_parameters()), value.__wrapped__), attributes
+    return None
 
 
 class _Pickler(cloudpickle.Pickler):
     def reducer_override(self, value: Any) -> Any:
         if isinstance(value, CodeType):  # cloudpickle would drop the name of its file.
             return marshal.loads, (marshal.dumps(value),)
-        # Pickle knows a cached function only by its name, which a worker could not look up.
-        if is_cached(value) and is_own(value.__module__):
-            attributes = {"batched": value.batched} if hasattr(value, "batched") else None
-            return call, (lru_cache(**value.cache_parameters()), value.__wrapped__), attributes
-        return super().reducer_override(value)
+        return reduce_cache(value) or super().reducer_override(value)
 
 
 def pickled(target: Callable[..., Any], files: Iterable[str]) -> np.ndarray:

@@ -10,6 +10,7 @@ import polars as pl
 from mabi_dist.engine import Engine
 from mabi_dist.errors import InputError
 from mabi_dist.spec import Job, Overrides, SpecSource, load_spec
+from mabi_dist.spec.objects.references import holds_references
 from mabi_dist.store import Block
 from mabi_dist.store.column_groups import to_series
 from mabi_dist.store.failures import Failure
@@ -21,7 +22,7 @@ _MOST_SEEDS = 1 << 18
 
 
 def command(job: Job, block: Block, spec_path: Path | None) -> str:
-    """The shell command that repeats the block's first instance."""
+    """The shell command, or for objects the call, that repeats the block's first instance."""
     seeds = block.seeds[:_MOST_SEEDS]
     task = f"{block.scenario_id}:{block.policy_id}:{block.instances[0]}:{seeds[0]}-{seeds[-1]}"
     if spec_path and spec_path.is_file() and not spec_path.is_relative_to("/dev"):
@@ -39,6 +40,11 @@ def command(job: Job, block: Block, spec_path: Path | None) -> str:
         spec["metrics"] = [metric.entry for metric in job.metrics]
     if job.checkpoints:
         spec["checkpoints"] = list(job.checkpoints)
+    if holds_references(spec):
+        entries = f"{job.definition['scenario']!r}, {job.definition['policy']!r}"
+        runs = f"seeds={seeds}, instance={block.instances[0]}, master_seed={spec['master_seed']}"
+        limit = ". It calls no metric" if job.metrics else ""
+        return f"mabi_dist.simulate({entries}, {runs})  # Put your objects for any '<…>'{limit}."
     return f"printf %s {shlex.quote(json.dumps(spec))} | mabi run /dev/stdin --task {task}"
 
 

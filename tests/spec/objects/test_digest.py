@@ -2,6 +2,7 @@
 
 import importlib
 import os
+import pickle
 import subprocess
 import sys
 
@@ -9,9 +10,10 @@ import pytest
 
 from mabi_dist import InputError, check, simulate
 from mabi_dist.spec.objects.digest import Digest
+from mabi_dist.spec.objects.pickling import pickled
 
 IMPORTS = """
-import abc, collections, dataclasses, enum, functools, re, threading
+import abc, collections, dataclasses, enum, functools, re, threading, typing
 import numba, numpy as np, polars as pl
 """
 # Each defines `f`, which comes to depend on VALUE in its own way.
@@ -34,6 +36,8 @@ USES = {
     "enum": "class E(enum.Enum):\n a = 0\n b = VALUE\n c = 9\nA = set(E)\ndef f(): return A",
     "base": "class B(abc.ABC):\n def g(self): return VALUE\nclass f(B):\n def g(s): super().g()",
     "property": "class f:\n @property\n def a(self): return VALUE",
+    "cached property": "class f:\n @functools.cached_property\n def a(self): return VALUE",
+    "named tuple": "class f(typing.NamedTuple):\n a: int = VALUE",
     "dataclass": "@dataclasses.dataclass\nclass f:\n a: int = VALUE",
     "instance": "class C:\n def g(self): pass\nc = C()\nc.a, c.me = VALUE, c\nf = c.g",
     "distribution": "from scipy.stats import norm\nA = norm(VALUE)\ndef f(): return A.cdf(0)",
@@ -56,6 +60,14 @@ def test_a_change_gives_another_digest_and_a_move_does_not(use):
     one, two = (USES[use].replace("VALUE", value) for value in "12")
     moved = defined(f"unused = object()\n\n# A comment.\n{one}", "<another cell>")
     assert Digest(defined(one)).text == Digest(moved).text != Digest(defined(two)).text
+
+
+@pytest.mark.parametrize("use", ["helper", "cached", "cached property", "compiled", "base"])
+def test_a_copy_has_the_digest_of_its_original(use):
+    original = defined(USES[use].replace("VALUE", "1"))
+    digest = Digest(original).text
+    copy, _ = pickle.loads(pickled(original, []).data)
+    assert Digest(copy).text == digest
 
 
 def test_another_process_finds_the_same_digests():
