@@ -47,6 +47,13 @@ POLICIES: dict[str, dict[str, Any]] = {
     "a learner that locks in": {"estimator": "gain", "eta": 30},
     "going on to 3T": {"learner": "uniform"},
 }
+RARE_ARMS = {
+    "a plain split": (2, POLICIES["a plain split"]),
+    "four arms": (4, POLICIES["a plain split"]),
+    "shares of 8 to 2": (2, {"learner": "uniform", "shares": (0.8, 0.2)}),
+    "adaptive": (2, POLICIES["adaptive"]),
+    "adaptive without a mix": (2, _ADAPTIVE),
+}
 _COVERED = [column.name for column in run_columns("verdict")].index("covered")
 
 
@@ -111,11 +118,34 @@ def job(case: Case) -> tuple[Scenario, Policy]:
     return Scenario("", "", family, 0), policy
 
 
-def miss_rate(case: Case, seeds: range) -> float:
+def one_gains(share: float, k: int, rounds: int) -> Scenario:
+    """One of 60 markets gains 30% by every new arm, and the others lose as much."""
+    rng, n = np.random.default_rng(0), 60
+    size = rng.lognormal(0, 0.5, n)
+    size[0] = size[1:].sum() * share / (1 - share)
+    family = Data(
+        N=n,
+        T=rounds,
+        k=k,
+        units=layout_of(n, None),
+        history=size * rng.lognormal(0, 0.05, (BEFORE + rounds, n)),
+        lift=(Span(0, 0), *[Span(0.3, 0.3)] * (k - 1)),
+        before=BEFORE,
+        response=np.where(np.arange(n) == 0, 1.0, -1.0),
+        interference=NoInterference(),
+    )
+    return Scenario("", "", family, 0)
+
+
+def missed(scenario: Scenario, policy: Policy, seeds: range) -> float:
     """The share of runs in which an interval misses at some look."""
+    return float(1 - Engine().run(scenario, policy, 0, seeds, 0.05)[_COVERED].mean())
+
+
+def miss_rate(case: Case, seeds: range) -> float:
     scenario, policy = job(case)
     with patch.object(Schedule, "of", return_value=Schedule.of(policy, T, has_past=True)):
-        return float(1 - Engine().run(scenario, policy, 0, seeds, 0.05)[_COVERED].mean())
+        return missed(scenario, policy, seeds)
 
 
 def is_warned(case: Case) -> bool:
@@ -125,7 +155,18 @@ def is_warned(case: Case) -> bool:
     return adequacy(planned, policy).is_doubtful
 
 
+def rare_arms() -> None:
+    print("Daily draws, where one market with 5, 10 or 20% of the total responds the other way")
+    for name, (k, keys) in RARE_ARMS.items():
+        policy = Policy(**{"design": "unit", "eta": 1, "beta": 0.01} | keys)
+        rates = (
+            missed(one_gains(share, k, T), policy, range(16_384)) for share in (0.05, 0.1, 0.2)
+        )
+        print(*(f"{rate:6.1%}" for rate in rates), name, sep="  ")
+
+
 def main() -> None:
+    rare_arms()
     cases = [Case(*each) for each in itertools.product(WORLDS, MARKETS, HOLDS, LIFTS, POLICIES)]
     for warned in (False, True):
         some = [case for case in cases if is_warned(case) == warned]
@@ -134,8 +175,8 @@ def main() -> None:
         again = [(miss_rate(case, range(2048, 2048 + 16_384)), case) for case in worst]
         print(f"\nThe worst of {len(some):,} cases {'with' if warned else 'without'} a warning")
         print("missed", *Case._fields, sep="  ")
-        for missed, case in sorted(again, reverse=True)[:8]:
-            print(f"{missed:6.1%}", *case, sep="  ")
+        for rate, case in sorted(again, reverse=True)[:8]:
+            print(f"{rate:6.1%}", *case, sep="  ")
 
 
 if __name__ == "__main__":

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -9,6 +10,8 @@ import pytest
 from benchmarks import promise
 from mabi_dist.columns import run_columns
 from mabi_dist.engine import Engine
+from mabi_dist.model.policy import Policy
+from mabi_dist.model.verdict.adequacy import Adequacy, adequacy
 from mabi_dist.model.verdict.boundaries import boundary_constant
 from tests.building import job
 
@@ -41,14 +44,12 @@ def test_the_boundary_of_many_looks_spends_its_share():
 
 @pytest.mark.parametrize("world", ["still", *promise.OPPOSED, "few", "trend", "bursts", "sparse"])
 @pytest.mark.parametrize("markets", [1, 8, 24])
-def test_awkward_worlds_keep_the_promise_or_get_a_warning(world, markets):
+def test_awkward_worlds_keep_the_promise_or_get_a_warning(world, markets, monkeypatch):
+    if world not in promise.OPPOSED:  # Or most cases with a learner would be passed over.
+        monkeypatch.setattr(Adequacy, "has_rare_arm", False)
     for rest in itertools.product(promise.HOLDS, promise.LIFTS, promise.POLICIES):
         if not promise.is_warned(case := promise.Case(world, markets, *rest)):
-            # A rate near the limit needs more runs to be told from it.
-            rate = promise.miss_rate(case, range(2048))
-            assert (
-                rate if rate < 0.06 else promise.miss_rate(case, range(200_000))
-            ) <= MOST_MISSES, case
+            assert promise.miss_rate(case, range(2048)) <= MOST_MISSES, case
 
 
 def test_a_large_market_that_responds_the_other_way_counts_by_its_size():
@@ -60,6 +61,19 @@ def test_a_large_market_that_responds_the_other_way_counts_by_its_size():
     assert runs["true_lift"] == pytest.approx(np.average(scenario.family.response, weights=sizes))
     assert not promise.is_warned(case) and runs["covered"].mean() >= 1 - MOST_MISSES
     assert runs["true_lift"][0] < scenario.family.response.mean() - 0.5
+
+
+@pytest.mark.parametrize(
+    ("k", "keys"),
+    [(4, UNIFORM), (2, UNIFORM | {"shares": (0.8, 0.2)}), (2, ADAPTIVE | {"mix": 0.3})],
+)
+def test_a_rare_arm_is_warned_of_until_the_test_is_long_enough(k, keys):
+    policy = Policy(design="unit", eta=1.25, beta=0.01, **keys)
+    short = promise.one_gains(0.2, k, 28)
+    found = adequacy(short.family, policy)
+    assert found.is_doubtful and promise.missed(short, policy, range(RUNS)) > MOST_MISSES
+    enough = next(n for n in itertools.count(28) if not replace(found, periods=n).is_doubtful)
+    assert promise.missed(promise.one_gains(0.2, k, enough), policy, range(RUNS)) <= MOST_MISSES
 
 
 def buses(folder, lift, every="1d"):

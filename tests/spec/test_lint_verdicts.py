@@ -88,7 +88,7 @@ def test_each_piece_of_advice_ends_the_warning(markets, check, sizes):
     assert tried >= {"hold", "T"}
 
 
-@pytest.mark.parametrize("policy", [{"hold": 7}, {"hold": 28}, {"hold": 28, "learner": "exp3"}])
+@pytest.mark.parametrize("policy", [{"hold": 7}, {"hold": 28}, {"hold": 1, "learner": "exp3"}])
 def test_an_unusual_market_is_warned_of_until_the_advice_is_taken(markets, check, tmp_path, policy):
     ids, file = [f"m: {u}" for u in range(61)], tmp_path / "units.csv"
     pl.DataFrame({"id": ids, "response": [-1] + [1] * 60}).write_csv(file)
@@ -97,12 +97,24 @@ def test_an_unusual_market_is_warned_of_until_the_advice_is_taken(markets, check
     policy = SPLIT | policy | {"hold": 10 * policy["hold"]}
     (said,) = (each for each in check(scenario, policy)[1] if DOUBTFUL in each)
     assert "respond unlike the rest" in said
-    hold = int(re.search(r"`hold: (\d+)`", said)[1])
-    assert "would do" not in "".join(check(scenario, policy | {"hold": hold})[1])
+    if "exp3" in policy.values():  # No number of draws is enough for a learner that can lock in.
+        assert "`hold" not in said and re.search("traffic to 0%.*`learner: uniform`", said)
+        advised = SPLIT
+    else:
+        advised = {"hold": int(re.search(r"`hold: (\d+)`", said)[1])}
+    assert "would do" not in "".join(check(scenario, policy | advised)[1])
 
 
-@pytest.mark.parametrize(("size", "hold", "says"), [(75, 7, True), (75, 1, False), (10, 7, False)])
-def test_a_large_market_that_may_miss_an_arm_is_described(markets, check, size, hold, says):
-    text, said = check(markets([size] + [5] * 60, before=14), SPLIT | {"hold": hold})
-    assert ("'m: 0' has 20% of the total and never gets" in text) == says
+@pytest.mark.parametrize(
+    ("size", "policy", "risk"),
+    [
+        (75, {"hold": 7}, "never gets"),
+        (75, {"shares": [4, 1]}, "may get a given arm only a few times"),
+        (75, {}, None),
+        (10, {"hold": 7}, None),
+    ],
+)
+def test_a_large_market_that_may_miss_an_arm_is_described(markets, check, size, policy, risk):
+    text, said = check(markets([size] + [5] * 60, before=14), SPLIT | policy)
+    assert f"'m: 0' has 20% of the total and {risk}" in text if risk else "assumes" not in text
     assert not said

@@ -1,6 +1,6 @@
 """Whether a design has enough clusters and draws for a verdict, and for one that can be trusted.
 
-The thresholds come from `python -m benchmarks.promise`.
+The thresholds come from `python -m benchmarks.promise` and tests/engine/test_promise.py.
 """
 
 from collections.abc import Sequence
@@ -22,11 +22,13 @@ know how that cluster responds to an arm that it never had."""
 LEAST_CLUSTER_DRAWS = 8
 """Of the rarest arm, over all clusters. With fewer, some that respond alike hide the spread."""
 MOST_NEVER = 0.03
-UNUSUAL_PULL = 0.03
+UNUSUAL_PULL = 0.02
 """Where a cluster's own response moves the lift by more than this share of it, the chance that it
-never gets an arm must be at most `MOST_NEVER`."""
+never gets an arm must be at most `MOST_NEVER`, and no arm may be rare."""
+_MOST_SKEW = 0.04
+"""Of k times the squared skewness of the number of times that a cluster gets the rarest arm."""
 LARGE_SHARE = 0.05
-"""Of the total. It is worth saying that a cluster this large may never get an arm."""
+"""Of the total. It is worth saying that a cluster this large may seldom get an arm."""
 _LEAST_OF_LEARNER = 0.2
 """A learner that locks in gives an arm about this part of an even share, over a whole test."""
 _ROUNDING = 1e-9
@@ -47,6 +49,8 @@ class Adequacy:
     k: int
     leanest: float
     """As `rarest`, but once a learner has come to lean on one arm."""
+    floor: float
+    """As `rarest`, but the least that a learner can come to give an arm."""
     pull: float
     """The most that one cluster's unusual response moves the lift, as a share of that."""
 
@@ -58,14 +62,27 @@ class Adequacy:
 
     @property
     def is_unusual(self) -> bool:
-        """Whether the scenario has a cluster that responds unlike the rest, and may go untried."""
-        return self.clusters > 1 and self.pull > UNUSUAL_PULL and self.never > MOST_NEVER
+        """Whether the scenario has a cluster that responds unlike the rest, and may not show it."""
+        return self.pull > UNUSUAL_PULL and self._may_hide_response
+
+    @property
+    def has_rare_arm(self) -> bool:
+        """Whether the number of times that one cluster gets an arm is far from normal.
+
+        A cluster that gets it less than its due hides its response from the estimate and from the
+        variance at once, and every further arm is another chance of that.
+        """
+        p = self.floor
+        return self.k * (1 - 2 * p) ** 2 > _MOST_SKEW * self.periods * p * (1 - p) + _ROUNDING
 
     @property
     def may_leave_untried(self) -> bool:
-        """Whether a large cluster may well never get an arm, however it responds."""
-        is_large = self.largest_share >= LARGE_SHARE - _ROUNDING
-        return self.clusters > 1 and is_large and self.never > MOST_NEVER
+        """Whether a large cluster may well get an arm seldom or never, however it responds."""
+        return self.largest_share >= LARGE_SHARE - _ROUNDING and self._may_hide_response
+
+    @property
+    def _may_hide_response(self) -> bool:
+        return self.clusters > 1 and (self.never > MOST_NEVER or self.has_rare_arm)
 
     @property
     def draws(self) -> float:
@@ -141,6 +158,7 @@ def adequacy(family: Family, policy: Policy, without: Sequence[int] = ()) -> Ade
         largest_units=largest,
         k=family.k,
         leanest=rarest if is_split else max(policy.mix * by_shares, _LEAST_OF_LEARNER * even),
+        floor=rarest if is_split else policy.mix * by_shares,
         pull=pull,
     )
 

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 from mabi_dist.model.families.data import Data
 from mabi_dist.model.verdict import ALPHA
-from mabi_dist.model.verdict.adequacy import Adequacy, adequacy
+from mabi_dist.model.verdict.adequacy import MOST_NEVER, Adequacy, adequacy
 from mabi_dist.spec.document import dump
 from mabi_dist.spec.jobs import Job
 from mabi_dist.spec.starting_times import usual_before
@@ -70,8 +70,10 @@ def doubtful(job: Job) -> str | None:
     elif found.is_unusual:
         cause = (
             f"Some of its clusters respond unlike the rest, and with {_periods(job)} a cluster "
-            f"never gets one of the arms in {percent(found.never)} of the tests"
+            "may get one of the arms too seldom to show it"
         )
+        if found.floor < found.rarest:
+            cause += f". The learner may cut an arm's traffic to {percent(found.floor)}"
     else:
         return None
     return (
@@ -87,10 +89,12 @@ def untried(job: Job) -> str | None:
     found = _adequacy(job)
     if not found.may_leave_untried:
         return None
+    risk = "may get a given arm only a few times"
+    if found.never > MOST_NEVER:
+        risk = f"never gets a given arm in up to {found.never:.0%} of such tests"
     return (
-        f"{_largest(job)} has {percent(found.largest_share, 3)} of the total and never gets a "
-        f"given arm in up to {found.never:.0%} of such tests; the interval then assumes that it "
-        "responds like the others."
+        f"{_largest(job)} has {percent(found.largest_share, 3)} of the total and {risk}; the "
+        "interval then assumes that it responds like the others."
     )
 
 
@@ -246,4 +250,17 @@ def _even_shares(job: Job) -> str | None:
     return "leave out `shares`" if _is_sound(job, even) else None
 
 
-_CHANGES = (_with_past, _shorter_hold, _longer_test, _even_shares, _fewer_units, _more_clusters)
+def _no_learning(job: Job) -> str | None:
+    split = adequacy(job.scenario.family, replace(job.policy, learner="uniform"))
+    return "split without learning (`learner: uniform`)" if _is_sound(job, split) else None
+
+
+_CHANGES = (
+    _with_past,
+    _shorter_hold,
+    _longer_test,
+    _even_shares,
+    _no_learning,
+    _fewer_units,
+    _more_clusters,
+)
