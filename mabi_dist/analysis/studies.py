@@ -46,7 +46,8 @@ def searched_parameters(study: Study) -> list[SearchedParameter]:
     """The parameters of a finished study that differ between its trials."""
     found = []
     for name, dimension in study.result.get("space", {}).items():
-        column = f"learner_{name}" if f"learner_{name}" in study.trials else name
+        of_plugins = (f"{role}_{name}" for role in ("design", "estimator", "learner"))
+        column = next((each for each in of_plugins if each in study.trials), name)
         if column in study.trials and study.trials[column].drop_nulls().n_unique() > 1:
             found.append(SearchedParameter(name, column, dimension.get("log", False)))
     return found

@@ -134,7 +134,7 @@ class Allocator:
         )
 
     def _draws(self, stream: np.uint64) -> Draws:
-        partition = self._geometry.partition
+        partition, clusters = self._geometry.partition, self._geometry.partition.clusters
         carried = self._clock.periods_carried(self._state_layout.carried_rounds)
         arms = np.zeros((self._words, carried, self._k, partition.regions), np.uint64)
         words = range(self._first_word, self._first_word + self._words)
@@ -145,7 +145,7 @@ class Allocator:
             arms=arms,
             pieces=arms.view(f"u{WIDTH // 8}").reshape(*arms.shape, PIECES),
             thresholds=_zeros(self._k),
-            coins=np.empty(2 * len(partition.clusters.choices), np.uint64),
+            coins=np.empty(2 * len(clusters.choices) + clusters.by_partition.shape[1], np.uint64),
         )
 
     def _observed(self, scale: RewardScale) -> Observed:

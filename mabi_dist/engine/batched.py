@@ -1,6 +1,6 @@
 """Calls a user's estimator or metric for many seeds at once, and checks what it returns."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -9,20 +9,22 @@ from mabi_dist.errors import MabiError
 from mabi_dist.kernels.arrays import Floats
 from mabi_dist.model.plugins import Plugin
 
+CHECKED_PERIODS = 3
+"""For so many periods, one seed is also played by itself."""
+
 
 def call_batched(
     plugin: Plugin,
-    by_seed: Mapping[str, Callable[[], np.ndarray]],
+    by_seed: Mapping[str, np.ndarray],
     shared: Mapping[str, Any],
     shape: tuple[int, ...],
-    *,
     checks_rows: bool = True,
 ) -> Floats:
     """What the plug-in returns, which must have this shape, with the seeds as its first axis.
 
-    `by_seed` makes the arrays that have a row for each seed. Only those that it names are made.
+    `by_seed` holds the arrays that have a row for each seed, which become the plug-in's own.
     """
-    rows = {name: make() for name, make in by_seed.items() if name in plugin.parameters}
+    rows = {name: array for name, array in by_seed.items() if name in plugin.parameters}
     if not checks_rows or shape[0] == 1:
         return _call(plugin, rows | dict(shared), shape)
     # Rows that meet would give other runs when the seeds are divided otherwise among workers.

@@ -6,10 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mabi_dist.engine.state_layout import StateLayout
+from mabi_dist.engine.state_layout import StateLayout, may_cover
 from mabi_dist.kernels.lanes import LANES
 from mabi_dist.model.designs.design import Design
-from mabi_dist.model.estimators import BASELINES
 from mabi_dist.model.families.custom import Custom
 from mabi_dist.model.families.family import Family
 from mabi_dist.model.families.linear import LinearFamily
@@ -20,7 +19,6 @@ from mabi_dist.model.parameters import require
 from mabi_dist.model.policy import Policy
 from mabi_dist.model.populations import SEEDS
 from mabi_dist.model.scenario import Scenario
-from mabi_dist.model.tallies import Baseline
 
 MOST_MEMORY = 16e9
 _POINT_BYTES = 80
@@ -53,7 +51,7 @@ def _counts(layout: Layout, design: Design, interference: Interference | None) -
     factors: float = interference.weights.entries if isinstance(interference, Weighted) else 0
     if design.one_cluster:
         return _Counts(1, groups, 1, n, 1, 0, factors)
-    regions = min(n, design.cluster_count(layout) * design.regions_per_cluster)
+    regions = design.region_count(layout)
     cells = min(n, 4 * regions) if r > layout.spacing / 2 else regions
 
     def steps(radius: float) -> float:
@@ -107,19 +105,22 @@ def estimate_cost(scenario: Scenario, policy: Policy, alpha: float | None = None
     linear = family if isinstance(family, LinearFamily) else None
     carried = linear.carried_rounds if linear else 0
     covered = linear is not None and design.radius >= linear.interference.radius
-    covered &= BASELINES[policy.estimator] <= Baseline.ONE and policy.burn_in >= carried
+    covered &= may_cover(policy, carried)
     state_layout = StateLayout(policy, k, horizon, alpha, carried, covered=covered)
 
     setup = 2e-3 + 1e-8 * (n + count.pairs) + 1e-7 * count.weights
     memory = 3e8 + 40 * (n + count.weights + count.factors) + 300 * count.groups
     memory += 32 * horizon * k + 2 * family.held_bytes
-    memory += state_layout.word_bytes(count.regions, count.cells)
+    memory += state_layout.word_bytes(family.N, count.regions, count.cells)
     # Arms are drawn and learnt from once a period, and rewards are earned every round.
     period = k * (5e-9 + 1.5e-10 * (count.cells + count.regions))
     calls = 0.0  # what batched plug-ins take in a round, however many the seeds
     if policy.plugin:
         period += 3e-7 if policy.plugin.batched else 2e-5
         calls += 1.5e-4 / min(policy.hold, horizon) if policy.plugin.batched else 0
+    if state_layout.own_estimator:
+        period += 1e-8 * k * n
+        calls += 1e-4 / min(policy.hold, horizon)
     period += len(state_layout.alphas) * 2e-8 + (
         1.5e-9 * k * count.cells if state_layout.alphas else 0
     )
@@ -143,7 +144,7 @@ def population_bytes(scenario: Scenario, policy: Policy) -> float:
     family, count = scenario.family, _counts_of(scenario, policy)
     carried = family.carried_rounds if isinstance(family, LinearFamily) else 0
     state_layout = StateLayout(policy, family.k, family.T, carried_rounds=carried)
-    return SEEDS / LANES * state_layout.word_bytes(count.regions, count.cells)
+    return SEEDS / LANES * state_layout.word_bytes(family.N, count.regions, count.cells)
 
 
 def check_layout(layout: Layout) -> None:

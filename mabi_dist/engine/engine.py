@@ -13,13 +13,12 @@ from mabi_dist.engine.linear import LinearRounds, Terms, find_terms
 from mabi_dist.engine.metrics import measure
 from mabi_dist.engine.round_errors import RoundError
 from mabi_dist.engine.splitting import play_population
-from mabi_dist.engine.state_layout import StateLayout
+from mabi_dist.engine.state_layout import StateLayout, may_cover
 from mabi_dist.engine.trajectory import Trajectory
 from mabi_dist.engine.warm_up import warm_up
 from mabi_dist.errors import MabiError
 from mabi_dist.kernels.arrays import Floats, Integers
 from mabi_dist.kernels.streams import stream_key
-from mabi_dist.model.estimators import BASELINES
 from mabi_dist.model.families.data import Data
 from mabi_dist.model.families.linear import LinearFamily
 from mabi_dist.model.geometry.cells import Geometry, lay_out
@@ -28,7 +27,6 @@ from mabi_dist.model.plugins import Plugin
 from mabi_dist.model.policy import Policy
 from mabi_dist.model.populations import SEEDS, theta_of
 from mabi_dist.model.scenario import Scenario, policy_stream
-from mabi_dist.model.tallies import Baseline
 from mabi_dist.text import quoted
 
 VERSION = 1
@@ -134,11 +132,11 @@ class Engine:
     ) -> Geometry | Terms:
         family, design = scenario.family, policy.clustering
         interference = family.interference if isinstance(family, LinearFamily) else None
-        may_cover = BASELINES[policy.estimator] <= Baseline.ONE and policy.burn_in >= carried
+        covers = may_cover(policy, carried)
         alone: tuple[int, ...] = ()
         if policy.from_zero and isinstance(family, Data):  # so that Σ |Y| is |Σ Y| in every cell
             alone = tuple(np.flatnonzero(family.negative_units).tolist())
-        key = family.layout, design, interference, alone, may_cover, may_cover and tests
+        key = family.layout, design, interference, alone, covers, covers and tests
         prepared = self._prepared.pop(key, None)
         if prepared is None:
             while self._is_full():
@@ -147,7 +145,7 @@ class Engine:
                 prepared = lay_out(family.layout, design)
             else:
                 geometry = lay_out(family.layout, design, interference.farthest, alone)
-                prepared = find_terms(geometry, interference, may_cover=may_cover, by_lane=tests)
+                prepared = find_terms(geometry, interference, may_cover=covers, by_lane=tests)
         self._prepared[key] = prepared
         return prepared
 

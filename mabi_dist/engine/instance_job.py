@@ -7,6 +7,7 @@ import numpy as np
 
 from mabi_dist.engine.allocation import RewardScale
 from mabi_dist.engine.linear import LinearRounds
+from mabi_dist.engine.own_estimator import OwnEstimator
 from mabi_dist.engine.round_errors import InRound
 from mabi_dist.engine.runs import Runs
 from mabi_dist.engine.state_layout import StateLayout
@@ -38,6 +39,9 @@ class InstanceJob(NamedTuple):
 
     def runs(self, seeds: range, stops: Integers) -> Runs:
         runs = Runs(self.state_layout, self.geometry, self.stream, seeds, self.scale, stops)
+        if plugin := self.state_layout.own_estimator:
+            rewards = self.rounds.unit_rewards if self.rounds else self._unit_rewards
+            runs.estimator = OwnEstimator(plugin, self.geometry, rewards)
         if isinstance(self.instance, LinearInstance) and self.instance.past is not None:
             runs.start_from(self.instance.past)
         return runs
@@ -58,10 +62,14 @@ class InstanceJob(NamedTuple):
             regret = (sign * fixed).max(axis=1, keepdims=True) - sign * reward
             yield runs, Trajectory(reward, regret, kept[:, 1:], fixed)
 
+    def _unit_rewards(self, t: int, region_arms: Callable[[int], Arms]) -> Floats:
+        assert isinstance(self.instance, UnitInstance)
+        return self.instance.rewards(t, region_arms(t)[self.geometry.region_of_unit])
+
     def _seeds_at_once(self, stops: int) -> int:
         """Seeds that advance together share the instance's sums."""
         regions, cells = self.geometry.partition.regions, len(self.geometry.cells.size)
-        each = self.state_layout.word_bytes(regions, cells, stops)
+        each = self.state_layout.word_bytes(self.geometry.layout.N, regions, cells, stops)
         if self.rounds is None:
             each += _UNIT_BYTES * LANES * self.geometry.layout.N
         return LANES * min(_MOST_WORDS, int(_STATE_BYTES // each) or 1)

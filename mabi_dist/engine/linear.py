@@ -1,17 +1,18 @@
 """Sums a linear instance over cells and regions, once for all seeds."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
 
 from mabi_dist.engine.rewards import Sums
-from mabi_dist.kernels.arrays import Floats, Indices, Sparse, indices, one_per_row
+from mabi_dist.kernels.arrays import Arms, Floats, Indices, Sparse, indices, one_per_row
 from mabi_dist.model.families.linear import LinearFamily
 from mabi_dist.model.fields import TILE, Field, Projection
 from mabi_dist.model.geometry.cells import Geometry
+from mabi_dist.model.geometry.layout import Groups
 from mabi_dist.model.instance import LinearInstance
 from mabi_dist.model.interference import Interference
 
@@ -26,6 +27,7 @@ class Terms:
     """What turns an instance's fields into `Sums`, for one geometry and interference."""
 
     geometry: Geometry
+    interference: Interference
     covered: bool
     """Whether `Observed.by_arm` is enough for the estimator."""
     cells: Projection
@@ -51,6 +53,11 @@ class Terms:
             return False
         by_cell = self.term_region.reshape(len(counts), -1)
         return bool((by_cell == by_cell[0]).all())
+
+    @cached_property
+    def spill(self) -> Sparse:
+        """[groups, regions]: W. Only a plug-in estimator needs it to be kept."""
+        return _spill(self.geometry, self.interference)
 
     def sums(self, instance: LinearInstance, rounds: range, carried: Floats) -> Sums:
         base, base_total, reach, *by_scale = self._project(instance.base, instance.scale, rounds)
@@ -108,6 +115,21 @@ class LinearRounds:
         weight = self._carried.take(np.arange(rounds.start, rounds.stop)[:, None] + 1, mode="clip")
         return weight * sums.steady + (1 - weight) * sums.steady[:, :1]
 
+    def unit_rewards(self, t: int, region_arms: Callable[[int], Arms]) -> Floats:
+        """[N, seeds]: Y of round t, given each round's arms as [regions, seeds]."""
+        instance, groups = self._instance, self._terms.geometry.groups
+        effects = sum(
+            weight * instance.effect[t][region_arms(t - lag) if lag <= t else 0]
+            for lag, weight in enumerate(np.diff(self._carried))
+        )
+        group_of_unit = groups.per_unit(np.arange(len(groups.first)))
+        singles, each = _each_unit(len(group_of_unit))
+        (base,), (scale,) = (
+            field.sums(singles, range(t, t + 1), [each])
+            for field in (instance.base, instance.scale)
+        )
+        return base.T + scale.T * (self._terms.spill @ effects)[group_of_unit]
+
     def fixed_rewards(self) -> Floats:
         """[T + 1, k]: the fixed arms' totals after each count of rounds."""
         each = np.concatenate([self.fixed_arms(*block) for block in self.blocks()])
@@ -125,7 +147,7 @@ def find_terms(
 
     groups, cells, regions = geometry.groups, geometry.cells, geometry.partition.regions
     count = len(cells.size)
-    spill = interference.spill(geometry.layout, groups.first, geometry.region_of_unit, regions)
+    spill = _spill(geometry, interference)
     members = one_per_row(geometry.cell, count).T.tocsr()
     onto_cells = Projection.of(members, groups)
     everyone = Projection.of(one_per_row(np.zeros(len(groups.first)), 1).T.tocsr(), groups)
@@ -152,7 +174,20 @@ def find_terms(
         by_term = sparse.csr_array(runs, (len(start), len(groups.first)))[terms.data - 1]
         by_scale["term_scale"] = Projection.of(by_term, groups)
         term_start, term_region = indices(terms.indptr), indices(terms.indices)
-    return Terms(geometry, covered, onto_cells, everyone, by_scale, term_start, term_region)
+    return Terms(
+        geometry, interference, covered, onto_cells, everyone, by_scale, term_start, term_region
+    )
+
+
+@lru_cache(maxsize=1)
+def _each_unit(units: int) -> tuple[Groups, Projection]:
+    singles = Groups.singles(units)
+    return singles, Projection.of(one_per_row(np.arange(units), units), singles)
+
+
+def _spill(geometry: Geometry, interference: Interference) -> Sparse:
+    units, regions = geometry.groups.first, geometry.partition.regions
+    return interference.spill(geometry.layout, units, geometry.region_of_unit, regions)
 
 
 def _inside_balls(terms: Sparse, balls: Sparse) -> bool:

@@ -14,11 +14,14 @@ OFFERED = ("reward", "probabilities", "estimates", "fixed")
 
 def measure(metric: Plugin, trajectory: Trajectory, runs: Runs) -> Floats:
     """[seeds], from runs that have ended and a trajectory that has every round."""
-    by_seed = {
-        "reward": lambda: _seeds_first(_by_round(trajectory.reward)),
-        "probabilities": lambda: _seeds_first(trajectory.probabilities),
-        "estimates": lambda: _seeds_first(runs.estimates()),
+    seeds_last = {
+        "reward": _by_round(trajectory.reward),
+        "probabilities": trajectory.probabilities,
     }
+    if "estimates" in metric.parameters:
+        seeds_last["estimates"] = runs.estimates()
+    # In a copy each seed's values are together, so a sum over them has one order in any batch.
+    by_seed = {name: np.moveaxis(values, -1, 0).copy() for name, values in seeds_last.items()}
     fixed = _by_round(trajectory.fixed)
     fixed.flags.writeable = False
     return call_batched(metric, by_seed, {"fixed": fixed}, trajectory.reward.shape[1:])
@@ -26,8 +29,3 @@ def measure(metric: Plugin, trajectory: Trajectory, runs: Runs) -> Floats:
 
 def _by_round(so_far: Floats) -> Floats:
     return np.diff(so_far, axis=0, prepend=0)
-
-
-def _seeds_first(values: Floats) -> Floats:
-    """A copy in which each seed's values are together, so that sums over them have one order."""
-    return np.moveaxis(values, -1, 0).copy()

@@ -1,20 +1,21 @@
 """A learner that the user wrote: one Python object for each seed, or a batched one for all."""
 
+import logging
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from mabi_dist.engine.batched import CHECKED_PERIODS
 from mabi_dist.engine.round_errors import InRound
 from mabi_dist.engine.row_copies import copies_agree, copy_rows
 from mabi_dist.errors import MabiError
 from mabi_dist.kernels.arrays import Arms, Floats, Integers
-from mabi_dist.kernels.jit import kernel
+from mabi_dist.kernels.jit import kernel, log_once
 from mabi_dist.model.plugins import Plugin
 from mabi_dist.model.policy import Policy
 
 OFFERED = ("k", "T", "eta", "rng")
 """The arguments that a learner may ask for by name. A batched one may ask for `seeds` too."""
-_CHECKED_PERIODS = 3
 
 
 class Feedback(NamedTuple):
@@ -27,6 +28,23 @@ class Feedback(NamedTuple):
     probabilities: Floats  # [k]: what the arms were drawn from, after `mix`
     reward: float | Floats  # the mean over all units
     arm: int | Integers | None  # under a design of one cluster, the arm that was played
+
+
+class _FeedbackOfClusters(Feedback):
+    """Its `arm` is None, which NumPy takes for a new axis: a learner would go on with nonsense."""
+
+    @property
+    def arm(self) -> None:  # type: ignore[override]
+        log_once(
+            logging.WARNING,
+            "A plug-in learner reads `feedback.arm`, which is None under a design of several "
+            "clusters, since they play different arms. Its results there are likely to be wrong. "
+            "Have it learn from `feedback.estimates`, or give it `design: switchback`.",
+        )
+
+
+def _feedback(estimates: Floats, p: Floats, reward: Any, arm: Any) -> Feedback:
+    return (_FeedbackOfClusters if arm is None else Feedback)(estimates, p, reward, arm)
 
 
 class OwnLearners:
@@ -47,7 +65,7 @@ class OwnLearners:
 
     def probabilities(self, t: int) -> Floats:
         """[seeds, k]"""
-        if t >= _CHECKED_PERIODS:
+        if t >= CHECKED_PERIODS:
             self._alone = None
         with InRound(t):
             given = self._learners.probabilities(t)
@@ -132,7 +150,7 @@ class _OneByOne:
     def update(self, t: int, *told: Any) -> None:
         estimates, p, mean, arm = told
         arms = [None] * len(mean) if arm is None else arm.tolist()
-        feedbacks = map(Feedback, estimates, p, mean.tolist(), arms)
+        feedbacks = map(_feedback, estimates, p, mean.tolist(), arms)
         for learner, feedback in zip(self._each, feedbacks, strict=True):
             learner.update(t, feedback)
 
@@ -154,4 +172,4 @@ class _Batch:
         return given
 
     def update(self, t: int, *told: Any) -> None:
-        self.learner.update(t, Feedback(*told))
+        self.learner.update(t, _feedback(*told))

@@ -8,9 +8,11 @@ import numpy as np
 
 from mabi_dist.engine.allocation import Allocator, RewardScale
 from mabi_dist.engine.loop import DRAW, EARN, LEARN, WEIGH, play
+from mabi_dist.engine.own_estimator import OwnEstimator
 from mabi_dist.engine.own_learner import OwnLearners
 from mabi_dist.engine.past import Baselines, RecentMeans
 from mabi_dist.engine.rewards import Sums
+from mabi_dist.engine.round_errors import InRound
 from mabi_dist.engine.state_layout import StateLayout
 from mabi_dist.kernels.arrays import Arms, Floats, Indices, Integers
 from mabi_dist.kernels.jit import without_dispatch
@@ -58,6 +60,7 @@ class Runs:
         self._learn = LEARN if state_layout.baseline or state_layout.alphas else 0
         self._pending: deque[tuple[Any, ...]] = deque()
         self._own, self._play = None, play
+        self.estimator: OwnEstimator | None = None
         if state_layout.policy.plugin:
             self._own = OwnLearners(
                 state_layout.policy, stream, seeds, state_layout.k, self._clock.periods
@@ -84,13 +87,13 @@ class Runs:
 
     def play(self, sums: Sums, rounds: range) -> None:
         parts = WEIGH | DRAW | EARN | self._learn
-        if self._own is None:
+        if self._own is None and self.estimator is None:
             self.step(rounds, parts, sums)
             return
         for part in self.periods(rounds):
             self._ask(part.start)
             self._step_again(part, parts, sums)
-            self._tell(part.stop)
+            self._end_round(part.stop)
 
     def periods(self, rounds: range) -> Iterator[range]:
         """The rounds, cut where a period ends."""
@@ -106,7 +109,7 @@ class Runs:
     def play_weighed(self, sums: Sums, part: range) -> None:
         """Plays rounds of one period whose P has been worked out."""
         self._step_again(part, DRAW | EARN | self._learn, sums)
-        self._tell(part.stop)
+        self._end_round(part.stop)
 
     def copy_own_learners(self, moves: Indices, period: int) -> None:
         """Gives the seeds `moves[0]` the plug-in learners and pending feedback of `moves[1]`."""
@@ -141,7 +144,7 @@ class Runs:
         totals[0] = 0 if steady is None else steady
         sums = Sums(t, totals, given=given)
         self.step(range(t, t + 1), EARN | self._learn, sums)
-        self._tell(t + 1)
+        self._end_round(t + 1)
 
     def region_arms(self, t: int) -> Arms:
         """[regions, seeds], once round t is drawn."""
@@ -204,11 +207,17 @@ class Runs:
         if self._own is not None and offset == 0:
             self.state.learning.probabilities.put(self._places, self._own.probabilities(period))
 
-    def _tell(self, played: int) -> None:
-        """A plug-in learner hears of the period that is due, if one ends after so many rounds."""
+    def _end_round(self, played: int) -> None:
+        """The plug-ins do their steps, if a period ends after so many rounds."""
         periods, offset = divmod(played, self._clock.hold)
-        if self._own is None or offset or self._clock.lag >= self._clock.periods:
-            return
+        if self.estimator is not None and not offset:
+            with InRound(played - 1):
+                self.estimator.estimate(self.state, self.region_arms, periods - 1)
+        if self._own is not None and not offset and self._clock.lag < self._clock.periods:
+            self._tell(self._own, periods, played)
+
+    def _tell(self, learners: OwnLearners, periods: int, played: int) -> None:
+        """A plug-in learner hears of the period that is due."""
         learning, observed = self.state.learning, self.state.observed
         _, pending, k, _ = learning.estimates.shape
         turn = (periods - 1) % pending * k * WIDTH
@@ -218,4 +227,4 @@ class Runs:
         p = learning.probabilities.take(self._places)
         self._pending.append((periods - 1, p, estimates, mean, arm))
         if len(self._pending) > self._clock.lag:
-            self._own.update(*self._pending.popleft())
+            learners.update(*self._pending.popleft())

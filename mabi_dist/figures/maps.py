@@ -16,6 +16,7 @@ from matplotlib.patches import Patch
 from mabi_dist.analysis import lookup
 from mabi_dist.analysis.rebuild import find_family
 from mabi_dist.analysis.results import Result, Results, ScenarioResults
+from mabi_dist.errors import InputError
 from mabi_dist.figures import style
 from mabi_dist.figures.palette import BLUE, GREEN, GREY, ORANGE, PINK, RED, SKY
 from mabi_dist.figures.places import Places, draw_segments, find_places
@@ -51,13 +52,18 @@ def cluster_map(
     """
     found = Results(store).scenario(scenario)
     shown = lookup.matching("policy", policy, found.results, lambda result: result.policy)
-    return draw_cluster_map(found, find_family(found), designs_of(shown))
+    if not (designs := designs_of(shown)):
+        raise InputError("A plug-in's clusters cannot be drawn: its code is run only from a spec.")
+    return draw_cluster_map(found, find_family(found), designs)
 
 
 def designs_of(results: Iterable[Result]) -> dict[Design, list[str]]:
-    """The results' different partitions, each with the policies that use it."""
+    """The results' different partitions, each with the policies that use it.
+
+    A plug-in's are left out, since reading a store runs no code.
+    """
     policies = defaultdict(list)
-    for result in results:
+    for result in (each for each in results if each.summary["design"] in DESIGNS):
         kind, ell, r = (result.summary[name] for name in ("design", "ell", "r"))
         # Only where strips and quads are dealt out does r shape the clusters.
         shapes = DESIGNS[kind].regions_per_cluster > 1

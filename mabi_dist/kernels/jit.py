@@ -62,7 +62,7 @@ def cache_root() -> Path:
 
 @cache
 def log_once(level: int, message: str) -> None:
-    """Logs news of compiling. The driver passes its workers' news through here too."""
+    """Logs what a process should say only once. The driver passes on its workers' news here."""
     log.log(level, "%s", message)
 
 

@@ -48,10 +48,10 @@ def read_setup(
         policy = "tuned"
     job = _choose(jobs, "policy", policy)[0]
     family = job.scenario.family
-    if job.policy.plugin is not None:
+    if part := next(iter(job.policy.plugins), None):
         raise InputError(
-            "A live experiment cannot use a plug-in learner: a state file holds no code. "
-            "Choose a policy with a built-in learner."
+            f"A live experiment cannot use a plug-in {part}: a state file holds no code. "
+            f"Choose a policy with a built-in {part}."
         )
     check_size(family.N, job.policy)
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mabi_dist.kernels.arrays import Floats, Indices, Integers, Sparse, indices
+from mabi_dist.kernels.arrays import Floats, Indices, Integers, Sparse, indices, one_per_row
 from mabi_dist.kernels.jit import inlined
 from mabi_dist.kernels.vectors import WIDTH, Vector, full
 from mabi_dist.model.designs.design import Partition
@@ -28,6 +28,9 @@ def exposure_polynomials(partition: Partition, balls: Sparse) -> tuple[Polynomia
     if len(partition.clusters.choices):
         patterns, pattern_of = np.unique(_patterns(partition, balls), return_inverse=True)
         found = [_clusters_met(int(pattern)) for pattern in patterns]
+    elif len(partition.clusters.by_partition):
+        counts, pattern_of = np.unique(_met_in_each(partition, balls), axis=0, return_inverse=True)
+        found = [_from_fewest(np.bincount(met) / len(met)) for met in counts]
     else:
         counts, pattern_of = np.unique(np.diff(balls.indptr), return_inverse=True)
         found = [(int(count), (1.0,)) for count in counts]
@@ -38,6 +41,14 @@ def exposure_polynomials(partition: Partition, balls: Sparse) -> tuple[Polynomia
         coefficients[n, : len(rest)] = rest
     polynomials = Polynomials(indices([low for low, _ in number]), indices(length), coefficients)
     return polynomials, np.array([number[polynomial] for polynomial in found])[pattern_of]
+
+
+def _met_in_each(partition: Partition, balls: Sparse) -> Integers:
+    """[balls, partitions], with rising rows: how many clusters a ball meets in each partition."""
+    clusters = len(partition.clusters.position)
+    regions = balls[:, clusters:]
+    each = (regions @ one_per_row(of, clusters) for of in partition.clusters.by_partition.T)
+    return np.sort(np.column_stack([np.diff(met.indptr) for met in each]), axis=1)
 
 
 def _patterns(partition: Partition, balls: Sparse) -> Integers:
@@ -58,7 +69,10 @@ def _clusters_met(pattern: int) -> tuple[int, tuple[float, ...]]:
         for met, chance in before.items():
             for square in squares:
                 chances[met | {square}] += chance / len(squares)
-    by_count = np.bincount([len(met) for met in chances], list(chances.values()))
+    return _from_fewest(np.bincount([len(met) for met in chances], list(chances.values())))
+
+
+def _from_fewest(by_count: np.ndarray) -> tuple[int, tuple[float, ...]]:
     fewest = int(np.flatnonzero(by_count)[0])
     return fewest, tuple(by_count[fewest:].tolist())
 

@@ -18,6 +18,7 @@ from mabi_dist.model.verdict import METHOD
 
 if TYPE_CHECKING:
     from mabi_dist.model.designs.design import Design
+    from mabi_dist.model.designs.own import Partitions
 
 
 class Learner(IntEnum):
@@ -68,18 +69,41 @@ class Policy:
     """They are scaled to sum to 1. An even split is kept as None, so that it changes no id."""
     plugin: Plugin | None = None
     """The learner, when it is the user's own. `learner` is then "plug-in"."""
+    own_estimator: Plugin | None = None
+    """Likewise for `estimator`."""
+    partitions: "Partitions | None" = None
+    """Likewise for `design`: what the plug-in returned."""
     from_zero: bool | None = None
     """True where `adjusted` measures from 0, and not from a negative lower bound: on `data`."""
 
     def __post_init__(self) -> None:
         for name, declared in POLICY_KEYS.items():
-            if not (name == "learner" and self.plugin):
+            if name not in self.plugins:
                 declared.check(name, getattr(self, name))
         if self.burn_in >= self.hold:
             cause = f"must be below hold, which is {self.hold}, or no round would be seen"
             raise ParameterError("burn_in", f"{cause}; it is {self.burn_in}")
         if self.shares is not None:
             object.__setattr__(self, "shares", _scaled(self.shares))
+        if self.ship:
+            self.check_verdict("ship")
+
+    def check_verdict(self, key: str) -> None:
+        """Refuses a verdict that cannot be given. `key` is what asks for it."""
+        if self.partitions and len(self.partitions) > 1:
+            cause = (
+                f"the design {self.partitions.plugin.name} draws from {len(self.partitions)} "
+                "partitions, so no two units' arms are independent, as the verdict needs. Give it "
+                "`partitions: 1`, or do without a verdict"
+            )
+            raise ParameterError(key, cause)
+
+    @property
+    def plugins(self) -> dict[str, Plugin]:
+        """The parts that are the user's own, by their keys."""
+        design = self.partitions and self.partitions.plugin
+        parts = {"design": design, "estimator": self.own_estimator, "learner": self.plugin}
+        return {key: plugin for key, plugin in parts.items() if plugin}
 
     @property
     def keys(self) -> dict[str, Any]:
@@ -104,7 +128,10 @@ class Policy:
     @property
     def clustering(self) -> "Design":
         from mabi_dist.model.designs import make_design
+        from mabi_dist.model.designs.own import OwnDesign
 
+        if self.partitions:
+            return OwnDesign(self.ell, self.r, partitions=self.partitions)
         return make_design(self.design, self.ell, self.r)
 
 

@@ -44,7 +44,7 @@ class Observed(NamedTuple):
     """A period's rewards, summed over each cell and over its rounds after the burn-in.
 
     When every ball covers its unit's interference, an exposed cell earns the same in every lane,
-    and `by_arm` is all that a constant baseline state_layout. Whichever is not needed is empty.
+    and `by_arm` is all that a constant baseline needs. Whichever is not needed is empty.
     """
 
     by_arm: Floats  # [words, k, cells]: what the cell earns when it is exposed to the arm

@@ -157,14 +157,14 @@ def add_regret_over_time(
 def add_cluster_map(section: Section, scenario: ScenarioResults) -> None:
     """Adds the map of the best design that has several clusters, each of more than a unit."""
     clustered = [one for one in scenario.results if one.clusters and 1 < one.clusters < scenario.N]
-    if not clustered:
+    if not (designs := maps.designs_of(clustered)):
         return
     try:
         family = find_family(scenario)
     except RebuildError as reason:
         section.notes.append(f"No map of the clusters: {reason}.")
         return
-    design, policies = next(iter(maps.designs_of(clustered).items()))
+    design, policies = next(iter(designs.items()))
     sentences = ["Each patch of one colour is a cluster, whose units share an arm."]
     if isinstance(family, Data):
         sentences.append(f"A dot's area shows its unit's mean {scenario.terms.reward}.")

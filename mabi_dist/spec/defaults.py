@@ -5,7 +5,8 @@ from dataclasses import replace
 from mabi_dist.model.policy import DESIGN_KEYS
 from mabi_dist.spec.document import LineMapping
 from mabi_dist.spec.files import Files
-from mabi_dist.spec.policies import GENERAL_KEYS, PRESET_KEYS, own_keys, particular_keys
+from mabi_dist.spec.policies import GENERAL_KEYS, PRESET_KEYS, particular_keys
+from mabi_dist.spec.policy_plugins import own_keys
 from mabi_dist.spec.section import Section
 
 
@@ -24,8 +25,7 @@ def with_defaults(entries: list[Section], root: Section, files: Files) -> list[S
         particular = particular_keys(general, files) | (claimed & own_keys(general, files))
         merged.append(_filled(general, defaults, particular))
         known |= particular
-    if "learner" in defaults.values:
-        known |= particular_keys(defaults, files)
+    known |= particular_keys(defaults, files)
     defaults.allow(sorted(known))
     return merged
 

@@ -169,7 +169,7 @@ def _policy(job: Job) -> str:
     numbers = {"ell": policy.ell, "r": policy.r}
     if policy.learner != "uniform":
         numbers |= {"eta": policy.eta, "beta": policy.beta}
-    parts = [policy.design, policy.estimator, job.columns.learner]
+    parts = [job.columns[part] for part in ("design", "estimator", "learner")]
     parts += [f"{key} = {value:.4g}" for key, value in numbers.items() if value is not None]
     if policy.hold > 1:
         parts.append("fixed groups" if policy.hold >= family.T else f"hold = {policy.hold:,}")

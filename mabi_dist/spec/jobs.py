@@ -13,6 +13,7 @@ from mabi_dist.spec.metrics import Metric
 from mabi_dist.spec.policies import resolve_policy
 from mabi_dist.spec.scenarios import Columns, ScenarioConfig
 from mabi_dist.spec.section import Section
+from mabi_dist.text import quoted
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,10 @@ class Job:
     metrics: tuple[Metric, ...] = ()
     checkpoints: tuple[int, ...] = ()
     """The counts of rounds after which its runs' regret is kept too. Neither is part of an id."""
+
+    def __post_init__(self) -> None:
+        if self.alpha is not None:
+            self.policy.check_verdict(f"policy {quoted(self.columns.policy_label)}")
 
     @property
     def job_id(self) -> tuple[str, str]:
@@ -74,7 +79,7 @@ def make_job(config: ScenarioConfig, point: Point, seeds: range, suffix: str = "
         "policy": resolved.name,
         **policy.keys,
         "shares": written(list(policy.shares)) if policy.shares else None,
-        "learner": resolved.learner_name,
+        **resolved.parts,
         "m": resolved.m,
         "scenario_label": config.label,
         "policy_label": label(resolved.name, axes) + suffix,

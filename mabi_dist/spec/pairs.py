@@ -2,11 +2,10 @@
 
 import logging
 from collections import Counter
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
-from mabi_dist.engine import own_learner
 from mabi_dist.errors import InputError
 from mabi_dist.model.families import custom
 from mabi_dist.model.families.data import Data
@@ -17,6 +16,7 @@ from mabi_dist.spec.expressions import POLICY_NAMES
 from mabi_dist.spec.files import Files
 from mabi_dist.spec.jobs import Job, make_job
 from mabi_dist.spec.plugins import plugins_named
+from mabi_dist.spec.policy_plugins import own_keys
 from mabi_dist.spec.ranges import Ranges
 from mabi_dist.spec.scenarios import ScenarioConfig
 from mabi_dist.spec.section import Section
@@ -104,17 +104,16 @@ def _entries(root: Section, files: Files) -> tuple[list[Section], list[Section]]
     )
     ranges = Ranges()
 
-    def expanded(entry: Section, key: str, lists: set[str], offered: Collection[str]) -> Section:
-        plugins = plugins_named(entry, key, files)
-        own = {name for found in plugins for name in found.own_keys(offered)}
-        return ranges.expanded(entry, lists, own)
+    def of_family(entry: Section) -> set[str]:
+        plugins = plugins_named(entry, "family", files)
+        return {name for found in plugins for name in found.own_keys(custom.OFFERED)}
 
     scenario_entries = [
-        expanded(entry, "family", scenarios.list_keys(entry, files), custom.OFFERED)
+        ranges.expanded(entry, scenarios.list_keys(entry, files), of_family(entry))
         for entry in scenario_entries
     ]
     policy_entries = [
-        expanded(replace(entry, names=POLICY_NAMES), "learner", {"shares"}, own_learner.OFFERED)
+        ranges.expanded(replace(entry, names=POLICY_NAMES), {"shares"}, own_keys(entry, files))
         for entry in with_defaults(policy_entries, root, files)
     ]
     return scenario_entries, policy_entries

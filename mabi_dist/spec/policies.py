@@ -5,19 +5,27 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from mabi_dist.engine import own_learner
 from mabi_dist.engine.cost import check_feasible
 from mabi_dist.errors import ParameterError
 from mabi_dist.model.designs import DESIGNS, check_design, check_kind
 from mabi_dist.model.designs.design import Design
+from mabi_dist.model.designs.own import OwnDesign
 from mabi_dist.model.designs.presets import PRESETS
 from mabi_dist.model.families.data import Data
-from mabi_dist.model.families.family import Family
 from mabi_dist.model.parameters import require
+from mabi_dist.model.plugins import Plugin
 from mabi_dist.model.policy import DESIGN_KEYS, POLICY_KEYS, Policy, auto_rates
 from mabi_dist.spec.expressions import POLICY_NAMES, ExpressionError
 from mabi_dist.spec.files import Files
-from mabi_dist.spec.plugins import find_plugin, is_plugin, plugins_named
+from mabi_dist.spec.plugins import LoadedPlugin
+from mabi_dist.spec.policy_plugins import (
+    OFFERED,
+    list_parameters,
+    own_keys,
+    parameters,
+    plugins_of,
+    read_partitions,
+)
 from mabi_dist.spec.scenarios import Columns, ScenarioConfig, plugin_columns
 from mabi_dist.spec.section import Section, SpecError
 from mabi_dist.text import count, quoted
@@ -39,7 +47,8 @@ class ResolvedPolicy(NamedTuple):
     policy: Policy
     m: int
     delta: float
-    learner_name: str
+    parts: dict[str, str]
+    """The names of its design, its estimator and its learner, as the tables show them."""
     mapping: dict[str, Any]
     columns: Columns
     """A plug-in's own parameters."""
@@ -49,14 +58,7 @@ class ResolvedPolicy(NamedTuple):
 
 def list_keys(entry: Section, files: Files) -> set[str]:
     """The keys of this entry whose one value is a list."""
-    lists = {key for found in plugins_named(entry, "learner", files) for key in found.lists}
-    return lists | ({"shares"} - own_keys(entry, files))
-
-
-def own_keys(entry: Section, files: Files) -> set[str]:
-    """The parameters of this entry's plug-in learners."""
-    learners = plugins_named(entry, "learner", files)
-    return {key for found in learners for key in found.own_keys(own_learner.OFFERED)}
+    return list_parameters(entry, files) | ({"shares"} - own_keys(entry, files))
 
 
 def particular_keys(entry: Section, files: Files) -> set[str]:
@@ -78,18 +80,18 @@ def resolve_policy(section: Section, config: ScenarioConfig) -> ResolvedPolicy:
 
 
 def _resolve(section: Section, config: ScenarioConfig) -> ResolvedPolicy:
-    family, learner = config.scenario.family, section.text("learner", "exp3")
-    found = find_plugin(section, "learner", learner, config.files) if is_plugin(learner) else None
-    own = found.own_keys(own_learner.OFFERED) if found else []
+    family, found = config.scenario.family, plugins_of(section, config.files)
+    own = [key for role, each in found.items() for key in parameters(role, each)]
     section.allow(["name", *GENERAL_KEYS, *PRESET_KEYS, *own])
-    taken = [*_ORIGINAL_KEYS, "preset", *(PRESET_KEYS if "preset" in section.values else ())]
-    variables = _Variables(section, family)
-    section = variables.section
-    plugin = found.called_with(section, own_learner.OFFERED, taken) if found else None
-    design = variables.design(own)
+    variables = _Variables(section, config, found)
+    section, design = variables.section, variables.design(own)
 
     values: dict[str, Any] = {"design": design.kind, "ell": design.ell, "r": design.r}
-    values |= {"learner": "plug-in", "plugin": plugin} if found else {}
+    values |= dict.fromkeys(found, "plug-in") | {
+        "partitions": design.partitions if isinstance(design, OwnDesign) else None,
+        "own_estimator": variables.plugin("estimator") if "estimator" in found else None,
+        "plugin": variables.plugin("learner") if "learner" in found else None,
+    }
     for key in POLICY_KEYS:
         if key not in (*_RATES, *values):
             # A plug-in's own parameter goes to it alone, even if a key of that name came since.
@@ -106,13 +108,17 @@ def _resolve(section: Section, config: ScenarioConfig) -> ResolvedPolicy:
     policy = Policy(**values)
     check_feasible(config.scenario, policy)
 
-    name = section.text("name", str(section.values.get("preset", design.kind)).lower())
-    mapping, columns, learner = section.values | {"name": name}, {}, policy.learner
-    if found and policy.plugin:
-        mapping["learner"], learner = found.reference, found.short
-        columns = plugin_columns("learner", found.defaults | policy.plugin.arguments)
+    parts = {role: found[role].short if role in found else policy.keys[role] for role in OFFERED}
+    unnamed = policy.plugins["design"].name if "design" in found else design.kind
+    name = section.text("name", str(section.values.get("preset", "")).lower() or unnamed)
+    mapping = section.values | {"name": name} | {role: found[role].reference for role in found}
+    columns: Columns = {}
+    for role, plugin in policy.plugins.items():
+        columns |= plugin_columns(role, parameters(role, found[role]) | plugin.arguments)
+    if policy.partitions:
+        columns |= plugin_columns("design", {"partitions": len(policy.partitions)})
     unused = set(_LENGTHS) - {*design.uses(family.layout), *variables.lengths}
-    return ResolvedPolicy(name, policy.id, policy, m, delta, learner, mapping, columns, unused)
+    return ResolvedPolicy(name, policy.id, policy, m, delta, parts, mapping, columns, unused)
 
 
 def read_key(section: Section, key: str) -> Any:
@@ -133,11 +139,13 @@ class _LacksLength(SpecError):
 class _Variables:
     """Works out what one policy's expressions name, each when it is first asked for."""
 
-    def __init__(self, section: Section, family: Family) -> None:
+    def __init__(
+        self, section: Section, config: ScenarioConfig, found: dict[str, LoadedPlugin]
+    ) -> None:
         self.section = replace(section, variables=self._value, names=POLICY_NAMES)
         self.lengths: dict[str, float] = {}
         """The lengths that the design or an expression has asked for."""
-        self._family = family
+        self._config, self._family, self._found = config, config.scenario.family, found
         self._design: Design | None = None
         self._pending: list[str] = []
 
@@ -159,6 +167,12 @@ class _Variables:
         design.check(layout)
         return design
 
+    def plugin(self, role: str) -> Plugin:
+        """One of the plug-ins, with its arguments."""
+        of_preset = PRESET_KEYS if "preset" in self.section.values else ()
+        taken = [*_ORIGINAL_KEYS, "preset", *of_preset]
+        return self._found[role].called_with(self.section, OFFERED[role], taken)
+
     def rate(self, key: str, auto: float) -> float:
         if str(self.section.get(key, "auto")).lower() == "auto":
             return auto
@@ -168,12 +182,25 @@ class _Variables:
     def _with(self, lengths: tuple[str, ...]) -> Design:
         """The design, with those of these lengths that it has a use for."""
         section, layout = self.section, self._family.layout
+        if "design" in self._found:
+            return self._own_design(self._found["design"], lengths)
         check_kind(name := section.choice("design", DESIGNS), layout)
         kind = DESIGNS[name]
         for key in kind.needs(layout):
             section.get(key)
         given = [key for key in kind.uses(layout) if key in section.values and key in lengths]
         return kind(**{key: self._value(key) for key in given})
+
+    def _own_design(self, found: LoadedPlugin, lengths: tuple[str, ...]) -> OwnDesign:
+        """It has an `ell` only if the plug-in asks for one."""
+        section, ell, r = self.section, None, None
+        if "ell" in found.defaults:
+            section.get("ell", found.defaults["ell"])
+            ell = self._value("ell") if "ell" in section.values else None
+        if "r" in lengths and "r" in section.values and self._family.layout.has_distances:
+            r = self._value("r")
+        partitions = read_partitions(section, found, self.plugin("design"), ell, self._config)
+        return OwnDesign(ell, r, partitions=partitions)
 
     def _preset(self, preset: str) -> Design:
         section, family = self.section, self._family

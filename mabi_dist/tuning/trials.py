@@ -19,7 +19,7 @@ _STATES = {TrialState.COMPLETE: "complete", TrialState.PRUNED: "pruned", TrialSt
 def _columns(space: Space) -> dict[str, tuple[str, type]]:
     """The column and type of each parameter shown. A plug-in's is named as in the summary."""
     return {
-        name: (f"learner_{name}", float)
+        name: (f"{space.plugin_keys[name]}_{name}", float)
         if name in space.plugin_keys
         else (name, POLICY_KEYS[name].type)
         for name in dict.fromkeys([*_ALWAYS_SHOWN, *space.dimensions])

@@ -2,7 +2,7 @@
 
 A *region* is a set of units that always share an arm. Region `c` is the part of cluster `c` that
 never leaves it: all of it, or under `rrp` its interior. The strips and quads are numbered after
-the clusters, and join one of theirs afresh each round.
+the clusters, and join one of theirs afresh each round. So are all regions of a mixture.
 """
 
 import math
@@ -12,7 +12,7 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from mabi_dist.kernels.arrays import Indices, Integers, indices
+from mabi_dist.kernels.arrays import Indices, Integers, Words, indices
 from mabi_dist.model.designs.draws import Clusters
 from mabi_dist.model.geometry.layout import Groups, Layout
 from mabi_dist.model.parameters import require
@@ -21,11 +21,11 @@ from mabi_dist.model.parameters import require
 class Partition(NamedTuple):
     clusters: Clusters
     region: Indices  # [units asked for]
-    slabs: Integers  # [regions, 2] where the clusters are squares, else empty
+    slabs: Integers = np.empty((0, 2), np.int64)  # [regions, 2] where the clusters are squares
 
     @property
     def regions(self) -> int:
-        return len(self.clusters.position) + len(self.clusters.choices)
+        return sum(map(len, self.clusters))
 
 
 @dataclass(frozen=True)
@@ -89,6 +89,10 @@ class Design(ABC):
         """The paper's m."""
         return int(self.cluster_sizes(layout)[1].sum())
 
+    def region_count(self, layout: Layout) -> int:
+        """At most about how many regions there are, without making them."""
+        return min(layout.N, self.cluster_count(layout) * self.regions_per_cluster)
+
     def group_count(self, layout: Layout, reach: float) -> float:
         """About how many `groups` there are, without making them."""
         return layout.N
@@ -102,6 +106,11 @@ class Design(ABC):
         return math.sqrt(layout.N / self.cluster_count(layout)), 0.0
 
 
+def positions_in_a_row(cluster: Indices) -> Words:
+    """The places of a row of squares in a stream, which is how stored runs of `unit` were drawn."""
+    return 2 * np.arange(int(cluster.max()) + 1, dtype=np.uint64)
+
+
 class FixedClusters(Design):
     """A design whose clusters never change. It needs only a `kind` and `cluster_of`."""
 
@@ -111,10 +120,7 @@ class FixedClusters(Design):
 
     def partition(self, layout: Layout, units: Indices) -> Partition:
         cluster = indices(self.cluster_of(layout, units))
-        # These are the places of a row of squares, which is how stored runs of `unit` were drawn.
-        position = 2 * np.arange(int(cluster.max()) + 1, dtype=np.uint64)
-        clusters = Clusters(position, indices(np.empty((0, 4))))
-        return Partition(clusters, cluster, np.empty((0, 2), np.int64))
+        return Partition(Clusters(positions_in_a_row(cluster)), cluster)
 
     def cluster_sizes(self, layout: Layout) -> tuple[Integers, Integers]:
         everyone = np.arange(layout.N, dtype=np.uint32)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mabi_dist.kernels.arrays import Arms, Floats, Indices, Pieces, Words
+from mabi_dist.kernels.arrays import Arms, Floats, Indices, Pieces, Words, indices
 from mabi_dist.kernels.jit import inlined, kernel
 from mabi_dist.kernels.lanes import LANES
 from mabi_dist.kernels.streams import output
@@ -12,22 +12,26 @@ from mabi_dist.kernels.vectors import PIECES, WIDTH, below, bits_as_floats, full
 
 _ONE = np.uint64(0x3FF0000000000000)
 _EVERY_LANE = ~np.uint64(0)
+_NO_REGIONS = indices(np.empty((0, 0)))
 
 
 class Clusters(NamedTuple):
+    """Each field has a row for each region of its kind, and regions are numbered in this order."""
+
     position: Words  # [clusters]: its place in a period's stream; grid and rrp agree on it
-    choices: Indices  # [strips and quads, 4]: its clusters; a strip lists each of its two twice
+    choices: Indices = _NO_REGIONS  # [strips and quads, 4]: its clusters; a strip's two, twice
+    by_partition: Indices = _NO_REGIONS  # [regions of a mixture, partitions]: its cluster in each
 
 
 class Draws(NamedTuple):
     """The seeds' streams, and the arms of the periods that are still felt, which take turns."""
 
     arm_keys: Words  # [chunks, WIDTH]: a stream per seed
-    coin_keys: Words  # [words]: a stream for 64 seeds, where seed s takes bit s % 64 of each output
+    coin_keys: Words  # [words]: a stream for 64 seeds, which each take a bit or an output
     arms: Words  # [words, periods carried, k, regions]: the lanes in which the region has the arm
     pieces: Pieces  # `arms` again, with a last axis that cuts each word into its chunks
     thresholds: Floats  # [k, WIDTH], scratch
-    coins: Words  # [2 × strips and quads], scratch
+    coins: Words  # [2 × strips and quads], or [partitions]; scratch
 
 
 @inlined
@@ -54,9 +58,37 @@ def draw_clusters(clusters: Clusters, p: Floats, draws: Draws, chunk: int, perio
 
 @inlined
 def join_clusters(clusters: Clusters, draws: Draws, word: int, period: int) -> None:
-    """Each strip and quad picks one of its clusters, and takes that cluster's arm."""
+    """Each region that can move joins one of its clusters, and takes that cluster's arm."""
     arms = draws.arms[word, period % draws.arms.shape[1]]
-    key, coins = output(draws.coin_keys[word], np.uint64(period)), draws.coins
+    key = output(draws.coin_keys[word], np.uint64(period))
+    if len(clusters.by_partition):
+        _join_by_partition(clusters, key, draws.coins, arms)
+    else:
+        _join_by_coins(clusters, key, draws.coins, arms)
+
+
+@inlined
+def _join_by_partition(clusters: Clusters, key: np.uint64, lanes: Words, arms: Words) -> None:
+    """Each seed picks one partition for all regions. `lanes` are those that have picked each."""
+    for partition in range(len(lanes)):
+        lanes[partition] = 0
+    for lane in range(LANES):
+        bits = output(key, np.uint64(lane)) >> np.uint64(32)
+        lanes[bits * np.uint64(len(lanes)) >> np.uint64(32)] |= np.uint64(1) << np.uint64(lane)
+    last, fixed = len(arms) - 1, len(clusters.position)
+    for n in range(len(clusters.by_partition)):
+        cluster, left = clusters.by_partition[n], _EVERY_LANE
+        for arm in range(last):
+            has, joined = arms[arm], np.uint64(0)
+            for partition in range(len(lanes)):
+                joined |= lanes[partition] & has[cluster[partition]]
+            has[fixed + n], left = joined, left ^ joined
+        arms[last, fixed + n] = left
+
+
+@inlined
+def _join_by_coins(clusters: Clusters, key: np.uint64, coins: Words, arms: Words) -> None:
+    """Each strip and quad picks for itself."""
     for n in range(len(coins)):
         coins[n] = output(key, np.uint64(n))
     choices, fixed = clusters.choices, len(clusters.position)

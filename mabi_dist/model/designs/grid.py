@@ -66,8 +66,7 @@ class Grid(Design):
         return _square_sizes(layout, self.ell)
 
     def group_count(self, layout: Layout, reach: float) -> float:
-        regions = min(layout.N, self.cluster_count(layout) * self.regions_per_cluster)
-        return layout.group_count(regions, self.r, reach)
+        return layout.group_count(self.region_count(layout), self.r, reach)
 
     def regions_within(self, layout: Layout, radius: float) -> float:
         slabs = math.sqrt(self.regions_per_cluster)

@@ -67,15 +67,9 @@ class Custom(Placed):
         return UnitInstance(rewards, (self.bounds[0], self.bounds[1]))
 
     def _draw(self, key: np.uint64) -> Callable[..., Any]:
-        xy, links, districts = (
-            None if part is None else part.astype(np.float64 if name == "xy" else np.int64)
-            for name, part in self.layout.parts().items()
-        )
-        sizes, rng = {"N": self.N, "T": self.T, "k": self.k}, np.random.default_rng(int(key))
+        rng = np.random.default_rng(int(key))
         with self.plugin.blamed():
-            reward = self.plugin(
-                xy=xy, link_pairs=links, unit_districts=districts, rng=rng, **sizes
-            )
+            reward = self.plugin(**self.layout.for_plugins(), T=self.T, k=self.k, rng=rng)
         if not callable(reward):
             raise MabiError(f"the plug-in {self.plugin.name} must return a function reward(t, z)")
         return reward

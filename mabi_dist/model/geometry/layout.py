@@ -127,6 +127,14 @@ class Layout(ABC):
         xy = self.map.xy if self.map else None
         return {"xy": xy, "links": self.pairs, "districts": self.districts}
 
+    def for_plugins(self) -> dict[str, Any]:
+        """What a plug-in may ask about the units, in arrays of its own."""
+        xy, links, districts = (
+            None if part is None else part.astype(np.float64 if name == "xy" else np.int64)
+            for name, part in self.parts().items()
+        )
+        return {"N": self.N, "xy": xy, "link_pairs": links, "unit_districts": districts}
+
     def saved(self) -> Saved:
         """All that `restore_layout` needs to make it again."""
         metadata, arrays = self._saved()

@@ -35,7 +35,9 @@ def count_runs(jobs: list[StoredJob]) -> int:
 
 def job_cost(job: Job) -> JobCost:
     setup, instance, run, memory = estimate_cost(job.scenario, job.policy, job.alpha)
-    has_plugin = isinstance(job.scenario.family, Custom) or job.policy.plugin is not None
+    has_plugin = isinstance(job.scenario.family, Custom) or bool(
+        job.policy.plugin or job.policy.own_estimator
+    )
     if job.in_populations:
         each, memory = _SPLITTING * SEEDS * run, memory + population_bytes(job.scenario, job.policy)
         return JobCost(setup, instance, each, int(memory), POPULATION_BYTES, has_plugin, together=1)

@@ -10,7 +10,7 @@ from mabi_dist.spec import Job
 from mabi_dist.store.studies import SWITCHBACK, UNIFORM, trial_name
 from mabi_dist.tuning.spaces.defaults import default_range, with_estimators_for_data, with_hints
 from mabi_dist.tuning.spaces.ranges import Dimension, Range
-from mabi_dist.tuning.spaces.space import LEARNING_KEYS, Space, mentions
+from mabi_dist.tuning.spaces.space import LEARNING_KEYS, Space, mentions, parameters_of
 
 _SCHEDULE_KEYS = [
     name for name in POLICY_KEYS if name not in (*DESIGN_KEYS, "learner", *LEARNING_KEYS)
@@ -26,6 +26,9 @@ def uniform_policy(job: Job, name: str) -> dict[str, Any]:
     }
     if "shares" in kept:
         kept["shares"] = list(kept["shares"])
+    if job.policy.partitions:
+        written = job.definition["policy"]
+        kept |= {n: written[n] for n in ("design", *parameters_of(job, "design")) if n in written}
     return {"name": name, **kept, "learner": "uniform"}
 
 
@@ -61,12 +64,14 @@ def switchback_space(space: Space, needs_power: bool) -> Space:
 
 def uniform_space(space: Space) -> Space:
     """Plain splits over the designs, lengths and periods that the user's search may take."""
-    of_design = ["preset", *(key for _, keys in PRESETS.values() for key in keys), *DESIGN_KEYS]
+    searchable = [*DESIGN_KEYS, *parameters_of(space.untuned[0], "design")]
+    of_design = {"preset", *(key for _, keys in PRESETS.values() for key in keys), *searchable}
+    of_design -= {name for name, role in space.plugin_keys.items() if role != "design"}
     given, searched = _shared(space, _SCHEDULE_KEYS)
-    dimensions = {n: space.dimensions[n] for n in DESIGN_KEYS if n in space.dimensions} | searched
+    dimensions = {n: space.dimensions[n] for n in searchable if n in space.dimensions} | searched
 
     def as_uniform(policy: dict[str, Any]) -> dict[str, Any]:
-        design = {n: v for n, v in policy.items() if n in of_design and n not in space.plugin_keys}
+        design = {n: v for n, v in policy.items() if n in of_design}
         return {"name": trial_name(UNIFORM, 0), **design, **given, "learner": "uniform"}
 
     untuned = [job.with_policy(as_uniform(job.definition["policy"])) for job in space.untuned]

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from mabi_dist.model.designs import DESIGNS
 from mabi_dist.model.families.data import Data
 from mabi_dist.model.families.linear import LinearFamily
 from mabi_dist.model.instance import LinearInstance
@@ -134,7 +133,7 @@ def with_estimators_for_data(space: Space) -> Space:
     if not has_data or policy.learner in ("uniform", "plug-in"):
         return space
     added: dict[str, Dimension] = {"estimator": Choices((policy.estimator, "adjusted"))}
-    if DESIGNS[policy.design].one_cluster:
+    if policy.clustering.one_cluster:
         added = {"estimator": Choices((policy.estimator, "forecast"))}
         seasons = {1, *map(likely_season, untuned), *(job.policy.season for job in untuned)}
         if len(seasons) > 1 and "season" not in space.dimensions:
@@ -149,7 +148,7 @@ def with_hints(space: Space, needs_power: bool) -> Space:
     if rates and "eta" in searched:
         hint["eta"] = _HINTED_SCALED_ETA * statistics.median_low(rates)
     if any(isinstance(job.scenario.family, Data) for job in space.untuned):
-        suited = "forecast" if DESIGNS[space.untuned[0].policy.design].one_cluster else "adjusted"
+        suited = "forecast" if space.untuned[0].policy.clustering.one_cluster else "adjusted"
         if suited in space.values("estimator"):
             hint["estimator"] = suited
         if "season" in searched:

@@ -4,6 +4,7 @@ import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 from mabi_dist.errors import InputError
 from mabi_dist.model.designs import DESIGNS
@@ -28,8 +29,8 @@ from mabi_dist.tuning.spaces.space import (
     PERIOD,
     Space,
     describe,
+    kind_of,
     mentions,
-    plugin_parameters,
     ratio,
 )
 
@@ -79,7 +80,9 @@ def _given(section: Section, space: Space, needs_power: bool) -> dict[str, Dimen
     for name in sorted(names, key=lambda name: name == "eta"):
         value = section.get(name)
         if name in space.plugin_keys:
-            dimensions[name] = _of_plugin(section, name, space.untuned)
+            dimensions[name] = _of_plugin(
+                section, name, space.value(space.untuned[0], name), space.untuned
+            )
         elif name == "shares":
             cause = (
                 "cannot be searched, since the best split would only favour the arm that the "
@@ -118,16 +121,16 @@ def _names(space: Section, name: str) -> Choices:
     if space.get(name) == "auto" and name != "design":
         return Choices(POLICY_KEYS[name].choices or (False, True))
     singles = _singles(space, name)
-    if name == "learner" and any(is_plugin(each.get(name)) for each in singles):
-        cause = "can list only built-in learners. Tune a plug-in as a policy of its own."
+    if any(is_plugin(each.get(name)) for each in singles):
+        cause = f"can list only built-in {name}s. Tune a plug-in as a policy of its own."
         raise space.error(name, cause)
     listed = [s.choice(name, DESIGNS) if name == "design" else read_key(s, name) for s in singles]
     return Choices(tuple(dict.fromkeys(listed)))
 
 
-def _of_plugin(space: Section, name: str, untuned: Sequence[Job]) -> Dimension:
+def _of_plugin(space: Section, name: str, now: Any, untuned: Sequence[Job]) -> Dimension:
     """The dimension of a plug-in's parameter. It is whole if the policy and the space say so."""
-    now, value = plugin_parameters(untuned[0])[name], space.get(name)
+    value = space.get(name)
     if isinstance(now, bool) or not isinstance(now, int | float):
         raise space.error(name, f"only a plug-in's numbers can be searched, and this is {now!r}")
     if value == "auto" or isinstance(value, dict):
@@ -182,7 +185,7 @@ def _fix_lengths(block: Section, space: Space) -> Space:
             fixed[name] = tuple(getattr(job.policy, name) for job in untuned)
         elif name not in base:
             if any(
-                name in DESIGNS[d].needs(j.scenario.family.layout) for d in designs for j in untuned
+                name in kind_of(d).needs(j.scenario.family.layout) for d in designs for j in untuned
             ):
                 cause = f"a design needs {name}, and the policy has none: add `{name}: auto`"
                 raise block.error("space", cause)
@@ -199,8 +202,8 @@ def _check_uses(block: Section, space: Space) -> None:
             raise block.error("space", f"the design {' or '.join(designs)} has no {name}")
         if name in LEARNING_KEYS and set(space.values("learner")) == {"uniform"}:
             raise block.error("space", f"{name} has no effect on the learner uniform")
-        if name in space.plugin_keys and "learner" in searched:
-            cause = f"{name} belongs to the plug-in, which a search of `learner` replaces"
+        if (role := space.plugin_keys.get(name)) in searched:
+            cause = f"{name} belongs to the plug-in, which a search of `{role}` replaces"
             raise block.error("space", cause)
     for design in filter(ratio, designs):
         ell, r = space.loosest_bounds(LENGTHS)

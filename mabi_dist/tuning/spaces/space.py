@@ -9,11 +9,13 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
-from mabi_dist.engine import own_learner
 from mabi_dist.model.designs import DESIGNS
+from mabi_dist.model.designs.design import Design
+from mabi_dist.model.designs.own import OwnDesign
 from mabi_dist.model.policy import POLICY_KEYS
 from mabi_dist.spec import Job
 from mabi_dist.spec.plugins import find_plugin
+from mabi_dist.spec.policy_plugins import parameters
 from mabi_dist.tuning.spaces.ranges import Choices, Dimension, Range
 
 Point = dict[str, Any]
@@ -25,9 +27,14 @@ LEARNING_KEYS = ("estimator", "eta", "beta", "mix", "decay")
 _EDGE = 0.03  # the share of a range, at each end, that counts as its edge
 
 
+def kind_of(design: str) -> type[Design]:
+    """The class of a design, given its name or a plug-in's."""
+    return DESIGNS.get(design, OwnDesign)
+
+
 def ratio(design: str) -> float:
     """The least ell / r that the design takes: for rrp, just above 2."""
-    return DESIGNS[design].least_ratio * (1 + 1e-9)
+    return kind_of(design).least_ratio * (1 + 1e-9)
 
 
 def mentions(value: Any, *names: str) -> bool:
@@ -35,14 +42,14 @@ def mentions(value: Any, *names: str) -> bool:
     return isinstance(value, str) and not set(re.findall(r"\w+", value)).isdisjoint(names)
 
 
-def plugin_parameters(job: Job) -> dict[str, Any]:
-    """The parameters of a plug-in learner, each with its value in this job."""
-    if not job.policy.plugin:
+def parameters_of(job: Job, role: str) -> dict[str, Any]:
+    """The parameters of the job's own design, estimator or learner, each with its value there."""
+    if role not in job.policy.plugins:
         return {}
-    learner = job.definition["policy"]["learner"]
-    found = find_plugin(job.config.section, "learner", learner, job.config.files)
-    values = found.defaults | job.policy.plugin.arguments
-    return {name: values[name] for name in found.own_keys(own_learner.OFFERED)}
+    reference, partitions = job.definition["policy"][role], job.policy.partitions
+    found = find_plugin(job.config.section, role, reference, job.config.files)
+    values = parameters(role, found) | job.policy.plugins[role].arguments
+    return values | ({"partitions": len(partitions)} if partitions and role == "design" else {})
 
 
 @dataclass(frozen=True)
@@ -60,10 +67,15 @@ class Space:
     """Changes to the untuned policy that are likely to pay, and so are tried first."""
 
     @cached_property
-    def plugin_keys(self) -> list[str]:
-        """The names that mean a parameter of the plug-in learner, and no key of the policy."""
-        known = plugin_parameters(self.untuned[0])
-        return [name for name in known if name not in POLICY_KEYS or not POLICY_KEYS[name].original]
+    def plugin_keys(self) -> dict[str, str]:
+        """The names that mean a plug-in's parameter and no key of the policy, with its role."""
+        job = self.untuned[0]
+        return {
+            name: role
+            for role in job.policy.plugins
+            for name in parameters_of(job, role)
+            if name not in POLICY_KEYS or not POLICY_KEYS[name].original
+        }
 
     @property
     def may_ship(self) -> bool:
@@ -72,7 +84,7 @@ class Space:
     def value(self, job: Job, name: str) -> Any:
         """What a parameter is in one of the space's jobs."""
         if name in self.plugin_keys:
-            return plugin_parameters(job).get(name)
+            return parameters_of(job, self.plugin_keys[name]).get(name)
         return getattr(job.policy, name)
 
     def values(self, name: str) -> tuple[Any, ...]:
@@ -82,7 +94,10 @@ class Space:
 
     def lengths(self, design: str) -> tuple[str, ...]:
         """The lengths that make a difference to this design in some scenario."""
-        used = {n for job in self.untuned for n in DESIGNS[design].uses(job.scenario.family.layout)}
+        layouts = [job.scenario.family.layout for job in self.untuned]
+        used = {name for layout in layouts for name in kind_of(design).uses(layout)}
+        if design not in DESIGNS and "ell" in self.untuned[0].policy.plugins["design"].parameters:
+            used.add("ell")
         return tuple(name for name in LENGTHS if name in used)
 
     def policy(self, point: Point, name: str) -> dict[str, Any]:
@@ -95,8 +110,7 @@ class Space:
             if length not in used
             and not any(mentions(v, length) for k, v in mapping.items() if k in POLICY_KEYS)
         ]
-        if "learner" in point:
-            unused += self.plugin_keys
+        unused += [name for name, role in self.plugin_keys.items() if role in point]
         if point.get("learner") == "uniform":
             unused += LEARNING_KEYS
         return {"name": name} | {k: v for k, v in mapping.items() if k not in {"name", *unused}}
