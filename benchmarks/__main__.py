@@ -8,6 +8,7 @@ from contextlib import nullcontext
 from llvmlite.binding import get_host_cpu_name
 
 from benchmarks import (
+    designs,
     gains,
     links,
     live,
@@ -32,6 +33,7 @@ PARTS = {
     "tails": tails.rows,
     "power": power.rows,
     "plugins": plugins.rows,
+    "designs": designs.rows,
     "small": speed.small,
     "classic": speed.classic,
     "irregular": speed.irregular,
