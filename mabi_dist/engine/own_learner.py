@@ -34,7 +34,7 @@ class _FeedbackOfClusters(Feedback):
     """Its `arm` is None, which NumPy takes for a new axis: a learner would go on with nonsense."""
 
     @property
-    def arm(self) -> None:  # type: ignore[override]
+    def arm(self) -> None:
         log_once(
             logging.WARNING,
             "A plug-in learner reads `feedback.arm`, which is None under a design of several "

@@ -25,7 +25,7 @@ class Partition(NamedTuple):
 
     @property
     def regions(self) -> int:
-        return sum(map(len, self.clusters))
+        return sum(len(of_kind) for of_kind in self.clusters)
 
 
 @dataclass(frozen=True)
