@@ -119,7 +119,7 @@ def bound(
     c: Annotated[float, typer.Option("--c", help="For the power-law corollary.")] = 2.0,
     tail_exponent: Annotated[float, typer.Option(help="The c of VaR_CR's N^−c.")] = 0.5,
     table: Annotated[BoundTable | None, typer.Option(help="Print only this one.")] = None,
-    format: Annotated[Format, typer.Option(help="csv and json need --table.")] = Format.table,
+    format: Annotated[Format, typer.Option(help="Any but table needs --table.")] = Format.table,
 ) -> None:
     """Print the paper's bounds, with every hidden constant set to 1.
 

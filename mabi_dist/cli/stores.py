@@ -38,6 +38,10 @@ def query(
         _print_main_rows(frame)
         if rows := mabi_dist.query(store, "SELECT level FROM tails").height:
             print(f"The table `tails` has {count(rows, 'row')} from `mabi tail`.")
+    elif sql is None and format.is_markup:
+        from mabi_dist.cli.summary import summary_for_document
+
+        print_frame(summary_for_document(_main_rows(frame)), format)
     else:
         print_frame(frame, format)
 
@@ -46,7 +50,7 @@ def query(
 def status(
     store: Annotated[str, typer.Argument(help="The folder or URL that `mabi run` fills.")],
     format: Annotated[
-        Format, typer.Option(help="csv and json hold the counts alone, with the ids.")
+        Format, typer.Option(help="Any but table holds the counts alone, with the ids.")
     ] = Format.table,
 ) -> None:
     """Show how many runs are done, missing and failed. Works during a run."""
@@ -102,7 +106,7 @@ def drop(
     dry_run: Annotated[
         bool, typer.Option("--dry-run", help="List what would go, and delete nothing.")
     ] = False,
-    format: Annotated[Format, typer.Option(help="csv and json add the ids.")] = Format.table,
+    format: Annotated[Format, typer.Option(help="Any but table adds the ids.")] = Format.table,
 ) -> None:
     """Delete the runs that meet every condition given.
 
@@ -121,19 +125,21 @@ def drop(
     print(note, file=sys.stdout if format == Format.table else sys.stderr)
 
 
-def _print_main_rows(summary: "pl.DataFrame") -> None:
-    """Prints the sweeps' and held-out rows, which a study's hundred trials would bury.
+def _main_rows(summary: "pl.DataFrame") -> "pl.DataFrame":
+    """The sweeps' and held-out rows, which a study's hundred trials would bury.
 
     A store without any shows its power analyses, or else all that it has.
     """
-    from mabi_dist.cli.summary import print_summary
-
     shown = summary.filter(summary["phase"].fill_null(Phase.HELD_OUT.value) == Phase.HELD_OUT.value)
     if shown.is_empty():
         shown = summary.filter(phase=Phase.POWER.value)
-    if shown.is_empty():
-        shown = summary
-    print_summary(shown)
+    return summary if shown.is_empty() else shown
+
+
+def _print_main_rows(summary: "pl.DataFrame") -> None:
+    from mabi_dist.cli.summary import print_summary
+
+    print_summary(shown := _main_rows(summary))
     if hidden := summary.height - shown.height:
         print(f"Not shown: {count(hidden, 'row')} of trials, stress checks and power analyses.")
         print("They are in --format csv, and in the table `summary`, by `phase`.")

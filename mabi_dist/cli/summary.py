@@ -11,7 +11,7 @@ from mabi_dist.analysis.statistic import POOLED_TAIL, ranking_statistic, too_few
 from mabi_dist.cli.tables import aligned_lines, bold, fits, printable
 from mabi_dist.model.verdict import METHOD
 from mabi_dist.report.cautions import OLD_VERDICTS, rough_quantile
-from mabi_dist.stats import Estimate
+from mabi_dist.stats import ENDS, Estimate
 from mabi_dist.store.jobs import EARLIER
 from mabi_dist.store.tables.labels import distinct_labels
 from mabi_dist.store.tables.schema import key_columns, metrics_of, summary_rows
@@ -139,6 +139,25 @@ def _print_verdicts(groups: Groups, is_old: bool) -> None:
         print(f"Not counted: {runs} that were stored without a verdict, or with an older one.")
     if is_old:
         print(textwrap.fill(OLD_VERDICTS, 79))
+
+
+def summary_for_document(frame: pl.DataFrame) -> pl.DataFrame:
+    """The columns that `print_summary` shows, as one table."""
+    rows, labels = summary_rows(frame), distinct_labels(frame[key_columns(frame)].to_dicts())
+    estimated = ["mean", ranking_statistic(rows)]
+    estimated += [name for name in metrics_of(frame) if any(row[f"{name}_runs"] for row in rows)]
+    # Verdicts of an old method would need a caution, for which a table has no place.
+    judged = any(row["verdict_method"] == METHOD for row in rows)
+    verdict = [*(name + end for name in SHARES for end in ENDS), "decided_by"] if judged else []
+    names = [name + end for name in estimated for end in ENDS]
+    table = [
+        {"scenario": scenario, "N": row["N"], "T": row["T"], "policy": policy}
+        | {name: row[name] for name in names}
+        | {name: row[name] for name in verdict if row["verdict_method"] == METHOD}
+        for row, (scenario, policy) in zip(rows, labels, strict=True)
+    ]
+    columns = ["scenario", "N", "T", "policy", *names, *verdict]
+    return pl.DataFrame({name: [row.get(name) for row in table] for name in columns})
 
 
 def print_summary(frame: pl.DataFrame) -> None:

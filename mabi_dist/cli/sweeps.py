@@ -93,12 +93,12 @@ def run(
 
 def _print_summary(summary: "pl.DataFrame", format: Format) -> None:
     # Imported late, so that the first worker starts before Polars is loaded.
-    from mabi_dist.cli.summary import print_summary
+    from mabi_dist.cli.summary import print_summary, summary_for_document
 
     if format == Format.table:
         print_summary(summary)
     else:
-        print_frame(summary, format)
+        print_frame(summary_for_document(summary) if format.is_markup else summary, format)
 
 
 def _repeat(spec: Path, task: str, overrides: list[str] | None, format: Format) -> None:

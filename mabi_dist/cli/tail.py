@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
 app = typer.Typer()
 
+_IN_DOCUMENTS = ("level", "regret", "regret_lo", "regret_hi", "runs", "status")
 _HEADINGS = ["scenario", "policy", "level", "regret", "[95% CI]", "runs", ""]
 _LEGEND = """\
 Regret is exceeded with the probability `level`. It is taken for each instance
@@ -57,6 +58,9 @@ def tail(
         )
     if format == Format.table:
         _print_tails(frame)
+    elif format.is_markup:
+        names = {"scenario_label": "scenario", "policy_label": "policy"}
+        print_frame(frame[[*names, *_IN_DOCUMENTS]].rename(names), format)
     else:
         print_frame(frame, format)
 

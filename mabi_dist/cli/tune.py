@@ -35,7 +35,7 @@ def tune(
     ],
     overrides: SetOption = None,
     format: Annotated[
-        Format, typer.Option(help="csv and json hold the held-out table alone.")
+        Format, typer.Option(help="Any but table holds the held-out table alone.")
     ] = Format.table,
     **execution: Any,
 ) -> None:

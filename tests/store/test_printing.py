@@ -9,8 +9,9 @@ import polars as pl
 import pytest
 
 from mabi_dist import InputError, query
+from mabi_dist.cli import stores
 from mabi_dist.cli.summary import print_summary
-from mabi_dist.cli.tables import print_frame
+from mabi_dist.cli.tables import Format, print_frame
 from mabi_dist.stats import estimate
 from mabi_dist.store import StoreWriter
 from mabi_dist.store.failures import Failure
@@ -61,6 +62,17 @@ def test_the_summary_tells_namesakes_apart(made, store, capsys):
     out = capsys.readouterr().out
     for label in ("s [drift=signed]", "s [drift=positive]", "p [eta=0.2]", "[scenario_id=old]"):
         assert label in out
+
+
+def test_a_document_gets_the_summarys_main_columns(made, store, capsys):
+    job = made.job()
+    made.fill(store, [job])
+    stores.query(str(store), format=Format.markdown)
+    header, _, row = (
+        line.strip("| ").split(" | ") for line in capsys.readouterr().out.splitlines()
+    )
+    assert [name.strip() for name in header] == ["scenario", "N", "T", "policy", "mean", "q95"]
+    assert row[-1] == " ".join(estimate(made.values(job.block)[1], "q95").texts())
 
 
 def test_csv_defuses_formulas_and_keeps_numbers(capsys):
