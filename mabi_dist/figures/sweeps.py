@@ -15,15 +15,18 @@ from matplotlib.ticker import MaxNLocator
 from mabi_dist.analysis import lookup
 from mabi_dist.analysis.axes import Grid, Slice, grids, slices
 from mabi_dist.analysis.results import Result, Results, newest_verdicts, statistic_of
+from mabi_dist.analysis.slopes import fit_power
 from mabi_dist.errors import InputError
 from mabi_dist.figures import style
 from mabi_dist.figures.palette import GREY, INK, OTHERS, RED, Look, Palette
 from mabi_dist.figures.text import brief
+from mabi_dist.stats import Estimate
 from mabi_dist.stats.names import POOLED, Statistic
 from mabi_dist.store.tables.summary import SHARES
 from mabi_dist.text import percent
 
 MOST_BANDS = 4
+_SIZES = ("T", "N")  # along which regret is expected to follow a power
 _DASHES = ("-", "--", ":", "-.")
 _BLUES = LinearSegmentedColormap.from_list("blues", ["#f1f6fb", "#08457e"])
 _MOST_NUMBERED = 7, 20  # the columns and rows of a heat map that have room for their numbers
@@ -35,6 +38,7 @@ def against_axis(
     *,
     scenario: str | None = None,
     statistics: Sequence[str] | None = None,
+    log: bool | None = None,
 ) -> Figure:
     """Statistics of regret against an axis of the sweep, with 95% bands.
 
@@ -44,6 +48,8 @@ def against_axis(
         scenario: A name from the spec, or a label. It is needed if several vary `axis`.
         statistics: The columns of the summary to draw, which may be metrics. The default is the bad
             case and the mean of regret.
+        log: Whether to draw a log-log plot, with each line's fitted slope and its 95% interval. By
+            default it is one if `T` or `N` grows by a factor and all the values are above 0.
 
     Examples:
         >>> from mabi_dist import figures
@@ -62,7 +68,11 @@ def against_axis(
         lookup.matching("statistic", name, [*results.statistics, *POOLED, *results.metrics], str)
     if not (found := found.having(names)).lines:
         raise InputError(f"No runs along {axis} have {' and '.join(names)}.")
-    return draw_against_axis(found, names, Palette(results.every))
+    if log and not _is_positive(found, names):
+        raise InputError(
+            f"A log-log plot needs numbers above 0, for {axis} and for {' and '.join(names)}."
+        )
+    return draw_against_axis(found, names, Palette(results.every), log)
 
 
 def _name(one: Slice | Grid, side: str) -> str:
@@ -71,36 +81,69 @@ def _name(one: Slice | Grid, side: str) -> str:
 
 
 @style.styled
-def draw_against_axis(one: Slice, statistics: Sequence[str], palette: Palette) -> Figure:
+def draw_against_axis(
+    one: Slice, statistics: Sequence[str], palette: Palette, log: bool | None = None
+) -> Figure:
     figure, axes = style.new_figure(one.title)
     x_of, kinds = _positions(one)
+    log = is_log_log(one, statistics) if log is None else log
     ranked = one.ranked()
     looks = palette.looks(ranked)
     legend: dict[str, Line2D] = {}
+    others: dict[str, Line2D] = {}
     for name in (name for name in one.lines if name in ranked[: style.MOST_POLICIES]):
         points = sorted(one.lines[name].values(), key=x_of.__getitem__)
         x, look = [x_of[point] for point in points], looks.get(name, OTHERS)
         for index, statistic in enumerate(statistics):
-            value, lo, hi = np.array([point[statistic] for point in points]).T
+            estimates = [point[statistic] for point in points]
+            value, lo, hi = np.array(estimates).T
             if name in ranked[:MOST_BANDS]:
                 axes.fill_between(x, lo, hi, color=look["color"], alpha=0.13, linewidth=0)
             (line,) = axes.plot(x, value, **look, **_statistic_look(index))
-            legend.setdefault(name if name in looks else "others", line)
-    legend = {name: legend[name] for name in sorted(legend, key=lambda name: name not in looks)}
+            if name not in looks:
+                others.setdefault("others", line)
+            elif log:
+                label = f"{name}, {statistic}" if len(statistics) > 1 else name
+                legend[label + _draw_fit(axes, x, estimates, look)] = line
+            else:
+                legend.setdefault(name, line)
     dashes = {}
     if len(statistics) == 1:
         axes.set_ylabel(_named(statistics[0], style.REGRET))
     else:
         axes.set_ylabel(style.REGRET if all(map(Statistic.parse, statistics)) else "value")
-        for index, name in enumerate(statistics):
+        for index, name in enumerate(() if log else statistics):
             dashes[name] = Line2D([], [], color=GREY, **_statistic_look(index))
     axes.set_xlabel(style.PARAMETERS.get(one.axis, one.axis))
     if kinds:
         style.named_ticks(axes.xaxis, kinds)
     else:
-        _tick_the_points(axes, sorted(set(x_of.values())))
-    style.add_legend(figure, legend, dashes)
+        _tick_the_points(axes, sorted(set(x_of.values())), log)
+    if log:
+        style.log_scale(axes, "y")
+    style.add_legend(figure, legend, others, dashes)
     return figure
+
+
+def is_log_log(one: Slice, statistics: Sequence[str]) -> bool:
+    """Whether these statistics are by default drawn on log-log axes, with their slopes."""
+    values = sorted(set(_positions(one)[0].values()))
+    return one.axis in _SIZES and _is_positive(one, statistics) and _is_geometric(values)
+
+
+def _is_positive(one: Slice, statistics: Sequence[str]) -> bool:
+    return all(
+        (one.position(result) or 0) > 0 and all(result[name].value > 0 for name in statistics)
+        for result in one.results
+    )
+
+
+def _draw_fit(axes: Axes, x: list[float], points: list[Estimate], look: Look) -> str:
+    """Draws the fitted line, if there is one, and returns what the legend adds for it."""
+    if (fit := fit_power(x, points)) is None:
+        return ""
+    axes.plot(x, fit.at(x), color=look["color"], linewidth=0.6, zorder=1.5)
+    return f": slope {' '.join(fit.slope.texts())}".replace("-", "−")
 
 
 def _named(statistic: str, regret: str) -> str:
@@ -123,10 +166,10 @@ def _positions(one: Slice) -> tuple[dict[Result, float], list[str]]:
     return {result: kinds.index(kind) for kind, result in points}, kinds
 
 
-def _tick_the_points(axes: Axes, values: list[float]) -> None:
+def _tick_the_points(axes: Axes, values: list[float], log: bool) -> None:
     """Chooses the scale that spreads the values evenly, and ticks them if there is room."""
     places = np.array(values, dtype=float)
-    if _is_geometric(values):
+    if log or _is_geometric(values):
         style.log_scale(axes, "x")
         places = np.log(places)
     elif all(value % 1 == 0 for value in values):

@@ -48,6 +48,31 @@ def test_every_kind_of_axis_is_drawn_with_the_rest_held_fixed(invent):
     assert [line.get_ydata().tolist() for line in by_drift.lines][::2] == [[2, 102], [5, 105]]
 
 
+def test_a_rate_is_drawn_on_log_log_axes_with_its_slope(invent):
+    def regrets(job):
+        return np.full((2, 40), 3 * job.scenario.family.T**0.5)
+
+    policies = [{"name": "p", "design": "switchback"}]
+    store = invent(regrets, policies, T=[4, 16, 64])
+    figure = figures.against_axis(store, "T")
+    (axes,) = figure.axes
+    assert (axes.get_xscale(), axes.get_yscale()) == ("log", "log")
+    np.testing.assert_allclose(axes.lines[-1].get_xydata(), [[4, 6], [16, 12], [64, 24]])
+    assert "p, mean: slope 0.500 [0.500, 0.500]" in texts(figure)
+    plain = figures.against_axis(store, "T", log=False)
+    assert plain.axes[0].get_yscale() == "linear" and "p" in texts(plain)
+
+
+def test_log_log_axes_are_for_values_above_0(invent):
+    def regrets(job):
+        return np.full((2, 4), job.scenario.family.T - 5.0)
+
+    store = invent(regrets, [{"design": "switchback"}], T=[4, 16, 64])
+    assert figures.against_axis(store, "T").axes[0].get_yscale() == "linear"
+    with pytest.raises(InputError, match="needs numbers above 0, for T and for q95 and mean"):
+        figures.against_axis(store, "T", log=True)
+
+
 def test_a_tail_curve_is_the_share_of_runs_above(swept):
     (axes,) = figures.tail_curves(swept, scenario=LABEL).axes
     regrets = query(swept, "SELECT regret FROM runs WHERE T = 10 AND design = 'rrp'").to_numpy()
