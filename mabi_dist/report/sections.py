@@ -76,6 +76,8 @@ def add_slice(section: Section, one: Slice, palette: Palette) -> None:
     caption = f"The {' and the '.join(statistics)} of regret against {one.axis}, with 95% bands"
     if len(one.lines) > sweeps.MOST_BANDS:
         caption += f" for the best {sweeps.MOST_BANDS}"
+    if sweeps.is_log_log(one, statistics):
+        caption += ". Both axes are logarithmic, so a slope of 0.5 is growth like a square root"
     figure = sweeps.draw_against_axis(one, statistics, palette)
     section.add(f"{one.title} by {one.axis}", figure, f"{caption}.")
 

@@ -49,6 +49,14 @@ def test_the_warning_comes_where_no_reward_depends_on_the_difference(
     assert caplog.text.count("not paired") == warns
 
 
+@pytest.mark.parametrize(("interference", "warns"), [("none", True), ("five-point", False)])
+def test_scattered_units_are_a_policys_alone_without_interference(caplog, interference, warns):
+    scenario = {"family": "spatial", "N": 9, "T": 2, "layout": "uniform", "layout_seed": [0, 1]}
+    scenarios, policies = [scenario | {"interference": interference}], [{"design": "switchback"}]
+    lint.warn(load_spec({"seeds": 1, "scenarios": scenarios, "policies": policies}).jobs)
+    assert caplog.text.count("not paired") == warns
+
+
 def test_one_instance_seed_gives_one_world(town):
     def regrets(**keys):
         return [outcomes(job, 2, 3)[1].tolist() for job in town(DISTRICTS, **keys)]

@@ -1,5 +1,7 @@
 """The user's own weights reach the model as they are written, and none is dropped in silence."""
 
+import itertools
+
 import numpy as np
 import pytest
 
@@ -7,6 +9,7 @@ import mabi_dist
 from mabi_dist import Experiment, InputError
 from mabi_dist.engine import Engine
 from mabi_dist.engine.cost import estimate_cost
+from mabi_dist.engine.worst_case import worst_regret
 from mabi_dist.spec import lint
 from tests import naive, naive_geometry
 from tests.building import job
@@ -138,6 +141,15 @@ def test_a_ball_covers_an_array_once_it_passes_its_longest_weight(arrays, distan
         made = job(scenario, {"design": "unit", "r": r})
         assert made.scenario.family.psi(r, [made.scenario.instance(0)]) == pytest.approx(psi)
         assert bool(lint.coverage.small_ball(made)) == bool(psi)
+
+
+def test_far_tails_end_at_the_worst_of_all_assignments(arrays):
+    made = job(arrays(W=W), EACH)
+    _, rewards, _ = naive.reward_function(made.scenario, 0)
+    assignments = np.array([*itertools.product((0, 1), repeat=4)])
+    earned = np.array([[rewards(t, z).mean() for z in assignments] for t in range(2)])
+    worst = earned[:, [0, -1]].sum(axis=0).max() - earned.min(axis=1).sum()
+    assert worst_regret(made.scenario, made.policy, 0) == pytest.approx(worst)
 
 
 def test_negative_weights_widen_the_bounds(linked):

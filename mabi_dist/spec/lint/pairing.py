@@ -40,6 +40,9 @@ def _world(family: Family) -> str:
     used = _used_by_rewards(family)
     if "distance" not in used:
         keys.pop("distance", None)
+    if "xy" not in used:
+        keys.pop("layout", None)
+        keys.pop("layout_seed", None)
     if "units" in keys:
         parts = family.layout.parts()
         keys["units"] = identity({name: parts[name] for name in parts.keys() & used})
