@@ -7,9 +7,10 @@ import mabi_dist
 from mabi_dist import Experiment, InputError
 from mabi_dist.engine import Engine
 from mabi_dist.model.designs import make_design
+from mabi_dist.model.geometry.cells import lay_out
 from mabi_dist.model.geometry.lattice import Lattice
 from mabi_dist.model.geometry.points import Points
-from tests import naive
+from tests import naive, naive_geometry
 from tests.building import job
 
 ROUND = {"family": "spatial", "N": 324, "T": 3, "distance": "euclidean"}
@@ -21,6 +22,17 @@ def test_the_twin_agrees_on_a_lattice_whose_units_are_grouped(design, interferen
     made = job(ROUND | {"interference": interference}, {"design": design, "ell": 9, "r": 3.1})
     fast = np.transpose(Engine().run(made.scenario, made.policy, 0, range(2)))
     np.testing.assert_allclose(fast, naive.run(made.scenario, made.policy, 0, range(2)), atol=1e-9)
+
+
+@pytest.mark.parametrize("design", ["grid", "rrp"])
+def test_grouped_units_have_the_exposure_of_their_own_balls(design):
+    made = job(ROUND, {"design": design, "ell": 9, "r": 3.1})
+    layout = made.scenario.family.layout
+    _, _, c = naive_geometry.exposure(layout, made.policy)
+    geometry = lay_out(layout, made.policy.clustering)
+    lowest, _, coefficients = geometry.cells.polynomials
+    q = 0.3**lowest * np.polynomial.polynomial.polyval(0.3, coefficients.T)
+    assert q[geometry.polynomial_of_unit] == pytest.approx(c @ 0.3 ** np.arange(c.shape[1]))
 
 
 @pytest.mark.parametrize("r", [1.5, 3.1, 6])
