@@ -78,7 +78,8 @@ class Config:
     def study(self) -> str:
         """An id of all that decides what a trial is worth and which comes next."""
         # The policy's id covers a plug-in's source, wherever its file lies.
-        base = {k: v for k, v in self.space.base.items() if k not in ("name", "learner")}
+        left_out = "name", "learner", *self.untuned[0].policy.plugins
+        base = {k: v for k, v in self.space.base.items() if k not in left_out}
         identity = [
             FORMAT,
             sorted(

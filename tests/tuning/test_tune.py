@@ -306,3 +306,19 @@ def test_bad_input_exits_2_and_writes_nothing(mabi, tmp_path):
     done = mabi("tune", "spec.yaml", "--store", "store", status=2, cwd=tmp_path)
     assert "spec.yaml, line 4: tune.policy: unknown policy 'CX'" in done.stderr
     assert not (tmp_path / "store").exists()
+
+
+def test_a_plug_in_designs_lengths_and_numbers_are_searched_also_for_the_plain_split(
+    small, tmp_path
+):
+    source = "def stripes(xy, ell, slant=0.0):\n    return (xy @ [1, slant]) // ell\n"
+    (tmp_path / "mine.py").write_text(source)
+    policy = {"design": f"{tmp_path}/mine.py:stripes", "ell": 4, "r": 1.5}
+    spec = small(policy=policy, trials=4, space={"ell": [2, 4], "slant": [0.0, 1.0]})
+    found = mabi_dist.tune(spec, tmp_path / "store", workers=1)
+    tried = set(found.trials.select("design", "ell", "design_slant").iter_rows())
+    assert tried == {("mine.py:stripes", ell, slant) for ell in (2, 4) for slant in (0, 1)}
+    plain = found.result["tuned_uniform"]["policy"]
+    assert (plain["design"], plain["learner"]) == (policy["design"], "uniform")
+    mabi_dist.report(tmp_path / "store", tmp_path / "page.html")
+    assert "stripes" in (tmp_path / "page.html").read_text()
