@@ -216,3 +216,20 @@ def test_a_metric_gets_another_version_from_a_value_that_it_uses():
     assert versions(0) == versions(0) != versions(1)
     assert versions(0)["total"] == versions(1)["total"]
     check(spec(metrics=[total], tune={"of": total}))
+
+
+def test_a_design_and_an_estimator_are_stored_as_simulate_plays_them(tmp_path):
+    def policy(size, floor):
+        def scattered(N, rng):
+            return rng.permutation(N) // size
+
+        def clipped(y, exposed, q):
+            return (y[..., None] * exposed / np.maximum(q, floor)).mean(axis=1)
+
+        return {"design": scattered, "estimator": clipped, "r": 1, "partitions": 3, "eta": 2}
+
+    policies = [policy(9, 0.1), policy(12, 0.1), policy(9, 0.9)]
+    summary = run(spec(policies=policies), tmp_path, workers=1)
+    played = [simulate(PAPER, each, 4).filter(round=5)["regret"].mean() for each in policies]
+    assert summary["mean"].to_list() == pytest.approx(played) and len(set(played)) == 3
+    assert summary["design"].to_list() == ["scattered", "scattered #2", "scattered #3"]
