@@ -37,8 +37,8 @@ class ColumnGroup(ABC):
     def columns(self) -> tuple[RunColumn, ...]: ...
 
     @cached_property
-    def names(self) -> frozenset[str]:
-        return frozenset(column.name for column in self.columns)
+    def names(self) -> tuple[str, ...]:
+        return tuple(column.name for column in self.columns)
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 import io
 import json
-from collections.abc import Hashable, Iterable, Iterator
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from functools import lru_cache, partial
 from itertools import accumulate
@@ -154,20 +154,18 @@ class RunFile:
         _verified_contents(self.path, self._stamp)
         return self.path.absolute()
 
-    def read(self, column: str, start: int, stop: int) -> np.ndarray:
-        """Some rows of a column, as floats. They are NaN if the file is older than the column."""
+    def read(self, columns: Sequence[str], start: int, stop: int) -> np.ndarray:
+        """[columns, rows] as floats. One pass serves all, since each parses the whole footer."""
         try:
             scan = pl.scan_parquet(self._source(), glob=False, hive_partitioning=False)
-            frame = scan.select(column).slice(start, stop - start).collect()
-        except pl.exceptions.ColumnNotFoundError:
-            return np.full(stop - start, np.nan)
+            frame = scan.select(columns).slice(start, stop - start).cast(pl.Float64).collect()
         except FileNotFoundError:
             cause = "was deleted while it was being read, as by `mabi drop`"
             raise DeletedFile(f"{self.path} {cause}. Repeat this command.") from None
-        return frame.to_series().cast(pl.Float64).to_numpy()
+        return frame.to_numpy().T
 
     def values(self, group: ColumnGroup) -> Iterator[BlockValues]:
-        columns = np.array([self.read(column.name, 0, self.runs) for column in group.columns])
+        columns = self.read(group.names, 0, self.runs)
         for block, row in zip(self.blocks, self.first_rows, strict=True):
             shape = -1, len(block.instances), len(block.seeds)
             yield BlockValues(block, columns[:, row : row + block.runs].reshape(shape))

@@ -31,10 +31,10 @@ class _Copy(NamedTuple):
     start: int
     stop: int
     seeds: slice
-    target: np.ndarray  # [instances, seeds], a view
+    target: np.ndarray  # [columns, instances, seeds], a view
 
 
-def _copy_rows(file: RunFile, column: str, copies: list[_Copy]) -> None:
+def _copy_rows(file: RunFile, columns: Sequence[str], copies: list[_Copy]) -> None:
     """Reads neighbouring rows together, and skips the row groups that nobody wants."""
     copies.sort(key=lambda copy: copy.start)
     stretches: list[list[_Copy]] = []
@@ -46,9 +46,10 @@ def _copy_rows(file: RunFile, column: str, copies: list[_Copy]) -> None:
         stop = max(stop, copy.stop)
     for stretch in stretches:
         first = stretch[0].start
-        values = file.read(column, first, max(copy.stop for copy in stretch))
+        values = file.read(columns, first, max(copy.stop for copy in stretch))
         for start, stop, seeds, target in stretch:
-            target[:] = values[start - first : stop - first].reshape(len(target), -1)[:, seeds]
+            rows = values[:, start - first : stop - first]
+            target[:] = rows.reshape(*target.shape[:2], -1)[..., seeds]
 
 
 def lacking(jobs: Iterable[StoredJob], held: Callable[[ColumnGroup], RunSet]) -> list[Block]:
@@ -131,9 +132,15 @@ class StoredRuns:
         self, rows: Sequence[BlockRow], column: str, group: ColumnGroup | None = MAIN
     ) -> list[np.ndarray]:
         """As `read`, for instances whose seeds may have gaps."""
-        arrays = [np.full(row.shape, np.nan) for row in rows]
         if group is None:
-            return arrays
+            return [np.full(row.shape, np.nan) for row in rows]
+        return [array[0] for array in self.gather_columns(rows, [column], group)]
+
+    def gather_columns(
+        self, rows: Sequence[BlockRow], columns: Sequence[str], group: ColumnGroup
+    ) -> list[np.ndarray]:
+        """Each row's [columns, instances, seeds]."""
+        arrays = [np.full((len(columns), *row.shape), np.nan) for row in rows]
         copies: dict[RunFile, list[_Copy]] = defaultdict(list)
         for row, array in zip(rows, arrays, strict=True):
             for block, file, first in self._places.get((group, row.job_id), ()):
@@ -141,14 +148,14 @@ class StoredRuns:
                     continue
                 start = first + (instances.start - block.instances.start) * len(block.seeds)
                 stop = start + len(instances) * len(block.seeds)
-                rest = array[offsets(instances, row.instances)]
+                rest = array[:, offsets(instances, row.instances)]
                 for span in row.seeds:
                     if seeds := overlap(block.seeds, span):
-                        target = rest[:, offsets(seeds, span)]
+                        target = rest[..., offsets(seeds, span)]
                         copies[file].append(_Copy(start, stop, offsets(seeds, block.seeds), target))
-                    rest = rest[:, len(span) :]
+                    rest = rest[..., len(span) :]
         for file, wanted in copies.items():
-            _copy_rows(file, column, wanted)
+            _copy_rows(file, columns, wanted)
         return arrays
 
     def values(self, group: ColumnGroup, blocks: Iterable[Block]) -> Iterator[BlockValues]:
@@ -156,10 +163,9 @@ class StoredRuns:
         each = weight(len(group.columns))
         rows = [row for block in blocks for row in cut_block(block, each)]
         for batch in batches(rows, each):
-            columns = [self.gather(rows[batch], c.name, group) for c in group.columns]
-            for index, row in enumerate(rows[batch]):
-                block = Block(*row.job_id, row.instances, row.seeds[0])
-                yield BlockValues(block, np.array([column[index] for column in columns]))
+            arrays = self.gather_columns(rows[batch], group.names, group)
+            for row, array in zip(rows[batch], arrays, strict=True):
+                yield BlockValues(Block(*row.job_id, row.instances, row.seeds[0]), array)
 
 
 def missing(path: files.Location, jobs: Iterable[StoredJob]) -> list[Block]:

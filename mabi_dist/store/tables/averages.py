@@ -39,10 +39,8 @@ def average_columns(
     jobs, rows = [job for job, _ in parts], [row for _, row in parts]
     averages: dict[int, Average] = defaultdict(Average)
     for batch in batches(rows, each):
-        by_column = [
-            measure_each(runs.gather(rows[batch], column.name, group), statistics)
-            for column in group.columns
-        ]
+        arrays = runs.gather_columns(rows[batch], group.names, group)
+        by_column = [measure_each(column, statistics) for column in zip(*arrays, strict=True)]
         for job, *measured in zip(jobs[batch], *by_column, strict=True):
             averages[job].add(np.concatenate(measured))
     shape = len(group.columns), len(statistics), -1

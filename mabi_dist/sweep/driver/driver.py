@@ -210,7 +210,7 @@ class Driver:
         self._writer.add(block, values, groups)
         batch.computed += block.runs
         if batch.buffer:
-            names = (column.name for group in groups for column in group.columns)
+            names = (name for group in groups for name in group.names)
             batch.buffer.fill(block, dict(zip(names, values, strict=True)))
 
     def _record_failure(self, open_job: _OpenJob, block: Block, event: Failed) -> None:
