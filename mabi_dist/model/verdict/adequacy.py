@@ -131,8 +131,8 @@ def adequacy(family: Family, policy: Policy, without: Sequence[int] = ()) -> Ade
         kept = ~np.isin(np.arange(layout.N), without)
         # A strip or a quad counts for each of its clusters in equal parts.
         partition = design.partition(layout, np.arange(layout.N, dtype=np.uint32))
-        own = np.arange(len(partition.clusters.position))
-        choices = np.concatenate([own.repeat(4).reshape(-1, 4), partition.clusters.choices])
+        own = np.arange(len(partition.clusters.position)).repeat(4)
+        choices = np.append(own, partition.clusters.choices).reshape(-1, 4)
         joined = choices[partition.region]
         totals = np.bincount(joined.ravel(), (sizes * kept).repeat(4))
         if not totals.any():  # units that never earn anything are all alike
