@@ -29,7 +29,7 @@ def test_ucb_plays_the_highest_bound():
     played = [0, 1]
     for t in range(2, 40):
         bonus = np.sqrt(2 * np.log(t) / np.bincount(played))
-        played.append(int(np.argmax([0.6, 0.4] + bonus)))
+        played.append(int(np.add([0.6, 0.4], bonus).argmax()))
     assert shares("UCB")[:, 0].tolist() == played
 
 
