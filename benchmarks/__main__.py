@@ -30,6 +30,7 @@ PARTS = {
     "release": gains.release,
     "real-data": gains.real_data,
     "verdict": gains.verdict,
+    "checkpoints": gains.checkpoints,
     "tails": tails.rows,
     "power": power.rows,
     "plugins": plugins.rows,

@@ -95,6 +95,10 @@ def test_an_edited_metric_never_meets_its_stale_values(plain, mine, fill, store,
     assert mabi_dist.compare(store, statistic="total").is_empty()
     assert fill(first, store) == 0
     assert factors().to_list() == RUNS * [1]
+    fill(second | {"master_seed": 1}, store)  # It shares no job with the first.
+    assert factors().drop_nulls().to_list() == 30 * [2]
+    assert fill(first, store) == 0
+    assert factors().drop_nulls().to_list() == RUNS * [1]
 
 
 def test_a_parameter_of_another_spec_keeps_its_column(plain, mine, fill, store):
