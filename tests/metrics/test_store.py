@@ -96,7 +96,7 @@ def test_an_edited_metric_never_meets_its_stale_values(plain, mine, fill, store,
     assert fill(first, store) == 0
     assert factors().to_list() == RUNS * [1]
     fill(second | {"master_seed": 1}, store)  # It shares no job with the first.
-    assert factors().drop_nulls().to_list() == 30 * [2]
+    assert factors().drop_nulls().to_list() == 60 * [2]
     assert fill(first, store) == 0
     assert factors().drop_nulls().to_list() == RUNS * [1]
 

@@ -44,7 +44,7 @@ def test_a_study_reports_what_its_stored_runs_show(tuned):
         each = rows.group_by("instance").agg(pl.col("regret").quantile(0.95, "linear"))
         return pytest.approx(each["regret"].mean())
 
-    assert_frame_equal(mabi_dist.query(store, "SELECT * FROM trials").drop("power"), trials)
+    assert_frame_equal(mabi_dist.query(store, "SELECT * FROM trials").drop("power", "of"), trials)
     assert trials["trial"].to_list() == list(range(TRIALS))
     assert trials.select("state", "ell", "r").row(0) == ("complete", 4, 1.5)
     assert set(trials["state"]) == {"complete", "pruned"}
@@ -136,7 +136,7 @@ def test_a_killed_search_ends_where_an_unbroken_one_does(tuned, small, tmp_path)
             assert process.poll() is None
             time.sleep(0.01)
         process.kill()
-    saved = mabi_dist.query(store, "SELECT * FROM trials").drop("best", "power")
+    saved = mabi_dist.query(store, "SELECT * FROM trials").drop("best", "power", "of")
     assert 0 < saved.height < TRIALS
     assert_frame_equal(saved, tuned[1].trials.drop("best").head(saved.height))
     # The worst that a kill can leave: a trial with half of its values, half a line, and the lock.
