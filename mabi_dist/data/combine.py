@@ -52,6 +52,12 @@ def combine_rows(
     return float(np.median(rows))
 
 
+def sum_rows(cell: np.ndarray, value: np.ndarray, cells: int) -> np.ndarray:
+    """[cells]: the sum of each unit-round's values, whatever their order. NaN adds nothing."""
+    order = np.argsort(value)
+    return np.bincount(cell[order], np.nan_to_num(value[order]), cells)
+
+
 def _some_groups(again: np.ndarray, order: np.ndarray, value: np.ndarray) -> pl.DataFrame:
     """Runs of sorted rows that share an id and a time, taken from all over the history."""
     turns = np.flatnonzero(np.diff(again, prepend=False, append=False)).reshape(-1, 2)

@@ -1,14 +1,16 @@
 """What each unit earned in each round."""
 
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
 
-from mabi_dist.data.combine import combine_rows
+from mabi_dist.data.combine import combine_rows, sum_rows
 from mabi_dist.data.cumulative import carry_in, increments
 from mabi_dist.data.dates.completeness import note_incomplete_rounds
+from mabi_dist.data.dates.frequency import Frequency, format_times
+from mabi_dist.data.dates.fullness import Fullness
 from mabi_dist.data.dates.rounds import Rounds, assign_rounds
 from mabi_dist.data.headings import doubt_unlike_columns
 from mabi_dist.data.ids import (
@@ -42,6 +44,12 @@ class History:
     excluded: frozenset[str]  # the ids of `exclude` that the file has
     notes: list[str]
     doubts: list[Doubt]  # each is among the notes too
+    also: dict[str, np.ndarray]  # [rounds, N] for each further column
+    # The rest says what a later file of the same kind is like.
+    following: str  # when the round after the last begins
+    spelling: dict[str, str]  # the `separator`, `decimal` and `date_order` that were found
+    other_columns: list[str]  # that no key names
+    fullness: Fullness
 
 
 def read_history(
@@ -59,6 +67,7 @@ def read_history(
     rounds = assign_rounds(table, source, len(units.ids))
     check_years(table, source, rounds)
     check_currency(table, source)
+    also = _further_columns(table, source, rounds, units.ids)
     value, rounds = _values(table, source, rounds)
     if own_units and not source.id_roles:
         doubt_unlike_columns(table, value, rounds.time)
@@ -83,7 +92,38 @@ def read_history(
     if own_units:
         doubt_total_ids(table, values, units.ids)
     combine = "last" if source.cumulative else source.combine
-    return History(values, starts, units, rows, combine, excluded, table.notes, table.doubts)
+    return History(
+        *(values, starts, units, rows, combine, excluded, table.notes, table.doubts),
+        also=also,
+        following=_following(source, rounds),
+        spelling=table.settled | ({"separator": table.separator} if table.separator else {}),
+        other_columns=table.unnamed,
+        fullness=Fullness.of(rounds, cell, present),
+    )
+
+
+def _following(source: HistorySource, rounds: Rounds) -> str:
+    if source.every is None or rounds.edges is None:
+        return str(int(rounds.starts[-1]) + 1)
+    return format_times(rounds.edges[-1:], Frequency.of(source.every))[0]
+
+
+def _further_columns(
+    table: Table, source: HistorySource, rounds: Rounds, ids: list[str]
+) -> dict[str, np.ndarray]:
+    """The columns of `also`. They are totals, and so are summed even where `value` is averaged."""
+    found, roles = {}, source.also_roles
+    if not roles:
+        return {}
+    cell = rounds.of_row * len(ids) + table.rows["unit"].to_numpy()
+    # The column of the rewards may be the one that settles the decimal mark.
+    _, *columns = parse_numbers(replace(table, notes=[]), ["value", *roles], source.decimal)
+    for name, value in zip(roles.values(), columns, strict=True):
+        if (empty := np.isnan(value)).any() and source.missing == "error":
+            what, hint = f"without a value in {excerpt(name)}", zero_advice(source, "an empty cell")
+            table.refuse(empty, what, hint, fix=("missing", "zero"))
+        found[name] = sum_rows(cell, value, len(rounds.starts) * len(ids)).reshape(-1, len(ids))
+    return found
 
 
 def _own_ids(table: Table, source: HistorySource) -> list[str]:

@@ -121,7 +121,8 @@ def _infer_decimal(table: Table, texts: dict[str, pl.Series], degrees: bool) -> 
     as_point, as_comma = (cells.str.contains(_GRAMMARS[mark]) for mark in ".,")
     points, commas = (as_point & ~as_comma).sum(), (as_comma & ~as_point).sum()
     if points or commas:
-        return "." if points >= commas else ","
+        table.settled["decimal"] = "." if points >= commas else ","
+        return table.settled["decimal"]
     has_comma = (as_point & cells.str.contains(",", literal=True)).any()
     if degrees:
         return "," if has_comma else "."

@@ -19,8 +19,11 @@ def where_roles(where: Where, taken: Mapping[str, str]) -> dict[str, str]:
     return {f"where {i + 1}": name for i, name in enumerate(where) if fold(name) not in named}
 
 
-def select_rows(table: Table, where: Where) -> None:
-    """Keeps the rows that have one of its values in each column. No value may be a misspelling."""
+def select_rows(table: Table, where: Where, *, is_later: bool = False) -> None:
+    """Keeps the rows that have one of its values in each column.
+
+    A value that no row has is a misspelling, unless the table `is_later` than the history.
+    """
     if not where:
         return
     roles = {fold(name): role for role, name in reversed(table.columns.items())}
@@ -31,7 +34,9 @@ def select_rows(table: Table, where: Where) -> None:
         asked = match_headings(clean_labels(pl.Series(values)).fill_null(""), held)
         if len(absent := asked.filter(~asked.is_in(held.implode()))):
             problem = f"no row has {excerpt(absent[0])} in {excerpt(name)} (for `where`)."
-            raise table.error(problem, suggest_label(absent[0], held.head(1000)))
+            if not is_later:
+                raise table.error(problem, suggest_label(absent[0], held.head(1000)))
+            table.add_note(problem)
         chosen &= cells.is_in(asked.implode())
         kept = set(asked)
         alike = [value for group in spellings(held) if kept & set(group) for value in group]

@@ -1,5 +1,7 @@
 """A history's table in its long form, even if it has a column for each unit or each period."""
 
+from collections.abc import Sequence
+
 import polars as pl
 
 from mabi_dist.data.dates.columns import join_times
@@ -18,14 +20,18 @@ _NUMBERED = r"^(\D*)([0-9]{1,9})(?:\.0)?$"  # such as 7, `week 7` or `d_7`
 _IF_LONG = "If the table has a row for each value, name its columns as `id`, `time` and `value`."
 
 
-def read_long(source: HistorySource, ids: list[str] | None) -> Table:
-    """The table with the roles `id`, `time` and `value`. `ids` are the units', if known."""
+def read_long(source: HistorySource, ids: list[str] | None, optional: Sequence[str] = ()) -> Table:
+    """The table with the roles `id`, `time` and `value`, and those of `also`.
+
+    `ids` are the units', if known. `optional` columns are read if a long table has them.
+    """
     if not source.time_roles:
         return _by_period(source)
     if source.value is None:
         return _by_unit(source, ids)
+    numbers = {"value": source.value} | source.also_roles
     try:
-        return _read_chosen(source, Wanted({"value": source.value}, ["value"]))
+        return _read_chosen(source, Wanted(numbers, list(numbers), optional))
     except HeaderError as error:
         raise InputError(f"{error}{_if_wide(source, list(error.header), ids)}") from None
 
@@ -35,7 +41,7 @@ def _read_chosen(source: HistorySource, wanted: Wanted) -> Table:
     roles = source.time_roles | wanted.required
     roles |= where_roles(source.where, source.id_roles | roles)
     table = read_identified(source, wanted._replace(required=roles))
-    select_rows(table, source.where)
+    select_rows(table, source.where, is_later=source.is_later)
     if source.time_columns:
         parts = {name: table.rows[role] for role, name in source.time_roles.items()}
         table.rows = table.rows.with_columns(time=join_times(parts, source.time_format))

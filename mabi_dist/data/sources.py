@@ -3,7 +3,7 @@
 import re
 from datetime import date
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import (
     BaseModel,
@@ -208,9 +208,12 @@ class LinksSource(TableSource):
 class HistorySource(IdSource):
     """What each unit earned, and when."""
 
+    is_later: ClassVar[bool] = False
+    """Whether the file holds rounds that came after those which its keys were written for."""
     time: Name | None = None
     time_columns: tuple[Name, ...] | None = None
     value: Name | None = None
+    also: tuple[Name, ...] = ()
     where: dict[Name, tuple[Name, ...]] = {}
     combine: Literal["sum", "mean"] = "sum"
     week_start: str | None = None
@@ -233,6 +236,18 @@ class HistorySource(IdSource):
         if self.time_columns:
             return {f"time {i + 1}": name for i, name in enumerate(self.time_columns)}
         return {} if self.time is None else {"time": self.time}
+
+    @property
+    def also_roles(self) -> dict[str, str]:
+        """The header of each further column of numbers."""
+        return {f"also {i + 1}": name for i, name in enumerate(self.also)}
+
+    @field_validator("also", mode="before")
+    @classmethod
+    def _columns(cls, names: object) -> object:
+        if isinstance(names, dict):
+            raise ValueError("must be a list of columns, such as [cost, orders]")
+        return names if isinstance(names, list | tuple) else [] if names is None else [names]
 
     @field_validator("time_columns", mode="before")
     @classmethod
@@ -299,6 +314,10 @@ class HistorySource(IdSource):
     def _options_agree(self) -> Self:
         if self.cumulative and self.combine != "sum":
             raise ValueError("a round takes the last of its running totals, so leave out combine")
+        if self.also and self.value is None:
+            raise ValueError("also needs a table with a row for each value: id, time and value")
+        if self.also and self.cumulative:
+            raise ValueError("the columns of also are added up, so they cannot go with cumulative")
         if self.week_start and not (self.every or "").endswith("w"):
             raise ValueError("week_start applies only to rounds of weeks, such as every: 1w")
         if self.falling != "keep" and not self.cumulative:

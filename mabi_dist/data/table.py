@@ -46,6 +46,7 @@ class Table:
     sheet: str | None = None  # of a workbook; `name` includes it
     unnamed: list[str] = field(default_factory=list)  # the headings that have no role
     doubts: list[Doubt] = field(default_factory=list)
+    settled: dict[str, str] = field(default_factory=dict)  # `date_order` and `decimal`, if proven
 
     def place(self, line: int) -> str:
         return f"{'line' if self.separator else 'row'} {line}"

@@ -196,3 +196,19 @@ def test_the_hour_that_autumn_has_twice_is_named_if_it_is_a_round(
     history = history_of(content, every=every)
     assert history.values.max() == (2 if doubled else 25)
     assert ["clocks" in note and "02:00" in note for note in history.notes] == [True] * doubled
+
+
+def test_further_columns_are_summed_even_where_the_value_is_averaged(history_of):
+    rows = "id,time,value,Cost\na,2020-01-01 09:00,1,5\na,2020-01-01 10:00,3,6\na,2020-01-02,,7\n"
+    with pytest.raises(InputError, match="1 row without a value in 'cost'"):
+        history_of(rows + "a,2020-01-03,1,\n", also="cost")
+    history = history_of(rows + "a,2020-01-03,1,\n", also="cost", combine="mean", missing="zero")
+    assert history.values.ravel().tolist() == [2, 0, 1]
+    assert history.also["cost"].ravel().tolist() == [11, 7, 0]
+    assert history.following == "2020-01-04"
+
+
+def test_a_history_says_how_it_is_spelt(history_of):
+    history = history_of("id;time;value\na;12/01/2020;1,5\na;13/01/2020;2\n")
+    assert history.spelling == {"date_order": "dmy", "decimal": ",", "separator": ";"}
+    assert history_of(HEADER + "a,2020-01-12,1\n").spelling == {"separator": ","}

@@ -225,6 +225,8 @@ def _choose_reading(table: Table, dates: list[str], order: str | None) -> list[i
     fewest = min(days.count(None) for days in readings.values())
     fitting = {o: days for o, days in readings.items() if days.count(None) == fewest}
     chosen, *others = fitting.values()
+    if not others:
+        (table.settled["date_order"],) = fitting
     if fewest == 0 and (other := next((days for days in others if days != chosen), None)):
         example = next(text for text, a, b in zip(dates, chosen, other, strict=True) if a != b)
         options = " or ".join(f"{as_key('date_order', o)} ({ORDERS[o]})" for o in fitting)

@@ -3,6 +3,7 @@
 import gzip
 import io
 import zlib
+from collections.abc import Iterable
 from pathlib import Path
 
 import polars as pl
@@ -10,7 +11,7 @@ import polars as pl
 from mabi_dist.data import limits
 from mabi_dist.data.formats.delimited import read_delimited
 from mabi_dist.data.formats.frames import read_folder, read_given, read_parquet
-from mabi_dist.data.formats.header import Wanted, fold
+from mabi_dist.data.formats.header import HeaderError, Wanted, fold
 from mabi_dist.data.formats.text import LEGACY
 from mabi_dist.data.formats.workbook import read_workbook
 from mabi_dist.data.messages import as_key
@@ -25,7 +26,7 @@ def read_table(source: TableSource, wanted: Wanted) -> Table:
         table = read_given(source.file.given, source.name, wanted)
     elif source.file.is_dir():
         table = read_folder(source.file, wanted)
-    elif (raw := _read_bytes(source.file)).startswith(b"PAR1") and b"\0" in raw:
+    elif (raw := read_bytes(source.file)).startswith(b"PAR1") and b"\0" in raw:
         table = read_parquet(raw, source.name, wanted)
     elif raw.startswith(b"PK\x03\x04"):
         table = read_workbook(raw, source, wanted)
@@ -46,7 +47,18 @@ def read_table(source: TableSource, wanted: Wanted) -> Table:
     return table
 
 
-def _read_bytes(path: Path) -> bytes:
+def read_header(source: TableSource, names: Iterable[str]) -> list[str]:
+    """The headings of the row that holds the most of these names."""
+    # No text holds a zero byte, so the search fails, and its error has the row that came closest.
+    wanted = Wanted({name: name for name in ("\0", *names)}, [])
+    try:
+        return list(read_table(source, wanted).columns.values())
+    except HeaderError as error:
+        return list(error.header)
+
+
+def read_bytes(path: Path) -> bytes:
+    """A file's contents, unpacked."""
     name = str(path)
     try:
         limits.check_size(name, path.stat().st_size, limits.FILE_BYTES, "bytes")
