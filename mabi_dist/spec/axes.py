@@ -11,7 +11,7 @@ from mabi_dist.spec.section import Section
 
 MOST_JOBS = 200_000
 """Pairs of a scenario and a policy, with all axes multiplied out."""
-_NESTED_LISTS = ("units.id_columns", "history.id_columns", "history.time_columns")
+_NESTED_LISTS = ("units.id_columns", "history.id_columns", "history.time_columns", "history.also")
 
 
 class Point(NamedTuple):
