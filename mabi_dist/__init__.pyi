@@ -1,6 +1,7 @@
 from .api.results import Bound as Bound
 from .api.results import bound as bound
 from .api.results import compare as compare
+from .api.results import format_table as format_table
 from .api.simulate import simulate as simulate
 from .api.specs import check as check
 from .api.specs import example as example

@@ -1,4 +1,4 @@
-"""Comparing policies with each other and with the theory: `compare` and `bound`."""
+"""Results beside each other, beside the theory and in print: `compare`, `bound`, `format_table`."""
 
 import os
 from collections.abc import Sequence
@@ -7,7 +7,11 @@ import polars as pl
 
 from mabi_dist.analysis.bounds import Bound, bound_tables
 from mabi_dist.analysis.comparison import compare_policies
+from mabi_dist.api.markup import latex_table, markdown_table
+from mabi_dist.errors import InputError
 from mabi_dist.spec import SpecSource
+from mabi_dist.stats import ENDS
+from mabi_dist.text import quoted, suggest
 
 Number = float | str
 
@@ -78,3 +82,36 @@ def bound(
     """
     given = {"N": N, "T": T, "k": k, "ell": ell, "r": r, "eta": eta, "beta": beta, "psi": psi}
     return bound_tables(spec, given, delta=delta, kappa=kappa, c=c, tail_exponent=tail_exponent)
+
+
+def format_table(frame: pl.DataFrame, format: str, columns: Sequence[str] | None = None) -> str:
+    """A table in Markdown or LaTeX, as the commands' `--format` gives it.
+
+    A column with a `_lo` and a `_hi` is rounded, and shares its cell with them.
+
+    Args:
+        frame: A Polars frame, such as one that `run`, `query` or `compare` returned.
+        format: "markdown", or "latex" for a `tabular` that needs the package booktabs.
+        columns: The columns to show, each with its interval if it has one. The default is all.
+
+    Examples:
+        >>> summary = mabi_dist.query("results").filter(T=30)
+        >>> table = mabi_dist.format_table(summary, "markdown", ["policy", "q95"])
+        >>> table.splitlines()[0].split()
+        ['|', 'policy', '|', 'q95', '|']
+    """
+    writers = {"markdown": markdown_table, "latex": latex_table}
+    if format not in writers:
+        raise InputError(f"Unknown format {quoted(format)}. {suggest(format, writers)}")
+    if columns is not None:
+        frame = frame.select(_with_intervals(columns, frame.columns))
+    return "".join(f"{line}\n" for line in writers[format](frame))
+
+
+def _with_intervals(columns: Sequence[str], known: list[str]) -> list[str]:
+    names = [columns] if isinstance(columns, str) else columns
+    for name in names:
+        if name not in known:
+            raise InputError(f"Unknown column {quoted(name)}. {suggest(name, known)}")
+    wanted = dict.fromkeys(name + end for name in names for end in ENDS)
+    return [name for name in wanted if name in known]

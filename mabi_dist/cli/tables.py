@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 from rich.cells import cell_len
 
-from mabi_dist.cli.markup import cell_text, latex_table, markdown_table, without_controls
+from mabi_dist.api.markup import cell_text, latex_table, markdown_table, without_controls
 from mabi_dist.errors import InputError
 
 if TYPE_CHECKING:

@@ -10,6 +10,7 @@ import polars as pl
 import pytest
 from markdown_it import MarkdownIt
 
+from mabi_dist import InputError, format_table
 from mabi_dist.cli.tables import print_frame
 
 TEXTS = [
@@ -89,3 +90,12 @@ def test_latex_typesets_the_text_itself(capsys, tmp_path):
     text = (tmp_path / "a.txt").read_text("utf-8")
     for part in ("[a](b) <i>c</i> &amp;", "*a*", r"a|b \|", r"\input{a} 5% #1 &", "a--b"):
         assert part in text
+
+
+def test_a_column_that_is_chosen_in_python_brings_its_interval():
+    lines = format_table(NUMBERS.head(1), "markdown", ["mean", "policy_id"]).splitlines()
+    assert lines[::2] == ["|              mean | policy_id |", "| 3.82 [3.70, 3.94] | a         |"]
+    with pytest.raises(InputError, match="Did you mean 'mean'"):
+        format_table(NUMBERS, "latex", ["maen"])
+    with pytest.raises(InputError, match="Did you mean 'latex'"):
+        format_table(NUMBERS, "tex")
