@@ -14,7 +14,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from mabi_dist.analysis import lookup
-from mabi_dist.analysis.rebuild import find_family
+from mabi_dist.analysis.rebuild import RebuildError, find_family
 from mabi_dist.analysis.results import Result, Results, ScenarioResults
 from mabi_dist.errors import InputError
 from mabi_dist.figures import style
@@ -54,7 +54,11 @@ def cluster_map(
     shown = lookup.matching("policy", policy, found.results, lambda result: result.policy)
     if not (designs := designs_of(shown)):
         raise InputError("A plug-in's clusters cannot be drawn: its code is run only from a spec.")
-    return draw_cluster_map(found, find_family(found), designs)
+    try:
+        family = find_family(found)
+    except RebuildError as reason:
+        raise RebuildError(f"The clusters of {found.label} cannot be drawn: {reason}.") from None
+    return draw_cluster_map(found, family, designs)
 
 
 def designs_of(results: Iterable[Result]) -> dict[Design, list[str]]:

@@ -1,6 +1,7 @@
 """What all figures share: Matplotlib's settings, the frame, the scales and the legend."""
 
 import functools
+import io
 import math
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager
@@ -69,6 +70,7 @@ _SAVING: dict[Any, Any] = {
     "svg.fonttype": "none",  # Text stays text, and the viewer finds fonts for it.
     "svg.hashsalt": "mabi",  # The same figure gives the same file.
 }
+_NOTEBOOK_DPI = 130
 
 Arguments = ParamSpec("Arguments")
 
@@ -82,6 +84,11 @@ class _Figure(Figure):
         is_page_of_pdf = hasattr(fname, "savefig")
         with mpl.rc_context({} if is_page_of_pdf else _SAVING):
             super().savefig(fname, **options)
+
+    def _repr_png_(self) -> bytes:
+        """What a notebook shows. By itself it draws figures only once pyplot has been used."""
+        self.savefig(image := io.BytesIO(), format="png", dpi=_NOTEBOOK_DPI)
+        return image.getvalue()
 
 
 def house_style() -> AbstractContextManager[None]:

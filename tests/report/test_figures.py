@@ -7,6 +7,7 @@ from xml.etree import ElementTree
 import matplotlib as mpl
 import numpy as np
 import pytest
+from IPython.core.formatters import DisplayFormatter
 from matplotlib.backends.backend_agg import RendererAgg
 from matplotlib.backends.backend_pdf import PdfPages
 from matplotlib.figure import Figure
@@ -156,6 +157,11 @@ def test_a_figure_saves_in_each_format_and_changes_no_setting(swept, tmp_path, b
     }
     assert {"$x_1$", "_Zürich 東京", f"{LABEL}: policies"} <= words
     assert dict(mpl.rcParams) == before
+
+
+def test_a_notebook_shows_a_figure():
+    shown, _ = DisplayFormatter().format(figures.rrp_partition())
+    assert shown["image/png"].startswith(b"\x89PNG")
 
 
 def test_a_page_of_a_longer_pdf_is_written_for_that_files_fonts():
