@@ -7,7 +7,7 @@ from typing import Any
 from mabi_dist.analysis.results import Result, Results, ScenarioResults, newest_verdicts
 from mabi_dist.job_columns import Phase
 from mabi_dist.stats.power import least_lift
-from mabi_dist.store.catalog import CatalogEntry
+from mabi_dist.store.catalog_entry import CatalogEntry
 from mabi_dist.store.jobs import POWER, with_later_keys
 
 
