@@ -53,11 +53,12 @@ class Refinement:
         """Names the jobs that stopped short, with what would help."""
         if (precision := self._precision) is None:
             return
+        verb = "Raise" if precision.absolute else "Give"
         advice = {
             StopReason.CAP: f"the cap of {precision.max_runs:,} runs a job allows no more. "
             "Raise precision.max_runs, or ask for less",
             StopReason.NEAR_ZERO: "the value cannot be told from 0, so no share of it is within "
-            "reach. Give precision.absolute, a half-width that is enough",
+            f"reach. {verb} precision.absolute, a half-width that is enough",
             StopReason.NO_MORE_INSTANCES: "the scenario has no more different instances, and seeds "
             "do not narrow the spread between them. A longer history or a smaller T gives more",
         }

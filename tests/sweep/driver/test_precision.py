@@ -50,6 +50,19 @@ def test_a_job_that_stops_short_is_named_once(finished, caplog):
     assert "noisy, SB" in warning
 
 
+@pytest.mark.parametrize(("keys", "advice"), [({}, "Give"), ({"absolute": 1e-9}, "Raise")])
+def test_the_advice_near_zero_fits_what_was_given(tmp_path, caplog, keys, advice):
+    even = {"family": "switch", "N": 1, "T": 8, "at": 0.5}  # Both arms earn the same in all.
+    spec = {
+        "seeds": 100,
+        "precision": {"statistic": "mean", "within": 0.01, "max_runs": 1000} | keys,
+        "scenarios": [even],
+        "policies": [{"design": "switchback", "learner": "uniform"}],
+    }
+    mabi_dist.run(spec, tmp_path, workers=1)
+    assert f"{advice} precision.absolute" in caplog.text
+
+
 def test_the_tables_show_the_quantile_that_is_asked_for():
     assert (
         0.975 in load_spec(PRECISE | {"precision": {"statistic": "q975", "within": 0.1}}).quantiles
