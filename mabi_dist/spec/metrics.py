@@ -15,7 +15,7 @@ from mabi_dist.model.plugins import Plugin
 from mabi_dist.spec.document import LineMapping
 from mabi_dist.spec.files import Files
 from mabi_dist.spec.plugins import find_plugin
-from mabi_dist.spec.section import REQUIRED, Section
+from mabi_dist.spec.section import Section
 from mabi_dist.stats import Statistic
 
 MOST_METRICS = 100
@@ -67,15 +67,7 @@ def _as_mapping(entry: Any, root: Section) -> dict[str, Any]:
 
 def _read_metric(section: Section, files: Files) -> Metric:
     found = find_plugin(section, "metric", section.text("metric"), files)
-    own = found.own_keys(OFFERED)
-    section.allow([*_KEYS, *own])
-    for key in own:
-        if found.defaults[key] is REQUIRED and key not in section.values:
-            raise section.error(
-                None,
-                f"{found.plugin.name} needs {key!r}. Give it a value in this entry, or name one "
-                f"of the arguments that a metric is offered: {', '.join(OFFERED)}.",
-            )
+    section.allow([*_KEYS, *found.own_keys(OFFERED)])
     plugin = found.called_with(section, OFFERED, _KEYS)
     entry = section.values | {"metric": found.reference}
     return Metric(section.text("name", plugin.name), plugin, entry)

@@ -60,7 +60,13 @@ class LoadedPlugin:
             if key in taken and (key in section.values or default is REQUIRED):
                 cause = f"is a key of the spec's own, and a parameter of {self.plugin.name} too."
                 raise section.error(key, f"{cause} Rename the parameter.")
-            if key in section.values or default is REQUIRED:
+            if key not in section.values and default is REQUIRED:
+                raise section.error(
+                    None,
+                    f"the key {key!r} is missing, which {self.plugin.name} needs. Give it a value "
+                    f"in this entry, or name one of the offered arguments: {', '.join(offered)}.",
+                )
+            if key in section.values:
                 value = _argument(section, key, section.get(key, default))
                 # Writing a default out changes no id.
                 if type(value) not in (int, float, str, bool) or value != default:

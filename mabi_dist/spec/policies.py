@@ -193,14 +193,15 @@ class _Variables:
 
     def _own_design(self, found: LoadedPlugin, lengths: tuple[str, ...]) -> OwnDesign:
         """It has an `ell` only if the plug-in asks for one."""
-        section, ell, r = self.section, None, None
-        if "ell" in found.defaults:
-            section.get("ell", found.defaults["ell"])
-            ell = self._value("ell") if "ell" in section.values else None
+        section, named, r = self.section, {}, None
+        for key in (key for key in _LENGTHS if key in found.defaults):
+            section.get(key, found.defaults[key])
+            if key in section.values:
+                named[key] = self._value(key)
         if "r" in lengths and "r" in section.values and self._family.layout.has_distances:
             r = self._value("r")
-        partitions = read_partitions(section, found, self.plugin("design"), ell, self._config)
-        return OwnDesign(ell, r, partitions=partitions)
+        partitions = read_partitions(section, found, self.plugin("design"), named, self._config)
+        return OwnDesign(named.get("ell"), r, partitions=partitions)
 
     def _preset(self, preset: str) -> Design:
         section, family = self.section, self._family

@@ -48,7 +48,11 @@ def _on_axes(entry: Section, files: Files) -> list[tuple[str, LoadedPlugin]]:
 
 
 def read_partitions(
-    section: Section, found: LoadedPlugin, plugin: Plugin, ell: float | None, config: ScenarioConfig
+    section: Section,
+    found: LoadedPlugin,
+    plugin: Plugin,
+    lengths: dict[str, float],
+    config: ScenarioConfig,
 ) -> own.Partitions:
     """Calls a design, which `plugin` is with its arguments, once for all jobs on these units."""
     scenario, layout = config.scenario, config.scenario.family.layout
@@ -58,10 +62,13 @@ def read_partitions(
     count = section.whole("partitions", parameters("design", found)["partitions"])
     if "rng" not in found.defaults:  # It may share an axis with a design that is random.
         count = min(count, 1)
-    asked = plugin, layout, ell, count, scenario.master_seed
     positions = layout.map and layout.map.key  # Beside links, they are no part of a layout's key.
+    seed = scenario.master_seed
+    key = plugin, layout, positions, tuple(lengths.items()), count, seed
     try:
-        return config.files.once((*asked, positions), lambda: own.draw_partitions(*asked))
+        return config.files.once(
+            key, lambda: own.draw_partitions(plugin, layout, lengths, count, seed)
+        )
     except ParameterError:
         raise
     except MabiError as error:

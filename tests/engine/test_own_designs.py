@@ -24,6 +24,12 @@ def squares(xy, ell):
 def stripes(xy, width=2):
     return xy[:, 0] // width
 
+def by_radius(xy, r):
+    return xy[:, 0] // (2 * r)
+
+def misnamed(points):
+    return points[:, 0] // 3
+
 def shifted(xy, rng, side=3):
     return np.floor(xy / side + rng.random(2)) @ [1000, 1]
 
@@ -186,6 +192,9 @@ def test_parameters_are_axes_and_columns_and_more_partitions_include_fewer(mine)
         ("unseeded", {}, "unseeded gives other clusters when it is called again"),
         ("raising", {}, r"raising \(.*mine.py, line \d+\) raised ZeroDivisionError"),
         ("squares", {}, "the key 'ell' is missing"),
+        ("by_radius", {}, "the key 'r' is missing"),
+        ("by_radius", {"r": "m/2"}, "circular"),
+        ("misnamed", {}, "'points' is missing, which misnamed needs. .* arguments: xy, N, "),
         ("shifted", {"partitions": 10**6}, "partitions: must be from 1 to 1,024"),
         ("shifted", {"ship": True}, "ship: the design shifted draws from 32 partitions"),
     ],
@@ -193,6 +202,12 @@ def test_parameters_are_axes_and_columns_and_more_partitions_include_fewer(mine)
 def test_a_wrong_design_is_refused_as_the_spec_is_read(mine, name, keys, message):
     with pytest.raises(InputError, match=message):
         job(SCENARIO, {"design": mine(name), **keys})
+
+
+def test_a_design_may_go_by_the_policys_r(mine):
+    policies = [{"design": mine("by_radius"), "r": [0.5, 1.5]}]
+    jobs = load_spec({"seeds": 1, "scenarios": [SCENARIO], "policies": policies}).jobs
+    assert [(each.policy.r, each.columns.m) for each in jobs] == [(0.5, 9), (1.5, 3)]
 
 
 def test_a_mixture_is_refused_a_verdict(mine):

@@ -62,7 +62,7 @@ def test_no_metric_takes_the_name_of_a_column(plain, mine, full):
         ("mine.py:total", "line 2: metrics[1]: the tables already have a column 'total'"),
         ("mine.py:totl", "line 2: metrics[1].metric: "),
         ("total", "file.py:name"),
-        ("mine.py:flat", "flat needs 'N'. Give it a value in this entry, or name one of"),
+        ("mine.py:flat", "'N' is missing, which flat needs. Give it a value in this entry, or"),
         ("{metric: 'mine.py:total', name: b, time: 2}", "unknown key 'time'. Did you mean"),
     ],
 )

@@ -19,7 +19,7 @@ from mabi_dist.model.geometry.layout import Layout
 from mabi_dist.model.parameters import require
 from mabi_dist.model.plugins import Plugin
 
-OFFERED = ("xy", "N", "link_pairs", "unit_districts", "rng", "ell")
+OFFERED = ("xy", "N", "link_pairs", "unit_districts", "rng", "ell", "r")
 """The arguments that a design may ask for by name."""
 RANDOM_PARTITIONS = 32
 """The default of `partitions` for a design that takes `rng`."""
@@ -41,7 +41,7 @@ class Partitions:
 
 
 def draw_partitions(
-    plugin: Plugin, layout: Layout, ell: float | None, count: int, master_seed: int
+    plugin: Plugin, layout: Layout, lengths: dict[str, float], count: int, master_seed: int
 ) -> Partitions:
     """Partition n has a stream of its own, so more partitions include fewer."""
     most = min(MOST_PARTITIONS, MOST_LABELS // layout.N)
@@ -49,7 +49,7 @@ def draw_partitions(
     require(1 <= count <= most, "partitions", cause)
 
     def draw(number: int) -> Indices:
-        offered = layout.for_plugins() | ({} if ell is None else {"ell": ell})
+        offered = layout.for_plugins() | lengths
         rng = np.random.default_rng(int(stream_key("partition", master_seed, number)))
         with plugin.blamed():
             labels = np.asarray(plugin(**offered, rng=rng))
