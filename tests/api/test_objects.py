@@ -151,6 +151,15 @@ def test_a_failure_shows_the_line_and_a_call_that_repeats_it(tmp_path):
         eval(call.replace("'<learner>:Fails'", "Fails"))
 
 
+def test_a_wrong_answer_is_named_without_a_traceback(tmp_path):
+    def pooled(reward):
+        return reward.mean()
+
+    with pytest.raises(IncompleteSweepError, match="pooled must return a number") as caught:
+        run(spec(metrics=[pooled]), tmp_path, workers=1)
+    assert "Traceback" not in str(caught.value)
+
+
 def test_a_search_returns_the_object_and_its_file_asks_for_it(tmp_path):
     search = {"trials": 2, "objective": "mean", "space": {"explore": {"low": 0.1, "high": 0.9}}}
     found = mabi_dist.tune(

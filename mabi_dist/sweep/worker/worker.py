@@ -113,7 +113,9 @@ class _Worker:
             except (Exception, SystemExit) as error:
                 is_plain = isinstance(error, MabiError)
                 message = str(error) if is_plain else f"{type(error).__name__}: {error}"
-                return delivery._replace(fault=Fault(message, traceback.format_exc()))
+                # A check of what a plug-in returned has none of the user's lines in its traceback.
+                lines = "" if is_plain and error.__cause__ is None else traceback.format_exc()
+                return delivery._replace(fault=Fault(message, lines))
             finally:
                 delivery.seconds.append(time.monotonic() - start)
             if time.monotonic() > deadline:
