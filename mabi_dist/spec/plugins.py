@@ -47,6 +47,12 @@ class LoadedPlugin:
     def lists(self) -> list[str]:
         return [key for key, value in self.defaults.items() if isinstance(value, list | tuple)]
 
+    def without_source(self) -> "LoadedPlugin":
+        """For a family whose source picks no instances. A digest covers the user's own objects."""
+        if self.plugin.given is None or not is_own(getattr(self.plugin.given, "__module__", None)):
+            return self
+        return replace(self, plugin=replace(self.plugin, source=""))
+
     def own_keys(self, offered: Collection[str]) -> list[str]:
         return [key for key in self.defaults if key not in offered]
 

@@ -100,6 +100,8 @@ def _read_scenario(point: Point, master_seed: int, files: Files) -> ScenarioConf
     if "name" in section.values:
         section = replace(section, context=f"{section.context}; in the scenario {quoted(name)}")
     reader = FamilyReader(kind, _without(section, plugin_values), files)
+    if found and "instance_seed" in reader.section.values:
+        found = found.without_source()
     section = replace(section, variables=reader.size)
     sizes = {key: reader.size(key) for key in SIZES}
     plugin = found.called_with(section, custom.OFFERED, taken) if found else None

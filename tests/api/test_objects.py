@@ -15,7 +15,7 @@ from jupyter_client.manager import start_new_kernel
 
 import mabi_dist
 from mabi_dist import IncompleteSweepError, InputError, check, query, run, simulate
-from mabi_dist.spec import load_spec, rebuild_job
+from mabi_dist.spec import lint, load_spec, rebuild_job
 
 GRID = {"design": "grid", "ell": 3, "r": 1}
 PAPER = {"family": "paper", "N": 36, "T": 6}
@@ -92,6 +92,21 @@ def test_a_familys_source_picks_the_instances_that_the_second_release_gave(monke
     policy = {"design": "unit", "r": 0.5, "learner": "uniform"}
     rounds = simulate({"family": notebook["world"], "N": 4, "T": 3}, policy)
     assert rounds["reward"][-1] == pytest.approx(1.2336568599217936, rel=1e-9)
+
+
+def test_an_instance_seed_keeps_a_scripts_family_through_other_edits(tmp_path, caplog):
+    def scenario_id(source, **keys):
+        (script := tmp_path / "study.py").write_text(source)
+        exec(compile(source, script, "exec"), names := {"__name__": "__main__"})
+        jobs = load_spec(spec({"family": names["world"], "N": 36, "T": 3} | keys)).jobs
+        lint.warn(jobs)
+        return jobs[0].scenario.id
+
+    sources = WORLD, WORLD + "seeds = 1000", WORLD.replace("z / 2", "z / 3")
+    first, elsewhere, inside = (scenario_id(each, instance_seed=0) for each in sources)
+    assert first == elsewhere != inside and "study.py" not in caplog.text
+    assert scenario_id(sources[0]) != scenario_id(sources[1])
+    assert "world is defined in study.py" in caplog.text
 
 
 def test_a_module_travels_as_it_was_imported(tmp_path, monkeypatch):

@@ -22,6 +22,7 @@ _OF_SCENARIOS: tuple[Rule, ...] = (
     lengths.no_neighbours,
     lengths.all_neighbours,
     lifts.in_percent,
+    pairing.in_a_script,
     unused.matrix,
     unused.arrays,
     unused.link_weights,

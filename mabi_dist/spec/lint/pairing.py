@@ -1,7 +1,8 @@
-"""The warning about scenarios that describe one world, and yet draw different instances."""
+"""Warnings about scenarios that describe one world, and yet draw different instances."""
 
 import json
 from collections.abc import Sequence
+from pathlib import Path
 
 from mabi_dist.model.families.custom import Custom
 from mabi_dist.model.families.family import Family
@@ -28,6 +29,21 @@ def unpaired(jobs: Sequence[Job]) -> str | None:
                 "pair them, give both the same `instance_seed`, such as 0."
             )
     return None
+
+
+def in_a_script(job: Job) -> str | None:
+    """A family's source is that of its whole file, and a script holds the spec as well."""
+    family = job.scenario.family
+    if not isinstance(family, Custom) or not _is_drawn_by_its_keys(family):
+        return None
+    plugin, script = family.plugin, Path(family.plugin.filename)
+    if getattr(plugin.given, "__module__", None) != "__main__" or not script.is_file():
+        return None
+    return (
+        f"{plugin.name} is defined in {script.name}, so any edit of that script draws other "
+        "instances and computes every run again. To keep them, give the scenario an "
+        "`instance_seed`, such as 0."
+    )
 
 
 def _is_drawn_by_its_keys(family: Family) -> bool:
