@@ -18,6 +18,10 @@ _NOT_THE_EFFECT = (
 )
 StateArgument = Annotated[Path, typer.Argument(help="The file that `mabi live init` made.")]
 PrintAs = Annotated[Format, typer.Option(help="csv and json are at full precision.")]
+Date = Annotated[
+    str | None,
+    typer.Option("--date", metavar="DATE", help="A day or a time in the round, for its number."),
+]
 Sheet = Annotated[
     str | None, typer.Option(help="If several have the columns.", rich_help_panel=_FILE)
 ]
@@ -55,6 +59,7 @@ def _file(path: Path) -> Path:
 
 @app.command()
 def init(
+    context: typer.Context,
     spec: Annotated[Path, typer.Argument(help="A spec, or the best.yaml of `mabi tune`.")],
     state: Annotated[Path, typer.Option(metavar="FILE", help="A new file for the experiment.")],
     scenario: Annotated[
@@ -71,15 +76,18 @@ def init(
         tuple[float, float] | None,
         typer.Option(metavar="LOW HIGH", help="A unit's least and greatest reward in a round."),
     ] = None,
+    start: Annotated[
+        str | None,
+        typer.Option(
+            metavar="DATE", help="When round 0 begins. The default is just after the history."
+        ),
+    ] = None,
 ) -> None:
     """Start an experiment. Its state file needs neither the spec nor the data afterwards.
 
     Example: mabi live init tuning/best.yaml --state trial.mabi --seed 7
     """
-    experiment = mabi_dist.Experiment.create(
-        spec, state, scenario=scenario, policy=policy, seed=seed, instance=instance, bounds=bounds
-    )
-    _print_text(experiment)
+    _print_text(mabi_dist.Experiment.create(spec, state, **_options(context, "spec", "state")))
 
 
 @app.command()
@@ -88,13 +96,14 @@ def assign(
     round: Annotated[
         int | None, typer.Option(help="The default is the earliest round without rewards.")
     ] = None,
+    date: Date = None,
     format: PrintAs = Format.csv,
 ) -> None:
     """Print each unit's arm for a round. Asking again gives the same answer.
 
-    Example: mabi live assign trial.mabi --round 0 > arms.csv
+    Example: mabi live assign trial.mabi --date 2025-09-29 > arms.csv
     """
-    print_frame(mabi_dist.Experiment(state).assign(round), format)
+    print_frame(mabi_dist.Experiment(state).assign(round, date=date), format)
 
 
 @app.command()
@@ -102,11 +111,13 @@ def observe(
     context: typer.Context,
     state: StateArgument,
     rewards: Annotated[
-        Path, typer.Argument(help="CSV, TSV, Parquet or xlsx, a row per unit. - is standard input.")
+        Path,
+        typer.Argument(help="A file like the history, or of id and reward. - is standard input."),
     ],
     round: Annotated[
-        int | None, typer.Option(help="The round that they belong to. Any order will do.")
+        int | None, typer.Option(help="The round that they belong to, if the file does not say.")
     ] = None,
+    date: Date = None,
     replace: Annotated[
         bool, typer.Option("--replace", help="Correct a round that was observed or skipped.")
     ] = False,
@@ -114,11 +125,11 @@ def observe(
         bool, typer.Option("--strict", help="Refuse an export that looks wrong.")
     ] = False,
     missing: Annotated[
-        Literal["error", "zero"], typer.Option(help="What no row, or an empty cell, means.")
-    ] = "error",
+        Literal["error", "zero"] | None, typer.Option(help="What no row, or an empty cell, means.")
+    ] = None,
     unknown_ids: Annotated[
-        Literal["error", "drop"], typer.Option(help="What to do with rows of other units.")
-    ] = "error",
+        Literal["error", "drop"] | None, typer.Option(help="What to do with rows of other units.")
+    ] = None,
     clip: Annotated[
         bool, typer.Option("--clip", help="Show the policy the nearest bound for a reward past it.")
     ] = False,
@@ -127,39 +138,44 @@ def observe(
         typer.Option(
             metavar="COLUMN",
             help="The units' ids. Repeat it for an id of several columns.",
-            show_default="id",
             rich_help_panel=_FILE,
         ),
     ] = None,
     reward: Annotated[
-        str,
+        str | None,
         typer.Option(
             "--reward", "--value", metavar="COLUMN", help="What they earned.", rich_help_panel=_FILE
         ),
-    ] = "reward",
+    ] = None,
     sheet: Sheet = None,
     encoding: Encoding = None,
     separator: Separator = None,
     decimal: DecimalMark = None,
+    date_order: Annotated[
+        str | None, typer.Option(help="dmy, mdy or ymd: settles 01/02/2025.", rich_help_panel=_FILE)
+    ] = None,
+    time_format: Annotated[
+        str | None, typer.Option(help="The times' pattern, as in a history.", rich_help_panel=_FILE)
+    ] = None,
 ) -> None:
-    """Record an assigned round's rewards. If they are refused, nothing changes.
+    """Record the rewards of assigned rounds. If any are refused, nothing changes.
 
-    Example: mabi live observe trial.mabi monday.csv --id zone --reward sales --round 0
+    Example: mabi live observe trial.mabi monday.csv --strict
     """
-    options = _options(context, "state", "rewards")
-    options["id"] = id or "id"
-    mabi_dist.Experiment(state).observe(_file(rewards), **options)
+    mabi_dist.Experiment(state).observe(_file(rewards), **_options(context, "state", "rewards"))
 
 
 @app.command()
 def skip(
-    state: StateArgument, round: Annotated[int, typer.Option(help="The round to close.")]
+    state: StateArgument,
+    round: Annotated[int | None, typer.Option(help="The round to close.")] = None,
+    date: Date = None,
 ) -> None:
     """Close a round that has no usable rewards. It teaches nothing, and does not count.
 
     Example: mabi live skip trial.mabi --round 3
     """
-    mabi_dist.Experiment(state).skip(round)
+    mabi_dist.Experiment(state).skip(round, date=date)
 
 
 @app.command()
@@ -192,10 +208,25 @@ def units(
 
 @app.command()
 def verdict(
+    context: typer.Context,
     state: StateArgument,
     alpha: Annotated[
         float | None,
         typer.Option(help="The chance that an interval ever misses: the spec's, or 0.05."),
+    ] = None,
+    metric: Annotated[
+        str | None,
+        typer.Option(metavar="M", help="A column of `also`, or a ratio such as orders/visits."),
+    ] = None,
+    per: Annotated[
+        str | None,
+        typer.Option(metavar="M", help="A cost: gives what is added for each added unit of it."),
+    ] = None,
+    r: Annotated[
+        float | None, typer.Option("--r", help="Read the log with a wider ball, to see spillover.")
+    ] = None,
+    burn_in: Annotated[
+        int | None, typer.Option(help="Read the log with a longer burn-in, to see carry-over.")
     ] = None,
     format: PrintAs = Format.table,
 ) -> None:
@@ -203,9 +234,9 @@ def verdict(
 
     Example: mabi live verdict trial.mabi
     """
-    experiment = mabi_dist.Experiment(state)
-    print_frame(experiment.verdict(alpha), format)
-    conclusion = experiment.conclusion(alpha)
+    experiment, options = mabi_dist.Experiment(state), _options(context, "state", "format")
+    print_frame(experiment.verdict(**options), format)
+    conclusion = experiment.conclusion(**options)
     if format == Format.table:
         _print_text(f"\n{conclusion}")
     else:

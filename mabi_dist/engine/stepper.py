@@ -17,11 +17,14 @@ from mabi_dist.engine.past import Baselines, RecentMeans
 from mabi_dist.engine.runs import Runs
 from mabi_dist.engine.state_layout import StateLayout
 from mabi_dist.engine.warm_up import warm_up
-from mabi_dist.kernels.arrays import Arms, Floats
+from mabi_dist.kernels.arrays import Arms, Floats, Integers
+from mabi_dist.kernels.vectors import WIDTH
 from mabi_dist.model.geometry.cells import Geometry
+from mabi_dist.model.geometry.overlaps import Overlaps
 from mabi_dist.model.policy import Policy
 from mabi_dist.model.tallies import Baseline
 from mabi_dist.model.verdict import ALPHA
+from mabi_dist.model.verdict.intervals import SUMS, WEIGHT
 
 
 class Learnt(NamedTuple):
@@ -33,6 +36,24 @@ class Learnt(NamedTuple):
     @classmethod
     def blank(cls, k: int) -> Self:
         return cls(np.zeros(k), np.zeros(()))
+
+
+class ScoreTerms(NamedTuple):
+    """A period's part of an arm's score, cell by cell, as the verdict's kernel leaves it."""
+
+    weight: float  # h, or 0 if the period does not count for the arm
+    terms: Floats  # [2, cells]: they sum to what it adds to SCORE and to SLOPE
+    odds: Floats  # [cells]: Q of the arm that the cell has, over Q of the other of the two
+    overlaps: Overlaps
+
+    def products(self, rows: Floats) -> Floats:
+        """[2, n, n]: the covariances of n rows of terms, by design and observed.
+
+        Those of `terms` alone are the kernel's own variances. Two metrics need the rest.
+        """
+        sets = self.overlaps
+        by_set = np.add.reduceat(rows[:, sets.cells], sets.cell_start[:-1].astype(np.int64), axis=1)
+        return np.array([rows * self.odds @ rows.T, by_set * sets.weight @ by_set.T])
 
 
 class Stepper:
@@ -68,12 +89,18 @@ class Stepper:
         runs.step(range(period, period + 1), WEIGH)
         return runs.read(learning.probabilities)[:, 0]
 
-    def draw(self, period: int, p: Floats) -> Arms:
-        """[N]: the arms that the simulated run draws in this period from this P."""
+    def draw(self, period: int, p: Floats) -> tuple[Arms, Integers]:
+        """[N] each: the arms and clusters that the simulated run draws in this period from P."""
         runs = self._learner
         runs.write(runs.state.learning.probabilities, p[:, None])
         runs.step(range(period, period + 1), DRAW)
-        return runs.region_arms(period)[self.geometry.region_of_unit, 0]
+        clusters, regions = self.geometry.partition.clusters, self.geometry.region_of_unit
+        # Two coins, of which each seed has one bit, choose the square that a strip or quad joins.
+        coins = (runs.state.draws.coins >> np.uint64(runs.state.first_lane)) & np.uint64(1)
+        chosen = (coins[::2] + 2 * coins[1::2]).astype(np.int64)
+        joined = clusters.choices[np.arange(len(chosen)), chosen]
+        cluster = np.append(np.arange(len(clusters.position)), joined)
+        return runs.region_arms(period)[regions, 0], cluster[regions].astype(np.int64)
 
     def learn(
         self, period: int, learnt: Learnt, past: Baselines, arms: Arms, p: Floats, rewards: Floats
@@ -121,6 +148,29 @@ class Stepper:
         runs.write(runs.state.scoring.sums, sums[..., None])
         self._play(runs, 0, arms, p, rewards)
         return runs.read(runs.state.scoring.sums)[..., 0]
+
+    def score_terms(
+        self, past: RecentMeans, rounds: range, arms: Arms, p: Floats, rewards: Floats, arm: int
+    ) -> ScoreTerms:
+        """The terms of one arm's lift. The other arguments are those of `add_to_verdict`."""
+        # The kernel's scratch is left with the last arm's terms, so this arm takes that place.
+        k, runs = len(p), self._verdict
+        order = np.arange(k, dtype=arms.dtype)
+        order[[arm, -1]] = k - 1, arm
+        blank, tried = np.zeros((k, len(SUMS))), np.ones((k, len(arms)))
+        played = rounds, order[arms], p[order], rewards
+        weight = self.add_to_verdict(blank, past, tried, *played, is_lift=True)[-1, WEIGHT]
+
+        state, lane = runs.state, runs.state.first_lane % WIDTH
+        terms, odds = np.zeros((2, len(state.cells.size))), np.zeros(len(state.cells.size))
+        if weight:
+            scale = state.observed.units * abs(state.observed.span)
+            terms = state.scoring.by_cell[:, :2, lane].T * (weight / scale)
+            q = state.exposure.q[[0, -1], :, lane].repeat(np.diff(state.cells.polynomial_start), 1)
+            has_arm = (state.exposure.x[-1] != 0).astype(np.int64)
+            own, other = np.take_along_axis(q, np.array([has_arm, 1 - has_arm]), 0)
+            odds = np.divide(own, other, odds, where=terms.any(axis=0) & (other > 0))
+        return ScoreTerms(float(weight), terms, odds, self.geometry.overlaps)
 
     def _recall(self, learnt: Learnt) -> None:
         runs, learning = self._learner, self._learner.state.learning

@@ -3,16 +3,35 @@
 import numpy as np
 
 from mabi_dist.live.replay import Replay
+from mabi_dist.live.setup import Setup
 from mabi_dist.live.state import Record
 from mabi_dist.model.verdict.adequacy import is_dominant
 from mabi_dist.model.verdict.boundaries import MOST_UNTRIED
 from mabi_dist.model.verdict.intervals import PERIODS, UNTRIED
-from mabi_dist.text import count, percent, quoted
+from mabi_dist.text import count, option, percent, quoted
 
 
 def find_caveats(replay: Replay) -> list[str]:
     """What the scenario showed at the start, and what the log shows."""
     return [*replay.setup.caveats, *filter(None, [_dominant_cluster(replay)])]
+
+
+def describe_rate(setup: Setup) -> str | None:
+    """What the lift means if the reward seems to be a rate, and how to get the pooled rate's."""
+    if not (setup.history and setup.history.is_rate):
+        return None
+    if setup.history.pooled:
+        how = f"ask the verdict for {option('metric', setup.history.pooled)}"
+    else:
+        how = (
+            "start with its two totals under `also` in the history, and ask the verdict for their "
+            f"ratio, as in {option('metric', 'orders/visits')}"
+        )
+    return (
+        f"{quoted(setup.reward_name)} seems to be a rate or a mean. Such rewards are added up, so "
+        "units count equally, small or large, and the lift may even have another sign than "
+        f"that of the pooled rate. For the pooled rate, {how}."
+    )
 
 
 def describe_untried(replay: Replay, arm: int, has_interval: bool) -> str | None:

@@ -3,6 +3,8 @@
 import numpy as np
 import polars as pl
 
+from mabi_dist.data.formats.header import fold
+from mabi_dist.data.messages import excerpt
 from mabi_dist.data.table import Table
 from mabi_dist.kernels.arrays import Arms, Floats
 from mabi_dist.live.event_log import EventLog, fingerprint
@@ -22,6 +24,9 @@ _LASTING = 3
 """After so many rounds that are alike, they are the new level."""
 _FEW_VALUES = 5
 """Rewards with fewer distinct values may well come again by chance."""
+_ROW_SLACK, _SPAN_SLACK, _MONTH_SLACK = 0.05, 0.02, 0.11
+"""By these shares a round may have other rows, and span less, than the history's. The first allows
+for a day on which the clocks change, the second for no whole hour, and the third for February."""
 
 
 def check_rewards(
@@ -35,6 +40,7 @@ def check_rewards(
         _other_arms(table, assigned, setup),
         _odd_total(table.name, rewards.values, setup, nearby),
         _many_absent(rewards, events, nearby),
+        _partly_there(rewards, setup),
     ]
     if (same := repeated_round(t, rewards.values, nearby)) is not None and rewards.values.any():
         warnings.append(
@@ -101,6 +107,36 @@ def _many_absent(
         f"{rewards.table.name}: {absent:,} of {units:,} units have no reward, far more than "
         "usually earn nothing. Check that the export is not cut short."
     )
+
+
+def _partly_there(rewards: RoundRewards, setup: Setup) -> str | None:
+    """Catches a round with fewer hours, days or channels than the history's, or with rows twice."""
+    table, history = rewards.table, setup.history
+    if history is None or "moment" not in table.rows or history.keys.get("cumulative"):
+        return None
+    (least_rows, least_span, most_rows), moments = history.fullness, table.rows["moment"].to_numpy()
+    rows = np.bincount(rewards.unit_of_row)
+    theirs = set(map(fold, [*history.other_columns, *history.keys.get("where", ())]))
+    own = set(map(fold, [*table.unnamed, *table.columns.values()]))
+    if rows.max() == 1 and not (theirs & own or history.keys.get("combine") == "mean"):
+        return None  # These may be the round's totals, and are judged by their sum.
+    step = setup.calendar.step if setup.calendar else None
+    slack = _MONTH_SLACK if step and step.unit == "mo" else 0.0
+    is_finer = not theirs.issuperset(map(fold, table.unnamed))
+    if step and np.ptp(moments) < least_span - (slack + _SPAN_SLACK) * step.seconds:
+        ends = (excerpt(table.rows["time"][int(i)]) for i in (moments.argmin(), moments.argmax()))
+        problem = f"its times run only from {' to '.join(ends)}"
+    elif (mean := rows[rows > 0].mean()) < least_rows * (1 - slack - _ROW_SLACK):
+        problem = f"it has {mean:.3g} rows for each unit, and the history at least {least_rows:.3g}"
+    elif most_rows and not is_finer and rows.max() > most_rows * (1 + slack + _ROW_SLACK):
+        name = table.rows["id"][int((rewards.unit_of_row == rows.argmax()).argmax())]
+        return (
+            f"{table.name}: {excerpt(name)} has {rows.max():,} rows in the round, and in the "
+            f"history a unit has at most {most_rows:,}. Check that no row is there twice."
+        )
+    else:
+        return None
+    return f"{table.name}: the round seems to be only partly there, since {problem}."
 
 
 def _other_arms(table: Table, assigned: Arms, setup: Setup) -> str | None:

@@ -22,6 +22,7 @@ class Evidence(NamedTuple):
     total: float = 0.0  # of the rewards
     absolute_total: float = 0.0
     period: int = -1  # the last that ended with a look
+    has_base: bool = True  # False for a metric that has always been 0 under arm 0
 
     @classmethod
     def blank(cls, k: int) -> Self:
@@ -29,7 +30,7 @@ class Evidence(NamedTuple):
 
     @property
     def is_lift(self) -> bool:
-        return intervals.has_lift(self.total, self.absolute_total)
+        return self.has_base and intervals.has_lift(self.total, self.absolute_total)
 
     @property
     def sums(self) -> Floats:

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from mabi_dist import engine
-from mabi_dist.kernels.arrays import Arms, Floats
+from mabi_dist.kernels.arrays import Arms, Floats, Integers
 from mabi_dist.live.setup import Setup
-from mabi_dist.live.state import Metadata, Record, Records
+from mabi_dist.live.state import Arrays, Metadata, Record, Records
 from mabi_dist.live.units import UnitSet
 
 
@@ -22,6 +22,7 @@ class Allocation(NamedTuple):
     arms: Arms  # [N]
     exposed: np.ndarray  # [N]: X, for the unit's own arm
     exposure_probability: Floats  # [N]: Q, for the unit's own arm
+    clusters: Integers | None = None  # [N]; earlier releases did not keep them
 
 
 class EventLog:
@@ -54,7 +55,8 @@ class EventLog:
     @property
     def next_step(self) -> str:
         t = self.current
-        return f"{'observe' if self.records.has(Record.ASSIGNMENT, t) else 'assign'} round {t}"
+        step = "observe" if self.records.has(Record.ASSIGNMENT, t) else "assign"
+        return f"{step} {self.setup.name_round(t)}"
 
     def outcome(self, t: int) -> Record | None:
         """Whether the round has an observation, a skip or neither."""
@@ -91,7 +93,25 @@ class EventLog:
 
     def rewards(self, t: int) -> Floats:
         """[N], as they were given."""
-        return self.records.arrays(Record.OBSERVATION, t)["rewards"]
+        return self.records.arrays(Record.OBSERVATION, t, ["rewards"])["rewards"]
+
+    def further_metrics(self, t: int, *only: str) -> dict[str, Floats]:
+        """[N] for each metric of `also`, or of `only`, that the round has, if it is observed."""
+        if not (self.setup.also and self.records.has(Record.OBSERVATION, t)):
+            return {}
+        keys = {name: _array_key(self.setup, name) for name in only or self.setup.also}
+        arrays = self.records.arrays(Record.OBSERVATION, t, keys.values())
+        return {name: arrays[key] for name, key in keys.items() if key in arrays}
+
+    def past(self, metric: str | None = None) -> Floats:
+        """[rounds, N]: the reward, or a metric of `also`, in the history's last rounds."""
+        if not self.setup.before:
+            return np.empty((0, len(self.setup.units.known)))
+        key = _array_key(self.setup, metric)
+        return self.records.arrays(Record.BEFORE, 0, [key])[key]
+
+    def add_past(self, rewards: Floats, also: dict[str, Floats]) -> None:
+        self.records.put(Record.BEFORE, 0, {}, **self._as_arrays(rewards, also))
 
     def observation(self, t: int) -> Metadata:
         """The metadata of an observed round, with the keys that format 1 did not note."""
@@ -141,10 +161,14 @@ class EventLog:
             totals += self.records.metadata(Record.ASSIGNMENT, t)["units"]
         self.records.put(Record.TOTALS, 0, {"unit_rounds": totals.tolist()})
 
-    def add_observation(self, t: int, rewards: Floats, *, clip: bool, warned: bool) -> None:
+    def add_observation(
+        self, t: int, rewards: Floats, also: dict[str, Floats], *, clip: bool, warned: bool
+    ) -> None:
         metadata = fingerprint(rewards) | {"clip": clip, "doubted": warned, "late": self.is_late(t)}
         self._archive_outcome(t)
-        self.records.put(Record.OBSERVATION, t, _stamp() | metadata, rewards=rewards)
+        self.records.put(
+            Record.OBSERVATION, t, _stamp() | metadata, **self._as_arrays(rewards, also)
+        )
 
     def add_skip(self, t: int) -> None:
         self._archive_outcome(t)
@@ -159,6 +183,9 @@ class EventLog:
         period = setup.period_of(t)
         return t in setup.seen_rounds(period) and period <= setup.last_known(latest)
 
+    def _as_arrays(self, rewards: Floats, also: dict[str, Floats]) -> Arrays:
+        return {_array_key(self.setup, name): also[name] for name in also} | {"rewards": rewards}
+
     def _archive_outcome(self, t: int) -> None:
         records = self.records
         if kind := self.outcome(t):
@@ -166,6 +193,11 @@ class EventLog:
             number = records.last(Record.REPLACED) + 1
             records.put(Record.REPLACED, number, metadata, **records.arrays(kind, t))
             records.drop(kind, t, t)
+
+
+def _array_key(setup: Setup, metric: str | None) -> str:
+    """The name under which a record holds a metric of `also` or, for None, the reward."""
+    return "rewards" if metric is None else f"also_{setup.also.index(metric)}"
 
 
 def fingerprint(rewards: Floats) -> Metadata:

@@ -1,5 +1,6 @@
 """A live experiment: the simulator's policy, with rewards from the real world."""
 
+import datetime
 import logging
 import os
 from collections.abc import Iterable, Iterator, Sequence
@@ -10,16 +11,28 @@ from typing import Literal, Self
 import polars as pl
 
 from mabi_dist.errors import InputError
-from mabi_dist.live import readers, steps, summary, tables, unit_changes, verdict
+from mabi_dist.live import (
+    answers,
+    observing,
+    readers,
+    steps,
+    summary,
+    tables,
+    unit_changes,
+    verdict,
+)
 from mabi_dist.live.event_log import EventLog
 from mabi_dist.live.from_spec import read_setup
+from mabi_dist.live.question import PLANNED, Question
 from mabi_dist.live.readers import FileOptions, RewardSource
 from mabi_dist.live.replay import Replay, open_replay
 from mabi_dist.live.rewards import ObserveOptions
 from mabi_dist.live.run import LiveRun
 from mabi_dist.live.setup import Setup
-from mabi_dist.live.state import Record, refuse_to_replace, transaction
+from mabi_dist.live.state import Record, Records, refuse_to_replace, transaction
+from mabi_dist.live.which_rounds import round_meant
 from mabi_dist.spec import SpecSource
+from mabi_dist.text import option
 
 log = logging.getLogger(__name__)
 
@@ -45,7 +58,7 @@ class Experiment:
     def __init__(self, state: str | os.PathLike[str]) -> None:
         self._path = Path(state).absolute()
         with transaction(self._path, "read") as records:
-            self._setup = Setup.load(records)
+            self._setup, self._checksum = Setup.load(records), records.checksum(Record.SETUP)
 
     @classmethod
     def create(
@@ -58,6 +71,7 @@ class Experiment:
         seed: int = 0,
         instance: int = 0,
         bounds: tuple[float, float] | None = None,
+        start: str | datetime.date | None = None,
     ) -> Self:
         """Starts an experiment, which needs the spec and its data no more.
 
@@ -70,18 +84,21 @@ class Experiment:
             seed: The simulated run whose random numbers are used. Give each experiment its own.
             instance: The simulated instance whose bounds and random numbers are used.
             bounds: A unit's least and greatest reward in a round, in place of that instance's.
+            start: When round 0 begins, such as "2025-09-29". It needs a history with dates, and
+                the default is the round after that history's last.
 
         Examples:
             >>> mabi_dist.Experiment.create("sweeps/live.yaml", "trial.mabi").ids[:3]
             ['0', '1', '2']
         """
         refuse_to_replace(Path(state))
-        setup, before = read_setup(spec, scenario, policy, instance, seed, bounds)
+        setup, before, also = read_setup(spec, scenario, policy, instance, seed, bounds, start)
         LiveRun(setup, setup.units)  # A design that cannot be laid out fails now, not on the day.
         with transaction(Path(state), "create") as records:
             setup.save(records)
-            records.put(Record.BEFORE, 0, {}, rewards=before)
-            Replay(EventLog(records, setup)).catch_up()
+            events = EventLog(records, setup)
+            events.add_past(before, also)
+            Replay(events).catch_up()
         return cls(state)
 
     @property
@@ -96,52 +113,64 @@ class Experiment:
         with self._open_log() as events:
             return events.current
 
-    def assign(self, round: int | None = None) -> pl.DataFrame:
+    def assign(
+        self, round: int | None = None, *, date: str | datetime.date | None = None
+    ) -> pl.DataFrame:
         """Each unit's arm in a round. What was assigned once never changes.
 
         Args:
             round: The default is the current one. A later one is drawn from what is known by now.
+            date: A day or a time, which names the round that it falls in.
 
         Returns:
             A row for each unit, with `round`, `id`, `arm` and that arm's `probability`. If the
-            arms have names, `arm_name` follows `arm`.
+            arms have names, `arm_name` follows `arm`. If rounds have dates, `from` is the round's
+            first moment and `until` the next one's. Units of one `cluster` drew their arm together.
 
         Examples:
             >>> experiment = mabi_dist.Experiment.create("sweeps/live.yaml", "trial.mabi")
             >>> today, tomorrow = experiment.assign(), experiment.assign(round=1)
             >>> tomorrow.columns
-            ['round', 'id', 'arm', 'arm_name', 'probability']
+            ['round', 'id', 'arm', 'arm_name', 'probability', 'cluster']
         """
-        with open_replay(self._path, "write", self._setup) as replay:
+        round = round_meant(self._setup, round, date)
+        with open_replay(self._path, "write", self._same_setup) as replay:
             t, notes = steps.assign(replay, round)
-            units = tables.of_round(replay.events, t)
+            units = tables.assignment(replay.events, t)
         _warn(notes)
-        return units.drop("exposed", "exposure_probability", "reward")
+        return units
 
     def observe(
         self,
         rewards: RewardSource,
         *,
         round: int | None = None,
+        date: str | datetime.date | None = None,
         replace: bool = False,
         strict: bool = False,
-        missing: Literal["error", "zero"] = "error",
-        unknown_ids: Literal["error", "drop"] = "error",
+        missing: Literal["error", "zero"] | None = None,
+        unknown_ids: Literal["error", "drop"] | None = None,
         clip: bool = False,
-        id: str | Sequence[str] = "id",
-        reward: str = "reward",
+        id: str | Sequence[str] | None = None,
+        reward: str | None = None,
         sheet: str | None = None,
         encoding: str | None = None,
         separator: str | None = None,
         decimal: str | None = None,
+        date_order: str | None = None,
+        time_format: str | None = None,
     ) -> int:
-        """Records the rewards of an assigned round. Rounds may come in any order.
+        """Records the rewards of assigned rounds, all or none. Rounds may come in any order.
+
+        A table that has the history's times is read with the history's columns and options, and
+        may hold any number of rounds. The same rewards again change nothing.
 
         Args:
-            rewards: A file or a data frame with a row for each unit, a mapping from id to
-                reward, or numbers in the order of that round's `assign`.
-            round: The round that they belong to. A column `round` says the same. One of the two
-                is needed when several rounds wait for their rewards.
+            rewards: A file or a data frame, either like the history or with the columns `id` and
+                `reward`; a mapping from id to reward; or numbers in the order of `assign`.
+            round: The round that they belong to. Their times or a column `round` say the same.
+                One of these is needed when several rounds wait for their rewards.
+            date: A day or a time in that round, in place of its number.
             replace: Whether they correct a round that was observed or skipped.
             strict: Whether to refuse rewards that look wrong, where a warning would be given.
             missing: With "zero", a unit without a row, or with an empty cell, earned 0.
@@ -154,9 +183,11 @@ class Experiment:
             encoding: A text file's encoding, such as "windows-1250".
             separator: What separates a text file's cells: one character, or "tab".
             decimal: "point" or "comma", which settles what 1,234 means.
+            date_order: "dmy", "mdy" or "ymd", which settles what 01/02/2025 means.
+            time_format: The pattern of the times, as in a history.
 
         Returns:
-            The number of the round.
+            The number of the round, or of the last if there are several.
 
         Examples:
             >>> experiment = mabi_dist.Experiment.create("sweeps/live.yaml", "trial.mabi")
@@ -166,24 +197,29 @@ class Experiment:
             >>> experiment.observe(arms.with_columns(reward=0.5), replace=True)
             0
         """
+        setup, round = self._setup, round_meant(self._setup, round, date)
+        spelling = FileOptions(sheet, encoding, separator, decimal)._asdict()
+        spelling |= {"date_order": date_order, "time_format": time_format}
+        export = readers.read_rewards(rewards, setup, id, reward, spelling)
+        missing = missing or export.options.get("missing", "error")
+        unknown_ids = unknown_ids or export.options.get("unknown_ids", "error")
         _check_choice("missing", missing, ("error", "zero"))
         _check_choice("unknown_ids", unknown_ids, ("error", "drop"))
         fill_missing, drop_unknown = missing == "zero", unknown_ids == "drop"
         options = ObserveOptions(replace, strict, fill_missing, drop_unknown, bool(clip))
-        file_options = FileOptions(sheet, encoding, separator, decimal)
-        table = readers.read_rewards(rewards, id, reward, file_options)
-        with open_replay(self._path, "write", self._setup) as replay:
-            t, notes = steps.observe(replay, table, round, options)
+        with open_replay(self._path, "write", self._same_setup) as replay:
+            observed = observing.observe(replay, export, round, options)
             next_step = replay.events.next_step
-        _warn(notes)
-        log.info("Round %d is recorded. Next: %s.", t, next_step)
-        return t
+        _warn(observed.warnings)
+        log.info("%s Next: %s.", observed.describe(setup), next_step)
+        return max(observed.recorded + observed.unchanged)
 
-    def skip(self, round: int) -> None:
+    def skip(self, round: int | None = None, *, date: str | datetime.date | None = None) -> None:
         """Closes a round that has no usable rewards. It teaches nothing, and does not count.
 
         Args:
             round: The round. If it was observed, the log keeps its rewards as replaced.
+            date: A day or a time in the round, in place of its number.
 
         Examples:
             >>> experiment = mabi_dist.Experiment.create("sweeps/live.yaml", "trial.mabi")
@@ -192,10 +228,12 @@ class Experiment:
             >>> experiment.round
             1
         """
-        with open_replay(self._path, "write", self._setup) as replay:
-            notes, next_step = steps.skip(replay, round), replay.events.next_step
+        if (t := round_meant(self._setup, round, date)) is None:
+            raise InputError(f"Name the round to skip with {option('round')} or {option('date')}.")
+        with open_replay(self._path, "write", self._same_setup) as replay:
+            notes, next_step = steps.skip(replay, t), replay.events.next_step
         _warn(notes)
-        log.info("Round %d is skipped. Next: %s.", round, next_step)
+        log.info("%s. Next: %s.", self._setup.say_rounds([t], "skipped"), next_step)
 
     def units(
         self,
@@ -245,18 +283,32 @@ class Experiment:
         columns = {"x": x, "y": y, "lat": lat, "lon": lon, "district": district}
         file_options = FileOptions(sheet, encoding, separator, decimal)
         units, pairs = readers.read_units(self._setup, file, links, id, columns, file_options)
-        with open_replay(self._path, "write", self._setup) as replay:
+        with open_replay(self._path, "write", self._same_setup) as replay:
             before, first = replay.events.units(), replay.events.first_undrawn
             notes = unit_changes.change_units(replay.events, units, pairs)
         _warn(notes)
-        log.info("From round %d on: %s", first, unit_changes.describe_change(before.ids, units.ids))
+        change = unit_changes.describe_change(before.ids, units.ids)
+        log.info("From %s on: %s", self._setup.name_round(first), change)
         return first
 
-    def verdict(self, alpha: float | None = None) -> pl.DataFrame:
+    def verdict(
+        self,
+        alpha: float | None = None,
+        *,
+        metric: str | None = None,
+        per: str | None = None,
+        r: float | None = None,
+        burn_in: int | None = None,
+    ) -> pl.DataFrame:
         """Each arm's lift over arm 0, with an interval that holds however often you look.
 
         Args:
             alpha: The chance that an interval ever misses. The default is the spec's, or 0.05.
+            metric: In place of the reward, a column of the history's `also`, or a ratio of two
+                totals such as "orders/visits".
+            per: A cost. `effect` is then what the arm adds for each unit of that cost that it adds.
+            r: A wider ball than was planned. A lift that moves is evidence of spillover.
+            burn_in: A longer burn-in. A lift that moves is evidence of carry-over.
 
         Returns:
             A row for each arm but 0. `lift` is the share by which it changes the total reward, and
@@ -270,21 +322,37 @@ class Experiment:
             >>> experiment.verdict().select("arm", "periods", "verdict").rows()
             [(1, 0, 'undecided')]
         """
-        with open_replay(self._path, "read", self._setup) as replay:
-            return verdict.latest(replay, alpha)
+        question = Question.checked(self._setup, metric, per, r, burn_in)
+        with open_replay(self._path, "read", self._same_setup) as replay:
+            return verdict.latest(replay, alpha, question)
 
-    def conclusion(self, alpha: float | None = None) -> str:
+    def conclusion(
+        self,
+        alpha: float | None = None,
+        *,
+        metric: str | None = None,
+        per: str | None = None,
+        r: float | None = None,
+        burn_in: int | None = None,
+    ) -> str:
         """The verdict in plain sentences: each lift, its interval, and whether to stop or go on.
 
         Args:
             alpha: As in `verdict`.
+            metric: As in `verdict`.
+            per: As in `verdict`.
+            r: As in `verdict`.
+            burn_in: As in `verdict`.
 
         Examples:
             >>> print(mabi_dist.Experiment.create("sweeps/live.yaml", "trial.mabi").conclusion())
             No period counts yet for arm 1 (new).
             There is no verdict yet: go on.
         """
-        with open_replay(self._path, "read", self._setup) as replay:
+        question = Question.checked(self._setup, metric, per, r, burn_in)
+        with open_replay(self._path, "read", self._same_setup) as replay:
+            if question != PLANNED:
+                return str(answers.answer(replay, alpha, question))
             text = str(verdict.conclude(replay, alpha))
             # Reading cannot note that this was said, so it is part of the answer and no warning.
             if replay.upgrade is not None and replay.is_upgrade_new:
@@ -306,7 +374,7 @@ class Experiment:
             ['arm', 'arm_name', 'probability', 'estimate', 'unit_rounds']
         """
         _check_choice("by", by, tuple(tables.VIEWS))
-        with open_replay(self._path, "read", self._setup) as replay:
+        with open_replay(self._path, "read", self._same_setup) as replay:
             if by == "arm":
                 _warn(filter(None, [verdict.describe_starvation(replay)]))
             return tables.VIEWS[by](replay)
@@ -319,7 +387,16 @@ class Experiment:
     def _open_log(self) -> Iterator[EventLog]:
         """The log alone, which spares the replay that a state of another version needs."""
         with transaction(self._path, "read") as records:
-            yield EventLog(records, self._setup)
+            yield EventLog(records, self._same_setup(records))
+
+    def _same_setup(self, records: Records) -> Setup:
+        """The setup, which is read only once, so long as the file still holds this experiment."""
+        if records.checksum(Record.SETUP) != self._checksum:
+            raise InputError(
+                f"{self._path} has been replaced by another experiment since it was opened. "
+                "To go on with that one, open the file again."
+            )
+        return self._setup
 
 
 def _check_choice(name: str, value: object, choices: tuple[str, ...]) -> None:

@@ -2,13 +2,18 @@
 
 import logging
 from dataclasses import replace
+from datetime import date
 from numbers import Integral
 from typing import Any
 
 import numpy as np
 
+from mabi_dist import data
 from mabi_dist.errors import InputError
 from mabi_dist.kernels.arrays import Floats
+from mabi_dist.live.caveats import describe_rate
+from mabi_dist.live.dates import Calendar
+from mabi_dist.live.history_form import HistoryForm
 from mabi_dist.live.readers import FileOptions
 from mabi_dist.live.setup import Setup, check_size, needs_bounds
 from mabi_dist.live.units import UnitSet
@@ -36,8 +41,9 @@ def read_setup(
     instance: int,
     seed: int,
     bounds: tuple[float, float] | None,
-) -> tuple[Setup, Floats]:
-    """The setup, and the rewards of the rounds before the experiment, [rounds, N]."""
+    start: str | date | None,
+) -> tuple[Setup, Floats, dict[str, Floats]]:
+    """The setup, and the rewards and further metrics of the rounds before it, [rounds, N] each."""
     for name, number in (("seed", seed), ("instance", instance)):
         if not (isinstance(number, Integral) and 0 <= int(number) < 2**63):
             raise InputError(f"{name} must be a whole number from 0 to 2^63 − 1, not {number!r}.")
@@ -54,6 +60,8 @@ def read_setup(
             f"Choose a policy with a built-in {part}."
         )
     check_size(family.N, job.policy)
+    history, form = _read_history(job)
+    calendar = _calendar(form, start)
 
     planned = job.scenario.instance(int(instance)).bounds
     low, high = map(float, planned if bounds is None else bounds)
@@ -69,7 +77,7 @@ def read_setup(
         log.info("%s", assumption)
     warn_of_low_mix(job.policy)
     ids = job.config.unit_ids or [str(unit) for unit in range(family.N)]
-    before, negative_units = _read_past(job), []
+    before, negative_units = _read_past(job, form, calendar), []
     if isinstance(family, Data) and job.policy.from_zero:
         negative_units = np.flatnonzero(family.negative_units).tolist()
     setup = Setup(
@@ -91,21 +99,51 @@ def read_setup(
         better=family.better or "higher",
         before=len(before),
         negative_units=negative_units,
+        calendar=calendar,
+        history=form,
     )
-    return setup, before
+    if rate := describe_rate(setup):
+        log.warning("%s", rate)
+    also = history.also if history else {}
+    return setup, before, {name: also[name][len(also[name]) - len(before) :] for name in also}
 
 
-def _read_past(job: Job) -> Floats:
+def _read_history(job: Job) -> tuple[data.History, HistoryForm] | tuple[None, None]:
+    if not isinstance(job.scenario.family, Data):
+        return None, None
+    section = job.config.section
+    history = job.config.files.history(section)
+    source = data.HistorySource.checked(section.values["history"] | {"file": "the history"})
+    return history, HistoryForm.of(source, history)
+
+
+def _calendar(form: HistoryForm | None, start: str | date | None) -> Calendar | None:
+    if form and "every" in form.keys:
+        return Calendar.starting(form.following if start is None else start, form.keys["every"])
+    if start is not None:
+        raise InputError(
+            f"{option('start')} needs the length of a round, which comes from a `history` with "
+            "dates and `every`. This scenario's rounds go by number."
+        )
+    return None
+
+
+def _read_past(job: Job, form: HistoryForm | None, calendar: Calendar | None) -> Floats:
     """[rounds, N]: the history's last `before` rounds."""
     family = job.scenario.family
     if isinstance(family, Data):
         if family.before:
             starts = job.config.files.history(job.config.section).starts
-            log.info(
-                "The forecast starts from the history's rounds of %s to %s. They should end just "
-                "before round 0.",
-                *(starts[-family.before], starts[-1]),
-            )
+            past = f"the history's rounds of {starts[-family.before]} to {starts[-1]}"
+            if calendar is None:
+                log.info("The forecast starts from %s. They should end just before round 0.", past)
+            elif form and calendar.label(0) != form.following:
+                log.warning(
+                    "The forecast starts from %s, as if round 0 followed at once, but that begins "
+                    "on %s. The interval still holds, but a history that ends just before the "
+                    "start makes it narrower.",
+                    *(past, calendar.label(0)),
+                )
             return family.history[-family.before :]
         if is_adequate(job) and not no_past(job):  # Otherwise a warning has given its advice.
             log.info(

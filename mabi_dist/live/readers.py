@@ -10,15 +10,16 @@ import numpy as np
 import polars as pl
 
 from mabi_dist import data
-from mabi_dist.data.formats.header import HeaderError, Wanted, fold
-from mabi_dist.data.ids import read_identified
+from mabi_dist.data.formats.header import HeaderError
+from mabi_dist.data.ids import leave_out
 from mabi_dist.data.numbers import parse_numbers
-from mabi_dist.data.sources import IdSource, TableSource, is_frame
+from mabi_dist.data.sources import TableSource, is_frame
 from mabi_dist.data.table import Table
 from mabi_dist.errors import InputError
 from mabi_dist.kernels.arrays import Integers
+from mabi_dist.live.exports import Export, read_export
 from mabi_dist.live.setup import Setup, check_size
-from mabi_dist.text import for_caller, option
+from mabi_dist.text import for_caller
 
 FileOrFrame: TypeAlias = str | os.PathLike[str] | pl.DataFrame
 RewardSource: TypeAlias = FileOrFrame | Mapping[Any, float] | Sequence[float] | np.ndarray
@@ -37,25 +38,20 @@ class FileOptions(NamedTuple):
 
 
 def read_rewards(
-    given: RewardSource, id: str | Sequence[str], reward: str, options: FileOptions
-) -> Table:
-    """The rows, with the parsed rewards under `value`. Numbers in the units' order have no `id`."""
-    if isinstance(given, pl.DataFrame) and given.is_empty() and reward in given:
+    given: RewardSource,
+    setup: Setup,
+    id: str | Sequence[str] | None,
+    reward: str | None,
+    spelling: dict[str, str | None],
+) -> Export:
+    """A key of `spelling` that is None was not given. Numbers in the units' order have no `id`."""
+    named = _given(_id_keys(id) | {"value": reward})
+    if isinstance(given, pl.DataFrame) and given.is_empty() and (reward or "reward") in given:
         given = {}
-    tabular = isinstance(given, str | os.PathLike) or is_frame(given)
-    source = _source(IdSource, given if tabular else Path(), _id_keys(id) | options._asdict())
-    if tabular:
-        taken = {fold(name) for name in (reward, *source.id_roles.values())}
-        optional = [role for role in ("round", "arm") if role not in taken]
-        try:
-            table = read_identified(source, Wanted({"reward": reward}, ["reward"], optional))
-        except HeaderError as error:
-            hint = f"Name the export's columns with {option('id')} and {option('reward')}."
-            raise InputError(f"{error} {hint}") from None
-    else:
-        table = _as_table(given)
-    table.rows = table.rows.with_columns(value=parse_numbers(table, ["reward"], source.decimal)[0])
-    return table
+    if isinstance(given, str | os.PathLike) or is_frame(given):
+        return read_export(given, setup, named, _given(spelling))
+    _source(TableSource, Path(), {key: spelling[key] for key in FileOptions._fields})
+    return _from_numbers(given, setup)
 
 
 def read_units(
@@ -67,7 +63,7 @@ def read_units(
     options: FileOptions,
 ) -> tuple[data.Units, Integers | None]:
     """The units, and the pairs that are linked. `columns` replace those that the spec named."""
-    given = {key: name for key, name in (_id_keys(id) | columns).items() if name is not None}
+    given = _given(_id_keys(id) | columns)
     sources = [
         _source(data.UnitsSource, file, names | options._asdict())
         for names in _column_choices(setup, given)
@@ -91,12 +87,15 @@ def _id_keys(id: str | Sequence[str] | None) -> dict[str, Any]:
 
 def _source(model: type[Source], file: Any, keys: dict[str, Any]) -> Source:
     """A checked source. A key that is None was not given."""
-    given = {key: value for key, value in keys.items() if value is not None}
-    return model.checked({"file": file} | given)
+    return model.checked({"file": file} | _given(keys))
 
 
-def _as_table(given: Any) -> Table:
-    ids = {}
+def _given(keys: dict[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in keys.items() if value is not None}
+
+
+def _from_numbers(given: Any, setup: Setup) -> Export:
+    ids, labels = {}, _row_numbers(given)
     if hasattr(given, "items"):  # a mapping, or a pandas Series
         pairs = list(given.items())
         ids["id"] = pl.Series([str(name) for name, _ in pairs], dtype=pl.String)
@@ -107,11 +106,23 @@ def _as_table(given: Any) -> Table:
         raise InputError(f"The rewards must be numbers: {error}.") from None
     if values.ndim != 1:
         raise InputError(f"The rewards must be one number a unit, not of shape {values.shape}.")
-    rewards = pl.Series(values)
+    cells = pl.Series(values)
     if np.isnan(values).any():
-        rewards = rewards.set(pl.Series([value is None for value in given]), None)
-    rows = pl.DataFrame({**ids, "reward": rewards}).with_row_index("line", 1)
-    return Table("the rewards", {"id": "id", "reward": "reward"}, rows)
+        cells = cells.set(pl.Series([value is None for value in given]), None)
+    rows = pl.DataFrame({**ids, "value": cells}).with_row_index("line", 1)
+    table = Table("the rewards", {"id": "id", "value": "reward"}, rows)
+    (numbers,) = parse_numbers(table, ["value"], None)
+    table.rows = rows.with_columns(number=numbers, reward=numbers, **labels)
+    if ids:
+        leave_out(table, setup.excluded)
+    return Export(table)
+
+
+def _row_numbers(given: Any) -> dict[str, np.ndarray]:
+    """The column `position`, if this is a pandas Series whose index may only count its rows."""
+    index: Any = getattr(given, "index", None)
+    is_counting = getattr(index, "inferred_type", None) == "integer" and index.name is None
+    return {"position": index.to_numpy(np.int64)} if is_counting else {}
 
 
 def _column_choices(setup: Setup, given: dict[str, Any]) -> list[dict[str, Any]]:

@@ -6,7 +6,7 @@ an old period changes, the log is replayed from the last checkpoint before it.
 """
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Literal, NamedTuple, Self
@@ -19,12 +19,11 @@ from mabi_dist.kernels.arrays import Floats
 from mabi_dist.live.decision import Decision, Evidence
 from mabi_dist.live.event_log import EventLog
 from mabi_dist.live.memory import Memory
-from mabi_dist.live.run import LiveRun
+from mabi_dist.live.run import LiveRun, period_mean
 from mabi_dist.live.setup import Setup
-from mabi_dist.live.state import LAST, Metadata, Record, transaction
+from mabi_dist.live.state import LAST, Metadata, Record, Records, transaction
 from mabi_dist.live.upgrade import Upgrade
 from mabi_dist.model.verdict import ALPHA, METHOD
-from mabi_dist.model.verdict.forecast import half_life
 from mabi_dist.model.verdict.intervals import SUMS
 
 log = logging.getLogger(__name__)
@@ -114,10 +113,7 @@ class Replay:
         """The memory after a period that has a checkpoint or, for −1, at the start."""
         if checkpoint >= 0:
             return Memory.restored(self.records.arrays(Record.CHECKPOINT, checkpoint))
-        before = np.empty((0, len(self.setup.units.known)))
-        if self.setup.before:
-            before = self.records.arrays(Record.BEFORE)["rewards"]
-        return Memory.start(self.setup, before)
+        return Memory.start(self.setup, self.events.past())
 
     def catch_up(self) -> None:
         """Replays the whole log, unless this version has: another may sum other things."""
@@ -129,13 +125,15 @@ class Replay:
             self.events.recount()
             self._replay_from(0)
 
-    def revise(self, t: int) -> None:
-        """Takes in that the rewards of round `t` have come, changed or gone."""
-        period = self.setup.period_of(t)
-        seen = self.setup.seen_rounds(period)
-        complete = len(self.records.numbers(Record.OBSERVATION, seen[0], seen[-1])) == len(seen)
-        if t in seen and (complete or self.records.has(Record.SNAPSHOT, period)):
-            self._replay_from(period)
+    def revise(self, rounds: list[int]) -> None:
+        """Takes in that the rewards of these rounds, given in order, came, changed or went."""
+        for t in rounds:
+            period = self.setup.period_of(t)
+            seen = self.setup.seen_rounds(period)
+            complete = len(self.records.numbers(Record.OBSERVATION, seen[0], seen[-1])) == len(seen)
+            if t in seen and (complete or self.records.has(Record.SNAPSHOT, period)):
+                self._replay_from(period)
+                return
 
     def _replay_from(self, changed: int) -> None:
         records = self.records
@@ -164,18 +162,18 @@ class Replay:
         """The period's snapshot. `memory` is brought up to date."""
         setup, run, played = self.setup, self.run(period), self.events.allocation(period)
         slots, seen = run.units.slots, setup.seen_rounds(period)
-        past, (given, clipped) = memory.of_units(slots), np.zeros((2, len(slots)))
-        for t in seen:
-            # Clipping takes more from the better arm, so the verdict must never see it.
-            rewards, clip = self.events.rewards(t), self.events.observation(t)["clip"]
-            given += rewards / len(seen)
-            clipped += (rewards.clip(*setup.bounds) if clip else rewards) / len(seen)
-            memory.recent.add(t, rewards, half_life(setup.policy.season), slots)
+        past, given = memory.of_units(slots), [self.events.rewards(t) for t in seen]
+        # Clipping takes more from the better arm, so the verdict must never see it.
+        clipped = period_mean(
+            [
+                rewards.clip(*setup.bounds) if self.events.observation(t)["clip"] else rewards
+                for t, rewards in zip(seen, given, strict=True)
+            ]
+        )
         memory.baselines.add(period, clipped - setup.scale.origin(setup.policy), slots)
         learnt, estimates = run.learn(period, before.learnt, past.baselines, played, clipped)
-        evidence = run.add_evidence(period, before.evidence, past, played, given)
-        if evidence.period == period:
-            memory.tried[played.arms[played.exposed], slots[played.exposed]] = 1
+        evidence = run.add_evidence(period, before.evidence, past, played, period_mean(given))
+        run.remember(period, evidence, memory, played, given)
 
         # Until they have a period to forecast from, these estimators answer 0 for every arm.
         blank = setup.policy.estimator in ("adjusted", "forecast") and not estimates.any()
@@ -201,11 +199,13 @@ def _is_kept(number: int, total: int) -> bool:
 
 @contextmanager
 def open_replay(
-    path: Path, mode: Literal["read", "write"] = "read", setup: Setup | None = None
+    path: Path,
+    mode: Literal["read", "write"] = "read",
+    setup_of: Callable[[Records], Setup] = Setup.load,
 ) -> Iterator[Replay]:
-    """One transaction on a state of any format. `setup` spares reading it again."""
+    """One transaction on a state of any format."""
     with transaction(path, mode) as records:
-        replay = Replay(EventLog(records, setup or Setup.load(records)))
+        replay = Replay(EventLog(records, setup_of(records)))
         replay.catch_up()
         yield replay
     # Only now is the upgrade committed: a command that is refused leaves the file as it was.

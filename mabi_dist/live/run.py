@@ -5,26 +5,31 @@ from functools import lru_cache
 import numpy as np
 
 from mabi_dist.engine.past import Baselines
-from mabi_dist.engine.stepper import Learnt, Stepper
+from mabi_dist.engine.stepper import Learnt, ScoreTerms, Stepper
 from mabi_dist.kernels.arrays import Arms, Floats
 from mabi_dist.live.decision import Evidence
 from mabi_dist.live.event_log import Allocation
 from mabi_dist.live.memory import Memory
 from mabi_dist.live.setup import Setup
 from mabi_dist.live.units import UnitSet
+from mabi_dist.live.wider_ball import WiderBall
 from mabi_dist.model.geometry.cells import lay_out
 from mabi_dist.model.scenario import policy_stream
+from mabi_dist.model.verdict.forecast import half_life
 
 _lay_out = lru_cache(maxsize=1)(lay_out)
 
 
 class LiveRun:
-    """The run over one set of units."""
+    """The run over one set of units. With `r`, it reads the planned clusters under that ball."""
 
-    def __init__(self, setup: Setup, units: UnitSet) -> None:
+    def __init__(self, setup: Setup, units: UnitSet, r: float | None = None) -> None:
         self.units, self._setup = units, setup
         alone = np.flatnonzero(np.isin(units.slots, setup.negative_units)).tolist()
-        self.geometry = _lay_out(units.layout, setup.policy.clustering, alone=tuple(alone))
+        design = setup.policy.clustering
+        if r is not None:
+            design = WiderBall(r=r, planned=design)
+        self.geometry = _lay_out(units.layout, design, alone=tuple(alone))
         self._stepper = Stepper(
             self.geometry,
             setup.policy,
@@ -36,8 +41,9 @@ class LiveRun:
         self.weigh = self._stepper.weigh
 
     def draw(self, period: int, p: Floats) -> Allocation:
-        arms = self._stepper.draw(period, p)
-        return Allocation(p, arms, self._exposed(arms), self._exposure_probability(arms, p))
+        arms, clusters = self._stepper.draw(period, p)
+        exposure = self._exposed(arms), self._exposure_probability(arms, p)
+        return Allocation(p, arms, *exposure, clusters)
 
     def learn(
         self, period: int, learnt: Learnt, past: Baselines, played: Allocation, rewards: Floats
@@ -56,8 +62,8 @@ class LiveRun:
         """The evidence with this period too. `rewards` is its mean."""
         total = evidence.total + float(rewards.sum())
         absolute_total = evidence.absolute_total + float(abs(rewards).sum())
-        has_past = past.recent.weights[0] > 0
-        if not has_past.any() and self._setup.schedule.first:  # It only starts the forecast.
+        if not past.recent.weights[0].any() and self._setup.schedule.first:
+            # It only starts the forecast.
             return evidence._replace(total=total, absolute_total=absolute_total)
 
         def added(sums: Floats, rewards: Floats, is_lift: bool) -> Floats:
@@ -66,10 +72,33 @@ class LiveRun:
                 sums, past.recent, past.tried, rounds, arms, p, rewards, is_lift=is_lift
             )
 
-        # Like a test without a past, a unit that joins starts its forecast before it counts.
-        counted = rewards * has_past if has_past.any() else rewards
-        lift, effect = added(evidence.lift, counted, True), added(evidence.effect, rewards, False)
-        return Evidence(lift, effect, total, absolute_total, period)
+        lift = added(evidence.lift, _counted(rewards, past), True)
+        return Evidence(lift, added(evidence.effect, rewards, False), total, absolute_total, period)
+
+    def score_terms(
+        self, period: int, past: Memory, played: Allocation, rewards: Floats, arm: int
+    ) -> ScoreTerms:
+        """What each cell adds to the score of this arm's lift. `rewards` is the period's mean."""
+        rounds, counted = self._setup.seen_rounds(period), _counted(rewards, past)
+        return self._stepper.score_terms(
+            past.recent, rounds, played.arms, played.probabilities, counted, arm
+        )
+
+    def remember(
+        self,
+        period: int,
+        evidence: Evidence,
+        memory: Memory,
+        played: Allocation,
+        rounds: list[Floats],
+    ) -> None:
+        """Adds the period to the verdict's memory, once it is in the evidence."""
+        slots, season = self.units.slots, self._setup.policy.season
+        for t, rewards in zip(self._setup.seen_rounds(period), rounds, strict=True):
+            memory.recent.add(t, rewards, half_life(season), slots)
+        if evidence.period == period:
+            exposed = self._exposed(played.arms)
+            memory.tried[played.arms[exposed], slots[exposed]] = 1
 
     def _exposed(self, arms: Arms) -> np.ndarray:
         balls = self.geometry.balls
@@ -81,3 +110,13 @@ class LiveRun:
         lowest, _, coefficients = self.geometry.cells.polynomials
         q = p ** lowest[:, None] * np.polynomial.polynomial.polyval(p, coefficients.T)
         return q[self.geometry.polynomial_of_unit, arms]
+
+
+def period_mean(rounds: list[Floats]) -> Floats:
+    return sum((rewards / len(rounds) for rewards in rounds), np.zeros(len(rounds[0])))
+
+
+def _counted(rewards: Floats, past: Memory) -> Floats:
+    """Like a test without a past, a unit that joins starts its forecast before it has a lift."""
+    has_past = past.recent.weights[0] > 0
+    return rewards * has_past if has_past.any() else rewards

@@ -7,6 +7,8 @@ from typing import Any, Self
 from mabi_dist import __version__
 from mabi_dist.engine.allocation import RewardScale
 from mabi_dist.errors import InputError
+from mabi_dist.live.dates import Calendar
+from mabi_dist.live.history_form import HistoryForm
 from mabi_dist.live.state import Record, Records
 from mabi_dist.live.units import UnitSet
 from mabi_dist.model.periods import Clock
@@ -17,6 +19,8 @@ from mabi_dist.model.verdict.boundaries import Schedule
 MOST_UNITS = 2_000_000
 MOST_FORECASTS = 20_000_000
 """Units times places in the season. A checkpoint holds a mean and a weight for each."""
+_MOST_DATED = 10**7
+"""A round with a larger number is a slip, and has no date that could be written."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +52,8 @@ class Setup:
     negative_units: list[int] = field(default_factory=list)
     """The places, among the first units, of those that the engine gives a cell each under
     `from_zero`. The verdict's variance depends on the cells, so they get one here too."""
+    calendar: Calendar | None = None
+    history: HistoryForm | None = None
 
     def __post_init__(self) -> None:
         # Earlier formats lack `from_zero`, and `bounds` may not be the scenario's.
@@ -88,6 +94,31 @@ class Setup:
         """The last period that `delay` lets affect the draw of this one."""
         return period - 1 - self.clock.lag
 
+    @property
+    def reward_name(self) -> str:
+        return self.history.keys.get("value", "reward") if self.history else "reward"
+
+    @property
+    def also(self) -> list[str]:
+        """The further metrics that are kept beside the reward."""
+        return self.history.keys.get("also", []) if self.history else []
+
+    def name_round(self, t: int) -> str:
+        """Such as "round 3 (2025-10-02)"."""
+        if self.calendar and abs(t) < _MOST_DATED:
+            return f"round {t} ({self.calendar.label(t)})"
+        return f"round {t}"
+
+    def say_rounds(self, rounds: list[int], what: str) -> str:
+        """Such as "Round 3 is recorded", or "Rounds 4 to 5 are recorded"."""
+        first, last = rounds[0], rounds[-1]
+        if first == last:
+            return f"{self.name_round(first).capitalize()} is {what}"
+        dates = f" ({self.calendar.describe(first, last)})" if self.calendar else ""
+        if last - first + 1 == len(rounds):
+            return f"Rounds {first} to {last}{dates} are {what}"
+        return f"{len(rounds):,} of the rounds {first} to {last}{dates} are {what}"
+
     def name_arm(self, arm: int) -> str:
         return f"arm {arm} ({self.arms[arm]})" if self.arms else f"arm {arm}"
 
@@ -105,6 +136,10 @@ class Setup:
             "bounds": tuple(metadata["bounds"]),
             "units": UnitSet.restored(0, metadata, records.arrays(Record.SETUP)),
         }
+        if saved := metadata.get("calendar"):
+            metadata["calendar"] = Calendar(*saved)
+        if saved := metadata.get("history"):
+            metadata["history"] = HistoryForm.restored(saved)
         return cls(
             **{each.name: metadata[each.name] for each in fields(cls) if each.name in metadata}
         )

@@ -3,7 +3,7 @@
 A command is one transaction, so it happens wholly or not at all, and commands take turns. The table
 `records` is the log of what happened. The table `derived` holds what follows from the log, so that
 a command need not work it out again. Format 1 had no such table, and formats 1 and 2 had no
-records `before` and `upgrade`.
+records `before`, `upgrade` and `notices`.
 """
 
 import io
@@ -11,7 +11,7 @@ import json
 import sqlite3
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from contextlib import closing, contextmanager
 from enum import StrEnum
 from pathlib import Path
@@ -48,6 +48,7 @@ class Record(StrEnum):
     OBSERVATION = "observation"  # round
     SKIP = "skip"  # round
     REPLACED = "replaced"  # from 0, in the order of the corrections
+    NOTICES = "notices"  # 0
     SNAPSHOT = "lesson"  # period
     CHECKPOINT = "checkpoint"  # period
     TOTALS = "tally"  # 0
@@ -130,13 +131,19 @@ class Records:
             raise _Damaged(f"{kind} {number} does not match its checksum")
         return json.loads(text)
 
-    def arrays(self, kind: Record, number: int = 0) -> Arrays:
+    def arrays(self, kind: Record, number: int = 0, only: Container[str] | None = None) -> Arrays:
+        """All its arrays, or those that it has of `only`."""
         (packed,) = self._select("CAST(arrays AS BLOB)", kind, number)
         try:
             with np.load(io.BytesIO(packed), allow_pickle=False) as arrays:
-                return dict(arrays)
+                return {name: arrays[name] for name in arrays if only is None or name in only}
         except (zipfile.BadZipFile, zlib.error, ValueError, EOFError, NotImplementedError):
             raise _Damaged(f"{kind} {number} does not match its checksum") from None
+
+    def checksum(self, kind: Record, number: int = 0) -> int:
+        """Of the whole record, metadata and arrays."""
+        checksum, packed = self._select("checksum, CAST(arrays AS BLOB)", kind, number)
+        return zlib.crc32(packed, zlib.crc32(str(checksum).encode()))
 
     def _select(self, columns: str, kind: Record, number: int) -> tuple[Any, ...]:
         row = self._query(f"SELECT {columns}", kind, number, number).fetchone()

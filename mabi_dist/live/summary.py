@@ -16,10 +16,14 @@ def summarize(events: EventLog) -> str:
     observed = events.records.count(Record.OBSERVATION)
     others = {"skipped": events.records.count(Record.SKIP), "waiting": len(events.waiting)}
     progress = "".join(f", {rounds:,} {word}" for word, rounds in others.items() if rounds)
+    also = f" Also kept: {', '.join(map(quoted, setup.also))}." if setup.also else ""
+    dates = ""
+    if setup.calendar:
+        dates = f"The planned rounds run from {setup.calendar.describe(0, setup.horizon - 1)}.\n"
     return (
         f"Scenario {quoted(setup.scenario_name)}: {units}, "
-        f"{setup.k} arms{names}, rewards {rewards}{lower}.\n"
-        f"Policy {quoted(setup.policy_name)}: {policy}; seed {setup.seed}.\n"
+        f"{setup.k} arms{names}, rewards {rewards}{lower}.{also}\n"
+        f"Policy {quoted(setup.policy_name)}: {policy}; seed {setup.seed}.\n{dates}"
         f"{observed:,} of {setup.horizon:,} rounds observed{progress}. Next: {events.next_step}."
     )
 

@@ -15,6 +15,7 @@ from mabi_dist.live.state import Record
 _TIMES = {"assigned_at": str, "observed_at": str}
 _ASSIGNED = {"round": int, "id": str, "arm": int, "probability": float}
 _UNIT_COLUMNS = _ASSIGNED | {"exposed": bool, "exposure_probability": float, "reward": float}
+_UNIT_COLUMNS |= {"cluster": int}
 
 
 def arm_table(data: Any, schema: dict[str, Any], setup: Setup) -> pl.DataFrame:
@@ -26,7 +27,21 @@ def arm_table(data: Any, schema: dict[str, Any], setup: Setup) -> pl.DataFrame:
     return frame.insert_column(frame.get_column_index("arm") + 1, names)
 
 
-def of_round(events: EventLog, t: int) -> pl.DataFrame:
+def with_dates(frame: pl.DataFrame, setup: Setup) -> pl.DataFrame:
+    """The table with each round's `from` and `until` at its end, if rounds have dates."""
+    return frame.with_columns(setup.calendar.columns(frame["round"])) if setup.calendar else frame
+
+
+def assignment(events: EventLog, t: int) -> pl.DataFrame:
+    units = _of_round(events, t).drop("exposed", "exposure_probability", "reward")
+    return _with_dates_and_cluster(units, events.setup)
+
+
+def _with_dates_and_cluster(units: pl.DataFrame, setup: Setup) -> pl.DataFrame:
+    return with_dates(units.drop("cluster"), setup).with_columns(units["cluster"])
+
+
+def _of_round(events: EventLog, t: int) -> pl.DataFrame:
     """A row for each unit."""
     period = events.setup.period_of(t)
     assigned, ids = events.allocation(period), events.units(period).ids
@@ -39,13 +54,24 @@ def of_round(events: EventLog, t: int) -> pl.DataFrame:
         "exposed": assigned.exposed,
         "exposure_probability": assigned.exposure_probability,
         "reward": events.rewards(t) if observed else [None] * len(ids),
+        "cluster": [None] * len(ids) if assigned.clusters is None else assigned.clusters,
     }
     return arm_table(columns, _UNIT_COLUMNS, events.setup)
 
 
 def by_unit(replay: Replay) -> pl.DataFrame:
-    rounds = [of_round(replay.events, t) for t in replay.records.numbers(Record.ASSIGNMENT)]
-    return pl.concat([arm_table([], _UNIT_COLUMNS, replay.setup), *rounds])
+    """A row for each round and unit. It ends with the further metrics."""
+    events, setup = replay.events, replay.setup
+    rounds = [arm_table([], _UNIT_COLUMNS, setup)]
+    metrics = [pl.Schema(dict.fromkeys(setup.also, pl.Float64())).to_frame()]
+    for t in replay.records.numbers(Record.ASSIGNMENT):
+        rounds.append(_of_round(events, t))
+        lacking = dict.fromkeys(setup.also, np.full(len(rounds[-1]), np.nan))
+        metrics.append(pl.DataFrame(lacking | events.further_metrics(t), nan_to_null=True))
+    units = _with_dates_and_cluster(pl.concat(rounds), setup)
+    # A metric may be called `round` or `cluster`.
+    names = {name: f"also {name}" for name in setup.also if name in units}
+    return units.with_columns(pl.concat(metrics).rename(names).get_columns())
 
 
 def by_round(replay: Replay) -> pl.DataFrame:
@@ -60,7 +86,7 @@ def by_round(replay: Replay) -> pl.DataFrame:
             counts = (given[key][arm] for key in ("probabilities", "units", "exposed"))
             rows.append((t, arm, *counts, _as_reward(made[arm], setup) if made else None, *times))
     schema = {"round": int, "arm": int, "probability": float, "units": int, "exposed": int}
-    return arm_table(rows, schema | {"estimate": float} | _TIMES, setup)
+    return with_dates(arm_table(rows, schema | {"estimate": float} | _TIMES, setup), setup)
 
 
 def by_arm(replay: Replay) -> pl.DataFrame:
@@ -92,7 +118,8 @@ def by_status(replay: Replay) -> pl.DataFrame:
         times = (_time(events, kind, t) for kind in (Record.ASSIGNMENT, Record.OBSERVATION))
         rows.append((t, period, status, *flags, replaced[t], *times))
     schema = {"round": int, "period": int, "status": str, "learnt": bool, "late": bool}
-    return pl.DataFrame(rows, schema | {"doubted": bool, "replaced": int} | _TIMES, orient="row")
+    schema |= {"doubted": bool, "replaced": int} | _TIMES
+    return with_dates(pl.DataFrame(rows, schema, orient="row"), setup)
 
 
 def replaced_rewards(replay: Replay) -> pl.DataFrame:
@@ -107,7 +134,7 @@ def replaced_rewards(replay: Replay) -> pl.DataFrame:
             ids = replay.events.units(replay.setup.period_of(old["round"])).ids
             cells = old["round"], ids, arrays["rewards"], old["at"], old["replaced_at"]
             frames.append(pl.DataFrame(dict(zip(schema, cells, strict=True))).cast(schema))
-    return pl.concat(frames)
+    return with_dates(pl.concat(frames), replay.setup)
 
 
 VIEWS: dict[str, Callable[[Replay], pl.DataFrame]] = {

@@ -10,17 +10,20 @@ import polars as pl
 
 from mabi_dist.errors import InputError
 from mabi_dist.kernels.arrays import Floats
-from mabi_dist.live.caveats import describe_untried, find_caveats
+from mabi_dist.live.caveats import describe_rate, describe_untried, find_caveats
 from mabi_dist.live.decision import Decision, Estimate, Evidence, estimate_arms
+from mabi_dist.live.question import PLANNED, Question
+from mabi_dist.live.reanalysis import Look, reanalyse, setup_for
 from mabi_dist.live.replay import Replay
 from mabi_dist.live.setup import Setup
 from mabi_dist.live.tables import arm_table
 from mabi_dist.model.policy import Policy
 from mabi_dist.model.verdict import ALPHA
-from mabi_dist.text import count
+from mabi_dist.text import count, quoted
 
 log = logging.getLogger(__name__)
 
+MAY_MISS = "The intervals may miss more often than they promise: read the warning."
 _LEAST_MIX = 0.2
 """An arm with less than this part of its share is starved. Such a `mix` prevents that."""
 _NUMBERS = dict.fromkeys(["effect", "effect_lo", "effect_hi", "lift", "lift_lo", "lift_hi"], float)
@@ -43,22 +46,24 @@ class Conclusion(NamedTuple):
         return "\n".join([*self.estimates, " ".join([self.headline, *self.details])])
 
 
-def latest(replay: Replay, alpha: float | None) -> pl.DataFrame:
+def latest(replay: Replay, alpha: float | None, question: Question = PLANNED) -> pl.DataFrame:
     """A row for each arm but 0. Warns of whatever keeps the verdict from being sound."""
     setup = replay.setup
-    rows = _rows(*_last_look(replay, _checked(alpha, setup)))
+    estimates, look = last_look(replay, checked_alpha(alpha, setup), question)
     for warning in filter(None, [*find_caveats(replay), describe_starvation(replay)]):
         log.warning("%s", warning)
-    return arm_table(rows, _COLUMNS, setup)
+    return arm_table(_rows(estimates, look.decision), _COLUMNS, setup)
 
 
-def by_period(replay: Replay, alpha: float | None = None) -> pl.DataFrame:
+def by_period(
+    replay: Replay, alpha: float | None = None, question: Question = PLANNED
+) -> pl.DataFrame:
     """The verdict after each complete period, with the `period` and the `rounds` played by then."""
-    setup = replay.setup
-    alpha = _checked(alpha, setup)
+    setup = setup_for(replay.setup, question)
+    alpha = checked_alpha(alpha, setup)
     rows = [
         (period, setup.rounds_of(period).stop, *row)
-        for period, evidence, decision in _looks(replay, alpha)
+        for period, evidence, decision in _looks(replay, alpha, question)
         for row in _rows(estimate_arms(evidence, setup, alpha), decision)
     ]
     return arm_table(rows, {"period": int, "rounds": int} | _COLUMNS, setup)
@@ -67,10 +72,10 @@ def by_period(replay: Replay, alpha: float | None = None) -> pl.DataFrame:
 def conclude(replay: Replay, alpha: float | None = None) -> Conclusion:
     """The conclusion that the complete periods allow."""
     setup = replay.setup
-    alpha = _checked(alpha, setup)
-    estimates, decision = _last_look(replay, alpha)
-    lines = [_describe_arm(estimate, setup, alpha) for estimate in estimates]
-    headline, details, can_stop = _advice(replay, estimates, decision)
+    alpha = checked_alpha(alpha, setup)
+    estimates, look = last_look(replay, alpha)
+    lines = [describe_arm(estimate, setup, alpha) for estimate in estimates]
+    headline, details, can_stop = _advice(replay, estimates, look.decision)
     if setup.better == "lower":
         details.insert(0, "Lower is better here, so a better arm has a lift below 0.")
     if (shipped := replay.shipped()) is not None:
@@ -79,10 +84,11 @@ def conclude(replay: Replay, alpha: float | None = None) -> Conclusion:
             why = ", as was decided before the upgrade"
         details.append(f"The policy ships {setup.name_arm(shipped)} to all units{why}.")
     for estimate in estimates:
-        if untried := describe_untried(replay, estimate.arm, _has_interval(estimate)):
+        if untried := describe_untried(replay, estimate.arm, has_interval(estimate)):
             details.append(untried)
-    if any(map(_has_interval, estimates)) and find_caveats(replay):
-        details.append("The intervals may miss more often than they promise: read the warning.")
+    if any(map(has_interval, estimates)) and find_caveats(replay):
+        details.append(MAY_MISS)
+    details += filter(None, [describe_rate(setup)])
     return Conclusion(lines, headline, details, can_stop)
 
 
@@ -103,6 +109,8 @@ def _advice(
         leads = [sorted(setup.scale.sign * end for end in _interval(estimates[winner - 1]))]
     assert decision.named_at is not None
     rounds = count(decision.named_at, "round")
+    if setup.calendar:
+        rounds += f" ({setup.calendar.describe(0, decision.named_at - 1)})"
     claim = f"{setup.name_arm(winner)} is better than {beaten}"
     first = f"The first verdict, after {rounds}, was that {claim}"
     check = (
@@ -155,7 +163,7 @@ def describe_starvation(replay: Replay) -> str | None:
     )
 
 
-def _checked(alpha: float | None, setup: Setup) -> float:
+def checked_alpha(alpha: float | None, setup: Setup) -> float:
     if alpha is None:
         return setup.alpha
     if not (isinstance(alpha, Real) and 0 < float(alpha) < 1):
@@ -163,35 +171,53 @@ def _checked(alpha: float | None, setup: Setup) -> float:
     return float(alpha)
 
 
-def _looks(replay: Replay, alpha: float) -> Iterator[tuple[int, Evidence, Decision]]:
+def _looks(replay: Replay, alpha: float, question: Question) -> Iterator[Look]:
+    if question != PLANNED:
+        yield from reanalyse(replay.events, question, alpha)
+        return
     setup = replay.setup
     decision = Decision.blank(setup.k)
     for period, snapshot in replay:
         decision = decision.after(period, snapshot.evidence, setup, alpha)
-        yield period, snapshot.evidence, decision
+        yield Look(period, snapshot.evidence, decision)
 
 
-def _last_look(replay: Replay, alpha: float) -> tuple[list[Estimate], Decision]:
-    snapshot = replay.through()
-    decision = snapshot.decision
-    if alpha != ALPHA and snapshot.periods:  # Snapshots hold only the decision of `ship`.
-        _, _, decision = list(_looks(replay, alpha))[-1]
-    return estimate_arms(snapshot.evidence, replay.setup, alpha), decision
+def last_look(
+    replay: Replay, alpha: float, question: Question = PLANNED
+) -> tuple[list[Estimate], Look]:
+    """Each arm's latest estimate, and the look that gave it."""
+    setup = setup_for(replay.setup, question)
+    look = Look(-1, Evidence.blank(setup.k), Decision.blank(setup.k))
+    if (question, alpha) == (PLANNED, ALPHA):  # Snapshots hold the decision of `ship`.
+        snapshot = replay.through()
+        look = Look(snapshot.evidence.period, snapshot.evidence, snapshot.decision)
+    else:
+        *_, look = look, *_looks(replay, alpha, question)
+    return estimate_arms(look.evidence, setup, alpha), look
 
 
 def _rows(estimates: list[Estimate], decision: Decision) -> list[tuple[Any, ...]]:
     return [(*e, decision.verdicts[e.arm], decision.decided_at[e.arm]) for e in estimates]
 
 
-def _describe_arm(estimate: Estimate, setup: Setup, alpha: float) -> str:
+def describe_arm(estimate: Estimate, setup: Setup, alpha: float, metric: str | None = None) -> str:
     arm, base = setup.name_arm(estimate.arm), setup.name_arm(0)
     if not estimate.periods:
         return f"No period counts yet for {arm}."
-    periods = f"{count(estimate.periods, 'period')} of evidence"
     if estimate.lift is None and estimate.effect is None:
-        return f"There is no estimate yet for {arm}, after {periods}."
+        periods = count(estimate.periods, "period")
+        return f"There is no estimate yet for {arm}, after {periods} of evidence."
     name, unit = ("effect", " per unit and round") if estimate.lift is None else ("lift", "")
+    subject = f"The {name}" if metric is None else f"In {quoted(metric)}, the {name}"
+    value, interval = describe_interval(estimate, alpha)
+    return f"{subject} of {arm} over {base} is estimated at {value}{unit}, {interval}."
+
+
+def describe_interval(estimate: Estimate, alpha: float) -> tuple[str, str]:
+    """The lift, or else the effect, as text, and the clause about its interval."""
+    name = "effect" if estimate.lift is None else "lift"
     value, low, high = (getattr(estimate, name + end) for end in ("", "_lo", "_hi"))
+    periods = f"{count(estimate.periods, 'period')} of evidence"
     if low is None:
         form = "+.1%" if name == "lift" else "+.3g"
         interval = f"but it may be far off: there is no interval yet, after {periods}"
@@ -200,7 +226,7 @@ def _describe_arm(estimate: Estimate, setup: Setup, alpha: float) -> str:
         form = f"+.{decimals}%" if name == "lift" else "+.4g"
         level = f"{100 * (1 - alpha):.10g}%"
         interval = f"with a {level} interval from {low:{form}} to {high:{form}}, after {periods}"
-    return f"The {name} of {arm} over {base} is estimated at {value:{form}}{unit}, {interval}."
+    return f"{value:{form}}", interval
 
 
 def _decimals(low: float, high: float) -> int:
@@ -220,7 +246,7 @@ def _interval(estimate: Estimate) -> tuple[float, float]:
     return -math.inf, math.inf
 
 
-def _has_interval(estimate: Estimate) -> bool:
+def has_interval(estimate: Estimate) -> bool:
     return math.isfinite(_interval(estimate)[0])
 
 
@@ -242,7 +268,7 @@ def _without_a_winner(replay: Replay, estimates: list[Estimate]) -> str:
             rounds = count(setup.policy.hold, "round")
             return f"There is no verdict yet: go on. With fixed groups, it comes after {rounds}."
         return "There is no verdict yet: go on."
-    if lacking := [estimate.arm for estimate in estimates if not _has_interval(estimate)]:
+    if lacking := [estimate.arm for estimate in estimates if not has_interval(estimate)]:
         about = "either way" if setup.k == 2 else f"about {setup.name_arm(lacking[0])}"
         return (
             f"The planned rounds are over, and there is no interval, so the test has shown nothing "

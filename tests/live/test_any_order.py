@@ -169,7 +169,7 @@ def test_a_round_is_never_guessed(tmp_path, caplog):
         (lambda: experiment.observe(y), "Rounds 0, 1 all wait.*with round="),
         (lambda: experiment.observe(y, replace=True), "replace=True needs.*round=N"),
         (lambda: experiment.observe(first.with_columns(reward=pl.lit(1)), round=1), "says 1, but"),
-        (lambda: experiment.assign(20250505), "rounds ahead.*is 2"),
+        (lambda: experiment.assign(20250505), "rounds ahead.*is round 2"),
         (lambda: experiment.assign(-1), "a whole number"),
         (lambda: experiment.skip(10**30), "a whole number"),
     ]:

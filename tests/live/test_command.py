@@ -5,15 +5,15 @@ def test_a_round_through_the_command_with_ids_that_look_like_formulas(mabi, spec
     state = spec.with_name("state")
     assert "Policy 'tuned'" in mabi("live", "init", spec, "--state", state, "--seed", 3).stdout
     header, *rows = mabi("live", "assign", state).stdout.splitlines()
-    assert header == "round,id,arm,probability"
+    assert header == "round,id,arm,probability,cluster"
     assert [row.split(",")[1] for row in rows] == ["'-5", "066", "'=1+1", "'@a"]
 
     # The same file with one more column, as a German spreadsheet saves it.
     lines = [f"{header},Sales", *(f"{row},{i}" for i, row in enumerate(rows))]
     saved = "\r\n".join(line.replace(",", ";") for line in lines).replace(";3", ";3,5")
     mabi("live", "observe", state, "-", "--reward", "sales", input=saved)
-    again = mabi("live", "observe", state, "-", "--reward", "sales", input=saved, status=2)
-    assert again.stderr.startswith("error: Round 0 was observed already. The current round is 1.")
+    again = mabi("live", "observe", state, "-", "--reward", "sales", input=saved)
+    assert again.stderr.startswith("Round 0 is in the log already, and unchanged. Next: assign")
 
     logged = json.loads(mabi("live", "show", state, "--by", "unit", "--format", "json").stdout)
     assert {row["id"]: row["reward"] for row in logged} == {"-5": 0, "066": 1, "=1+1": 2, "@a": 3.5}

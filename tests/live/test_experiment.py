@@ -5,8 +5,8 @@ import polars as pl
 import pytest
 
 from mabi_dist import Experiment, InputError
-from mabi_dist.live.readers import FileOptions, read_rewards
 from tests.data.saving import WAYS
+from tests.live.starting import on_history
 
 GOOD = {"-5": 1, "066": 2, "=1+1": 3, "@a": 4}
 
@@ -32,7 +32,7 @@ def test_assigning_twice_gives_the_same_answer_and_changes_nothing(state):
         (GOOD, {"round": 1}, "Round 1 has not been assigned"),
         (GOOD, {"decimal": "dot"}, "decimal"),
         (pl.DataFrame({"id": ["-5"]}), {}, "no column 'reward'"),
-        (pl.DataFrame({"id": list(GOOD), "reward": 1, "round": [0, 0, 1, 0]}), {}, "another round"),
+        (pl.DataFrame({"id": list(GOOD), "reward": 1, "round": [0, 0, 1, 0]}), {}, "0: no reward"),
     ],
 )
 def test_bad_rewards_are_refused_with_the_state_unchanged(state, rewards, options, message):
@@ -48,6 +48,9 @@ def test_a_round_is_observed_once(state):
     assert experiment.observe(with_round) == 0
     with pytest.raises(InputError, match="Round 0 was observed already, and round 1 has not"):
         experiment.observe([5, 5, 5, 5])
+    before = state.read_bytes()
+    assert experiment.observe(with_round) == experiment.observe(GOOD) == 0  # as a retry does
+    assert state.read_bytes() == before
     experiment.assign()
     before = state.read_bytes()
     for again in (with_round.with_columns(reward=9), GOOD):
@@ -82,7 +85,8 @@ def test_going_past_the_horizon_warns(state, caplog):
         assert "is past" not in caplog.text
         experiment.observe([t] * 4)
         experiment.assign()
-    assert "Round 3 is past the 3 rounds" in caplog.text
+    experiment.assign(4)
+    assert caplog.text.count("is past") == caplog.text.count("Round 3 is past the 3 rounds") == 1
 
 
 @pytest.mark.parametrize(
@@ -115,5 +119,8 @@ def test_a_label_and_bounds_can_be_chosen(spec, caplog):
 def test_rewards_may_be_saved_in_any_way_that_a_history_may(tmp_path, way):
     rows = [["Reward", "ID", "arm"], [1234.5, "066", 1], [0.25, "Peñón", 0]]
     (file := tmp_path / "rewards").write_bytes(WAYS[way](rows))
-    table = read_rewards(file, "id", "reward", FileOptions())
-    assert table.rows.select("id", "value").rows() == [("066", 1234.5), ("Peñón", 0.25)]
+    history = {"066": [1, 2], "Peñón": [1, 2]}
+    experiment = on_history(tmp_path / "state", history, {"learner": "uniform"})
+    experiment.assign()
+    experiment.observe(file)
+    assert experiment.show(by="unit")["reward"].to_list() == [1234.5, 0.25]

@@ -146,11 +146,13 @@ def test_a_kill_at_any_statement_of_any_command_or_of_the_migration_loses_nothin
             return [*connection.execute("PRAGMA user_version"), *connection.iterdump()]
 
     experiment, y, torn = Experiment(path), np.linspace(1, 0, 16), 0
+    weekend = [pl.DataFrame({"round": t, "id": experiment.ids, "reward": y**t}) for t in range(3)]
     monkeypatch.setattr(sqlite3, "connect", watched)
     for command in (
         lambda: experiment.assign(2),
         lambda: experiment.observe(y, round=2),
         lambda: experiment.observe(y / 2, round=0, replace=True),
+        lambda: experiment.observe(pl.concat(weekend), replace=True),
         lambda: experiment.skip(2),
         lambda: experiment.units(pl.DataFrame({"id": ["0", "a"], "x": [0, 9], "y": [0, 0]})),
     ):
@@ -180,6 +182,6 @@ def test_a_state_of_format_2_carries_on(tmp_path, monkeypatch, upgraded):
     assert experiment.observe(np.linspace(9, 11, 8)) == 13
     units = experiment.assign()
     assert units.filter(arm_name="new")["id"].to_list() == ["c", "d"]
-    assert units.row(-1) == (16, "i", 0, "old", pytest.approx(0.444481280))
+    assert units.row(-1) == (16, "i", 0, "old", pytest.approx(0.444481280), 3)
     assert experiment.verdict()["effect"].item() == pytest.approx(1.914617260)
     assert experiment.show(by="replaced")["round"].unique().to_list() == [3]

@@ -9,6 +9,8 @@ from mabi_dist.data.dates.rounds import Rounds
 
 _RARE = 0.05
 """The share of the rounds that may be emptier than an ordinary one, as on a holiday."""
+_ROOM = 1.5
+"""Where rounds vary at random, this puts the limit nearly four standard deviations down."""
 _REGULAR = 0.9
 """Where this share of the unit-rounds have the most rows, no unit should have more."""
 
@@ -39,4 +41,4 @@ def _least_ordinary(by_round: np.ndarray) -> float:
     """A lower limit, with as much room as the rounds vary. The two at the ends may be cut off."""
     inner = by_round[1:-1] if len(by_round) > 2 else by_round
     low, middle = np.quantile(inner, [_RARE, 0.5], method="lower")
-    return float(low - (middle - low) / 2)
+    return float(low - _ROOM * (middle - low))
