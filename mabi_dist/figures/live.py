@@ -2,14 +2,23 @@
 
 import os
 from pathlib import Path
+from typing import Literal
 
 import numpy as np
 import polars as pl
 from matplotlib.artist import Artist
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator
 
-from mabi_dist.analysis.live import Assignment, last_assignment, lift_history, live_terms
+from mabi_dist.analysis.live import (
+    Assignment,
+    last_assignment,
+    lift_by_assumption,
+    lift_history,
+    live_terms,
+)
 from mabi_dist.errors import InputError
 from mabi_dist.figures import style
 from mabi_dist.figures.palette import BLUE, FAINT, GREEN, INK, ORANGE, PINK, RED, SKY, Look
@@ -50,9 +59,7 @@ def lift_over_time(state: str | os.PathLike[str], *, alpha: float | None = None)
 
 @style.styled
 def draw_lift_over_time(setup: Setup, history: pl.DataFrame, alpha: float) -> Figure:
-    # Where rewards are not mostly above 0 there is only an effect. The latest estimate tells.
-    estimated = history.filter(pl.col("lift").is_not_null() | pl.col("effect").is_not_null())
-    name = "effect" if estimated["lift"].tail(1).null_count() else "lift"
+    name = _lift_or_effect(history)
     lower = " (lower is better)" if setup.better == "lower" else ""
     figure, axes = style.new_figure(f"The {name} after each period{lower}")
     curves = {
@@ -76,11 +83,26 @@ def draw_lift_over_time(setup: Setup, history: pl.DataFrame, alpha: float) -> Fi
         legend["verdict"] = axes.axvline(rounds, linestyle="--", **_LINE)
     axes.set(xlabel="rounds played", xlim=(0, 1.03 * history["rounds"][-1]))
     axes.set(ylabel=f"{name} over {fit(setup.name_arm(0), 28, 1)}", ylim=(bottom, top))
-    style.whole_ticks(axes.xaxis)
+    _round_ticks(axes, setup)
     if name == "lift":
         style.percent_ticks(axes.yaxis)
     style.add_legend(figure, legend)
     return figure
+
+
+def _lift_or_effect(rows: pl.DataFrame) -> str:
+    """Where rewards are not mostly above 0 there is only an effect. The last estimate tells."""
+    estimated = rows.filter(pl.col("lift").is_not_null() | pl.col("effect").is_not_null())
+    return "effect" if estimated["lift"].tail(1).null_count() else "lift"
+
+
+def _round_ticks(axes: Axes, setup: Setup) -> None:
+    """Marks whole rounds along x: by their first moments, if they have dates."""
+    if calendar := setup.calendar:
+        axes.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 7, 10]))
+        axes.xaxis.set_major_formatter(lambda t, _: calendar.label(round(t)).replace(" ", "\n"))
+        axes.set_xlabel("date")
+    style.whole_ticks(axes.xaxis)
 
 
 def _view(values: np.ndarray, ends: np.ndarray) -> tuple[float, float]:
@@ -90,6 +112,57 @@ def _view(values: np.ndarray, ends: np.ndarray) -> tuple[float, float]:
     shown = np.concatenate([[0], values[np.isfinite(values)], later.ravel()])
     margin = 0.08 * np.ptp(shown) or 0.01
     return shown.min() - margin, shown.max() + margin
+
+
+def lift_along(state: str | os.PathLike[str], key: Literal["r", "burn_in"] = "r") -> Figure:
+    """Each arm's lift as the same log is read with a wider ball, or with a longer burn-in.
+
+    Args:
+        state: The file of a live experiment.
+        key: Which of the two assumptions is widened.
+
+    Examples:
+        >>> from mabi_dist import figures
+        >>> experiment = mabi_dist.Experiment.create("sweeps/live.yaml", "trial.mabi")
+        >>> for _ in range(3):
+        ...     _ = experiment.observe(experiment.assign().with_columns(reward=0.5))
+        >>> figures.lift_along("trial.mabi", "r").savefig("lift-along-r.svg")
+    """
+    if key not in ("r", "burn_in"):
+        raise InputError(f"key must be 'r' or 'burn_in', not {key!r}.")
+    with open_replay(Path(state)) as replay:
+        setup, readings = replay.setup, lift_by_assumption(replay, key)
+    if not readings["periods"].sum():
+        raise InputError(f"No period of {state} counts yet, so there is no lift to draw.")
+    return draw_lift_along(setup, readings, key)
+
+
+@style.styled
+def draw_lift_along(setup: Setup, readings: pl.DataFrame, key: str) -> Figure:
+    name, unit = _lift_or_effect(readings), live_terms(setup).length_unit
+    what = "a wider ball" if key == "r" else "a longer burn-in"
+    figure, axes = style.new_figure(f"The {name} under {what}")
+    values = readings["value"].unique().sort().to_numpy()
+    room = float(np.diff(values).min()) if len(values) > 1 else 1.0
+    legend: dict[str, Artist] = {}
+    for (arm,), own in readings.group_by("arm", maintain_order=True):
+        x, value, low, high = own.select("value", f"^{name}.*$").cast(pl.Float64).to_numpy().T
+        x = x + 0.3 * room * (arm / setup.k - 0.5)  # so that the arms' bars stand apart
+        axes.vlines(x, low, high, color=_colour(arm), alpha=0.4, linewidth=3)
+        (legend[setup.name_arm(arm)],) = axes.plot(x, value, color=_colour(arm), marker="o")
+        if (unbounded := np.isfinite(value) & np.isnan(low)).any():
+            look: Look = {"color": _colour(arm), "markerfacecolor": "white"}
+            (legend["no interval"],) = axes.plot(x[unbounded], value[unbounded], "o", **look)
+    axes.axhline(0, **_LINE)
+    labels = [f"{values[0]:.3g} (planned)", *(f"{value:.3g}" for value in values[1:])]
+    axes.set_xticks(values, labels)
+    axes.set(xlim=(values[0] - room / 2, values[-1] + room / 2))
+    axes.set(xlabel="burn-in, in rounds" if key != "r" else f"r, in {unit}" if unit else "r")
+    axes.set(ylabel=f"{name} over {fit(setup.name_arm(0), 28, 1)}")
+    if name == "lift":
+        style.percent_ticks(axes.yaxis)
+    style.add_legend(figure, legend)
+    return figure
 
 
 def arm_shares(state: str | os.PathLike[str]) -> Figure:
@@ -127,7 +200,7 @@ def draw_arm_shares(setup: Setup, rounds: pl.DataFrame) -> Figure:
         legend[setup.name_arm(arm)] = area
     axes.set(xlabel="round", xlim=(0, x[-1]), ylabel="chance of each arm", ylim=(0, 1))
     axes.grid(False)
-    style.whole_ticks(axes.xaxis)
+    _round_ticks(axes, setup)
     style.percent_ticks(axes.yaxis)
     style.add_legend(figure, legend)
     return figure
@@ -154,7 +227,7 @@ def arm_map(state: str | os.PathLike[str]) -> Figure:
 
 @style.styled
 def draw_arm_map(setup: Setup, assignment: Assignment) -> Figure:
-    figure, axes = style.new_figure(f"The arms of round {assignment.round:,}", 2.8)
+    figure, axes = style.new_figure(f"The arms of {setup.name_round(assignment.round)}", 2.8)
     arms, places = assignment.arms, find_places(assignment.layout, assignment.sizes)
     colours = np.array([_colour(arm) for arm in range(setup.k)])
     places.draw(axes, colours[arms[places.units]], live_terms(setup))

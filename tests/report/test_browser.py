@@ -133,4 +133,6 @@ def test_a_live_experiment(visit, trial):
         assert NEW in text and OLD in text
     for kind, number in (("skipped", "3"), ("late", "5"), ("replaced", "8"), ("waiting", "39")):
         assert tab.locator(f".rounds .{kind}").all_inner_texts() == [number]
-    assert tab.locator("#rounds tbody td:first-child").all_inner_texts() == ["3", "5", "8"]
+    unusual = ["round 3 (2024-02-13)", "round 5 (2024-02-15)", "round 8 (2024-02-18)"]
+    assert tab.locator("#rounds .event small").all_inner_texts() == unusual
+    assert tab.inner_text("#totals h3") == "<em>sales"

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from benchmarks.live_metrics import Firm
 from mabi_dist import Experiment, InputError, figures, report
 from tests.report.conftest import SPLIT, sales, words
 
@@ -35,7 +36,7 @@ def test_the_shares_and_the_map_are_those_of_the_log(trial):
 def test_each_early_stage_has_a_page(town, tmp_path):
     state, out = tmp_path / "new.mabi", tmp_path / "page.html"
     experiment = Experiment.create(town, state, policy=SPLIT)
-    assert "The next step is to assign round 0." in words(report(state, out))
+    assert "The next step is to assign round 0 (2024-02-10)." in words(report(state, out))
     for draw in (figures.lift_over_time, figures.arm_shares, figures.arm_map):
         with pytest.raises(InputError, match="yet"):
             draw(state)
@@ -54,6 +55,7 @@ def test_the_command_leaves_the_state_as_it_was(trial, mabi, tmp_path):
         "lift.png",
         "shares.png",
         "map.png",
+        "lift-along-r.png",
     }
     assert trial.read_bytes() == before
 
@@ -64,3 +66,28 @@ def test_bad_input_writes_nothing(trial, tmp_path):
     with pytest.raises(InputError, match="no experiment at"):
         report(tmp_path / "absent.mabi", tmp_path / "new" / "page.html")
     assert not list(tmp_path.iterdir())
+
+
+def test_the_page_gives_totals_guardrails_and_the_spillover_that_the_plan_missed(tmp_path):
+    firm, state = Firm(2, 24, 2.5), tmp_path / "state"
+    experiment = firm.play(state, {"design": "rrp", "ell": 6, "r": 0.5, "learner": "uniform"}, 2)
+    page, log = words(report(state, tmp_path / "page.html")), experiment.show(by="unit")
+    lift, effect = experiment.verdict().select("lift", "effect").row(0)
+    amounts = {
+        "The test has cost": log.filter(arm=0)["reward"].sum() * lift,
+        "Added so far": log.filter(arm=1)["reward"].sum() * lift / (1 + lift),
+        "Shipping adds in 14 days": effect * 24**2 * 14,
+    }
+    for label, amount in amounts.items():
+        assert f"{label} {float(f'{amount:.3g}'):,.0f} " in page
+    assert f"Added sales per added cost {experiment.verdict(per='cost')['effect'][0]:.3g} " in page
+    assert page.count("guardrail") == 5
+    assert "planned for 14 days, 2025-09-01 to 2025-09-14, and has reached its end" in page
+    assert "evidence of spillover that the plan missed" in page
+
+
+def test_the_page_of_a_test_without_spillover_names_its_units_and_warns_of_none(trial, tmp_path):
+    page = words(report(trial, tmp_path / "page.html"))
+    assert "That leaves 1 day to go" in page
+    assert " s47 " in page and "The lift under a wider ball" in page
+    assert "evidence of spillover" not in page
