@@ -48,7 +48,7 @@ def scale_margin(k: int) -> float:
     return (1 - 1 / (9 * k) - 1.2816 / math.sqrt(9 * k)) ** -3
 
 
-def wilson(share: np.ndarray, n: float) -> tuple[np.ndarray, np.ndarray]:
+def wilson(share: np.ndarray, n: float | np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Wilson's limits for a share of n draws, with the correction for continuity."""
 
     def limit(sign: int) -> np.ndarray:

@@ -187,7 +187,7 @@ class Average:
         self._origin = self._sums = self._noise = np.zeros(())
 
     def add(self, measured: np.ndarray) -> None:
-        """Takes in [statistics, fields of PerInstance, instances]."""
+        """Takes in [statistics, fields of PerInstance, ..., instances]."""
         value, bias, slack_below, slack_above, _, _ = measured.swapaxes(0, 1)
         ends = np.array([value, value + bias])
         series = np.array([value, *(ends - slack_below), *(ends + slack_above)])
@@ -196,11 +196,12 @@ class Average:
         series -= self._origin[..., None]
         squares = series * series
         self._sums = self._sums + np.array([series, squares, squares * series]).sum(axis=-1)
-        self._noise = self._noise + np.square(measured[:, 4:], order="C").sum(axis=-1).T
+        noise = np.square(measured[:, 4:], order="C").sum(axis=-1)
+        self._noise = self._noise + noise.swapaxes(0, 1)
         self.instances += measured.shape[-1]
 
     def estimates(self) -> np.ndarray:
-        """The averages and their intervals, as [statistics, fields of Estimate]."""
+        """The averages and their intervals, as [statistics, fields of Estimate, ...]."""
         n = self.instances
         first, second, third = self._sums / n
         below, above = np.sqrt(self._noise) / n
@@ -210,7 +211,7 @@ class Average:
             below, above = np.fmax(below, down[1:3]), np.fmax(above, up[3:])
         means = self._origin + first
         lo, hi = (means[1:3] - below).min(axis=0), (means[3:] + above).max(axis=0)
-        return np.array([means[0], lo, hi]).T
+        return np.stack([means[0], lo, hi], axis=1)
 
 
 def average(measured: PerInstance) -> Estimate:

@@ -26,7 +26,8 @@ def estimate(regrets: np.ndarray, name: str) -> Estimate:
     """The statistic with its 95% interval, which covers the sampling of instances and seeds."""
     statistic = _statistic(name, regrets)
     if statistic.pooled:
-        return pooled_quantiles(lambda: [regrets], regrets.size, [statistic.level])[0]
+        found = pooled_quantiles(lambda: [regrets[None]], regrets.size, [statistic.level])
+        return Estimate(*found.ravel().tolist())
     return average(measure(sort_seeds(regrets), statistic))
 
 

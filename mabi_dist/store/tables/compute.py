@@ -4,6 +4,7 @@ import copy
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from functools import partial
+from itertools import chain
 
 import numpy as np
 import polars as pl
@@ -35,7 +36,8 @@ from mabi_dist.store.tables.schema import (
     metric_columns,
     with_columns_of,
 )
-from mabi_dist.store.tables.summary import VERDICT_COLUMNS, JobSummary, VerdictTally
+from mabi_dist.store.tables.stacks import alike, stack
+from mabi_dist.store.tables.summary import VERDICT_COLUMNS, JobSummaries, Results, VerdictTally
 
 CURVE_STATISTICS = ("mean", "q95")
 _CURVE_COLUMNS = [name + end for name in CURVE_STATISTICS for end in ENDS]
@@ -77,7 +79,7 @@ class StoreTables:
         self._job_indices = np.array(indices, dtype=np.uint32)  # one for each of the rows
 
         self._statistics = statistic_names(quantiles)
-        self._estimates = [name + end for name in self._statistics for end in ENDS]
+        estimates = [name + end for name in self._statistics for end in ENDS]
         names = [metric.name for metric in self.metrics]
         of_metrics = metric_columns(names)
         results = {
@@ -90,7 +92,7 @@ class StoreTables:
             "quantiles": {"instance": int, "runs": int, **dict.fromkeys(self._statistics, float)},
             "summary": {
                 **dict.fromkeys(["instances", "runs"], int),
-                **dict.fromkeys([*self._estimates, *POOLED_COLUMNS], float),
+                **dict.fromkeys([*estimates, *POOLED_COLUMNS], float),
                 **VERDICT_COLUMNS,
                 **{name: int if name.endswith("_runs") else float for name in of_metrics},
             },
@@ -140,16 +142,13 @@ class StoreTables:
         """One row for each job that has a run, with these columns or else all."""
         schema = self.schemas["summary"]
         columns = columns or schema.types.names()
-        names = list(schema.results_among(columns))
-        # Over many small jobs, the pooled quantiles take longer than all the rest.
-        with_pooled = any(name in POOLED_COLUMNS for name in names)
+        names = schema.results_among(columns)
+        results = {name: np.full(len(self._jobs), np.nan) for name in names}
+        for jobs, found in chain(self._summaries(names), self._metric_results(names)):
+            for name in names & found.keys():
+                results[name][jobs] = found[name]
         indices = np.unique(self._job_indices)
-        of_metrics = self._metric_results(names)
-        values = np.empty((len(names), len(indices)))
-        for row, results in enumerate(self._summaries(with_pooled)):
-            results |= of_metrics[indices[row]]
-            values[:, row] = [results.get(name, np.nan) for name in names]
-        return schema.frame(columns, indices, dict(zip(names, values, strict=True)))
+        return schema.frame(columns, indices, {name: results[name][indices] for name in names})
 
     def curves(self, columns: Collection[str] | None = None) -> pl.DataFrame:
         """One row for each checkpoint of each job that has a run with them."""
@@ -169,15 +168,14 @@ class StoreTables:
         named = dict(zip(names, results, strict=True))
         return schema.frame(columns or schema.types.names(), indices.astype(np.uint32), named)
 
-    def _metric_results(self, wanted: Collection[str]) -> dict[int, dict[str, float]]:
-        """Each job's results in `summary`, of the metrics that have a wanted column."""
-        jobs, results = np.unique(self._job_indices).tolist(), defaultdict[int, dict](dict)
+    def _metric_results(self, wanted: Collection[str]) -> Iterator[tuple[int, Results]]:
+        """Each job with its results in `summary`, for each metric that has a wanted column."""
+        jobs = np.unique(self._job_indices).tolist()
         for metric in self.metrics:
             columns = metric_columns([metric.name])
             if any(name in wanted for name in columns):
                 for job, estimates, runs in self._averages(metric, jobs, ["mean"]):
-                    results[job].update(zip(columns, [*estimates.ravel(), runs], strict=True))
-        return results
+                    yield job, dict(zip(columns, [*estimates.ravel(), runs], strict=True))
 
     def _averages(
         self, group: ColumnGroup, jobs: list[int], statistics: Sequence[str]
@@ -194,27 +192,35 @@ class StoreTables:
             shown = RunSet([part for each in same for part in shown.holds(each.block)])
         return [BlockRow(same[0].job_id, *band) for band in shown.bands(same[0].job_id)]
 
-    def _summaries(self, with_pooled: bool) -> Iterator[dict[str, float]]:
-        """Each job's results. A job's rows follow each other, so only one is open at a time."""
-        totals = np.bincount(self._job_indices, [row.runs for row in self._rows])
-        verdict_columns = VerdictTally.READS if self._has_verdicts else ()
-        summary = JobSummary(self._estimates, with_pooled)
+    def _summaries(self, wanted: Collection[str]) -> Iterator[tuple[np.ndarray, Results]]:
+        """Jobs of one shape at a time, with their results but for those of metrics."""
+        # Over many small jobs, the pooled quantiles take longer than all the rest.
+        with_pooled = any(name in POOLED_COLUMNS for name in wanted)
+        totals = np.bincount(self._job_indices, [row.runs for row in self._rows]).tolist()
+        read = ["regret", *(VerdictTally.READS if self._has_verdicts else ())]
+        begun: dict[int, JobSummaries] = {}  # of a job that goes on in the next batch
         for batch in batches(self._rows):
-            regrets = self._gather(batch, "regret")
-            measured = measure_each(regrets, self._statistics)
-            verdicts = {name: self._gather(batch, name) for name in verdict_columns}
-            for row, job in enumerate(self._job_indices[batch].tolist()):
-                summary.add(regrets[row], measured[row])
-                if (verdict := self._verdicts[job]) is not None:
-                    summary.verdicts.add({name: verdicts[name][row] for name in verdicts})
-                if summary.runs == totals[job]:
-                    yield summary.columns(partial(self._regrets_of, job), verdict)
-                    summary = JobSummary(self._estimates, with_pooled)
+            arrays, indices = (
+                {name: self._gather(batch, name) for name in read},
+                self._job_indices[batch],
+            )
+            measured = measure_each(arrays["regret"], self._statistics)
+            for rows in alike(indices.tolist(), arrays["regret"], totals):
+                jobs = indices[rows[0]]
+                first, verdicts = jobs[0], [self._verdicts[job] for job in jobs]
+                summaries = begun.pop(first, None) or JobSummaries(self._statistics, verdicts)
+                for places in rows:
+                    runs = {name: stack(arrays[name], places) for name in read}
+                    summaries.add(runs, np.moveaxis(stack(measured, places), 0, -2))
+                if summaries.runs == totals[first]:
+                    yield jobs, summaries.columns(with_pooled, partial(self._regrets_of, first))
+                else:
+                    begun[first] = summaries
 
     def _regrets_of(self, job: int) -> Iterator[np.ndarray]:
         rows = [self._rows[row] for row in np.flatnonzero(self._job_indices == job)]
         for batch in batches(rows):
-            yield from self._runs.gather(rows[batch], "regret")
+            yield from (part[None] for part in self._runs.gather(rows[batch], "regret"))
 
     def _gather(self, batch: slice, column: str) -> list[np.ndarray]:
         """Each row's values, from the group that is shown for its job."""
