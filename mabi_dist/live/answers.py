@@ -35,6 +35,8 @@ def answer(replay: Replay, alpha: float | None, question: Question) -> Conclusio
         details.append(f"In the column `verdict`, better means {better}, whatever the metric.")
     if question.r is not None or question.burn_in is not None:
         details += _compare_with_plan(replay, alpha, question)
+    if question.r is not None and any(e.periods and not has_interval(e) for e in estimates):
+        details.append("A wide ball may leave too few units whose neighbours all had their arm.")
     if question.metric and question.burn_in is None:
         details += _describe_lacking(replay, alpha, estimates)
     details += _describe_doubts(replay, estimates, look.evidence)

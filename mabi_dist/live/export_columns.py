@@ -1,28 +1,40 @@
 """Which of an export's columns to read: those of the history, of the caller, or the plain ones."""
 
 from collections.abc import Collection
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import polars as pl
 
 from mabi_dist import data
 from mabi_dist.data.formats.header import fold
 from mabi_dist.data.shapes import period_headings
+from mabi_dist.data.sources import IdSource
 
 SPELLING = ("sheet", "encoding", "separator", "decimal", "date_order", "time_format")
 """The keys that say how a file is written, and not what it holds."""
 _ID, _TIME = ("id", "id_columns"), ("time", "time_columns")
+COLUMN_KEYS = {*_ID, *_TIME, "value", "also", "where"}
 
 
-class ExportSource(data.HistorySource):
-    """A file of rewards that has times."""
+class PlainSource(IdSource):
+    """A file of rewards, which may stand in for a pipe."""
 
-    is_later: ClassVar[bool] = True
     shown_as: str
 
     @property
     def name(self) -> str:
         return self.shown_as
+
+    @classmethod
+    def of(cls, keys: dict[str, Any]) -> Self:
+        """The source with those of these keys that it has."""
+        return cls.checked({key: keys[key] for key in keys.keys() & cls.model_fields})
+
+
+class ExportSource(PlainSource, data.HistorySource):
+    """A file of rewards that has times."""
+
+    is_later: ClassVar[bool] = True
 
 
 def known_columns(history: dict[str, Any], named: dict[str, Any]) -> list[str]:

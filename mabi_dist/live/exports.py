@@ -2,10 +2,10 @@
 
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
@@ -20,13 +20,15 @@ from mabi_dist.data.ids import drop_without_id, leave_out, read_identified
 from mabi_dist.data.messages import excerpt, keys_as_options, listed
 from mabi_dist.data.numbers import parse_numbers
 from mabi_dist.data.shapes import read_long
-from mabi_dist.data.sources import IdSource, TableSource
+from mabi_dist.data.sources import TableSource
 from mabi_dist.data.table import Table
 from mabi_dist.data.totals import drop_total_rows
 from mabi_dist.errors import InputError
 from mabi_dist.live.export_columns import (
+    COLUMN_KEYS,
     SPELLING,
     ExportSource,
+    PlainSource,
     choose_columns,
     has_times,
     known_columns,
@@ -36,7 +38,6 @@ from mabi_dist.live.setup import Setup
 from mabi_dist.text import option
 
 _FROM_ASSIGN = ("round", "arm")
-_COLUMN_KEYS = ("id", "id_columns", "time", "time_columns", "value", "also", "where")
 
 
 @dataclass
@@ -54,12 +55,12 @@ class Export:
     warnings: list[str] = field(default_factory=list)  # of what looks wrong
 
 
-class _PlainSource(IdSource):
-    shown_as: str
+class _Recognised(NamedTuple):
+    """A file whose columns have been chosen."""
 
-    @property
-    def name(self) -> str:
-        return self.shown_as
+    keys: dict[str, Any]  # of the file and of the history, but for those that name columns
+    header: list[str]
+    columns: dict[str, Any]
 
 
 def read_export(
@@ -67,27 +68,25 @@ def read_export(
 ) -> Export:
     """`named` are the columns that the caller named, and `spelling` the other keys that it gave.
 
-    A file is read as the history was spelt. Failing that, it is read by what it shows itself.
+    A file that has times is read as the history was spelt. Failing that, and without times, a file
+    is read by what it shows itself.
     """
     history = setup.history.keys if setup.history else {}
     meaning = {key: value for key, value in history.items() if key not in SPELLING}
     with _readable_again(given) as file:
-        refusal = None
+        found = refusal = None
         if history != meaning:
+            with suppress(InputError):
+                found = _recognise(history | file | spelling, named, setup)
+        if found and has_times(found.columns):
             try:
-                return _read(file | spelling, setup, history, named, only_with_times=True)
-            except _NoTimes:
-                pass
+                return _read(found, named, setup)
             except InputError as error:
                 refusal = error
         try:
-            return _read(file | spelling, setup, meaning, named)
+            return _read(_recognise(meaning | file | spelling, named, setup), named, setup)
         except InputError as error:
             raise refusal or error from None
-
-
-class _NoTimes(Exception):
-    """The file is not like the history, whose spelling therefore does not apply."""
 
 
 @contextmanager
@@ -102,32 +101,21 @@ def _readable_again(given: Any) -> Iterator[dict[str, Any]]:
         yield {"file": copy, "shown_as": source.name}
 
 
-def _read(
-    file: dict[str, Any],
-    setup: Setup,
-    history: dict[str, Any],
-    named: dict[str, Any],
-    *,
-    only_with_times: bool = False,
-) -> Export:
-    keys = history | file
-    plain = {key: keys[key] for key in (*TableSource.model_fields, "shown_as") if key in keys}
-    try:
-        with keys_as_options():
-            header = read_header(_PlainSource.checked(plain), known_columns(history, named))
-    except InputError:
-        if only_with_times:
-            raise _NoTimes from None
-        raise
+def _recognise(keys: dict[str, Any], named: dict[str, Any], setup: Setup) -> _Recognised:
+    history = setup.history.keys if setup.history else {}
+    with keys_as_options():
+        header = read_header(PlainSource.of(keys), known_columns(history, named))
     columns = choose_columns(header, history, named, setup.units.known)
-    if only_with_times and not has_times(columns):
-        raise _NoTimes
+    return _Recognised({key: keys[key] for key in keys.keys() - COLUMN_KEYS}, header, columns)
+
+
+def _read(found: _Recognised, named: dict[str, Any], setup: Setup) -> Export:
+    (keys, header, columns), history = found, setup.history.keys if setup.history else {}
     try:
         if has_times(columns):
-            options = {key: keys[key] for key in keys if key not in _COLUMN_KEYS}
-            table, also = _with_times(ExportSource.checked(options | columns), setup)
+            table, also = _with_times(ExportSource.checked(keys | columns), setup)
         else:
-            table, also = _without_times(plain, columns, setup)
+            table, also = _without_times(PlainSource.of(keys | columns), columns, setup)
     except HeaderError as error:
         hint = f"Name the export's columns with {option('id')} and {option('reward')}."
         raise InputError(f"{error} {hint}") from None
@@ -154,10 +142,8 @@ def _sort_notes(export: Export, setup: Setup) -> Export:
 
 @keys_as_options()
 def _without_times(
-    keys: dict[str, Any], columns: dict[str, Any], setup: Setup
+    source: PlainSource, columns: dict[str, Any], setup: Setup
 ) -> tuple[Table, dict[str, str]]:
-    ids = {key: columns[key] for key in ("id", "id_columns") if key in columns}
-    source = _PlainSource.checked(keys | ids)
     also = {name: f"also {i + 1}" for i, name in enumerate(columns["also"])}
     numbers = {"reward": columns["value"]} | {role: name for name, role in also.items()}
     optional = _optional([*numbers.values(), *source.id_roles.values()])
@@ -176,12 +162,8 @@ def _with_times(source: ExportSource, setup: Setup) -> tuple[Table, dict[str, st
     assert setup.history is not None
     if source.value and fold(source.value) != fold(setup.history.keys.get("value", source.value)):
         source = source.model_copy(update={"cumulative": False})  # That held for another column.
-    names = [
-        source.value,
-        *source.also,
-        *source.where,
-        *(source.id_roles | source.time_roles).values(),
-    ]
+    roles = source.id_roles | source.time_roles | source.also_roles
+    names = [source.value, *source.where, *roles.values()]
     with keys_as_options():
         table = read_long(source, setup.units.known, _optional(names))
         leave_out(table, setup.excluded)

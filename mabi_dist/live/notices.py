@@ -8,7 +8,7 @@ from typing import NamedTuple, Self
 from mabi_dist.live.state import Record, Records
 from mabi_dist.text import count
 
-_PARTICULARS = re.compile(r"""\(.*?\)|'.*?'|".*?"|[0-9,]+|s\b|the first """)
+_PARTICULARS = re.compile(r"""\(.*?\)|'.*?'|".*?"|[0-9,]+|s\b|(the first )?on (line|row)""")
 
 
 class Notice(NamedTuple):

@@ -37,7 +37,9 @@ class Question(NamedTuple):
         if per is not None:
             per = _column(setup, str(per))
             if over is not None:
-                raise InputError(f"{option('per')} needs a total as the metric, and not a ratio.")
+                raise InputError(
+                    f"{option('per', per)} needs a total as the metric, and not a ratio."
+                )
         if metric in (over, per):
             raise InputError(f"{excerpt(metric)} cannot be measured against itself.")
         is_reward = metric == setup.reward_name and over is None and per is None
@@ -93,14 +95,14 @@ def _radius(setup: Setup, r: float | None) -> float | None:
     if r is None:
         return None
     if not (isinstance(r, Real) and 0 < r < math.inf):
-        raise InputError(f"{option('r')} must be a number above 0, not {r!r}.")
+        raise InputError(f"{option('r', r)} is no radius: it must be a number above 0.")
     design, layout = setup.policy.clustering, setup.units.layout
     if r == design.r:
         return None
     if cause := why_no_wider_ball(setup):
-        raise InputError(f"{option('r')} can make no difference, since {cause}.")
+        raise InputError(f"{option('r', r)} can make no difference, since {cause}.")
     if r < design.radius:
-        raise InputError(f"{option('r')} must be at least the planned {design.r:g}, not {r:g}.")
+        raise InputError(f"{option('r', r)} is too narrow: give at least the planned {design.r:g}.")
     if r > (widest := widest_ball(design)) * (1 + 1e-12):
         cause = f"it can be at most ell less the planned r, which is {widest:g}"
         raise InputError(f"{option('r', r)} is too wide: under rrp {cause}.")
@@ -120,8 +122,7 @@ def _burn_in(setup: Setup, burn_in: int | None) -> int | None:
         return None
     if not (isinstance(burn_in, Integral) and planned < burn_in < hold):
         raise InputError(
-            f"{option('burn_in')} must be a whole number from the planned {planned} up to "
-            f"{hold - 1}, not {burn_in!r}. The arms are held for {count(hold, 'round')}, and one "
-            "must be left."
+            f"{option('burn_in', burn_in)} must be a whole number of rounds, at least the planned "
+            f"{planned}, that leaves one to count. The arms are held for {count(hold, 'round')}."
         )
     return int(burn_in)

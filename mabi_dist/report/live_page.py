@@ -37,7 +37,7 @@ class LivePage:
             self.starvation = verdict.describe_starvation(replay)
             self.arms = tables.by_arm(replay).to_dicts()
             statuses = tables.by_status(replay).to_dicts()
-            self.rounds = [row | {"events": _events(row)} for row in statuses]
+            self.rounds: list[dict[str, Any]] = [row | {"events": _events(row)} for row in statuses]
             self._layout = replay.events.units().layout
             self._lifts, self._shares = lift_history(replay), tables.by_round(replay)
             self._assignment = last_assignment(replay)

@@ -9,6 +9,7 @@ import pytest
 from mabi_dist import Experiment, InputError, report
 from mabi_dist.live import replay
 from mabi_dist.model.verdict import boundaries
+from tests.live.starting import SHOPS, logged
 from tests.report.conftest import words
 
 CHANGED = "The verdict's method has changed"
@@ -72,3 +73,14 @@ def test_a_state_of_format_3_carries_on(tmp_path, monkeypatch, caplog, replayed)
     experiment.assign()
     experiment.observe(np.linspace(21, 59, 64))
     assert experiment.verdict()["lift_lo"].item() is not None
+
+
+def test_a_state_of_format_3_with_dates_carries_on(tmp_path, caplog):
+    """Four shops by channel with a cost, from a German file. Round 7 is waiting."""
+    experiment = Experiment(copy("3-dates", tmp_path))
+    rows = (f"{shop};06/10/2025;{part};1.100;300\n" for shop in SHOPS for part in ("web", "shop"))
+    (tmp_path / "day.csv").write_text("shop;day;channel;sales;cost\n" + "".join(rows))
+    assert experiment.observe(tmp_path / "day.csv", strict=True) == 7
+    assert not caplog.text
+    assert logged(experiment)[-1] == 2200
+    assert experiment.verdict(per="cost")["effect"].item() == pytest.approx(3.013425862)
