@@ -67,12 +67,12 @@ def test_pairing_finds_a_gap_that_separate_intervals_miss():
 @pytest.mark.parametrize("law", ["apart", "tied"])
 def test_runs_that_are_too_many_to_hold_give_the_same_value(law, monkeypatch):
     rng = np.random.default_rng(0)
-    parts = [LAWS[law](rng, 40, seeds).astype(float) for seeds in [100] * 12 + [7, 1]]
+    parts = [LAWS[law](rng, 40, seeds)[None].astype(float) for seeds in [100] * 12 + [7, 1]]
     total, levels = sum(part.size for part in parts), [1e-5, 0.05, 0.5, 0.95, 0.99, 0.99999]
     held = pooled.pooled_quantiles(lambda: parts, total, levels)
     monkeypatch.setattr(pooled, "MOST_SORTED", 20_000)
     streamed = pooled.pooled_quantiles(lambda: parts, total, levels)
-    assert [each.value for each in streamed] == [each.value for each in held]
+    assert streamed[:, 0].tolist() == held[:, 0].tolist()
     assert streamed[3] == pytest.approx(held[3], rel=0.02)
 
 
