@@ -80,6 +80,18 @@ def test_a_ratio_s_lift_follows_from_its_parts_and_is_surer_than_they(played):
     assert rate == pytest.approx(control["orders"].sum() / control["visits"].sum(), rel=0.05)
 
 
+def test_noise_that_two_metrics_share_drops_out(tmp_path):
+    experiment = on_dates(tmp_path / "state", assigned=14, also="cost")
+    arms = experiment.show(by="unit").select(shop="id", day="from", arm="arm")
+    noise = pl.Series(np.random.default_rng(0).lognormal(0, 0.05, arms.height))
+    rows = sold(range(14)).join(arms, ["shop", "day"]).sort("day", "shop")
+    rows = rows.with_columns(pl.col("sales") * noise * (1 + pl.col("arm")))
+    experiment.observe(rows.with_columns(cost=pl.col("sales") / 4))
+    assert np.ptp(ends(experiment)) > 0.05
+    assert ends(experiment, metric="cost/sales") == pytest.approx((0, 0, 0), abs=1e-6)
+    assert ends(experiment, "effect", per="cost") == pytest.approx((4, 4, 4), abs=1e-5)
+
+
 def test_the_return_on_a_cost_is_unbounded_only_if_that_may_not_have_changed(played):
     firm, experiment = played
     _, low, high = ends(experiment, "effect", per="cost")
