@@ -35,8 +35,10 @@ def query(
     """
     frame = mabi_dist.query(store, sql)
     if sql is None and format == Format.table:
+        from mabi_dist.store import locate, tails
+
         _print_main_rows(frame)
-        if rows := mabi_dist.query(store, "SELECT level FROM tails").height:
+        if rows := tails.read_table(locate(store)).height:
             print(f"The table `tails` has {count(rows, 'row')} from `mabi tail`.")
     elif sql is None and format.is_markup:
         from mabi_dist.cli.summary import summary_for_document

@@ -58,7 +58,7 @@ class StoredJob:
 
     @property
     def job_id(self) -> JobId:
-        return self.columns.scenario_id, self.columns.policy_id
+        return self.columns["scenario_id"], self.columns["policy_id"]
 
     @property
     def block(self) -> Block:

@@ -111,8 +111,10 @@ class StoredRuns:
         runs = {
             group: sum(block.runs for block, _, _ in places)
             for group in self.files_by_group
-            if (places := self._places.get((group, job.job_id)))
+            if group is not MAIN and (places := self._places.get((group, job.job_id)))
         }
+        if not runs and job.groups == (MAIN,):
+            return []
         ranked = [*job.groups, *sorted(runs, key=lambda group: -runs[group])]
         newest = max((group.method for group in of_kind(VerdictGroup, runs)), default=None)
         verdicts = [g for g in of_kind(VerdictGroup, ranked) if newest in (None, g.method)]

@@ -5,6 +5,7 @@ store's tables, with nulls where it does not apply.
 """
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -36,9 +37,9 @@ _PREFIX = "mabi_"
 
 def job_frame(jobs: Sequence[StoredJob]) -> pl.DataFrame:
     """One row a job, with the columns that any of them has. A parameter that it lacks is null."""
-    columns = []
-    for name in dict.fromkeys([*COLUMNS, *(name for job in jobs for name in job.columns)]):
-        values = [job.columns.get(name) for job in jobs]
+    rows, columns = [job.columns for job in jobs], []
+    for name in dict.fromkeys(chain(COLUMNS, *rows)):
+        values = [row.get(name) for row in rows]
         column = pl.Series(name, values, COLUMNS.get(name), strict=False)
         if column.dtype == pl.Null:
             column = column.cast(_JOB_COLUMNS.get(name, str))
