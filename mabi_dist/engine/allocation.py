@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mabi_dist.engine.state import LoopState, Recording
+from mabi_dist.engine.state import LoopState, Recording, VerdictState
 from mabi_dist.engine.state_layout import StateLayout
 from mabi_dist.kernels.arrays import Floats, Integers
 from mabi_dist.kernels.lanes import LANES
@@ -13,7 +13,6 @@ from mabi_dist.kernels.streams import output, stream_key
 from mabi_dist.kernels.vectors import PIECES, WIDTH
 from mabi_dist.model.designs.draws import Draws
 from mabi_dist.model.geometry.cells import Geometry
-from mabi_dist.model.geometry.overlaps import NO_OVERLAPS
 from mabi_dist.model.learners import Learning
 from mabi_dist.model.policy import DECAYS, LEARNERS, Learner, Policy
 from mabi_dist.model.tallies import Baseline, Exposure, Observed, Tally
@@ -32,10 +31,6 @@ def _zeros(*shape: int) -> Floats:
     return room[start : start + size].reshape(*shape, WIDTH)
 
 
-def _empty(axes: int) -> Floats:
-    return np.empty((0,) * axes)
-
-
 class RewardScale(NamedTuple):
     """How to read an instance's rewards."""
 
@@ -48,29 +43,6 @@ class RewardScale(NamedTuple):
     def origin(self, policy: Policy) -> float:
         """From where `adjusted` and `forecast` measure."""
         return max(self.bounds[0], 0.0) if policy.from_zero else self.bounds[0]
-
-
-# A job without a verdict has the same types, so that the loop is compiled only once.
-_NO_FORECASTER = Forecaster(half_life=1.0, means=_empty(4), weights=_empty(3), forecast=_empty(3))
-_NO_SCORING = Scoring(
-    is_lift=True,
-    overlaps=NO_OVERLAPS,
-    tried=np.empty((0, 0, 0), np.uint64),
-    by_cell=_empty(3),
-    by_set=_empty(3),
-    totals=_empty(2),
-    period=_empty(2),
-    sums=_empty(4),
-)
-_NO_TEST = SequentialTest(
-    sign=1,
-    ships=False,
-    schedule=Schedule(0, 1),
-    alphas=_empty(1),
-    constants=_empty(1),
-    ends=_empty(5),
-    outcome=_empty(4),
-)
 
 
 class Allocator:
@@ -90,7 +62,7 @@ class Allocator:
         self._words, self._chunks = -(-self._lanes.stop // LANES), -(-self._lanes.stop // WIDTH)
 
     def state(self, stream: np.uint64, scale: RewardScale, stops: Integers) -> LoopState:
-        partition, tests = self._geometry.partition, bool(self._state_layout.alphas)
+        partition = self._geometry.partition
         return LoopState(
             first_lane=self._lanes.start,
             stop_lane=self._lanes.stop,
@@ -105,9 +77,6 @@ class Allocator:
                 x=np.empty((self._k, self._cells), np.uint64), q=_zeros(self._k, self._polynomials)
             ),
             tally=self._tally(scale),
-            forecaster=self._forecaster() if tests else _NO_FORECASTER,
-            scoring=self._scoring(scale) if tests else _NO_SCORING,
-            test=self._test(scale) if tests else _NO_TEST,
             recording=Recording(
                 reward=_zeros(self._chunks),
                 stops=np.append(stops, 0),
@@ -115,6 +84,11 @@ class Allocator:
                 kept=_zeros(self._chunks, len(stops), 1 + self._k),
             ),
         )
+
+    def verdict_state(self, scale: RewardScale) -> VerdictState | None:
+        if not self._state_layout.alphas:
+            return None
+        return VerdictState(self._forecaster(), self._scoring(scale), self._test(scale))
 
     def _learning(self) -> Learning:
         policy, chunks, k = self._state_layout.policy, self._chunks, self._k

@@ -114,6 +114,8 @@ class Engine:
         carried = family.carried_rounds if isinstance(family, LinearFamily) else 0
         before = (family.before or 0) if isinstance(family, Data) else 0
         tests = alpha is not None or policy.ship
+        if tests:
+            warm_up(verdict=True)
         geometry, covered = self._prepare(scenario, policy, carried, tests), False
         if isinstance(geometry, Terms):
             assert isinstance(instance, LinearInstance) and isinstance(family, LinearFamily)

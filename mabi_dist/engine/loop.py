@@ -5,7 +5,7 @@ and whatever is a number for a *chunk* of WIDTH lanes, which fits the processor'
 """
 
 from mabi_dist.engine.rewards import Sums
-from mabi_dist.engine.state import LoopState, chunks_of
+from mabi_dist.engine.state import LoopState, VerdictState, chunks_of
 from mabi_dist.engine.steps import (
     choose_probabilities,
     draw_arms,
@@ -15,6 +15,7 @@ from mabi_dist.engine.steps import (
     find_exposure,
     find_exposure_probabilities,
     record,
+    ship_winner,
     update_forecast,
     update_scores,
     update_verdict,
@@ -26,7 +27,9 @@ WEIGH, DRAW, EARN, LEARN = 1, 2, 4, 8
 
 
 @kernel
-def play(run: LoopState, instance: Sums, first: int, stop: int, parts: int) -> None:
+def play(
+    run: LoopState, verdict: VerdictState | None, instance: Sums, first: int, stop: int, parts: int
+) -> None:
     """Plays the rounds from `first` to before `stop`. With `hold: 1`, a period is a round."""
     for word in range(len(run.draws.arms)):
         for t in range(first, stop):
@@ -35,6 +38,8 @@ def play(run: LoopState, instance: Sums, first: int, stop: int, parts: int) -> N
 
             if begins and parts & WEIGH:
                 choose_probabilities(run, word, period)  # P ∝ exp(η G)
+                if verdict is not None:
+                    ship_winner(run, verdict, word, period)
             if begins and parts & DRAW:
                 draw_arms(run, word, period)  # a partition, and an arm from P for each cluster
             if not parts & EARN:
@@ -45,10 +50,12 @@ def play(run: LoopState, instance: Sums, first: int, stop: int, parts: int) -> N
                 find_exposure(run, word, period)  # X_ua: whether all of B(u, r) has arm a
             for chunk in chunks_of(run, word):
                 earn_rewards(run, instance, chunk, t)  # Y_ut(Z_t)
-                update_forecast(run, chunk, t)
+                if verdict is not None:
+                    update_forecast(run, verdict, chunk, t)
                 if ends and parts & LEARN:
                     find_exposure_probabilities(run, chunk)  # Q_ua, exactly
-                    update_verdict(run, chunk, period)
+                    if verdict is not None:
+                        update_verdict(run, verdict, chunk, period)
                     estimate_arms(run, chunk, period)  # Ŷ(a) = mean_u X_ua y_u / (Q_ua + β)
                     update_scores(run, chunk, period)  # G_a += Ŷ(a)
             record(run, word, t + 1)

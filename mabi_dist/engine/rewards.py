@@ -44,8 +44,13 @@ class Sums(NamedTuple):
 
 
 @inlined
-def add_shared_rewards(sums: Sums, t: int, fresh: bool, observed: Observed, word: int) -> None:
-    """The part of round t that is the same in every lane. `fresh` starts the period's sums anew."""
+def add_shared_rewards(
+    sums: Sums, t: int, fresh: bool, baseline: float, size: Floats, observed: Observed, word: int
+) -> None:
+    """The part of round t that is the same in every lane. `fresh` starts the period's sums anew.
+
+    `baseline` is taken off for each unit, and `size` has the cells' units.
+    """
     t -= sums.first_round
     for arm in range(sums.steady.shape[1]):
         before = 0.0 if fresh else observed.steady[word, arm]
@@ -55,7 +60,7 @@ def add_shared_rewards(sums: Sums, t: int, fresh: bool, observed: Observed, word
             by_arm = observed.by_arm[word, arm]
             for cell in range(len(base)):
                 earned = base[cell] + scale[cell] * effect
-                by_arm[cell] = earned if fresh else by_arm[cell] + earned
+                by_arm[cell] = (earned if fresh else by_arm[cell] + earned) - baseline * size[cell]
 
 
 @inlined

@@ -55,7 +55,9 @@ class Runs:
     ) -> None:
         self.geometry, self._clock = geometry, state_layout.clock
         self._state_layout, self._scale = state_layout, scale
-        self.state = Allocator(state_layout, geometry, seeds).state(stream, scale, stops)
+        allocator = Allocator(state_layout, geometry, seeds)
+        self.state = allocator.state(stream, scale, stops)
+        self.verdict_state = allocator.verdict_state(scale)
         self._lanes = slice(self.state.first_lane, self.state.stop_lane)
         self._learn = LEARN if state_layout.baseline or state_layout.alphas else 0
         self._pending: deque[tuple[Any, ...]] = deque()
@@ -123,9 +125,10 @@ class Runs:
             )
 
     def _step_again(self, rounds: range, parts: int, sums: Sums) -> None:
-        self._play(self.state, sums, rounds.start, rounds.stop, parts)
+        arguments = self.state, self.verdict_state, sums, rounds.start, rounds.stop, parts
+        self._play(*arguments)
         if self._play is play:
-            self._play = without_dispatch(play)
+            self._play = without_dispatch(play, *arguments)
 
     def assign(self, t: int) -> Arms:
         """[N, seeds]: round t's arm for each unit."""
@@ -154,7 +157,7 @@ class Runs:
         return numbers
 
     def step(self, rounds: range, parts: int, sums: Sums = _NO_SUMS) -> None:
-        play(self.state, sums, rounds.start, rounds.stop, parts)
+        play(self.state, self.verdict_state, sums, rounds.start, rounds.stop, parts)
 
     def start_from(self, before: Floats) -> None:
         """Takes in the rewards of the rounds before round 0, [rounds, N]."""
@@ -166,10 +169,11 @@ class Runs:
             sums = past.sizes[None] if state_layout.baseline == Baseline.SHARE else past.by_place
             self.set_by_cell(state.tally.past, sums * state_layout.clock.rounds_seen)
             state.tally.seen[:] = past.counts[:, 0]
-        if state_layout.alphas:
-            recent = RecentMeans.of(by_cell, state_layout.season, state.forecaster.half_life)
-            self.set_by_cell(state.forecaster.means, recent.means)
-            state.forecaster.weights[:] = np.column_stack([recent.weights[:, 0], recent.rounds])
+        if self.verdict_state:
+            forecaster = self.verdict_state.forecaster
+            recent = RecentMeans.of(by_cell, state_layout.season, forecaster.half_life)
+            self.set_by_cell(forecaster.means, recent.means)
+            forecaster.weights[:] = np.column_stack([recent.weights[:, 0], recent.rounds])
 
     @staticmethod
     def set_by_cell(chunks: Floats, values: Floats) -> None:
@@ -184,11 +188,13 @@ class Runs:
 
     def verdict(self) -> dict[str, Floats]:
         """The verdict's columns, for the arm other than 0 with the best estimate."""
-        test, (low, high), is_lift = self.state.test, self._scale.bounds, self._scale.is_lift
+        assert self.verdict_state is not None
+        _, scoring, test = self.verdict_state
+        (low, high), is_lift = self._scale.bounds, self._scale.is_lift
         ends, outcome = self.read(test.ends[:, 0]), self.read(test.outcome[:, 0])
         best = 1 + np.nan_to_num(test.sign * ends[1:, ESTIMATE], nan=-np.inf).argmax(axis=0)
         seeds, decided = np.arange(len(best)), outcome[WINNER] != NO_WINNER
-        sums = self.read(self.state.scoring.sums)[best, :, seeds].T
+        sums = self.read(scoring.sums)[best, :, seeds].T
         columns = lift_and_effect(sums, ends[best, :, seeds].T, is_lift, high - low)
         weight, base = (np.where(sums[row] > 0, sums[row], np.nan) for row in (WEIGHT, TRUE_BASE))
         return columns | {

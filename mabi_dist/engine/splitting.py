@@ -63,16 +63,18 @@ def _by_lane(runs: Runs, *others: Floats) -> list[Floats]:
         arrays.append(learning.spread)
     if state.clock.lag:
         arrays.append(learning.estimates)
-    arrays += [state.forecaster.means, state.scoring.sums, state.test.outcome]  # for `ship`
+    if verdict := runs.verdict_state:  # for `ship`
+        arrays += [verdict.forecaster.means, verdict.scoring.sums, verdict.test.outcome]
     return [each.reshape(SEEDS // WIDTH, -1, WIDTH) for each in (*arrays, *others) if each.size]
 
 
 def _by_bit(runs: Runs) -> list[Words]:
     """The same for what is true or false, each as [words, rows]."""
-    arms, arrays = runs.state.draws.arms, [runs.state.scoring.tried]
+    arms, verdict = runs.state.draws.arms, runs.verdict_state
+    arrays = [verdict.scoring.tried] if verdict else []
     if arms.shape[1] > 1:  # earlier arms carry over
         arrays.append(arms)
-    return [each.reshape(SEEDS // LANES, -1) for each in arrays if each.size]
+    return [each.reshape(SEEDS // LANES, -1) for each in arrays]
 
 
 @kernel

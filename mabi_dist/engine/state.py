@@ -36,10 +36,15 @@ class LoopState(NamedTuple):
     observed: Observed
     exposure: Exposure
     tally: Tally
+    recording: Recording
+
+
+class VerdictState(NamedTuple):
+    """Runs without a verdict have None for this, and their loop is compiled without its steps."""
+
     forecaster: Forecaster
     scoring: Scoring
     test: SequentialTest
-    recording: Recording
 
 
 @inlined

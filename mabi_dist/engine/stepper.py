@@ -15,6 +15,7 @@ from mabi_dist.engine.allocation import RewardScale
 from mabi_dist.engine.loop import DRAW, WEIGH
 from mabi_dist.engine.past import Baselines, RecentMeans
 from mabi_dist.engine.runs import Runs
+from mabi_dist.engine.state import VerdictState
 from mabi_dist.engine.state_layout import StateLayout
 from mabi_dist.engine.warm_up import warm_up
 from mabi_dist.kernels.arrays import Arms, Floats, Integers
@@ -68,6 +69,7 @@ class Stepper:
         scale: RewardScale,
     ) -> None:
         warm_up()
+        warm_up(verdict=True)
         self.geometry, self._split = geometry, np.array(policy.split(k))
         # The loop sees each period as one round, at the only place of a season of one.
         single = replace(policy, hold=1, burn_in=0, delay=0, season=1, ship=False)
@@ -140,14 +142,16 @@ class Stepper:
         where an earlier period that counts has exposed the unit to the arm.
         """
         runs = self._verdict
-        runs.state = runs.state._replace(scoring=runs.state.scoring._replace(is_lift=is_lift))
-        self._set(runs.state.forecaster.means, [past.means[0], past.seasonal(rounds)])
-        runs.state.forecaster.weights[:] = 1, 0
+        assert runs.verdict_state is not None
+        forecaster, scoring, test = runs.verdict_state
+        runs.verdict_state = VerdictState(forecaster, scoring._replace(is_lift=is_lift), test)
+        self._set(forecaster.means, [past.means[0], past.seasonal(rounds)])
+        forecaster.weights[:] = 1, 0
         all_tried = (self.geometry.units_in_cells @ (1 - tried.T)).T == 0
-        runs.state.scoring.tried[:] = np.where(all_tried, ~np.uint64(0), np.uint64(0))
-        runs.write(runs.state.scoring.sums, sums[..., None])
+        scoring.tried[:] = np.where(all_tried, ~np.uint64(0), np.uint64(0))
+        runs.write(scoring.sums, sums[..., None])
         self._play(runs, 0, arms, p, rewards)
-        return runs.read(runs.state.scoring.sums)[..., 0]
+        return runs.read(scoring.sums)[..., 0]
 
     def score_terms(
         self, past: RecentMeans, rounds: range, arms: Arms, p: Floats, rewards: Floats, arm: int
@@ -161,11 +165,12 @@ class Stepper:
         played = rounds, order[arms], p[order], rewards
         weight = self.add_to_verdict(blank, past, tried, *played, is_lift=True)[-1, WEIGHT]
 
+        assert runs.verdict_state is not None
         state, lane = runs.state, runs.state.first_lane % WIDTH
         terms, odds = np.zeros((2, len(state.cells.size))), np.zeros(len(state.cells.size))
         if weight:
             scale = state.observed.units * abs(state.observed.span)
-            terms = state.scoring.by_cell[:, :2, lane].T * (weight / scale)
+            terms = runs.verdict_state.scoring.by_cell[:, :2, lane].T * (weight / scale)
             q = state.exposure.q[[0, -1], :, lane].repeat(np.diff(state.cells.polynomial_start), 1)
             has_arm = (state.exposure.x[-1] != 0).astype(np.int64)
             own, other = np.take_along_axis(q, np.array([has_arm, 1 - has_arm]), 0)

@@ -1,13 +1,13 @@
 """The steps of the round loop. Each hands its part of the state to the model's own kernel."""
 
 from mabi_dist.engine.rewards import Sums, add_shared_rewards, earn
-from mabi_dist.engine.state import LoopState, chunks_of, lanes_in
+from mabi_dist.engine.state import LoopState, VerdictState, chunks_of, lanes_in
 from mabi_dist.kernels.jit import inlined
 from mabi_dist.kernels.vectors import PIECES, WIDTH, load, store
 from mabi_dist.model.designs.draws import draw_clusters, join_clusters
 from mabi_dist.model.estimators import estimate
 from mabi_dist.model.learners import beta_at, learn, weigh_arms
-from mabi_dist.model.tallies import Baseline, find_exposed, find_q, subtract_constant, tally_up
+from mabi_dist.model.tallies import Baseline, constant_baseline, find_exposed, find_q, tally_up
 from mabi_dist.model.verdict.forecast import forecast, remember
 from mabi_dist.model.verdict.score import add_period
 from mabi_dist.model.verdict.sequential import look, ship
@@ -16,11 +16,7 @@ from mabi_dist.model.verdict.sequential import look, ship
 @inlined
 def choose_probabilities(run: LoopState, word: int, period: int) -> None:
     for chunk in chunks_of(run, word):
-        lanes = lanes_in(run, chunk)
-        weigh_arms(run.learning, chunk, period, lanes)
-        if run.test.ships:
-            known_through = period - 1 - run.clock.lag
-            ship(run.test, run.learning.probabilities[chunk], chunk, known_through, lanes)
+        weigh_arms(run.learning, chunk, period, lanes_in(run, chunk))
 
 
 @inlined
@@ -32,7 +28,10 @@ def draw_arms(run: LoopState, word: int, period: int) -> None:
 
 @inlined
 def earn_shared(run: LoopState, instance: Sums, word: int, t: int) -> None:
-    add_shared_rewards(instance, t, t % run.clock.hold <= run.clock.burn_in, run.observed, word)
+    offset = t % run.clock.hold
+    fresh, ends = offset <= run.clock.burn_in, offset == run.clock.hold - 1
+    baseline = constant_baseline(run.tally, run.observed) if ends else 0.0
+    add_shared_rewards(instance, t, fresh, baseline, run.cells.size, run.observed, word)
 
 
 @inlined
@@ -46,8 +45,6 @@ def earn_rewards(run: LoopState, instance: Sums, chunk: int, t: int) -> None:
 def find_exposure(run: LoopState, word: int, period: int) -> None:
     arms = run.draws.arms[word]
     find_exposed(run.cells, arms[period % len(arms)], run.exposure)
-    if len(run.observed.by_arm):
-        subtract_constant(run.tally, run.cells, run.observed, word)
 
 
 @inlined
@@ -72,24 +69,33 @@ def update_scores(run: LoopState, chunk: int, period: int) -> None:
 
 
 @inlined
-def update_forecast(run: LoopState, chunk: int, t: int) -> None:
+def update_forecast(run: LoopState, verdict: VerdictState, chunk: int, t: int) -> None:
     """The verdict forecasts a period before it remembers any of its rounds."""
     clock, observed, offset = run.clock, run.observed, t % run.clock.hold
-    if len(run.test.alphas) and offset >= clock.burn_in:
-        if offset == clock.burn_in:
-            rounds, is_lift = range(t, t + clock.hold - offset), run.scoring.is_lift
-            forecast(run.forecaster, run.cells.size, observed.units, is_lift, chunk, rounds)
+    if offset == clock.burn_in:
+        rounds, is_lift = range(t, t + clock.hold - offset), verdict.scoring.is_lift
+        forecast(verdict.forecaster, run.cells.size, observed.units, is_lift, chunk, rounds)
+    if offset >= clock.burn_in:
         rewards = observed.latest if clock.hold > 1 else observed.by_lane[0]
-        remember(run.forecaster, rewards, chunk, t)
+        remember(verdict.forecaster, rewards, chunk, t)
 
 
 @inlined
-def update_verdict(run: LoopState, chunk: int, period: int) -> None:
-    if len(run.test.alphas) and period >= run.test.schedule.first:
-        g = run.forecaster.forecast[chunk % len(run.forecaster.forecast)]
+def update_verdict(run: LoopState, verdict: VerdictState, chunk: int, period: int) -> None:
+    forecaster, scoring, test = verdict
+    if period >= test.schedule.first:
+        g = forecaster.forecast[chunk % len(forecaster.forecast)]
         p = run.learning.probabilities[chunk]
-        add_period(run.scoring, run.cells, run.exposure, run.observed, g, p, chunk)
-        look(run.test, run.scoring.sums[chunk], chunk, period, lanes_in(run, chunk))
+        add_period(scoring, run.cells, run.exposure, run.observed, g, p, chunk)
+        look(test, scoring.sums[chunk], chunk, period, lanes_in(run, chunk))
+
+
+@inlined
+def ship_winner(run: LoopState, verdict: VerdictState, word: int, period: int) -> None:
+    if verdict.test.ships:
+        for chunk in chunks_of(run, word):
+            p, known_through = run.learning.probabilities[chunk], period - 1 - run.clock.lag
+            ship(verdict.test, p, chunk, known_through, lanes_in(run, chunk))
 
 
 @inlined

@@ -16,13 +16,15 @@ import numba
 from numba.core.caching import CompileResultCacheImpl, FunctionCache, UserProvidedCacheLocator
 from numba.core.serialize import dumps
 
+from mabi_dist.kernels.pipeline import InlinedCompiler, KernelCompiler
+
 log = logging.getLogger(__name__)
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 # No fastmath: a result must not depend on how LLVM orders a sum. Kernels never allocate, so they
 # do without reference counting, which would cost an atomic operation per array and call.
-_OPTIONS = {"error_model": "numpy", "nogil": True, "_nrt": False}
+_OPTIONS = {"error_model": "numpy", "nogil": True, "_nrt": False, "no_cfunc_wrapper": True}
 _PACKAGE = str(Path(__file__).parents[1])
 # ruff refuses relative imports, so each one names the package. Parsing would slow every start.
 _IMPORT = re.compile(r"(?:from|import) (mabi_dist[\w.]*)(?: import (?:\(([^)]*)\)|(.*)))?")
@@ -71,7 +73,7 @@ def _warn_of_no_cache() -> None:
     log_once(
         logging.WARNING,
         f"The cache of compiled code, {folder}, is full or cannot be written. Results are the "
-        "same without it, but starting can take half a minute longer. Set MABI_CACHE_DIR to a "
+        "same without it, but each start must then compile the engine. Set MABI_CACHE_DIR to a "
         "folder that you can write to and that has room.",
     )
 
@@ -215,22 +217,28 @@ class _Cache(FunctionCache):
 
 def kernel(function: F) -> F:
     """Compiles a function that Python calls."""
-    dispatcher = numba.njit(**_OPTIONS)(function)
+    dispatcher = numba.njit(pipeline_class=KernelCompiler, **_OPTIONS)(function)
     dispatcher._cache = _Cache(function)
     return dispatcher
 
 
 def inlined(function: F) -> F:
     """Compiles a function that only kernels call, into its callers."""
-    options = {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    options = {"forceinline": True, "no_cpython_wrapper": True, "pipeline_class": InlinedCompiler}
     return numba.njit(**options, **_OPTIONS)(function)
 
 
-def without_dispatch(called: Any) -> Any:
-    """A kernel that has just been called, for further calls with arguments of the very same types.
+def without_dispatch(called: Any, *arguments: Any) -> Any:
+    """A kernel that has just had these arguments, for further calls with the very same types.
 
-    Working out the types of the loop's state takes longer than a small round does.
+    Working out the types of the loop's state takes longer than a small round does. The kernel may
+    have been compiled both with and without an argument that can be None.
     """
+    is_none = [argument is None for argument in arguments]
     # The OrderedDict's own `values` would hash those types, which takes longer still.
-    compiled, *others = dict.values(called.overloads)
+    compiled, *others = (
+        each
+        for each in dict.values(called.overloads)
+        if [isinstance(kind, numba.types.NoneType) for kind in each.signature.args] == is_none
+    )
     return called if others else compiled.entry_point

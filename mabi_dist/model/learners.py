@@ -3,6 +3,9 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
+
 from mabi_dist.kernels.arrays import Floats
 from mabi_dist.kernels.jit import inlined
 from mabi_dist.kernels.vectors import WIDTH, Vector, below, full, load, square_root, store, where
@@ -59,11 +62,12 @@ def weigh_arms(learning: Learning, chunk: int, period: int, lanes: range) -> Non
             root = square_root(load(learning.spread, chunk, WIDTH))
             gap = where(below(full(0.0, WIDTH), root), gap / root, full(0.0, WIDTH))
         store(p, arm, eta * gap)
-    for lane in lanes:
-        if tsallis:
+    if tsallis:
+        for lane in lanes:
             _tsallis_inf(p, lane)
-        else:
-            _exp3(p, lane)
+    else:
+        for arm in range(k):
+            _exp3(p[arm], lanes)
 
     total = full(0.0, WIDTH)
     for arm in range(k):
@@ -74,11 +78,15 @@ def weigh_arms(learning: Learning, chunk: int, period: int, lanes: range) -> Non
 
 
 @inlined
-def _exp3(gaps: Floats, lane: int) -> None:
-    """Weights ∝ exp(η G_a)."""
-    for arm in range(len(gaps)):
-        gap = gaps[arm, lane]
-        gaps[arm, lane] = math.exp(-gap) if gap else 1.0
+def _exp3(gaps: Floats, lanes: range) -> None:
+    """One arm's weight ∝ exp(η G_a), in each lane. Only the lanes where it trails need exp."""
+    trails = below(full(0.0, WIDTH), load(gaps, 0, WIDTH))
+    store(gaps, 0, where(trails, load(gaps, 0, WIDTH), full(1.0, WIDTH)))
+    trails &= (np.uint64(1) << np.uint64(lanes.stop)) - (np.uint64(1) << np.uint64(lanes.start))
+    while trails:
+        lane = trailing_zeros(trails)
+        gaps[lane] = math.exp(-gaps[lane])
+        trails &= trails - np.uint64(1)
 
 
 @inlined

@@ -24,7 +24,7 @@ from mabi_dist.kernels.vectors import (
     where,
 )
 from mabi_dist.model.exposure import exposure_probability
-from mabi_dist.model.geometry.cells import Cells, exposed_lanes
+from mabi_dist.model.geometry.cells import Cells, all_or_none
 
 _ROUNDING = 1e-12
 """A mean of y below this is what rounding leaves of 0."""
@@ -47,7 +47,7 @@ class Observed(NamedTuple):
     and `by_arm` is all that a constant baseline needs. Whichever is not needed is empty.
     """
 
-    by_arm: Floats  # [words, k, cells]: what the cell earns when it is exposed to the arm
+    by_arm: Floats  # [words, k, cells]: what the cell earns under the arm, less its baseline
     by_lane: Floats  # [chunks, cells, WIDTH]; periods of one round share a single chunk
     latest: Floats  # [cells, WIDTH]: of one round, which the verdict needs where periods are longer
     total: Floats  # [chunks, WIDTH]: over all units
@@ -80,10 +80,14 @@ class Tally(NamedTuple):
 
 @inlined
 def find_exposed(cells: Cells, arms: Words, exposure: Exposure) -> None:
+    x = exposure.x
+    if len(arms) == 2:  # Where no region has one arm, all have the other.
+        for cell in range(np.uint64(len(cells.size))):
+            x[0, cell], x[1, cell] = all_or_none(cells, cell, arms[0])
+        return
     for arm in range(len(arms)):
-        has_arm, exposed = arms[arm], exposure.x[arm]
-        for cell in range(len(cells.size)):
-            exposed[cell] = exposed_lanes(cells, cell, has_arm)
+        for cell in range(np.uint64(len(cells.size))):
+            x[arm, cell], _ = all_or_none(cells, cell, arms[arm])
 
 
 @inlined
@@ -122,16 +126,8 @@ def _sum_pair(
 
 
 @inlined
-def subtract_constant(tally: Tally, cells: Cells, observed: Observed, word: int) -> None:
-    """Turns `by_arm` into residuals."""
-    level, by_arm = _level(tally, observed), observed.by_arm[word]
-    for arm in range(len(by_arm)):
-        for cell in range(len(cells.size)):
-            by_arm[arm, cell] -= level * cells.size[cell]
-
-
-@inlined
-def _level(tally: Tally, observed: Observed) -> float:
+def constant_baseline(tally: Tally, observed: Observed) -> float:
+    """A unit's g in the rewards' own units, where g is 0 or 1."""
     return observed.low + observed.span if tally.baseline == Baseline.ONE else observed.low
 
 
@@ -183,7 +179,10 @@ def tally_up(
             _sum_pair(cells, exposed, chunk, arm, values, tally.sums)
         return
 
-    residuals, level = observed.by_lane[chunk % len(observed.by_lane)], _level(tally, observed)
+    residuals, level = (
+        observed.by_lane[chunk % len(observed.by_lane)],
+        constant_baseline(tally, observed),
+    )
     if constant:
         for cell in range(len(cells.size)):
             store(residuals, cell, load(residuals, cell, WIDTH) - level * cells.size[cell])

@@ -65,6 +65,7 @@ class JobPayload(NamedTuple):
     in_populations: bool = False  # whether a "seed" of a task is a population for far tails
     metrics: bytes = pickle.dumps(())
     checkpoints: tuple[int, ...] = ()
+    tests: bool = False  # whether the loop needs the verdict's steps, which `ship` does too
 
 
 class PackedJob(NamedTuple):

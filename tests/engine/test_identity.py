@@ -88,11 +88,28 @@ def test_results_are_those_of_this_engine_version():
     assert outcomes(made, 1, 2)[1][0] == pytest.approx([1.637154616739, 3.790917370454], abs=1e-11)
 
 
+@pytest.mark.parametrize(
+    ("interference", "keys", "total"),
+    [
+        ("five-point", {"hold": 2}, -204.6499058840422),
+        ({"kind": "power-law", "c": 2}, {}, -6510.493944297153),
+    ],
+)
+def test_runs_that_blow_up_any_other_rounding_are_those_of_the_last_release(
+    interference, keys, total
+):
+    """Under `loss`, a change in the last bit of an estimate grows until another arm is drawn."""
+    scenario = {"family": "paper", "N": 400, "T": 600, "interference": interference}
+    policy = {"design": "rrp", "ell": 5, "r": 1.5, "estimator": "loss", "eta": 1, **keys}
+    assert outcomes(job(scenario, policy), 1, 64)[1].sum() == pytest.approx(total, rel=1e-9)
+
+
 def test_nothing_compiles_twice(tmp_path):
     table = arrays_file(tmp_path / "a.npz", POINTS["clumps"], 2) | {"interference": "five-point"}
     for scenario, policy in [*CASES, (table, RRP), (table, None)]:
         made = job(scenario, policy)
         Engine().run(pickle.loads(pickle.dumps(made.scenario)), made.policy, 0, range(1))
+        Engine().run(made.scenario, made.policy, 0, range(1), alpha=0.05)
     modules = [module for name, module in sys.modules.items() if name.startswith("mabi_dist.")]
     kernels = {item for m in modules for item in vars(m).values() if isinstance(item, Dispatcher)}
     cached = {
@@ -100,8 +117,8 @@ def test_nothing_compiles_twice(tmp_path):
         for kernel in kernels
         if kernel.stats.cache_path
     }
-    # Those that only links or `net` need are compiled on first use.
-    assert cached["mabi_dist.engine.loop", "play"] == max(cached.values()) == 1, cached
+    assert cached.pop(("mabi_dist.engine.loop", "play")) == 2  # with and without a verdict
+    assert max(cached.values()) == 1, cached
 
 
 def test_a_cpu_without_vector_extensions_gives_the_same_bits():

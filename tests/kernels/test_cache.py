@@ -10,6 +10,7 @@ import sys
 import pytest
 from filelock import FileLock
 
+from mabi_dist.engine import warm_up
 from mabi_dist.engine.warm_up import first_or_after
 from mabi_dist.kernels import jit
 
@@ -98,3 +99,18 @@ def test_a_disk_without_flock_blocks_nobody(tmp_path, monkeypatch, recwarn, caus
     (tmp_path / "lock").write_text("4321\nanother-host\n")
     with first_or_after(tmp_path / "lock", 0.1):
         assert not recwarn
+
+
+def test_a_worker_that_stops_to_compile_the_verdict_says_so_and_loses_no_run(mabi, tmp_path):
+    """Only the marks of what is compiled are missing here, so no time goes on compiling."""
+    warm_up.warm_up(verdict=True)
+    (tmp_path / "cache").mkdir()
+    for folder in set(jit.cache_root().iterdir()) - {jit.cache_folder(warm_up.__file__)}:
+        (tmp_path / "cache" / folder.name).symlink_to(folder)
+    (tmp_path / "spec.yaml").write_text(
+        "{seeds: 9, scenarios: [{family: switch, N: 9, T: 4}], "
+        "policies: [{design: unit, r: 2, ship: true}]}"
+    )
+    env = os.environ | {"MABI_CACHE_DIR": str(tmp_path / "cache")}
+    said = mabi("run", "spec.yaml", "--store", "s", "--workers", 1, cwd=tmp_path, env=env).stderr
+    assert said.count("Compiling the engine's verdict") == 1 and "Computed 9 runs" in said

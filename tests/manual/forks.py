@@ -57,6 +57,7 @@ def _load():
         if not any(part in module.name for part in (".executors", "__main__")):
             import_module(module.name)
     warm_up()
+    warm_up(verdict=True)
 
 
 def _serve(listener):

@@ -114,13 +114,15 @@ def _four_and_the_rest(balls: Sparse) -> tuple[Indices, Indices, Indices]:
 
 
 @inlined
-def exposed_lanes(cells: Cells, cell: int, has_arm: Words) -> np.uint64:
-    """X: the lanes in which every region that the cell's balls meet has the arm."""
-    lanes = has_arm[cells.ball[cell, 0]] & has_arm[cells.ball[cell, 1]]
-    lanes &= has_arm[cells.ball[cell, 2]] & has_arm[cells.ball[cell, 3]]
+def all_or_none(cells: Cells, cell: int, has_arm: Words) -> tuple[np.uint64, np.uint64]:
+    """The lanes in which all regions that the cell's balls meet have the arm, and in which none."""
+    a, b = has_arm[cells.ball[cell, 0]], has_arm[cells.ball[cell, 1]]
+    c, d = has_arm[cells.ball[cell, 2]], has_arm[cells.ball[cell, 3]]
+    every, none = a & b & c & d, ~(a | b | c | d)
     if len(cells.rest_start):
         for entry in range(cells.rest_start[cell], cells.rest_start[cell + 1]):
-            lanes &= has_arm[cells.rest[entry]]
-            if not lanes:
+            lanes = has_arm[cells.rest[entry]]
+            every, none = every & lanes, none & ~lanes
+            if not every | none:
                 break
-    return lanes
+    return every, none

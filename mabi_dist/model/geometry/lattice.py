@@ -8,6 +8,7 @@ import numpy as np
 
 from mabi_dist.kernels.arrays import Floats, Integers, indices
 from mabi_dist.model.geometry.layout import Groups, Saved
+from mabi_dist.model.geometry.neighbours import Weighting
 from mabi_dist.model.geometry.plane import Bands, Plane
 
 
@@ -43,6 +44,10 @@ class Lattice(Plane):
         axis, side = self._axis, self.side
         start, unit = indices(np.arange(side + 1) * side), np.arange(self.N, dtype=np.uint32)
         return Bands(start, axis, axis, np.repeat(axis, side), np.tile(axis, side), unit)
+
+    def known_weights(self, weighting: Weighting) -> Floats:
+        steps = min(math.floor(min(weighting.radius, self.side)) + 1, self.side)
+        return np.full((steps, steps), np.nan)
 
     def groups(self, slab: Callable[[Floats], Integers], r: float, reach: float) -> Groups:
         side, slabs = self.side, slab(self._axis)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mabi_dist.kernels.arrays import Floats, Indices, Integers, Rows, Sparse, indices
+from mabi_dist.kernels.arrays import Floats, Indices, Integers, Rows, Sparse
 from mabi_dist.model.geometry.sets import distinct_rows
 
 _MOST_PAIRS = 5e7
@@ -78,6 +78,3 @@ def _sets(which: Integers, cell: Integers, cells: int) -> Sparse:
     from scipy import sparse
 
     return sparse.csr_array((np.ones(len(cell)), (which, cell)), (int(which.max()) + 1, cells))
-
-
-NO_OVERLAPS = Overlaps(np.empty(0), *(indices([]) for _ in range(4)))

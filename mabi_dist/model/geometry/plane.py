@@ -52,12 +52,17 @@ class Plane(Layout):
     def weights(
         self, units: Indices, weighting: Weighting, region_of: Indices, regions: int
     ) -> Sparse:
-        bands, centres = _bands(self), self.positions(units)
+        bands, centres, known = _bands(self), self.positions(units), self.known_weights(weighting)
 
         def scan(first: int, sums: Floats, found: Rows) -> int:
-            return _scan(bands, self.euclidean, centres[first:], weighting, region_of, sums, found)
+            rest = centres[first:]
+            return _scan(bands, self.euclidean, rest, weighting, known, region_of, sums, found)
 
         return collect(len(units), regions, scan)
+
+    def known_weights(self, weighting: Weighting) -> Floats:
+        """Where units are whole steps apart, room for the weight at each |dx| and |dy|, all NaN."""
+        return np.empty((0, 0))
 
     def net(self, ell: float) -> Indices:
         cluster, nearest = np.empty(self.N, np.uint32), np.full(self.N, float(ell))
@@ -126,6 +131,7 @@ def _scan(
     euclidean: bool,
     centres: Floats,
     weighting: Weighting,
+    known: Floats,
     region_of: Indices,
     sums: Floats,
     found: Rows,
@@ -139,7 +145,11 @@ def _scan(
         for band in range(*_bands_near(bands, x, radius)):
             for at in range(*_places_near(bands, band, y, radius)):
                 dx, dy = abs(bands.x[at] - x), abs(bands.y[at] - y)
-                weight = weight_at(weighting, _distance(euclidean, dx, dy), dx + dy)
+                weight = known[np.uint32(dx), np.uint32(dy)] if len(known) else np.nan
+                if np.isnan(weight):
+                    weight = weight_at(weighting, _distance(euclidean, dx, dy), dx + dy)
+                    if len(known):
+                        known[np.uint32(dx), np.uint32(dy)] = weight
                 if weight > 0:
                     used = add_weight(found, used, sums, region_of[bands.unit[at]], weight)
         finish_row(found, used, sums, row)

@@ -163,6 +163,7 @@ class Driver:
                 in_populations,
                 self._packer.pack(job.metric_plugins),
                 job.checkpoints,
+                tests=job.alpha is not None or job.policy.ship,
             )
             packed.append(PackedJob(number, tasks, job_cost(job), geometry_key(job), payload))
         if packed:

@@ -63,6 +63,12 @@ class PlannerService:
             await self.lose(name, "it was not needed")
         return idle
 
+    async def give_back(self, name: int) -> None:
+        """Takes back a lease of which nothing was begun."""
+        if self._planner.knows(name):
+            self._planner.deliver(name, Delivery([], []))
+            self._wake_waiters()
+
     async def note(self, level: int, message: str) -> None:
         self._notes[level, message] = None
 

@@ -54,7 +54,7 @@ def work(name: int, link: PlannerLink, settings: Settings) -> None:
     delivery = None
     while (lease := link.call("pull", name, delivery)) is not None:
         heartbeat.last_contact, heartbeat.seconds = time.monotonic(), lease.heartbeat_seconds
-        delivery = worker.compute(lease) if lease.tasks else None
+        delivery = worker.compute(lease) if lease.tasks and worker.prepare(name, lease) else None
 
 
 class _LogForwarder(logging.Handler):
@@ -97,9 +97,21 @@ class _Worker:
         from mabi_dist.engine import Engine
         from mabi_dist.sweep.serialization import Unpacker
 
-        self._engine = Engine()
+        self._engine, self._link, self._has_verdict = Engine(), link, False
         unpacker = Unpacker(lambda key: link.call("array", key))
         self._unpack = lru_cache(maxsize=5)(unpacker.unpack)
+
+    def prepare(self, name: int, lease: Lease) -> bool:
+        """Whether it keeps the lease. Compiling must not count as a task's time, or time it out."""
+        from mabi_dist.engine.warm_up import is_compiled, warm_up
+
+        if self._has_verdict or not any(payload.tests for payload in lease.payloads.values()):
+            return True
+        if not (keeps := is_compiled(verdict=True)):
+            self._link.call("give_back", name)
+        warm_up(verdict=True)
+        self._has_verdict = True
+        return keeps
 
     def compute(self, lease: Lease) -> Delivery:
         delivery = Delivery([], [])
