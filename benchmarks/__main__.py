@@ -45,6 +45,7 @@ PARTS = {
     "reading": reading.rows,
     "live": live.rows,
     "store": store.rows,
+    "small-jobs": store.small_jobs,
     "bucket": store.bucket,
     "search": search.rows,
     "report": report.rows,

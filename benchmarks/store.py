@@ -2,6 +2,7 @@
 
 import multiprocessing
 import resource
+import subprocess
 import sys
 import tempfile
 import time
@@ -14,23 +15,31 @@ import numpy as np
 import polars as pl
 import pytest
 
-from benchmarks.measuring import MABI, ROOT, Unavailable, best, process
+from benchmarks.measuring import MABI, ROOT, Command, Unavailable, best, process
 from mabi_dist import query
 from mabi_dist.job_columns import JobColumns
 from mabi_dist.store import BucketPath, StoredJob, StoreWriter, bucket_path, locate, summarize
 from tests import s3_server
 
 SEEDS = 200
+_EARLIER = "aa6c640"
+_TIME_SUMMARY = """
+import sys, time
+from mabi_dist import query
+start = time.process_time()
+query(sys.argv[1])
+print(time.process_time() - start)
+"""
 
 
-def jobs(scenarios: int, instances: int, policies: int = 2) -> list[StoredJob]:
+def jobs(scenarios: int, instances: int, policies: int = 2, seeds: int = SEEDS) -> list[StoredJob]:
     def job(scenario: int, policy: int) -> StoredJob:
         columns = {
             kind + suffix: f"{number:016x}"
             for kind, number in (("scenario", scenario), ("policy", policy))
             for suffix in ("", "_label", "_id")
         }
-        return StoredJob(JobColumns(columns), {}, range(instances), range(SEEDS))
+        return StoredJob(JobColumns(columns), {}, range(instances), range(seeds))
 
     return [job(scenario, policy) for scenario in range(scenarios) for policy in range(policies)]
 
@@ -43,7 +52,7 @@ def fill(store: Path, wanted: list[StoredJob]) -> None:
         for block in writer.missing(wanted):
             for instance in block.instances:
                 part = block._replace(instances=range(instance, instance + 1))
-                writer.add(part, rng.random((2, 1, SEEDS)))
+                writer.add(part, rng.random((2, 1, len(part.seeds))))
 
 
 def sweep(store: Path, wanted: list[StoredJob]) -> None:
@@ -87,6 +96,36 @@ def rows(instances: int = 1500) -> Iterator[tuple[str, str, str]]:
     millions = 100 * instances * SEEDS / 1e6
     name = f"The runs of one policy in a hundred, from {millions:g} million, against all of them"
     yield name, f"{part / whole:.3f} × the CPU time", "at most 0.1 ×"
+
+
+def _summary_seconds(python: Command, store: Path) -> float:
+    """The CPU time of `query` in a new process, after its imports."""
+    return float(subprocess.check_output([*python, "-c", _TIME_SUMMARY, store]))
+
+
+def small_jobs(repeats: int = 3) -> Iterator[tuple[str, str, str]]:
+    """The summary of 10,000 jobs, by the earlier release and by this one, from one store."""
+    archive = subprocess.run(["git", "-C", ROOT, "archive", _EARLIER], capture_output=True)
+    if archive.returncode:
+        raise Unavailable(f"this is no clone that holds the commit {_EARLIER}")
+    with tempfile.TemporaryDirectory() as name:
+        subprocess.run(["tar", "-x", "-C", name], input=archive.stdout, check=True)
+        pythons = [("env", f"PYTHONPATH={tree}", sys.executable, "-P") for tree in (name, ROOT)]
+        for instances, seeds in (5, 40), (1, 200):
+            store = Path(name, f"store-{instances}")
+            fill(store, jobs(5_000, instances, seeds=seeds))
+            case = f"10,000 jobs of {instances} × {seeds} runs"
+            calls = (partial(_summary_seconds, python, store) for python in pythons)
+            commands = (
+                partial(process, *python, "-m", "mabi_dist", "query", store) for python in pythons
+            )
+            for label, measures, target in (
+                (f"The summary of {case}", calls, "3 ×"),
+                ("The whole of `mabi query` on them", commands, ""),
+            ):
+                before, now = best(*measures, repeats=repeats)
+                measured = f"{before / now:.2f} × as fast as {_EARLIER} ({now:.2f} s of CPU time)"
+                yield label, measured, target
 
 
 def _fetched(url: str, sql: str) -> int:

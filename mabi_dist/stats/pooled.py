@@ -17,7 +17,7 @@ from mabi_dist.stats.per_instance import at_position, correlation, upper_side
 from mabi_dist.stats.shares import effective_runs
 
 MOST_SORTED = 1 << 21
-"""More runs than this are read twice, and never held at once."""
+"""More runs than this are read twice, and never held at once. It exceeds a batch of the store."""
 _LEAST_APART = 1e-3  # No two policies are taken to move more alike than this.
 
 Parts = Callable[[], Iterable[np.ndarray]]

@@ -41,7 +41,7 @@ def cut(row: BlockRow, weight: int = 1) -> Iterator[BlockRow]:
     """Parts of at most FILE_RUNS runs, or of one instance: statistics need all of its seeds."""
     step = max(1, min(FILE_RUNS // row.shape[1], _MOST_INSTANCES) // weight)
     for start in range(0, len(row.instances), step):
-        yield row._replace(instances=row.instances[start : start + step])
+        yield BlockRow(row.job_id, row.instances[start : start + step], row.seeds)
 
 
 def cut_block(block: Block, weight: int = 1) -> Iterator[BlockRow]:

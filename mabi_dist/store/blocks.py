@@ -54,6 +54,8 @@ def _union(spans: Spans, new: range) -> Spans:
 
 
 def _gaps(spans: Spans, wanted: range) -> Spans:
+    if wanted in spans:  # as in every finished job, of which there may be thousands
+        return ()
     starts = [wanted.start, *(span.stop for span in spans)]
     stops = [*(span.start for span in spans), wanted.stop]
     gaps = (overlap(range(start, stop), wanted) for start, stop in zip(starts, stops, strict=True))

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from itertools import accumulate, pairwise
 
 import numpy as np
 
@@ -22,8 +23,8 @@ def measure_each(arrays: Sequence[np.ndarray], statistics: Sequence[str]) -> lis
     for seeds, alike in by_seeds.items():
         ordered = sort_seeds(np.concatenate(alike))
         together = np.array([measure(ordered, Statistic.named(name)) for name in statistics])
-        edges = np.cumsum([len(array) for array in alike])[:-1]
-        measured[seeds] = iter(np.split(together, edges, axis=-1))
+        edges = accumulate(map(len, alike), initial=0)
+        measured[seeds] = iter([together[..., start:stop] for start, stop in pairwise(edges)])
     return [next(measured[array.shape[1]]) for array in arrays]
 
 
