@@ -12,6 +12,16 @@ from mabi_dist.store.batches import BlockRow, batches, cut, weight
 from mabi_dist.store.column_groups import ColumnGroup
 from mabi_dist.store.runs import StoredRuns
 
+_RUNS_AT_ONCE = 1 << 17  # Measuring makes several copies, and these fit the processor's cache.
+
+
+def _measure(values: np.ndarray, statistics: Sequence[str]) -> np.ndarray:
+    """The [statistics, fields of PerInstance, instances] of [instances, seeds]."""
+    step = max(1, _RUNS_AT_ONCE // values.shape[1])
+    parts = (sort_seeds(values[start : start + step]) for start in range(0, len(values), step))
+    named = [Statistic.named(name) for name in statistics]
+    return np.dstack([np.array([measure(part, each) for each in named]) for part in parts])
+
 
 def measure_each(arrays: Sequence[np.ndarray], statistics: Sequence[str]) -> list[np.ndarray]:
     """For each [instances, seeds], its [statistics, fields of PerInstance, instances]."""
@@ -21,8 +31,7 @@ def measure_each(arrays: Sequence[np.ndarray], statistics: Sequence[str]) -> lis
         by_seeds[array.shape[1]].append(array)
     measured = {}
     for seeds, alike in by_seeds.items():
-        ordered = sort_seeds(np.concatenate(alike))
-        together = np.array([measure(ordered, Statistic.named(name)) for name in statistics])
+        together = _measure(np.concatenate(alike), statistics)
         edges = accumulate(map(len, alike), initial=0)
         measured[seeds] = iter([together[..., start:stop] for start, stop in pairwise(edges)])
     return [next(measured[array.shape[1]]) for array in arrays]
