@@ -55,13 +55,13 @@ def buses(every: str = "1d", lift: Any = 0.05) -> Mapping:
 
 
 @cache
-def released() -> Command:
-    """The `mabi` command of the earlier release, from git's history, with today's libraries."""
+def released(commit: str = RELEASE) -> Command:
+    """The `mabi` command of an earlier release, from git's history, with today's libraries."""
     folder = Path(tempfile.mkdtemp(prefix="mabi-release-"))
     atexit.register(shutil.rmtree, folder)
-    archive = subprocess.run(["git", "-C", ROOT, "archive", RELEASE], capture_output=True)
+    archive = subprocess.run(["git", "-C", ROOT, "archive", commit], capture_output=True)
     if archive.returncode:
-        raise Unavailable(f"this is no clone that holds the commit {RELEASE}")
+        raise Unavailable(f"this is no clone that holds the commit {commit}")
     subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
     settings = f"PYTHONPATH={folder}", f"MABI_CACHE_DIR={folder / 'cache'}"
     command = "env", *settings, sys.executable, "-P", "-m", "mabi_dist"

@@ -1,118 +1,129 @@
-"""The search of `mabi tune`: `python -m benchmarks.search [--samplers REPEATS]`.
+"""The search of `mabi tune`: `python -m benchmarks.search [--against REPEATS] [--worst-of]`.
 
-By default it times 10 times the trials. With `--samplers` it prints the manual's table,
-TPE against random search at equal simulation cost, in which nothing is timed.
+By default it times 10 times the trials. `--against` and `--worst-of` print the tables of
+docs/concepts/search.md, in which nothing is timed.
 """
 
 import argparse
 import json
-import resource
 import subprocess
-import sys
 import tempfile
 from collections.abc import Iterator
-from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
-from optuna.trial import TrialState
+import polars as pl
 
-from mabi_dist.spec import load_spec
-from mabi_dist.stats import estimate
-from mabi_dist.store.studies import OWN
-from mabi_dist.sweep.driver.evaluator import Evaluator, open_evaluator
-from mabi_dist.sweep.driver.executor import Executor
-from mabi_dist.tuning.config import Config, check_tuning
-from mabi_dist.tuning.holdout import held_out
-from mabi_dist.tuning.journal import point_of, quiet_optuna
-from mabi_dist.tuning.search import Search, count_runs
+import mabi_dist
+from benchmarks.measuring import MABI, Command, Mapping, released, seconds
 
-TRIALS, INSTANCES, HELD_OUT_INSTANCES = 60, 32, 100
-SEARCHES = {
-    "TPE, pruned (the default)": {},
-    "random, pruned": {"sampler": "random"},
-    "random, not pruned": {"sampler": "random", "prune": False},
+WITHOUT_RACES = "aa6c640"
+POLICY = {"name": "CR", "design": "rrp", "ell": 4, "r": 1.5}
+SEARCHES = {  # a scenario, and its seeds
+    "paper": ({"family": "paper", "N": 144, "T": 30, "instances": 32}, 200),
+    "spatial": ({"family": "spatial", "N": 144, "T": 40, "k": 3, "instances": 16}, 200),
+    "switch": ({"family": "switch", "N": 144, "T": 120}, 1000),
 }
+ADVERSARIES = {  # a scenario, its seeds, and the fresh grid whose ends are `worst_of`
+    "switch": (
+        {"family": "switch", "N": 144, "T": 120},
+        400,
+        {"at": [0.1, 0.25, 0.4, 0.55, 0.7, 0.85, 1], "gap": [0.05, 0.2, 0.4]},
+    ),
+    "spatial": (
+        {"family": "spatial", "N": 144, "T": 60, "instances": 16},
+        200,
+        {"interference.direct": [-2, -1, 0, 1]},
+    ),
+}
+GRID_OF_POLICIES = [
+    POLICY
+    | {"ell": ell, "r": r, "eta": [0.03, 0.1, 0.2, 0.4, 0.999], "beta": [0.0001, 0.003, 0.03, 0.2]}
+    for ell, r in [(2, 0.5), (4, 0.5), (2.5, 1.1), (3, 1.1), (4, 1.1), (6, 1.1), (12, 1.1)]
+]
 
 
-def make_config(drift: str, repeat: int) -> Config:
-    """Each repeat has its own instances, seeds and sampler's seed."""
-    scenario = {"family": "paper", "N": 900, "T": 30, "drift": drift, "instances": INSTANCES}
-    policy = {"design": "rrp", "ell": "N^(1/4)", "r": 1.5}
-    spec = {"scenarios": [scenario], "policies": [policy], "tune": {"trials": TRIALS}}
-    return check_tuning(load_spec(spec | {"master_seed": repeat, "seeds": 200}))[0]
+class Found(NamedTuple):
+    policy: Mapping
+    held_out: float
+    runs: int
+    """All that the command computed."""
+    trial_runs: int
+    """Those of the policy's own search."""
 
 
-def spent(config: Config, search: Search) -> int:
-    look = count_runs([config.first_look(job) for job in config.untuned])
-    pruned = [trial.state == TrialState.PRUNED for trial in search.finished]
-    return sum(look if cut else count_runs(config.untuned) for cut in pruned)
+def tune(spec: Mapping, mabi: Command = MABI) -> Found:
+    """The whole command, into a new store."""
+    with tempfile.TemporaryDirectory() as folder:
+        file, store = Path(folder, "spec.yaml"), Path(folder, "store")
+        file.write_text(json.dumps(spec))
+        command = [*mabi, "tune", file, "--store", store, "--workers", "1"]
+        subprocess.run(command, check=True, capture_output=True)
+        result = json.loads(next(store.glob("studies/*/result.json")).read_text())
+        each_run = "SELECT DISTINCT scenario_id, policy_id, instance, seed FROM runs"
+        return Found(
+            result["winner"]["policy"],
+            result["held_out"][0]["value"],
+            mabi_dist.query(store, each_run).height,
+            mabi_dist.query(store, "SELECT sum(runs) FROM trials").item(),
+        )
 
 
-def run_search(config: Config, evaluator: Evaluator, budget: int) -> Search:
-    """Without a budget it takes the config's trials. With one, it stops once that is spent."""
-    search = Search(config, config.space, evaluator, OWN, 1 if budget else config.trials)
-    while not search.done:
-        evaluator.driver.wait()
-        search.advance()
-        if search.done and spent(config, search) < budget:
-            search.wanted += 1
-    return search
+def spec_of(scenario: Mapping, seeds: int, master_seed: int, **block: object) -> Mapping:
+    sweep = {"master_seed": master_seed, "seeds": seeds, "scenarios": [scenario]}
+    return sweep | {"policies": [POLICY], "tune": block}
 
 
-def repeat_once(drift: str, repeat: int) -> list[tuple[int, int, float]]:
-    """The trials, runs and held-out q95 of each search, and last of the untuned policy."""
-    base, found, budget = make_config(drift, repeat), [], 0
-    test = replace(held_out(base.untuned)[0], instances=range(HELD_OUT_INSTANCES))
-    with (
-        tempfile.TemporaryDirectory() as folder,
-        Executor(workers=1) as pool,
-        open_evaluator(base.spec, Path(folder), pool) as evaluator,
-        quiet_optuna(),
-    ):
-
-        def q95(point: dict) -> float:
-            job = test.with_policy(base.space.policy(point, "winner"))
-            return base.objective.value(evaluator.evaluate([job])[0].regrets)
-
-        for changes in SEARCHES.values():
-            config = replace(base, **changes)
-            search = run_search(config, evaluator, budget)
-            budget = budget or spent(config, search)
-            found.append((len(search.finished), spent(config, search), q95(point_of(search.best))))
-        return [*found, (0, 0, q95({}))]
+def rivals(scenario: Mapping, seeds: int, master_seed: int) -> list[Found]:
+    """The default search, the release's, and plain TPE and random search at the default's runs."""
+    spec = spec_of(scenario, seeds, master_seed)
+    ours, theirs = tune(spec), tune(spec, released(WITHOUT_RACES))
+    trials = round(ours.trial_runs / (seeds * scenario.get("instances", 1)))
+    block = {"trials": trials, "prune": False, "baselines": False}
+    plain = [tune(spec | {"tune": block | {"sampler": each}}) for each in ("tpe", "random")]
+    return [ours, theirs, *plain]
 
 
-def compare_samplers(repeats: int) -> None:
-    print("| drift | search | trials | runs | held-out q95 | above TPE | TPE wins |")
-    print("| --- | --- | --- | --- | --- | --- | --- |")
-    for drift in ("signed", "positive"):
-        trials, runs, q95 = np.array([repeat_once(drift, n) for n in range(repeats)]).T
-        for row, name in enumerate([*SEARCHES, "none (untuned)"]):
-            excess = q95[row] - q95[0]
-            cells = [drift, name, f"{trials[row].mean():.0f}", f"{runs[row].mean():,.0f}"]
-            cells.append(f"{q95[row].mean():.2f}")
-            against = " ".join(estimate(excess[None], "mean").texts())
-            cells += [against, f"{(excess > 0).sum()} of {repeats}"] if row else ["", ""]
-            print(f"| {' | '.join(cells)} |", flush=True)
-        gains = 1 - q95[0] / q95[-1]
-        print(f"{drift}: TPE gains {gains.min():.1%} to {gains.max():.1%}", file=sys.stderr)
+def compare_searches(repeats: int) -> None:
+    """Each master seed has its own instances, seeds and sampler. Its held-out runs are shared."""
+    print(f"| search | runs, against {WITHOUT_RACES} | q95, against it | against TPE | random |")
+    print("| --- | --- | --- | --- | --- |")
+    for name, (scenario, seeds) in SEARCHES.items():
+        found = [rivals(scenario, seeds, master_seed) for master_seed in range(repeats)]
+        runs, q95 = np.array([[(one.runs, one.held_out) for one in each] for each in found]).T
+        cells = [name, f"{runs[0].sum() / runs[1].sum():.0%}"]
+        for excess in q95[0] / q95[1:] - 1:
+            cells.append(f"{excess.mean():+.1%} ({excess.min():+.0%} to {excess.max():+.0%})")
+        print(f"| {' | '.join(cells)} |", flush=True)
+
+
+def compare_with_brute_force() -> None:
+    """The worst q95 over a grid of scenarios, on instances and seeds that no search saw."""
+    print("| scenario | with `worst_of` | best of a grid | tuned to one scenario | untuned |")
+    print("| --- | --- | --- | --- | --- |")
+    for name, (scenario, seeds, grid) in ADVERSARIES.items():
+        ranges = {key: {"low": min(values), "high": max(values)} for key, values in grid.items()}
+        robust = tune(spec_of(scenario, seeds, 0, baselines=False, worst_of=ranges)).policy
+        plain = tune(spec_of(scenario, seeds, 0, baselines=False)).policy
+        named = {"robust": robust, "plain": plain, "untuned": POLICY}
+        policies = [policy | {"name": key} for key, policy in named.items()]
+        policies += [each | {"name": f"grid {n}"} for n, each in enumerate(GRID_OF_POLICIES)]
+        sweep = {"master_seed": 1, "seeds": seeds, "policies": policies}
+        sweep["scenarios"] = [scenario | {"instance_seed": 1}]
+        axes = {f"scenarios.0.{key}": values for key, values in grid.items()}
+        with tempfile.TemporaryDirectory() as store:
+            summary = mabi_dist.run(sweep, store, overrides=axes, workers=1)
+        worst = dict(summary.group_by("policy_label").agg(pl.max("q95")).rows())
+        ours, *others = (worst.pop(key) for key in named)
+        cells = (f"{value:.2f}" for value in (ours, min(worst.values()), *others))
+        print(f"| {name} | {' | '.join(cells)} |", flush=True)
 
 
 def cpu_seconds(trials: int) -> float:
     """Of the whole command and its worker. The runs are so few that the search is what costs."""
     scenario = {"family": "paper", "N": 100, "T": 10, "drift": "positive", "instances": 8}
-    spec = {"scenarios": [scenario], "policies": [{"design": "rrp", "ell": 4, "r": 1.5}]}
-    with tempfile.TemporaryDirectory() as folder:
-        file = Path(folder) / "spec.yaml"
-        file.write_text(json.dumps(spec | {"seeds": 200, "tune": {"trials": trials}}))
-        command = [sys.executable, "-m", "mabi_dist", "tune", file, "--workers", "1"]
-        before = resource.getrusage(resource.RUSAGE_CHILDREN)
-        subprocess.run(
-            [*command, "--store", Path(folder) / "store"], check=True, capture_output=True
-        )
-        after = resource.getrusage(resource.RUSAGE_CHILDREN)
-    return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
+    return seconds(lambda: tune(spec_of(scenario, 200, 0, trials=trials)))
 
 
 def rows(trials: int = 60) -> Iterator[tuple[str, str, str]]:
@@ -126,10 +137,13 @@ def rows(trials: int = 60) -> Iterator[tuple[str, str, str]]:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--trials", type=int, default=60, help="of the shorter search")
-    parser.add_argument("--samplers", type=int, metavar="REPEATS")
+    parser.add_argument("--against", type=int, metavar="REPEATS")
+    parser.add_argument("--worst-of", action="store_true")
     arguments = parser.parse_args()
-    if arguments.samplers:
-        compare_samplers(arguments.samplers)
+    if arguments.against:
+        compare_searches(arguments.against)
+    elif arguments.worst_of:
+        compare_with_brute_force()
     else:
         for row in rows(arguments.trials):
             print(*row, sep=" | ")

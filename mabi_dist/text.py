@@ -35,6 +35,11 @@ def percent(share: float, digits: int = 2, *, signed: bool = False) -> str:
     return f"{rounded:+zg}%" if signed else f"{rounded:zg}%"
 
 
+def rounded(value: float) -> str:
+    """A parameter with three digits, or with all of those before the point, as a spec takes it."""
+    return f"{value:.0f}" if 100 <= abs(value) < 1e9 else f"{value:.3g}"
+
+
 def count(number: int, noun: str) -> str:
     """Such as "1 run", "1,000 runs" or "2 studies"."""
     plural = noun[:-1] + "ies" if noun[-1] == "y" and noun[-2] not in "aeou" else noun + "s"

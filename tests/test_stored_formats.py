@@ -49,6 +49,35 @@ def test_format_1_is_resumed_without_computing_again(store):
     assert after.height == 4 and after.head(3).equals(before)
 
 
+def test_a_finished_study_of_the_first_release_is_read_without_computing(store, mabi):
+    (store / "spec.json").write_text(json.dumps(SPEC))
+    before = next(store.glob("studies/*/result.json")).read_text()
+    assert "Winner: trial 2" in mabi("tune", store / "spec.json", "--store", store).stdout
+    assert mabi_dist.query(store, TOTALS).row(0) == pytest.approx(EXPECTED, rel=1e-12)
+    assert next(store.glob("studies/*/result.json")).read_text() == before
+
+
+def test_a_study_that_was_cut_off_before_there_were_races_loses_no_run(tmp_path):
+    store = copied("store-1-cut-off", tmp_path)
+    each_run = "SELECT scenario_id, policy_id, instance, seed, regret FROM runs"
+    runs, trials = (mabi_dist.query(store, q) for q in (each_run, "SELECT * FROM trials"))
+    assert "pruned" in trials["state"]
+    assert mabi_dist.tune(spec_of(store), store, workers=1).trials.height == 14 > trials.height
+    assert set(runs.rows()) < set(mabi_dist.query(store, each_run).rows())
+    after = mabi_dist.query(store, "SELECT * FROM trials").head(trials.height)
+    assert after.drop("best").equals(trials.drop("best"))
+    assert mabi_dist.status(store).missing == 0
+
+
+def test_a_study_with_races_a_front_and_stages_is_repeated_without_computing(tmp_path):
+    store = copied("store-1-races", tmp_path)
+    stored = json.loads(next(store.glob("studies/*/result.json")).read_text())
+    runs = mabi_dist.status(store).done
+    found = mabi_dist.tune(spec_of(store), store, workers=1)
+    assert found.policy == stored["winner"]["policy"] and mabi_dist.status(store).done == runs
+    assert found.front["trial"].to_list() == [row["trial"] for row in stored["front"]]
+
+
 def copied(name, tmp_path):
     return shutil.copytree(Path(__file__).parent / "formats" / name, tmp_path / name)
 

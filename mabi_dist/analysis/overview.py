@@ -10,6 +10,7 @@ from mabi_dist.analysis.lift_sweeps import LiftSweep, lift_sweeps
 from mabi_dist.analysis.ranking import Ranking, rank
 from mabi_dist.analysis.recommendation import needs_recommendation
 from mabi_dist.analysis.results import Results, ScenarioResults, statistic_of
+from mabi_dist.analysis.standings import Standings, standings
 from mabi_dist.analysis.statistic import too_few_instances
 from mabi_dist.analysis.studies import used_old_verdicts
 from mabi_dist.analysis.tails.curves import NAMINGS, ScenarioTails, read_tails
@@ -88,6 +89,10 @@ class Overview:
     @cached_property
     def final_rankings(self) -> list[Ranking]:
         return [one for one in self.rankings if not self.is_superseded(one.scenario)]
+
+    @cached_property
+    def standings(self) -> Standings | None:
+        return standings(self.results, [one.scenario for one in self.final_rankings])
 
     @cached_property
     def decisions(self) -> list[Decision]:

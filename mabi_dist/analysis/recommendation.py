@@ -20,13 +20,11 @@ from mabi_dist.columns import run_columns
 from mabi_dist.engine.cost import estimate_cost
 from mabi_dist.model.families.data import Data
 from mabi_dist.spec.lint.verdicts import doubtful
-from mabi_dist.stats.power import WANTED
+from mabi_dist.stats.power import ALLOWED_MISSES, WANTED
 
 _MOST_SEEDS, _MOST_INSTANCES, _MOST_SECONDS = 256, 200, 3.0  # of a plain split played here
 _LEAST_RUNS = 64
 _SPLIT_KEYS = ("design", "ell", "r", "hold", "burn_in")
-_ALLOWED_MISSES = 1.3
-"""Times α. The verdict's method is asymptotic, and promises 6.5% at an α of 5%."""
 
 
 class Role(Enum):
@@ -104,7 +102,7 @@ def flaw_of(result: Result) -> Flaw | None:
     """The flaw in a policy's verdicts, if its runs show one beyond doubt."""
     if not result.has_verdict:
         return None
-    allowed = _ALLOWED_MISSES * result.summary["verdict_alpha"]
+    allowed = ALLOWED_MISSES * result.summary["verdict_alpha"]
     if result["wrong"].lo > allowed:
         return Flaw.WRONG_WINNER
     if result["coverage"].hi < 1 - allowed:

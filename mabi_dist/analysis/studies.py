@@ -30,7 +30,7 @@ def used_old_verdicts(study: Study) -> bool:
 
 
 def trials_by_outcome(study: Study) -> tuple[pl.DataFrame, pl.DataFrame, pl.DataFrame]:
-    """The trials that can win, those short of the required power, and those that were pruned.
+    """The trials that can win, those whose verdicts fall short, and those that were pruned.
 
     The `value` of a pruned trial is that of its first look.
     """
@@ -39,6 +39,8 @@ def trials_by_outcome(study: Study) -> tuple[pl.DataFrame, pl.DataFrame, pl.Data
     is_short = pl.lit(False)
     if study.result.get("require") and "power" in complete:
         is_short = pl.col("power").fill_null(0) < required_power(study)
+    if coverage := study.result.get("coverage"):
+        is_short |= pl.col("coverage") < coverage["least"]
     return complete.filter(~is_short), complete.filter(is_short), pruned
 
 

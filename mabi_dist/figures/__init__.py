@@ -11,6 +11,7 @@ from mabi_dist.figures.scenario import comparison, regret_over_time, tail_curves
 from mabi_dist.figures.studies import (
     held_out,
     parameter_importance,
+    pareto_front,
     search_history,
     search_space,
     stress_check,
@@ -30,6 +31,7 @@ __all__ = [
     "held_out",
     "lift_over_time",
     "parameter_importance",
+    "pareto_front",
     "power_against_lift",
     "regret_against_power",
     "regret_over_time",

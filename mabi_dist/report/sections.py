@@ -185,13 +185,9 @@ def add_study(section: Section, study: Study) -> None:
             "searches of their own."
         )
         section.add(f"study {study.id} held_out", studies.draw_held_out(study), caption)
-    if study.result.get("importance"):
-        caption = "How narrowly the best trials pin each down."
-        section.add(
-            f"study {study.id} importance", studies.draw_parameter_importance(study), caption
-        )
-    elif study.result:
-        section.notes.append("The trials are too few to say which parameters matter.")
+    if study.result.get("front"):
+        caption = "The search found no better trade-offs. The table has their intervals."
+        section.add(f"study {study.id} front", studies.draw_pareto_front(study), caption)
     if study.trials.height:
         caption = "The search's own figures flatter its winner."
         section.add(f"study {study.id} trials", studies.draw_search_history(study), caption)

@@ -12,9 +12,9 @@ from markupsafe import Markup
 from mabi_dist import __version__
 from mabi_dist.analysis.studies import used_old_verdicts
 from mabi_dist.figures.text import brief, chance
-from mabi_dist.report import cautions, recommendation, words
+from mabi_dist.report import cautions, recommendation, studies, words
 from mabi_dist.stats import Estimate
-from mabi_dist.text import count, percent
+from mabi_dist.text import count, percent, rounded
 
 
 def _asset(name: str) -> Markup:
@@ -42,9 +42,11 @@ def fill(template: str, **values: Any) -> str:
         "estimate": Estimate.from_row,
         "from_json": json.loads,
         "percent": percent,
+        "rounded": rounded,
         "used_old_verdicts": used_old_verdicts,
     }
     environment.globals |= {"cautions": cautions, "recommendation": recommendation, "words": words}
+    environment.globals["about_winner"] = studies.about_winner
     return environment.get_template(template).render(
         version=__version__,
         css=_asset("report.css"),

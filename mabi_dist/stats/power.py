@@ -10,6 +10,8 @@ import math
 from collections.abc import Mapping
 
 WANTED = 0.8
+ALLOWED_MISSES = 1.3
+"""Times α. The verdict's method is asymptotic, and promises 6.5% at an α of 5%."""
 SMALLEST = 1e-5
 _WIDEST_GAP = 2.01
 _BRACKET = 1.1

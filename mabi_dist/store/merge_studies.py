@@ -13,12 +13,14 @@ log = logging.getLogger(__name__)
 
 
 def _is_subset(short: pl.DataFrame | None, long: pl.DataFrame | None) -> bool:
-    """Whether one table's trials are all in the other. The winner may have changed since."""
+    """Whether one table's trials are all in the other. Which are best may have changed."""
     if short is None or short.is_empty():
         return True
     if long is None:
         return False
-    shared = [name for name in short.columns if name in long.columns and name != "best"]
+    shared = [
+        name for name in short.columns if name in long.columns and name not in ("best", "front")
+    ]
     return set(short.select(shared).rows()) <= set(long.select(shared).rows())
 
 

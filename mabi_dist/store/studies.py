@@ -18,7 +18,7 @@ from mabi_dist.store.location import StorePath
 
 FORMAT = 1
 """Of a study's folder. It is part of the study's id."""
-BEST = "best.yaml"
+BEST, TAIL = "best.yaml", "tail.yaml"
 HELD_OUT = "held out"
 """What a held-out scenario adds to the name of the one that was searched."""
 OWN, SWITCHBACK, UNIFORM = "", "switchback", "uniform"
@@ -36,8 +36,26 @@ TRIAL_COLUMNS: dict[str, Any] = {
 TRIAL_PARAMETERS = ("design", "estimator", "ell", "r", "eta", "beta", "mix")
 """The parameters that it has whether or not they were searched."""
 
+LATER_TRIAL_COLUMNS: dict[str, Any] = {
+    "power": pl.Float64,
+    "of": pl.String,
+    "coverage": pl.Float64,
+    "objective_2": pl.String,
+    "value_2": pl.Float64,
+    "front": pl.Boolean,
+    "stage": pl.Int64,
+}
+"""A study's own table has those of these that apply to it."""
+POWER = "power"
+"""The one objective that is maximised."""
+
 _TRIALS, _RESULT = "trials.parquet", "result.json"
 _RESULT_KEYS = {"objective", "trials", "scenarios", "winner", "held_out", "stress", "warnings"}
+_LATER_RESULT_KEYS: dict[str, Any] = {
+    **dict.fromkeys(["of", "require", "coverage", "sources", "tuned_uniform", "ties", "worst_of"]),
+    "front": [],
+}
+"""What a result of an earlier release is read with, where it lacks these keys."""
 _METADATA_KEY = "mabi.checksum"
 
 
@@ -48,8 +66,17 @@ def trial_name(search: str, number: int, note: str = "") -> str:
 
 
 def objective_name(statistic: str, metric: str | None) -> str:
-    """What a study lowers, such as "q95" for one of regret, or "mean bias"."""
-    return f"{statistic} {metric}" if metric else statistic
+    """An objective in words, such as "q95" for one of regret, or "mean bias"."""
+    return f"{statistic} {metric}" if metric and statistic != POWER else statistic
+
+
+def is_alternative(row: dict[str, Any], result: dict[str, Any]) -> bool:
+    """Whether a held-out policy's verdicts would do. If not, it may owe its low regret to that."""
+    power = (result["require"] or {}).get("power", 0)
+    if result["objectives"][0] == POWER:
+        power = result["held_out"][0]["power"]
+    coverage = (result["coverage"] or {}).get("least", 0)
+    return row.get("power", 1) >= power and row.get("coverage", 1) >= coverage
 
 
 def is_trial(columns: JobColumns) -> bool:
@@ -73,7 +100,8 @@ class Study(NamedTuple):
     @property
     def parameters(self) -> list[str]:
         """The columns of `trials` that describe a trial's policy."""
-        return [name for name in self.trials.columns if name not in (*TRIAL_COLUMNS, "of")]
+        others = TRIAL_COLUMNS | LATER_TRIAL_COLUMNS
+        return [name for name in self.trials.columns if name not in others]
 
     @property
     def metric(self) -> str | None:
@@ -82,11 +110,28 @@ class Study(NamedTuple):
 
     @property
     def objective(self) -> str:
-        """It is known once a trial has ended."""
+        """The first objective, which is known once a trial has ended."""
         return objective_name(self.trials["objective"][0], self.metric)
 
+    @property
+    def objectives(self) -> list[str]:
+        """Those of a finished study."""
+        return [objective_name(name, self.metric) for name in self.result["objectives"]]
+
+    @property
+    def measured(self) -> str:
+        """The objective in which a finished study's gains are given."""
+        return objective_name(self.result["objective"], self.metric)
+
+    @property
+    def maximises(self) -> bool:
+        return self.objective == POWER
+
     def best_trials(self, most: int) -> list[dict[str, Any]]:
-        return self.trials.filter(state="complete").sort("value", "trial").head(most).to_dicts()
+        if (complete := self.trials.filter(state="complete")).is_empty():
+            return []
+        ranked = complete.sort("value", "trial", descending=[self.maximises, False])
+        return ranked.head(most).to_dicts()
 
 
 @dataclass(frozen=True)
@@ -112,6 +157,9 @@ class StudyFolder:
         files.write_atomically(self.root, self.path / _RESULT, text.encode())
         files.write_atomically(self.root, self.path / BEST, best.encode())
 
+    def write_tail(self, spec: str) -> None:
+        files.write_atomically(self.root, self.path / TAIL, spec.encode())
+
     def journals(self) -> list[StorePath]:
         return [file for file in files.entries(self.path) if file.suffix == ".log"]
 
@@ -126,9 +174,7 @@ class StudyFolder:
         trials, result = self.read_trials(), self.read_result()
         if trials is None:
             return None
-        # A study that is being given more trials still has the result of the fewer.
-        current = result and sum(result["trials"].values()) == trials.height
-        return Study(self.id, trials, result if current else {})
+        return Study(self.id, trials, result if result and _is_of(result, trials) else {})
 
     def read_trials(self) -> pl.DataFrame | None:
         """The finished trials; None if the study has not written any yet."""
@@ -159,7 +205,14 @@ class StudyFolder:
         if newer:
             cause = "is of a newer format than this version reads"
             raise InputError(f"{file} {cause}. Upgrade mabi-dist.")
-        return result
+        return _LATER_RESULT_KEYS | {"objectives": [result["objective"]]} | result
+
+
+def _is_of(result: dict[str, Any], trials: pl.DataFrame) -> bool:
+    """Whether a result is of these trials. A study that goes on still has its earlier one."""
+    if result["worst_of"] and set(trials["stage"]) != {result["worst_of"]["stages"]}:
+        return False
+    return sum(result["trials"].values()) == trials.height
 
 
 def write_best(root: StorePath, best: str) -> None:

@@ -1,42 +1,37 @@
-"""best.yaml: the spec's scenarios with the winner, as a sweep that runs from any folder."""
+"""The specs that a study writes: sweeps of its winner, which run from any folder."""
 
 import json
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from mabi_dist.model.families.linear import LinearFamily
+from mabi_dist.spec import Job
 from mabi_dist.spec.axes import label
 from mabi_dist.spec.document import dump
 from mabi_dist.spec.objects.references import holds_references
 from mabi_dist.stats import DEFAULT_QUANTILES
 from mabi_dist.store import StorePath
 from mabi_dist.tuning.config import Config
+from mabi_dist.tuning.holdout import Entry, Row
+from mabi_dist.tuning.worst_of import vary
 
 _PLACEHOLDERS = (
     "# A value that begins with < stands for a function, class or frame of the Python call.\n"
     "# To run this, name a file in its place, or hand the object over again in `overrides`.\n"
 )
+_INSTANCES_FOR_TAIL = 4
 
 
-def best_yaml(
-    configs: Sequence[Config], winners: Sequence[dict[str, Any]], folder: StorePath
-) -> str:
+def best_policies(result: Row) -> list[Entry]:
+    """The winner, and with two objectives the rest of the front."""
+    return [each["policy"] for each in result["front"] or [result["winner"]]]
+
+
+def best_yaml(configs: Sequence[Config], winners: Sequence[Entry], folder: StorePath) -> str:
     """The text of the file in `folder`. Several studies give every scenario every winner."""
-    config, scenarios = configs[0], {}
-    untuned = [job for each in configs for job in each.untuned]
-    for job in untuned:
-        axes = {key: value for key, value in job.config.axes.items() if key != "master_seed"}
-        name = label(job.scenario.name, axes)
-        entry = {"name": name} | job.config.mapping | {"name": name}
-        scenarios[json.dumps(entry)] = entry
-    master_seeds = list(dict.fromkeys(job.scenario.master_seed for job in untuned))
-    sweep: dict[str, Any] = {
-        "name": f"{config.spec.name}-best",
-        # Files may move along with a folder, but not with a bucket.
-        **({"written_in": str(folder.resolve())} if isinstance(folder, Path) else {}),
-        "master_seed": master_seeds if len(master_seeds) > 1 else master_seeds[0],
-        "seeds": config.spec.seeds,
-    }
+    config, untuned = configs[0], [job for each in configs for job in each.given]
+    sweep = _sweep(config, "best", untuned, folder)
     if config.quantiles != DEFAULT_QUANTILES:
         sweep["quantiles"] = list(config.quantiles)
     if config.requirement:
@@ -45,12 +40,52 @@ def best_yaml(
         sweep["metrics"] = [config.metric.entry]
     if len(configs) > 1:
         sweep["invalid"] = "skip"  # one scenario's winner may be impossible in another
-    sweep |= {"scenarios": list(scenarios.values()), "policies": winners}
     whose = (
         f"winner of the study {config.study}" if len(configs) == 1 else "winner of each scenario"
     )
-    placeholders = _PLACEHOLDERS if holds_references(sweep) else ""
-    return (
+    comment = (
         f"# The {whose}. These instances and seeds chose it, so they\n"
-        "# flatter it: change master_seed for a fair figure.\n" + placeholders + dump(sweep)
+        "# flatter it: change master_seed for a fair figure.\n"
     )
+    return _text(comment, sweep | {"scenarios": _scenarios(untuned), "policies": winners})
+
+
+def tail_yaml(config: Config, result: Row, folder: StorePath) -> str | None:
+    """The spec with which `mabi tail` sets the winner beside the untuned policy, if it can."""
+    jobs, learner = config.given, config.given[0].policy.plugin
+    is_linear = all(isinstance(job.scenario.family, LinearFamily) for job in jobs)
+    if not is_linear or (learner and not learner.batched):
+        return None
+    if worst := result["worst_of"]:
+        varied = (vary(job, worst["scenario"]).job for job in jobs)
+        jobs = [job for job in varied if job.config.label == worst["label"]]
+    instances = min(_INSTANCES_FOR_TAIL, *(len(job.instances) for job in jobs))
+    scenarios = [entry | {"instances": instances} for entry in _scenarios(jobs)]
+    policies = [result[name]["policy"] for name in ("winner", "untuned")]
+    sweep = _sweep(config, "tail", jobs, folder) | {"scenarios": scenarios, "policies": policies}
+    return _text("# For `mabi tail`, which takes long, and so gets a few instances.\n", sweep)
+
+
+def _text(comment: str, sweep: dict[str, Any]) -> str:
+    return comment + (_PLACEHOLDERS if holds_references(sweep) else "") + dump(sweep)
+
+
+def _scenarios(untuned: Sequence[Job]) -> list[Entry]:
+    scenarios = {}
+    for job in untuned:
+        axes = {key: value for key, value in job.config.axes.items() if key != "master_seed"}
+        name = label(job.scenario.name, axes)
+        entry = {"name": name} | job.config.mapping | {"name": name}
+        scenarios[json.dumps(entry)] = entry
+    return list(scenarios.values())
+
+
+def _sweep(config: Config, name: str, untuned: Sequence[Job], folder: StorePath) -> dict[str, Any]:
+    master_seeds = list(dict.fromkeys(job.scenario.master_seed for job in untuned))
+    return {
+        "name": f"{config.spec.name}-{name}",
+        # Files may move along with a folder, but not with a bucket.
+        **({"written_in": str(folder.resolve())} if isinstance(folder, Path) else {}),
+        "master_seed": master_seeds if len(master_seeds) > 1 else master_seeds[0],
+        "seeds": config.spec.seeds,
+    }

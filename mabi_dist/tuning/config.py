@@ -5,7 +5,6 @@ import json
 import math
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
@@ -18,24 +17,29 @@ from mabi_dist.spec import Job, Spec
 from mabi_dist.spec.metrics import Metric
 from mabi_dist.spec.section import Section
 from mabi_dist.stats.critical import Z
-from mabi_dist.store.studies import FORMAT
+from mabi_dist.store.studies import FORMAT, POWER
 from mabi_dist.sweep.driver.evaluator import Outcomes
 from mabi_dist.text import count, quoted, suggest
-from mabi_dist.tuning.objective import Objective, read_metric, read_statistic
+from mabi_dist.tuning.objective import Objective, read_metric, read_objectives
 from mabi_dist.tuning.power import Requirement, read_requirement
+from mabi_dist.tuning.rungs import Look, count_runs, rungs
 from mabi_dist.tuning.spaces.reading import read_space
 from mabi_dist.tuning.spaces.space import Space
+from mabi_dist.tuning.worst_of import Variant, WorstOf, read_worst_of
 
 SAMPLERS = ("tpe", "random", "qmc")
+BASELINES = ("uniform", "switchback", "tuned uniform")
 MOST_TRIALS = 10_000
 MOST_STUDIES = 1_000
 MOST_RUNS = 20_000_000
 """The most runs of one trial, whose regrets are held in memory."""
 
-_KEYS = ("policy", "objective", "of", "aggregate", "trials", "space", "sampler", "seed", "prune")
+_KEYS = (
+    *("policy", "objective", "of", "aggregate", "require", "worst_of", "baselines"),
+    *("trials", "space", "sampler", "seed", "prune", "parallel"),
+)
 _AGGREGATES = ("mean", "worst", "each")
 _RUNS_FOR_POWER = 1000
-_FIRST_LOOK = 4  # it takes one part in so many
 _DRIVER_SECONDS = 0.05  # to draw, record and judge a trial
 _SEEDS_IN_A_TASK = 1024
 
@@ -44,11 +48,13 @@ _SEEDS_IN_A_TASK = 1024
 class Config:
     """What one study searches, and how."""
 
+    study: str
     spec: Spec
+    given: list[Job]
+    """The untuned policy in the spec's own scenarios."""
     space: Space
-    unscaled: Space
-    """The space without what it takes from the scale of a history."""
-    objective: Objective
+    """With `worst_of`, its scenarios are the ranges' corners, and then those of each stage."""
+    objectives: tuple[Objective, ...]
     metric: Metric | None
     """What the objective is a statistic of, if that is not regret."""
     requirement: Requirement | None
@@ -59,6 +65,26 @@ class Config:
     seed: int
     prune: bool
     parallel: int | None
+    baselines: tuple[str, ...]
+    worst_of: WorstOf | None
+    stage: int | None = None
+    """With `worst_of`, the number of the search, from 1."""
+    variants: tuple[Variant, ...] = ()
+    """Likewise, the scenarios that have been found."""
+
+    @property
+    def objective(self) -> Objective:
+        """The first objective that is not power. The winner's gains are measured in it."""
+        return next(each for each in self.objectives if each.statistic != POWER)
+
+    @property
+    def place_of_objective(self) -> int:
+        return self.objectives.index(self.objective)
+
+    @property
+    def prefix(self) -> str:
+        """What its messages begin with."""
+        return f"{self.scenario}: " if self.scenario else ""
 
     @property
     def untuned(self) -> list[Job]:
@@ -71,45 +97,24 @@ class Config:
 
     @property
     def quantiles(self) -> tuple[float, ...]:
-        """The spec's quantiles, and the objective's."""
-        return tuple(sorted({*self.spec.quantiles, self.objective.level or 0.95}))
-
-    @cached_property
-    def study(self) -> str:
-        """An id of all that decides what a trial is worth and which comes next."""
-        # The policy's id covers a plug-in's source, wherever its file lies.
-        left_out = "name", "learner", *self.untuned[0].policy.plugins
-        base = {k: v for k, v in self.space.base.items() if k not in left_out}
-        identity = [
-            FORMAT,
-            sorted(
-                (j.scenario.id, j.policy_id, len(j.instances), len(j.seeds)) for j in self.untuned
-            ),
-            base,
-            {name: asdict(dimension) for name, dimension in self.unscaled.dimensions.items()},
-            [asdict(self.objective), self.sampler, self.seed, self.prune],
-        ]
-        if self.metric:
-            identity.append({"of": self.metric.version})
-        if self.requirement:
-            identity.append(asdict(self.requirement))
-        if self.requirement or self.space.may_ship or _may_measure_from_zero(self.space):
-            identity.append({"verdict_method": METHOD})
-        return hashlib.sha256(json.dumps(identity, sort_keys=True).encode()).hexdigest()[:16]
+        """The spec's quantiles, and the objectives'."""
+        levels = (each.level or 0.95 for each in self.objectives)
+        return tuple(sorted({*self.spec.quantiles, *levels}))
 
     @property
     def warnings(self) -> list[str]:
-        seeds, needed = self.spec.seeds, max(map(self.objective.seeds_needed, self.untuned))
-        whose = "" if self.objective.is_pooled else " of each instance"
+        objective = max(self.objectives, key=lambda each: each.seeds_needed(self.untuned[0]))
+        seeds, needed = self.spec.seeds, max(map(objective.seeds_needed, self.untuned))
+        whose = "" if objective.is_pooled else " of each instance"
         warnings = []
         if seeds < needed:
             warnings.append(
-                f"Too few seeds: {self.objective.statistic} needs at least {needed:,}, so that ten "
+                f"Too few seeds: {objective.statistic} needs at least {needed:,}, so that ten "
                 f"runs{whose} lie in the tail. With {seeds:,}, the tail looks too thin "
                 "and the search follows noise."
             )
         runs = min(job.runs for job in self.untuned)
-        if self.requirement and runs < _RUNS_FOR_POWER:
+        if self.requirement and self.requirement.power and runs < _RUNS_FOR_POWER:
             warnings.append(
                 f"With {count(runs, 'run')} a trial, the search knows a power only to within "
                 f"{Z * self.requirement.error(runs):.2f}. The winner's is confirmed on more runs, "
@@ -118,36 +123,83 @@ class Config:
         warnings += self.space.never_tried()
         return warnings
 
-    def values(self, outcomes: Outcomes) -> list[np.ndarray]:
-        """What the objective is a statistic of: each job's regrets, or its values of the metric."""
+    def with_variants(self, found: Sequence[Variant]) -> "Config":
+        """The next stage, which has these scenarios too."""
+        variants = (*self.variants, *found)
+        space = replace(self.space, untuned=[variant.job for variant in variants])
+        return replace(self, space=space, variants=variants, stage=(self.stage or 0) + 1)
+
+    def journal_name(self, search: str) -> str:
+        """A stage's journals go by its scenarios, since those decide what a trial is worth."""
+        if not self.stage:
+            return search
+        return f"{search or 'journal'}-{_digest([job.scenario.id for job in self.untuned])}"
+
+    def values(self, outcomes: Outcomes, objective: Objective | None = None) -> list[np.ndarray]:
+        """What an objective is a statistic of: each job's regrets, metric or verdicts."""
+        if objective and objective.statistic == POWER:
+            return [-correct.astype(float) for correct in outcomes.correct]
         return outcomes.metrics[self.of] if self.of else outcomes.regrets
+
+    def look(self, outcomes: Outcomes) -> Look:
+        runs = sum(regrets.size for regrets in outcomes.regrets)
+        values = [each.value(self.values(outcomes, each)) for each in self.objectives]
+        if not (required := self.requirement):
+            return Look(runs, values)
+        verdicts = required.measure(outcomes)
+        judged = required.shortfall(verdicts), required.rules_out(verdicts)
+        return Look(runs, values, *judged, verdicts.power.value, verdicts.coverage.value)
 
     def tagged(self, jobs: Sequence[Job], phase: Phase, trial: int | None = None) -> list[Job]:
         """The jobs, with the columns that tell a study's runs apart."""
         tags = {"study": self.study, "phase": phase.value, "trial": trial}
         return [replace(job, columns=job.columns.updated(tags)) for job in jobs]
 
-    def first_look(self, job: Job) -> Job:
-        """The part of a job's runs on which a hopeless trial is pruned; all, if they are few."""
-        instances, seeds = len(job.instances) // _FIRST_LOOK, len(job.seeds) // _FIRST_LOOK
-        # Instances differ more than seeds do, so a handful of instances are all looked at.
-        if self.prune and instances < 8 and seeds >= max(self.objective.seeds_needed(job), 64):
-            return replace(job, seeds=job.seeds[:seeds])
-        if self.prune and instances >= 2:
-            return replace(job, instances=job.instances[:instances])
-        return job
+    def rungs(self, jobs: Sequence[Job]) -> list[list[Job]]:
+        return rungs(jobs, self.objectives) if self.prune else [list(jobs)]
 
     def trials_at_a_time(self, space: Space, workers: int) -> int:
         """The fewest trials that keep the workers busy, since each learns from those finished."""
         if self.parallel:
             return self.parallel
         tasks, seconds = 0, 0.0
-        for job in map(self.first_look, space.untuned):
+        for job in self.rungs(space.untuned)[0]:
             cost, seeds = estimate_cost(job.scenario, job.policy), len(job.seeds)
             tasks += len(job.instances) * math.ceil(seeds / _SEEDS_IN_A_TASK)
             seconds += len(job.instances) * (cost.instance_seconds + seeds * cost.run_seconds)
         can_be_fed = min(workers, seconds / _DRIVER_SECONDS)
         return max(1, min(math.ceil(can_be_fed / tasks), self.trials // 6))
+
+
+def _digest(identity: object) -> str:
+    return hashlib.sha256(json.dumps(identity, sort_keys=True).encode()).hexdigest()[:16]
+
+
+def _study_id(config: Config, unscaled: Space) -> str:
+    """An id of all that decides what a trial is worth and which comes next.
+
+    `unscaled` is the space without what it takes from the scale of a history.
+    """
+    # The policy's id covers a plug-in's source, wherever its file lies.
+    left_out = "name", "learner", *config.untuned[0].policy.plugins
+    identity = [
+        FORMAT,
+        sorted(
+            (j.scenario.id, j.policy_id, len(j.instances), len(j.seeds)) for j in config.untuned
+        ),
+        {key: value for key, value in config.space.base.items() if key not in left_out},
+        {name: asdict(dimension) for name, dimension in unscaled.dimensions.items()},
+        [*map(asdict, config.objectives), config.sampler, config.seed, config.prune],
+    ]
+    if config.metric:
+        identity.append({"of": config.metric.version})
+    if config.requirement:
+        identity.append(asdict(config.requirement))
+    if config.requirement or config.space.may_ship or _may_measure_from_zero(config.space):
+        identity.append({"verdict_method": METHOD})
+    if config.worst_of:
+        identity.append({"worst_of": asdict(config.worst_of)})
+    return _digest(identity)
 
 
 def _may_measure_from_zero(space: Space) -> bool:
@@ -175,15 +227,18 @@ def check_tuning(spec: Spec) -> list[Config]:
             f"{spec.jobs[0].config.section.file}: there is no `tune` block. Add one, such as "
             f"`tune: {_example_block(spec)}`"
         )
-    block.allow([*_KEYS, "parallel", "require"])
-    untuned, aggregate = _untuned_jobs(block, spec), block.choice("aggregate", _AGGREGATES, "mean")
+    block.allow(_KEYS)
+    untuned, alone = _untuned_jobs(block, spec), "worst" if "worst_of" in block.values else "mean"
+    aggregate = block.choice("aggregate", _AGGREGATES, alone)
+    if aggregate == "mean" != alone:
+        raise block.error("aggregate", "must be worst or each with `worst_of`")
     if aggregate != "each":
         return [_config(spec, block, untuned, aggregate, None)]
     if len(untuned) > MOST_STUDIES:
         cause = f"`each` would make {len(untuned):,} studies, and the limit is {MOST_STUDIES:,}"
         raise block.error("aggregate", cause)
-    # The mean of one scenario is the study that it would have had alone, under the same id.
-    return [_config(spec, block, [job], "mean", job.config.label) for job in untuned]
+    # Each gets the study that it would have had alone, under the same id.
+    return [_config(spec, block, [job], alone, job.config.label) for job in untuned]
 
 
 def config_warnings(configs: Sequence[Config]) -> list[str]:
@@ -193,23 +248,28 @@ def config_warnings(configs: Sequence[Config]) -> list[str]:
 def _config(
     spec: Spec, block: Section, untuned: list[Job], aggregate: str, scenario: str | None
 ) -> Config:
-    objective = Objective(read_statistic(block), aggregate)
-    requirement = read_requirement(block, untuned, aggregate)
+    objectives = read_objectives(block, aggregate)
+    reads_power = any(each.statistic == POWER for each in objectives)
+    requirement = read_requirement(block, untuned[0], aggregate, reads_power)
     metric = read_metric(block, untuned[0])
     # A search pays only for the columns that it reads.
     alpha, metrics = requirement.alpha if requirement else None, (metric,) if metric else ()
-    untuned = [job.measuring(alpha, metrics) for job in untuned]
-    if (runs := sum(job.runs for job in untuned)) > MOST_RUNS:
+    untuned = given = [job.measuring(alpha, metrics) for job in untuned]
+    if (runs := count_runs(untuned)) > MOST_RUNS:
         cause = f"a trial would take {runs:,} runs, and the limit is {MOST_RUNS:,}"
         raise block.error(None, f"{cause}. Use fewer scenarios, instances or seeds")
     if (seed := block.whole("seed", untuned[0].scenario.master_seed)) < 0:
         raise block.error("seed", f"must be at least 0, not {seed}")
+    if worst_of := read_worst_of(block, given):
+        with block.checking("worst_of"):
+            untuned = worst_of.at_corners(given)
     space, unscaled = read_space(block, untuned, requirement is not None)
-    return Config(
+    config = Config(
+        study="",
         spec=spec,
+        given=given,
         space=space,
-        unscaled=unscaled,
-        objective=objective,
+        objectives=objectives,
         metric=metric,
         requirement=requirement,
         scenario=scenario,
@@ -218,7 +278,22 @@ def _config(
         seed=seed,
         prune=block.flag("prune", True),
         parallel=block.count("parallel", 256) if "parallel" in block.values else None,
+        baselines=_read_baselines(block),
+        worst_of=worst_of,
     )
+    return replace(config, study=_study_id(config, unscaled))
+
+
+def _read_baselines(block: Section) -> tuple[str, ...]:
+    given = block.get("baselines", True)
+    if isinstance(given, bool):
+        return BASELINES if given else ()
+    singles = (
+        replace(block, values={"baselines": each})
+        for each in (given if isinstance(given, list) else [given])
+    )
+    names = {single.choice("baselines", BASELINES) for single in singles}
+    return tuple(name for name in BASELINES if name in names)
 
 
 def _untuned_jobs(block: Section, spec: Spec) -> list[Job]:

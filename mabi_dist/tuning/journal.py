@@ -2,7 +2,7 @@
 
 import json
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -20,10 +20,9 @@ from optuna.trial import FrozenTrial, Trial, TrialState
 
 from mabi_dist.store import StorePath, files
 from mabi_dist.store.studies import StudyFolder, damaged_journal
+from mabi_dist.tuning.rungs import Look
 from mabi_dist.tuning.spaces.ranges import Choices, Dimension, WholeRange
 from mabi_dist.tuning.spaces.space import Point, Space
-
-_FIRST_LOOK = 0  # the step at which a trial reports its objective on a part of the runs
 
 
 @contextmanager
@@ -55,13 +54,14 @@ def point_of(trial: FrozenTrial) -> Point:
     return trial.user_attrs["point"]
 
 
+def looks_of(trial: FrozenTrial) -> list[Look]:
+    """How a finished trial looked at each rung. One of a release without races has none."""
+    return [Look(**look) for look in trial.user_attrs.get("looks", ())]
+
+
 def first_look_of(trial: FrozenTrial) -> float | None:
-    return trial.intermediate_values.get(_FIRST_LOOK)
-
-
-def power_of(trial: FrozenTrial) -> float | None:
-    """A trial's power on the runs that it was judged on, if the search requires power."""
-    return trial.user_attrs.get("power")
+    looks = looks_of(trial)
+    return looks[0].values[0] if looks else trial.intermediate_values.get(0)
 
 
 def shortfall_of(trial: FrozenTrial) -> float:
@@ -98,7 +98,7 @@ class Journal:
     Only the holder of the store's lock may open one.
     """
 
-    def __init__(self, folder: StudyFolder, search: str) -> None:
+    def __init__(self, folder: StudyFolder, search: str, objectives: int) -> None:
         file = folder.journal(search)
         self._log = _StoredLog(folder.root, file)
         try:
@@ -107,7 +107,10 @@ class Journal:
             raise damaged_journal(file, error) from None
         name = f"{folder.id}-{search}" if search else folder.id
         self._study = optuna.create_study(
-            storage=self._storage, study_name=name, direction="minimize", load_if_exists=True
+            storage=self._storage,
+            study_name=name,
+            directions=["minimize"] * objectives,
+            load_if_exists=True,
         )
         self._id = self._storage.get_study_id_from_name(name)
         self._refresh()
@@ -128,20 +131,18 @@ class Journal:
         self._log.save()
         self._refresh()
 
-    def report_first_look(self, number: int, value: float) -> None:
-        if first_look_of(self.trials[number]) is None:
-            Trial(self._study, self._trial_id(number)).report(value, _FIRST_LOOK)
-            self._refresh()
-
-    def report_power(self, number: int, power: float, aim: float) -> None:
+    def end(self, number: int, state: TrialState, looks: Sequence[Look] = ()) -> FrozenTrial:
+        """Ends a trial. A kill may have come when a part of this had been written."""
         trial = Trial(self._study, self._trial_id(number))
-        trial.set_user_attr("power", power)
-        if "power" not in self.trials[number].constraints:
-            trial.set_constraint("power", aim - power)
-
-    def end(self, number: int, state: TrialState, value: float | None = None) -> FrozenTrial:
-        """Ends a trial. Only a complete one takes a value; a pruned one gets its first look's."""
-        self.trials[number] = self._study.tell(number, value, state)
+        trial.set_user_attr("looks", [look._asdict() for look in looks])
+        for look in looks:
+            # TPE ranks pruned trials by these, which Optuna takes of one objective only.
+            if len(look.values) == 1 and look.runs not in self.trials[number].intermediate_values:
+                trial.report(look.values[0], look.runs)
+        if looks and looks[-1].power is not None and not self.trials[number].constraints:
+            trial.set_constraint("power", looks[-1].shortfall)
+        values = looks[-1].values if state == TrialState.COMPLETE else None
+        self.trials[number] = self._study.tell(number, values, state)
         self._log.save()
         return self.trials[number]
 

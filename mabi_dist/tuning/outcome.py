@@ -8,7 +8,7 @@ import polars as pl
 
 from mabi_dist.store.files import STUDIES
 from mabi_dist.store.location import StorePath, path_or_url
-from mabi_dist.store.studies import BEST
+from mabi_dist.store.studies import BEST, StudyFolder
 
 
 @dataclass(frozen=True)
@@ -34,6 +34,27 @@ class Tuning:
     result: dict[str, Any] = field(repr=False)
     """The contents of its result.json."""
     each: dict[str, "Tuning"] = field(default_factory=dict, repr=False)
+    front: pl.DataFrame = field(default_factory=pl.DataFrame, repr=False)
+    """With two objectives, the front's policies on held-out runs."""
+
+    @classmethod
+    def _of(cls, folder: StudyFolder, trials: pl.DataFrame, result: dict[str, Any]) -> Self:
+        front = [
+            {name: value for name, value in row.items() if name not in ("policy", "parameters")}
+            | row["parameters"]
+            for row in result["front"]
+        ]
+        return cls(
+            policy=result["winner"]["policy"],
+            held_out=pl.DataFrame(result["held_out"]),
+            stress=pl.DataFrame(result["stress"]),
+            trials=trials,
+            warnings=result["warnings"],
+            best_path=path_or_url(folder.path / BEST),
+            folder=path_or_url(folder.path),
+            result=result,
+            front=pl.DataFrame(front, infer_schema_length=None),
+        )
 
     @classmethod
     def _joined(cls, each: dict[str, "Tuning"], root: StorePath) -> Self:
@@ -52,4 +73,5 @@ class Tuning:
             folder=path_or_url(root / STUDIES),
             result={label: one.result for label, one in each.items()},
             each=each,
+            front=table("front"),
         )

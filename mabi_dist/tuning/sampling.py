@@ -21,8 +21,10 @@ def _seed(*path: Any) -> int:
     return int(stream_key("sampler", *path)) >> 32
 
 
-def _by_optuna(space: Space, sampler: BaseSampler, history: Sequence[FrozenTrial]) -> Point:
-    study = optuna.create_study(sampler=sampler)
+def _by_optuna(
+    space: Space, sampler: BaseSampler, history: Sequence[FrozenTrial] = (), objectives: int = 1
+) -> Point:
+    study = optuna.create_study(sampler=sampler, directions=["minimize"] * objectives)
     study.add_trials(history)
     trial = study.ask()
 
@@ -66,13 +68,13 @@ def proposals(
 
     The sampler's comes first, then ever more distant neighbours, and then all of a finite space.
     """
-    seed, size = _seed(config.seed, number), len(space.dimensions)
+    seed, size = _seed(config.seed, number, *filter(None, [config.stage])), len(space.dimensions)
     if config.sampler == "tpe":
-        point = _by_optuna(space, TPESampler(seed=seed), history)
+        point = _by_optuna(space, TPESampler(seed=seed), history, len(config.objectives))
     elif config.sampler == "qmc":
         point = _by_sobol(space, number - 1, _seed(config.seed))
     else:
-        point = _by_optuna(space, RandomSampler(seed), ())
+        point = _by_optuna(space, RandomSampler(seed))
     yield point
     rng = np.random.default_rng(seed)
     for step in range(_NEIGHBOURS):

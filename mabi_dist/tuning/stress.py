@@ -45,6 +45,8 @@ class Stress:
     description: str
     jobs: list[Job]
     """The untuned policy in each stressed scenario."""
+    origins: list[Job]
+    """For each job, the one in the user's scenario that it was made from."""
     skipped: list[str]
     """Why it cannot be run on some of the scenarios."""
     widenings: list[float]
@@ -170,21 +172,21 @@ def stresses(untuned: Sequence[Job], winner: Entry) -> list[Stress]:
     """The stresses that apply to at least one of the scenarios."""
     found = []
     for name, (mappings, description) in _STRESSES.items():
-        jobs, widenings, skipped = {}, {}, []
+        jobs, origins, widenings, skipped = {}, {}, {}, []
         for job in untuned:
             try:
                 if stressed := _first_possible(job, mappings(job), name):
                     stressed.with_policy(winner)  # which may be past a limit here
                     wanted = instances_wanted(job, len(untuned))
                     jobs[stressed.scenario.id] = _sized(stressed, wanted)
+                    origins[stressed.scenario.id] = job
                     widenings[stressed.scenario.id] = _widening(job, stressed)
             except InputError as error:
                 cause = error.problem(error.where) if isinstance(error, SpecError) else error
                 skipped.append(f"{job.config.label}: {cause}")
         if jobs or skipped:
-            found.append(
-                Stress(name, description, [*jobs.values()], skipped, [*widenings.values()])
-            )
+            made = [*jobs.values()], [*origins.values()], skipped, [*widenings.values()]
+            found.append(Stress(name, description, *made))
     return found
 
 

@@ -41,7 +41,7 @@ def test_a_study_has_its_section_and_its_trials_stay_out_of_the_answer(tuned, tm
     store, tuning = tuned
     text = words(report(store, tmp_path / "report.html"))
     assert "Tuning $x_1$ for q95" in text
-    for part in ("The search", "Which parameters matter", "untuned, under", "s, held out"):
+    for part in ("The search", "ties with", "Its q99 is", "untuned, under", "s, held out"):
         assert part in text
     assert all(warning in text for warning in tuning.warnings)
     assert [scenario.label for scenario in Results(store).scenarios] == ["s, held out"]
@@ -95,6 +95,19 @@ def test_held_out_runs_answer_for_their_scenario_and_each_study_for_itself(tmp_p
         assert shown == pytest.approx(dict(each.held_out["policy", "value"].rows()))
 
 
+def test_several_scenarios_get_one_answer(invent, tmp_path, monkeypatch):
+    monkeypatch.setattr(store_page, "MOST_DETAILED", 0)
+    regrets = {"a": [1, 1, 30], "b": [2, 2, 2], "c": [3, 3, 1]}
+
+    def regret(job):
+        level = regrets[job.columns.policy][job.scenario.family.T - 5]
+        return level + np.random.default_rng(0).normal(0, 1e-6, size=(3, 40))
+
+    text = words(report(invent(regret, [*regrets], T=[5, 6, 7]), tmp_path / "r.html", replay=False))
+    assert "Across 3 scenarios, a has the best mean rank." in text
+    assert "worst q95 mean q95 a 3 1.7 30 10.7 b 2 2.0 2 2 c 3 2.3 3 2.33 " in text
+
+
 @pytest.mark.filterwarnings("error")
 def test_one_run_of_one_policy_makes_a_page(invent, tmp_path):
     store = invent(lambda job: np.ones((1, 1)), ["a"])
@@ -108,7 +121,7 @@ def test_many_policies_and_scenarios_are_all_in_the_table(invent, tmp_path, monk
     monkeypatch.setattr(store_page, "MOST_DETAILED", 1)
     store = invent(noise, [f"p{number}" for number in range(50)], T=list(range(5, 20)))
     out = report(store, tmp_path / "report.html", replay=False)
-    assert out.read_text(encoding="utf-8").count("<tr><td") == 50 * 15
+    assert out.read_text(encoding="utf-8").partition('id="results"')[2].count("<tr><td") == 50 * 15
     for part in ("The data cannot tell", "The other 3 scenarios", "others", "Of 50 policies"):
         assert part in words(out)
 

@@ -58,10 +58,10 @@ OWN = {
 }
 DOCUMENTED = {table: SHARED | own for table, own in OWN.items()}
 DOCUMENTED["trials"] = types(
-    text=["study", "objective", "state", "design", "estimator"],
-    whole=["trial", "runs"],
-    real=["value", "first_look", "ell", "r", "eta", "beta", "mix", "power"],
-    flag=["best"],
+    text=["study", "objective", "objective_2", "state", "design", "estimator"],
+    whole=["trial", "runs", "stage"],
+    real=["value", "value_2", "first_look", "ell", "r", "eta", "beta", "mix", "power", "coverage"],
+    flag=["best", "front"],
 )
 
 

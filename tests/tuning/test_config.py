@@ -10,6 +10,7 @@ from mabi_dist import InputError
 from mabi_dist.model.policy import POLICY_KEYS
 from mabi_dist.spec import load_spec
 from mabi_dist.tuning.config import check_tuning
+from mabi_dist.tuning.rungs import released_first_look
 from mabi_dist.tuning.sampling import proposals
 from mabi_dist.tuning.spaces.baselines import switchback_space, uniform_policy, uniform_space
 from mabi_dist.tuning.spaces.ranges import Choices, Range
@@ -53,6 +54,22 @@ TWO_SIZES = [{"N": 81}, {"N": 1296}]  # N^(1/4) is 3 and 6
         ({"objective": "median"}, "unknown objective 'median'"),
         ({"objective": "q100"}, "unknown objective"),
         ({"objective": 95}, "unknown objective"),
+        ({"objective": "power"}, "Pair it"),
+        ({"objective": []}, "two different ones"),
+        ({"objective": ["q95", 0.95]}, "two different ones"),
+        ({"objective": ["q95", "q99", "mean"]}, "two different ones"),
+        ({"baselines": ["swichback"]}, "Did you mean 'switchback'"),
+        ({"worst_of": {}}, "is empty"),
+        ({"worst_of": {"reverse_at": 0.5}}, "must be a range"),
+        ({"worst_of": {"interference": {"direct": [0, 1]}}}, "reads `interference.direct`"),
+        ({"worst_of": {"reverse_at": {"low": 0.5}}}, "'high' is missing"),
+        ({"worst_of": {"reverse_at": {"low": 1, "high": 0}}}, "range is empty"),
+        ({"worst_of": {"reverse_at": {"low": 0, "high": 2}}}, r"=2.0\) is impossible.*0 and 1"),
+        ({"worst_of": {"revers_at": [0.5, 1]}}, "Did you mean 'reverse_at'"),
+        ({"worst_of": {"T": {"low": 4.5, "high": 9}}}, "whole number"),
+        ({"worst_of": {"instances": [1, 2]}}, "cannot be varied"),
+        ({"worst_of": {"T": [4, 8]}, "aggregate": "mean"}, "worst or each"),
+        ({"worst_of": dict.fromkeys("abcdefghi", (0, 1))}, "512 corners"),
         ({"aggregate": "best"}, "unknown aggregate"),
         ({"sampler": "grid"}, "unknown sampler"),
         ({"trials": 0}, "at least 1"),
@@ -155,6 +172,7 @@ def test_too_few_seeds_are_told_how_many_are_needed(config, objective, needed):
 
 def test_the_study_id_changes_with_whatever_changes_a_trials_worth(config):
     same = [config(), config(trials=7), config({"name": "other"}), config(objective=0.95)]
+    same += [config(baselines=False), config(objective=["q95"])]
     assert len({each.study for each in same}) == 1
     others = [
         config(objective="mean"),
@@ -166,19 +184,30 @@ def test_the_study_id_changes_with_whatever_changes_a_trials_worth(config):
         config(space={"eta": "auto"}),
         config(space={"beta": "auto"}),
         config(seed=1),
+        config(objective=["q95", "mean"]),
+        config(worst_of={"T": [8, 16]}),
+        config(worst_of={"T": [8, 12, 16]}),
         config(sampler="random"),
     ]
     assert len({each.study for each in [same[0], *others]}) == 1 + len(others)
 
 
 @pytest.mark.parametrize(
-    ("instances", "seeds", "shape"),
-    [(100, 200, (25, 200)), (1, 1000, (1, 250)), (8, 200, (2, 200)), (3, 200, (3, 200))],
+    ("instances", "seeds", "shapes", "released"),
+    [
+        (100, 200, [(25, 50), (100, 50), (100, 200)], (25, 200)),
+        (1, 1000, [(1, 62), (1, 250), (1, 1000)], (1, 250)),
+        (8, 64, [(2, 64), (8, 64)], (2, 64)),
+        (3, 100, [(3, 100)], (3, 100)),
+    ],
 )
-def test_the_first_look_keeps_enough_seeds_for_the_tail(config, instances, seeds, shape):
+def test_a_rung_keeps_enough_seeds_to_rank_tails(config, instances, seeds, shapes, released):
+    def shape(jobs):
+        return len(jobs[0].instances), len(jobs[0].seeds)
+
     made = config({"instances": instances}, seeds=seeds)
-    look = made.first_look(made.untuned[0])
-    assert (len(look.instances), len(look.seeds)) == shape
+    assert list(map(shape, made.rungs(made.untuned))) == shapes
+    assert shape(released_first_look(made.untuned, made.objective)) == released
 
 
 @pytest.mark.parametrize(
@@ -187,7 +216,7 @@ def test_the_first_look_keeps_enough_seeds_for_the_tail(config, instances, seeds
         ({"N": 10**6, "T": 500, "instances": 1}, 1, 1),
         ({"N": 10**6, "T": 500, "instances": 1}, 4, 4),
         ({"N": 10**6, "T": 500, "instances": 1}, 64, 10),
-        ({"N": 10**6, "T": 500, "instances": 100}, 16, 1),
+        ({"N": 10**6, "T": 500, "instances": 100}, 6, 1),
         ({"instances": 1}, 64, 1),
     ],
 )

@@ -44,6 +44,35 @@ def test_a_power_out_of_reach_is_said_with_the_lift_that_would_reach_it(shops, t
     assert larger.result["require"]["reached"]
 
 
+@pytest.fixture
+def leaking(shops):
+    """Without a burn-in, the policy sees more rounds and less of the lift."""
+
+    def make(burn_in, **block):
+        spec = shops(0.3, 4)
+        spec["scenarios"][0]["carry_over"] = [1, 1]
+        spec["policies"][0] |= {"estimator": "adjusted", "decay": "adaptive", "hold": 2}
+        space = {"hold": [1, 2], "burn_in": burn_in, "mix": [0.2]}
+        return spec | {"tune": {"space": space, "baselines": False} | block}
+
+    return make
+
+
+@pytest.mark.parametrize("block", [{"require": {"power": 0.8}}, {"objective": ["power", "q95"]}])
+def test_only_a_policy_whose_intervals_hold_can_win(leaking, tmp_path, block):
+    tuning = mabi_dist.tune(leaking([0, 1], **block), tmp_path / "store", workers=1)
+    assert tuning.policy["burn_in"] == 1 and tuning.held_out["coverage"][0] > 0.93
+    invalid = tuning.trials.filter(hold=1).row(0, named=True)
+    assert invalid["power"] > 0.8 and invalid["coverage"] < 0.5 and not invalid.get("front")
+    assert invalid.get("value_2", invalid["value"]) < tuning.result["winner"]["search_value"]
+
+
+def test_power_is_not_reached_by_intervals_that_do_not_hold(leaking, tmp_path):
+    tuning = mabi_dist.tune(leaking([0], require={"power": 0.8}), tmp_path / "store", workers=1)
+    assert tuning.held_out["power"][0] > 0.8 and not tuning.result["require"]["reached"]
+    assert any("No policy that was tried has intervals that hold" in w for w in tuning.warnings)
+
+
 def test_the_luckiest_of_many_policies_just_short_of_the_power_is_seldom_confirmed():
     rng, required = np.random.default_rng(0), Requirement(0.8, 0.05, "mean")
 

@@ -16,9 +16,10 @@ from optuna.storages.journal import JournalFileBackend
 from polars.testing import assert_frame_equal
 
 import mabi_dist
+from mabi_dist.cli.tune import _print_tuning
 from mabi_dist.spec import load_spec
 from mabi_dist.stats import Estimate
-from mabi_dist.tuning.diagnostics import eta_at_edge
+from mabi_dist.tuning.diagnostics import _about_overfitting, eta_at_edge
 from mabi_dist.tuning.holdout import judge_gain
 from mabi_dist.tuning.spaces.ranges import Range
 
@@ -44,7 +45,7 @@ def test_a_study_reports_what_its_stored_runs_show(tuned):
         each = rows.group_by("instance").agg(pl.col("regret").quantile(0.95, "linear"))
         return pytest.approx(each["regret"].mean())
 
-    assert_frame_equal(mabi_dist.query(store, "SELECT * FROM trials").drop("power", "of"), trials)
+    assert_frame_equal(mabi_dist.query(store, "SELECT * FROM trials")[trials.columns], trials)
     assert trials["trial"].to_list() == list(range(TRIALS))
     assert trials.select("state", "ell", "r").row(0) == ("complete", 4, 1.5)
     assert set(trials["state"]) == {"complete", "pruned"}
@@ -78,9 +79,47 @@ def test_a_study_reports_what_its_stored_runs_show(tuned):
     assert "worse" in tuning.stress["verdict"]
 
     assert mabi_dist.status(store).missing == 0
-    assert len(journal_trials(tuning.folder, "switchback.log")) == TRIALS
+    switchbacks = {trial.state.name for trial in journal_trials(tuning.folder, "switchback.log")}
+    assert switchbacks == {"COMPLETE", "PRUNED"}
     assert json.loads((tuning.folder / "result.json").read_text()) == tuning.result
-    assert next(iter(tuning.result["importance"])) == "eta"
+
+
+def test_a_tie_is_a_complete_trial_that_is_about_as_good(tuned):
+    trials, ties = tuned[1].trials.filter(state="complete"), tuned[1].result["ties"]
+    tied = trials.filter(pl.col("trial").is_in(ties["trials"]) | pl.col("best"))
+    lowest = trials["value"].min()
+    assert 1 < tied.height < trials.height and tied["value"].max() <= 1.05 * lowest
+    assert set(trials.filter(pl.col("value") < 1.01 * lowest)["trial"]) <= set(tied["trial"])
+    assert ties["ranges"]["eta"] == {"low": tied["eta"].min(), "high": tied["eta"].max()}
+
+
+def test_the_spec_for_far_tails_has_the_winner_and_the_untuned_policy(tuned):
+    jobs = load_spec(tuned[1].folder / "tail.yaml").jobs
+    ids = tuned[1].result["scenarios"][0]["policy_ids"]
+    assert [job.policy_id for job in jobs] == [ids["tuned"], ids["untuned"]]
+
+
+@pytest.mark.parametrize("baselines", [["switchback"], ["tuned uniform"]])
+def test_only_the_baselines_that_are_asked_for_are_run(small, tmp_path, capsys, baselines):
+    tuning = mabi_dist.tune(small(trials=2, baselines=baselines), tmp_path, workers=1)
+    assert tuning.held_out["policy"].to_list() == ["tuned", "untuned", *baselines]
+    ran = mabi_dist.query(tmp_path)
+    assert ("switchback" in ran["design"]) == (baselines == ["switchback"])
+    assert ("uniform" in ran["learner"]) == (baselines == ["tuned uniform"])
+    _print_tuning(tuning, "store")
+    assert ("Learning added" in capsys.readouterr().out) == (baselines == ["tuned uniform"])
+
+
+@pytest.mark.parametrize(("seen", "is_said"), [(5, True), (9.5, False), (8.5, False)])
+def test_a_search_that_saw_far_less_than_the_held_out_runs_has_overfitted(seen, is_said):
+    result = {
+        "objective": "q95",
+        "of": None,
+        "winner": {"search_value": seen},
+        "held_out": [{"value": 10, "value_lo": 8 if seen == 8.5 else 9.9, "value_hi": 11}],
+        "scenarios": [{"fresh_instances": True}],
+    }
+    assert ("use more instances" in "".join(_about_overfitting(result))) == is_said
 
 
 def test_the_ab_baseline_splits_evenly_on_the_users_design(tuned):
@@ -94,7 +133,7 @@ def test_the_gain_over_the_ab_test_is_split_into_the_designs_and_learnings(tuned
     tried = summary.filter(phase="search", runs=8 * 64).sort("q95")
     assert tuning.policy["ell"] in tried["ell"] and 2.0 in tried["ell"]
     best = summary.filter(phase="held-out", policy="tuned uniform")
-    assert best.select("ell", "r").rows() == [tried.select("ell", "r").row(0)]
+    assert best["design"].item() == "unit" == tried["design"][0]
     q95, sources = dict(tuning.held_out.select("policy", "value").rows()), tuning.result["sources"]
     assert sources["design"] == pytest.approx(q95["uniform"] - q95["tuned uniform"])
     assert sources["learning"] == pytest.approx(q95["tuned uniform"] - q95["tuned"])
@@ -136,7 +175,7 @@ def test_a_killed_search_ends_where_an_unbroken_one_does(tuned, small, tmp_path)
             assert process.poll() is None
             time.sleep(0.01)
         process.kill()
-    saved = mabi_dist.query(store, "SELECT * FROM trials").drop("best", "power", "of")
+    saved = mabi_dist.query(store, "SELECT * FROM trials")[tuned[1].trials.columns].drop("best")
     assert 0 < saved.height < TRIALS
     assert_frame_equal(saved, tuned[1].trials.drop("best").head(saved.height))
     # The worst that a kill can leave: a trial with half of its values, half a line, and the lock.
@@ -155,6 +194,7 @@ def test_a_killed_search_ends_where_an_unbroken_one_does(tuned, small, tmp_path)
 def test_a_store_takes_more_trials_and_other_studies_and_mends_itself(tuned, small, tmp_path):
     store = shutil.copytree(tuned[0], tmp_path / "store")
     max((store / "runs").iterdir(), key=lambda file: file.stat().st_size).write_bytes(b"damaged")
+    assert mabi_dist.tune(small(trials=TRIALS), store, workers=1).result == tuned[1].result
     longer = mabi_dist.tune(small(trials=TRIALS + 2), store, workers=1)
     assert_frame_equal(longer.trials.head(TRIALS).drop("best"), tuned[1].trials.drop("best"))
     assert longer.trials["eta"].n_unique() == TRIALS + 2
@@ -318,7 +358,7 @@ def test_a_plug_in_designs_lengths_and_numbers_are_searched_also_for_the_plain_s
     found = mabi_dist.tune(spec, tmp_path / "store", workers=1)
     tried = set(found.trials.select("design", "ell", "design_slant").iter_rows())
     assert tried == {("mine.py:stripes", ell, slant) for ell in (2, 4) for slant in (0, 1)}
-    plain = found.result["tuned_uniform"]["policy"]
-    assert (plain["design"], plain["learner"]) == (policy["design"], "uniform")
+    plain = mabi_dist.query(tmp_path / "store").filter(phase="search", learner="uniform")
+    assert set(plain["design"]) == {"mine.py:stripes", "unit"}
     mabi_dist.report(tmp_path / "store", tmp_path / "page.html")
     assert "stripes" in (tmp_path / "page.html").read_text()

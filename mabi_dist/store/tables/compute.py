@@ -27,7 +27,12 @@ from mabi_dist.store.column_groups import (
 from mabi_dist.store.jobs import StoredJob, with_later_keys
 from mabi_dist.store.location import StorePath
 from mabi_dist.store.runs import StoredRuns
-from mabi_dist.store.studies import TRIAL_COLUMNS, TRIAL_PARAMETERS, study_folders
+from mabi_dist.store.studies import (
+    LATER_TRIAL_COLUMNS,
+    TRIAL_COLUMNS,
+    TRIAL_PARAMETERS,
+    study_folders,
+)
 from mabi_dist.store.tables.averages import average_columns, measure_each
 from mabi_dist.store.tables.schema import (
     POOLED_COLUMNS,
@@ -261,5 +266,5 @@ def trials(root: StorePath) -> pl.DataFrame:
         first = ("study", "trial", "state", "value")
         frames = [pl.DataFrame(schema={name: TRIAL_COLUMNS[name] for name in first})]
     parameters = {name: POLICY_KEYS[name].type for name in TRIAL_PARAMETERS}
-    documented = TRIAL_COLUMNS | parameters | {"power": float, "of": str}
+    documented = TRIAL_COLUMNS | parameters | LATER_TRIAL_COLUMNS
     return with_columns_of(documented, pl.concat(frames, how="diagonal_relaxed"))

@@ -32,6 +32,8 @@ class Outcomes(NamedTuple):
     regrets: list[np.ndarray]
     correct: list[np.ndarray]
     """Whether a run's verdict named the right arm. It is empty for jobs without a verdict."""
+    covered: list[np.ndarray]
+    """Likewise, whether its intervals held the truth at every look."""
     metrics: dict[str, list[np.ndarray]]
 
 
@@ -69,7 +71,7 @@ class Evaluator:
         Their runs are copied as they arrive, since reading them back takes a pass over the store.
         `earlier` is a finished batch that had some of these runs.
         """
-        verdict = ["winner", "wrong"] if jobs[0].alpha else []
+        verdict = ["winner", "wrong", "covered"] if jobs[0].alpha else []
         buffer = RunBuffer(jobs, ["regret", *verdict, *(metric.name for metric in jobs[0].metrics)])
         if earlier and (known := earlier.buffer):
             for index, block in enumerate(known.blocks):
@@ -87,8 +89,9 @@ class Evaluator:
                 columns[name] = stored.read(buffer.blocks, name, first.groups)
         verdicts = zip(columns.get("winner", ()), columns.get("wrong", ()), strict=True)
         correct = [~np.isnan(winner) & (wrong != 1) for winner, wrong in verdicts]
+        covered = [each == 1 for each in columns.get("covered", ())]
         metrics = {metric.name: columns[metric.name] for metric in first.metrics}
-        return Outcomes(columns["regret"], correct, metrics)
+        return Outcomes(columns["regret"], correct, covered, metrics)
 
     def evaluate(self, *groups: Sequence[Job]) -> list[Outcomes]:
         """Each group's outcomes. They are registered together, so a policy can have two names."""

@@ -1,10 +1,12 @@
 """What the winner is compared with. A baseline keeps the schedule of the user's policy, and may
 choose whatever that may choose, so that no gain comes from an unfair comparison."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 from mabi_dist.model.designs.presets import PRESETS
+from mabi_dist.model.designs.unit import UnitByUnit
 from mabi_dist.model.policy import DESIGN_KEYS, POLICY_KEYS
 from mabi_dist.spec import Job
 from mabi_dist.store.studies import SWITCHBACK, UNIFORM, trial_name
@@ -30,6 +32,18 @@ def uniform_policy(job: Job, name: str) -> dict[str, Any]:
         written = job.definition["policy"]
         kept |= {n: written[n] for n in ("design", *parameters_of(job, "design")) if n in written}
     return {"name": name, **kept, "learner": "uniform"}
+
+
+def unit_policy(jobs: Sequence[Job], name: str, needs_power: bool) -> dict[str, Any]:
+    """The A/B test that draws each unit's arm, in the periods of these jobs' policy."""
+    given, layouts = jobs[0].definition["policy"], [job.scenario.family.layout for job in jobs]
+    schedule = {key: given[key] for key in _SCHEDULE_KEYS if key in given}
+    policy = {"name": name, "design": UnitByUnit.kind, **schedule, "learner": "uniform"}
+    if any(map(UnitByUnit.needs, layouts)):
+        # Only a verdict depends on the ball, and the least one is the quickest.
+        balls = [job.policy.r for job in jobs if job.policy.r and (needs_power or job.policy.ship)]
+        policy["r"] = max(balls) if balls else min(layout.least_distance() for layout in layouts)
+    return policy
 
 
 def _shared(space: Space, names: list[str]) -> tuple[dict[str, Any], dict[str, Dimension]]:

@@ -16,6 +16,7 @@ from mabi_dist.model.policy import POLICY_KEYS
 from mabi_dist.spec import Job
 from mabi_dist.spec.plugins import find_plugin
 from mabi_dist.spec.policy_plugins import parameters
+from mabi_dist.text import rounded
 from mabi_dist.tuning.spaces.ranges import Choices, Dimension, Range
 
 Point = dict[str, Any]
@@ -261,11 +262,11 @@ class Space:
 
 
 def describe(point: Point) -> str:
-    """A point in words, such as "rrp, gain, ell = 5.477, r = 1.5"."""
+    """A point in words, such as "rrp, gain, ell = 5.48, r = 1.5"."""
 
     def part(name: str, value: Any) -> str:
         if isinstance(value, float):
-            return f"{name} = {value:.{4 if value < 1e4 else 6}g}"
+            return f"{name} = {rounded(value)}"
         text = str(value).lower() if isinstance(value, bool) else value
         return text if name in ("design", "estimator", "learner") else f"{name} = {text}"
 
