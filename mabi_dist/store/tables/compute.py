@@ -173,14 +173,14 @@ class StoreTables:
         named = dict(zip(names, results, strict=True))
         return schema.frame(columns or schema.types.names(), indices.astype(np.uint32), named)
 
-    def _metric_results(self, wanted: Collection[str]) -> Iterator[tuple[int, Results]]:
+    def _metric_results(self, wanted: Collection[str]) -> Iterator[tuple[np.ndarray, Results]]:
         """Each job with its results in `summary`, for each metric that has a wanted column."""
         jobs = np.unique(self._job_indices).tolist()
         for metric in self.metrics:
             columns = metric_columns([metric.name])
             if any(name in wanted for name in columns):
                 for job, estimates, runs in self._averages(metric, jobs, ["mean"]):
-                    yield job, dict(zip(columns, [*estimates.ravel(), runs], strict=True))
+                    yield np.array(job), dict(zip(columns, np.append(estimates, runs), strict=True))
 
     def _averages(
         self, group: ColumnGroup, jobs: list[int], statistics: Sequence[str]
@@ -205,10 +205,8 @@ class StoreTables:
         read = ["regret", *(VerdictTally.READS if self._has_verdicts else ())]
         begun: dict[int, JobSummaries] = {}  # of a job that goes on in the next batch
         for batch in batches(self._rows):
-            arrays, indices = (
-                {name: self._gather(batch, name) for name in read},
-                self._job_indices[batch],
-            )
+            indices = self._job_indices[batch]
+            arrays = {name: self._gather(batch, name) for name in read}
             measured = measure_each(arrays["regret"], self._statistics)
             for rows in alike(indices.tolist(), arrays["regret"], totals):
                 jobs = indices[rows[0]]
