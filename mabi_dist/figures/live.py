@@ -2,7 +2,6 @@
 
 import os
 from pathlib import Path
-from typing import Literal
 
 import numpy as np
 import polars as pl
@@ -12,13 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from mabi_dist.analysis.live import (
-    Assignment,
-    last_assignment,
-    lift_by_assumption,
-    lift_history,
-    live_terms,
-)
+from mabi_dist.analysis.live import Assignment, last_assignment, lift_history, live_terms
 from mabi_dist.errors import InputError
 from mabi_dist.figures import style
 from mabi_dist.figures.palette import BLUE, FAINT, GREEN, INK, ORANGE, PINK, RED, SKY, Look
@@ -112,29 +105,6 @@ def _view(values: np.ndarray, ends: np.ndarray) -> tuple[float, float]:
     shown = np.concatenate([[0], values[np.isfinite(values)], later.ravel()])
     margin = 0.08 * np.ptp(shown) or 0.01
     return shown.min() - margin, shown.max() + margin
-
-
-def lift_along(state: str | os.PathLike[str], key: Literal["r", "burn_in"] = "r") -> Figure:
-    """Each arm's lift as the same log is read with a wider ball, or with a longer burn-in.
-
-    Args:
-        state: The file of a live experiment.
-        key: Which of the two assumptions is widened.
-
-    Examples:
-        >>> from mabi_dist import figures
-        >>> experiment = mabi_dist.Experiment.create("sweeps/live.yaml", "trial.mabi")
-        >>> for _ in range(3):
-        ...     _ = experiment.observe(experiment.assign().with_columns(reward=0.5))
-        >>> figures.lift_along("trial.mabi", "r").savefig("lift-along-r.svg")
-    """
-    if key not in ("r", "burn_in"):
-        raise InputError(f"key must be 'r' or 'burn_in', not {key!r}.")
-    with open_replay(Path(state)) as replay:
-        setup, readings = replay.setup, lift_by_assumption(replay, key)
-    if not readings["periods"].sum():
-        raise InputError(f"No period of {state} counts yet, so there is no lift to draw.")
-    return draw_lift_along(setup, readings, key)
 
 
 @style.styled

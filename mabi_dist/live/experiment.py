@@ -41,7 +41,8 @@ class Experiment:
     """A live experiment, whose whole state is in one file. Each round is `assign`, then `observe`.
 
     Every call reads the file afresh and changes it wholly or not at all, so the program may stop
-    at any time, and several may share the file. Whatever is refused raises `InputError`.
+    at any time, and several may share the file. Whatever is refused raises `InputError`, as does
+    any call once the file has been replaced by another experiment's.
 
     Args:
         state: The file that `Experiment.create` or `mabi live init` made.
