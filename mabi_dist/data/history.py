@@ -93,7 +93,14 @@ def read_history(
         doubt_total_ids(table, values, units.ids)
     combine = "last" if source.cumulative else source.combine
     return History(
-        *(values, starts, units, rows, combine, excluded, table.notes, table.doubts),
+        values=values,
+        starts=starts,
+        units=units,
+        rows_per_round=rows,
+        combine=combine,
+        excluded=excluded,
+        notes=table.notes,
+        doubts=table.doubts,
         also=also,
         following=_following(source, rounds),
         spelling=table.settled | ({"separator": table.separator} if table.separator else {}),

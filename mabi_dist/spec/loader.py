@@ -27,17 +27,8 @@ from mabi_dist.stats import DEFAULT_QUANTILES
 
 MOST_SEEDS = 10**8
 _KEYS = (
-    *("name", "master_seed", "seeds", "quantiles", "scenarios", "policies"),
-    *(
-        "defaults",
-        "invalid",
-        "verdict",
-        "metrics",
-        "checkpoints",
-        "precision",
-        "tune",
-        "written_in",
-    ),
+    *("name", "master_seed", "seeds", "quantiles", "scenarios", "policies", "defaults"),
+    *("invalid", "verdict", "metrics", "checkpoints", "precision", "tune", "written_in"),
 )
 
 

@@ -103,7 +103,10 @@ def infer_scenario(export: Export) -> InferredScenario:
         if "missing" not in options:  # the rows that it was for may now be left out
             history_keys.values.pop("missing", None)
         history = read(units)
-    _ask_about_doubts(history, history_keys)
+    settled = {key for key, value in options.items() if history_keys.values.get(key) == value}
+    if time:
+        settled.add("time")
+    _ask_about_doubts(history, history_keys, settled)
 
     links = None
     if export.links is not None:
@@ -123,15 +126,15 @@ def _without_fixable_doubts(
     return history
 
 
-def _ask_about_doubts(history: History, keys: Keys) -> None:
-    """Refuses to write a spec on a guess, unless the user's options have settled it."""
+def _ask_about_doubts(history: History, keys: Keys, settled: set[str]) -> None:
+    """Refuses to write a spec on a guess, unless it is about a key that the user has `settled`."""
     source = HistorySource.checked(keys.values)
     for problem, hint, _, key in history.doubts:
+        if key in settled:
+            continue
         if key == "time" and source.time_columns:
             key = "time_columns"
         if key is not None:
-            if keys.reasons.get(key, "").startswith(GIVEN):
-                continue
             given = (
                 ",".join(source.time_columns or ()) if key == "time_columns" else keys.values[key]
             )
