@@ -53,13 +53,18 @@ class Found(NamedTuple):
     """Those of the policy's own search."""
 
 
+def run_tune(spec: Mapping, folder: str, mabi: Command = MABI) -> Path:
+    """Runs the whole command, and returns its new store."""
+    file, store = Path(folder, "spec.yaml"), Path(folder, "store")
+    file.write_text(json.dumps(spec))
+    command = [*mabi, "tune", file, "--store", store, "--workers", "1"]
+    subprocess.run(command, check=True, capture_output=True)
+    return store
+
+
 def tune(spec: Mapping, mabi: Command = MABI) -> Found:
-    """The whole command, into a new store."""
     with tempfile.TemporaryDirectory() as folder:
-        file, store = Path(folder, "spec.yaml"), Path(folder, "store")
-        file.write_text(json.dumps(spec))
-        command = [*mabi, "tune", file, "--store", store, "--workers", "1"]
-        subprocess.run(command, check=True, capture_output=True)
+        store = run_tune(spec, folder, mabi)
         result = json.loads(next(store.glob("studies/*/result.json")).read_text())
         each_run = "SELECT DISTINCT scenario_id, policy_id, instance, seed FROM runs"
         return Found(
@@ -123,7 +128,8 @@ def compare_with_brute_force() -> None:
 def cpu_seconds(trials: int) -> float:
     """Of the whole command and its worker. The runs are so few that the search is what costs."""
     scenario = {"family": "paper", "N": 100, "T": 10, "drift": "positive", "instances": 8}
-    return seconds(lambda: tune(spec_of(scenario, 200, 0, trials=trials)))
+    with tempfile.TemporaryDirectory() as folder:
+        return seconds(lambda: run_tune(spec_of(scenario, 200, 0, trials=trials), folder))
 
 
 def rows(trials: int = 60) -> Iterator[tuple[str, str, str]]:

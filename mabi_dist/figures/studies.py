@@ -32,6 +32,8 @@ _FRONT: dict[str, Look] = {
     "on the front": _DOT | {"markersize": 5},
     "off it here": _DOT | {"markersize": 5, "markerfacecolor": "white"},
 }
+_ABOVE: Look = {"xytext": (4, 4)}
+_BELOW: Look = {"xytext": (-4, -4), "ha": "right", "va": "top"}
 _ROOM_FOR_NUMBER = 0.08  # between two numbered trials of the front, as a share of an axis
 
 
@@ -204,8 +206,8 @@ def draw_pareto_front(study: Study) -> Figure:
     for index, row in enumerate(rows):
         if np.abs(places[numbered] - places[index]).max(axis=1).min() > _ROOM_FOR_NUMBER:
             numbered.append(index)
-            at = row["value"], row["value_2"]
-            axes.annotate(str(row["trial"]), at, (4, 4), textcoords="offset points", size=8)
+            at, side = (row["value"], row["value_2"]), _BELOW if row["front"] else _ABOVE
+            axes.annotate(str(row["trial"]), at, textcoords="offset points", size=8, **side)
     axes.margins(0.1)
     axes.set(xlabel=_label(study, first), ylabel=_label(study, second))
     style.add_legend(figure, legend)
