@@ -27,6 +27,7 @@ from mabi_dist.engine import Engine
 
 PARTS = {
     "headline": speed.headline,
+    "first-run": gains.first_run,
     "release": gains.release,
     "real-data": gains.real_data,
     "verdict": gains.verdict,

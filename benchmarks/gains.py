@@ -1,5 +1,8 @@
 """Today's speed against the earlier release's, and what time, checkpoints and the verdict cost."""
 
+import tempfile
+from pathlib import Path
+
 from benchmarks.measuring import (
     BUS_CLUSTERS,
     GRID,
@@ -13,10 +16,12 @@ from benchmarks.measuring import (
     bare,
     best,
     buses,
+    command_of,
     job_of,
     mabi_run,
     rates,
     released,
+    source_of,
     spec_of,
 )
 from mabi_dist.spec.document import parse
@@ -31,27 +36,33 @@ def _against(name: str, scenario: Mapping, policy: Mapping, instances: int, targ
     yield f"{name}, against {RELEASE}", figures, f"≥ {target} ×"
 
 
+def first_run() -> Rows:
+    def cold(source: Path) -> float:
+        with tempfile.TemporaryDirectory() as cache:
+            return mabi_run(ROOT / "sweeps" / "quick.yaml", command_of(source, Path(cache)))()
+
+    now, then = best(lambda: cold(ROOT), lambda: cold(source_of(RELEASE)), repeats=2)
+    figures = f"{now / then:.2f} × ({now:.1f} against {then:.1f} s)"
+    yield f"The first `mabi run`, with an empty cache, against {RELEASE}", figures, "≤ 0.4 ×"
+
+
 def release() -> Rows:
-    yield from _against("The paper's largest case, `grid`", LARGE, GRID, 300, 1.15)
-    yield from _against("The paper's largest case, `rrp`", LARGE, RRP, 130, 1.15)
-    yield from _against("The same with `adjusted`", LARGE, RRP | ADJUSTED, 40, 1.8)
+    yield from _against("The paper's largest case, `grid`", LARGE, GRID, 500, 1.2)
+    yield from _against("The paper's largest case, `rrp`", LARGE, RRP, 200, 1.2)
+    bandit = {"family": "bernoulli", "T": 10_000, "means": [0.4, 0.6]}
+    yield from _against("A classic bandit", bandit, {"design": "switchback"}, 80, 2)
     far = LARGE | {"N": 10_000, "interference": {"kind": "power-law", "c": 2}}
-    yield from _against("Interference that reaches all of 10,000 units", far, RRP, 10, 2)
-    small, bandit = LARGE | {"N": 2500}, {"family": "bernoulli", "T": 10_000, "means": [0.4, 0.6]}
-    yield from _against("A small map of 2,500 units", small, GRID, 1500, 1)
-    yield from _against("A classic bandit", bandit, {"design": "switchback"}, 60, 1)
-    quick = ROOT / "sweeps" / "quick.yaml"
-    now, then = best(mabi_run(quick), mabi_run(quick, released()), repeats=5)
-    yield (
-        f"All of a small sweep, start-up included, against {RELEASE}",
-        f"{then / now:.2f} ×",
-        "≥ 1 ×",
-    )
+    for policy in (GRID, RRP):
+        case = f"`power-law` on 10,000 units, `{policy['design']}`"
+        spec = spec_of(far, policy, 10)
+        now, then = best(mabi_run(spec), mabi_run(spec, released()))
+        yield f"{case}, all of 10 instances, against {RELEASE}", f"{then / now:.2f} ×", "≥ 2.5 ×"
+    yield from _against(f"{case}, once it is set up", far, RRP, 10, 2.5)
 
 
 def real_data() -> Rows:
     learning = BUS_CLUSTERS | ADJUSTED | {"eta": 400}
-    yield from _against("The buses by day with `adjusted`", buses(lift=DRAWN), learning, 800, 1.8)
+    yield from _against("The buses by day with `adjusted`", buses(lift=DRAWN), learning, 1200, 1.25)
 
     hourly, timed = buses("1h", DRAWN), {"hold": 6, "burn_in": 2, "delay": 24}
     for estimator in ("gain", "adjusted"):

@@ -1,4 +1,4 @@
-"""What the benchmarks share: their cases, their clocks, and the earlier release to compare with."""
+"""What the benchmarks share: their cases, their clocks, and the releases to compare with."""
 
 import atexit
 import json
@@ -28,7 +28,7 @@ Command = Sequence[str | Path]
 ROOT = Path(__file__).parents[1]
 DATA = ROOT.parent / "shared" / "data"
 MABI = (Path(sys.executable).with_name("mabi"),)
-RELEASE = "b61ac2e"
+FIRST_RELEASE, RELEASE = "b61ac2e", "aa6c640"
 
 SEEDS = 200
 LARGE = {"family": "paper", "N": 354**2, "T": 50}
@@ -55,16 +55,26 @@ def buses(every: str = "1d", lift: Any = 0.05) -> Mapping:
 
 
 @cache
-def released(commit: str = RELEASE) -> Command:
-    """The `mabi` command of an earlier release, from git's history, with today's libraries."""
+def source_of(commit: str) -> Path:
+    """A folder with an earlier release, from git's history."""
     folder = Path(tempfile.mkdtemp(prefix="mabi-release-"))
     atexit.register(shutil.rmtree, folder)
     archive = subprocess.run(["git", "-C", ROOT, "archive", commit], capture_output=True)
     if archive.returncode:
         raise Unavailable(f"this is no clone that holds the commit {commit}")
     subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
-    settings = f"PYTHONPATH={folder}", f"MABI_CACHE_DIR={folder / 'cache'}"
-    command = "env", *settings, sys.executable, "-P", "-m", "mabi_dist"
+    return folder
+
+
+def command_of(source: Path, cache: Path) -> Command:
+    """The `mabi` command of this source, with today's libraries and this cache of compiled code."""
+    settings = f"PYTHONPATH={source}", f"MABI_CACHE_DIR={cache}"
+    return "env", *settings, sys.executable, "-P", "-m", "mabi_dist"
+
+
+@cache
+def released(commit: str = RELEASE) -> Command:
+    command = command_of(source_of(commit), source_of(commit) / "cache")
     mabi_run(TINY, command)()  # which compiles it
     return command
 

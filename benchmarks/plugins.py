@@ -1,8 +1,8 @@
-"""What batching gains a plug-in, against its seed-by-seed form under the earlier release."""
+"""What batching gains a plug-in, against its seed-by-seed form under the first release."""
 
 from pathlib import Path
 
-from benchmarks.measuring import MABI, ROOT, Mapping, Rows, rates, released
+from benchmarks.measuring import FIRST_RELEASE, MABI, ROOT, Mapping, Rows, rates, released
 
 BATCHED = ROOT / "sweeps" / "plugins"
 ONE_BY_ONE = Path(__file__).with_name("unbatched.py")
@@ -23,7 +23,8 @@ def rows() -> Rows:
         ("Your own non-linear family in NumPy", _family, "couriers.py", 6),
     ):
         fast, slow = rates(
-            (MABI, *case(BATCHED / file), 20 * target), (released(), *case(ONE_BY_ONE), 20)
+            (MABI, *case(BATCHED / file), 20 * target),
+            (released(FIRST_RELEASE), *case(ONE_BY_ONE), 20),
         )
         figures = f"{fast / slow:.1f} × ({fast:,.0f} against {slow:,.0f} runs/s)"
         yield f"{name}, batched against seed by seed", figures, f"≥ {target} ×"

@@ -15,14 +15,13 @@ import numpy as np
 import polars as pl
 import pytest
 
-from benchmarks.measuring import MABI, ROOT, Command, Unavailable, best, process
+from benchmarks.measuring import MABI, RELEASE, ROOT, Command, Unavailable, best, process, source_of
 from mabi_dist import query
 from mabi_dist.job_columns import JobColumns
 from mabi_dist.store import BucketPath, StoredJob, StoreWriter, bucket_path, locate, summarize
 from tests import s3_server
 
 SEEDS = 200
-_EARLIER = "aa6c640"
 _TIME_SUMMARY = """
 import sys, time
 from mabi_dist import query
@@ -105,12 +104,9 @@ def _summary_seconds(python: Command, store: Path) -> float:
 
 def small_jobs(repeats: int = 3) -> Iterator[tuple[str, str, str]]:
     """The summary of 10,000 jobs, by the earlier release and by this one, from one store."""
-    archive = subprocess.run(["git", "-C", ROOT, "archive", _EARLIER], capture_output=True)
-    if archive.returncode:
-        raise Unavailable(f"this is no clone that holds the commit {_EARLIER}")
+    trees = source_of(RELEASE), ROOT
+    pythons = [("env", f"PYTHONPATH={tree}", sys.executable, "-P") for tree in trees]
     with tempfile.TemporaryDirectory() as name:
-        subprocess.run(["tar", "-x", "-C", name], input=archive.stdout, check=True)
-        pythons = [("env", f"PYTHONPATH={tree}", sys.executable, "-P") for tree in (name, ROOT)]
         for instances, seeds in (5, 40), (1, 200):
             store = Path(name, f"store-{instances}")
             fill(store, jobs(5_000, instances, seeds=seeds))
@@ -124,7 +120,7 @@ def small_jobs(repeats: int = 3) -> Iterator[tuple[str, str, str]]:
                 ("The whole of `mabi query` on them", commands, ""),
             ):
                 before, now = best(*measures, repeats=repeats)
-                measured = f"{before / now:.2f} × as fast as {_EARLIER} ({now:.2f} s of CPU time)"
+                measured = f"{before / now:.2f} × as fast as {RELEASE} ({now:.2f} s of CPU time)"
                 yield label, measured, target
 
 
