@@ -118,7 +118,9 @@ def _partly_there(rewards: RoundRewards, setup: Setup) -> str | None:
     rows = np.bincount(rewards.unit_of_row)
     theirs = set(map(fold, [*history.other_columns, *history.keys.get("where", ())]))
     own = set(map(fold, [*table.unnamed, *table.columns.values()]))
-    if rows.max() == 1 and not (theirs & own or history.keys.get("combine") == "mean"):
+    # Where the history's rows differ in time, a column that both have may only describe the unit.
+    has_parts = bool(theirs & own) and not least_span
+    if rows.max() == 1 and not (has_parts or history.keys.get("combine") == "mean"):
         return None  # These may be the round's totals, and are judged by their sum.
     step = setup.calendar.step if setup.calendar else None
     slack = _MONTH_SLACK if step and step.unit == "mo" else 0.0

@@ -202,6 +202,7 @@ class Experiment:
         spelling = FileOptions(sheet, encoding, separator, decimal)._asdict()
         spelling |= {"date_order": date_order, "time_format": time_format}
         export = readers.read_rewards(rewards, setup, id, reward, spelling)
+        export.may_go_by_number &= date is None
         missing = missing or export.options.get("missing", "error")
         unknown_ids = unknown_ids or export.options.get("unknown_ids", "error")
         _check_choice("missing", missing, ("error", "zero"))

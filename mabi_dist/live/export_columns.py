@@ -12,8 +12,8 @@ from mabi_dist.data.sources import IdSource
 
 SPELLING = ("sheet", "encoding", "separator", "decimal", "date_order", "time_format")
 """The keys that say how a file is written, and not what it holds."""
-_ID, _TIME = ("id", "id_columns"), ("time", "time_columns")
-COLUMN_KEYS = {*_ID, *_TIME, "value", "also", "where"}
+_ID, TIME_KEYS = ("id", "id_columns"), ("time", "time_columns")
+COLUMN_KEYS = {*_ID, *TIME_KEYS, "value", "also", "where"}
 
 
 class PlainSource(IdSource):
@@ -39,7 +39,7 @@ class ExportSource(PlainSource, data.HistorySource):
 
 def known_columns(history: dict[str, Any], named: dict[str, Any]) -> list[str]:
     """All the columns that an export may be recognised by."""
-    keys = (*_ID, *_TIME, "value")
+    keys = (*_ID, *TIME_KEYS, "value")
     return ["id", "reward", *(name for each in (history, named) for name in _names(each, keys))]
 
 
@@ -57,7 +57,7 @@ def choose_columns(
         is_there = names and present.issuperset(map(fold, names))
         return {key: history[key] for key in keys if key in history and is_there}
 
-    named_id, time = {key: named[key] for key in _ID if key in named}, found(_TIME)
+    named_id, time = {key: named[key] for key in _ID if key in named}, found(TIME_KEYS)
     id, value = named_id or {"id": "id"}, named.get("value", "reward")
     has_id, has_value = present.issuperset(map(fold, _names(id, _ID))), fold(value) in present
     if not (has_id and has_value):
@@ -83,7 +83,7 @@ def choose_columns(
 
 
 def has_times(columns: dict[str, Any]) -> bool:
-    return "value" not in columns or any(key in columns for key in _TIME)
+    return "value" not in columns or any(key in columns for key in TIME_KEYS)
 
 
 def _names(keys: dict[str, Any], wanted: tuple[str, ...]) -> list[str]:

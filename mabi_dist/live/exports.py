@@ -27,6 +27,7 @@ from mabi_dist.errors import InputError
 from mabi_dist.live.export_columns import (
     COLUMN_KEYS,
     SPELLING,
+    TIME_KEYS,
     ExportSource,
     PlainSource,
     choose_columns,
@@ -53,6 +54,7 @@ class Export:
     options: dict[str, Any] = field(default_factory=dict)  # the history's, if the file is like it
     notices: list[Notice] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)  # of what looks wrong
+    may_go_by_number: bool = False  # whether a program that knows no calendar may have sent it
 
 
 class _Recognised(NamedTuple):
@@ -83,10 +85,15 @@ def read_export(
                 return _read(found, named, setup)
             except InputError as error:
                 refusal = error
+        found = None
         try:
-            return _read(_recognise(meaning | file | spelling, named, setup), named, setup)
+            found = _recognise(meaning | file | spelling, named, setup)
+            return _read(found, named, setup)
         except InputError as error:
-            raise refusal or error from None
+            refusal = refusal or error
+        if found and (export := _read_despite_times(found, named, setup, refusal)):
+            return export
+        raise refusal
 
 
 @contextmanager
@@ -124,7 +131,42 @@ def _read(found: _Recognised, named: dict[str, Any], setup: Setup) -> Export:
     if is_numbered and not is_like_history and table.rows["dated"].n_unique() == 1:
         table.rows = table.rows.drop("dated")  # It may count its periods in its own way.
     _note_unread(table, header, history, columns, named)
-    return _sort_notes(Export(table, also, history if has_times(columns) else {}), setup)
+    export = Export(table, also, history if has_times(columns) else {})
+    if _may_go_by_number(found, named, setup) and table.rows["id"].is_unique().all():
+        # Each row is a unit's whole round, so its time cannot show that a part is lacking.
+        export.may_go_by_number, table.rows = True, table.rows.drop("moment", strict=False)
+    return _sort_notes(export, setup)
+
+
+def _may_go_by_number(found: _Recognised, named: dict[str, Any], setup: Setup) -> bool:
+    """Whether the experiment was given no start, and the file is read without the history's keys.
+
+    Programs from before rounds had dates send such files, in which a time is just another column.
+    """
+    plain = choose_columns(found.header, {}, named, ())
+    return not setup.has_start and all(
+        found.columns.get(key) == plain[key] for key in plain.keys() - {"also"}
+    )
+
+
+def _read_despite_times(
+    found: _Recognised, named: dict[str, Any], setup: Setup, refusal: InputError
+) -> Export | None:
+    """A row for each unit, from a file that may go by number and is not like the history."""
+    if not (has_times(found.columns) and _may_go_by_number(found, named, setup)):
+        return None
+    columns = {key: found.columns[key] for key in found.columns.keys() - TIME_KEYS}
+    try:
+        export = _read(found._replace(columns=columns), named, setup)
+    except InputError:
+        return None
+    size = export.table.rows["reward"].abs().mean()
+    is_running_total = found.keys.get("cumulative") and size > 2 * np.abs(setup.usual or 0).max()
+    if is_running_total or not export.may_go_by_number:
+        return None
+    text = f"{refusal} As it is, each row is taken as a unit's reward, and its time is not checked."
+    export.notices.append(Notice(text, "times unread"))
+    return export
 
 
 def _sort_notes(export: Export, setup: Setup) -> Export:

@@ -100,6 +100,7 @@ def read_setup(
         before=len(before),
         negative_units=negative_units,
         calendar=calendar,
+        has_start=start is not None,
         history=form,
     )
     if rate := describe_rate(setup):

@@ -29,9 +29,17 @@ def topic_of(note: str) -> str:
     return _PARTICULARS.sub("", note.partition(": ")[2])
 
 
+def was_given(records: Records, topic: str) -> bool:
+    return f"{topic} " in _given(records)
+
+
+def _given(records: Records) -> set[str]:
+    return set(records.metadata(Record.NOTICES)["given"] if records.has(Record.NOTICES, 0) else ())
+
+
 def new_notices(records: Records, notices: list[Notice]) -> list[str]:
     """The first new notice of each topic. The state remembers that they have been given."""
-    given = set(records.metadata(Record.NOTICES)["given"]) if records.has(Record.NOTICES, 0) else ()
+    given = _given(records)
     by_topic: dict[str, list[str]] = {}
     new = set()
     for text, topic, about in notices:

@@ -53,6 +53,8 @@ class Setup:
     """The places, among the first units, of those that the engine gives a cell each under
     `from_zero`. The verdict's variance depends on the cells, so they get one here too."""
     calendar: Calendar | None = None
+    has_start: bool = False
+    """Whether the user gave the calendar's start. Otherwise it is assumed to follow the history."""
     history: HistoryForm | None = None
 
     def __post_init__(self) -> None:

@@ -11,10 +11,14 @@ from mabi_dist.errors import InputError
 from mabi_dist.live.dates import seconds_of
 from mabi_dist.live.event_log import EventLog
 from mabi_dist.live.exports import Export
-from mabi_dist.live.notices import Notice
+from mabi_dist.live.hints import command
+from mabi_dist.live.notices import Notice, was_given
 from mabi_dist.live.setup import Setup
 from mabi_dist.live.state import LAST, Record
 from mabi_dist.text import count, option
+
+_BY_NUMBER = "by number"
+"""The topic of the notice that the assumed start is mistaken. Once given, it holds for good."""
 
 
 def _checked(round: object) -> int:
@@ -50,7 +54,15 @@ def find_rounds(
 ) -> dict[int, Table]:
     """The rows of each round that is to be observed, in order. Empty if nothing names a round."""
     table, setup = export.table, events.setup
-    if (rounds := _round_of_each_row(table, setup, stated)) is None:
+    if export.may_go_by_number and _is_start_mistaken(events, table, stated):
+        text = (
+            f"{table.name}: its dates do not fit {setup.name_round(0)}, which was assumed to "
+            "follow the history. From now on such a file goes by number, and its dates are not "
+            f"checked. The dates that this experiment shows are too early. {_give_a_start()}"
+        )
+        notices.append(Notice(text, _BY_NUMBER))
+        table.rows = table.rows.drop("dated")
+    if (rounds := _round_of_each_row(events, table, stated)) is None:
         if stated is not None and not events.records.has(Record.ASSIGNMENT, stated):
             raise unassigned(events, stated)
         return {} if stated is None else {stated: table}
@@ -64,7 +76,7 @@ def find_rounds(
             raise unassigned(events, span[0])
         raise table.error(
             f"its rows are of {_describe(setup, *span)}, and none is of a round that was assigned.",
-            f"The next step is to {events.next_step}.",
+            f"The next step is to {events.next_step}.{_doubt_start(events)}",
         )
     # A file that grows by the day holds the skipped rounds too, and must not bring them back.
     kept = present & assigned - skipped or present & assigned
@@ -95,9 +107,46 @@ def find_rounds(
     }
 
 
-def _round_of_each_row(table: Table, setup: Setup, stated: int | None) -> pl.Series | None:
+def _is_start_mistaken(events: EventLog, table: Table, stated: int | None) -> bool:
+    """Whether the file is too late for its round because the assumed start is too early.
+
+    It is if the file is later by the whole planned test. It also is if the round's date had passed
+    when the round was assigned, and the file is not from before then.
+    """
+    setup, records = events.setup, events.records
+    if setup.calendar is None or "dated" not in table.rows or table.rows.is_empty():
+        return False
+    if was_given(records, _BY_NUMBER):
+        return True
+    if stated is None and (column := _column_of_rounds(table)) is not None:
+        stated = column[0]
+    t = min(events.waiting, default=records.last(Record.ASSIGNMENT)) if stated is None else stated
+    dated = int(table.rows["dated"].to_numpy().min())
+    is_first = stated is not None and records.last(Record.OBSERVATION) < 0
+    may_be_as_dated = records.has(Record.ASSIGNMENT, dated) and not is_first
+    if may_be_as_dated or not records.has(Record.ASSIGNMENT, t):
+        return False
+    assigned_at = seconds_of(records.metadata(Record.ASSIGNMENT, t)["at"], "date")
+    return dated >= t + setup.horizon or t < int(setup.calendar.round_at(assigned_at)) <= dated
+
+
+def _give_a_start() -> str:
+    return (
+        f"An experiment that begins later needs {option('start')} in {command('init', 'create')}."
+    )
+
+
+def _doubt_start(events: EventLog) -> str:
+    """A sentence to add to a refusal, until some rewards have borne out the assumed start."""
+    setup = events.setup
+    if setup.calendar is None or setup.has_start or events.records.last(Record.OBSERVATION) >= 0:
+        return ""
+    return f" Round 0 is assumed to follow the history. {_give_a_start()}"
+
+
+def _round_of_each_row(events: EventLog, table: Table, stated: int | None) -> pl.Series | None:
     """By its time or its column `round`, which must agree with each other and with `stated`."""
-    column = _column_of_rounds(table)
+    setup, column = events.setup, _column_of_rounds(table)
     if (
         stated is not None
         and column is not None
@@ -115,7 +164,7 @@ def _round_of_each_row(table: Table, setup: Setup, stated: int | None) -> pl.Ser
     if (contradicted := (dated != said).fill_null(False)).any():
         t, meant = dated.filter(contradicted)[0], said.filter(contradicted)[0]
         that = f"in round {t}" if t >= 0 else f"before {setup.name_round(0)}"
-        hint = f"That is {that}. Check that this is the right export."
+        hint = f"That is {that}. Check that this is the right export.{_doubt_start(events)}"
         if column is None and stated in dated:
             hint = f"That is {that}. Without {option('round')}, each row goes to its own round."
         table.refuse(contradicted, f"whose time is not in {setup.name_round(meant)}", hint)

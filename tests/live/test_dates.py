@@ -1,6 +1,6 @@
 """Rounds have dates, and an export's dates say which rounds it is of."""
 
-from datetime import date, datetime
+from datetime import UTC, date, datetime
 
 import polars as pl
 import pytest
@@ -75,6 +75,55 @@ def test_an_export_of_the_wrong_day_is_refused(path, days, options, message):
     with pytest.raises(InputError, match=message):
         experiment.observe(sold(days), **options)
     assert path.read_bytes() == before
+
+
+NAMED = {"id": "shop", "reward": "sales"}
+TODAY = (datetime.now(UTC).date() - MONDAY).days
+
+
+@pytest.mark.parametrize(
+    ("last", "first"), [(-1, 200), (TODAY - 3, TODAY + 1)], ids=["long ago", "days ago"]
+)
+def test_a_program_that_knows_no_dates_may_begin_well_after_the_history(path, caplog, last, first):
+    experiment = on_dates(path, sold(range(last - 13, last + 1)), assigned=0)
+    for t in range(2):
+        experiment.assign()
+        for _retry in range(2):
+            assert experiment.observe(sold([first + t]), **NAMED, strict=True) == t
+    for t in range(2, 6):
+        experiment.assign(t)
+    experiment.observe(sold([first + 2]).select("day", id="shop", reward="sales", round=2))
+    experiment.observe(sold([first]).with_columns(sales=1200), **NAMED, round=0, replace=True)
+    assert logged(experiment)[:4] == [1200, 1001.5 + first, 1002.5 + first, None]
+    assert caplog.text.count("such a file goes by number") == 1
+
+
+@pytest.mark.parametrize(
+    ("start", "t", "options", "message"),
+    [
+        (MONDAY, 200, NAMED, r"observe round 0 \(2025-09-29\).$"),
+        (None, 200, {}, "assumed to follow the history.*start="),
+        (None, 200, NAMED | {"date": MONDAY}, "That is in round 200"),
+        (None, 2, NAMED | {"round": 0}, "That is in round 2.*start="),
+        (None, -200, NAMED, "none is of a round that was assigned"),
+    ],
+)
+def test_other_exports_do_not_overrule_the_start(path, start, t, options, message):
+    with pytest.raises(InputError, match=message):
+        on_dates(path, assigned=1, start=start).observe(sold([t]), **options)
+
+
+@pytest.mark.parametrize("when", ["Monday", None, "01/10/2025"])
+def test_a_row_for_each_unit_needs_no_time_that_can_be_read(path, caplog, when):
+    export = sold([0]).with_columns(day=pl.lit(when, pl.String))
+    with pytest.raises(InputError):
+        on_dates(path.with_name("dated"), assigned=1, start=MONDAY).observe(export, **NAMED)
+    experiment = on_dates(path, assigned=1)
+    with pytest.raises(InputError):
+        experiment.observe(pl.concat([export, export]), **NAMED)
+    experiment.observe(export, **NAMED, strict=True)
+    assert logged(experiment) == [1000.5]
+    assert "its time is not checked" in caplog.text
 
 
 def test_a_file_that_grows_by_the_day_can_be_sent_every_day(path, caplog):

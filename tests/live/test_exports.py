@@ -90,6 +90,17 @@ def test_a_round_that_is_partly_there_or_there_twice_is_noticed(path, form, part
     assert experiment.show(by="status")["doubted"].to_list() == [False, True, False]
 
 
+@pytest.mark.parametrize(
+    ("combine", "hours", "named"), [("sum", 24, {}), ("mean", 1, {"id": "shop", "reward": "sales"})]
+)
+def test_a_day_s_totals_are_not_taken_for_its_first_hour(path, combine, hours, named):
+    history = hourly(range(-14, 0)).with_columns(region=pl.lit("North"))
+    experiment = on_dates(path, history, 1, combine=combine)
+    totals = sold([0], region=["North"]).with_columns(pl.col("sales") * hours)
+    experiment.observe(totals, **named, strict=True)
+    assert logged(experiment) == [1000.5 * hours]
+
+
 def test_a_log_of_orders_varies_without_a_warning_but_may_not_stop_at_six(path):
     rng = np.random.default_rng(0)
 
@@ -107,10 +118,12 @@ def test_a_log_of_orders_varies_without_a_warning_but_may_not_stop_at_six(path):
 def test_running_totals_need_the_round_before(path):
     totals = sold(range(-14, 3)).with_columns(pl.col("sales").cum_sum().over("shop"))
     experiment = on_dates(path, totals.filter(pl.col("day") < day(0)), cumulative=True)
-    with pytest.raises(InputError, match=r"running totals.*Export that round too"):
-        experiment.observe(totals.filter(day=day(0)))
+    for named in {}, {"id": "shop", "reward": "sales"}:
+        with pytest.raises(InputError, match=r"running totals.*Export that round too"):
+            experiment.observe(totals.filter(day=day(0)), **named)
     experiment.observe(totals.filter(pl.col("day") >= day(0)), strict=True)
-    assert logged(experiment) == [None, 1001.5, 1002.5]
+    experiment.observe(sold([0]), id="shop", reward="sales", strict=True)
+    assert logged(experiment) == [1000.5, 1001.5, 1002.5]
 
 
 def test_rows_without_times_are_never_told_to_be_summed(path):
