@@ -34,6 +34,7 @@ from mabi_dist.live.export_columns import (
     has_times,
     known_columns,
 )
+from mabi_dist.live.hints import for_an_export
 from mabi_dist.live.notices import Notice, topic_of
 from mabi_dist.live.setup import Setup
 from mabi_dist.text import option
@@ -90,7 +91,7 @@ def read_export(
             found = _recognise(meaning | file | spelling, named, setup)
             return _read(found, named, setup)
         except InputError as error:
-            refusal = refusal or error
+            refusal = InputError(for_an_export(str(refusal or error)))
         if found and (export := _read_despite_times(found, named, setup, refusal)):
             return export
         raise refusal
@@ -176,9 +177,9 @@ def _sort_notes(export: Export, setup: Setup) -> Export:
         if (topic := topic_of(note)) in said:
             continue
         if any(doubt.problem in note for doubt in table.doubts):
-            export.warnings.append(note)
+            export.warnings.append(for_an_export(note))
         else:
-            export.notices.append(Notice(note, topic))
+            export.notices.append(Notice(for_an_export(note), topic))
     return export
 
 

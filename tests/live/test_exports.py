@@ -131,6 +131,16 @@ def test_rows_without_times_are_never_told_to_be_summed(path):
         on_dates(path).observe(sold([0, 1]).rename({"day": "when"}), round=0)
 
 
+def test_no_message_advises_a_key_that_only_the_history_takes(path, caplog):
+    experiment, advice = on_dates(path), "Check that the export is made as the history was."
+    with pytest.raises(InputError, match=rf"'day' is not a date[^`]*{advice}$"):
+        experiment.observe(sold([0]).with_columns(day=pl.lit("2025-40")))
+    parts = sold([0], channel=["web", "shop", "Total"])
+    parts = parts.with_columns(pl.col("sales") / (2 + 2 * (pl.col("channel") != "Total")))
+    experiment.observe(parts)
+    assert f"is counted beside its parts. {advice}" in caplog.text
+
+
 def test_a_metric_may_come_later_but_changes_only_with_replace(path):
     experiment = on_dates(path, assigned=1, also="cost")
     experiment.observe(sold([0]).with_columns(cost=None))
