@@ -98,7 +98,8 @@ def _advice(
     """The last three fields of a conclusion."""
     setup, winner = replay.setup, decision.winner
     if winner is None:
-        return _without_a_winner(replay, estimates), [], False
+        headline, *details = _without_a_winner(replay, estimates)
+        return headline, details, False
 
     # The intervals of the winner's lead over the arms that it beat.
     if winner == 0:
@@ -257,25 +258,28 @@ def _wider_intervals(setup: Setup) -> str:
     return text
 
 
-def _without_a_winner(replay: Replay, estimates: list[Estimate]) -> str:
+def _without_a_winner(replay: Replay, estimates: list[Estimate]) -> list[str]:
+    """The headline, and the sentences that follow it."""
     setup = replay.setup
     if replay.shipped() is not None:
-        return "There is no verdict, and going on adds no evidence while all units have one arm."
+        return ["There is no verdict, and going on adds no evidence while all units have one arm."]
     if describe_starvation(replay):
-        return "There is no verdict, and going on may not bring one while an arm is starved."
+        return ["There is no verdict, and going on may not bring one while an arm is starved."]
     if replay.events.current < setup.horizon:
         if setup.policy.hold >= setup.horizon:
             rounds = count(setup.policy.hold, "round")
-            return f"There is no verdict yet: go on. With fixed groups, it comes after {rounds}."
-        return "There is no verdict yet: go on."
+            return [f"There is no verdict yet: go on. With fixed groups, it comes after {rounds}."]
+        return ["There is no verdict yet: go on."]
     if lacking := [estimate.arm for estimate in estimates if not has_interval(estimate)]:
         about = "either way" if setup.k == 2 else f"about {setup.name_arm(lacking[0])}"
-        return (
-            f"The planned rounds are over, and there is no interval, so the test has shown nothing "
-            f"{about}. It needs more clusters, or more draws of the arms."
-        )
-    return (
-        "There is no verdict, and the planned rounds are over. If a difference within the interval "
-        "would matter to you, plan a new, longer test; otherwise you can stop. Going on helps "
-        f"little: {_wider_intervals(setup)}."
-    )
+        return [
+            "The planned rounds are over, and there is no interval, so the test has shown nothing "
+            f"{about}.",
+            "It needs more clusters, or more draws of the arms.",
+        ]
+    return [
+        "There is no verdict, and the planned rounds are over.",
+        "If a difference within the interval would matter to you, plan a new, longer test; "
+        "otherwise you can stop.",
+        f"Going on helps little: {_wider_intervals(setup)}.",
+    ]

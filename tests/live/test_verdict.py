@@ -111,9 +111,10 @@ def test_a_true_lift_is_found_although_it_passes_the_bounds(tmp_path, caplog, li
     assert looks.drop("period", "rounds")[-1].equals(experiment.verdict())
     assert conclusion.headline.startswith(advice)
     assert conclusion.can_stop == (word != "undecided")
-    assert conclusion.details == (
-        [f"That was decided after {row['decided_at']} rounds."] if lift else []
-    )
+    if lift:
+        assert conclusion.details == [f"That was decided after {row['decided_at']} rounds."]
+    else:
+        assert conclusion.headline == advice
     decided = looks.filter(pl.col("lift_lo") * pl.col("lift_hi") > 0)
     assert decided["rounds"].min() == row["decided_at"]
 
