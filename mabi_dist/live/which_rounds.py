@@ -110,8 +110,8 @@ def find_rounds(
 def _is_start_mistaken(events: EventLog, table: Table, stated: int | None) -> bool:
     """Whether the file is too late for its round because the assumed start is too early.
 
-    It is if the file is later by the whole planned test. It also is if the round's date had passed
-    when the round was assigned, and the file is not from before then.
+    It is if the first file is later by the whole planned test. It also is if the round's date had
+    passed when the round was assigned, and the file is not from before then.
     """
     setup, records = events.setup, events.records
     if setup.calendar is None or "dated" not in table.rows or table.rows.is_empty():
@@ -122,12 +122,13 @@ def _is_start_mistaken(events: EventLog, table: Table, stated: int | None) -> bo
         stated = column[0]
     t = min(events.waiting, default=records.last(Record.ASSIGNMENT)) if stated is None else stated
     dated = int(table.rows["dated"].to_numpy().min())
-    is_first = stated is not None and records.last(Record.OBSERVATION) < 0
-    may_be_as_dated = records.has(Record.ASSIGNMENT, dated) and not is_first
+    is_first = records.last(Record.OBSERVATION) < 0
+    may_be_as_dated = records.has(Record.ASSIGNMENT, dated) and (stated is None or not is_first)
     if may_be_as_dated or not records.has(Record.ASSIGNMENT, t):
         return False
     assigned_at = seconds_of(records.metadata(Record.ASSIGNMENT, t)["at"], "date")
-    return dated >= t + setup.horizon or t < int(setup.calendar.round_at(assigned_at)) <= dated
+    is_overdue = t < int(setup.calendar.round_at(assigned_at)) <= dated
+    return is_overdue or (is_first and dated >= t + setup.horizon)
 
 
 def _give_a_start() -> str:

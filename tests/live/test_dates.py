@@ -113,6 +113,13 @@ def test_other_exports_do_not_overrule_the_start(path, start, t, options, messag
         on_dates(path, assigned=1, start=start).observe(sold([t]), **options)
 
 
+def test_a_start_that_an_export_has_borne_out_survives_a_wrong_year(path):
+    experiment = on_dates(path, assigned=2)
+    experiment.observe(sold([0]), **NAMED)
+    with pytest.raises(InputError, match=r"in round 200. Check that this is the right export.$"):
+        experiment.observe(sold([200]), **NAMED, round=1)
+
+
 @pytest.mark.parametrize("when", ["Monday", None, "01/10/2025"])
 def test_a_row_for_each_unit_needs_no_time_that_can_be_read(path, caplog, when):
     export = sold([0]).with_columns(day=pl.lit(when, pl.String))
