@@ -24,7 +24,7 @@ def measures(label: str) -> frozenset[str]:
     return frozenset(words(label)) & _MEASURES
 
 
-def doubt_unlike_columns(table: Table, value: np.ndarray, time: np.ndarray) -> None:
+def question_unlike_columns(table: Table, value: np.ndarray, time: np.ndarray) -> None:
     """Names the columns that describe the time or the row, or measure something else."""
     cell = pl.col("value")
     step = cell.sort_by("time", "value").diff().drop_nulls()
@@ -45,7 +45,7 @@ def doubt_unlike_columns(table: Table, value: np.ndarray, time: np.ndarray) -> N
         problem = f"the time or the row, not a unit, is described by {_names(helpers)}."
         names = ", ".join(map(excerpt, helpers))
         hint = f"Leave such columns out with `exclude: [{names}]` in the scenario."
-        table.doubt(problem, hint, fix=("exclude", helpers))
+        table.question(problem, hint, fix=("exclude", helpers))
     rows = [row for row in rows if row["id"] not in helpers]
     # A rate or a flag among amounts. Many units may well include one that hardly sells.
     amounts = 0 < len(rows) <= 30 and np.median([row["high"] for row in rows]) > 100
@@ -53,7 +53,7 @@ def doubt_unlike_columns(table: Table, value: np.ndarray, time: np.ndarray) -> N
     if len({measures(row["id"]) for row in rows}) > 1:
         unlike |= {row["id"] for row in rows if measures(row["id"])}
     if unlike:
-        table.doubt(
+        table.question(
             f"each column is read as a unit, but they do not all seem to measure one thing: see "
             f"{_names(sorted(unlike))}.",
             "A history needs one measure of several units. Name any column that is no unit under "

@@ -12,7 +12,7 @@ from mabi_dist.data.dates.completeness import note_incomplete_rounds
 from mabi_dist.data.dates.frequency import Frequency, format_times
 from mabi_dist.data.dates.fullness import Fullness
 from mabi_dist.data.dates.rounds import Rounds, assign_rounds
-from mabi_dist.data.headings import doubt_unlike_columns
+from mabi_dist.data.headings import question_unlike_columns
 from mabi_dist.data.ids import (
     drop_without_id,
     index_ids,
@@ -26,8 +26,8 @@ from mabi_dist.data.missing import check_complete, zero_advice
 from mabi_dist.data.numbers import parse_numbers
 from mabi_dist.data.shapes import read_long
 from mabi_dist.data.sources import HistorySource
-from mabi_dist.data.table import Doubt, Table
-from mabi_dist.data.totals import doubt_total_ids, drop_total_rows, refuse_total_ids
+from mabi_dist.data.table import Question, Table
+from mabi_dist.data.totals import drop_total_rows, question_total_ids, refuse_total_ids
 from mabi_dist.data.units import Units
 from mabi_dist.data.unnamed import check_currency, check_years
 from mabi_dist.errors import InputError
@@ -43,7 +43,7 @@ class History:
     combine: str  # what a round makes of its rows: their "sum", their "mean" or the "last"
     excluded: frozenset[str]  # the ids of `exclude` that the file has
     notes: list[str]
-    doubts: list[Doubt]  # each is among the notes too
+    questions: list[Question]  # each is among the notes too
     also: dict[str, np.ndarray]  # [rounds, N] for each further column
     # The rest says what a later file of the same kind is like.
     following: str  # when the round after the last begins
@@ -70,7 +70,7 @@ def read_history(
     also = _further_columns(table, source, rounds, units.ids)
     value, rounds = _values(table, source, rounds)
     if own_units and not source.id_roles:
-        doubt_unlike_columns(table, value, rounds.time)
+        question_unlike_columns(table, value, rounds.time)
 
     cell = rounds.of_row * len(units.ids) + table.rows["unit"].to_numpy()
     present = np.zeros((len(rounds.starts), len(units.ids)), bool)
@@ -90,7 +90,7 @@ def read_history(
             carry_in(table, source, rounds.earlier, values[0], present[0])
         values, starts = increments(table, source, values, present, units.ids, rounds), starts[1:]
     if own_units:
-        doubt_total_ids(table, values, units.ids)
+        question_total_ids(table, values, units.ids)
     combine = "last" if source.cumulative else source.combine
     return History(
         values=values,
@@ -100,7 +100,7 @@ def read_history(
         combine=combine,
         excluded=excluded,
         notes=table.notes,
-        doubts=table.doubts,
+        questions=table.questions,
         also=also,
         following=_following(source, rounds),
         spelling=table.settled | ({"separator": table.separator} if table.separator else {}),

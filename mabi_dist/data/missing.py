@@ -56,8 +56,8 @@ def check_complete(
         outcome = "They count as zero."
         if source.cumulative:
             outcome = "A count stays at its last value, or at zero before its first."
-        if doubt := cause or unlikely:
-            table.doubt(f"{problem} {outcome}", doubt, settled_by="missing")
+        if question := cause or unlikely:
+            table.question(f"{problem} {outcome}", question, settled_by="missing")
         else:
             table.add_note(f"{problem} {outcome}")
         return

@@ -25,7 +25,7 @@ class FixableError(InputError):
         return self.message
 
 
-class Doubt(NamedTuple):
+class Question(NamedTuple):
     """What a file cannot settle. A spec gets a warning, but `init` applies the `fix`, or asks."""
 
     problem: str
@@ -45,7 +45,7 @@ class Table:
     wide: bool = False  # each of `rows` is one cell of the file
     sheet: str | None = None  # of a workbook; `name` includes it
     unnamed: list[str] = field(default_factory=list)  # the headings that have no role
-    doubts: list[Doubt] = field(default_factory=list)
+    questions: list[Question] = field(default_factory=list)
     settled: dict[str, str] = field(default_factory=dict)  # `date_order` and `decimal`, if proven
 
     def place(self, line: int) -> str:
@@ -82,11 +82,11 @@ class Table:
     def add_note(self, text: str) -> None:
         self.notes.append(f"{self.name}: {text}")
 
-    def doubt(
+    def question(
         self, problem: str, hint: str, fix: Fix | None = None, settled_by: str | None = None
     ) -> None:
         self.add_note(f"{problem} {hint}")
-        self.doubts.append(Doubt(problem, hint, fix, settled_by))
+        self.questions.append(Question(problem, hint, fix, settled_by))
 
     def note(self, where: pl.Series | np.ndarray, what: str, outcome: str) -> None:
         self.add_note(f"{self.problem(where, what)} {outcome}")

@@ -71,7 +71,7 @@ def _totals_over_time(table: Table, source: HistorySource, edge: pl.Series) -> p
 
 def _holds_the_sum(table: Table, source: HistorySource, line: int) -> bool:
     with suppress(InputError):  # the values are refused later, with the other faults in order
-        (value,) = parse_numbers(replace(table, notes=[], doubts=[]), ["value"], source.decimal)
+        (value,) = parse_numbers(replace(table, notes=[], questions=[]), ["value"], source.decimal)
         own = value[(table.rows["line"] == line).to_numpy()].sum()
         return bool(np.isclose(np.nansum(value) - own, own, rtol=_ROUNDING))
     return False
@@ -137,7 +137,7 @@ def _is_sum(total: np.ndarray, values: np.ndarray, parts: np.ndarray) -> bool:
     return bool(varies and np.allclose(total, values @ parts, rtol=_ROUNDING, atol=0))
 
 
-def doubt_total_ids(table: Table, values: np.ndarray, ids: list[str]) -> None:
+def question_total_ids(table: Table, values: np.ndarray, ids: list[str]) -> None:
     """Names the units that are totals or subtotals, to judge by their labels or their sums."""
     named, sums = find_totals(values, ids)
     if certain := [name for name in named if name in sums or is_plainly_total(name)]:
@@ -145,7 +145,7 @@ def doubt_total_ids(table: Table, values: np.ndarray, ids: list[str]) -> None:
         hint = (
             f"Leave them out with `exclude: [{', '.join(map(excerpt, certain))}]` in the scenario."
         )
-        table.doubt(problem, hint, fix=("exclude", certain))
+        table.question(problem, hint, fix=("exclude", certain))
     if others := [name for name in sums if name not in named]:
         verb = "are each" if others[1:] else "is"
         table.add_note(

@@ -91,7 +91,7 @@ def explain_repeats(
     chosen = [name for name in telling if name in source.where]
     if chosen and source.cumulative:
         keys = as_columns("id", [*chosen, *source.id_roles.values()])
-        table.doubt(
+        table.question(
             f"{problem} Running totals of several values of {excerpt(chosen[0])} are not added.",
             f"Choose one, tell them apart with {keys}, or add them up before you export.",
         )
@@ -109,7 +109,7 @@ def explain_repeats(
         problem += f" {advice}"
     labels = [n for n in telling if cells[n].n_unique() <= _FEW and not calendar_part(n)]
     for name in labels:
-        if _doubt_values(table, source, groups.with_columns(cell=cells[name]), name, problem):
+        if _question_values(table, source, groups.with_columns(cell=cells[name]), name, problem):
             return
     if labels:
         name = labels[0]
@@ -127,10 +127,10 @@ def _time_advice(source: HistorySource, time: str, telling: list[str]) -> str:
     return f"For rounds shorter than a day, use {as_columns('time', [time, *parts])}."
 
 
-def _doubt_values(
+def _question_values(
     table: Table, source: HistorySource, rows: pl.DataFrame, name: str, problem: str
 ) -> bool:
-    """Doubts a sum over the column `name`, if its `cell`s are totals or different measures."""
+    """Questions a sum over the column `name`, if its `cell`s are totals or different measures."""
     labels, column = np.unique(rows["cell"].to_numpy(), return_inverse=True)
     group = rows["group"].rank("dense").to_numpy() - 1
     values = np.zeros((group.max() + 1, len(labels)))
@@ -142,14 +142,14 @@ def _doubt_values(
         problem += f" A total ({_values(pl.Series(totals))}) is counted beside its parts."
         hint = f"Choose the parts with {as_where(name, parts)}."
         if set(named) == set(sums):
-            table.doubt(problem, hint, fix=("where", {name: parts}))
+            table.question(problem, hint, fix=("where", {name: parts}))
         else:
-            table.doubt(problem, f"{hint} If that is no total, choose it too.")
+            table.question(problem, f"{hint} If that is no total, choose it too.")
         return True
     if set(words(name)) & _UNLIKE or len(set(map(measures, labels)) - {frozenset()}) > 1:
         first = rows.sort("row")["cell"][0]
         hint = f"Choose those that belong together, as in {as_where(name, [first])}."
-        table.doubt(f"{problem} They seem to be different kinds of amount.", hint)
+        table.question(f"{problem} They seem to be different kinds of amount.", hint)
         return True
     if named:
         table.add_note(

@@ -171,12 +171,12 @@ def _read_despite_times(
 
 
 def _sort_notes(export: Export, setup: Setup) -> Export:
-    """Takes over the reader's notes and doubts, but for those that the history had too."""
+    """Takes over the reader's notes and questions, but for those that the history had too."""
     table, said = export.table, setup.history.topics if setup.history else []
     for note in table.notes:
         if (topic := topic_of(note)) in said:
             continue
-        if any(doubt.problem in note for doubt in table.doubts):
+        if any(question.problem in note for question in table.questions):
             export.warnings.append(for_an_export(note))
         else:
             export.notices.append(Notice(for_an_export(note), topic))

@@ -144,7 +144,7 @@ def test_a_shop_that_lacks_one_date_is_not_taken_for_totals(history_of):
 
 
 @pytest.mark.parametrize(
-    ("every", "absent", "doubted"),
+    ("every", "absent", "questioned"),
     [
         ("1d", lambda t: t % 7 == 3, False),
         ("1h", lambda t: t % 24 < 6, False),
@@ -152,7 +152,7 @@ def test_a_shop_that_lacks_one_date_is_not_taken_for_totals(history_of):
         ("1d", lambda t: t % 5 in (1, 3), True),
     ],
 )
-def test_gaps_are_zeros_only_if_they_recur_by_the_calendar(history_of, every, absent, doubted):
+def test_gaps_are_zeros_only_if_they_recur_by_the_calendar(history_of, every, absent, questioned):
     times = np.datetime64("2025-05-05T00:00") + np.arange(500) * (60 if every == "1h" else 1440)
     rows = [
         [name, str(time), 100 + t % 3]
@@ -161,7 +161,7 @@ def test_gaps_are_zeros_only_if_they_recur_by_the_calendar(history_of, every, ab
         if name == "a" or not absent(t)
     ]
     history = history_of(text([HEADER, *rows]), None, every=every, missing="zero")
-    assert any("lost rows" in doubt.hint for doubt in history.doubts) == doubted
+    assert any("lost rows" in question.hint for question in history.questions) == questioned
 
 
 def test_the_parts_of_a_date_are_no_units_in_any_order_of_rows(history_of):
@@ -169,7 +169,7 @@ def test_the_parts_of_a_date_are_no_units_in_any_order_of_rows(history_of):
     rows = [[day, day.year, day.month, day.day, day.day**2 % 23] for day in days]
     content = text([["time", "year", "month", "day", "HR"], *rows[::-2], *rows[::2]])
     history = history_of(content, None, id=None, value=None, every="1w")
-    assert history.doubts[0].fix == ("exclude", ["year", "month", "day"])
+    assert history.questions[0].fix == ("exclude", ["year", "month", "day"])
 
 
 def test_a_blank_row_that_is_no_sum_is_not_taken_for_totals(history_of):
@@ -196,7 +196,7 @@ def test_a_label_is_no_total_if_it_is_ever_below_the_others(history_of, third, n
 
 
 @pytest.mark.parametrize(
-    ("labels", "said", "doubted"),
+    ("labels", "said", "questioned"),
     [
         (("Oats", "All-Bran"), "may be a total in 'All-Bran'", False),
         (("Oats", "(All)"), "is counted beside its parts", True),
@@ -207,7 +207,7 @@ def test_only_a_plain_label_casts_doubt_on_a_sum(history_of, labels, said, doubt
     rows = [["a", 1, value, label] for value, label in enumerate(labels, 5)]
     history = history_of(text([[*HEADER, "kind"], *rows]), None, every=None)
     assert said in history.notes[0]
-    assert bool(history.doubts) == doubted
+    assert bool(history.questions) == questioned
 
 
 def test_a_quote_that_swallows_rows_is_refused_and_an_address_is_not(history_of):

@@ -63,7 +63,9 @@ def infer_scenario(export: Export) -> InferredScenario:
 
     def read(units: Units | None) -> History:
         return _read_with_fixes(
-            lambda source: _without_fixable_doubts(HistorySource.checked(source), units, exclude),
+            lambda source: _without_fixable_questions(
+                HistorySource.checked(source), units, exclude
+            ),
             history_keys,
             exclude,
         )
@@ -106,7 +108,7 @@ def infer_scenario(export: Export) -> InferredScenario:
     settled = {key for key, value in options.items() if history_keys.values.get(key) == value}
     if time:
         settled.add("time")
-    _ask_about_doubts(history, history_keys, settled)
+    _ask_questions(history, history_keys, settled)
 
     links = None
     if export.links is not None:
@@ -116,20 +118,20 @@ def infer_scenario(export: Export) -> InferredScenario:
     return InferredScenario(keys, exclude, history, links)
 
 
-def _without_fixable_doubts(
+def _without_fixable_questions(
     source: HistorySource, units: Units | None, exclude: list[str]
 ) -> History:
     history = read_history(source, units, exclude)
-    for problem, hint, fix, _ in history.doubts:
+    for problem, hint, fix, _ in history.questions:
         if fix is not None:
             raise FixableError(f"{source.name}: {problem} {hint}", problem, fix)
     return history
 
 
-def _ask_about_doubts(history: History, keys: Keys, settled: set[str]) -> None:
+def _ask_questions(history: History, keys: Keys, settled: set[str]) -> None:
     """Refuses to write a spec on a guess, unless it is about a key that the user has `settled`."""
     source = HistorySource.checked(keys.values)
-    for problem, hint, _, key in history.doubts:
+    for problem, hint, _, key in history.questions:
         if key in settled:
             continue
         if key == "time" and source.time_columns:
