@@ -44,7 +44,7 @@ def _find(store: str | os.PathLike[str], name: str | None, part: str | None = No
         raise InputError(f"The store {store} holds no study with a trial; `mabi tune` makes one.")
     found = lookup.one("study", name, every, lambda study: study.id)
     if part and not found.result.get(part):
-        raise InputError(f"The study {found.id} is unfinished, or of a kind that has no {part!r}.")
+        raise InputError(f"The study {found.id} is unfinished, or has no {part!r}.")
     return found
 
 
@@ -155,7 +155,9 @@ def draw_search_space(study: Study) -> Figure:
 
 
 def parameter_importance(store: str | os.PathLike[str], *, study: str | None = None) -> Figure:
-    """The same as `search_space`, where a narrow band of ties marks a parameter that matters.
+    """Each searched parameter's share of importance.
+
+    The shares change much from seed to seed. The ties in `search_space` are a safer guide.
 
     Args:
         store: The folder that `tune` filled.
@@ -166,7 +168,20 @@ def parameter_importance(store: str | os.PathLike[str], *, study: str | None = N
         >>> figure = figures.parameter_importance("tuned")
         >>> figure.savefig("importance.svg")
     """
-    return search_space(store, study=study)
+    return _draw_parameter_importance(_find(store, study, "importance"))
+
+
+@style.styled
+def _draw_parameter_importance(study: Study) -> Figure:
+    shares = study.result["importance"]
+    figure, axes = style.new_figure("Which parameters matter", 0.34 * len(shares))
+    bars = axes.barh(range(len(shares)), list(shares.values()), height=0.6, color=BLUE)
+    axes.bar_label(bars, fmt="{:.2f}", padding=3, size=8)
+    axes.set(xlabel="share of importance (PED-ANOVA)", xlim=(0, 1.12))
+    axes.set_ylim(len(shares) - 0.5, -0.5)
+    axes.yaxis.grid(False)
+    style.named_ticks(axes.yaxis, [style.PARAMETERS.get(name, name) for name in shares])
+    return figure
 
 
 def pareto_front(store: str | os.PathLike[str], *, study: str | None = None) -> Figure:

@@ -14,6 +14,7 @@ from mabi_dist.tuning.adversary import Attack
 from mabi_dist.tuning.config import Config
 from mabi_dist.tuning.diagnostics import result_warnings
 from mabi_dist.tuning.holdout import HeldOut, Row, columns
+from mabi_dist.tuning.importance import importance
 from mabi_dist.tuning.interference import weight_outside
 from mabi_dist.tuning.journal import point_of
 from mabi_dist.tuning.power import Verdicts
@@ -75,7 +76,7 @@ def measure_result(
         "tuned_uniform": found.baselines.get("tuned uniform"),
         "ties": ties(config, evaluator, search, found.trials),
         "at_edge": space.at_edges(point_of(best)),
-        "importance": {},  # `ties` has taken its place.
+        "importance": importance(search),
     }
 
     progress.count_runs("of the held-out result")

@@ -191,10 +191,11 @@ def test_the_figures_of_a_study_show_its_result(tuned):
     store, tuning = tuned
     best_so_far = figures.search_history(store).axes[0].lines[1].get_ydata()
     assert best_so_far[-1] == tuning.trials["value"].min()
-    for draw in (figures.search_space, figures.parameter_importance):
-        (band,) = draw(store).axes[0].patches
-        tied = tuning.result["ties"]["ranges"]["ell"]
-        assert band.get_bbox().intervalx == pytest.approx([tied["low"], tied["high"]])
+    (band,) = figures.search_space(store).axes[0].patches
+    tied = tuning.result["ties"]["ranges"]["ell"]
+    assert band.get_bbox().intervalx == pytest.approx([tied["low"], tied["high"]])
+    bars = figures.parameter_importance(store).axes[0].patches
+    assert [bar.get_width() for bar in bars] == list(tuning.result["importance"].values())
     dots = figures.held_out(store).axes[0].lines[0].get_xdata()
     assert dots.tolist() == tuning.held_out["value"].to_list()
     dots = figures.stress_check(store).axes[0].lines[1].get_xdata()

@@ -82,6 +82,7 @@ def test_a_study_reports_what_its_stored_runs_show(tuned):
     switchbacks = {trial.state.name for trial in journal_trials(tuning.folder, "switchback.log")}
     assert switchbacks == {"COMPLETE", "PRUNED"}
     assert json.loads((tuning.folder / "result.json").read_text()) == tuning.result
+    assert next(iter(tuning.result["importance"])) == "eta"
 
 
 def test_a_tie_is_a_complete_trial_that_is_about_as_good(tuned):
