@@ -161,7 +161,7 @@ def check(spec: SpecSource, *, overrides: Overrides | None = None) -> Descriptio
     """
     loaded = load_spec(spec, overrides)
     if loaded.tune is not None:
-        from mabi_dist.tuning.config import check_tuning, config_warnings
+        from mabi_dist.tuning.block import check_tuning, config_warnings
 
         for warning in config_warnings(check_tuning(loaded)):
             log.warning("%s", warning)

@@ -270,7 +270,7 @@ def tune(
     """
     with Executor(executor, workers, address, task_timeout) as pool:
         from mabi_dist.spec import lint, load_spec
-        from mabi_dist.tuning.config import check_tuning, config_warnings
+        from mabi_dist.tuning.block import check_tuning, config_warnings
 
         loaded = load_spec(spec, overrides)
         configs = check_tuning(loaded)

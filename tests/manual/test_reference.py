@@ -18,7 +18,7 @@ from mabi_dist.model.policy import POLICY_KEYS
 from mabi_dist.spec import loader, policies, ranges
 from mabi_dist.spec.fields import fields_by_key
 from mabi_dist.spec.precision import Precision
-from mabi_dist.tuning import config
+from mabi_dist.tuning import block
 from tests.manual.pages import ROOT
 
 REFERENCE = ROOT / "docs/reference"
@@ -52,7 +52,7 @@ def commands(group, path):
 def test_every_key_of_a_spec():
     names = [*loader._KEYS, *ranges._KEYS, *(field.name for field in fields(Precision))]
     assert absent(names, read("spec.md")) == set()
-    assert absent(config._KEYS, read("tuning.md", "The `tune` block")) == set()
+    assert absent(block._KEYS, read("tuning.md", "The `tune` block")) == set()
 
 
 def test_every_key_and_choice_of_a_policy():

@@ -9,7 +9,7 @@ from mabi_dist.cli.summary import print_summary
 from mabi_dist.spec import load_spec
 from mabi_dist.stats import paired_difference
 from mabi_dist.sweep.driver.reproduce import run_task
-from mabi_dist.tuning.config import check_tuning
+from mabi_dist.tuning.block import check_tuning
 
 CURVES = "SELECT * FROM curves ORDER BY T, policy, round"
 

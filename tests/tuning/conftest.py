@@ -1,7 +1,7 @@
 import pytest
 
 from mabi_dist.spec import load_spec
-from mabi_dist.tuning.config import check_tuning
+from mabi_dist.tuning.block import check_tuning
 
 
 @pytest.fixture(scope="session")

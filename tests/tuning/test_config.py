@@ -9,7 +9,7 @@ import pytest
 from mabi_dist import InputError
 from mabi_dist.model.policy import POLICY_KEYS
 from mabi_dist.spec import load_spec
-from mabi_dist.tuning.config import check_tuning
+from mabi_dist.tuning.block import check_tuning
 from mabi_dist.tuning.rungs import released_first_look
 from mabi_dist.tuning.sampling import proposals
 from mabi_dist.tuning.spaces.baselines import switchback_space, uniform_policy, uniform_space
@@ -251,7 +251,7 @@ def test_a_spec_without_the_block_is_shown_one(small):
 
 
 def test_checking_a_block_does_not_import_optuna():
-    code = "import sys, mabi_dist.tuning.config; sys.exit('optuna' in sys.modules)"
+    code = "import sys, mabi_dist.tuning.block; sys.exit('optuna' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
 
 
@@ -366,7 +366,7 @@ def test_only_a_study_that_the_verdicts_method_touches_has_it_in_its_id(
 ):
     scenario = request.getfixturevalue(history)
     now = config(scenario, UNITS, **tune).study
-    monkeypatch.setattr("mabi_dist.tuning.config.METHOD", 99)
+    monkeypatch.setattr("mabi_dist.tuning.block.METHOD", 99)
     assert (config(scenario, UNITS, **tune).study != now) == moves
 
 
