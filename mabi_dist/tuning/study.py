@@ -28,6 +28,7 @@ from mabi_dist.tuning.journal import point_of, quiet_optuna
 from mabi_dist.tuning.outcome import Tuning
 from mabi_dist.tuning.power import Verdicts
 from mabi_dist.tuning.progress import ProgressLog, describe_searches
+from mabi_dist.tuning.repair import complete_earlier_results
 from mabi_dist.tuning.result import Findings, measure_result
 from mabi_dist.tuning.search import Search
 from mabi_dist.tuning.spaces.baselines import switchback_space, uniform_policy, uniform_space
@@ -55,6 +56,7 @@ def run_studies(configs: Sequence[Config], store: files.Location, executor: Exec
         for config in configs:
             executor.progress = progress = ProgressLog(config.prefix)
             each[str(config.scenario)] = Study(config, evaluator, progress).run()
+        complete_earlier_results(configs, evaluator)
         winners = [
             policy | {"name": f"{policy['name']} for {label}"} if configs[0].scenario else policy
             for label, one in each.items()

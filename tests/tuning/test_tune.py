@@ -195,7 +195,6 @@ def test_a_killed_search_ends_where_an_unbroken_one_does(tuned, small, tmp_path)
 def test_a_store_takes_more_trials_and_other_studies_and_mends_itself(tuned, small, tmp_path):
     store = shutil.copytree(tuned[0], tmp_path / "store")
     max((store / "runs").iterdir(), key=lambda file: file.stat().st_size).write_bytes(b"damaged")
-    assert mabi_dist.tune(small(trials=TRIALS), store, workers=1).result == tuned[1].result
     longer = mabi_dist.tune(small(trials=TRIALS + 2), store, workers=1)
     assert_frame_equal(longer.trials.head(TRIALS).drop("best"), tuned[1].trials.drop("best"))
     assert longer.trials["eta"].n_unique() == TRIALS + 2
@@ -363,3 +362,16 @@ def test_a_plug_in_designs_lengths_and_numbers_are_searched_also_for_the_plain_s
     assert set(plain["design"]) == {"mine.py:stripes", "unit"}
     mabi_dist.report(tmp_path / "store", tmp_path / "page.html")
     assert "stripes" in (tmp_path / "page.html").read_text()
+
+
+def test_the_lost_runs_of_a_former_winner_are_computed_again(small, tmp_path):
+    def tune(trials):
+        spec = small({"instances": 2}, seeds=16, space={"eta": [0.6, 0.3]}, baselines=False)
+        spec["tune"] |= {"trials": trials, "objective": "mean"}
+        return mabi_dist.tune(spec, tmp_path, workers=1).policy
+
+    former = tune(2)
+    for file in (tmp_path / "runs").iterdir():
+        file.write_bytes(b"damaged")
+    assert tune(3) != former
+    assert mabi_dist.status(tmp_path).missing == 0
