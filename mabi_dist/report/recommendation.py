@@ -48,8 +48,11 @@ def _why_chosen(found: Recommendation) -> list[str]:
         ]
     if found.role is Role.LOWEST_COST:
         spec = "best.yaml" if found.scenario.parent else "the spec"
+        lowest = "No other policy here has a lower bad case."
+        if min(each.tail_cost for each in found.proposals) < found.proposals[0].tail_cost:
+            lowest = "No stored policy has a lower bad case, but the plain split beside it has."
         return [
-            "No other policy here has a lower bad case.",
+            lowest,
             *_ties(found.ties),
             "These runs do not show whether it would ever reach a verdict, and the cheapest "
             f"policy often does not. Run “mabi power” on {spec}, with this store, to find out.",

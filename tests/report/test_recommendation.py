@@ -1,6 +1,7 @@
 """The page's choice of a design, and its costs in the experimenter's terms."""
 
 import shutil
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -83,6 +84,9 @@ def test_without_verdicts_the_page_says_so_and_plays_a_plain_split(linked):
     assert plain.mean_cost / EARNED == pytest.approx(0.05, rel=0.1)
     assert cheapest.mean_cost < plain.mean_cost < plain.tail_cost
     assert len(recommend(results, results.scenario(None), None, simulate=False).proposals) == 1
+    assert reasons(found)[0] == "No other policy here has a lower bad case."
+    beaten = replace(found, proposals=[cheapest, replace(plain, tail_cost=cheapest.tail_cost / 2)])
+    assert reasons(beaten)[0].endswith("but the plain split beside it has.")
 
 
 def test_the_runs_of_power_answer_for_a_sweep_without_verdicts(planned, town, tmp_path):
