@@ -32,14 +32,18 @@ class Variant(NamedTuple):
     """The untuned policy in it."""
 
 
+def _as_axes(keys: Point) -> Point:
+    """A label shows only the end of a path, which for `lift.1` would be a bare number."""
+    return {re.sub(r"\.(\d+)", r"[\1]", key): value for key, value in keys.items()}
+
+
 def vary(job: Job, keys: Point) -> Variant:
     """All variants draw their instances from the same random numbers, so only the keys differ."""
     old = job.config
     mapping = override({"instance_seed": 0} | old.mapping, keys, old.section.file)
     plain = json.loads(json.dumps(mapping))  # without the marks that an override leaves
     new = derive(old, plain, job.scenario.master_seed)
-    # A label shows only the end of a path, which for `lift.1` would be a bare number.
-    axes = old.axes | {re.sub(r"\.(\d+)", r"[\1]", key): value for key, value in keys.items()}
+    axes = old.axes | _as_axes(keys)
     new = replace(new, label=label(job.scenario.name, axes), axes=axes)
     return Variant(keys, replace(job, config=new).with_policy(job.definition["policy"]))
 
@@ -61,9 +65,8 @@ class WorstOf:
                 found.append(vary(job, corner).job)
             except InputError as error:
                 cause = error.problem() if isinstance(error, SpecError) else str(error)
-                raise InputError(
-                    f"{label(job.config.label, corner)} is impossible: {cause}"
-                ) from None
+                name = label(job.config.label, _as_axes(corner))
+                raise InputError(f"{name} is impossible: {cause}") from None
         return found
 
     def including(self, job: Job, other: Job) -> "WorstOf":
