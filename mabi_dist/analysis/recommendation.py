@@ -21,6 +21,7 @@ from mabi_dist.engine.cost import estimate_cost
 from mabi_dist.model.families.data import Data
 from mabi_dist.spec.lint.verdicts import doubtful
 from mabi_dist.stats.power import ALLOWED_MISSES, WANTED
+from mabi_dist.store.studies import has_winner
 
 _MOST_SEEDS, _MOST_INSTANCES, _MOST_SECONDS = 256, 200, 3.0  # of a plain split played here
 _LEAST_RUNS = 64
@@ -160,13 +161,21 @@ def _choose(
     judged = [result for result in scenario.current if result.has_verdict]
     if not judged:
         return Role.LOWEST_COST, cheapest, scenario.current
-    trusted = [result for result in judged if not flaw_of(result)]
+    refused = _refused_policy_ids(results, scenario)
+    trusted = [one for one in judged if not flaw_of(one) and one.job.job_id[1] not in refused]
     if able := [result for result in trusted if result["power"].value >= needed]:
         return Role.CHOICE, leader_among(results, able, scenario.statistic)[0], able
     surest = max(trusted, key=lambda result: result["power"].value, default=None)
     if surest and surest["power"].value > 0:
         return Role.MOST_POWER, surest, []
     return Role.LOWEST_COST, cheapest, []
+
+
+def _refused_policy_ids(results: Results, scenario: ScenarioResults) -> set[str]:
+    """Those of a study's nearest miss, whose coverage may look just good enough on these runs."""
+    own = (study.result for study in results.studies if study.id == scenario.study)
+    lost = (result for result in own if result and not has_winner(result))
+    return {each["policy_ids"]["tuned"] for result in lost for each in result["scenarios"]}
 
 
 def _is_plain_split(result: Result) -> bool:

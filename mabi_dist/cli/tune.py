@@ -117,10 +117,12 @@ def _measured(result: dict[str, Any]) -> str:
 
 def _print_winner(result: dict[str, Any]) -> None:
     from mabi_dist.report.studies import about_winner
+    from mabi_dist.store.studies import has_winner
 
     winner, counts = result["winner"], result["trials"]
     lost = "".join(f", {counts[state]} {state}" for state in ("pruned", "failed") if counts[state])
-    print(f"Winner: trial {winner['trial']} ({sum(counts.values())} trials{lost})")
+    title = "Winner:" if has_winner(result) else "No winner. The nearest is"
+    print(f"{title} trial {winner['trial']} ({sum(counts.values())} trials{lost})")
     for name, key in _POLICIES.items():
         if result[key]:
             print(printable(f"  {name:<13}  {_describe(result[key])}"))
@@ -165,9 +167,8 @@ def _print_tail_command(tuning: "Tuning", store: str) -> None:
         print(printable(f"  {command}"), end="\n\n")
 
 
-def _print_study(tuning: "Tuning", store: str) -> None:
+def _print_comparisons(tuning: "Tuning", store: str) -> None:
     result = tuning.result
-    _print_winner(result)
     _print_held_out(result)
     if result["front"]:
         _print_front(result)
@@ -179,10 +180,23 @@ def _print_study(tuning: "Tuning", store: str) -> None:
 
 
 def _print_tuning(tuning: "Tuning", store: str) -> None:
-    for label, one in (tuning.each or {"": tuning}).items():
+    from mabi_dist.store.studies import has_winner
+
+    studies = tuning.each or {"": tuning}
+    won = [label for label, one in studies.items() if has_winner(one.result)]
+    for label, one in studies.items():
         if label:
-            print(printable(f"Scenario {label}, whose winner is in {one.best_path}"))
-        _print_study(one, store)
+            where = f", whose winner is in {one.best_path}" if label in won else ""
+            print(printable(f"Scenario {label}{where}"))
+        _print_winner(one.result)
+        if label in won:
+            _print_comparisons(one, store)
+        else:
+            print(printable(f"Do not run it for a verdict. The study is in {one.folder}."))
+            if tuning.each:
+                print()
+    if not won:
+        return
     print(f"Lower {_measured(one.result)} is better. Intervals are 95%, and paired for the gains.")
     if tuning.each:
         print(printable(f"All the winners are in {tuning.best_path}."))

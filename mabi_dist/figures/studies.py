@@ -17,7 +17,7 @@ from mabi_dist.figures.scenario import draw_intervals
 from mabi_dist.figures.text import chance
 from mabi_dist.stats import Estimate
 from mabi_dist.store import files
-from mabi_dist.store.studies import POWER, Study, read_studies
+from mabi_dist.store.studies import POWER, Study, has_winner, read_studies
 
 _WIDE = 30  # Objectives that differ by such a factor are drawn on a logarithmic scale.
 _DOT: Look = {"marker": "o", "linestyle": "none", "markersize": 3.2, "color": BLUE}
@@ -126,12 +126,13 @@ def draw_search_space(study: Study) -> Figure:
     untitled = ["" for _ in parameters]
     figure, panels = style.new_panels("Where the search looked", untitled, height, sharey=True)
     winner = study.trials.filter(trial=study.result["winner"]["trial"])
+    title = "winner" if has_winner(study.result) else "nearest to winning"
     ties = (study.result["ties"] or {}).get("ranges", {})
     legend: dict[str, Artist] = {}
     for axes, (name, column, is_log) in zip(panels, parameters, strict=True):
         values = study.trials[column].drop_nulls()
         kinds = [] if values.dtype.is_numeric() else sorted(map(str, values.unique()))
-        for outcome, trials in (_trials(study) | {"winner": winner}).items():
+        for outcome, trials in (_trials(study) | {title: winner}).items():
             # A logarithmic scale has no place for a value of 0, as the untuned policy may have.
             trials = trials.filter(pl.col(column) > 0 if is_log else pl.col(column).is_not_null())
             x = [kinds.index(str(value)) if kinds else value for value in trials[column]]
@@ -139,7 +140,7 @@ def draw_search_space(study: Study) -> Figure:
             (legend[outcome],) = axes.plot(x, trials["value"].to_numpy(), **look)
         if "low" in (tied := ties.get(name, {})):
             span = axes.axvspan(tied["low"], tied["high"], color=RED, alpha=0.13, linewidth=0)
-            legend["ties with the winner"] = span
+            legend[f"ties with the {title}"] = span
         axes.set_xlabel(style.PARAMETERS.get(name, name))
         if kinds:
             style.named_ticks(axes.xaxis, kinds, letters=24)

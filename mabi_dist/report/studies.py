@@ -4,24 +4,34 @@ from collections.abc import Iterator
 from typing import Any
 
 from mabi_dist.stats import Estimate
-from mabi_dist.store.studies import objective_name
+from mabi_dist.store.studies import has_winner, objective_name
 from mabi_dist.text import count, rounded
 
 
 def about_winner(result: dict[str, Any]) -> Iterator[str]:
     """`result` is that of result.json."""
+    if not has_winner(result):
+        coverage = _figure(result["coverage"], "confirmed")
+        yield f"Its coverage does not hold: {coverage} on fresh runs. So its power means nothing."
+        return
     if ties := result["ties"]:
         yield _about_ties(ties)
     for parameter, end in result["at_edge"].items():
         yield f"{parameter} ended at the {end} end of its range."
     if required := result["require"]:
-        outcome = "is reached" if required["reached"] else "is not reached"
-        if required["reached"] or not result["coverage"] or result["coverage"]["holds"]:
-            power = _figure(required, "confirmed")
-            yield f"The required power of {required['power']:g} {outcome}: {power} on fresh runs."
+        outcome = "reached" if required["reached"] else "not reached"
+        if not required["reached"] and required["confirmed"] >= required["power"]:
+            outcome += " with a safe margin"
+        power = _figure(required, "confirmed")
+        yield f"The required power of {required['power']:g} is {outcome}: {power} on fresh runs."
     if coverage := result["coverage"]:
-        outcome = "holds" if coverage["holds"] else "does not hold, so its power means nothing"
-        yield f"Its coverage {outcome}: {_figure(coverage, 'confirmed')} on fresh runs."
+        yield f"Its coverage holds: {_figure(coverage, 'confirmed')} on fresh runs."
+        for row in result["held_out"][1:]:
+            if row["coverage_hi"] < coverage["least"]:
+                yield (
+                    f"The coverage of {row['policy']} is only {_figure(row, 'coverage')}, so it is "
+                    "no alternative."
+                )
     if worst := result["worst_of"]:
         objective = objective_name(result["objective"], result["of"])
         yield (

@@ -13,7 +13,9 @@ from mabi_dist import __version__
 from mabi_dist.analysis.studies import used_old_verdicts
 from mabi_dist.figures.text import brief, chance
 from mabi_dist.report import cautions, recommendation, studies, words
+from mabi_dist.spec.objects.references import without_role
 from mabi_dist.stats import Estimate
+from mabi_dist.store.studies import has_winner
 from mabi_dist.text import count, percent, rounded
 
 
@@ -44,9 +46,10 @@ def fill(template: str, **values: Any) -> str:
         "percent": percent,
         "rounded": rounded,
         "used_old_verdicts": used_old_verdicts,
+        "without_role": without_role,
     }
     environment.globals |= {"cautions": cautions, "recommendation": recommendation, "words": words}
-    environment.globals["about_winner"] = studies.about_winner
+    environment.globals |= {"about_winner": studies.about_winner, "has_winner": has_winner}
     return environment.get_template(template).render(
         version=__version__,
         css=_asset("report.css"),

@@ -70,8 +70,15 @@ def objective_name(statistic: str, metric: str | None) -> str:
     return f"{statistic} {metric}" if metric and statistic != POWER else statistic
 
 
+def has_winner(result: dict[str, Any]) -> bool:
+    """False if no trial's intervals hold. The result's `winner` is then the nearest miss."""
+    return not result["coverage"] or result["coverage"]["holds"]
+
+
 def is_alternative(row: dict[str, Any], result: dict[str, Any]) -> bool:
     """Whether a held-out policy's verdicts would do. If not, it may owe its low regret to that."""
+    if row["policy"] == "tuned" and not has_winner(result):
+        return False
     power = (result["require"] or {}).get("power", 0)
     if result["objectives"][0] == POWER:
         power = result["held_out"][0]["power"]

@@ -1,7 +1,7 @@
 """The specs that a study writes: sweeps of its winner, which run from any folder."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +12,7 @@ from mabi_dist.spec.document import dump
 from mabi_dist.spec.objects.references import holds_references
 from mabi_dist.stats import DEFAULT_QUANTILES
 from mabi_dist.store import StorePath
+from mabi_dist.store.studies import has_winner
 from mabi_dist.tuning.config import Config
 from mabi_dist.tuning.holdout import Entry, Row
 from mabi_dist.tuning.worst_of import vary
@@ -20,16 +21,26 @@ _PLACEHOLDERS = (
     "# A value that begins with < stands for a function, class or frame of the Python call.\n"
     "# To run this, name a file in its place, or hand the object over again in `overrides`.\n"
 )
+_NO_WINNER = (
+    "# No policy won the study {}, since none has intervals that hold.\n"
+    "# Its policy below only came nearest. Do not run that for a verdict.\n"
+)
 _INSTANCES_FOR_TAIL = 4
 
 
-def best_policies(result: Row) -> list[Entry]:
-    """The winner, and with two objectives the rest of the front."""
-    return [each["policy"] for each in result["front"] or [result["winner"]]]
+def _best_policies(result: Row, scenario: str | None) -> list[Entry]:
+    """The winner, and with two objectives the rest of the front. `scenario` joins their names."""
+    policies = [each["policy"] for each in result["front"] or [result["winner"]]]
+    return [p | {"name": f"{p['name']} for {scenario}"} if scenario else p for p in policies]
 
 
-def best_yaml(configs: Sequence[Config], winners: Sequence[Entry], folder: StorePath) -> str:
-    """The text of the file in `folder`. Several studies give every scenario every winner."""
+def best_yaml(
+    configs: Sequence[Config], results: Mapping[str | None, Row], folder: StorePath
+) -> str:
+    """The text of the file in `folder`. Several studies give every scenario every winner.
+
+    `results` has each study's under the label that its policies' names end in, if they need one.
+    """
     config, untuned = configs[0], [job for each in configs for job in each.given]
     sweep = _sweep(config, "best", untuned, folder)
     if config.quantiles != DEFAULT_QUANTILES:
@@ -47,6 +58,11 @@ def best_yaml(configs: Sequence[Config], winners: Sequence[Entry], folder: Store
         f"# The {whose}. These instances and seeds chose it, so they\n"
         "# flatter it: change master_seed for a fair figure.\n"
     )
+    if lost := [result["study"] for result in results.values() if not has_winner(result)]:
+        comment = _NO_WINNER.format(", ".join(lost)) + (comment if len(lost) < len(results) else "")
+    winners = [
+        policy for name, result in results.items() for policy in _best_policies(result, name)
+    ]
     return _text(comment, sweep | {"scenarios": _scenarios(untuned), "policies": winners})
 
 

@@ -8,7 +8,7 @@ from mabi_dist.spec import Job
 from mabi_dist.spec.lint.coverage import short_burn_in
 from mabi_dist.spec.lint.verdicts import doubtful, has_verdict
 from mabi_dist.stats import Estimate
-from mabi_dist.store.studies import is_alternative, objective_name
+from mabi_dist.store.studies import has_winner, is_alternative, objective_name
 from mabi_dist.text import rounded
 from mabi_dist.tuning.config import Config
 from mabi_dist.tuning.holdout import Row
@@ -26,6 +26,9 @@ def result_warnings(
     config: Config, search: Search, result: Row, tuned: Sequence[Job], stresses: Sequence[Stress]
 ) -> Iterator[str]:
     """`result` is that of result.json, and `tuned` the winner in each scenario."""
+    if not has_winner(result):
+        yield _about_no_winner(result)
+        return
     yield from _about_verdicts(result)
     yield from _about_gains(result)
     yield from _about_overfitting(result)
@@ -56,18 +59,20 @@ def _with_interval(row: Row, name: str) -> str:
     return " ".join(Estimate.from_row(row, name).texts())
 
 
+def _about_no_winner(result: Row) -> str:
+    coverage = result["coverage"]
+    return (
+        "No policy that was tried has intervals that hold, so none wins. Those of trial "
+        f"{result['winner']['trial']} hold most often, in {_with_interval(coverage, 'confirmed')} "
+        f"of the runs, which is short of the least coverage of {coverage['least']:g}. Let the "
+        "search try a longer `burn_in`, a larger `r` or more clusters."
+    )
+
+
 def _about_verdicts(result: Row) -> Iterator[str]:
     if not (coverage := result["coverage"]):
         return
     least = f"the least coverage of {coverage['least']:g}"
-    if not coverage["holds"]:
-        yield (
-            f"No policy that was tried has intervals that hold. The winner's hold most often, in "
-            f"{_with_interval(coverage, 'confirmed')} of the runs, which is short of {least}. Do "
-            "not run it for a verdict. Let the search try a longer `burn_in`, a larger `r` or "
-            "more clusters."
-        )
-        return
     for row in (result["held_out"][0], *result["front"][1:]):
         if row["coverage_hi"] < coverage["least"]:
             whose = f"trial {row['trial']}'s" if "trial" in row else "the winner's"
@@ -111,7 +116,7 @@ def _about_overfitting(result: Row) -> Iterator[str]:
         yield (
             f"The search saw a {objective_name(result['objective'], result['of'])} of "
             f"{seen:.{held.decimals}f} for the winner, far below the held-out "
-            f"{' '.join(held.texts())}. It has overfitted its runs: use more "
+            f"{' '.join(held.texts())}. It overfitted its runs, or they were mild ones: use more "
             f"{'instances' if has_more else 'seeds'}."
         )
 

@@ -21,7 +21,7 @@ from mabi_dist.sweep.driver.evaluator import Evaluator, open_evaluator
 from mabi_dist.sweep.driver.executor import Executor
 from mabi_dist.text import count
 from mabi_dist.tuning.adversary import Adversary, Attack
-from mabi_dist.tuning.best import best_policies, best_yaml, tail_yaml
+from mabi_dist.tuning.best import best_yaml, tail_yaml
 from mabi_dist.tuning.config import BASELINES, Config
 from mabi_dist.tuning.holdout import Entry, Row
 from mabi_dist.tuning.journal import point_of, quiet_optuna
@@ -57,12 +57,8 @@ def run_studies(configs: Sequence[Config], store: files.Location, executor: Exec
             executor.progress = progress = ProgressLog(config.prefix)
             each[str(config.scenario)] = Study(config, evaluator, progress).run()
         complete_earlier_results(configs, evaluator)
-        winners = [
-            policy | {"name": f"{policy['name']} for {label}"} if configs[0].scenario else policy
-            for label, one in each.items()
-            for policy in best_policies(one.result)
-        ]
-        write_best(root, best_yaml(configs, winners, root))
+        results = {config.scenario: each[str(config.scenario)].result for config in configs}
+        write_best(root, best_yaml(configs, results, root))
         if configs[0].scenario:
             return Tuning._joined(each, root)
         return replace(*each.values(), best_path=path_or_url(root / BEST))
@@ -98,7 +94,7 @@ class Study:
         result = measure_result(config, evaluator, self._progress, findings)
         if tail := tail_yaml(config, result, folder.path):
             folder.write_tail(tail)
-        folder.write_result(result, best_yaml([config], best_policies(result), folder.path))
+        folder.write_result(result, best_yaml([config], {None: result}, folder.path))
         return Tuning._of(folder, trials, result)
 
     def _open(self, config: Config, name: str, hints: Sequence[Point] = ()) -> Search:

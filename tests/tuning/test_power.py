@@ -2,6 +2,11 @@ import numpy as np
 import pytest
 
 import mabi_dist
+from mabi_dist.analysis.recommendation import recommend
+from mabi_dist.analysis.results import Results
+from mabi_dist.cli.tune import _print_tuning
+from mabi_dist.report.recommendation import headline
+from mabi_dist.report.studies import about_winner
 from mabi_dist.tuning.power import POWER_RUNS, Requirement
 
 
@@ -67,10 +72,39 @@ def test_only_a_policy_whose_intervals_hold_can_win(leaking, tmp_path, block):
     assert invalid.get("value_2", invalid["value"]) < tuning.result["winner"]["search_value"]
 
 
-def test_power_is_not_reached_by_intervals_that_do_not_hold(leaking, tmp_path):
-    tuning = mabi_dist.tune(leaking([0], require={"power": 0.8}), tmp_path / "store", workers=1)
+def test_no_policy_wins_if_no_intervals_hold(leaking, tmp_path, capsys, monkeypatch):
+    store = tmp_path / "store"
+    tuning = mabi_dist.tune(leaking([0], require={"power": 0.8}), store, workers=1)
     assert tuning.held_out["power"][0] > 0.8 and not tuning.result["require"]["reached"]
-    assert any("No policy that was tried has intervals that hold" in w for w in tuning.warnings)
+    assert "has intervals that hold, so none wins" in tuning.warnings[-1]
+    _print_tuning(tuning, "store")
+    printed = capsys.readouterr().out
+    assert printed.startswith("No winner.") and "winner" not in printed.removeprefix("No winner.")
+    for best in (tuning.best_path, tuning.folder / "best.yaml"):
+        assert best.read_text().startswith("# No policy won")
+    page = mabi_dist.report(store, tmp_path / "page.html", replay=False).read_text()
+    assert "Do not run it for a verdict" in page and "The winner against" not in page
+
+    # The held-out runs are others, on which the coverage may look just good enough.
+    monkeypatch.setattr("mabi_dist.analysis.recommendation.flaw_of", lambda result: None)
+    results = Results(store)
+    found = recommend(results, results.scenario(None), None, simulate=False)
+    assert "Choose tuned" not in headline(found)
+
+
+def test_what_falls_short_is_said_without_a_contradiction():
+    def figure(name, value):
+        return {name: value, f"{name}_lo": value - 0.01, f"{name}_hi": value + 0.01}
+
+    baselines = {"tuned": 0.95, "uniform": 0.93, "switchback": 0.5}
+    result = {
+        "require": {"power": 0.8, "reached": False} | figure("confirmed", 0.805),
+        "coverage": {"least": 0.935, "holds": True} | figure("confirmed", 0.95),
+        "held_out": [{"policy": name} | figure("coverage", x) for name, x in baselines.items()],
+    }
+    power, _, baseline = about_winner(result | {"ties": None, "worst_of": None, "at_edge": {}})
+    assert "0.8 is not reached with a safe margin: 0.805" in power
+    assert baseline.startswith("The coverage of switchback is only 0.5")
 
 
 def test_the_luckiest_of_many_policies_just_short_of_the_power_is_seldom_confirmed():

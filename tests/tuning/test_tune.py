@@ -7,6 +7,7 @@ import sys
 import time
 from pathlib import Path
 
+import numpy as np
 import optuna
 import polars as pl
 import pytest
@@ -375,3 +376,14 @@ def test_the_lost_runs_of_a_former_winner_are_computed_again(small, tmp_path):
         file.write_bytes(b"damaged")
     assert tune(3) != former
     assert mabi_dist.status(tmp_path).missing == 0
+
+
+def test_the_page_names_an_object_as_the_tables_do(small, tmp_path):
+    def stripes(N):
+        return np.arange(N) // 16
+
+    policy = {"design": stripes, "r": 1}
+    spec = small({"instances": 1, "T": 4}, policy, 8, trials=1, baselines=False)
+    mabi_dist.tune(spec, tmp_path / "store", workers=1)
+    page = mabi_dist.report(tmp_path / "store", tmp_path / "page.html", replay=False)
+    assert "<code>design: stripes</code>" in page.read_text()
