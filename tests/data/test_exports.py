@@ -203,7 +203,7 @@ def test_a_label_is_no_total_if_it_is_ever_below_the_others(history_of, third, n
         (("Actual", "Plan"), "different kinds of amount", True),
     ],
 )
-def test_only_a_plain_label_casts_doubt_on_a_sum(history_of, labels, said, doubted):
+def test_only_a_plain_label_casts_doubt_on_a_sum(history_of, labels, said, questioned):
     rows = [["a", 1, value, label] for value, label in enumerate(labels, 5)]
     history = history_of(text([[*HEADER, "kind"], *rows]), None, every=None)
     assert said in history.notes[0]
