@@ -16,8 +16,6 @@ import numba
 from numba.core.caching import CompileResultCacheImpl, FunctionCache, UserProvidedCacheLocator
 from numba.core.serialize import dumps
 
-from mabi_dist.kernels.pipeline import InlinedCompiler, KernelCompiler
-
 log = logging.getLogger(__name__)
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -217,14 +215,14 @@ class _Cache(FunctionCache):
 
 def kernel(function: F) -> F:
     """Compiles a function that Python calls."""
-    dispatcher = numba.njit(pipeline_class=KernelCompiler, **_OPTIONS)(function)
+    dispatcher = numba.njit(**_OPTIONS)(function)
     dispatcher._cache = _Cache(function)
     return dispatcher
 
 
 def inlined(function: F) -> F:
     """Compiles a function that only kernels call, into its callers."""
-    options = {"forceinline": True, "no_cpython_wrapper": True, "pipeline_class": InlinedCompiler}
+    options = {"forceinline": True, "no_cpython_wrapper": True}
     return numba.njit(**options, **_OPTIONS)(function)
 
 
