@@ -23,7 +23,7 @@ from benchmarks import (
     tails,
 )
 from benchmarks.measuring import Unavailable, one_core
-from mabi_dist.engine import Engine
+from mabi_dist.engine.warm_up import warm_up
 
 PARTS = {
     "headline": speed.headline,
@@ -59,7 +59,8 @@ _ON_EVERY_CORE = ("planner", "bucket")
 def main() -> None:
     if unknown := set(sys.argv[1:]) - set(PARTS):
         sys.exit(f"Unknown parts {sorted(unknown)}; choose from {', '.join(PARTS)}.")
-    Engine()
+    warm_up()
+    warm_up(verdict=True)
     target = os.environ.get("NUMBA_CPU_NAME") or get_host_cpu_name()
     print(f"Code for {target}; Python {platform.python_version()}.\n")
     print("| case | measured | target |\n| --- | --- | --- |")
