@@ -48,9 +48,8 @@ class OwnEstimator(NamedTuple):
         earned = reduce(np.add, (self.unit_rewards(t, region_arms) for t in seen))
         by_seed = found._asdict() | {"y": ((earned - observed.low) / observed.span).T.copy()}
         if "arms" in self.plugin.parameters:
-            by_seed["arms"] = (
-                region_arms(seen[0]).T.astype(np.int64).take(geometry.region_of_unit, 1)
-            )
+            by_region = region_arms(seen[0]).T.astype(np.int64)
+            by_seed["arms"] = by_region.take(geometry.region_of_unit, axis=1)
         checks_rows = period < CHECKED_PERIODS
         estimates = call_batched(self.plugin, by_seed, {"beta": beta}, (seeds, k), checks_rows)
         _learn(run, period, estimates)

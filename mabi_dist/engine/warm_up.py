@@ -109,6 +109,5 @@ def _call_kernels(verdict: bool) -> None:
     for field in (Noise(np.zeros(1), 1.0, key), Tabulated(np.zeros((1, 16)))):
         field.sums(geometry.groups, range(1), onto)
     state_layout = StateLayout(policy, 2, 1, ALPHA if verdict else None)
-    Runs(state_layout, geometry, key, range(1), RewardScale((0, 1)), np.array([1])).step(
-        range(0), 0
-    )
+    runs = Runs(state_layout, geometry, key, range(1), RewardScale((0, 1)), np.array([1]))
+    runs.step(range(0), parts=0)

@@ -2,6 +2,7 @@
 
 import os
 import pickle
+import platform
 import subprocess
 import sys
 
@@ -88,6 +89,10 @@ def test_results_are_those_of_this_engine_version():
     assert outcomes(made, 1, 2)[1][0] == pytest.approx([1.637154616739, 3.790917370454], abs=1e-11)
 
 
+@pytest.mark.skipif(
+    (platform.machine(), platform.libc_ver()[0]) != ("x86_64", "glibc"),
+    reason="another C library's exp may round otherwise",
+)
 @pytest.mark.parametrize(
     ("interference", "keys", "total"),
     [
