@@ -86,7 +86,7 @@ def test_a_node_with_no_files_and_its_own_compiled_code_gives_the_same_bits(on_t
         'on_node test ! -e "$PWD/mine.py" &&'
         "mabi run spec.yaml --store store --address $ADDRESS 2>log"
     )
-    assert log.count("Compiling the engine") == 1
+    assert log.count("Compiling the engine.") == log.count("Compiling the engine's verdict.") == 1
     assert_same_as_local(tmp_path, log)
 
 
