@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,6 @@ from mabi_dist.kernels.arrays import Arms, Floats, Indices, Sparse, indices, one
 from mabi_dist.model.families.linear import LinearFamily
 from mabi_dist.model.fields import TILE, Field, Projection
 from mabi_dist.model.geometry.cells import Geometry
-from mabi_dist.model.geometry.layout import Groups
 from mabi_dist.model.instance import LinearInstance
 from mabi_dist.model.interference import Interference
 
@@ -123,11 +122,7 @@ class LinearRounds:
             for lag, weight in enumerate(np.diff(self._carried))
         )
         group_of_unit = groups.per_unit(np.arange(len(groups.first)))
-        singles, each = _each_unit(len(group_of_unit))
-        (base,), (scale,) = (
-            field.sums(singles, range(t, t + 1), [each])
-            for field in (instance.base, instance.scale)
-        )
+        base, scale = instance.base_and_scale(range(t, t + 1), len(group_of_unit))
         return base.T + scale.T * (self._terms.spill @ effects)[group_of_unit]
 
     def fixed_rewards(self) -> Floats:
@@ -177,12 +172,6 @@ def find_terms(
     return Terms(
         geometry, interference, covered, onto_cells, everyone, by_scale, term_start, term_region
     )
-
-
-@lru_cache(maxsize=1)
-def _each_unit(units: int) -> tuple[Groups, Projection]:
-    singles = Groups.singles(units)
-    return singles, Projection.of(one_per_row(np.arange(units), units), singles)
 
 
 def _spill(geometry: Geometry, interference: Interference) -> Sparse:

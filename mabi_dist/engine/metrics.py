@@ -15,13 +15,13 @@ OFFERED = ("reward", "probabilities", "estimates", "fixed")
 def measure(metric: Plugin, trajectory: Trajectory, runs: Runs) -> Floats:
     """[seeds], from runs that have ended and a trajectory that has every round."""
     seeds_last = {
-        "reward": _by_round(trajectory.reward),
-        "probabilities": trajectory.probabilities,
+        "reward": lambda: _by_round(trajectory.reward),
+        "probabilities": lambda: trajectory.probabilities,
+        "estimates": runs.estimates,
     }
-    if "estimates" in metric.parameters:
-        seeds_last["estimates"] = runs.estimates()
+    named = seeds_last.keys() & metric.parameters
     # In a copy each seed's values are together, so a sum over them has one order in any batch.
-    by_seed = {name: np.moveaxis(values, -1, 0).copy() for name, values in seeds_last.items()}
+    by_seed = {name: np.moveaxis(seeds_last[name](), -1, 0).copy() for name in named}
     fixed = _by_round(trajectory.fixed)
     fixed.flags.writeable = False
     return call_batched(metric, by_seed, {"fixed": fixed}, trajectory.reward.shape[1:])

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import TypeAlias
 
 import numpy as np
@@ -11,6 +12,13 @@ from mabi_dist.model.fields import Field, Projection
 from mabi_dist.model.geometry.layout import Groups
 
 _MOST_SAMPLED = 1 << 20
+
+
+@lru_cache(maxsize=2)
+def _each_unit(units: int, step: int) -> tuple[Groups, Projection]:
+    chosen = np.arange(0, units, step, dtype=np.uint32)
+    groups = Groups.singles(len(chosen))._replace(first=chosen)
+    return groups, Projection.of(one_per_row(np.arange(len(chosen)), len(chosen)), groups)
 
 
 @dataclass(frozen=True)
@@ -23,15 +31,19 @@ class LinearInstance:
     bounds: tuple[float, float]
     past: Floats | None = None  # [rounds, N]: the rewards before round 0, all under arm 0
 
+    def base_and_scale(self, rounds: range, units: int, step: int = 1) -> tuple[Floats, Floats]:
+        """[rounds, units] each, for every `step`-th of the units."""
+        groups, each = _each_unit(units, step)
+        (base,), (scale,) = (f.sums(groups, rounds, [each]) for f in (self.base, self.scale))
+        return base, scale
+
     def control_rewards(self, units: int) -> Iterator[Floats]:
         """The rewards had all units arm 0, a few rounds at a time. A large instance is sampled."""
         horizon = len(self.effect)
-        chosen = np.arange(0, units, -(-units * horizon // _MOST_SAMPLED), dtype=np.uint32)
-        groups = Groups.singles(len(chosen))._replace(first=chosen)
-        each = [Projection.of(one_per_row(np.arange(len(chosen)), len(chosen)), groups)]
+        step = -(-units * horizon // _MOST_SAMPLED)
         for start in range(0, horizon, _MOST_SAMPLED):
             rounds = range(start, min(start + _MOST_SAMPLED, horizon))
-            (base,), (scale,) = (f.sums(groups, rounds, each) for f in (self.base, self.scale))
+            base, scale = self.base_and_scale(rounds, units, step)
             yield base + scale * self.effect[rounds.start : rounds.stop, :1]
 
     def swing(self) -> float:

@@ -77,8 +77,9 @@ class Policy:
     """True where `adjusted` measures from 0, and not from a negative lower bound: on `data`."""
 
     def __post_init__(self) -> None:
+        plugins = self.plugins
         for name, declared in POLICY_KEYS.items():
-            if name not in self.plugins:
+            if name not in plugins:
                 declared.check(name, getattr(self, name))
         if self.burn_in >= self.hold:
             cause = f"must be below hold, which is {self.hold}, or no round would be seen"
