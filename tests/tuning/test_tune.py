@@ -2,6 +2,7 @@ import json
 import math
 import os
 import shutil
+import signal
 import subprocess
 import sys
 import time
@@ -23,6 +24,7 @@ from mabi_dist.stats import Estimate
 from mabi_dist.tuning.diagnostics import _about_overfitting, eta_at_edge
 from mabi_dist.tuning.holdout import judge_gain
 from mabi_dist.tuning.spaces.ranges import Range
+from mabi_dist.tuning.study import _SAVING_SECONDS
 
 TRIALS = 20
 
@@ -172,10 +174,19 @@ def test_a_killed_search_ends_where_an_unbroken_one_does(tuned, small, tmp_path)
     spec.write_text(json.dumps(small(trials=TRIALS)))
     journal = store / "studies" / tuned[1].folder.name / "journal.log"
     command = [Path(sys.executable).with_name("mabi"), "tune", spec, "--store", store]
-    with subprocess.Popen([*command, "--workers", "1"]) as process:
-        while not (journal.exists() and journal.read_text().count('"point"') > 11):
+
+    def wait_past(trials):
+        while not (journal.exists() and journal.read_text().count('"point"') > trials):
             assert process.poll() is None
             time.sleep(0.01)
+
+    with subprocess.Popen([*command, "--workers", "1"]) as process:
+        # The table of trials is saved by the clock, so a quick search must wait until that is due.
+        wait_past(2)
+        process.send_signal(signal.SIGSTOP)
+        time.sleep(_SAVING_SECONDS)
+        process.send_signal(signal.SIGCONT)
+        wait_past(11)
         process.kill()
     saved = mabi_dist.query(store, "SELECT * FROM trials")[tuned[1].trials.columns].drop("best")
     assert 0 < saved.height < TRIALS
